@@ -1,0 +1,1 @@
+"""Global optimisation with scikit-learn's conventions and SciPy's results."""

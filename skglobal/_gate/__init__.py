@@ -1,0 +1,1 @@
+"""The one gate between the algorithms and the user's function."""

@@ -1,0 +1,50 @@
+"""Print a benchmark's tables, write them into the docs, and check its figures."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+
+
+def command_line(description):
+    """Return a parser with the options that every benchmark takes."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--write", action="store_true", help="update the docs' tables")
+    parser.add_argument("--jobs", type=int, default=1, help="number of processes")
+    return parser
+
+
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(name, header, rows, *, write):
+    """Print a table; with `write`, put it wherever the docs mark its place.
+
+    The place is between the lines `<!-- table: name -->` and `<!-- end -->`.
+    """
+    table = markdown(header, rows)
+    print(f"\n{name}\n{table}", flush=True)
+    if not write:
+        return
+    place = re.compile(rf"(<!-- table: {re.escape(name)} -->\n).*?(<!-- end -->)", re.S)
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    marked = [page for page in pages if place.search(page.read_text("utf-8"))]
+    if not marked:
+        sys.exit(f"no page has a place for the table {name!r}")
+    for page in marked:
+        text = place.sub(
+            lambda m: f"{m[1]}\n{table}\n\n{m[2]}", page.read_text("utf-8")
+        )
+        page.write_text(text, "utf-8")
+
+
+def require(claims):
+    """Print each claim's verdict, and exit with an error if one does not hold."""
+    for claim, holds in claims.items():
+        print(f"{'ok    ' if holds else 'MISSED'} {claim}")
+    if not all(claims.values()):
+        sys.exit(1)
