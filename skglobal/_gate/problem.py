@@ -5,9 +5,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import Bounds
 
-from skglobal._typing import Array
+from skglobal._gate.bounds import read_bounds, read_starts
+from skglobal._gate.checks import draw_seed
+from skglobal._typing import Array, Seed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,21 +81,19 @@ class Problem:
     @property
     def box(self) -> Array:
         """The bounds as an array of shape (d, 2); an open side is infinite."""
-        if isinstance(self.bounds, Bounds):
-            start = 0 if self.x0 is None else np.atleast_2d(self.x0)[0]
-            sides = np.broadcast_arrays(self.bounds.lb, self.bounds.ub, start)[:2]
-            return np.column_stack(sides).astype(float)
-        box = np.array(self.bounds, float, ndmin=2)  # None becomes NaN
-        if box.shape[1:] != (2,):
-            raise ValueError(
-                f"bounds must be a (min, max) pair a variable, got {self.bounds!r}."
-            )
-        return np.where(np.isnan(box), [-np.inf, np.inf], box)
+        starts = read_starts(self.x0)
+        n_features = None if starts is None else starts.shape[1]
+        return np.column_stack(read_bounds(self.bounds, n_features))
 
     @property
     def dim(self) -> int:
         """The number of variables."""
         return len(self.box)
+
+    @property
+    def label(self) -> str:
+        """The name, or failing that the function's."""
+        return self.name or getattr(self.func, "__name__", type(self.func).__name__)
 
     def __call__(self, x: Any) -> float:
         """Return the value at one point."""
@@ -108,10 +107,9 @@ class Problem:
             facts.append(f"f_min={self.f_min:.6g}")
         if self.n_minima is not None:
             facts.append(f"n_minima={self.n_minima}")
-        name = self.name or getattr(self.func, "__name__", type(self.func).__name__)
-        return f"<Problem {name!r}: {', '.join(facts)}>"
+        return f"<Problem {self.label!r}: {', '.join(facts)}>"
 
-    def moved(self, random_state: Any = None, *, fraction: float = 0.4) -> Self:
+    def moved(self, random_state: Seed = None, *, fraction: float = 0.4) -> Self:
         """Return the problem in a random box that has the optimum off its centre.
 
         Many test functions have their optimum at the centre, which some methods try
@@ -142,9 +140,8 @@ class Problem:
             raise ValueError(f"To be moved, {self!r} needs x_min and finite bounds.")
         if not 0 <= fraction < 1:
             raise ValueError(f"fraction must be in [0, 1), got {fraction!r}.")
-        if not isinstance(random_state, np.random.RandomState):
-            random_state = np.random.default_rng(random_state)
-        shares = random_state.uniform(0, fraction, box.shape)
+        rng = np.random.default_rng(draw_seed(random_state))
+        shares = rng.uniform(0, fraction, box.shape)
         box += shares * (self.x_min[:, None] - box)
         x0 = None if self.x0 is None else np.clip(self.x0, *box.T)
         bounds = [tuple(pair) for pair in box.tolist()]

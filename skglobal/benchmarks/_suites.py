@@ -1,10 +1,9 @@
 """Test problems by name, and the suites that the papers measure on."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
-from difflib import get_close_matches
-from numbers import Integral
 
+from skglobal._gate.checks import check_choice, check_count
 from skglobal._gate.problem import Problem
 from skglobal.benchmarks._catalogue import FIXED_SIZE, Entry, any_size, entry
 from skglobal.benchmarks._formulas import tabu
@@ -39,17 +38,15 @@ def get_problem(
     >>> get_problem("rastrigin", suite="adapt")
     <Problem 'rastrigin': 2 variables, f_min=-2, n_minima=49>
     """
-    if dim is not None and not (isinstance(dim, Integral) and dim >= 1):
-        raise ValueError(f"dim must be a positive integer or None, got {dim!r}.")
+    if dim is not None:
+        dim = check_count("dim", dim, least=2 if name == "rosenbrock" else 1)
     if suite is not None:
-        problems = {problem.name or "": problem for problem in load_suite(suite)}
-        _check_name(name, problems, f"problem of the suite {suite!r}")
+        problems = {problem.label: problem for problem in load_suite(suite)}
+        check_choice(f"A name in the suite {suite!r}", name, problems)
         problem = problems[name]
     else:
-        if name == "rosenbrock" and dim == 1:
-            raise ValueError("'rosenbrock' needs at least 2 variables, got dim=1.")
         entries = FIXED_SIZE | any_size(dim or DEFAULT_DIM)
-        _check_name(name, entries, "problem")
+        check_choice("name", name, sorted(entries))
         resized = name not in FIXED_SIZE and dim not in (None, DEFAULT_DIM)
         problem = entries[name].build(f"{name}_{dim}d" if resized else name)
     if dim not in (None, problem.dim):
@@ -80,21 +77,13 @@ default="classic"
     ['ackley_10d', 'rosenbrock_10d', 'dixon_price_10d', 'three_hump_camel',
      'six_hump_camel']
     """
-    _check_name(name, SUITES, "suite")
+    check_choice("The suite", name, SUITES)
     problems = [recipe.build(key) for key, recipe in SUITES[name]().items()]
     if name not in WITH_GRADIENTS:
         problems = [replace(problem, jac=None) for problem in problems]
     if name == "classic":
         problems = [_off_centre(problem, seed) for seed, problem in enumerate(problems)]
     return problems
-
-
-def _check_name(name: str, known: Collection[str], kind: str) -> None:
-    if name not in known:
-        close = get_close_matches(str(name), known, n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
-        choices = ", ".join(sorted(known))
-        raise ValueError(f"{name!r} is no {kind}.{hint} Choose from: {choices}.")
 
 
 def _off_centre(problem: Problem, seed: int) -> Problem:

@@ -125,10 +125,10 @@ def test_a_suite_gives_its_own_form_of_a_function():
     [
         (lambda: get_problem("rastrign"), "Did you mean 'rastrigin'"),
         (lambda: get_problem("branin", dim=3), "has 2 variables"),
-        (lambda: get_problem("sphere", dim=0), "positive integer"),
+        (lambda: get_problem("sphere", dim=0), "at least 1"),
         (lambda: get_problem("rosenbrock", dim=1), "at least 2"),
-        (lambda: get_problem("branin", suite="adapt"), "of the suite 'adapt'"),
-        (lambda: load_suite("bbob"), "Choose from: adapt, adjacent"),
+        (lambda: get_problem("branin", suite="adapt"), "in the suite 'adapt'"),
+        (lambda: load_suite("bbob"), "one of 'classic', 'taboo'"),
     ],
 )
 def test_bad_input_is_explained(call, message):

@@ -1,0 +1,94 @@
+"""One metered run of one optimiser on one problem."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import count
+from math import inf
+from time import process_time
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from skglobal._gate.problem import Problem
+from skglobal.benchmarks._meter import CutOff, Meter
+from skglobal.benchmarks._scipy_solvers import DETERMINISTIC, ScipySolver
+from skglobal.benchmarks._trace import TARGET_GAPS
+
+# Some solvers take only a 32-bit signed seed, and read 0 as "use the clock".
+SEED_RANGE = (1, 2**31 - 1)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The conditions that all runs of a comparison share."""
+
+    max_evals: int | None
+    per_variable: bool
+    gradient: bool
+    restart: bool
+    stop_at_target: bool
+
+    def budget(self, problem: Problem) -> int | None:
+        """Return the number of evaluations allowed on a problem."""
+        if self.max_evals is None:
+            return None
+        return self.max_evals * (problem.dim if self.per_variable else 1)
+
+    def target(self, problem: Problem) -> float:
+        """Return the value at which a run on a problem ends."""
+        if self.stop_at_target and problem.f_min is not None:
+            return problem.f_min + float(TARGET_GAPS[-1])
+        return -inf
+
+
+def run(optimizer: Any, problem: Problem, seed: int, rules: Rules) -> dict[str, Any]:
+    """Run an estimator or a solver, and return what was measured."""
+    budget = rules.budget(problem)
+    meter = Meter(problem, budget or inf, rules.target(problem))
+    disguised = meter.disguised(gradient=rules.gradient)
+    result = None
+    started = process_time()
+    with suppress(CutOff):
+        if isinstance(optimizer, BaseEstimator):
+            result = _fit(optimizer, disguised, budget, seed)
+        elif rules.restart and budget and not _is_deterministic(optimizer):
+            _restart_until_finished(optimizer, disguised, meter, seed)
+        else:
+            result = optimizer(disguised, budget, _solver_seed(seed, 0))
+    return {
+        "fun": meter.best_fun,
+        "nfev": meter.nfev,
+        "njev": meter.njev,
+        "cpu_time": process_time() - started,
+        "x": meter.best_x,
+        "xl": getattr(result, "xl", None),
+        "improvements": (np.array(meter.improved_at, int), np.array(meter.improved_to)),
+    }
+
+
+def _fit(estimator: Any, problem: Problem, budget: int | None, seed: int) -> Any:
+    # Calls made in other processes would escape the meter.
+    estimator = clone(estimator).set_params(random_state=seed, n_jobs=None)
+    if budget is not None:
+        estimator.set_params(max_evals=min(budget, estimator.max_evals or budget))
+    return estimator.fit(problem).result_
+
+
+def _is_deterministic(solver: Any) -> bool:
+    return isinstance(solver, ScipySolver) and solver.name in DETERMINISTIC
+
+
+def _restart_until_finished(
+    solver: Any, problem: Problem, meter: Meter, seed: int
+) -> None:
+    for start in count():
+        spent = meter.nfev
+        solver(problem, int(meter.max_evals) - spent, _solver_seed(seed, start))
+        if meter.finished or meter.nfev == spent:
+            return
+        problem = replace(problem, x0=None)
+
+
+def _solver_seed(seed: int, start: int) -> int:
+    return int(np.random.default_rng([seed, start]).integers(*SEED_RANGE))

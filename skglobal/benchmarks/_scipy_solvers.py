@@ -1,0 +1,149 @@
+"""SciPy's solvers behind one signature, ``solver(problem, max_evals, seed)``."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from skglobal._gate.checks import check_choice
+from skglobal._gate.problem import Problem
+from skglobal._typing import Array
+
+LOCAL = ("COBYLA", "COBYQA", "L-BFGS-B", "Nelder-Mead", "Powell", "SLSQP", "TNC")
+DETERMINISTIC = ("direct", "shgo")
+TAKE_GRADIENTS = ("L-BFGS-B", "SLSQP", "TNC")
+TAKE_CONSTRAINTS = ("differential_evolution", "shgo", "COBYLA", "COBYQA", "SLSQP")
+TAKE_INTEGERS = ("differential_evolution",)
+
+# DIRECT has no local search, so it keeps this share of its budget for one.
+DIRECT_POLISH_SHARE = 0.1
+# By default SLSQP stops at changes of 1e-6, well short of the last target.
+SLSQP_FTOL = 1e-11
+
+
+@dataclass(frozen=True)
+class ScipySolver:
+    """A solver of :mod:`scipy.optimize` by name, at its defaults."""
+
+    name: str
+
+    def __post_init__(self) -> None:
+        check_choice("The name of a SciPy solver", self.name, [*SEARCHES, *LOCAL])
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a problem that the solver cannot honour."""
+        unsupported = {
+            "open bounds": not np.isfinite(problem.box).all(),
+            "constraints": problem.constraints and self.name not in TAKE_CONSTRAINTS,
+            "integers": np.any(problem.integrality) and self.name not in TAKE_INTEGERS,
+        }
+        for feature, present in unsupported.items():
+            if present:
+                raise ValueError(
+                    f"{self.name!r} cannot handle the {feature} of {problem!r}: leave "
+                    "out one of the two."
+                )
+
+    def __call__(self, problem: Problem, max_evals: int | None, seed: int) -> Any:
+        with warnings.catch_warnings():
+            # SciPy's remarks on clipped steps and the like, from thousands of runs.
+            warnings.filterwarnings("ignore", module=r"scipy\.")
+            if self.name in LOCAL:
+                return _descend(problem, _start(problem, seed), self.name)
+            return SEARCHES[self.name](problem, max_evals, seed)
+
+
+def _given_start(problem: Problem) -> Array | None:
+    return None if problem.x0 is None else np.atleast_2d(problem.x0)[0]
+
+
+def _start(problem: Problem, seed: int) -> Array:
+    x0, (low, high) = _given_start(problem), problem.box.T
+    return (
+        np.random.default_rng(seed).uniform(low, high, len(low)) if x0 is None else x0
+    )
+
+
+def _descend(problem: Problem, x0: Array, method: str) -> Any:
+    return optimize.minimize(
+        problem.func,
+        x0,
+        method=method,
+        jac=problem.jac if method in TAKE_GRADIENTS else None,
+        bounds=problem.box,
+        constraints=problem.constraints,
+        options={"ftol": SLSQP_FTOL} if method == "SLSQP" else None,
+    )
+
+
+def _local_options(problem: Problem) -> dict[str, Any]:
+    return {"method": "L-BFGS-B", "jac": problem.jac, "bounds": problem.box}
+
+
+def _basinhopping(problem: Problem, max_evals: int | None, seed: int) -> Any:
+    x0, local = _start(problem, seed), _local_options(problem)
+    return optimize.basinhopping(problem.func, x0, minimizer_kwargs=local, rng=seed)
+
+
+def _differential_evolution(problem: Problem, max_evals: int | None, seed: int) -> Any:
+    constraints = problem.constraints
+    if not isinstance(constraints, list | tuple):
+        constraints = [constraints]
+    return optimize.differential_evolution(
+        problem.func,
+        problem.box,
+        x0=_given_start(problem),
+        constraints=[_as_object(constraint) for constraint in constraints],
+        integrality=problem.integrality,
+        rng=seed,
+    )
+
+
+def _as_object(constraint: Any) -> Any:
+    """Differential evolution takes no dicts."""
+    if not isinstance(constraint, dict):
+        return constraint
+    return optimize.NonlinearConstraint(
+        lambda x: constraint["fun"](x, *constraint.get("args", ())),
+        0,
+        0 if constraint["type"] == "eq" else np.inf,
+    )
+
+
+def _direct(problem: Problem, max_evals: int | None, seed: int) -> Any:
+    bounds = optimize.Bounds(*problem.box.T)
+    if max_evals is None:
+        return optimize.direct(problem.func, bounds)
+    maxfun = max(1, round((1 - DIRECT_POLISH_SHARE) * max_evals))
+    rough = optimize.direct(problem.func, bounds, maxfun=maxfun)
+    return _descend(problem, rough.x, "SLSQP")
+
+
+def _dual_annealing(problem: Problem, max_evals: int | None, seed: int) -> Any:
+    return optimize.dual_annealing(
+        problem.func,
+        problem.box,
+        x0=_given_start(problem),
+        minimizer_kwargs=_local_options(problem) if problem.jac else None,
+        rng=seed,
+    )
+
+
+def _shgo(problem: Problem, max_evals: int | None, seed: int) -> Any:
+    return optimize.shgo(
+        problem.func,
+        problem.box,
+        constraints=problem.constraints or None,
+        options={"jac": problem.jac} if problem.jac else None,
+    )
+
+
+SEARCHES = {
+    "basinhopping": _basinhopping,
+    "differential_evolution": _differential_evolution,
+    "direct": _direct,
+    "dual_annealing": _dual_annealing,
+    "shgo": _shgo,
+}
