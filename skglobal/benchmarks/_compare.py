@@ -1,6 +1,5 @@
 """Several optimisers over several problems and seeds, as a tidy table."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from sklearn.base import BaseEstimator
 
 from skglobal._gate.checks import check_count
 from skglobal._gate.problem import Problem
+from skglobal._labels import by_label
 from skglobal._scoring import check_problems
 from skglobal.benchmarks._run import Rules, run
 from skglobal.benchmarks._scipy_solvers import SEARCHES, ScipySolver
@@ -136,11 +136,7 @@ def _check_seeds(seeds: Any) -> list[int]:
 
 
 def _label_optimizers(optimizers: Any) -> dict[str, Any]:
-    if isinstance(optimizers, str) or not isinstance(optimizers, Iterable):
-        optimizers = [optimizers]
-    if not isinstance(optimizers, Mapping):
-        listed = list(optimizers)
-        optimizers = dict(zip(_distinct(map(_label, listed)), listed, strict=True))
+    optimizers = by_label(optimizers, _label)
     if not optimizers:
         raise ValueError("There are no optimizers to compare.")
     return {label: _check_optimizer(item) for label, item in optimizers.items()}
@@ -170,15 +166,4 @@ def _label_problems(problems: Any) -> dict[str, Problem]:
     checked = check_problems(problems)
     if not checked:
         raise ValueError("There are no problems to compare on.")
-    labels = _distinct(problem.label for problem in checked)
-    return dict(zip(labels, checked, strict=True))
-
-
-def _distinct(labels: Iterable[str]) -> list[str]:
-    """Number the repeats among some labels."""
-    seen: Counter[str] = Counter()
-    distinct = []
-    for label in labels:
-        seen[label] += 1
-        distinct.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
-    return distinct
+    return by_label(checked, lambda problem: problem.label)

@@ -1,6 +1,7 @@
 """The record of a run's improvements, from which any smaller budget can be read."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,9 +38,10 @@ class Trace:
     def __repr__(self) -> str:
         return f"<Trace: {len(self.evals)} improvements>"
 
-    def gap(self, max_evals: float = np.inf) -> float:
-        """Return the least gap within `max_evals` evaluations, or infinity."""
-        return float(self.gaps[self.evals <= max_evals].min(initial=np.inf))
+    def gap(self, max_evals: ArrayLike = np.inf) -> Any:
+        """Return the least gap within a budget, or each of several; inf if none."""
+        n_improvements = np.searchsorted(self.evals, max_evals, side="right")
+        return _plain(np.append(np.inf, self.gaps)[n_improvements])
 
     def evals_to(self, gap: float) -> float:
         """Return the evaluations that it took to come within `gap`, or infinity."""
@@ -47,11 +49,15 @@ class Trace:
         return float(evals[0]) if len(evals) else np.inf
 
     def share(
-        self, max_evals: float = np.inf, targets: ArrayLike | None = None
-    ) -> float:
-        """Return the share of the targets reached within `max_evals` evaluations.
+        self, max_evals: ArrayLike = np.inf, targets: ArrayLike | None = None
+    ) -> Any:
+        """Return the share of the targets reached within a budget, or each of several.
 
         The default `targets` are 51 gaps from 1e2 to 1e-8, even in the logarithm.
         """
-        targets = TARGET_GAPS if targets is None else np.asarray(targets)
-        return float(np.mean(self.gap(max_evals) <= targets))
+        targets = TARGET_GAPS if targets is None else np.ravel(targets)
+        return _plain(np.less_equal.outer(self.gap(max_evals), targets).mean(axis=-1))
+
+
+def _plain(values: Any) -> Any:
+    return values if np.ndim(values) else float(values)
