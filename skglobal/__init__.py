@@ -1,1 +1,21 @@
 """Global optimisation with scikit-learn's conventions and SciPy's results."""
+
+from skglobal._gate.history import History
+from skglobal._gate.problem import Problem
+from skglobal._gate.stop import Status
+from skglobal._minimize import minimize
+from skglobal._version import __version__
+from skglobal.base import BaseOptimizer
+from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
+
+__all__ = [
+    "AdaptiveMultistart",
+    "BaseOptimizer",
+    "History",
+    "Multistart",
+    "Problem",
+    "Status",
+    "TabooMultistart",
+    "__version__",
+    "minimize",
+]

@@ -1,0 +1,124 @@
+"""The record of every evaluation."""
+
+from array import array
+from math import inf
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skglobal._gate.table import PointTable
+from skglobal._typing import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEASIBLE = 1e-6  # the violation up to which a point meets the constraints
+
+
+class History:
+    """Every evaluation of a run, in order.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, d)
+        The points, read-only.
+    fun : ndarray of shape (n,)
+        Their values, as the objective returned them; NaN where it failed.
+    best_fun : ndarray of shape (n,)
+        The least feasible value so far, infinite until there is one.
+    phase : ndarray of shape (n,)
+        The name of the step that asked for each point.
+    maxcv : ndarray of shape (n,)
+        Each point's largest violation of a constraint.
+
+    Examples
+    --------
+    >>> from skglobal import TabooMultistart
+    >>> opt = TabooMultistart(max_evals=40, random_state=0)
+    >>> history = opt.fit(lambda x: x @ x, [(-1, 2)] * 2).history_
+    >>> len(history), history.x.shape, str(history.phase[0])
+    (40, (40, 2), 'sample')
+    """
+
+    def __init__(self, n_features: int) -> None:
+        self._points = PointTable(n_features)
+        self._values = array("d")
+        self._violations = array("d")
+        self._phases = array("H")
+        self._phase_codes: dict[str, int] = {}
+        self._best = -1
+        self._best_rank = (inf, inf)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} evaluations>"
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, History)
+            and np.array_equal(self.x, other.x)
+            and np.array_equal(self.fun, other.fun, equal_nan=True)
+        )
+
+    def _append(
+        self, x: Array, value: float, phase: str, violation: float = 0.0
+    ) -> None:
+        """Record an evaluation. Only the package writes a history."""
+        codes = self._phase_codes
+        self._points.append(x)
+        self._phases.append(codes.setdefault(phase, len(codes)))
+        self._violations.append(violation)
+        self._values.append(value)
+        rank = (inf, inf)
+        if -inf < value < inf:
+            rank = (violation if violation > FEASIBLE else 0.0, value)
+        if rank < self._best_rank or self._best < 0:
+            self._best, self._best_rank = len(self._values) - 1, rank
+
+    @property
+    def x(self) -> Array:  # noqa: D102
+        points = self._points.rows.array[: len(self)]
+        points.flags.writeable = False
+        return points
+
+    @property
+    def fun(self) -> Array:  # noqa: D102
+        return np.array(self._values)
+
+    @property
+    def maxcv(self) -> Array:  # noqa: D102
+        return np.array(self._violations[: len(self)], dtype=float)
+
+    @property
+    def best_fun(self) -> Array:  # noqa: D102
+        values = self.fun
+        counts = np.isfinite(values) & (self.maxcv <= FEASIBLE)
+        return np.minimum.accumulate(np.where(counts, values, inf))
+
+    @property
+    def phase(self) -> Array:  # noqa: D102
+        names = np.array(list(self._phase_codes), dtype=str)
+        return names[np.array(self._phases[: len(self)], dtype=int)]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a table with a row for each evaluation. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``x0``, ``x1``, ..., ``fun``, ``best_fun``, ``phase``, and
+            ``maxcv`` if a constraint was ever violated.
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError(
+                "to_frame needs pandas: install it, or skglobal's 'plot' extra."
+            ) from error
+        columns = {f"x{i}": column for i, column in enumerate(self.x.T)}
+        columns |= {"fun": self.fun, "best_fun": self.best_fun, "phase": self.phase}
+        if self.maxcv.any():
+            columns["maxcv"] = self.maxcv
+        return pd.DataFrame(columns)

@@ -1,0 +1,107 @@
+"""Advance several searches in step, so that their evaluations form one batch.
+
+Each search is a plain function on a thread of its own, but only one thread runs
+at a time, in a fixed order, and only until it next needs the objective. So
+searches may share state without locks, and the result depends on the seed alone.
+The evaluations themselves happen on the caller's thread.
+"""
+
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from contextvars import copy_context
+from typing import Any
+
+
+class _Abandoned(BaseException):
+    """Unwinds a search whose run has ended."""
+
+
+class _Strand:
+    """One search, paused whenever it waits for an answer."""
+
+    def __init__(self, search: Callable[[], Any]) -> None:
+        self.request: Any = None
+        self.answer: Any = None
+        self.result: Any = None
+        self.error: BaseException | None = None
+        self.finished = self.abandoned = False
+        self._turn = threading.Semaphore(0)
+        self._paused = threading.Semaphore(0)
+        self._thread = threading.Thread(
+            target=copy_context().run, args=(self._run, search), daemon=True
+        )
+        self._thread.start()
+
+    def _run(self, search: Callable[[], Any]) -> None:
+        try:
+            self._wait_for_turn()
+            self.result = search()
+        except BaseException as error:
+            self.error = error
+        self.finished = True
+        self._paused.release()
+
+    def _wait_for_turn(self) -> None:
+        if not self.abandoned:
+            self._turn.acquire()
+        if self.abandoned:
+            raise _Abandoned
+
+    def ask(self, request: Any) -> Any:
+        """On the search's thread: pause until `request` is answered."""
+        self.request = request
+        self._paused.release()
+        self._wait_for_turn()
+        return self.answer
+
+    def advance(self) -> None:
+        """On the caller's thread: run the search up to its next request."""
+        self._turn.release()
+        self._paused.acquire()
+        if self.error is not None:
+            raise self.error
+
+    def abandon(self) -> None:
+        """On the caller's thread: unwind the search."""
+        self.abandoned = True
+        self._turn.release()
+        self._thread.join()
+
+
+class Lockstep:
+    """Runs searches in step. `serve` answers a list of requests at once."""
+
+    def __init__(self, serve: Callable[[list[Any]], list[Any]]) -> None:
+        self._serve = serve
+        self._current: _Strand | None = None
+
+    def ask(self, request: Any) -> Any:
+        """From inside a search: return the answer to `request`."""
+        assert self._current is not None
+        return self._current.ask(request)
+
+    def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Run every search to its end, and return what each returned."""
+        strands: list[_Strand] = []
+        # Searches leave their catch_warnings blocks in any order; this restores all.
+        with warnings.catch_warnings():
+            try:
+                for search in searches:
+                    strands.append(_Strand(search))
+                self._take_turns(strands)
+            finally:
+                for self._current in strands:
+                    self._current.abandon()
+        return [strand.result for strand in strands]
+
+    def _take_turns(self, waiting: list[_Strand]) -> None:
+        while True:
+            for self._current in waiting:
+                self._current.advance()
+            waiting = [strand for strand in waiting if not strand.finished]
+            if not waiting:
+                return
+            answers = self._serve([strand.request for strand in waiting])
+            for strand, answer in zip(waiting, answers, strict=True):
+                strand.answer = answer

@@ -1,0 +1,224 @@
+"""All that an algorithm sees of the problem."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skglobal._gate.history import FEASIBLE
+from skglobal._gate.ledger import Ledger
+from skglobal._gate.lockstep import Lockstep
+from skglobal._gate.repair import Region
+from skglobal._gate.space import Space
+from skglobal._typing import Array
+
+# A value beyond this is a penalty, not a height, and its square would overflow.
+_HUGE = 1e100
+# A repair that fails takes about as long as this many lookups of a known point.
+_FAILED_REPAIR = 100
+
+
+class _Request(NamedTuple):
+    points: Array
+    phase: str
+    wants_gradient: bool
+
+
+class Objective:
+    """The function to minimise, on the unit box.
+
+    Call it with a point for a float, or with rows for an array. A point is paid
+    for once. NaN, infinite and huge values, failures and points that cannot be
+    made feasible all come back as ``inf``. At any limit the call raises `Stop`,
+    which the algorithm lets pass.
+
+    Attributes
+    ----------
+    dim : int
+        The number of variables, at least 1.
+    batch_size : int
+        How many points the user wants evaluated at once.
+    has_gradient : bool
+        Whether `gradient` may be called.
+    region : Region or None
+        The constraints, if there are any.
+    starts : ndarray of shape (k, dim)
+        Points to start from, already evaluated, best first; k may be 0.
+    start_values : ndarray of shape (k,)
+        Their values.
+    """
+
+    def __init__(self, space: Space, ledger: Ledger, region: Region | None) -> None:
+        self.space = space
+        self.region = region
+        self.dim = space.dim
+        self.batch_size = ledger.batch_size
+        self.has_gradient = ledger.function.has_gradient
+        self.limits = ledger.limits
+        self.history = ledger.history
+        self.starts = np.empty((0, self.dim))
+        self.start_values = np.empty(0)
+        self._ledger = ledger
+        self._phase = "search"
+        self._lockstep: Lockstep | None = None
+
+    def __call__(self, u: Array, *, repair: bool = True) -> Any:
+        """Evaluate a point or rows, each at its `project`-ion.
+
+        With ``repair=False``, which is for searches that honour the constraints
+        themselves, an infeasible point is evaluated where it is.
+        """
+        if repair and self.region is not None:
+            return (
+                self.sample(u)[1] if u.ndim == 2 else float(self.sample(u[None])[1][0])
+            )
+        x = self.space.to_user(u)
+        if x.ndim == 2:
+            return _tame(np.array(self._ask(x), dtype=float))
+        if self._lockstep is None:
+            value = self._ledger.value(x, self._phase)
+        else:
+            value = self._ask(x[None])[0]
+        return value if -_HUGE < value < _HUGE else float(_tame(np.array(value)))
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """Evaluate rows, and return where they were evaluated with their values."""
+        points = self.project(points)
+        if self.region is None:
+            return points, self(points)
+        violations = np.array([self.region.violation(u) for u in points])
+        feasible = violations <= FEASIBLE
+        values = np.full(len(points), np.inf)
+        values[feasible] = self(points[feasible], repair=False)
+        if not feasible.all():
+            # While nothing is feasible, the least violating point is the answer.
+            if not len(self.history) or violations.min() < self.history._best_rank[0]:
+                self(points[violations.argmin()], repair=False)
+            self._ledger.note_idle(_FAILED_REPAIR * int((~feasible).sum()))
+        return points, values
+
+    def project(self, u: Array) -> Array:
+        """Return the nearest valid point to a point, or to each row, at no cost.
+
+        Valid means inside the box, with whole integers, and feasible if possible.
+        """
+        u = self.space.snap(u)
+        if self.region is None or not u.size:
+            return u
+        return np.apply_along_axis(self.region.repair, -1, u)
+
+    def gradient(self, u: Array) -> Array:
+        """Return the user's gradient at a point, with 0 where it is undefined."""
+        gradient = self._ask(self.space.to_user(u)[None], wants_gradient=True)[0]
+        if not np.abs(gradient).max() < _HUGE:
+            gradient = np.clip(np.nan_to_num(gradient), -_HUGE, _HUGE)
+        return self.space.gradient_to_unit(u, gradient)
+
+    def evaluate_starts(self) -> None:
+        """Evaluate the user's x0, exactly as given, and fill `starts`."""
+        x0 = self.space.x0
+        with self.phase("x0"):
+            if self.region is not None:
+                is_feasible = self.region.violation
+                feasible = [is_feasible(u) <= FEASIBLE for u in self.space.to_unit(x0)]
+                self.sample(self.space.to_unit(x0[np.logical_not(feasible)]))
+                x0 = x0[np.array(feasible, dtype=bool)]
+            self._ask(x0)
+        points, values = self.evaluated()
+        order = np.argsort(values, kind="stable")[: max(len(self.space.x0), 1)]
+        self.starts, self.start_values = points[order], values[order]
+
+    @property
+    def n_evals(self) -> int:
+        """The number of evaluations so far."""
+        return len(self.history)
+
+    @property
+    def remaining(self) -> float:
+        """The number of evaluations left; infinite if only time is limited."""
+        return max(self.limits.ceiling - len(self.history), 0)
+
+    @property
+    def best_fun(self) -> float:
+        """The least feasible value so far, or ``inf``."""
+        violation, value = self.history._best_rank
+        return math.inf if violation or value >= _HUGE else max(value, -_HUGE)
+
+    @property
+    def best_x(self) -> Array:
+        """The point of `best_fun`. Something must have been evaluated."""
+        return self.space.to_unit(self.history.x[self.history._best])
+
+    def evaluated(self, start: int = 0) -> tuple[Array, Array]:
+        """Return the points and values of the history, from row `start` on."""
+        history = self.history
+        values = _tame(np.array(history._values[start:]))
+        values[np.array(history._violations[start:]) > FEASIBLE] = np.inf
+        return self.space.to_unit(history.x[start:]), values
+
+    def count_iteration(self) -> None:
+        """Add one to the iteration count that callbacks and the result report."""
+        self._ledger.monitor.n_iter += 1
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Label the block's evaluations in the history."""
+        outer, self._phase = self._phase, name
+        try:
+            yield
+        finally:
+            self._phase = outer
+
+    def allowance(self, n_evals: float) -> AbstractContextManager[None]:
+        """Leave the block after `n_evals` evaluations. Not for use in `together`."""
+        return self.limits.lowered(self.n_evals + n_evals)
+
+    def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Run searches in step, so that their evaluations fill batches.
+
+        Only one runs at a time and it yields only when it evaluates, so they may
+        share state. Returns what each returned.
+        """
+        if len(searches) <= 1 or self._lockstep is not None:
+            return [search() for search in searches]
+        phase = self._phase
+
+        def labelled(search: Callable[[], Any]) -> Any:
+            self._phase = phase
+            return search()
+
+        self._lockstep = Lockstep(self._serve)
+        try:
+            return self._lockstep.run([partial(labelled, s) for s in searches])
+        finally:
+            self._lockstep, self._phase = None, phase
+
+    def _ask(self, points: Array, *, wants_gradient: bool = False) -> list[Any]:
+        if not len(points):
+            return []
+        if self._lockstep is None:
+            pay = self._ledger.gradients if wants_gradient else self._ledger.values
+            return pay(points, [self._phase] * len(points))
+        request = _Request(points, self._phase, wants_gradient)
+        answer = self._lockstep.ask(request)
+        self._phase = request.phase
+        return answer
+
+    def _serve(self, requests: list[_Request]) -> list[list[Any]]:
+        """Answer the requests of searches in step with one batch of each kind."""
+        answers: dict[bool, Iterator[Any]] = {}
+        for kind in sorted({request.wants_gradient for request in requests}):
+            same = [request for request in requests if request.wants_gradient == kind]
+            points = np.concatenate([request.points for request in same])
+            phases = [request.phase for request in same for _ in request.points]
+            pay = self._ledger.gradients if kind else self._ledger.values
+            answers[kind] = iter(pay(points, phases))
+        return [[next(answers[r.wants_gradient]) for _ in r.points] for r in requests]
+
+
+def _tame(values: Array) -> Array:
+    usable = (values < _HUGE) & (values > -np.inf)
+    return np.where(usable, np.maximum(values, -_HUGE), np.inf)

@@ -1,0 +1,80 @@
+"""Compact storage of many points."""
+
+from array import array
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from skglobal._typing import Array
+
+
+class Rows:
+    """An array that grows by a row at a time."""
+
+    def __init__(self, *row_shape: int, dtype: type = float) -> None:
+        self._data: Array = np.empty((16, *row_shape), dtype=dtype)
+        self._size = 0
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_data": self.array}
+
+    def append(self, row: Any) -> None:
+        """Add a copy of `row`."""
+        size = self._size
+        if size == len(self._data):
+            shape = (size + size // 2 + 16, *self._data.shape[1:])
+            grown = np.empty(shape, dtype=self._data.dtype)
+            grown[:size] = self._data
+            self._data = grown
+        self._data[size] = row
+        self._size = size + 1
+
+    @property
+    def array(self) -> Array:
+        """A view of the rows so far."""
+        return self._data[: self._size]
+
+
+class PointTable:
+    """Points in order of arrival, found again by their exact value.
+
+    A dict would take several times the memory of the points themselves. This is
+    an open-addressing hash table of row numbers, at 12 to 20 bytes a point.
+    """
+
+    def __init__(self, n_features: int) -> None:
+        self.rows = Rows(n_features)
+        self._hashes = array("I")
+        self._slots = array("i", [-1]) * 64
+
+    def find(self, x: Array) -> int:
+        """Return the first row equal to `x`, or -1."""
+        key = x.tobytes()
+        digest = crc32(key)
+        slots, mask = self._slots, len(self._slots) - 1
+        slot = digest & mask
+        while (row := slots[slot]) >= 0:
+            if self._hashes[row] == digest and self.rows.array[row].tobytes() == key:
+                return row
+            slot = (slot + 1) & mask
+        return -1
+
+    def append(self, x: Array) -> None:
+        """Add a copy of `x`."""
+        self.rows.append(x)
+        hashes = self._hashes
+        hashes.append(crc32(x.tobytes()))
+        first = len(hashes) - 1
+        if 2 * len(hashes) > len(self._slots):
+            self._slots = array("i", [-1]) * (2 * len(self._slots))
+            first = 0
+        slots, mask = self._slots, len(self._slots) - 1
+        for row in range(first, len(hashes)):
+            slot = hashes[row] & mask
+            while slots[slot] >= 0:
+                slot = (slot + 1) & mask
+            slots[slot] = row

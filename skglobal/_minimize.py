@@ -1,0 +1,156 @@
+"""The one-call front doors."""
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+from sklearn.base import clone
+
+from skglobal._gate.checks import check_choice
+from skglobal._gate.problem import Problem
+from skglobal._typing import Seed
+from skglobal.base import BaseOptimizer
+from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
+
+METHODS: dict[str | None, type[BaseOptimizer]] = {
+    "taboo": TabooMultistart,
+    "adapt": AdaptiveMultistart,
+    "multistart": Multistart,
+}
+
+
+def minimize(
+    func: Callable[..., Any] | Problem,
+    bounds: Any = None,
+    args: tuple[Any, ...] = (),
+    *,
+    method: str | BaseOptimizer = "taboo",
+    jac: Callable[..., Any] | bool | None = None,
+    x0: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    log_scale: Any = False,
+    vectorized: bool = False,
+    target: float | None = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    on_error: str = "raise",
+    workers: Any = 1,
+    rng: Seed = None,
+    seed: Seed = None,
+    disp: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Find the global minimum of a function.
+
+    Parameters
+    ----------
+    func : callable or Problem
+        The objective, ``func(x, *args) -> float``.
+    bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
+        The range of each variable. If `bounds` comes as a keyword, a second
+        positional argument is `x0`, as in :func:`scipy.optimize.minimize`.
+    args : tuple, default=()
+        Further arguments of `func` and `jac`.
+    method : str or BaseOptimizer, default="auto"
+        "auto", "all-minima", "surrogate", "taboo", "adapt", "multistart",
+        "adjacent", "tabu" or "random"; or an optimiser, which is cloned.
+    jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
+checkpoint
+        As in :meth:`BaseOptimizer.fit`.
+    max_evals, max_time, on_error
+        As in :class:`BaseOptimizer`.
+    workers : int or map-like callable, default=1
+        How many evaluations run in parallel; -1 uses every core. A callable is
+        used as ``workers(func, points)``.
+    rng, seed : int, RandomState or Generator, default=None
+        The seed, under either name.
+    disp : bool, default=False
+        Whether to show a progress bar.
+    options : dict, default=None
+        Parameters of the method's optimiser.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        ``x`` and ``fun`` are the best feasible point evaluated and its value;
+        ``xl`` and ``funl`` the local minima found, best first. ``success`` says
+        whether the answer is finite and feasible, ``status`` (a :class:`Status`)
+        and ``message`` why the run ended. ``nfev``, ``njev`` and ``nit`` count
+        points, gradients and iterations. ``history`` is the :class:`History`.
+        Under constraints, ``maxcv`` is the largest violation at ``x``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skglobal import minimize
+    >>> ripples = lambda x: np.sum((x - 1) ** 2 - np.cos(5 * (x - 1)))
+    >>> result = minimize(ripples, [(-3, 3)] * 2, rng=0)
+    >>> result.x.round(5), round(result.fun, 9)
+    (array([1., 1.]), -2.0)
+    """
+    optimizer = build_optimizer(
+        method,
+        options,
+        max_evals=max_evals,
+        max_time=max_time,
+        on_error=on_error,
+        workers=workers,
+        rng=rng,
+        seed=seed,
+        disp=disp,
+    )
+    if not callable(func):
+        raise TypeError(f"func must be callable, got {func!r}.")
+    return optimizer.fit(
+        func,
+        bounds,
+        args=args,
+        jac=jac,
+        x0=x0,
+        constraints=constraints,
+        integrality=integrality,
+        log_scale=log_scale,
+        vectorized=vectorized,
+        target=target,
+        callback=callback,
+        checkpoint=checkpoint,
+    ).result_
+
+
+def build_optimizer(
+    method: str | BaseOptimizer,
+    options: Mapping[str, Any] | None = None,
+    *,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    on_error: str = "raise",
+    workers: Any = 1,
+    rng: Seed = None,
+    seed: Seed = None,
+    disp: bool = False,
+) -> BaseOptimizer:
+    """Return a new optimiser; a keyword at its default leaves the optimiser's own."""
+    if rng is not None and seed is not None:
+        raise TypeError("rng and seed are two names of one argument: give only one.")
+    if isinstance(method, BaseOptimizer):
+        optimizer = clone(method)
+    else:
+        name = method.lower() if isinstance(method, str) else method
+        check_choice("method", name, METHODS)
+        optimizer = METHODS[name]()
+    given = {
+        "max_evals": max_evals,
+        "max_time": max_time,
+        "on_error": None if on_error == "raise" else on_error,
+        "n_jobs": None if workers == 1 else workers,
+        "random_state": seed if rng is None else rng,
+        "verbose": 1 if disp else None,
+    }
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in given.keys() & (options or {}).keys():
+        raise TypeError(f"{name} is set twice, by a keyword and in options.")
+    return optimizer.set_params(**given, **(options or {}))

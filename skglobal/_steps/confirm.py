@@ -1,0 +1,110 @@
+"""Tell a minimum from a saddle, a stalled search or a plateau.
+
+A minimum is a point that a descent comes back to after a nudge. The test needs
+no Hessian, so it holds on kinks, bounds and constraints alike.
+"""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from skglobal._gate.objective import Objective
+from skglobal._steps.quasi_newton import Iterate, Walk, Walker
+from skglobal._steps.slope import round_off
+from skglobal._typing import Array
+
+_NUDGE = 1e-4
+_WIDE_NUDGE = 1e-2  # tells a flat-bottomed minimum from a valley of equal ones
+_BACK_HOME = 3e-3  # as a share of the nudge
+_MAX_NUDGES = 20
+_MAX_STRAYS = 4
+
+
+class Kind(Enum):
+    """What a descent has found."""
+
+    ISOLATED = auto()
+    VALLEY = auto()  # one of a curve or a surface of equal minima
+    PLATEAU = auto()  # the objective is constant around it
+    UNCONFIRMED = auto()
+
+
+class Verdict(NamedTuple):
+    """The lowest point that the test reached, and what it is."""
+
+    x: Array
+    fun: float
+    kind: Kind
+    tie: float = 0.0  # values that differ by less are equal, for all the test can tell
+
+
+def confirm(
+    objective: Objective, walker: Walker, x: Array, fx: float, rng: np.random.Generator
+) -> Verdict:
+    """Nudge `x` and descend again, moving on for as long as that leads lower."""
+    size, strays = _NUDGE, 0
+    for _ in range(_MAX_NUDGES):
+        start, f_start = _nudge(objective, x, size, rng)
+        if f_start == math.inf:
+            break
+        rise = abs(f_start - fx)
+        home = _BACK_HOME * size * math.sqrt(size / _NUDGE)
+        if math.dist(start, x) < home:
+            return Verdict(x, fx, Kind.ISOLATED)  # the constraints allow no other
+        if rise <= 100 * round_off(fx):
+            if size >= _WIDE_NUDGE:
+                return Verdict(x, fx, Kind.PLATEAU, 100 * round_off(fx))
+            size = min(10 * size, _WIDE_NUDGE)
+            continue
+
+        end, came_back = _walk_back(walker, start, f_start, x, home)
+        tie = 1e-6 * rise + 10 * round_off(fx)
+        if math.dist(end.x, x) < home and end.fun < fx:
+            return Verdict(end.x, end.fun, Kind.ISOLATED, tie)
+        if end.fun < fx - tie:
+            x, fx = end.x, end.fun
+            if not end.at_rest:
+                break
+        elif came_back:
+            return Verdict(x, fx, Kind.ISOLATED, tie)
+        elif end.fun <= fx + tie:
+            if size >= _WIDE_NUDGE:
+                return Verdict(x, fx, Kind.VALLEY, tie)
+            size = _WIDE_NUDGE
+        else:
+            strays += 1
+            if strays == _MAX_STRAYS:
+                break
+            walker.forget()
+            if math.dist(end.x, x) > 3 * size:  # the nudge left the basin
+                size /= 10
+    return Verdict(x, fx, Kind.UNCONFIRMED)
+
+
+def _nudge(
+    objective: Objective, x: Array, size: float, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Return the lower of two opposite points, since an inflection has a low side."""
+    direction = np.where(objective.space.integer, 0.0, rng.standard_normal(len(x)))
+    step = direction * (size / math.sqrt(direction @ direction))
+    reflected = 1 - np.abs(1 - np.abs([x + step, x - step]))
+    points, values = objective.sample(reflected)
+    lower = values.argmin()
+    return points[lower], float(values[lower])
+
+
+def _walk_back(
+    walker: Walker, start: Array, f_start: float, x: Array, home: float
+) -> tuple[Walk, bool]:
+    """Descend from `start`, and say whether that leads to within `home` of `x`."""
+    arriving = False
+
+    def is_arriving(at: Iterate) -> bool:
+        nonlocal arriving
+        arriving = at.goal_fun > -math.inf and math.dist(at.goal, x) < home
+        return arriving
+
+    end = walker.walk(start, f_start, 1e-4 * home, is_arriving)
+    return end, arriving or math.dist(end.x, x) < home

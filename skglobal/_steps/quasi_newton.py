@@ -1,0 +1,174 @@
+"""A bounded BFGS descent that stays in the basin where it starts.
+
+It follows section 2.3 of Voglis and Lagaris, "Towards 'Ideal Multistart'". They
+normalise the step; we cap it by a reach that grows only as fast as steps succeed,
+which does the same at any scale of the objective.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from skglobal._gate.objective import Objective
+from skglobal._steps.line_search import line_search
+from skglobal._steps.slope import Slope, round_off
+from skglobal._typing import Array
+
+
+class Iterate(NamedTuple):
+    """Where a descent is, and where its model puts the minimum."""
+
+    x: Array
+    fun: float
+    goal: Array
+    goal_fun: float  # -inf while there is no model
+
+
+class Walk(NamedTuple):
+    """Where a walk downhill ended, and whether it had come to rest there."""
+
+    x: Array
+    fun: float
+    at_rest: bool
+
+
+Cut = Callable[[Iterate], bool]
+
+
+class Walker(Protocol):
+    """Anything that walks downhill along the continuous axes."""
+
+    def walk(self, x: Array, fx: float, tolerance: float, cut: Cut) -> Walk:
+        """Descend until steps are shorter than `tolerance`, or `cut` says so."""
+
+    def forget(self) -> None:
+        """Drop what earlier walks have learnt about the curvature."""
+
+
+class Stride(NamedTuple):
+    """How long a descent's steps may be, in the unit box."""
+
+    first: float
+    growth: float  # from one step to the next
+
+
+CAREFUL = Stride(first=3e-3, growth=2.5)  # ends in the nearest minimum
+BOLD = Stride(first=0.1, growth=math.inf)  # ends soon, in any minimum
+
+_ON_BOUND = 1e-13
+
+
+class QuasiNewton:
+    """A `Walker` that keeps its curvature from one walk to the next."""
+
+    def __init__(self, objective: Objective, stride: Stride = CAREFUL) -> None:
+        self._objective = objective
+        self._stride = stride
+        self._slope = Slope(objective)
+        self._inverse_hessian: Array | None = None
+        self._first_step = stride.first
+        self._gradient_is_dear = not objective.has_gradient and objective.dim > 1
+        self._iterations_left = 300 + 100 * objective.dim
+
+    def forget(self) -> None:
+        """Drop the curvature, and start the next walk with a short step."""
+        self._inverse_hessian = None
+        self._first_step = 1e-4
+
+    def walk(self, x: Array, fx: float, tolerance: float, cut: Cut) -> Walk:
+        """Descend until steps are shorter than `tolerance`, or `cut` says so."""
+        gradient = self._slope(x, fx)
+        reach = self._stride.first
+        while self._iterations_left > 0:
+            self._iterations_left -= 1
+            step, held = self._newton_step(x, gradient)
+            decrease = -0.5 * float(gradient @ step)
+            has_model = self._inverse_hessian is not None
+            if cut(Iterate(x, fx, x + step, fx - decrease if has_model else -math.inf)):
+                break
+            length = math.sqrt(step @ step)
+            lower = None
+            if decrease > 0:
+                lower = line_search(
+                    self._objective,
+                    x,
+                    fx,
+                    gradient,
+                    step,
+                    shortest=tolerance / length,
+                    longest=min(reach, 2.0) / length,
+                    growth=min(self._stride.growth, 10.0),
+                    exact=self._gradient_is_dear,
+                )
+            if lower is not None:
+                moved = lower[0] - x
+                distance = math.sqrt(moved @ moved)
+                gained = fx - lower[1]
+                x, fx = lower
+                reach = max(self._stride.growth * distance, min(reach / 2, 1.0))
+                if max(length, distance) > tolerance and gained > 2 * round_off(fx):
+                    previous, gradient = gradient, self._slope(x, fx)
+                    self._learn(moved, np.where(held, 0.0, gradient - previous))
+                    self._first_step = min(reach, 3 * distance)
+                    continue
+            if not self._slope.refine():
+                return Walk(x, fx, at_rest=True)
+            gradient = self._slope(x, fx)
+        return Walk(x, fx, at_rest=False)
+
+    def _newton_step(self, x: Array, gradient: Array) -> tuple[Array, Array]:
+        """Return the step to the model's minimum, and the axes that a bound holds."""
+        at_lower, at_upper = x <= _ON_BOUND, x >= 1 - _ON_BOUND
+        on_boundary = bool((at_lower | at_upper).any())
+        held = at_lower
+        if on_boundary:
+            held = (at_lower & (gradient > 0)) | (at_upper & (gradient < 0))
+            gradient = np.where(held, 0.0, gradient)
+        inverse = self._inverse_hessian
+        if inverse is not None:
+            step = free_step = -(inverse @ gradient)
+            while on_boundary:
+                step = _with_axes_held(inverse, free_step, held)
+                leaving = (at_lower & (step < 0)) | (at_upper & (step > 0))
+                if not leaving.any():
+                    break
+                held = held | leaving
+            if gradient @ step < 0 or not gradient.any():
+                return step, held
+            self._inverse_hessian = None  # rounding has spoilt it
+            return self._newton_step(x, gradient)
+        steepest = np.abs(gradient).max()
+        if steepest == 0:
+            return gradient, held
+        direction = gradient / steepest
+        return direction * (-self._first_step / math.sqrt(direction @ direction)), held
+
+    def _learn(self, s: Array, y: Array) -> None:
+        """Apply the BFGS update for a step `s` that changed the gradient by `y`."""
+        sy, yy = float(s @ y), float(y @ y)
+        if not (yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * float(s @ s))):
+            return  # no minimum lies ahead on this line
+        inverse = self._inverse_hessian
+        if inverse is None:
+            inverse = np.eye(len(s)) * (float(s @ s) / sy)
+        hy = inverse @ y
+        yhy = float(y @ hy)
+        if 0 < yhy < sy:
+            # BFGS is slow to lengthen steps, so scale up (Al-Baali's self-scaling).
+            factor = min(sy / yhy, 10.0)
+            inverse, hy, yhy = inverse * factor, hy * factor, yhy * factor
+        change = s[:, None] * ((0.5 * (1 + yhy / sy) * s - hy) / sy)
+        self._inverse_hessian = inverse + change + change.T
+
+
+def _with_axes_held(inverse: Array, free_step: Array, held: Array) -> Array:
+    """Return the model's minimum when the `held` axes may not move."""
+    if not held.any():
+        return free_step
+    try:
+        force = np.linalg.solve(inverse[held][:, held], free_step[held])
+    except np.linalg.LinAlgError:
+        return np.zeros_like(free_step)
+    return np.where(held, 0.0, free_step - inverse[:, held] @ force)

@@ -1,0 +1,128 @@
+"""SciPy's local solvers, as walkers in the unit box."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from skglobal._gate.checks import check_choice
+from skglobal._gate.objective import Objective
+from skglobal._steps.quasi_newton import Cut, Walk
+from skglobal._steps.slope import Slope
+from skglobal._typing import Array
+
+_NO_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
+_NO_BOUNDS = ("cg", "bfgs", "newton-cg")
+_NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
+_OTHERS = ("l-bfgs-b", "tnc", "slsqp", "trust-constr")
+# These hold a lock while they run, so two of them cannot advance in step.
+NOT_REENTRANT = ("cobyla", "cobyqa")
+
+_WALL = 1e10  # stands for a failed value, in units of the first slope
+_HESSIAN_STEP = 1e-5
+
+
+def check_local_method(method: Any) -> str | None:
+    """Return the name of a method of ``scipy.optimize.minimize`` in lower case."""
+    name = method.lower() if isinstance(method, str) else method
+    names = (None, *_NO_GRADIENT, *_NO_BOUNDS, *_NEED_HESSIAN, *_OTHERS)
+    check_choice("local_method", name, names)
+    return name
+
+
+def walk_with_scipy(objective: Objective, method: str, x: Array, fx: float) -> Walk:
+    """Run a SciPy method along the continuous axes; return the lowest point seen."""
+    view = _ScaledView(objective, x, fx, method not in _NO_GRADIENT)
+    keywords: dict[str, Any] = {}
+    if method not in _NO_GRADIENT:
+        keywords["jac"] = view.gradient
+    if method in _NEED_HESSIAN:
+        keywords["hess"] = view.hessian
+    elif method not in _NO_BOUNDS:
+        keywords["bounds"] = Bounds(0.0, 1.0)
+    with warnings.catch_warnings():
+        # The walk's outcome is checked by the caller, so its complaints are noise.
+        warnings.filterwarnings("ignore", module=r"(scipy|numpy|skglobal)\.")
+        minimize(view.value, x[view.axes], method=method, tol=1e-8, **keywords)
+    return Walk(view.best_x, view.best_fun, at_rest=False)
+
+
+class ConstrainedWalker:
+    """A `Walker` that honours the constraints directly, by SLSQP."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+
+    def forget(self) -> None:
+        """Do nothing: SLSQP starts afresh each time."""
+
+    def walk(self, x: Array, fx: float, tolerance: float, cut: Cut) -> Walk:
+        """Descend to a feasible point at which SLSQP is content."""
+        objective = self._objective
+        assert objective.region is not None
+        view = _ScaledView(objective, x, fx, uses_gradient=True)
+        constraints = [
+            {**c, "fun": lambda v, c=c: c["fun"](view.point(v))}
+            for c in objective.region.for_scipy(x)
+        ]
+        found = minimize(
+            view.value,
+            x[view.axes],
+            jac=view.gradient,
+            method="SLSQP",
+            bounds=Bounds(0.0, 1.0),
+            constraints=constraints,
+            options={"ftol": 1e-13, "maxiter": 200},
+        )
+        (end,), (f_end,) = objective.sample(view.point(found.x)[None])
+        if f_end < fx:
+            x, fx = end, float(f_end)
+        return Walk(x, fx, at_rest=True)
+
+
+class _ScaledView:
+    """The objective as SciPy likes it: finite, with a slope of about 1 at first."""
+
+    def __init__(
+        self, objective: Objective, x: Array, fx: float, uses_gradient: bool
+    ) -> None:
+        self.axes = ~objective.space.integer
+        self.best_x, self.best_fun = x, fx
+        self._objective = objective
+        self._start, self._offset = x, fx
+        self._slope = Slope(objective)
+        slope = math.hypot(*self._slope(x, fx)) if uses_gradient else 0.0
+        self._scale = slope or abs(fx) or 1.0
+
+    def point(self, v: Array) -> Array:
+        """Return the point for `v`; a mirror at each bound keeps it in the box."""
+        x = self._start.copy()
+        v = np.nan_to_num(v)
+        x[self.axes] = np.where((v >= 0) & (v <= 1), v, np.abs((v + 1) % 2 - 1))
+        return x
+
+    def value(self, v: Array) -> float:
+        """Return the scaled value."""
+        x = self.point(v)
+        fx = self._objective(x, repair=False)
+        if fx < self.best_fun:
+            self.best_x, self.best_fun = x, fx
+        return min((fx - self._offset) / self._scale, _WALL)
+
+    def gradient(self, v: Array) -> Array:
+        """Return the scaled gradient."""
+        x = self.point(v)
+        fx = self._objective(x, repair=False)
+        if fx == math.inf:
+            return np.zeros_like(v)
+        mirrored = np.where(np.nan_to_num(v) % 2 > 1, -1.0, 1.0)
+        return mirrored * self._slope(x, fx)[self.axes] / self._scale
+
+    def hessian(self, v: Array) -> Array:
+        """Return the scaled Hessian, by differences of the gradient."""
+        steps = np.diag(np.where(v > 0.5, -_HESSIAN_STEP, _HESSIAN_STEP))
+        here = self.gradient(v)
+        rows = np.array([(self.gradient(v + s) - here) / s.sum() for s in steps])
+        return (rows + rows.T) / 2

@@ -1,0 +1,87 @@
+"""Plain multistart."""
+
+from collections.abc import Callable
+from typing import Any
+
+from skglobal._gate.checks import check_choice
+from skglobal._steps.run import Run
+from skglobal._steps.stopping import STOPPING_RULES
+from skglobal._typing import Array, Seed
+from skglobal.base import BaseOptimizer
+
+# Given a sample, returns the row of the minimum that it leads to, if any.
+Trial = Callable[[Array], int | None]
+
+
+class Multistart(BaseOptimizer):
+    """Descend from uniform samples until new minima stop appearing.
+
+    The baseline of :class:`AdaptiveMultistart`, which finds the same minima with
+    fewer descents.
+
+    Parameters
+    ----------
+    stopping : {"double-box", "boender-kan", "observables", "expected-minimizers"}, \
+default="double-box"
+        The rule that ends the search.
+    local_method : str, default=None
+        A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
+        descent that stays in the basin where it starts.
+    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+        As in :class:`BaseOptimizer`, which also lists the fitted attributes.
+
+    Examples
+    --------
+    >>> from skglobal import Multistart
+    >>> opt = Multistart(random_state=0).fit(lambda x: -x[0] ** 2, [(-1, 2)])
+    >>> opt.minima_fun_
+    array([-4., -1.])
+    """
+
+    def __init__(
+        self,
+        *,
+        stopping: str = "double-box",
+        local_method: str | None = None,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        on_error: str = "raise",
+        n_jobs: Any = None,
+        batch_size: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_evals=max_evals,
+            max_time=max_time,
+            on_error=on_error,
+            n_jobs=n_jobs,
+            batch_size=batch_size,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.stopping = stopping
+        self.local_method = local_method
+
+    def _check_params(self, run: Run) -> None:
+        check_choice("stopping", self.stopping, STOPPING_RULES)
+
+    def _make_trial(self, run: Run) -> Trial:
+        return lambda x: run.descend(x).minimum
+
+    def _search(self, run: Run) -> str:
+        objective, trial = run.objective, self._make_trial(run)
+        rule = STOPPING_RULES[self.stopping](run.rng)
+        starts = list(objective.starts)
+
+        def try_samples() -> None:
+            while starts or not rule.is_met:
+                x = starts.pop(0) if starts else run.rng.random(objective.dim)
+                rule.record(trial(objective.project(x)))
+                objective.count_iteration()
+
+        run.side_by_side(try_samples)
+        return (
+            f"The {self.stopping} rule was met after {rule.n_trials} samples; "
+            "further minima may exist."
+        )

@@ -1,0 +1,118 @@
+"""The steps M2 to M7 of Kanemitsu's algorithm Mg."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skglobal._gate.objective import Objective
+from skglobal._steps.basins import falls_into, hill_between
+from skglobal._steps.descent import Descent
+from skglobal._steps.line_search import line_search
+from skglobal._steps.quasi_newton import CAREFUL
+from skglobal._steps.run import Run
+from skglobal._steps.slope import Slope
+from skglobal._typing import Array
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A point to descend from."""
+
+    x: Array
+    fun: float
+
+
+# Says whether a candidate would lead to the minimum that a descent has found.
+BasinTest = Callable[[Objective, Candidate, Descent], bool]
+
+
+def select_candidates(run: Run, n_samples: int, n_candidates: int) -> list[Candidate]:
+    """M2 and M3: return the lowest of some samples and the user's starts, sorted."""
+    objective = run.objective
+    with objective.phase("sample"):
+        points, values = objective.sample(run.rng.random((n_samples, objective.dim)))
+    lowest = np.argsort(values, kind="stable")[:n_candidates]
+    pairs = [
+        *zip(objective.starts, objective.start_values, strict=True),
+        *zip(points[lowest], values[lowest], strict=True),
+    ]
+    candidates = [Candidate(x, float(fx)) for x, fx in pairs if fx < math.inf]
+    return sorted(candidates, key=lambda candidate: candidate.fun)
+
+
+def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> None:
+    """M4: move the highest candidates down their line of steepest descent."""
+    objective = run.objective
+    waiting = candidates[max(len(candidates) - n_concentrated, 0) :]
+
+    def move_down() -> None:
+        while waiting:
+            candidate = waiting.pop(0)
+            gradient = Slope(objective)(candidate.x, candidate.fun)
+            if not gradient.any():
+                continue
+            lower = line_search(
+                objective,
+                candidate.x,
+                candidate.fun,
+                gradient,
+                gradient * (-CAREFUL.first / math.hypot(*gradient)),
+                shortest=1e-3,
+                longest=1 / CAREFUL.first,
+                exact=True,
+            )
+            if lower is not None:
+                candidate.x, candidate.fun = objective.project(lower[0]), lower[1]
+
+    if not objective.space.integer.all():
+        with objective.phase("concentrate"):
+            run.side_by_side(move_down)
+
+
+def descend_from_all(
+    run: Run, candidates: list[Candidate], basin_test: BasinTest | None
+) -> None:
+    """M5 to M7: descend from the lowest candidate, and drop its like, until none is left.
+
+    With a batch to fill, several descents or several tests advance together.
+    """
+    objective = run.objective
+    candidates.sort(key=lambda candidate: candidate.fun)
+    while candidates:
+        lowest = candidates[: objective.batch_size]
+        del candidates[: objective.batch_size]
+        descents = run.together([lambda c=c: run.descend(c.x, c.fun) for c in lowest])
+        objective.count_iteration()
+        for descent in descents:
+            if descent.is_new and basin_test is not None:
+                reduce_candidates(run, candidates, descent, basin_test)
+
+
+def reduce_candidates(
+    run: Run, candidates: list[Candidate], descent: Descent, basin_test: BasinTest
+) -> None:
+    """Rc: drop the candidates that are expected to lead where `descent` ended."""
+    waiting, dropped = iter(candidates), set()
+
+    def test_some() -> None:
+        for candidate in waiting:
+            if basin_test(run.objective, candidate, descent):
+                dropped.add(candidate)
+
+    with run.objective.phase("basin test"):
+        run.side_by_side(test_some)
+    candidates[:] = [c for c in candidates if c not in dropped]
+
+
+def taboo_test(
+    objective: Objective, c: Candidate, descent: Descent, *, step: float, radius: float
+) -> bool:
+    """Apply the paper's test: no rise on the way to the minimum."""
+    return falls_into(objective, c.x, c.fun, descent.x, step=step, radius=radius)
+
+
+def hill_valley_test(objective: Objective, c: Candidate, descent: Descent) -> bool:
+    """Apply Ursem's test: no point between the two that is higher than both."""
+    return not hill_between(objective, c.x, descent.x, max(c.fun, descent.fun))
