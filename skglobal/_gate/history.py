@@ -78,27 +78,27 @@ class History:
             self._best, self._best_rank = len(self._values) - 1, rank
 
     @property
-    def x(self) -> Array:  # noqa: D102
+    def x(self) -> Array:
         points = self._points.rows.array[: len(self)]
         points.flags.writeable = False
         return points
 
     @property
-    def fun(self) -> Array:  # noqa: D102
+    def fun(self) -> Array:
         return np.array(self._values)
 
     @property
-    def maxcv(self) -> Array:  # noqa: D102
+    def maxcv(self) -> Array:
         return np.array(self._violations[: len(self)], dtype=float)
 
     @property
-    def best_fun(self) -> Array:  # noqa: D102
+    def best_fun(self) -> Array:
         values = self.fun
         counts = np.isfinite(values) & (self.maxcv <= FEASIBLE)
         return np.minimum.accumulate(np.where(counts, values, inf))
 
     @property
-    def phase(self) -> Array:  # noqa: D102
+    def phase(self) -> Array:
         names = np.array(list(self._phase_codes), dtype=str)
         return names[np.array(self._phases[: len(self)], dtype=int)]
 
