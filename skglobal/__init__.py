@@ -1,5 +1,7 @@
 """Global optimisation with scikit-learn's conventions and SciPy's results."""
 
+from skglobal._all_minima import AllMinimaSearch
+from skglobal._find_minima import find_minima
 from skglobal._gate.history import History
 from skglobal._gate.problem import Problem
 from skglobal._gate.stop import Status
@@ -10,6 +12,7 @@ from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 
 __all__ = [
     "AdaptiveMultistart",
+    "AllMinimaSearch",
     "BaseOptimizer",
     "History",
     "Multistart",
@@ -17,5 +20,6 @@ __all__ = [
     "Status",
     "TabooMultistart",
     "__version__",
+    "find_minima",
     "minimize",
 ]

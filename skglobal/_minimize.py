@@ -7,6 +7,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 from sklearn.base import clone
 
+from skglobal._all_minima import AllMinimaSearch
 from skglobal._gate.checks import check_choice
 from skglobal._gate.problem import Problem
 from skglobal._typing import Seed
@@ -14,6 +15,7 @@ from skglobal.base import BaseOptimizer
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 
 METHODS: dict[str | None, type[BaseOptimizer]] = {
+    "all-minima": AllMinimaSearch,
     "taboo": TabooMultistart,
     "adapt": AdaptiveMultistart,
     "multistart": Multistart,

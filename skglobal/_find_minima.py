@@ -1,0 +1,121 @@
+"""The front door to every local minimum."""
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from skglobal._gate.problem import Problem
+from skglobal._minimize import build_optimizer, minimize
+from skglobal._typing import Seed
+from skglobal.base import BaseOptimizer
+
+
+def find_minima(
+    func: Callable[..., Any] | Problem,
+    bounds: Any = None,
+    args: tuple[Any, ...] = (),
+    *,
+    method: str | BaseOptimizer = "all-minima",
+    within: float | None = None,
+    jac: Callable[..., Any] | bool | None = None,
+    x0: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    log_scale: Any = False,
+    vectorized: bool = False,
+    target: float | None = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    on_error: str = "raise",
+    workers: Any = 1,
+    rng: Seed = None,
+    seed: Seed = None,
+    disp: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Find the local minima of a function, each once, best first.
+
+    Parameters
+    ----------
+    func : callable or Problem
+        The objective, ``func(x, *args) -> float``.
+    bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
+        The range of each variable. If `bounds` comes as a keyword, a second
+        positional argument is `x0`, as in :func:`scipy.optimize.minimize`.
+    args : tuple, default=()
+        Further arguments of `func` and `jac`.
+    method : str or BaseOptimizer, default="all-minima"
+        Any method of :func:`minimize`. "adapt" and "multistart" also aim at
+        every minimum; the others list those that they happen to meet.
+    within : float, default=None
+        List only the minima at most this far above the best, and polish no
+        others. A small value asks for all global minima.
+    jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
+checkpoint, max_evals, max_time, on_error, workers, rng, seed, disp, options
+        As in :func:`minimize`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from :func:`minimize`: ``xl``, of shape (k, d), holds the minima and
+        ``funl`` their values. The default method adds ``hits``, how often each
+        was reached; ``shares``, the estimated share of the box that drains to
+        each; and ``n_unseen``, an estimate of how many minima are missing.
+
+    See Also
+    --------
+    AllMinimaSearch : The default method, with its parameters.
+
+    Examples
+    --------
+    >>> from skglobal import find_minima
+    >>> tilted_wells = lambda x: (x[0] ** 2 - 1) ** 2 + 0.2 * x[0]
+    >>> find_minima(tilted_wells, [(-2, 2)], rng=0).xl.round(3)
+    array([[-1.024],
+           [ 0.974]])
+    >>> find_minima(tilted_wells, [(-2, 2)], within=0.1, rng=0).xl.round(3)
+    array([[-1.024]])
+    """
+    if within is not None:
+        options = _with_within(method, options or {}, within)
+    return minimize(
+        func,
+        bounds,
+        args,
+        method=method,
+        jac=jac,
+        x0=x0,
+        constraints=constraints,
+        integrality=integrality,
+        log_scale=log_scale,
+        vectorized=vectorized,
+        target=target,
+        callback=callback,
+        checkpoint=checkpoint,
+        max_evals=max_evals,
+        max_time=max_time,
+        on_error=on_error,
+        workers=workers,
+        rng=rng,
+        seed=seed,
+        disp=disp,
+        options=options,
+    )
+
+
+def _with_within(
+    method: str | BaseOptimizer, options: Mapping[str, Any], within: float
+) -> dict[str, Any]:
+    """Return the options with `within` among them, if the method can honour it."""
+    if "within" in options:
+        raise TypeError("within is set twice, by a keyword and in options.")
+    if "within" not in build_optimizer(method).get_params():
+        raise ValueError(
+            f"The method {method!r} cannot honour within. Use method='all-minima', "
+            "or select from the result's funl."
+        )
+    return {**options, "within": within}
