@@ -107,6 +107,8 @@ class Scorer:
         self, estimator: Any, problems: Iterable[Any], y: None = None
     ) -> float:
         """Return the mean score of clones of `estimator` over problems and seeds."""
+        # In nested cross-validation the estimator is a fitted search.
+        estimator = getattr(estimator, "best_estimator_", estimator)
         problems = check_problems(problems)
         if not problems:
             raise ValueError("There are no problems to score on.")

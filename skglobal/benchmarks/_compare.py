@@ -159,7 +159,9 @@ def _check_optimizer(item: Any) -> Any:
 
 
 def _label(optimizer: Any) -> str:
-    return getattr(optimizer, "__name__", " ".join(str(optimizer).split()))
+    return getattr(
+        optimizer, "__name__", " ".join(str(optimizer).split()).removesuffix("()")
+    )
 
 
 def _label_problems(problems: Any) -> dict[str, Problem]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from skglobal import TabooMultistart
 from skglobal.benchmarks import Problem, compare, get_problem
 from skglobal.benchmarks._scipy_solvers import LOCAL, SEARCHES
 
@@ -166,3 +167,14 @@ def test_without_pandas_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match=r"skglobal\[plot\]"):
         compare(["SLSQP"], [LINE])
+
+
+def test_an_estimator_runs_once_as_a_user_would_run_it():
+    opt = TabooMultistart(n_samples=20)
+    row = one_run(opt, BRANIN, max_evals=5000, gradient=True)
+    assert not hasattr(opt, "result_")
+    direct = opt.set_params(max_evals=5000, random_state=0).fit(BRANIN).result_
+    assert (row.nfev, row.njev, row.fun) == (direct.nfev, direct.njev, direct.fun)
+    assert row.xl.tolist() == direct.xl.tolist()
+    assert row.optimizer == "TabooMultistart(n_samples=20)"
+    assert one_run(opt, BRANIN, stop_at_target=True).nfev < one_run(opt, BRANIN).nfev

@@ -1,0 +1,197 @@
+"""The objective around a run, with its evaluations and minima."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from skglobal._gate.checks import check_count
+from skglobal._gate.problem import Problem
+from skglobal._gate.space import Space
+from skglobal._typing import Array
+from skglobal.plot._panels import add_legend, draw_map, draw_slice, panels
+from skglobal.plot._style import pyplot
+
+# Points along each axis: a map costs the square of its number.
+MAP_RESOLUTION = 100
+SLICE_RESOLUTION = 300
+
+
+class LandscapeDisplay:
+    """The objective with a run's evaluations and minima.
+
+    Two free variables give a map; any other number gives a panel for each. Create
+    it with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    result : scipy.optimize.OptimizeResult
+        The run, an estimator's ``result_``.
+    grid : dict from int to ndarray
+        For the index of each variable to draw, points that span its range.
+    values : ndarray or list of ndarray, optional
+        The objective on the grid: for a map, with a row for each value of the second
+        variable; otherwise a slice through the best point for each variable.
+    log_scale : collection of int, default=()
+        The variables that get a logarithmic axis.
+    names : sequence of str, optional
+        A name for each variable. The default is ``x[0]``, ``x[1]``, ...
+
+    Attributes
+    ----------
+    axes_ : list of matplotlib Axes
+        The map, or the panels.
+    ax_, figure_ : matplotlib Axes and Figure
+        The first of those, and their figure.
+
+    Examples
+    --------
+    >>> from skglobal import TabooMultistart
+    >>> from skglobal.benchmarks import get_problem
+    >>> from skglobal.plot import LandscapeDisplay
+    >>> problem = get_problem("himmelblau")
+    >>> opt = TabooMultistart(random_state=0).fit(problem)
+    >>> LandscapeDisplay.from_estimator(opt, problem).values.shape
+    (100, 100)
+    """
+
+    def __init__(
+        self,
+        result: Any,
+        grid: dict[int, Array],
+        values: Any = None,
+        *,
+        log_scale: Any = (),
+        names: Any = None,
+    ) -> None:
+        self.result = result
+        self.grid = grid
+        self.values = values
+        self.log_scale = log_scale
+        self.names = names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        func: Callable[..., Any] | Problem | None = None,
+        *,
+        args: tuple[Any, ...] = (),
+        resolution: int | None = None,
+        names: Any = None,
+        ax: Any = None,
+    ) -> Self:
+        """Plot the landscape that a fitted estimator searched.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted optimiser.
+        func : callable or Problem, optional
+            The objective, to have it evaluated on a grid or along slices through the
+            best point. Without it, only the run's evaluations are drawn, at no cost.
+            Wrap it in a :class:`Problem` if it is vectorised or returns its gradient.
+        args : tuple, default=()
+            Further arguments of `func`.
+        resolution : int, optional
+            Points along each axis: by default 100 for a map and 300 for a slice.
+        names : sequence of str, optional
+            A name for each variable.
+        ax : matplotlib Axes or list of them, optional
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        LandscapeDisplay
+        """
+        pyplot()  # fail before paying for evaluations
+        check_is_fitted(estimator, "result_")
+        result, space = estimator.result_, estimator._space
+        if space.dim == 0:
+            raise ValueError("Every variable is fixed, so there is no landscape.")
+        if names is not None and len(names) != space.n_features:
+            raise ValueError(
+                f"names must name {space.n_features} variables, got {names!r}."
+            )
+        if resolution is None:
+            resolution = MAP_RESOLUTION if space.dim == 2 else SLICE_RESOLUTION
+        grid = _grid(
+            space, result.history.x, check_count("resolution", resolution, least=2)
+        )
+        values = None
+        if func is not None:
+            problem = func if isinstance(func, Problem) else Problem(func, None)
+            problem = replace(problem, args=args) if args != () else problem
+            values = _evaluate(
+                problem, grid, result.x, skip=estimator.on_error == "skip"
+            )
+        log_scale = np.flatnonzero(space.log_scale).tolist()
+        return cls(result, grid, values, log_scale=log_scale, names=names).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the map or the panels.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or list of them, optional
+            Where to draw; a single Axes is divided among the panels. The default is a
+            new figure.
+
+        Returns
+        -------
+        self
+        """
+        if len(self.grid) == 2:
+            (ax,) = self.axes_ = panels(ax, 1)
+            first, second = self.grid
+            self._set_up(ax, "x", first)
+            self._set_up(ax, "y", second)
+            draw_map(ax, self.result, self.grid, self.values)
+        else:
+            self.axes_ = panels(ax, len(self.grid))
+            curves = self.values if self.values is not None else [None] * len(self.grid)
+            for ax, i, curve in zip(self.axes_, self.grid, curves, strict=True):
+                self._set_up(ax, "x", i)
+                draw_slice(ax, self.result, self.grid, i, curve)
+        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        add_legend(self.axes_)
+        return self
+
+    def _set_up(self, ax: Any, axis: str, variable: int) -> None:
+        name = f"x[{variable}]" if self.names is None else self.names[variable]
+        ax.set(**{f"{axis}label": name})
+        if variable in self.log_scale:
+            ax.set(**{f"{axis}scale": "log"})
+
+
+def _grid(space: Space, visited: Array, resolution: int) -> dict[int, Array]:
+    """Span each free variable's bounds; an open side ends at the last point visited."""
+    lower = np.where(np.isinf(space.lower), visited.min(axis=0), space.lower)
+    upper = np.where(np.isinf(space.upper), visited.max(axis=0), space.upper)
+    grid = {}
+    for i in space.free.tolist():
+        spread: Any = np.geomspace if space.log_scale[i] else np.linspace
+        points = spread(lower[i], upper[i], resolution)
+        grid[i] = np.unique(np.rint(points)) if space.integrality[i] else points
+    return grid
+
+
+def _evaluate(
+    problem: Problem, grid: dict[int, Array], best: Array, *, skip: bool
+) -> Any:
+    def value(variables: list[int], *coordinates: float) -> float:
+        x = best.copy()
+        x[variables] = coordinates
+        try:
+            return problem(x)
+        except Exception:
+            if not skip:
+                raise
+            return np.nan
+
+    if len(grid) == 2:
+        xs, ys = grid.values()
+        return np.array([[value(list(grid), x, y) for x in xs] for y in ys])
+    return [np.array([value([i], x) for x in xs]) for i, xs in grid.items()]

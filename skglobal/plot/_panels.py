@@ -1,0 +1,137 @@
+"""Draw the parts of a landscape: a map of two variables, or a panel for one."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from skglobal._typing import Array
+from skglobal.plot._style import BEST, BLUE, FAILED, MINIMUM, axes_or_new, pyplot
+
+MAX_COLUMNS = 4
+PANEL_INCHES = (3.0, 2.5)
+N_LEVELS = 12
+MAX_DOTS = 5000  # more would hide the landscape and bloat the file
+# A panel ends at this quantile of its values, so that a few huge ones flatten nothing.
+TOP_QUANTILE = 0.95
+
+
+def panels(ax: Any, n: int) -> list[Any]:
+    """Return `n` axes: those given, parts of the one given, or new ones."""
+    if ax is not None and np.size(ax) > 1:
+        if np.size(ax) != n:
+            raise ValueError(f"ax must be one Axes or {n} of them, got {np.size(ax)}.")
+        return list(np.ravel(ax))
+    ax = ax if ax is None else np.ravel(ax)[0]
+    if n == 1:
+        return [axes_or_new(ax)]
+    n_rows = ceil(n / MAX_COLUMNS) if ax is None else round(n**0.5)
+    n_columns = ceil(n / n_rows)
+    if ax is None:
+        size = np.multiply(PANEL_INCHES, (n_columns, n_rows))
+        figure = pyplot().figure(figsize=size, layout="constrained")
+        cells = figure.add_gridspec(n_rows, n_columns)
+    else:
+        ax.set_axis_off()
+        figure, cells = ax.figure, ax.get_subplotspec().subgridspec(n_rows, n_columns)
+    return [figure.add_subplot(cells[i]) for i in range(n)]
+
+
+def draw_map(
+    ax: Any, result: Any, grid: dict[int, Array], values: Array | None
+) -> None:
+    """Draw contours under the evaluations, or else colour those by their values."""
+    from matplotlib.colors import BoundaryNorm
+
+    variables, (xs, ys) = list(grid), grid.values()
+    points, heights = _thinned(result.history)
+    levels = _levels(heights if values is None else values)
+    colours = {"cmap": "viridis", "norm": BoundaryNorm(levels, 256)}
+    dots = {"label": "evaluations", "linewidths": 0, "zorder": 2}
+    if values is None:
+        shading = ax.scatter(
+            *points[:, variables].T, s=14, c=heights, **colours, **dots
+        )
+    else:
+        shading = ax.contourf(
+            xs, ys, np.ma.masked_invalid(values), levels, **colours, alpha=0.55
+        )
+        ax.scatter(*points[:, variables].T, s=6, c="black", alpha=0.7, **dots)
+    if (failed := ~np.isfinite(heights)).any():
+        ax.scatter(*points[failed][:, variables].T, label="no value", **FAILED)
+    ax.figure.colorbar(shading, ax=ax, label="Value", format=_tick_format(levels))
+    _mark(ax, result.xl[:, variables].T, result.x[variables])
+    ax.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
+
+
+def draw_slice(
+    ax: Any, result: Any, grid: dict[int, Array], variable: int, curve: Array | None
+) -> None:
+    """Draw the value against one variable: the curve, the evaluations, or both."""
+    points, heights = _thinned(result.history)
+    minima = np.array([result.xl[:, variable], result.funl])
+    if curve is not None:
+        label = "objective" if len(grid) == 1 else "slice through the best point"
+        ax.plot(grid[variable], curve, c=BLUE, label=label)
+    if curve is None or len(grid) == 1:
+        style = {"s": 10, "c": "dimgrey", "alpha": 0.6, "linewidths": 0}
+        ax.scatter(points[:, variable], heights, label="evaluations", **style)
+    else:
+        minima = minima[:, :0]  # they lie off the slice
+    _mark(ax, minima, (result.x[variable], result.fun))
+    ax.update_datalim([(x, 0) for x in grid[variable][[0, -1]]], updatey=False)
+    ax.set_ylabel("Value")
+    _trim_top(ax, heights if curve is None else curve, np.append(minima[1], result.fun))
+
+
+def add_legend(axes: list[Any]) -> None:
+    """Put one legend above the first axes, without making that one any wider."""
+    legend = axes[0].legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        frameon=False,
+        handletextpad=0.2,
+        columnspacing=1,
+    )
+    if len(axes) > 1:
+        legend.set_in_layout(False)
+        axes[0].set_title(" ", pad=14)  # keeps the room free
+
+
+def _mark(ax: Any, minima: Array, best: Any) -> None:
+    if n_minima := minima.shape[1]:
+        size = np.clip(2000 / n_minima, 8, 36)  # hundreds must not merge
+        ax.scatter(*minima, s=size, label="minima", clip_on=False, **MINIMUM)
+    ax.scatter(*best, label="best", clip_on=False, **BEST)
+
+
+def _thinned(history: Any) -> tuple[Array, Array]:
+    """Return at most MAX_DOTS evaluations, evenly spread over the run."""
+    stride = max(ceil(len(history) / MAX_DOTS), 1)
+    return history.x[::stride], history.fun[::stride]
+
+
+def _levels(values: Array) -> Array:
+    """Give each colour an equal share of the values, however skewed they are."""
+    finite = values[np.isfinite(values)]
+    if not finite.size or np.ptp(finite) == 0:
+        centre = finite[0] if finite.size else 0.0
+        return centre + max(abs(centre), 1.0) * np.array([-0.5, 0.5])
+    return np.unique(np.quantile(finite, np.linspace(0, 1, N_LEVELS + 1)))
+
+
+def _tick_format(levels: Array) -> str:
+    """Return the shortest format, from three digits on, that tells the levels apart."""
+    formats = [f"%.{digits}g" for digits in range(3, 18)]
+    return next(f for f in formats if len({f % v for v in levels}) == len(levels))
+
+
+def _trim_top(ax: Any, values: Array, marked: Array) -> None:
+    finite, marked = values[np.isfinite(values)], marked[np.isfinite(marked)]
+    if not finite.size:
+        return
+    low = marked.min(initial=finite.min())
+    high = marked.max(initial=np.quantile(finite, TOP_QUANTILE))
+    if finite.max() - low > 2 * (high - low) > 0:
+        ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))

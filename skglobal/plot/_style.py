@@ -1,0 +1,44 @@
+"""What all the plots share: matplotlib on demand, colours and markers."""
+
+from typing import Any
+
+# Okabe and Ito's palette, less its faint yellow, is safe for colour-blind readers.
+BLUE, VERMILION = "#0072B2", "#D55E00"
+COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", "-.", ":")
+
+MINIMUM = {"marker": "o", "c": "white", "edgecolors": "black", "zorder": 3}
+FAILED = {"marker": "x", "s": 16, "c": "dimgrey", "linewidths": 1, "zorder": 2}
+BEST = {"marker": "*", "s": 220, "c": VERMILION, "edgecolors": "black", "zorder": 4}
+
+
+def pyplot() -> Any:
+    """Import and return matplotlib's pyplot."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "skglobal.plot needs matplotlib: pip install 'skglobal[plot]'"
+        ) from error
+    return plt
+
+
+def axes_or_new(ax: Any) -> Any:
+    """Return `ax`, or the axes of a new figure."""
+    return pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def draw_steps(ax: Any, x: Any, y: Any, label: str, overrides: dict[str, Any]) -> Any:
+    """Draw a staircase, set apart from those in `ax` by both colour and dashes."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    n = len(ax.lines)
+    style = {
+        "color": COLOURS[n % len(COLOURS)],
+        "linestyle": DASHES[n % len(DASHES)],
+        "linewidth": 2,
+        "drawstyle": "steps-post",
+        "label": label,
+    }
+    return ax.plot(x, y, **style | normalize_kwargs(overrides, Line2D))[0]
