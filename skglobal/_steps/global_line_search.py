@@ -1,0 +1,195 @@
+"""Find the best of a sequence of minima on a line.
+
+This is MGuf of Kanemitsu, "Continuous Global Minimization Method Based on Special
+Mathematical Structure of Objective Functions and Adjacent Local Minima Search":
+if the values of the minima fall and then rise, they can be searched as the values
+of a unimodal function are. The paper outlines three stages, `bracket`, `reduce`
+and `finish`. Estimating the width of a basin and the `survey` are ours.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from skglobal._gate.objective import Objective
+from skglobal._steps.line import GOLDEN, Line, parabola
+from skglobal._typing import Array
+
+LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and delta
+FIRST_STEP = 1e-3  # in the unit box, while nothing is known about the basins
+_FINEST_STEP, _SHRINK = 1e-6, 7.3
+_SURVEY_GAPS = 8  # a survey leaves no gap longer than the line over this
+_MAX_ROUNDS = 50  # bounds the work where noise or a fractal keeps offering more
+
+
+class Width(NamedTuple):
+    """The least and the greatest width of a basin along a line, in the unit box."""
+
+    least: float
+    most: float
+
+
+class LineMinimum(NamedTuple):
+    """The lowest point found on a line.
+
+    Attributes
+    ----------
+    x, fun
+        The point and its value, never above the start's.
+    spacing : float or None
+        The distance to the nearest other minimum; None if the line showed no other.
+    """
+
+    x: Array
+    fun: float
+    spacing: float | None
+
+
+def global_line_search(
+    objective: Objective,
+    x: Array,
+    fx: float,
+    direction: Array,
+    *,
+    width: Width | None = None,
+    rng: np.random.Generator | None = None,
+) -> LineMinimum:
+    """Search the whole line through `x`, both ways, for its lowest minimum.
+
+    Without a `width`, one is measured, and the line is also surveyed for minima
+    that break the sequence; with `rng`, each call surveys other places. Only values
+    are used. The minimum is located well enough to rank it, not to the last digit.
+    """
+    if not direction.any():
+        return LineMinimum(x, fx, None)
+    line = Line(objective, x, fx, direction)
+    if width is None:
+        search_without_width(line, rng)
+    else:
+        line.descend(0.0, SMALL_STEP * width.least)
+        search_sequence(line, width)
+    best = min(line.places, key=lambda t: (line(t), abs(t)))
+    return LineMinimum(line.point(best), line(best), spacing(line))
+
+
+def search_sequence(line: Line, width: Width) -> None:
+    """Carry out the paper's three stages, from the minima known so far."""
+    for _ in range(_MAX_ROUNDS):
+        bracket(line, width)
+        reduce(line, width)
+        if finish(line, width):
+            return
+
+
+def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
+    """Take the width from the minimum next door, and survey after each search."""
+    line.descend(0.0, FIRST_STEP, growth=2.5)
+    step = smooth_step(line)
+    for _ in range(_MAX_ROUNDS):
+        for side in sorted((1, -1), key=lambda side: line.room(line.best, -side)):
+            if line.adjacent(line.best, side, step, hurry=True) is not None and (
+                width := spacing(line)
+            ):
+                search_sequence(line, Width(width, width))
+                step = SMALL_STEP * (spacing(line) or width)
+                break
+        before = line.best
+        survey(line, step, rng)
+        if line.best == before:
+            return
+
+
+def smooth_step(line: Line) -> float:
+    """Return a step so short that no ripple hides within it at the best minimum.
+
+    There, two lengths of step measure the same curvature. At a kink or in noise
+    none do, and the first will serve.
+    """
+    t, step, before = line.best, FIRST_STEP, math.nan
+    while (
+        step > max(_FINEST_STEP, line.resolution)
+        and line.low < t - step < t + step < line.high
+    ):
+        a, c = line.visit(t - step, t + step)
+        curvature = (line(a) + line(c) - 2 * line(t)) / step**2
+        if abs(curvature - before) <= abs(curvature) / 3:
+            line.descend(min(line.places, key=line), step)
+            return step * _SHRINK
+        step, before = step / _SHRINK, curvature
+    line.descend(min(line.places, key=line), FIRST_STEP)
+    return FIRST_STEP
+
+
+def enclosure(line: Line) -> tuple[float, float, float]:
+    """Return the best minimum between its neighbours, or the ends of the line."""
+    places = [line.low, *line.minima, line.high]
+    i = line.minima.index(line.best)
+    return places[i], places[i + 1], places[i + 2]
+
+
+def spacing(line: Line) -> float | None:
+    """Return the distance from the best minimum to the nearest other."""
+    best = line.best
+    return min((abs(t - best) for t in line.minima if t != best), default=None)
+
+
+def bracket(line: Line, width: Width) -> None:
+    """S1: take growing steps until the best minimum has a higher one on each side."""
+    for side, outermost in ((1, -1), (-1, 0)):
+        step = LARGE_STEP * width.most
+        while (best := line.best) == line.minima[outermost]:
+            line.descend(best + side * step, SMALL_STEP * width.least)
+            if step >= line.room(best, side):
+                break
+            step *= 2
+
+
+def reduce(line: Line, width: Width) -> None:
+    """S2: shrink the bracket until it holds little but the best minimum's basin."""
+    for _ in range(_MAX_ROUNDS):
+        p, q, r = around = enclosure(line)
+        far = p if q - p > r - q else r
+        if abs(far - q) <= 2 * width.most:
+            return
+        target = math.nan
+        if p < q < r and p in line.minima and r in line.minima:
+            target, _ = parabola(around, (line(p), line(q), line(r)))
+        if abs(target - q) < width.most:
+            return  # the minima next door will tell
+        if not p + width.most <= target <= r - width.most:
+            target = q + math.copysign(max(GOLDEN * abs(far - q), width.most), far - q)
+        n_minima = len(line.minima)
+        line.descend(target, SMALL_STEP * width.least)
+        if len(line.minima) == n_minima:
+            return  # the basins are wider here
+
+
+def finish(line: Line, width: Width) -> bool:
+    """S3: visit the best minimum's two neighbours, and say whether it still is best."""
+    best = line.best
+    step = SMALL_STEP * min(width.least, spacing(line) or math.inf)
+    for side in (1, -1):
+        line.adjacent(best, side, step)
+        if line.best != best:
+            return False
+    return True
+
+
+def survey(line: Line, step: float, rng: np.random.Generator | None) -> None:
+    """Probe the gaps, closely near the best minimum, and descend from the best dip."""
+    best, longest = line.best, (line.high - line.low) / _SURVEY_GAPS
+    for _ in range(_MAX_ROUNDS):
+        probes = []
+        for a, b in pairwise([line.low, *line.places, line.high]):
+            distance = max(min(abs(a - best), abs(b - best)), step / SMALL_STEP)
+            if b - a > max(min(longest, 2 * distance), 2 * line.resolution):
+                share = 0.5 if rng is None else rng.uniform(0.3, 0.7)
+                probes.append(a + share * (b - a))
+        if not probes:
+            break
+        line.visit(*probes)
+    dips = [t for t in line.places if t not in line.minima and line.is_dip(t)]
+    if dips:
+        line.descend(min(dips, key=line), step, growth=2.0)
