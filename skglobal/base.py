@@ -16,6 +16,7 @@ from skglobal._gate.assembly import Gate
 from skglobal._gate.monitor import Monitor
 from skglobal._gate.problem import Problem
 from skglobal._gate.stop import Status, Stop
+from skglobal._html import result_html
 from skglobal._result import build_result
 from skglobal._scoring import check_problems, default_score
 from skglobal._steps.run import Run
@@ -253,6 +254,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         )
         if run.report is not None:
             run.report(result, rows)
+        self._space = gate.space
         self._set_result(result)
 
     def _set_result(self, result: OptimizeResult) -> None:
@@ -269,6 +271,12 @@ class BaseOptimizer(BaseEstimator, ABC):
     def _forget_fit(self) -> None:
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**kwargs)
+        if "text/html" in bundle:
+            bundle["text/html"] = result_html(self) + bundle["text/html"]
+        return bundle
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

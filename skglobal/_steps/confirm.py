@@ -44,7 +44,7 @@ def confirm(
     objective: Objective, walker: Walker, x: Array, fx: float, rng: np.random.Generator
 ) -> Verdict:
     """Nudge `x` and descend again, moving on for as long as that leads lower."""
-    size, strays = _NUDGE, 0
+    size, strays, noise, tie = _NUDGE, 0, 0.0, math.inf
     for _ in range(_MAX_NUDGES):
         start, f_start = _nudge(objective, x, size, rng)
         if f_start == math.inf:
@@ -53,14 +53,16 @@ def confirm(
         home = _BACK_HOME * size * math.sqrt(size / _NUDGE)
         if math.dist(start, x) < home:
             return Verdict(x, fx, Kind.ISOLATED)  # the constraints allow no other
-        if rise <= 100 * round_off(fx):
+        if rise <= 100 * max(round_off(fx), noise):
             if size >= _WIDE_NUDGE:
-                return Verdict(x, fx, Kind.PLATEAU, 100 * round_off(fx))
+                kind = Kind.UNCONFIRMED if noise else Kind.PLATEAU
+                return Verdict(x, fx, kind, 100 * round_off(fx))
             size = min(10 * size, _WIDE_NUDGE)
             continue
 
         end, came_back = _walk_back(walker, start, f_start, x, home)
-        tie = 1e-6 * rise + 10 * round_off(fx)
+        noise = end.noise
+        tie = max(min(tie, 1e-6 * rise), 10 * round_off(fx), 5 * noise)
         if math.dist(end.x, x) < home and end.fun < fx:
             return Verdict(end.x, end.fun, Kind.ISOLATED, tie)
         if end.fun < fx - tie:
@@ -73,6 +75,7 @@ def confirm(
             if size >= _WIDE_NUDGE:
                 return Verdict(x, fx, Kind.VALLEY, tie)
             size = _WIDE_NUDGE
+            walker.forget()
         else:
             strays += 1
             if strays == _MAX_STRAYS:

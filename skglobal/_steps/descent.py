@@ -8,7 +8,8 @@ import numpy as np
 from skglobal._gate.objective import Objective
 from skglobal._steps.basins import hill_between
 from skglobal._steps.confirm import Kind, Verdict, confirm
-from skglobal._steps.integers import step_integers
+from skglobal._steps.constrained import ConstrainedWalker
+from skglobal._steps.integers import IntegerDescent
 from skglobal._steps.minima import MinimaSet
 from skglobal._steps.quasi_newton import (
     CAREFUL,
@@ -18,7 +19,7 @@ from skglobal._steps.quasi_newton import (
     Stride,
     Walker,
 )
-from skglobal._steps.scipy_walker import ConstrainedWalker, walk_with_scipy
+from skglobal._steps.scipy_walker import check_fits_problem, walk_with_scipy
 from skglobal._typing import Array
 
 SAME_POINT = 1e-5  # minima nearer than this, in the unit box, are one
@@ -65,6 +66,7 @@ class LocalSearch:
         self._minima = minima
         self._rng = rng
         self._method = method
+        check_fits_problem(method, objective)
 
     def __call__(
         self,
@@ -87,7 +89,11 @@ class LocalSearch:
             if fx == math.inf:
                 return Descent(x, fx)
             found = self._descend_mixed(x, fx, stride, give_up)
-            descent = found if isinstance(found, Descent) else self._enter(found)
+            return self.enter(found)
+
+    def enter(self, found: Descent | Verdict) -> Descent:
+        """Count a hit on a minimum, adding a row for it if it is a new one."""
+        descent = found if isinstance(found, Descent) else self._identify(found)
         if descent.minimum is not None:
             self._minima.hits[descent.minimum] += 1
         return descent
@@ -96,30 +102,32 @@ class LocalSearch:
         self, x: Array, fx: float, stride: Stride, give_up: Cut | None
     ) -> Descent | Verdict:
         """Alternate between the integers and the rest until neither moves."""
-        integer = self._objective.space.integer
+        objective, integer = self._objective, self._objective.space.integer
         if not integer.any():
             return self._descend(x, fx, stride, give_up)
-        x, fx = step_integers(self._objective, x, fx)
+        x, fx = IntegerDescent(objective, x, fx).run(pairs=integer.all())
         if integer.all():
             return Verdict(x, fx, Kind.ISOLATED)
         while isinstance(found := self._descend(x, fx, stride, give_up), Verdict):
-            x, fx = step_integers(self._objective, found.x, found.fun)
+            follower = lambda: self._new_walker(stride)
+            x, fx = IntegerDescent(objective, found.x, found.fun, follower).run()
             if fx == found.fun:
                 break
         return found
+
+    def _new_walker(self, stride: Stride) -> Walker:
+        if self._objective.region is None:
+            return QuasiNewton(self._objective, stride)
+        return ConstrainedWalker(self._objective, stride)
 
     def _descend(
         self, x: Array, fx: float, stride: Stride, give_up: Cut | None
     ) -> Descent | Verdict:
         """Return a verdict on a new point, or the outcome if none is needed."""
         objective, minima = self._objective, self._minima
-        walker: Walker
-        if objective.region is not None:
-            walker = ConstrainedWalker(objective)
-        else:
-            walker = QuasiNewton(objective, stride)
-            if self._method is not None:
-                x, fx, _ = walk_with_scipy(objective, self._method, x, fx)
+        walker = self._new_walker(stride)
+        if self._method is not None:
+            x, fx, *_ = walk_with_scipy(objective, self._method, x, fx)
         known: int | None = None
 
         def cut(at: Iterate) -> bool:
@@ -127,7 +135,7 @@ class LocalSearch:
             known = self._destination(at)
             return known is not None or (give_up is not None and give_up(at))
 
-        x, fx, at_rest = walker.walk(x, fx, _TOLERANCE, cut)
+        x, fx, at_rest, _ = walker.walk(x, fx, _TOLERANCE, cut)
         if known is not None:
             return Descent(minima.points[known].copy(), minima.values[known], known)
         if not at_rest:
@@ -137,7 +145,7 @@ class LocalSearch:
             minima.improve(row, x, fx)
             return Descent(x, fx, row)
         if not len(minima) or fx < minima.values.min():
-            x, fx, _ = walker.walk(x, fx, _BEST_TOLERANCE, lambda at: False)
+            x, fx, *_ = walker.walk(x, fx, _BEST_TOLERANCE, lambda at: False)
         verdict = confirm(objective, walker, x, fx, self._rng)
         if verdict.kind is Kind.ISOLATED and minima.valleys_at(verdict.fun):
             # One nudge in some hundreds points straight across a valley.
@@ -158,8 +166,8 @@ class LocalSearch:
         )
         return row if aimed or (distance < SAME_POINT and height >= 0) else None
 
-    def _enter(self, verdict: Verdict) -> Descent:
-        """Enter a minimum in the set, unless a row already stands for it."""
+    def _identify(self, verdict: Verdict) -> Descent:
+        """Return the row that stands for a minimum, a new one if there is none."""
         x, fx, kind, tie = verdict
         minima = self._minima
         if kind is Kind.UNCONFIRMED:

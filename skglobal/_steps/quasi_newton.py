@@ -32,6 +32,7 @@ class Walk(NamedTuple):
     x: Array
     fun: float
     at_rest: bool
+    noise: float = 0.0  # in the objective's values, if any showed
 
 
 Cut = Callable[[Iterate], bool]
@@ -68,6 +69,8 @@ class QuasiNewton:
         self._stride = stride
         self._slope = Slope(objective)
         self._inverse_hessian: Array | None = None
+        self._parts = np.empty((2, objective.dim, objective.dim))  # guessed, learnt
+        self._prior = 0.0
         self._first_step = stride.first
         self._gradient_is_dear = not objective.has_gradient and objective.dim > 1
         self._iterations_left = 300 + 100 * objective.dim
@@ -79,7 +82,7 @@ class QuasiNewton:
 
     def walk(self, x: Array, fx: float, tolerance: float, cut: Cut) -> Walk:
         """Descend until steps are shorter than `tolerance`, or `cut` says so."""
-        gradient = self._slope(x, fx)
+        gradient = self._slope(x, fx, self._inverse_hessian)
         reach = self._stride.first
         while self._iterations_left > 0:
             self._iterations_left -= 1
@@ -109,14 +112,17 @@ class QuasiNewton:
                 x, fx = lower
                 reach = max(self._stride.growth * distance, min(reach / 2, 1.0))
                 if max(length, distance) > tolerance and gained > 2 * round_off(fx):
-                    previous, gradient = gradient, self._slope(x, fx)
+                    previous, gradient = (
+                        gradient,
+                        self._slope(x, fx, self._inverse_hessian),
+                    )
                     self._learn(moved, np.where(held, 0.0, gradient - previous))
                     self._first_step = min(reach, 3 * distance)
                     continue
             if not self._slope.refine():
-                return Walk(x, fx, at_rest=True)
-            gradient = self._slope(x, fx)
-        return Walk(x, fx, at_rest=False)
+                return Walk(x, fx, at_rest=True, noise=self._slope.noise)
+            gradient = self._slope(x, fx, self._inverse_hessian)
+        return Walk(x, fx, at_rest=False, noise=self._slope.noise)
 
     def _newton_step(self, x: Array, gradient: Array) -> tuple[Array, Array]:
         """Return the step to the model's minimum, and the axes that a bound holds."""
@@ -150,17 +156,18 @@ class QuasiNewton:
         sy, yy = float(s @ y), float(y @ y)
         if not (yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * float(s @ s))):
             return  # no minimum lies ahead on this line
-        inverse = self._inverse_hessian
-        if inverse is None:
-            inverse = np.eye(len(s)) * (float(s @ s) / sy)
-        hy = inverse @ y
-        yhy = float(y @ hy)
-        if 0 < yhy < sy:
-            # BFGS is slow to lengthen steps, so scale up (Al-Baali's self-scaling).
-            factor = min(sy / yhy, 10.0)
-            inverse, hy, yhy = inverse * factor, hy * factor, yhy * factor
-        change = s[:, None] * ((0.5 * (1 + yhy / sy) * s - hy) / sy)
-        self._inverse_hessian = inverse + change + change.T
+        if self._inverse_hessian is None:
+            self._parts[:] = np.eye(len(s)), np.zeros((len(s), len(s)))
+            self._prior = 0.0
+        # The update is linear in the first guess, so what is left of that guess is
+        # kept apart and rescaled to the flattest direction met so far. BFGS would
+        # otherwise need many steps to lengthen it.
+        self._prior = max(self._prior, float(s @ s) / sy)
+        hy = self._parts @ y
+        along = hy @ y + (0.0, sy)
+        change = s[:, None] * ((along[:, None] * (s / (2 * sy)) - hy) / sy)[:, None]
+        self._parts += change + change.transpose(0, 2, 1)
+        self._inverse_hessian = self._prior * self._parts[0] + self._parts[1]
 
 
 def _with_axes_held(inverse: Array, free_step: Array, held: Array) -> Array:

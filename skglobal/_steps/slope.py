@@ -3,12 +3,12 @@
 import numpy as np
 
 from skglobal._gate.objective import Objective
+from skglobal._steps.blas import one_blas_thread
 from skglobal._typing import Array
 
 EPSILON = float(np.finfo(float).eps)
 
 _FORWARD_STEP = 1e-8  # about the square root of EPSILON
-_CENTRAL_STEP = 1e-6
 _KINK_STEP = 1e-11
 _WIDEST_STEP = 2e-3
 
@@ -22,33 +22,41 @@ class Slope:
     """The gradient of the objective along its continuous axes.
 
     Differences start forward, at one evaluation an axis. When a descent can get
-    no further with them, `refine` makes them central, and at a kink finer.
+    no further with them, `refine` makes them central, and then finer at a kink
+    or wider in noise.
+
+    Attributes
+    ----------
+    noise : float
+        The size of the objective's noise, or 0 if none has shown.
     """
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self._axes = np.flatnonzero(~objective.space.integer)
-        self._rows = np.arange(len(self._axes))
-        self._resolution = objective.space.resolution[self._axes]
-        self._step = np.maximum(_FORWARD_STEP, 0.5 * np.sqrt(self._resolution))
-        self._central = self._at_kink = self._finest = False
+        self._continuous = ~objective.space.integer
+        self._axes = np.eye(objective.dim)[self._continuous]
+        self._resolution = objective.space.resolution[self._continuous].max(initial=0)
+        self._step = max(_FORWARD_STEP, 0.5 * self._resolution**0.5)
+        self._central = self._finest = False
         self._steepest = 0.0
+        self._bend = self._coarse_bend = 0.0  # the largest second difference
+        self.noise = 0.0
 
-    def __call__(self, x: Array, fx: float) -> Array:
-        """Return the gradient at `x`, whose value is `fx`."""
-        objective = self._objective
-        if objective.has_gradient:
-            slopes = objective.gradient(x)[self._axes]
-        else:
-            slopes = (
-                self._central_at(x, fx) if self._central else self._forward_at(x, fx)
-            )
-            self._steepest = max(self._steepest, np.abs(slopes).max())
-        if len(slopes) == len(x):
-            return slopes
-        gradient = np.zeros_like(x)
-        gradient[self._axes] = slopes
-        return gradient
+    def __call__(self, x: Array, fx: float, metric: Array | None = None) -> Array:
+        """Return the gradient at `x`, whose value is `fx`.
+
+        Differences are taken along the principal axes of `metric`, if given. In
+        a narrow valley that keeps the walls' error out of the slope of the floor.
+        """
+        if self._objective.has_gradient:
+            return self._objective.gradient(x) * self._continuous
+        directions = self._directions(x, metric)
+        differences = self._central_along if self._central else self._forward_along
+        slopes = differences(directions, x, fx)
+        if slopes is None:
+            return self._beside_wall(x, fx)
+        self._steepest = max(self._steepest, np.abs(slopes).max())
+        return slopes @ directions
 
     def refine(self) -> bool:
         """Switch to more accurate differences, and say whether there were any."""
@@ -56,53 +64,64 @@ class Slope:
             return False
         if not self._central:
             self._central = True
-            self._step = np.maximum(self._step, _CENTRAL_STEP)
             return True
-        if self._at_kink and not self._finest:
-            self._finest = True
-            self._step = np.maximum(_KINK_STEP, 1e3 * self._resolution)
+        if not self._finest and self._bend > 1e-5 * self._steepest * self._step:
+            self._finest, self._coarse_bend = True, self._bend
+            self._step = max(_KINK_STEP, 1e3 * self._resolution)
             return True
         return False
 
-    def _rises(self, x: Array, fx: float, *offsets: Array) -> Array:
-        """Return how much f rises along each axis, a row for each set of offsets."""
-        probes = np.empty((len(offsets), len(self._axes), len(x)))
-        probes[...] = x
-        probes[:, self._rows, self._axes] += offsets
-        values = self._objective(probes.reshape(-1, len(x)), repair=False)
-        return values.reshape(len(offsets), -1) - fx
+    def _directions(self, x: Array, metric: Array | None) -> Array:
+        """Return orthonormal rows; next to a bound, the axis that leads away."""
+        room = np.minimum(x, 1 - x)
+        inner = (room > self._step) & self._continuous
+        if metric is None or inner.sum() < 2:
+            return self._axes * np.where(x > 0.5, -1.0, 1.0)
+        with one_blas_thread():
+            if inner.all():
+                return np.linalg.eigh(metric)[1].T
+            directions = np.diag(np.where(x > 0.5, -1.0, 1.0))
+            block = np.ix_(inner, inner)
+            directions[block] = np.linalg.eigh(metric[block])[1].T
+        return directions[self._continuous]
 
-    def _inwards(self, x: Array) -> Array:
-        return np.where(x[self._axes] > 0.5, -self._step, self._step)
+    def _forward_along(self, directions: Array, x: Array, fx: float) -> Array | None:
+        values = self._objective(x + self._step * directions, repair=False)
+        return (values - fx) / self._step if values.max() < np.inf else None
 
-    def _forward_at(self, x: Array, fx: float) -> Array:
-        step = self._inwards(x)
-        (rises,) = self._rises(x, fx, step)
-        if rises.max() == np.inf:
-            return self._central_at(x, fx)
-        return rises / step
-
-    def _central_at(self, x: Array, fx: float) -> Array:
+    def _central_along(self, directions: Array, x: Array, fx: float) -> Array | None:
         while True:
-            a = self._inwards(x)
-            room = np.minimum(x, 1 - x)[self._axes] >= self._step
-            b = np.where(room, -a, 2 * a)
-            rises = self._rises(x, fx, a, b)
-            resolved = np.abs(rises).max() > 100 * round_off(fx)
-            if resolved or self._step.max() >= _WIDEST_STEP:
-                break
-            self._step = np.minimum(50 * self._step, _WIDEST_STEP)
-        if rises.max() == np.inf:
-            return _beside_wall(rises, np.array([a, b]))
-        slope_a, slope_b = rises[0] / a, rises[1] / b
-        self._at_kink = np.abs(slope_a - slope_b).max() > 1e-3 * self._steepest
-        return (b * slope_a - a * slope_b) / (b - a)
+            offsets, rises = self._probe_twice(directions, x, fx)
+            if rises.max() == np.inf:
+                return None
+            (a, b), (slope_a, slope_b) = offsets, rises / offsets
+            self._bend = np.abs(slope_a - slope_b).max() * self._step
+            # At a kink the bend shrinks with the step; noise stays what it was.
+            if self._bend > 0.1 * self._coarse_bend > 0:
+                self.noise = max(self._bend, self._coarse_bend) / 2
+            self._coarse_bend = 0.0
+            resolved = np.abs(rises).max() > 100 * max(round_off(fx), self.noise)
+            if resolved or self._step >= _WIDEST_STEP:
+                return (b * slope_a - a * slope_b) / (b - a)
+            self._step = min(50 * self._step, _WIDEST_STEP)
 
+    def _probe_twice(
+        self, directions: Array, x: Array, fx: float
+    ) -> tuple[Array, Array]:
+        """Return two offsets along each direction, and how much f rises there."""
+        behind = x - self._step * directions
+        has_room = (np.abs(behind - 0.5) <= 0.5).all(axis=1)
+        offsets = self._step * np.array([np.ones(len(behind)), 2.0 - 3.0 * has_room])
+        probes = x + offsets[:, :, None] * directions
+        values = self._objective(probes.reshape(-1, len(x)), repair=False)
+        return offsets, values.reshape(2, -1) - fx
 
-def _beside_wall(rises: Array, offsets: Array) -> Array:
-    """Return slopes where some probes failed, with none that leads into the wall."""
-    failed = np.isinf(rises)
-    slopes = np.where(failed, 0.0, rises) / offsets
-    slopes = slopes.sum(axis=0) / np.maximum((~failed).sum(axis=0), 1)
-    into_wall = (failed & (slopes * offsets < 0)).any(axis=0)
-    return np.where(into_wall, 0.0, slopes)
+    def _beside_wall(self, x: Array, fx: float) -> Array:
+        """Return a gradient next to failed points, which does not lead into them."""
+        directions = self._directions(x, None)
+        offsets, rises = self._probe_twice(directions, x, fx)
+        failed = np.isinf(rises)
+        slopes = np.where(failed, 0.0, rises) / offsets
+        slopes = slopes.sum(axis=0) / np.maximum((~failed).sum(axis=0), 1)
+        into_wall = (failed & (slopes * offsets < 0)).any(axis=0)
+        return np.where(into_wall, 0.0, slopes) @ directions

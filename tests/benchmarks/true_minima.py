@@ -1,5 +1,7 @@
 """The true minima of the functions in "Towards 'Ideal Multistart'", and its tables."""
 
+# ruff: noqa: E501
+
 import json
 from pathlib import Path
 
