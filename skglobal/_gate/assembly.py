@@ -40,7 +40,7 @@ class Gate:
             integrality=problem.integrality,
             log_scale=problem.log_scale,
         )
-        constraints = Constraints(problem.constraints)
+        constraints = Constraints(problem.constraints, vectorized=problem.vectorized)
         check_choice("on_error", settings["on_error"], ("raise", "skip"))
         batch_size = settings["batch_size"]
         self.seed = draw_seed(settings["random_state"])

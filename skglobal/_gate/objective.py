@@ -13,12 +13,13 @@ from skglobal._gate.ledger import Ledger
 from skglobal._gate.lockstep import Lockstep
 from skglobal._gate.repair import Region
 from skglobal._gate.space import Space
+from skglobal._gate.stop import Status, Stop
 from skglobal._typing import Array
 
 # A value beyond this is a penalty, not a height, and its square would overflow.
 _HUGE = 1e100
-# A repair that fails takes about as long as this many lookups of a known point.
-_FAILED_REPAIR = 100
+# A repair takes about as long as this many lookups of a known point.
+_IDLE_REPAIR = 10
 
 
 class _Request(NamedTuple):
@@ -89,15 +90,15 @@ class Objective:
         points = self.project(points)
         if self.region is None:
             return points, self(points)
-        violations = np.array([self.region.violation(u) for u in points])
-        feasible = violations <= FEASIBLE
+        n_evals = self.n_evals
+        feasible = np.array([self.region.is_feasible(u) for u in points], dtype=bool)
         values = np.full(len(points), np.inf)
         values[feasible] = self(points[feasible], repair=False)
-        if not feasible.all():
-            # While nothing is feasible, the least violating point is the answer.
-            if not len(self.history) or violations.min() < self.history._best_rank[0]:
-                self(points[violations.argmin()], repair=False)
-            self._ledger.note_idle(_FAILED_REPAIR * int((~feasible).sum()))
+        if len(points) and not self.region.has_point:
+            self(points[0], repair=False)  # the least violating point is the answer
+            raise Stop(Status.EXHAUSTED, "Check that they can all hold in the bounds.")
+        if self.n_evals == n_evals:
+            self._ledger.note_idle(_IDLE_REPAIR * len(points))
         return points, values
 
     def project(self, u: Array) -> Array:
@@ -106,9 +107,10 @@ class Objective:
         Valid means inside the box, with whole integers, and feasible if possible.
         """
         u = self.space.snap(u)
-        if self.region is None or not u.size:
+        if self.region is None:
             return u
-        return np.apply_along_axis(self.region.repair, -1, u)
+        repaired = [self.region.repair(row) for row in np.atleast_2d(u)]
+        return np.array(repaired).reshape(u.shape)
 
     def gradient(self, u: Array) -> Array:
         """Return the user's gradient at a point, with 0 where it is undefined."""
@@ -122,10 +124,11 @@ class Objective:
         x0 = self.space.x0
         with self.phase("x0"):
             if self.region is not None:
-                is_feasible = self.region.violation
-                feasible = [is_feasible(u) <= FEASIBLE for u in self.space.to_unit(x0)]
-                self.sample(self.space.to_unit(x0[np.logical_not(feasible)]))
-                x0 = x0[np.array(feasible, dtype=bool)]
+                starts = self.space.to_unit(x0)
+                feasible = np.array([self.region.is_feasible(u) for u in starts], bool)
+                self.project(starts[feasible])  # shows the repair a way in
+                self.sample(starts[~feasible])
+                x0 = x0[feasible]
             self._ask(x0)
         points, values = self.evaluated()
         order = np.argsort(values, kind="stable")[: max(len(self.space.x0), 1)]

@@ -6,11 +6,12 @@ import numpy as np
 
 from skglobal._typing import Array
 
-# An open side reaches sinh(20) = 2.4e8 times the size of x0.
-_OPEN_REACH = 20.0
+# An open side ends this far from x0, in units of the size of x0 or of 1.
+_OPEN_REACH = 1e9
 # With this stretch, half of the samples fall within about twice the size of x0.
 _OPEN_STRETCH = 1.5
-OPEN_END = float(np.arctan(_OPEN_REACH / _OPEN_STRETCH))
+# A start below this tells of small units; a larger one may just be a round guess.
+_SMALL_UNITS = 1e-3
 
 
 @dataclass
@@ -32,25 +33,29 @@ class LogScale:
         return np.exp(t)
 
 
-@dataclass
 class OpenScale:
-    """Linear near `centre`, then ever faster, so that an open side fits in a box."""
+    """Linear near the first start, then ever faster, so that an open side fits a box.
 
-    columns: Array
-    centre: Array
+    `starts` has a row for each starting point; they also tell the variables' sizes.
+    """
 
-    @property
-    def _size(self) -> Array:
-        return np.maximum(np.abs(self.centre), 1.0)
+    def __init__(self, columns: Array, starts: Array) -> None:
+        self.columns = columns
+        self._centre = starts[0]
+        size = np.abs(starts).max(axis=0)
+        is_small = (size > 1e-100) & (size < _SMALL_UNITS)
+        self._size = np.where(is_small, size, np.maximum(size, 1.0))
+        self._reach = _OPEN_REACH * np.maximum(size, 1.0)
 
     def forward(self, x: Array) -> Array:
         """Map the user's units to the even scale."""
-        angle = np.arctan(np.arcsinh((x - self.centre) / self._size) / _OPEN_STRETCH)
-        return np.clip(angle, -OPEN_END, OPEN_END)
+        offset = x - self._centre
+        offset = np.where(np.isinf(offset), np.sign(offset) * self._reach, offset)
+        return np.arctan(np.arcsinh(offset / self._size) / _OPEN_STRETCH)
 
     def inverse(self, t: Array) -> Array:
         """Map the even scale to the user's units."""
-        return self.centre + self._size * np.sinh(_OPEN_STRETCH * np.tan(t))
+        return self._centre + self._size * np.sinh(_OPEN_STRETCH * np.tan(t))
 
     def slope(self, t: Array) -> Array:
         """Return the derivative of `inverse`."""

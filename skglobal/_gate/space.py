@@ -91,8 +91,8 @@ class Space:
         if is_log.any():
             self._scales.append(LogScale(np.flatnonzero(is_log)))
         if is_open.any():
-            centre = self.x0[0, self.free[is_open]]
-            self._scales.append(OpenScale(np.flatnonzero(is_open), centre))
+            starts = self.x0[:, self.free[is_open]]
+            self._scales.append(OpenScale(np.flatnonzero(is_open), starts))
         self.linear = ~(is_log | is_open)
         self._origin = self._straighten(self._low - 0.5 * self.integer)
         end = self._straighten(self._high + 0.5 * self.integer)
@@ -141,6 +141,13 @@ class Space:
         on_top = (x >= self._high) & ~self.integer
         u = (self._straighten(x) - self._origin) / self.width
         return np.where(on_top, 1.0, np.clip(u, 0.0, 1.0))
+
+    def run_away(self, x: Array) -> Array:
+        """Return the variables of a user's point that are as far out as can be searched."""
+        at_end = (np.isinf(self.lower[self.free]) & (x[self.free] <= self._low)) | (
+            np.isinf(self.upper[self.free]) & (x[self.free] >= self._high)
+        )
+        return self.free[at_end]
 
     def nearest_valid(self, x: Array) -> Array:
         """Round the integers of the user's points, and keep them in bounds."""

@@ -1,10 +1,10 @@
 """A line search that needs values only, and so also works across kinks."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from skglobal._gate.objective import Objective
 from skglobal._steps.slope import round_off
 from skglobal._typing import Array
 
@@ -16,7 +16,7 @@ _MAX_TRIALS = 30
 
 
 def line_search(
-    objective: Objective,
+    objective: Callable[[Array], float],
     x: Array,
     fx: float,
     gradient: Array,

@@ -2,14 +2,16 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 from skglobal._gate.checks import check_choice
 from skglobal._gate.objective import Objective
-from skglobal._steps.quasi_newton import Cut, Walk
+from skglobal._gate.repair import Region
+from skglobal._steps.quasi_newton import Walk
 from skglobal._steps.slope import Slope
 from skglobal._typing import Array
 
@@ -17,6 +19,7 @@ _NO_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
 _NO_BOUNDS = ("cg", "bfgs", "newton-cg")
 _NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
 _OTHERS = ("l-bfgs-b", "tnc", "slsqp", "trust-constr")
+_WITH_CONSTRAINTS = ("slsqp", "trust-constr", "cobyla", "cobyqa")
 # These hold a lock while they run, so two of them cannot advance in step.
 NOT_REENTRANT = ("cobyla", "cobyqa")
 
@@ -32,6 +35,15 @@ def check_local_method(method: Any) -> str | None:
     return name
 
 
+def check_fits_problem(method: str | None, objective: Objective) -> None:
+    """Refuse a SciPy method that would ignore the problem's constraints."""
+    if objective.region is not None and method not in (None, *_WITH_CONSTRAINTS):
+        raise ValueError(
+            f"local_method={method!r} cannot honour constraints. Leave it at None, "
+            f"or choose one of {', '.join(map(repr, _WITH_CONSTRAINTS))}."
+        )
+
+
 def walk_with_scipy(objective: Objective, method: str, x: Array, fx: float) -> Walk:
     """Run a SciPy method along the continuous axes; return the lowest point seen."""
     view = _ScaledView(objective, x, fx, method not in _NO_GRADIENT)
@@ -42,44 +54,15 @@ def walk_with_scipy(objective: Objective, method: str, x: Array, fx: float) -> W
         keywords["hess"] = view.hessian
     elif method not in _NO_BOUNDS:
         keywords["bounds"] = Bounds(0.0, 1.0)
+    if objective.region is not None:
+        keywords["constraints"] = view.constraints(objective.region)
     with warnings.catch_warnings():
         # The walk's outcome is checked by the caller, so its complaints are noise.
         warnings.filterwarnings("ignore", module=r"(scipy|numpy|skglobal)\.")
-        minimize(view.value, x[view.axes], method=method, tol=1e-8, **keywords)
+        end = minimize(view.value, x[view.axes], method=method, tol=1e-8, **keywords)
+    if objective.region is not None:  # the solver may have stayed just outside
+        view.value(objective.region.restore(view.point(end.x))[view.axes])
     return Walk(view.best_x, view.best_fun, at_rest=False)
-
-
-class ConstrainedWalker:
-    """A `Walker` that honours the constraints directly, by SLSQP."""
-
-    def __init__(self, objective: Objective) -> None:
-        self._objective = objective
-
-    def forget(self) -> None:
-        """Do nothing: SLSQP starts afresh each time."""
-
-    def walk(self, x: Array, fx: float, tolerance: float, cut: Cut) -> Walk:
-        """Descend to a feasible point at which SLSQP is content."""
-        objective = self._objective
-        assert objective.region is not None
-        view = _ScaledView(objective, x, fx, uses_gradient=True)
-        constraints = [
-            {**c, "fun": lambda v, c=c: c["fun"](view.point(v))}
-            for c in objective.region.for_scipy(x)
-        ]
-        found = minimize(
-            view.value,
-            x[view.axes],
-            jac=view.gradient,
-            method="SLSQP",
-            bounds=Bounds(0.0, 1.0),
-            constraints=constraints,
-            options={"ftol": 1e-13, "maxiter": 200},
-        )
-        (end,), (f_end,) = objective.sample(view.point(found.x)[None])
-        if f_end < fx:
-            x, fx = end, float(f_end)
-        return Walk(x, fx, at_rest=True)
 
 
 class _ScaledView:
@@ -106,10 +89,25 @@ class _ScaledView:
     def value(self, v: Array) -> float:
         """Return the scaled value."""
         x = self.point(v)
-        fx = self._objective(x, repair=False)
-        if fx < self.best_fun:
+        fx, region = self._objective(x, repair=False), self._objective.region
+        if fx < self.best_fun and (region is None or region.is_feasible(x)):
             self.best_x, self.best_fun = x, fx
         return min((fx - self._offset) / self._scale, _WALL)
+
+    def constraints(self, region: Region) -> list[NonlinearConstraint]:
+        """Return the equalities and the inequalities, with slopes of 1 at first."""
+        slopes = region.walls(self._start).slopes
+        slopes = np.where(slopes > 0, slopes, 1.0)
+
+        def scaled(rows: Array, v: Array) -> Array:
+            margins = region.margins(self.point(v))[rows] / slopes[rows]
+            return np.clip(np.nan_to_num(margins, nan=-_WALL), -_WALL, _WALL)
+
+        return [
+            NonlinearConstraint(partial(scaled, rows), 0.0, upper)
+            for rows, upper in [(region.equal, 0.0), (~region.equal, np.inf)]
+            if rows.any()
+        ]
 
     def gradient(self, v: Array) -> Array:
         """Return the scaled gradient."""
