@@ -8,10 +8,12 @@ from scipy.optimize import OptimizeResult
 
 from skglobal._gate.problem import Problem
 from skglobal._minimize import build_optimizer, minimize
+from skglobal._scipy_habits import accepts_x0_second
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 
 
+@accepts_x0_second
 def find_minima(
     func: Callable[..., Any] | Problem,
     bounds: Any = None,

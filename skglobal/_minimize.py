@@ -10,6 +10,7 @@ from sklearn.base import clone
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._gate.checks import check_choice
 from skglobal._gate.problem import Problem
+from skglobal._scipy_habits import accepts_x0_second
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
@@ -22,6 +23,7 @@ METHODS: dict[str | None, type[BaseOptimizer]] = {
 }
 
 
+@accepts_x0_second
 def minimize(
     func: Callable[..., Any] | Problem,
     bounds: Any = None,

@@ -1,8 +1,10 @@
 """The base class of every optimiser."""
 
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
@@ -18,6 +20,7 @@ from skglobal._gate.problem import Problem
 from skglobal._gate.stop import Status, Stop
 from skglobal._html import result_html
 from skglobal._result import build_result
+from skglobal._scipy_habits import run_as_method
 from skglobal._scoring import check_problems, default_score
 from skglobal._steps.run import Run
 from skglobal._steps.scipy_walker import check_local_method
@@ -211,6 +214,7 @@ class BaseOptimizer(BaseEstimator, ABC):
                 error.result = self.result_  # type: ignore[attr-defined]
             raise
         self._keep(gate, run, stop)
+        gate.failures.warn(self.n_evals_, gate.ledger.n_gradients)
         return self
 
     def score(self, problems: Sequence[Any], y: None = None) -> float:
@@ -230,6 +234,27 @@ class BaseOptimizer(BaseEstimator, ABC):
             the evaluations, between 0 and 1.
         """
         return default_score(self, problems)
+
+    def __call__(
+        self, fun: Callable[..., Any], x0: Any, **options: Any
+    ) -> OptimizeResult:
+        """Run a clone as the ``method`` of :func:`scipy.optimize.minimize`.
+
+        Parameters
+        ----------
+        fun, x0
+            The objective, and a start, which is moved into the bounds.
+        **options
+            What SciPy passes on. Its ``options`` may hold ``maxfev``, ``maxiter``,
+            ``workers``, ``disp``, this optimiser's parameters and keywords of
+            :meth:`fit`; any other gives a warning.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            As from :func:`minimize`.
+        """
+        return run_as_method(self, fun, x0, options)
 
     def _search_until_stopped(self, run: Run) -> Stop:
         objective = run.objective
@@ -277,6 +302,22 @@ class BaseOptimizer(BaseEstimator, ABC):
         if "text/html" in bundle:
             bundle["text/html"] = result_html(self) + bundle["text/html"]
         return bundle
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out workers that cannot be pickled, such as a pool's map."""
+        state = dict(super().__getstate__())
+        try:
+            pickle.dumps(state.get("n_jobs"))
+        except Exception:
+            state["n_jobs"] = None
+        return state
+
+    def __sklearn_clone__(self) -> Self:
+        """Share a map-like `n_jobs` with the clone, since a pool cannot be copied."""
+        if not callable(getattr(self, "n_jobs", None)):
+            return super().__sklearn_clone__()
+        serial = copy(self).set_params(n_jobs=None)
+        return serial.__sklearn_clone__().set_params(n_jobs=self.n_jobs)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

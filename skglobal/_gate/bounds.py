@@ -64,7 +64,8 @@ def _read_pairs(bounds: Any) -> Array:
     except (TypeError, ValueError):
         raise ValueError(
             "bounds must hold a (min, max) pair for each variable, such as "
-            f"[(0, 1), (-5, 5)], or be a scipy.optimize.Bounds; got {bounds!r}."
+            f"[(0, 1), (-5, 5)], or be a scipy.optimize.Bounds; got {bounds!r}. "
+            "To search around a point without bounds, write x0=point."
         ) from None
 
 

@@ -179,9 +179,15 @@ class Constraints:
 
     def violation(self, x: Array) -> float:
         """Return the largest violation at `x`; a NaN counts as an infinite one."""
-        margins = self.margins(x)
-        worst = np.where(self.equal, np.abs(margins), -margins).max(initial=0.0)
+        worst = self._worst(self.margins(x))
         return float(worst) + 0.0 if worst == worst else np.inf
+
+    def violations(self, points: Array) -> Array:
+        """Return the largest violation at each row, or NaN."""
+        return self._worst(np.hstack([part.margins(points) for part in self.parts]))
+
+    def _worst(self, margins: Array) -> Array:
+        return np.where(self.equal, np.abs(margins), -margins).max(axis=-1, initial=0.0)
 
 
 def _read(name: str, constraint: Any, vectorized: bool) -> Constraint:

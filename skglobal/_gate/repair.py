@@ -99,7 +99,7 @@ class Region(UnitConstraints):
     def _newton_step(
         self, u: Array, walls: Walls, clearances: float
     ) -> tuple[Array, Walls, float]:
-        """Return a point nearer the region, its model and the shortfall's share left."""
+        """Return a nearer point, its model, and the share of shortfall left."""
         needs = np.where(walls.equal, 0.0, clearances * walls.clearance) - walls.room
         step = shortest_step(walls.rows, needs, walls.equal)
         if step is None:
@@ -181,7 +181,9 @@ class Region(UnitConstraints):
         n_samples = 1 if is_convex else _N_SAMPLES
         samples = space.snap(qmc.Sobol(space.dim, rng=0).random(n_samples))
         samples = samples[np.sort(np.unique(samples, axis=0, return_index=True)[1])]
-        ranked = samples[np.argsort([self.violation(u) for u in samples])]
+        ranked = samples[
+            np.argsort(self._constraints.violations(space.to_user(samples)))
+        ]
         # The least violating samples may all lie in one false basin, so mix others in.
         misses = [ranked[0]]
         for pair in zip(ranked[: _N_REPAIRS // 2], samples, strict=False):

@@ -143,7 +143,7 @@ class Space:
         return np.where(on_top, 1.0, np.clip(u, 0.0, 1.0))
 
     def run_away(self, x: Array) -> Array:
-        """Return the variables of a user's point that are as far out as can be searched."""
+        """Return the variables of a user's point that are at an open side's far end."""
         at_end = (np.isinf(self.lower[self.free]) & (x[self.free] <= self._low)) | (
             np.isinf(self.upper[self.free]) & (x[self.free] >= self._high)
         )

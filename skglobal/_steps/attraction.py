@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 
 from skglobal._gate.objective import Objective
+from skglobal._steps.feasible_slope import gradient_at
 from skglobal._steps.minima import MinimaSet
-from skglobal._steps.slope import Slope
 from skglobal._typing import Array
 
 
@@ -44,4 +44,4 @@ class Attraction:
             if objective.has_gradient:
                 return objective.gradient(x)
             fx = objective(x)
-            return Slope(objective)(x, fx) if fx < math.inf else 0 * x
+            return gradient_at(objective, x, fx) if fx < math.inf else 0 * x

@@ -12,7 +12,7 @@ import numpy as np
 from skglobal._gate.linearise import Walls
 from skglobal._gate.objective import Objective
 from skglobal._gate.polytope import PARALLEL, least_distance, solve_rows
-from skglobal._steps.slope import round_off
+from skglobal._steps.slope import Slope, round_off
 from skglobal._typing import Array
 
 _FORWARD_STEP = 1e-8
@@ -85,6 +85,18 @@ class FeasibleSlope:
         rises[:, np.isinf(rises).any(axis=0)] = 0.0
         rise = 2 * rises[0] - rises[1] / 2 if self._refined else rises[0]
         return rise / self._step
+
+
+def gradient_at(objective: Objective, x: Array, fx: float) -> Array:
+    """Return the gradient along the continuous axes, from feasible points only."""
+    gradient = np.zeros_like(x)
+    if objective.space.integer.all():
+        return gradient
+    if objective.region is None:
+        return Slope(objective)(x, fx)
+    survey = FeasibleSlope(objective)(x, fx)
+    gradient[survey.walls.axes] = survey.gradient
+    return gradient
 
 
 def _feasible_directions(walls: Walls, reach: float) -> tuple[Array, Array]:

@@ -9,10 +9,10 @@ import numpy as np
 from skglobal._gate.objective import Objective
 from skglobal._steps.basins import falls_into, hill_between
 from skglobal._steps.descent import Descent
+from skglobal._steps.feasible_slope import gradient_at
 from skglobal._steps.line_search import line_search
 from skglobal._steps.quasi_newton import CAREFUL
 from skglobal._steps.run import Run
-from skglobal._steps.slope import Slope
 from skglobal._typing import Array
 
 
@@ -50,7 +50,7 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
     def move_down() -> None:
         while waiting:
             candidate = waiting.pop(0)
-            gradient = Slope(objective)(candidate.x, candidate.fun)
+            gradient = gradient_at(objective, candidate.x, candidate.fun)
             if not gradient.any():
                 continue
             lower = line_search(
