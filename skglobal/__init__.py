@@ -7,16 +7,21 @@ from skglobal._gate.problem import Problem
 from skglobal._gate.stop import Status
 from skglobal._minimize import minimize
 from skglobal._version import __version__
+from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
+from skglobal.tabu import ContinuousTabuSearch, RandomSearch
 
 __all__ = [
     "AdaptiveMultistart",
+    "AdjacentMinimaSearch",
     "AllMinimaSearch",
     "BaseOptimizer",
+    "ContinuousTabuSearch",
     "History",
     "Multistart",
     "Problem",
+    "RandomSearch",
     "Status",
     "TabooMultistart",
     "__version__",

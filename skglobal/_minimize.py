@@ -12,14 +12,19 @@ from skglobal._gate.checks import check_choice
 from skglobal._gate.problem import Problem
 from skglobal._scipy_habits import accepts_x0_second
 from skglobal._typing import Seed
+from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
+from skglobal.tabu import ContinuousTabuSearch, RandomSearch
 
 METHODS: dict[str | None, type[BaseOptimizer]] = {
     "all-minima": AllMinimaSearch,
     "taboo": TabooMultistart,
     "adapt": AdaptiveMultistart,
     "multistart": Multistart,
+    "adjacent": AdjacentMinimaSearch,
+    "tabu": ContinuousTabuSearch,
+    "random": RandomSearch,
 }
 
 

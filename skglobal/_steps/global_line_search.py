@@ -18,8 +18,8 @@ from skglobal._steps.line import GOLDEN, Line, parabola
 from skglobal._typing import Array
 
 LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and delta
-FIRST_STEP = 1e-3  # in the unit box, while nothing is known about the basins
-_FINEST_STEP, _SHRINK = 1e-6, 7.3
+FIRST_STEP = math.exp(-7)  # in the unit box, while nothing is known about the basins
+_FINEST_STEP, _SHRINK = 1e-6, math.exp(2)
 _SURVEY_GAPS = 8  # a survey leaves no gap longer than the line over this
 _MAX_ROUNDS = 50  # bounds the work where noise or a fractal keeps offering more
 
@@ -85,8 +85,8 @@ def search_sequence(line: Line, width: Width) -> None:
 
 def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
     """Take the width from the minimum next door, and survey after each search."""
-    line.descend(0.0, FIRST_STEP, growth=2.5)
-    step = smooth_step(line)
+    step = smooth_step(line, line.descend(0.0, FIRST_STEP, growth=2.5))
+    line.descend(min(line.places, key=line), step)
     for _ in range(_MAX_ROUNDS):
         for side in sorted((1, -1), key=lambda side: line.room(line.best, -side)):
             if line.adjacent(line.best, side, step, hurry=True) is not None and (
@@ -101,24 +101,20 @@ def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
             return
 
 
-def smooth_step(line: Line) -> float:
-    """Return a step so short that no ripple hides within it at the best minimum.
+def smooth_step(line: Line, t: float) -> float:
+    """Return a step so short that no ripple hides within it at the minimum `t`.
 
     There, two lengths of step measure the same curvature. At a kink or in noise
     none do, and the first will serve.
     """
-    t, step, before = line.best, FIRST_STEP, math.nan
-    while (
-        step > max(_FINEST_STEP, line.resolution)
-        and line.low < t - step < t + step < line.high
-    ):
+    step, before = FIRST_STEP * _SHRINK, math.nan
+    room = min(line.room(t, 1), line.room(t, -1))
+    while max(_FINEST_STEP, line.resolution) < step < room:
         a, c = line.visit(t - step, t + step)
         curvature = (line(a) + line(c) - 2 * line(t)) / step**2
-        if abs(curvature - before) <= abs(curvature) / 3:
-            line.descend(min(line.places, key=line), step)
+        if abs(curvature - before) <= abs(curvature) / 4:
             return step * _SHRINK
         step, before = step / _SHRINK, curvature
-    line.descend(min(line.places, key=line), FIRST_STEP)
     return FIRST_STEP
 
 

@@ -17,7 +17,7 @@ _OF_DIFFERENCE, _MISFIT, _LEAST_SHARE, _FINEST = 0.1, 0.02, 0.1, 1e-7
 # While a slope rises like a parabola its top is far, and the distance may triple.
 # Once it bends, the distance grows by these shares, slowly at first.
 _STILL_PARABOLIC = 0.8
-_PACE, _PARABOLIC_PACE, _PAST_THE_BEND = 0.3, 2.0, 3.0
+_PACE, _PARABOLIC_PACE, _PAST_THE_BEND = 0.3, 2.0, 2.5
 
 
 def parabola(ts: tuple[float, ...], fs: tuple[float, ...]) -> tuple[float, float]:
@@ -50,7 +50,13 @@ class Line:
     """
 
     def __init__(
-        self, objective: Objective, x: Array, fx: float, direction: Array
+        self,
+        objective: Objective,
+        x: Array,
+        fx: float,
+        direction: Array,
+        *,
+        at_minimum: bool = False,
     ) -> None:
         self._objective = objective
         self._origin = x
@@ -64,7 +70,8 @@ class Line:
         least = np.where(space.integer, 1 / space.width, 1e-9 + space.resolution)
         self.resolution = float((least[moving] / np.abs(slopes)).min())
         self.places = [0.0]
-        self.minima: list[float] = []
+        self.minima: list[float] = [0.0] if at_minimum else []
+        self._exact = set(self.minima)
         self._known = {0.0: (x, float(fx))}
 
     def __call__(self, t: float) -> float:
@@ -149,8 +156,8 @@ class Line:
                     bend = min(bend, distance)
                 if bend == math.inf:
                     pace = _PARABOLIC_PACE if before else 1.0
-                elif distance > _PAST_THE_BEND * bend:
-                    pace = 1.0
+                else:
+                    pace = 1.0 if distance > _PAST_THE_BEND * bend else 0.45
             stride = max(step, pace * distance)
         return None
 
@@ -185,7 +192,7 @@ class Line:
 
     def _refine(self, t: float, rival: float) -> float:
         """Close in on the minimum between the neighbours of `t`, by parabolas."""
-        for _ in range(_MAX_REFINEMENTS):
+        for _ in range(0 if t in self._exact else _MAX_REFINEMENTS):
             a, c = self.beside(t, -1), self.beside(t, 1)
             far = a if t - a > c - t else c
             trial = nearest = t + _LEAST_SHARE * (far - t)

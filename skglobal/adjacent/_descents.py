@@ -1,0 +1,80 @@
+"""Descents that stop once a minimum is known well enough to steer by."""
+
+import math
+from functools import partial
+from itertools import count
+
+from skglobal._steps.quasi_newton import CAREFUL, Iterate, Stride
+from skglobal._steps.run import Run
+from skglobal._steps.sampling import SobolStream
+from skglobal._typing import Array
+from skglobal.adjacent._neighbours import Point, in_batches
+
+# Distances in the unit box.
+_ROUGHLY = 1e-4  # a minimum this near is reached
+_IN_SIGHT = 1e-2  # this near, the descent's model can tell how deep it is
+_HEADED_FOR = 3e-2  # a descent aimed this near to a minimum will end there
+
+_HOPELESS = 0.01  # what is left to gain, as a share of what is needed
+_VERTEX_STEPS = 3  # the paper's k-bar, for which it gives no value
+# Twelve starts miss a basin that fills a third of the box less than once in 100.
+_DISTANT_STARTS = 12
+_DRAWS_PER_START = 2  # of which the lowest is taken
+# Long steps that hardly grow cross a plain without overshooting the well in it.
+_STEADY = Stride(first=0.2, growth=1.2)
+
+
+def settle(
+    run: Run,
+    x: Array,
+    fx: float | None = None,
+    *,
+    to_beat: float = math.inf,
+    stride: Stride = CAREFUL,
+) -> Point:
+    """Descend nearly to a minimum, or until it is plainly no lower than `to_beat`."""
+    cut = lambda at: _is_settled(at, to_beat)
+    return Point(*run.descend(x, fx, stride=stride, give_up=cut)[:2])
+
+
+def few_steps(run: Run, start: Point) -> Point:
+    """Turn a minimum along an axis into an approximate minimum in all directions."""
+    steps = count()
+    cut = lambda at: next(steps) >= _VERTEX_STEPS or _is_settled(at, math.inf)
+    return Point(*run.descend(*start, give_up=cut, phase="vertex")[:2])
+
+
+def distant_minima(run: Run, base: Point) -> list[Point]:
+    """Return `base` and the minima that descents from all over the box lead to."""
+    found = [base]
+    stream = SobolStream(run.objective.dim, run.rng)
+    starts = [stream.draw(_DRAWS_PER_START) for _ in range(_DISTANT_STARTS)]
+
+    def descend_from(draws: Array) -> None:
+        is_known = False
+
+        def cut(at: Iterate) -> bool:
+            nonlocal is_known
+            is_known = at.goal_fun > -math.inf and any(
+                fun <= at.fun and math.dist(x, at.goal) < _HEADED_FOR
+                for x, fun in found
+            )
+            return is_known or _is_settled(at, min(fun for _, fun in found))
+
+        points, values = run.objective.sample(draws)
+        x, fx = points[values.argmin()], values.min()
+        end = run.descend(x, fx, stride=_STEADY, give_up=cut, phase="vertex")
+        if end.fun < math.inf and not is_known:
+            found.append(Point(end.x, end.fun))
+
+    with run.objective.phase("vertex"):
+        in_batches(run, [partial(descend_from, draws) for draws in starts])
+    return found
+
+
+def _is_settled(at: Iterate, to_beat: float) -> bool:
+    if at.goal_fun == -math.inf:
+        return False
+    distance = math.dist(at.x, at.goal)
+    is_hopeless = at.fun - at.goal_fun < _HOPELESS * (at.fun - to_beat)
+    return distance < _ROUGHLY or (distance < _IN_SIGHT and is_hopeless)

@@ -1,0 +1,143 @@
+"""Kanemitsu's adjacent local minima search."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from skglobal._gate.checks import check_number
+from skglobal._steps.run import Run
+from skglobal._typing import Array, Seed
+from skglobal.adjacent._walks import KnownWidthWalk, SimplexWalk
+from skglobal.base import BaseOptimizer
+
+_MAX_FAILED_DRAWS = 1000  # of starting points at which the objective is not finite
+
+
+class AdjacentMinimaSearch(BaseOptimizer):
+    """Follow the local minima downhill, as a descent follows the function.
+
+    The minima next to the current one show which way the minima fall. A global
+    line search that way leads to a lower one, and so on until none is found. It
+    suits ripples on a funnel, where it needs hundreds of evaluations for billions
+    of minima.
+
+    The search walks once from each `x0`, or from one random point. With
+    `max_evals` or `max_time` it then restarts until that limit is reached.
+    `minima_` holds the end of each walk.
+
+    Parameters
+    ----------
+    basin_width : (float, float) or float, default=None
+        The least and the greatest distance between neighbouring hilltops, in the
+        units of the variables, such as the period of a ripple. It selects the
+        paper's MGnf1. None selects MGnf2, which measures the distances.
+    local_method : str, default=None
+        A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
+        descent that stays in the basin where it starts.
+    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+        As in :class:`BaseOptimizer`, which also lists the fitted attributes.
+
+    References
+    ----------
+    H. Kanemitsu, "Continuous Global Minimization Method Based on Special
+    Mathematical Structure of Objective Functions and Adjacent Local Minima
+    Search", IEICE Proceeding Series 1, 215-218.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skglobal import AdjacentMinimaSearch
+    >>> def rastrigin(x):
+    ...     return np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x))
+    >>> opt = AdjacentMinimaSearch(basin_width=(1, 1), random_state=0)
+    >>> round(opt.fit(rastrigin, [(-4, 6)] * 10).best_fun_, 6)
+    0.0
+    """
+
+    def __init__(
+        self,
+        *,
+        basin_width: tuple[float, float] | float | None = None,
+        local_method: str | None = None,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        on_error: str = "raise",
+        n_jobs: Any = None,
+        batch_size: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_evals=max_evals,
+            max_time=max_time,
+            on_error=on_error,
+            n_jobs=n_jobs,
+            batch_size=batch_size,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.basin_width = basin_width
+        self.local_method = local_method
+
+    def _check_params(self, run: Run) -> None:
+        if self.basin_width is None:
+            return
+        _read_widths(self.basin_width)
+        if not run.objective.space.linear.all():
+            raise ValueError(
+                "basin_width has no meaning along a log-scaled or open variable. "
+                "Leave it at None, and the widths will be measured."
+            )
+
+    def _search(self, run: Run) -> str:
+        objective, limits = run.objective, run.objective.limits
+        with limits.holding_back(run.polish_cost()):
+            for start in objective.starts:
+                self._walk(run, start)
+            if not objective.start_values.min(initial=math.inf) < math.inf:
+                self._walk(run, _random_start(run))
+            if limits.set_by_user:
+                run.side_by_side(lambda: self._restart_for_ever(run))
+        if objective.best_fun < run.minima.values.min(initial=math.inf):
+            run.polish()
+        return "No lower minimum was found next to the best one."
+
+    def _walk(self, run: Run, start: Array) -> None:
+        if self.basin_width is None:
+            SimplexWalk(run)(start)
+        else:
+            KnownWidthWalk(run, *_read_widths(self.basin_width))(start)
+
+    def _restart_for_ever(self, run: Run) -> None:
+        while True:
+            self._walk(run, _random_start(run))
+
+
+def _random_start(run: Run) -> Array:
+    """Return a uniform point with a finite value, if one can be found."""
+    objective = run.objective
+    with objective.phase("sample"):
+        for _ in range(_MAX_FAILED_DRAWS):
+            (x,), (fx,) = objective.sample(run.rng.random((1, objective.dim)))
+            if fx < math.inf:
+                break
+    return x
+
+
+def _read_widths(given: Any) -> tuple[float, float]:
+    """Return `basin_width` as the least and the greatest width."""
+    pair = (given, given) if isinstance(given, Real) else given
+    if isinstance(pair, np.ndarray):
+        pair = pair.tolist()
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise TypeError(
+            f"basin_width must be (w_min, w_max), one number or None, got {given!r}."
+        )
+    least, most = (check_number("basin_width", w, above=0) for w in pair)
+    if not least <= most < math.inf:
+        raise ValueError(
+            f"basin_width must be finite, with w_min <= w_max; got {given!r}."
+        )
+    return least, most

@@ -1,0 +1,84 @@
+"""The minima next to a minimum, along each axis."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skglobal._steps.global_line_search import SMALL_STEP, smooth_step
+from skglobal._steps.line import Line
+from skglobal._steps.run import Run
+from skglobal._typing import Array
+
+
+class Point(NamedTuple):
+    """A point of the unit box with its value."""
+
+    x: Array
+    fun: float
+
+
+class Neighbour(NamedTuple):
+    """A minimum along an axis, `offset` away from the base."""
+
+    offset: float
+    point: Point
+
+
+# For each axis, its adjacent minima in order: two, one or none.
+Neighbours = list[list[Neighbour]]
+
+
+def in_batches(run: Run, searches: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Run searches in step, as many at a time as fill a batch."""
+    size = run.objective.batch_size
+    groups = (searches[i : i + size] for i in range(0, len(searches), size))
+    return [result for group in groups for result in run.together(group)]
+
+
+class AxisSearch:
+    """The paper's search for adjacent local minima along each axis.
+
+    `least` is the narrowest basin on each axis, NaN where it is not known.
+    `spacing` is the distance at which to look first; each search renews it.
+    """
+
+    def __init__(self, run: Run, least: Array, spacing: Array) -> None:
+        self._run = run
+        self._least = least
+        self.spacing = spacing
+
+    def __call__(self, base: Point) -> Neighbours:
+        """Return the minima next to `base`."""
+        searches = [partial(self._along, base, axis) for axis in range(len(base.x))]
+        with self._run.objective.phase("adjacent"):
+            return in_batches(self._run, searches)
+
+    def _along(self, base: Point, axis: int) -> list[Neighbour]:
+        if self._least[axis] >= 1:
+            return []  # one basin fills the axis
+        direction = np.zeros_like(base.x)
+        direction[axis] = 1.0
+        line = Line(self._run.objective, *base, direction, at_minimum=True)
+        places = []
+        for side in (-1, 1):
+            if (t := self._next_minimum(line, axis, side)) is not None:
+                places.append(t)
+                if line.low < t < line.high:
+                    self.spacing[axis] = abs(t)
+        return [Neighbour(t, Point(line.point(t), line(t))) for t in places]
+
+    def _next_minimum(self, line: Line, axis: int, side: int) -> float | None:
+        """Leap to where the minimum is expected; failing that, climb the hill."""
+        spacing, least = float(self.spacing[axis]), float(self._least[axis])
+        if not math.isnan(spacing) and line.room(0.0, side) > spacing / 2:
+            t = line.descend(side * spacing, SMALL_STEP * spacing)
+            if side * t > 0 and line.hill_between(0.0, t):
+                return t
+        if math.isnan(least):
+            t = line.adjacent(0.0, side, smooth_step(line, 0.0), hurry=True)
+        else:
+            t = line.adjacent(0.0, side, SMALL_STEP * least)
+        return t if t is not None and side * t > 0 else None

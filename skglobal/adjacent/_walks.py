@@ -1,0 +1,150 @@
+"""The paper's MGnf1 and MGnf2: walks from a minimum to ever lower ones."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import partial
+from operator import attrgetter
+
+import numpy as np
+
+from skglobal._steps.global_line_search import Width, global_line_search
+from skglobal._steps.quasi_newton import BOLD
+from skglobal._steps.run import Run
+from skglobal._typing import Array
+from skglobal.adjacent._descents import distant_minima, few_steps, settle
+from skglobal.adjacent._envelope import (
+    envelope_bottom,
+    envelope_slope,
+    lowest_on_each_axis,
+    simplex_gradient,
+)
+from skglobal.adjacent._neighbours import AxisSearch, Neighbours, Point, in_batches
+
+_NO_MOVE = 0.4  # in widths of a basin: the paper's epsilon_g
+_SURELY_A_MOVE = 1e-2  # in the unit box, however wide the basins are
+
+_value = attrgetter("fun")
+
+
+class Walk(ABC):
+    """What the two algorithms share. They differ in the line that they search."""
+
+    def __init__(self, run: Run, axes: AxisSearch) -> None:
+        self._run = run
+        self._objective = run.objective
+        self._axes = axes
+
+    def __call__(self, start: Array) -> None:
+        """Walk from `start` until no lower minimum turns up, and confirm the last."""
+        base = settle(self._run, start, stride=BOLD)
+        while base.fun < math.inf:
+            neighbours = self._axes(base)
+            candidates = self._search_line(base, neighbours)
+            candidates += self._shortcuts(base, neighbours)
+            self._objective.count_iteration()
+            lower = self._first_lower(base, candidates)
+            if lower is None:
+                self._run.descend(*base, phase="polish")
+                return
+            base = lower
+
+    @abstractmethod
+    def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
+        """Search down the envelope, and return points that are worth a descent."""
+
+    def _shortcuts(self, base: Point, neighbours: Neighbours) -> list[Point]:
+        """Return what the adjacent minima suggest by themselves. Not in the paper."""
+        if not any(neighbours):
+            return []
+        moves = [
+            envelope_bottom(base, neighbours),
+            lowest_on_each_axis(base, neighbours),
+        ]
+        with self._objective.phase("envelope"):
+            points, values = self._objective.sample(np.array(moves))
+        adjacent = [neighbour.point for found in neighbours for neighbour in found]
+        return [*map(Point, points, values.tolist()), *_lowest_below(base, adjacent)]
+
+    def _first_lower(self, base: Point, candidates: list[Point]) -> Point | None:
+        """Descend from the candidates, lowest first, until one leads below `base`."""
+        tried = [base.x]
+        for x, fun in sorted(candidates, key=_value):
+            if any(self._is_no_move(x, other) for other in tried):
+                continue
+            end = settle(self._run, x, fun, to_beat=base.fun)
+            if end.fun < base.fun and not self._is_no_move(end.x, base.x):
+                return end
+            tried += [x, end.x]
+        return None
+
+    def _is_no_move(self, x: Array, y: Array) -> bool:
+        reach = np.fmin(_NO_MOVE * self._axes.spacing, _SURELY_A_MOVE)
+        return bool((np.abs(x - y) < reach).all())
+
+
+class KnownWidthWalk(Walk):
+    """MGnf1, for basins between `least` and `most` wide in the user's units."""
+
+    def __init__(self, run: Run, least: float, most: float) -> None:
+        self._sides = run.objective.space.width
+        self._least, self._most = least, most
+        spacing = (least if least == most else math.nan) / self._sides
+        super().__init__(run, AxisSearch(run, least / self._sides, spacing))
+
+    def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
+        to_bottom = (envelope_bottom(base, neighbours) - base.x) * self._sides
+        slope = envelope_slope(base, neighbours)
+        if not slope.any() or np.abs(to_bottom).max() < _NO_MOVE * self._least:
+            return []
+        # Widths are in the user's units, so it is there that the descent is steepest.
+        direction = (
+            -slope / np.abs(slope).max() * (self._sides.min() / self._sides) ** 2
+        )
+        stretch = math.hypot(*direction * self._sides) / math.hypot(*direction)
+        width = Width(self._least / stretch, self._most / stretch)
+        with self._objective.phase("line search"):
+            found = global_line_search(self._objective, *base, direction, width=width)
+        return [Point(found.x, found.fun)]
+
+
+class SimplexWalk(Walk):
+    """MGnf2, which knows nothing about the basins."""
+
+    def __init__(self, run: Run) -> None:
+        unknown = np.full(run.objective.dim, math.nan)
+        super().__init__(run, AxisSearch(run, unknown, unknown.copy()))
+        self._distant: list[Point] = []
+
+    def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
+        objective = self._objective
+        vertices = self._vertices(base, neighbours)
+        if not vertices:
+            return []
+        direction = -simplex_gradient(base, vertices)
+        centroid = np.mean([x for x, _ in [base, *vertices]], axis=0)
+        with objective.phase("line search"):
+            (x,), (fx,) = objective.sample(centroid[None])
+            found = global_line_search(objective, x, fx, direction, rng=self._run.rng)
+        return [Point(found.x, found.fun), *_lowest_below(base, vertices)]
+
+    def _vertices(self, base: Point, neighbours: Neighbours) -> list[Point]:
+        """Return the other corners of the simplex: a minimum for each axis.
+
+        Where minima are too sparse for the axes to meet any, distant ones serve.
+        """
+        run = self._run
+        starts = [
+            min((n.point for n in found), key=_value) for found in neighbours if found
+        ]
+        ends = in_batches(run, [partial(few_steps, run, start) for start in starts])
+        apart = lambda points: [p for p in points if not self._is_no_move(p.x, base.x)]
+        vertices = apart(ends)
+        if len(vertices) < self._objective.dim:
+            self._distant = self._distant or distant_minima(run, base)
+            vertices += apart(self._distant)
+        return vertices
+
+
+def _lowest_below(base: Point, points: list[Point]) -> list[Point]:
+    """Return the lowest of `points` if it is lower than `base`, and else nothing."""
+    return sorted((p for p in points if p.fun < base.fun), key=_value)[:1]

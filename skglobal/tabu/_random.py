@@ -1,0 +1,86 @@
+"""Pure random search."""
+
+import math
+from typing import Any
+
+from skglobal._gate.checks import check_count, check_flag
+from skglobal._steps.run import Run
+from skglobal._typing import Seed
+from skglobal.base import BaseOptimizer
+from skglobal.tabu._sampling import then_polish
+
+_SAMPLES_PER_VARIABLE = 1000
+
+
+class RandomSearch(BaseOptimizer):
+    """Evaluate uniform random points, and keep the best.
+
+    The baseline of :class:`ContinuousTabuSearch`, and of any other method.
+
+    Parameters
+    ----------
+    n_samples : int, default=None
+        How many points to draw. By default as many as `max_evals` or `max_time`
+        allow, and without those 1,000 for each variable.
+    polish : bool, default=True
+        Whether to descend from the best point at the end. False leaves `minima_`
+        empty.
+    local_method : str, default=None
+        A method of :func:`scipy.optimize.minimize` for the polish. By default, a
+        quasi-Newton descent that stays in the basin where it starts.
+    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+        As in :class:`BaseOptimizer`, which also lists the fitted attributes.
+
+    Examples
+    --------
+    >>> from skglobal import RandomSearch
+    >>> opt = RandomSearch(max_evals=200, random_state=0)
+    >>> opt.fit(lambda x: -x[0] ** 2, [(-1, 2)]).best_x_
+    array([2.])
+    """
+
+    def __init__(
+        self,
+        *,
+        n_samples: int | None = None,
+        polish: bool = True,
+        local_method: str | None = None,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        on_error: str = "raise",
+        n_jobs: Any = None,
+        batch_size: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_evals=max_evals,
+            max_time=max_time,
+            on_error=on_error,
+            n_jobs=n_jobs,
+            batch_size=batch_size,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.n_samples = n_samples
+        self.polish = polish
+        self.local_method = local_method
+
+    def _check_params(self, run: Run) -> None:
+        check_flag("polish", self.polish)
+        if self.n_samples is not None:
+            check_count("n_samples", self.n_samples)
+
+    def _search(self, run: Run) -> str:
+        objective, n_drawn = run.objective, 0
+        default = _SAMPLES_PER_VARIABLE * objective.dim
+        wanted = self.n_samples or (
+            math.inf if objective.limits.set_by_user else default
+        )
+        with then_polish(run, self.polish), objective.phase("sample"):
+            while n_drawn < wanted:
+                size = int(min(objective.batch_size, wanted - n_drawn))
+                objective.sample(run.rng.random((size, objective.dim)))
+                objective.count_iteration()
+                n_drawn += size
+        return f"Drew {n_drawn} samples."

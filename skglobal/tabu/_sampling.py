@@ -1,0 +1,37 @@
+"""What the searches by random samples share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from skglobal._gate.objective import Objective
+from skglobal._steps.run import Run
+from skglobal._typing import Array
+
+
+def points_near(
+    x: Array, radius: float | Array, n: int, rng: np.random.Generator
+) -> Array:
+    """Return `n` uniform points of the unit box within `radius` of `x` on each axis."""
+    low, high = np.maximum(x - radius, 0.0), np.minimum(x + radius, 1.0)
+    return low + (high - low) * rng.random((n, len(x)))
+
+
+def best_of(objective: Objective, samples: Array) -> tuple[Array, bool]:
+    """Evaluate rows. Return the lowest, and whether it beats every earlier point."""
+    record = objective.best_fun
+    points, values = objective.sample(samples)
+    lowest = values.argmin()
+    return points[lowest], bool(values[lowest] < record)
+
+
+@contextmanager
+def then_polish(run: Run, wanted: bool) -> Iterator[None]:
+    """If `wanted`, end the block in time for a descent from the best point."""
+    if not wanted:
+        yield
+        return
+    with run.objective.limits.holding_back(run.polish_cost()):
+        yield
+    run.polish()
