@@ -52,6 +52,7 @@ def build_result(
         message=message,
         nfev=len(history),
         njev=n_gradients,
+        nfail=len(history.errors),
         nit=n_iter,
         xl=xl,
         funl=funl,

@@ -16,9 +16,13 @@ Evaluation = tuple[float, Array | None]
 
 @dataclass
 class Failure:
-    """An exception raised by the user's code, carried as a value."""
+    """An exception raised by the user's code, carried as a value.
 
-    error: Exception
+    A fatal one is not the objective's failure at a point, and is never skipped.
+    """
+
+    error: BaseException
+    is_fatal: bool = False
 
 
 class Function:

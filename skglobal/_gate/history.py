@@ -2,10 +2,13 @@
 
 from array import array
 from math import inf
-from typing import TYPE_CHECKING
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from skglobal._gate.checkpoint.format import read
 from skglobal._gate.table import PointTable
 from skglobal._typing import Array
 
@@ -30,6 +33,8 @@ class History:
         The name of the step that asked for each point.
     maxcv : ndarray of shape (n,)
         Each point's largest violation of a constraint.
+    errors : dict of int to str
+        For each row that failed under ``on_error="skip"``, the exception in words.
 
     Examples
     --------
@@ -46,8 +51,42 @@ class History:
         self._violations = array("d")
         self._phases = array("H")
         self._phase_codes: dict[str, int] = {}
+        self.errors: dict[int, str] = {}
         self._best = -1
         self._best_rank = (inf, inf)
+
+    @classmethod
+    def from_checkpoint(cls, path: str | PathLike[str]) -> Self:
+        """Read the evaluations in a checkpoint, even while a run is writing it.
+
+        Parameters
+        ----------
+        path : path
+            The file that was given as `checkpoint`.
+
+        Returns
+        -------
+        History
+            Every finished evaluation, of every run that used the file.
+
+        Examples
+        --------
+        >>> from tempfile import TemporaryDirectory
+        >>> from skglobal import History, minimize
+        >>> with TemporaryDirectory() as folder:
+        ...     path = f"{folder}/run.jsonl"
+        ...     result = minimize(sum, [(0, 1)], max_evals=5, checkpoint=path)
+        ...     History.from_checkpoint(path) == result.history
+        True
+        """
+        contents = read(Path(path).expanduser())
+        if contents.problem is None:
+            raise ValueError(f"The checkpoint {str(path)!r} is empty.")
+        history = cls(len(contents.problem["bounds"]))
+        for segment in contents.segments:
+            for r in segment.in_order():
+                history._append(r.x, r.fun, r.phase, r.maxcv, r.error)
+        return history
 
     def __len__(self) -> int:
         return len(self._values)
@@ -63,10 +102,17 @@ class History:
         )
 
     def _append(
-        self, x: Array, value: float, phase: str, violation: float = 0.0
+        self,
+        x: Array,
+        value: float,
+        phase: str,
+        violation: float = 0.0,
+        error: str | None = None,
     ) -> None:
         """Record an evaluation. Only the package writes a history."""
         codes = self._phase_codes
+        if error is not None:
+            self.errors[len(self)] = error
         self._points.append(x)
         self._phases.append(codes.setdefault(phase, len(codes)))
         self._violations.append(violation)

@@ -22,7 +22,6 @@ class _Strand:
 
     def __init__(self, search: Callable[[], Any]) -> None:
         self.request: Any = None
-        self.answer: Any = None
         self.result: Any = None
         self.error: BaseException | None = None
         self.finished = self.abandoned = False
@@ -48,12 +47,11 @@ class _Strand:
         if self.abandoned:
             raise _Abandoned
 
-    def ask(self, request: Any) -> Any:
+    def ask(self, request: Any) -> None:
         """On the search's thread: pause until `request` is answered."""
         self.request = request
         self._paused.release()
         self._wait_for_turn()
-        return self.answer
 
     def advance(self) -> None:
         """On the caller's thread: run the search up to its next request."""
@@ -70,16 +68,20 @@ class _Strand:
 
 
 class Lockstep:
-    """Runs searches in step. `serve` answers a list of requests at once."""
+    """Runs searches in step.
 
-    def __init__(self, serve: Callable[[list[Any]], list[Any]]) -> None:
+    `serve` gets the open requests, oldest first, and works on them in place. A
+    search goes on once its request `is_answered`.
+    """
+
+    def __init__(self, serve: Callable[[list[Any]], None]) -> None:
         self._serve = serve
         self._current: _Strand | None = None
 
-    def ask(self, request: Any) -> Any:
-        """From inside a search: return the answer to `request`."""
+    def ask(self, request: Any) -> None:
+        """From inside a search: pause until `request` is answered."""
         assert self._current is not None
-        return self._current.ask(request)
+        self._current.ask(request)
 
     def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
         """Run every search to its end, and return what each returned."""
@@ -95,13 +97,14 @@ class Lockstep:
                     self._current.abandon()
         return [strand.result for strand in strands]
 
-    def _take_turns(self, waiting: list[_Strand]) -> None:
+    def _take_turns(self, ready: list[_Strand]) -> None:
+        waiting: list[_Strand] = []
         while True:
-            for self._current in waiting:
+            for self._current in ready:
                 self._current.advance()
-            waiting = [strand for strand in waiting if not strand.finished]
+            waiting += [strand for strand in ready if not strand.finished]
             if not waiting:
                 return
-            answers = self._serve([strand.request for strand in waiting])
-            for strand, answer in zip(waiting, answers, strict=True):
-                strand.answer = answer
+            self._serve([strand.request for strand in waiting])
+            ready = [strand for strand in waiting if strand.request.is_answered]
+            waiting = [strand for strand in waiting if not strand.request.is_answered]

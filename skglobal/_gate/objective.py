@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from skglobal._gate.batches import Request, serve
 from skglobal._gate.history import FEASIBLE
 from skglobal._gate.ledger import Ledger
 from skglobal._gate.lockstep import Lockstep
@@ -20,12 +21,6 @@ from skglobal._typing import Array
 _HUGE = 1e100
 # A repair takes about as long as this many lookups of a known point.
 _IDLE_REPAIR = 10
-
-
-class _Request(NamedTuple):
-    points: Array
-    phase: str
-    wants_gradient: bool
 
 
 class Objective:
@@ -121,6 +116,7 @@ class Objective:
 
     def evaluate_starts(self) -> None:
         """Evaluate the user's x0, exactly as given, and fill `starts`."""
+        self._ledger.inherit()
         x0 = self.space.x0
         with self.phase("x0"):
             if self.region is not None:
@@ -193,7 +189,7 @@ class Objective:
             self._phase = phase
             return search()
 
-        self._lockstep = Lockstep(self._serve)
+        self._lockstep = Lockstep(partial(serve, self._ledger))
         try:
             return self._lockstep.run([partial(labelled, s) for s in searches])
         finally:
@@ -205,21 +201,10 @@ class Objective:
         if self._lockstep is None:
             pay = self._ledger.gradients if wants_gradient else self._ledger.values
             return pay(points, [self._phase] * len(points))
-        request = _Request(points, self._phase, wants_gradient)
-        answer = self._lockstep.ask(request)
+        request = Request(points, self._phase, wants_gradient)
+        self._lockstep.ask(request)
         self._phase = request.phase
-        return answer
-
-    def _serve(self, requests: list[_Request]) -> list[list[Any]]:
-        """Answer the requests of searches in step with one batch of each kind."""
-        answers: dict[bool, Iterator[Any]] = {}
-        for kind in sorted({request.wants_gradient for request in requests}):
-            same = [request for request in requests if request.wants_gradient == kind]
-            points = np.concatenate([request.points for request in same])
-            phases = [request.phase for request in same for _ in request.points]
-            pay = self._ledger.gradients if kind else self._ledger.values
-            answers[kind] = iter(pay(points, phases))
-        return [[next(answers[r.wants_gradient]) for _ in r.points] for r in requests]
+        return request.answers
 
 
 def _tame(values: Array) -> Array:

@@ -1,0 +1,62 @@
+"""Answer the requests of searches in step so that every batch is full."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from skglobal._gate.ledger import Ledger
+from skglobal._typing import Array
+
+
+@dataclass
+class Request:
+    """Rows whose values or gradients a search waits for, and the answers so far."""
+
+    points: Array
+    phase: str
+    wants_gradient: bool
+    answers: list[Any] = field(default_factory=list)
+
+    @property
+    def is_answered(self) -> bool:
+        """Whether the search can go on."""
+        return len(self.answers) == len(self.points)
+
+
+# One point of a request, and whether it has to be paid for.
+_Item = tuple[Request, Array, bool]
+
+
+def serve(ledger: Ledger, requests: Sequence[Request]) -> None:
+    """Answer some of `requests`, the oldest first.
+
+    What is free comes first, then gradients, which may cost next to nothing. So
+    by the time that values are paid for, every search is waiting for one.
+    """
+    orders = [_open_items(ledger, request) for request in requests]
+    free = [items for items in orders if not any(costs for *_, costs in items)]
+    items = [item for items in free or orders for item in items]
+    gradients = [item for item in items if item[0].wants_gradient]
+    if gradients:
+        items = gradients
+    elif not ledger.function.vectorized:
+        items = _whole_batches(items, ledger.batch_size)
+    pay = ledger.gradients if gradients else ledger.values
+    answers = pay([x for _, x, _ in items], [request.phase for request, *_ in items])
+    for (request, *_), answer in zip(items, answers, strict=True):
+        request.answers.append(answer)
+
+
+def _open_items(ledger: Ledger, request: Request) -> list[_Item]:
+    is_known = ledger.has_gradient_at if request.wants_gradient else ledger.has_value_at
+    points = request.points[len(request.answers) :]
+    return [(request, x, not is_known(x)) for x in points]
+
+
+def _whole_batches(items: list[_Item], batch_size: int) -> list[_Item]:
+    """Leave the items that would not fill a last batch for the next round."""
+    costly = [i for i, (*_, costs) in enumerate(items) if costs]
+    left_over = len(costly) % batch_size
+    if left_over in (0, len(costly)):
+        return items
+    return items[: costly[-left_over]]

@@ -1,0 +1,1 @@
+"""Where the user's function runs: here, in threads, in processes or on a cluster."""
