@@ -44,6 +44,7 @@ class Function:
         self._func = func
         self._jac: Any = jac
         self._args = args if isinstance(args, tuple) else (args,)
+        self.parts = func, jac, self._args
         self.vectorized = check_flag("vectorized", problem.vectorized)
         self.has_gradient = callable(jac) or bool(jac)
         self.returns_pairs = self.has_gradient and not callable(jac)
@@ -54,10 +55,7 @@ class Function:
             returned = self._func(x.copy(), *self._args)
         except Exception as error:
             return Failure(error)
-        if self.returns_pairs:
-            value, gradient = _as_pair(returned)
-            return _as_number(value), _as_gradient(gradient, x.shape)
-        return _as_number(returned), None
+        return self._read_value(x, returned)
 
     def values(self, points: Array) -> list[Evaluation] | Failure:
         """Evaluate rows in one call of a vectorised function."""
@@ -65,6 +63,30 @@ class Function:
             returned = self._func(points.T.copy(), *self._args)
         except Exception as error:
             return Failure(error)
+        return self._read_values(points, returned)
+
+    def gradient(self, x: Array) -> Array | Failure:
+        """Call a separate `jac`. It always gets a single point."""
+        try:
+            returned = self._jac(x.copy(), *self._args)
+        except Exception as error:
+            return Failure(error)
+        return _as_gradient(returned, x.shape)
+
+    def read(self, method: str, x: Array, returned: Any) -> Any:
+        """Finish one of the three methods, whose call a worker has made."""
+        if method == "gradient":
+            return _as_gradient(returned, x.shape)
+        read = self._read_value if method == "value" else self._read_values
+        return read(x, returned)
+
+    def _read_value(self, x: Array, returned: Any) -> Evaluation:
+        if self.returns_pairs:
+            value, gradient = _as_pair(returned)
+            return _as_number(value), _as_gradient(gradient, x.shape)
+        return _as_number(returned), None
+
+    def _read_values(self, points: Array, returned: Any) -> list[Evaluation]:
         gradients: Any = [None] * len(points)
         if self.returns_pairs:
             returned, columns = _as_pair(returned)
@@ -77,14 +99,6 @@ class Function:
                 f"{_describe(returned)}."
             )
         return list(zip(values.ravel().tolist(), gradients, strict=True))
-
-    def gradient(self, x: Array) -> Array | Failure:
-        """Call a separate `jac`. It always gets a single point."""
-        try:
-            returned = self._jac(x.copy(), *self._args)
-        except Exception as error:
-            return Failure(error)
-        return _as_gradient(returned, x.shape)
 
 
 def _describe(returned: Any) -> str:

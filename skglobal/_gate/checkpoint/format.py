@@ -196,15 +196,15 @@ def _take(contents: Contents, fields: dict[str, Any]) -> None:
         if not contents.problem["bounds"]:
             raise ValueError("it has no bounds")
         return
-    kind, n_features = fields["type"], len(contents.problem["bounds"])
+    kind, bounds = fields["type"], contents.problem["bounds"]
     if kind == "run":
         contents.segments.append(Segment(dict(fields["run"])))
     elif kind == "evaluation":
         if not contents.segments or fields["n"] in contents.segments[-1].records:
             raise ValueError("it repeats a line, or the line of its run is missing")
-        contents.segments[-1].records[int(fields["n"])] = _record(fields, n_features)
+        contents.segments[-1].records[int(fields["n"])] = _record(fields, bounds)
     elif kind == "gradient":
-        x, jac = (_vector(fields[key], n_features) for key in ("x", "jac"))
+        x, jac = _point(fields["x"], bounds), _vector(fields["jac"], len(bounds))
         contents.gradients[x.tobytes()] = Gradient(x, jac, fields.get("error"))
     elif kind == "retry" and fields["function"] == "jac":
         contents.gradients = _successes(contents.gradients)
@@ -215,15 +215,23 @@ def _take(contents: Contents, fields: dict[str, Any]) -> None:
         raise ValueError(f"its type {kind!r} is unknown")
 
 
-def _record(fields: dict[str, Any], n_features: int) -> Record:
+def _record(fields: dict[str, Any], bounds: list[Any]) -> Record:
     return Record(
-        _vector(fields["x"], n_features),
+        _point(fields["x"], bounds),
         float(fields["fun"]),
         str(fields["phase"]),
-        _vector(fields["jac"], n_features) if "jac" in fields else None,
+        _vector(fields["jac"], len(bounds)) if "jac" in fields else None,
         fields.get("error"),
         float(fields.get("maxcv", 0.0)),
     )
+
+
+def _point(numbers: list[Any], bounds: list[Any]) -> Array:
+    x = _vector(numbers, len(bounds))
+    for value, (low, high) in zip(numbers, bounds, strict=True):
+        if not float(low) <= value <= float(high):
+            raise ValueError("its point lies outside the bounds")
+    return x
 
 
 def _vector(numbers: list[float | str], n_features: int) -> Array:

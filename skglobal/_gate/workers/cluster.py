@@ -15,22 +15,28 @@ from distributed import (
 )
 
 from skglobal._gate.function import Function
-from skglobal._gate.workers.parcel import Errand, Task, discard, unpack
+from skglobal._gate.workers import remote
+from skglobal._gate.workers.parcel import Errand, Task
 from skglobal._gate.workers.pool import FuturePool, death_at
 
 
-class _Supply(WorkerPlugin):
-    """Gives the function to each worker once, also to those that join later."""
+def _supply(token: str, packed: bytes) -> WorkerPlugin:
+    """Return a plugin that gives the function to each worker, present or future."""
+    unpack, discard = remote.unpack, remote.discard
 
-    def __init__(self, token: str, packed: bytes) -> None:
-        self.name = f"skglobal-{token}"
-        self._token, self._packed = token, packed
+    class Supply(WorkerPlugin):  # local, and so pickled by value
+        name = f"skglobal-{token}"
 
-    def setup(self, worker: Any) -> None:
-        unpack(self._token, self._packed)
+        def __init__(self, packed: bytes) -> None:
+            self.packed = packed
 
-    def teardown(self, worker: Any) -> None:
-        discard(self._token)
+        def setup(self, worker: Any) -> None:
+            unpack(token, self.packed)
+
+        def teardown(self, worker: Any) -> None:
+            discard(token)
+
+    return Supply(packed)
 
 
 class DaskPool(FuturePool):
@@ -45,7 +51,7 @@ class DaskPool(FuturePool):
     @contextmanager
     def open(self) -> Iterator[None]:
         """Supply the workers for a run, and clear up after it."""
-        supply = _Supply(self._parcel.token, self._parcel.packed)
+        supply = _supply(self._parcel.token, self._parcel.packed)
         with ExitStack() as stack:
             if is_inside_task():
                 secede()  # or waiting runs could occupy every thread of the cluster
@@ -63,7 +69,7 @@ class DaskPool(FuturePool):
         key = f"skglobal-{uuid4().hex}"
         return self._client.submit(errand, task, key=key, **self._options)
 
-    def _outcome(self, future: Any, task: Task) -> Any:
+    def _reply(self, future: Any, task: Task) -> Any:
         try:
             return future.result()
         except KilledWorker:

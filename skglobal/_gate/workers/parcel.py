@@ -1,28 +1,30 @@
-"""Carry the user's function to another process, and its exceptions back."""
+"""Carry the user's function to another process, and its outcomes back."""
 
 import pickle
-import traceback
-from collections import OrderedDict
-from contextlib import suppress
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 from typing import Any
 from uuid import uuid4
 
-from joblib import wrap_non_picklable_objects
+import cloudpickle
 
 from skglobal._gate.function import Failure, Function
+from skglobal._gate.workers import remote
 from skglobal._typing import Array
+
+cloudpickle.register_pickle_by_value(remote)
 
 # The name of a method of `Function`, and its argument.
 Task = tuple[str, Array]
 
+# The reply of a worker that has not been sent the function.
+MISSING: dict[str, Any] = {}
+
 _LIGHT = 2**15  # bytes that cost less to send than the round trip to ask for them
-_KEPT = 4  # functions that a worker holds, for runs that share it
-_unpacked: OrderedDict[str, Function] = OrderedDict()
 
 
-class Missing:
-    """The answer of a worker that has not been sent the function."""
+class WorkerTraceback(Exception):
+    """Shows, as an error's cause, where in a worker it was raised."""
 
 
 class Parcel:
@@ -36,13 +38,28 @@ class Parcel:
     def packed(self) -> bytes:
         """The function with its arguments, be it a lambda or from a notebook."""
         try:
-            return _dumps(self.function)
+            return cloudpickle.dumps(self.function.parts)
         except Exception as error:
             raise TypeError(
                 "To run in other processes func, jac and args must be picklable, but: "
                 f"{error}. Create that object inside func, or use threads with "
                 "joblib.parallel_config(backend='threading')."
             ) from error
+
+    def outcome(self, task: Task, reply: Any) -> Any:
+        """Return what `Function` would have, given the reply to an errand."""
+        if not isinstance(reply, dict):
+            return reply
+        if not reply:
+            return MISSING
+        try:
+            if "returned" in reply:
+                return self.function.read(*task, pickle.loads(reply["returned"]))
+            error = remote.load_error(reply["error"])
+        except Exception as unreadable:
+            return Failure(unreadable, is_fatal=True)
+        error.__cause__ = WorkerTraceback(f"\n{reply['traceback']}")
+        return Failure(error, reply["is_fatal"])
 
 
 class Errand:
@@ -61,86 +78,22 @@ class Errand:
 
     def __reduce__(self) -> tuple[Any, ...]:
         token, packed = self._parcel.token, self._parcel.packed
-        encloses = self._laden or len(packed) <= _LIGHT
-        return _ErrandAbroad, (token, packed if encloses else None)
+        enclosed = packed if self._laden or len(packed) <= _LIGHT else None
+        return partial, (by_value(remote.perform), token, enclosed)
 
 
-class _ErrandAbroad:
-    """An errand in another process."""
+class _ByValue:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._code = function, cloudpickle.dumps(function)
 
-    def __init__(self, token: str, packed: bytes | None) -> None:
-        self._token, self._packed = token, packed
-
-    def __call__(self, task: Task) -> Any:
-        method, x = task
-        try:
-            function = _unpacked.get(self._token)
-            if function is None:
-                if self._packed is None:
-                    return Missing()
-                function = unpack(self._token, self._packed)
-            outcome = getattr(function, method)(x)
-        except BaseException as error:
-            outcome = Failure(error, is_fatal=True)
-        return _Homebound(outcome) if isinstance(outcome, Failure) else outcome
-
-
-def unpack(token: str, packed: bytes) -> Function:
-    """On a worker: load a function, and keep it for the tasks to come."""
-    function = _unpacked[token] = pickle.loads(packed)
-    while len(_unpacked) > _KEPT:
-        _unpacked.popitem(last=False)
-    return function
-
-
-def discard(token: str) -> None:
-    """On a worker: free a function's memory."""
-    _unpacked.pop(token, None)
-
-
-class WorkerTraceback(Exception):
-    """Shows, as an error's cause, where in a worker it was raised."""
-
-
-class _Homebound(Failure):
-    """A failure whose exception survives pickling, with its type and traceback."""
-
-    def __init__(self, failure: Failure) -> None:
-        super().__init__(failure.error, failure.is_fatal)
+    def __call__(self, *args: Any) -> Any:
+        return self._function(*args)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        where = "".join(traceback.format_exception(self.error))
-        return _arrive, (_pack_error(self.error), where, self.is_fatal)
+        return pickle.loads, (self._code,)
 
 
-def _arrive(packed: bytes, where: str, is_fatal: bool) -> Failure:
-    error = _load_error(packed)
-    error.__cause__ = WorkerTraceback(f"\n{where}")
-    return Failure(error, is_fatal)
-
-
-def _pack_error(error: BaseException) -> bytes:
-    """Pickle an exception in the most faithful form that loads again."""
-    kind, text = type(error), str(error)
-    for form in (error, (kind, error.args, vars(error)), (kind, (text,), {})):
-        with suppress(Exception):
-            packed = _dumps(form)
-            if str(_load_error(packed)) == text:
-                return packed
-    return _dumps(RuntimeError(f"{kind.__name__}: {text}"))
-
-
-def _load_error(packed: bytes) -> BaseException:
-    form = pickle.loads(packed)
-    if isinstance(form, BaseException):
-        return form
-    # Plain pickling calls __init__ with `args`, which many exceptions do not accept.
-    kind, args, attributes = form
-    error = kind.__new__(kind)
-    error.args = args
-    vars(error).update(attributes)
-    return error
-
-
-def _dumps(thing: Any) -> bytes:
-    return pickle.dumps(wrap_non_picklable_objects(thing, keep_wrapper=False))
+@cache
+def by_value(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a function of `remote` in a form that any pickler sends as code."""
+    return _ByValue(function)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from skglobal._gate.function import Failure, Function
 from skglobal._gate.stop import Stop
-from skglobal._gate.workers.parcel import Errand, Missing, Parcel, Task
+from skglobal._gate.workers.parcel import MISSING, Errand, Parcel, Task
 
 
 class Job(NamedTuple):
@@ -54,7 +54,7 @@ class Pool(ABC):
 
     @abstractmethod
     def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
-        """Yield jobs that have ended, with their outcomes; at least one if `wait`."""
+        """Yield jobs that have ended, with their replies; at least one if `wait`."""
 
     def run(self, jobs: Iterable[Job]) -> None:
         """Run jobs, starting them in order.
@@ -85,8 +85,9 @@ class Pool(ABC):
 
     def _deliver(self, *, wait: bool) -> None:
         interrupt = None
-        for job, outcome in self._collect(wait=wait):
-            if isinstance(outcome, Missing):
+        for job, reply in self._collect(wait=wait):
+            outcome = self._parcel.outcome(job.task, reply)
+            if outcome is MISSING:
                 self._start(job, laden=True)
                 continue
             self._n_running -= 1
@@ -118,7 +119,7 @@ class FuturePool(Pool):
     def _submit(self, errand: Errand, task: Task) -> Any:
         """Return the future of ``errand(task)``."""
 
-    def _outcome(self, future: Any, task: Task) -> Any:
+    def _reply(self, future: Any, task: Task) -> Any:
         return future.result()
 
     def _start(self, job: Job, *, laden: bool) -> None:
@@ -134,10 +135,10 @@ class FuturePool(Pool):
                 return
             wait, job = False, self._running.pop(future)
             try:
-                outcome = self._outcome(future, job.task)
+                reply = self._reply(future, job.task)
             except Exception as error:
-                outcome = Failure(error, is_fatal=True)
-            yield job, outcome
+                reply = Failure(error, is_fatal=True)
+            yield job, reply
 
     def _cancel(self) -> None:
         for future in self._running:
@@ -168,7 +169,7 @@ class ExecutorPool(FuturePool):
     def _submit(self, errand: Errand, task: Task) -> Any:
         return self._executor.submit(errand, task)
 
-    def _outcome(self, future: Any, task: Task) -> Any:
+    def _reply(self, future: Any, task: Task) -> Any:
         try:
             return future.result()
         except BrokenExecutor as error:
@@ -208,13 +209,13 @@ class MapPool(Pool):
             return
         wave, errand = self._wave, Errand(self._parcel, laden=self._laden)
         self._wave, self._laden = [], False
-        outcomes = self._map(errand, [job.task for job in wave])
+        replies = self._map(errand, [job.task for job in wave])
         n_answered = 0
-        for outcome in outcomes if isinstance(outcomes, Iterable) else ():
-            if hasattr(outcome, "result"):  # a future, as from a Dask client's map
-                outcome = outcome.result()
+        for reply in replies if isinstance(replies, Iterable) else ():
+            if hasattr(reply, "result"):  # a future, as from a Dask client's map
+                reply = reply.result()
             if n_answered < len(wave):
-                yield wave[n_answered], outcome
+                yield wave[n_answered], reply
             n_answered += 1
         if n_answered != len(wave):
             raise ValueError(

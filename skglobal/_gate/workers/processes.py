@@ -7,8 +7,6 @@ and hides which of them was the cause.
 import os
 import re
 import sys
-import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
@@ -18,13 +16,13 @@ from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
 from skglobal._gate.function import Function
-from skglobal._gate.workers.parcel import Errand, Missing, Task, discard, unpack
+from skglobal._gate.workers import remote
+from skglobal._gate.workers.parcel import MISSING, Errand, Task, by_value
 from skglobal._gate.workers.pool import FuturePool, death_at
 
 _IDLE_SECONDS = 300  # for which a process waits for another run, as in joblib
-_ORPHAN_SECONDS = 0.2  # between a worker's looks at its parent
 
-# Starting a process takes about a second, so runs pass theirs on. The key is the
+# Starting a process takes a while, so runs pass theirs on. The key is the
 # owner, which a fork changes, and the limits on threads.
 _spare: dict[tuple[Any, ...], list[ProcessPoolExecutor]] = {}
 
@@ -53,7 +51,7 @@ class ProcessPool(FuturePool):
             _end(list(self._busy.values()))
             for worker in self._free:
                 with suppress(BrokenExecutor):
-                    worker.submit(discard, self._parcel.token)
+                    worker.submit(by_value(remote.discard), self._parcel.token)
                     self._spare.append(worker)
 
     def _hire(self) -> ProcessPoolExecutor:
@@ -65,12 +63,12 @@ class ProcessPool(FuturePool):
                 worker = ProcessPoolExecutor(
                     max_workers=1,
                     timeout=_IDLE_SECONDS,
-                    initializer=_follow_parent,
+                    initializer=by_value(remote.follow_parent),
                     initargs=(os.getpid(),),
                     env=self._env,
                 )
             with suppress(BrokenExecutor):  # a spare one may have died meanwhile
-                worker.submit(_prepare, *briefing)
+                worker.submit(by_value(remote.prepare), *briefing)
                 return worker
 
     def _submit(self, errand: Errand, task: Task) -> Any:
@@ -83,21 +81,21 @@ class ProcessPool(FuturePool):
                 self._busy[future] = worker
                 return future
 
-    def _outcome(self, future: Any, task: Task) -> Any:
+    def _reply(self, future: Any, task: Task) -> Any:
         worker = self._busy.pop(future)
         try:
-            outcome = future.result()
+            reply = future.result()
         except BrokenExecutor as error:
             _end([worker])
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
             return death_at(task, code[1] if code else "cause unknown")
-        if isinstance(outcome, Missing):
+        if reply == MISSING:
             # loky has replaced the process, and would again: it takes memory gained
             # after the first task for a leak. A new one gets the function first.
             _end([worker])
         else:
             self._free.append(worker)
-        return outcome
+        return reply
 
 
 def _end(workers: list[ProcessPoolExecutor]) -> None:
@@ -112,22 +110,3 @@ def _thread_limits(backend: Any, n_workers: int) -> dict[str, str]:
         name: str(chosen or os.environ.get(name, share))
         for name in backend.MAX_NUM_THREADS_VARS
     }
-
-
-def _prepare(token: str, packed: bytes, folder: str, path: list[str]) -> None:
-    """On a worker: get ready for a run. The first task reports any error."""
-    os.chdir(folder)
-    sys.path[:] = path
-    unpack(token, packed)
-
-
-def _follow_parent(parent: int) -> None:
-    """On a worker: end when the parent is killed, since nobody awaits the answer."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_ORPHAN_SECONDS)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
