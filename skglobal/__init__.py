@@ -1,6 +1,8 @@
 """Global optimisation with scikit-learn's conventions and SciPy's results."""
 
 from skglobal._all_minima import AllMinimaSearch
+from skglobal._auto import AutoSearch
+from skglobal._curve_fit import curve_fit
 from skglobal._find_minima import find_minima
 from skglobal._gate.history import History
 from skglobal._gate.problem import Problem
@@ -16,6 +18,7 @@ __all__ = [
     "AdaptiveMultistart",
     "AdjacentMinimaSearch",
     "AllMinimaSearch",
+    "AutoSearch",
     "BaseOptimizer",
     "ContinuousTabuSearch",
     "History",
@@ -25,6 +28,7 @@ __all__ = [
     "Status",
     "TabooMultistart",
     "__version__",
+    "curve_fit",
     "find_minima",
     "minimize",
 ]
