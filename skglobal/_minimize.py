@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import clone
 
 from skglobal._all_minima import AllMinimaSearch
+from skglobal._auto import AutoSearch
 from skglobal._gate.checks import check_choice
 from skglobal._gate.problem import Problem
 from skglobal._scipy_habits import accepts_x0_second
@@ -18,6 +19,7 @@ from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 from skglobal.tabu import ContinuousTabuSearch, RandomSearch
 
 METHODS: dict[str | None, type[BaseOptimizer]] = {
+    "auto": AutoSearch,
     "all-minima": AllMinimaSearch,
     "taboo": TabooMultistart,
     "adapt": AdaptiveMultistart,
@@ -34,7 +36,7 @@ def minimize(
     bounds: Any = None,
     args: tuple[Any, ...] = (),
     *,
-    method: str | BaseOptimizer = "taboo",
+    method: str | BaseOptimizer = "auto",
     jac: Callable[..., Any] | bool | None = None,
     x0: Any = None,
     constraints: Any = (),

@@ -1,6 +1,7 @@
 """All that an algorithm sees of the problem."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
@@ -157,6 +158,12 @@ class Objective:
         values = _tame(np.array(history._values[start:]))
         values[np.array(history._violations[start:]) > FEASIBLE] = np.inf
         return self.space.to_unit(history.x[start:]), values
+
+    def phases_since(self, start: int) -> Counter[str]:
+        """Count the history's rows by phase, from row `start` on."""
+        names = list(self.history._phase_codes)
+        counts = Counter(self.history._phases[start:])
+        return Counter({names[code]: count for code, count in counts.items()})
 
     def count_iteration(self) -> None:
         """Add one to the iteration count that callbacks and the result report."""

@@ -94,13 +94,10 @@ class CMAES:
         """The standard deviation along the longest axis."""
         return self.sigma * float(self._scales[-1])
 
-    def whiten(self, points: Array) -> Array:
-        """Return rows in coordinates in which the distribution is standard."""
-        return (points - self.mean) @ (self._axes / (self.sigma * self._scales))
-
-    def unwhiten(self, z: Array) -> Array:
-        """Undo `whiten`."""
-        return self.mean + z @ (self._axes * (self.sigma * self._scales)).T
+    @property
+    def whitening(self) -> Array:
+        """The matrix that makes rows of the distribution standard normal."""
+        return self._axes / (self.sigma * self._scales)
 
     def ask(self, guess: Array | None = None) -> Array:
         """Return a generation; its first member is a step towards `guess`, if given."""

@@ -49,10 +49,11 @@ class Walker(Protocol):
 
 
 class Stride(NamedTuple):
-    """How long a descent's steps may be, in the unit box."""
+    """How long a descent's steps may be, in the unit box, and how many."""
 
     first: float
     growth: float  # from one step to the next
+    max_steps: float = math.inf
 
 
 CAREFUL = Stride(first=3e-3, growth=2.5)  # ends in the nearest minimum
@@ -73,7 +74,7 @@ class QuasiNewton:
         self._prior = 0.0
         self._first_step = stride.first
         self._gradient_is_dear = not objective.has_gradient and objective.dim > 1
-        self._iterations_left = 300 + 100 * objective.dim
+        self._iterations_left = min(300 + 100 * objective.dim, stride.max_steps)
 
     def forget(self) -> None:
         """Drop the curvature, and start the next walk with a short step."""

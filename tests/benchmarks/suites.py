@@ -1,6 +1,10 @@
 """Outside test sets, as lists of Problems. They need the `bench` extra."""
 
+import warnings
 from functools import cache
+
+import numpy as np
+from scipy.optimize import minimize
 
 from skglobal import Problem
 
@@ -32,4 +36,67 @@ def bbob(dims, instances, functions=range(1, 25)):
             f_min=_bbob_function(f, i, d).optimum.y,
         )
         for f, i, d in keys
+    ]
+
+
+class Classic:
+    """A function of opfunu, by its class's name."""
+
+    def __init__(self, name):
+        self.name = name
+
+    def __call__(self, x):
+        with np.errstate(all="ignore"):
+            return float(_classic_function(self.name).evaluate(np.asarray(x, float)))
+
+
+@cache
+def _classic_function(name):
+    from opfunu import name_based
+
+    return getattr(name_based, name)()
+
+
+def _has_a_sound_optimum(func):
+    """Say whether it is free of noise, and its stated minimum is what it gives."""
+    try:
+        stated = _classic_function(func.name)
+        x, (low, high) = np.asarray(stated.x_global, float), stated.bounds.T
+        probe = low + 0.37 * (high - low)
+        return (
+            ((low <= x) & (x <= high)).all()
+            and abs(func(x) - stated.f_global) <= 1e-3
+            and np.array_equal(func(probe), func(probe), equal_nan=True)
+        )
+    except Exception:  # some entries cannot even be evaluated
+        return False
+
+
+@cache
+def _classic_originals():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        from opfunu import name_based
+
+        names = [n for n, c in vars(name_based).items() if hasattr(c, "evaluate")]
+        problems = []
+        for func in filter(_has_a_sound_optimum, map(Classic, sorted(names))):
+            stated = _classic_function(func.name)
+            x, box = np.asarray(stated.x_global, float), stated.bounds.astype(float)
+            options = {"xatol": 1e-12, "fatol": 1e-14}
+            polished = minimize(
+                func, x, method="Nelder-Mead", bounds=box, options=options
+            )
+            if polished.fun < func(x) - 1e-12:
+                x = polished.x
+            problems.append(Problem(func, box, name=func.name, f_min=func(x), x_min=x))
+    return problems
+
+
+def classic(boxes):
+    """Return opfunu's named functions, each in the moved boxes with these numbers."""
+    return [
+        problem.moved(1000 * box + i)
+        for box in boxes
+        for i, problem in enumerate(_classic_originals())
     ]

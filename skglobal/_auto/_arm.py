@@ -1,0 +1,36 @@
+"""What the searches of the portfolio have in common."""
+
+from abc import ABC, abstractmethod
+
+from skglobal._auto._descents import Descents
+from skglobal._steps.run import Run
+
+
+class Arm(ABC):
+    """A search that advances in short steps, taking turns with the others.
+
+    Attributes
+    ----------
+    phase : str
+        Its name in the history.
+    reentrant : bool
+        Whether several of its steps may be under way at once, to fill a batch.
+    """
+
+    phase: str
+    reentrant = False
+
+    def __init__(self, run: Run, descents: Descents) -> None:
+        self.run = run
+        self.objective = run.objective
+        self.rng = run.rng
+        self.descents = descents
+
+    @property
+    @abstractmethod
+    def share(self) -> float:
+        """Its claim on the budget just now, relative to the other arms'."""
+
+    @abstractmethod
+    def step(self) -> None:
+        """Spend a few evaluations."""

@@ -1,0 +1,89 @@
+"""The estimator behind ``minimize``."""
+
+from typing import Any
+
+from skglobal._auto._arm import Arm
+from skglobal._auto._descents import Descents
+from skglobal._auto._evolution import NarrowEvolution, WideEvolution
+from skglobal._auto._hops import Hops
+from skglobal._auto._lines import Lines
+from skglobal._auto._multistart import Multistart
+from skglobal._auto._portfolio import Portfolio
+from skglobal._gate.checks import check_number
+from skglobal._steps.run import Run
+from skglobal._typing import Seed
+from skglobal.base import BaseOptimizer
+
+
+class AutoSearch(BaseOptimizer):
+    """The method to use when in doubt, and the default of :func:`minimize`.
+
+    It opens with a quasi-Newton descent. Then global line searches, multistart,
+    hops around the best point and CMA-ES take turns, and the one that last made
+    progress gets more of them. ``history_.phase`` shows which did what.
+
+    With `max_evals` or `max_time` it uses all that it is given. With neither, it
+    stops when progress has ceased: soon if it has seen only one basin.
+
+    Parameters
+    ----------
+    patience : float, default=1.0
+        Scales how long a run without limits goes on after its last progress.
+    local_method : str, default=None
+        A method of :func:`scipy.optimize.minimize` for the descents. Ours, the
+        default, can be cut short when it lags, which saves many evaluations.
+    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+        As in :class:`BaseOptimizer`, which also lists the fitted attributes.
+
+    Examples
+    --------
+    >>> from skglobal import AutoSearch
+    >>> from skglobal.benchmarks import get_problem
+    >>> problem = get_problem("rastrigin", dim=5).moved(0)
+    >>> opt = AutoSearch(max_evals=1000, random_state=0).fit(problem)
+    >>> round(opt.best_fun_, 9)
+    0.0
+    """
+
+    _arms: tuple[type[Arm], ...] = (
+        Lines,
+        Multistart,
+        Hops,
+        WideEvolution,
+        NarrowEvolution,
+    )
+    _opens_with_descent = True
+
+    def __init__(
+        self,
+        *,
+        patience: float = 1.0,
+        local_method: str | None = None,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        on_error: str = "raise",
+        n_jobs: Any = None,
+        batch_size: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_evals=max_evals,
+            max_time=max_time,
+            on_error=on_error,
+            n_jobs=n_jobs,
+            batch_size=batch_size,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.patience = patience
+        self.local_method = local_method
+
+    def _check_params(self, run: Run) -> None:
+        check_number("patience", self.patience, above=0)
+
+    def _search(self, run: Run) -> str:
+        descents = Descents(run)
+        arms = [arm(run, descents) for arm in self._arms]
+        portfolio = Portfolio(run, descents, arms, self.patience)
+        return portfolio.search(opens_with_descent=self._opens_with_descent)

@@ -1,0 +1,106 @@
+"""Restarts of CMA-ES: wide ones that grow, and narrow ones at the best point."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from skglobal._auto._arm import Arm
+from skglobal._auto._screened import Screen
+from skglobal._steps.cmaes import CMAES, default_population
+from skglobal._steps.descent import Descent
+from skglobal._steps.quasi_newton import Stride
+from skglobal._typing import Array
+
+_WIDE_SHARE, _NARROW_SHARE = 1.0, 0.15
+_RUGGED_NARROW_SHARE = 0.4
+_FIRST_POPULATION = 3  # times the usual one
+_MAX_POPULATION = 2000
+_SIGMA = 0.2
+_PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
+_HAND_OVER = 0.02  # the reach below which a descent may take over
+
+
+class _Restarts(Arm):
+    """Runs one strategy after another, a generation a step."""
+
+    screens = True
+    _strategy: CMAES | None = None
+    _n_runs = 0
+
+    @abstractmethod
+    def _new_strategy(self) -> CMAES: ...
+
+    def step(self) -> None:
+        if self._strategy is None:
+            self._strategy = self._new_strategy()
+            self._screen = Screen(self.objective, self._strategy)
+            self._next_look = min(_HAND_OVER, self._strategy.reach / 4)
+            self._n_runs += 1
+        strategy = self._strategy
+        if self.screens:
+            points, values = self._screen.advance()
+        else:
+            points = strategy.ask()
+            strategy.tell(values := self.objective(points))
+        lag = strategy.best_fun - self.objective.best_fun
+        if strategy.is_spent() or lag > _PATIENCE * strategy.variation:
+            self.descents.note(Descent(strategy.best_x, strategy.best_fun), self.phase)
+            self._strategy = None
+        elif strategy.reach < self._next_look:
+            self._next_look = strategy.reach / 4
+            if self._hand_over(strategy, points, values):
+                self._strategy = None
+
+    def _hand_over(self, strategy: CMAES, points: Array, values: Array) -> bool:
+        """Let a descent finish a run that has come down to one smooth basin."""
+        x, fx = strategy.best_x, strategy.best_fun
+        others = np.flatnonzero((fx < values) & (values < math.inf))[:8]
+        is_convex = len(others) >= 2 and all(
+            self.objective((x + points[i]) / 2) < (fx + values[i]) / 2 for i in others
+        )
+        if not is_convex:
+            return False
+        end = self.descents(x, fx, Stride(strategy.reach, 4.0), self.phase)
+        if math.dist(end.x, x) > 0.1 * strategy.reach and (
+            end.minimum is not None
+            or end.fun > self.objective.best_fun + (fx - end.fun)
+        ):
+            return True
+        self._next_look /= 30
+        return False
+
+
+class WideEvolution(_Restarts):
+    """Sees the trend beneath ripples, the better the larger its population."""
+
+    phase = "evolution"
+
+    @property
+    def share(self) -> float:
+        return _WIDE_SHARE
+
+    def _new_strategy(self) -> CMAES:
+        dim = self.objective.dim
+        usual = default_population(dim)
+        wanted = min(_FIRST_POPULATION * usual * 2**self._n_runs, _MAX_POPULATION)
+        # A run needs about 20 (d + 1) generations, and gets half of what is left.
+        affordable = self.objective.remaining / (40 * (dim + 1))
+        population = max(int(min(wanted, affordable)), usual)
+        mean = self.rng.uniform(0.3, 0.7, dim)
+        return CMAES(mean, _SIGMA, self.rng, population=population)
+
+
+class NarrowEvolution(_Restarts):
+    """Works through fine ripples, kinks and steps around the best point."""
+
+    phase = "local evolution"
+    screens = False
+
+    @property
+    def share(self) -> float:
+        return _RUGGED_NARROW_SHARE if self.descents.is_rugged else _NARROW_SHARE
+
+    def _new_strategy(self) -> CMAES:
+        sigma = 10 ** self.rng.uniform(-3.0, -1.3)
+        return CMAES(self.objective.best_x, sigma, self.rng)

@@ -1,0 +1,66 @@
+"""Descents from samples that are lower than their neighbours."""
+
+import math
+from itertools import islice
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from skglobal._auto._arm import Arm
+from skglobal._auto._descents import Descents
+from skglobal._steps.quasi_newton import Stride
+from skglobal._steps.run import Run
+from skglobal._steps.sampling import SobolStream
+from skglobal._typing import Array
+
+_SHARE = 0.3
+_FEW_VARIABLES = 4  # with this many the share is doubled, for samples cover the box
+_SAMPLES = 5  # a step, for each variable
+_STRIDE = Stride(first=0.03, growth=math.inf)
+_KEPT = 2000  # samples; this bounds the time of a step
+
+
+class Multistart(Arm):
+    """Finds basins that nothing else points to."""
+
+    phase = "multistart"
+    reentrant = True
+
+    def __init__(self, run: Run, descents: Descents) -> None:
+        super().__init__(run, descents)
+        self._stream = SobolStream(self.objective.dim, self.rng)
+        self._points = np.empty((0, self.objective.dim))
+        self._values = np.empty(0)
+        self._untried = np.empty(0, dtype=bool)
+        self._n_ends = 0
+
+    @property
+    def share(self) -> float:
+        share = _SHARE * (1 + _FEW_VARIABLES / self.objective.dim)
+        return share / 4 if self.descents.is_rugged else share
+
+    def step(self) -> None:
+        objective, descents = self.objective, self.descents
+        samples = self._stream.draw(_SAMPLES * (min(objective.dim, 10) + 2))
+        self._add(*objective.sample(samples), untried=True)
+        # The ends of descents keep further ones away from their basins.
+        for end in islice(reversed(descents.ends), descents.n_ends - self._n_ends):
+            self._add(end.x[None], np.array([end.fun]), untried=False)
+        self._n_ends = descents.n_ends
+        untried = np.flatnonzero(self._untried)
+        for i in untried[np.argsort(self._values[untried], kind="stable")]:
+            self._untried[i] = False
+            if self._is_lowest_around(i):
+                descents(self._points[i], self._values[i], _STRIDE, self.phase)
+                return
+
+    def _add(self, points: Array, values: Array, *, untried: bool) -> None:
+        self._points = np.vstack([self._points, points])[-_KEPT:]
+        self._values = np.append(self._values, values)[-_KEPT:]
+        self._untried = np.append(self._untried, untried & (values < np.inf))[-_KEPT:]
+
+    def _is_lowest_around(self, i: int) -> bool:
+        k = 2 * min(self.objective.dim, 3)
+        distances = cdist(self._points[i : i + 1], self._points, "sqeuclidean")[0]
+        around = self._values[np.argpartition(distances, k)[: k + 1]]
+        return bool(around.min() == self._values[i] < around.max())
