@@ -123,12 +123,14 @@ class Scorer:
         if estimator.max_evals is not None:
             budget = min(check_count("max_evals", estimator.max_evals), horizon)
         target, rate = METRICS[self.metric](problem, horizon)
-        scores = []
-        for seed in self._seeds(problem):
-            run = clone(estimator).set_params(
-                max_evals=budget, random_state=seed, verbose=0
-            )
-            scores.append(rate(run.fit(problem, target=target)))
+        candidate = clone(estimator).set_params(max_evals=budget, verbose=0)
+        if candidate.n_jobs is None:
+            # Or joblib's configuration for the search would set the batch size.
+            candidate.set_params(n_jobs=1)
+        scores = [
+            rate(candidate.set_params(random_state=seed).fit(problem, target=target))
+            for seed in self._seeds(problem)
+        ]
         return float(np.mean(scores))
 
     def _seeds(self, problem: Problem) -> list[int]:

@@ -24,7 +24,9 @@ BEYOND_ESTIMATE = np.logspace(-4, 0, 9)
 N_SAMPLES = 32  # enough for the order of magnitude of a typical value
 N_DESCENTS = 4  # from the best of each sample
 SURVEY_SETTINGS = {
-    **dict.fromkeys(["max_time", "n_jobs", "batch_size"]),
+    "max_time": None,
+    "n_jobs": 1,
+    "batch_size": None,
     "on_error": "skip",
     "random_state": 0,
 }

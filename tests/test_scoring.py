@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from scipy.stats import loguniform
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import (
@@ -63,6 +64,12 @@ def test_seeds_depend_on_neither_the_estimator_nor_the_fold():
     singly = np.mean([QUICK(TabooMultistart(), [problem]) for problem in EASY])
     assert scores == pytest.approx([singly] * 3, rel=1e-12)
     assert replace(QUICK, random_state=1)(TabooMultistart(), EASY) != scores[0]
+
+
+def test_joblibs_configuration_changes_no_score():
+    with parallel_config("threading", n_jobs=3):
+        configured = QUICK(TabooMultistart(), EASY)
+    assert configured == QUICK(TabooMultistart(), EASY)
 
 
 def test_small_values_are_not_mistaken_for_success():

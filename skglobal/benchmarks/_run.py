@@ -69,7 +69,7 @@ def run(optimizer: Any, problem: Problem, seed: int, rules: Rules) -> dict[str, 
 
 def _fit(estimator: Any, problem: Problem, budget: int | None, seed: int) -> Any:
     # Calls made in other processes would escape the meter.
-    estimator = clone(estimator).set_params(random_state=seed, n_jobs=None)
+    estimator = clone(estimator).set_params(random_state=seed, n_jobs=1)
     if budget is not None:
         estimator.set_params(max_evals=min(budget, estimator.max_evals or budget))
     return estimator.fit(problem).result_
