@@ -7,6 +7,9 @@ from typing import Any
 from skglobal._gate.ledger import Ledger
 from skglobal._typing import Array
 
+# After so many free answers in a row, searches that pay get their turn regardless.
+_PATIENCE = 1000
+
 
 @dataclass
 class Request:
@@ -35,7 +38,8 @@ def serve(ledger: Ledger, requests: Sequence[Request]) -> None:
     """
     orders = [_open_items(ledger, request) for request in requests]
     free = [items for items in orders if not any(costs for *_, costs in items)]
-    items = [item for items in free or orders for item in items]
+    chosen = free if free and ledger.n_idle < _PATIENCE else orders
+    items = [item for items in chosen for item in items]
     gradients = [item for item in items if item[0].wants_gradient]
     if gradients:
         items = gradients

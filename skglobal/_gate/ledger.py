@@ -61,6 +61,11 @@ class Ledger:
         """The number of gradients that the user's code computed."""
         return len(self._gradients)
 
+    @property
+    def n_idle(self) -> int:
+        """The number of requests since the last one that had to be paid for."""
+        return self._idle
+
     def has_value_at(self, x: Array) -> bool:
         """Say whether asking for the value at `x` costs nothing."""
         return not self._noisy and self.history._points.find(x) >= 0

@@ -50,6 +50,21 @@ def test_values_wait_for_gradients_to_fill_their_batch():
     assert [size for kind, size in waves if kind == "gradient"] == [1] * 10
 
 
+def test_a_search_among_known_points_does_not_starve_the_others():
+    def step(run):
+        def circling():
+            while run.objective.n_evals < 3:
+                run.objective(np.zeros(2))
+
+        def paying():
+            for x in run.rng.random((2, 2)):
+                run.objective(x)
+
+        run.together([circling, paying])
+
+    assert with_run(step, bowl, BOX)[1].result_.message == "Done."
+
+
 def test_a_vectorised_objective_gets_all_that_is_asked_at_once():
     def step(run):
         run.together([partial(run.objective, run.rng.random((n, 2))) for n in (2, 5)])

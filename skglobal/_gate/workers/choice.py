@@ -73,7 +73,7 @@ def _pool_of_map(
         from skglobal._gate.workers.cluster import DaskPool
 
         n_threads = sum(owner.nthreads().values())
-        return DaskPool(function, max(n_threads, batch_size or 1), owner, {})
+        return DaskPool(function, n_threads or batch_size or 1, owner, {})
     # The standard library's pools tell their size in no public way.
     known = getattr(owner, "_max_workers", None) or getattr(owner, "_processes", None)
     size = known if isinstance(known, int) else batch_size or cpu_count()

@@ -35,6 +35,14 @@ def death_at(task: Task, how: str) -> Failure:
     return Failure(error)
 
 
+def _or_fatal(fetch: Callable[..., Any], *args: Any) -> Any:
+    """Fetch a reply; one that is lost must not take the others with it."""
+    try:
+        return fetch(*args)
+    except Exception as error:
+        return Failure(error, is_fatal=True)
+
+
 class Pool(ABC):
     """Runs up to `size` tasks at once."""
 
@@ -67,7 +75,7 @@ class Pool(ABC):
         try:
             for job in jobs:
                 while self._n_running >= self.size:
-                    self._deliver(wait=True)
+                    self._deliver()
                 if not errors:
                     self._attempt(job.check)
                 if errors:
@@ -75,17 +83,17 @@ class Pool(ABC):
                 self._start(job, laden=False)
                 self._n_running += 1
             while self._n_running:
-                self._deliver(wait=True)
+                self._deliver()
         except BaseException:
             with suppress(BaseException):
-                self._deliver(wait=False)
+                self._salvage()
             raise
         if errors:
             raise min(errors, key=lambda error: isinstance(error, Stop))
 
-    def _deliver(self, *, wait: bool) -> None:
+    def _deliver(self) -> None:
         interrupt = None
-        for job, reply in self._collect(wait=wait):
+        for job, reply in self._collect(wait=True):
             outcome = self._parcel.outcome(job.task, reply)
             if outcome is MISSING:
                 self._start(job, laden=True)
@@ -99,6 +107,13 @@ class Pool(ABC):
                 interrupt = outcome.error
         if interrupt is not None:
             raise interrupt
+
+    def _salvage(self) -> None:
+        """Deliver what has succeeded. A failure may be the interrupt's own doing."""
+        for job, reply in self._collect(wait=False):
+            outcome = self._parcel.outcome(job.task, reply)
+            if outcome is not MISSING and not isinstance(outcome, Failure):
+                self._attempt(job.deliver, outcome)
 
     def _attempt(self, step: Callable[..., None], *args: Any) -> None:
         try:
@@ -134,11 +149,7 @@ class FuturePool(Pool):
             except Empty:
                 return
             wait, job = False, self._running.pop(future)
-            try:
-                reply = self._reply(future, job.task)
-            except Exception as error:
-                reply = Failure(error, is_fatal=True)
-            yield job, reply
+            yield job, _or_fatal(self._reply, future, job.task)
 
     def _cancel(self) -> None:
         for future in self._running:
@@ -213,7 +224,7 @@ class MapPool(Pool):
         n_answered = 0
         for reply in replies if isinstance(replies, Iterable) else ():
             if hasattr(reply, "result"):  # a future, as from a Dask client's map
-                reply = reply.result()
+                reply = _or_fatal(reply.result)
             if n_answered < len(wave):
                 yield wave[n_answered], reply
             n_answered += 1
