@@ -7,15 +7,16 @@ import numpy as np
 
 from skglobal._steps.basins import hill_between
 from skglobal._steps.descent import Descent
-from skglobal._steps.quasi_newton import CAREFUL, Iterate, Stride
+from skglobal._steps.quasi_newton import CAREFUL, Cut, Iterate, Stride
 from skglobal._steps.run import Run
 from skglobal._typing import Array
 
 _PATIENCE = 10.0  # how many steps' worth of progress a descent may lag behind
 _FIRST_RAYS = 8  # the step at which a descent first looks around; it then doubles
-_RAY = 1e-3 * 2.0 ** np.arange(7)  # distances from the current point
+_RAY = 1e-4 * 2.0 ** np.arange(7)  # distances from the current point
 _RUGGED_STEPS = 15  # and one for each variable
 _KEPT_ENDS = 300
+_NEARBY = 1e-3
 
 
 class Descents:
@@ -42,14 +43,20 @@ class Descents:
         self.n_ends = 0
         self.is_rugged = self.is_multimodal = False
         self.settled = math.inf
+        self.inverse_hessian: Array | None = None
 
     def __call__(
-        self, x: Array, fx: float | None, stride: Stride, phase: str
+        self,
+        x: Array,
+        fx: float | None,
+        stride: Stride,
+        phase: str,
+        also: Cut | None = None,
     ) -> Descent:
         """Descend from `x` for as long as that looks worthwhile."""
         objective = self._objective
         if self.is_rugged:
-            stride = stride._replace(max_steps=_RUGGED_STEPS + objective.dim)
+            stride = stride._replace(max_steps=_RUGGED_STEPS + 2 * objective.dim)
         # Every second descent is more patient, every fourth more so, and so on:
         # along a narrow valley even the best one crawls for a while.
         count = self.n_ends + 1
@@ -61,6 +68,14 @@ class Descents:
             nonlocal n_steps, next_rays
             n_steps += 1
             recent.append(at.fun)
+            if (
+                at.goal_fun <= objective.best_fun
+                and at.fun - objective.best_fun <= 1e-3 * (recent[0] - at.fun)
+                and at.inverse_hessian is not None
+            ):
+                self.inverse_hessian = at.inverse_hessian
+            if also is not None and also(at):
+                return True
             if n_steps >= 3 and _lags(at, recent[0], objective.best_fun, patience):
                 return True
             if n_steps == next_rays and not self.is_rugged:
@@ -97,14 +112,14 @@ class Descents:
             self.is_multimodal = (
                 self.is_rugged or len(minima) > 1 or bool(minima.valleys)
             )
-            if end.minimum is None and math.dist(end.x, objective.best_x) > _RAY[0]:
+            if end.minimum is None and math.dist(end.x, objective.best_x) > _NEARBY:
                 with objective.phase(phase):
                     hill = hill_between(objective, end.x, objective.best_x, end.fun)
                 self.is_multimodal |= hill
 
     def _settle(self, end: Descent) -> None:
         objective = self._objective
-        if end.fun < math.inf and math.dist(end.x, objective.best_x) < _RAY[0]:
+        if end.fun < math.inf and math.dist(end.x, objective.best_x) < _NEARBY:
             self.settled = objective.best_fun
 
     def _looks_rugged(self, x: Array, fx: float) -> bool:

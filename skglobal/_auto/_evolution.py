@@ -17,6 +17,7 @@ _RUGGED_NARROW_SHARE = 0.4
 _FIRST_POPULATION = 3  # times the usual one
 _MAX_POPULATION = 2000
 _SIGMA = 0.2
+_NARROW_DECADES = -3.0, -1.3
 _PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
 _HAND_OVER = 0.02  # the reach below which a descent may take over
 
@@ -102,5 +103,9 @@ class NarrowEvolution(_Restarts):
         return _RUGGED_NARROW_SHARE if self.descents.is_rugged else _NARROW_SHARE
 
     def _new_strategy(self) -> CMAES:
-        sigma = 10 ** self.rng.uniform(-3.0, -1.3)
-        return CMAES(self.objective.best_x, sigma, self.rng)
+        objective = self.objective
+        if objective.best_fun == math.inf:
+            return CMAES(self.rng.random(objective.dim), _SIGMA, self.rng)
+        return CMAES(
+            objective.best_x, 10 ** self.rng.uniform(*_NARROW_DECADES), self.rng
+        )

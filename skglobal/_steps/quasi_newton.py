@@ -24,6 +24,7 @@ class Iterate(NamedTuple):
     fun: float
     goal: Array
     goal_fun: float  # -inf while there is no model
+    inverse_hessian: Array | None = None
 
 
 class Walk(NamedTuple):
@@ -54,6 +55,7 @@ class Stride(NamedTuple):
     first: float
     growth: float  # from one step to the next
     max_steps: float = math.inf
+    inverse_hessian: Array | None = None  # a first guess, from a similar basin
 
 
 CAREFUL = Stride(first=3e-3, growth=2.5)  # ends in the nearest minimum
@@ -69,8 +71,10 @@ class QuasiNewton:
         self._objective = objective
         self._stride = stride
         self._slope = Slope(objective)
-        self._inverse_hessian: Array | None = None
-        self._parts = np.empty((2, objective.dim, objective.dim))  # guessed, learnt
+        self._inverse_hessian = stride.inverse_hessian
+        self._parts = np.zeros((2, objective.dim, objective.dim))  # guessed, learnt
+        if stride.inverse_hessian is not None:
+            self._parts[1] = stride.inverse_hessian
         self._prior = 0.0
         self._first_step = stride.first
         self._gradient_is_dear = not objective.has_gradient and objective.dim > 1
@@ -89,8 +93,9 @@ class QuasiNewton:
             self._iterations_left -= 1
             step, held = self._newton_step(x, gradient)
             decrease = -0.5 * float(gradient @ step)
-            has_model = self._inverse_hessian is not None
-            if cut(Iterate(x, fx, x + step, fx - decrease if has_model else -math.inf)):
+            model = self._inverse_hessian
+            goal_fun = -math.inf if model is None else fx - decrease
+            if cut(Iterate(x, fx, x + step, goal_fun, model)):
                 break
             length = math.sqrt(step @ step)
             lower = None
