@@ -37,8 +37,9 @@ def serve(ledger: Ledger, requests: Sequence[Request]) -> None:
     by the time that values are paid for, every search is waiting for one.
     """
     orders = [_open_items(ledger, request) for request in requests]
-    free = [items for items in orders if not any(costs for *_, costs in items)]
-    chosen = free if free and ledger.n_idle < _PATIENCE else orders
+    free = [items for items in orders if not _costly(items)]
+    paying = [items for items in orders if _costly(items)]
+    chosen = (free or paying) if ledger.n_idle < _PATIENCE else (paying or free)
     items = [item for items in chosen for item in items]
     gradients = [item for item in items if item[0].wants_gradient]
     if gradients:
@@ -57,9 +58,13 @@ def _open_items(ledger: Ledger, request: Request) -> list[_Item]:
     return [(request, x, not is_known(x)) for x in points]
 
 
+def _costly(items: list[_Item]) -> list[int]:
+    return [i for i, (_, _, costs) in enumerate(items) if costs]
+
+
 def _whole_batches(items: list[_Item], batch_size: int) -> list[_Item]:
     """Leave the items that would not fill a last batch for the next round."""
-    costly = [i for i, (*_, costs) in enumerate(items) if costs]
+    costly = _costly(items)
     left_over = len(costly) % batch_size
     if left_over in (0, len(costly)):
         return items

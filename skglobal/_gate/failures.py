@@ -1,5 +1,6 @@
 """What happens when the user's code raises."""
 
+import inspect
 import warnings
 from collections import Counter
 
@@ -71,5 +72,13 @@ class Failures:
         warnings.warn(
             f"{' and '.join(shares)} failed and were skipped: {'; '.join(listed)}",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=_depth_in_package(),
         )
+
+
+def _depth_in_package() -> int:
+    """Return the `stacklevel` at which the caller's warning names the user's line."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("skglobal."):
+        frame, depth = frame.f_back, depth + 1
+    return depth

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from skglobal import History, Multistart, Status, TabooMultistart
+from skglobal import History, Multistart, Status, TabooMultistart, minimize
 from tests.helpers import BOX, OPTIMUM, Spy, bowl, bowl_gradient
 from tests.test_gate.helpers import Crash, assert_same_run, crashing_after
 
@@ -34,6 +34,12 @@ def test_the_result_is_there_although_the_warning_is_an_error():
             opt.fit(fragile(bowl), BOX)
     assert opt.result_.success
     assert np.isnan(opt.history_.fun).sum() == opt.result_.nfail > 0
+
+
+def test_the_warning_names_the_users_line():
+    with pytest.warns(RuntimeWarning) as caught:
+        minimize(fragile(bowl), BOX, method=skipping())
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_nan_is_a_value_and_no_failure():

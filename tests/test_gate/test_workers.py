@@ -145,6 +145,25 @@ def test_a_death_is_blamed_on_its_point_alone(tmp_path):
     assert list(opt.history_.errors) == [2]
 
 
+def test_processes_serve_the_next_run_and_end_when_none_comes(monkeypatch):
+    psutil = pytest.importorskip("psutil")
+    pids = lambda: set(taboo(n_jobs=2).fit(lambda x: os.getpid(), BOX).history_.fun)
+    first = pids()
+    monkeypatch.setattr("skglobal._gate.workers.processes._IDLE_SECONDS", 0)
+    assert pids() == first
+    wait_until(lambda: not any(psutil.pid_exists(int(pid)) for pid in first))
+
+
+def test_a_process_that_lost_its_large_function_gets_it_again(tmp_path):
+    def func(x, ballast):
+        if x[0] == -3:
+            del sys.modules["_skglobal_shelf"]
+        return x @ x
+
+    opt = taboo(n_jobs=2).fit(func, BOX, x0=STARTS, args=(Ballast(tmp_path),))
+    assert_same_run(opt, taboo(batch_size=2).fit(lambda x: x @ x, BOX, x0=STARTS))
+
+
 def test_a_vectorised_objective_gets_a_block_for_each_worker():
     spy = Spy(ripples)
     with ThreadPoolExecutor(2) as pool:

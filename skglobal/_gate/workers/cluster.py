@@ -20,7 +20,7 @@ from skglobal._gate.workers.parcel import Errand, Task
 from skglobal._gate.workers.pool import FuturePool, death_at
 
 
-def _supply(token: str, packed: bytes) -> WorkerPlugin:
+def _supply(token: str, packed: bytes) -> Any:
     """Return a plugin that gives the function to each worker, present or future."""
     unpack, discard = remote.unpack, remote.discard
 

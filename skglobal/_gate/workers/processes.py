@@ -7,6 +7,8 @@ and hides which of them was the cause.
 import os
 import re
 import sys
+import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
@@ -22,9 +24,26 @@ from skglobal._gate.workers.pool import FuturePool, death_at
 
 _IDLE_SECONDS = 300  # for which a process waits for another run, as in joblib
 
-# Starting a process takes a while, so runs pass theirs on. The key is the
-# owner, which a fork changes, and the limits on threads.
-_spare: dict[tuple[Any, ...], list[ProcessPoolExecutor]] = {}
+
+class _Spares:
+    """Processes that runs pass on, since starting one takes a while."""
+
+    def __init__(self) -> None:
+        self.workers: list[ProcessPoolExecutor] = []
+        self._timer: threading.Timer | None = None
+
+    def add(self, workers: list[ProcessPoolExecutor]) -> None:
+        """Keep `workers`, and end all spare ones unless a run ends again soon."""
+        self.workers += workers
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = timer = threading.Timer(_IDLE_SECONDS, _end, [self.workers])
+        timer.daemon = True
+        timer.start()
+
+
+# The key is the owner, which a fork changes, and the limits on threads.
+_spares: defaultdict[tuple[Any, ...], _Spares] = defaultdict(_Spares)
 
 
 class ProcessPool(FuturePool):
@@ -33,7 +52,7 @@ class ProcessPool(FuturePool):
     def __init__(self, function: Function, size: int, backend: Any) -> None:
         super().__init__(function, size)
         self._env = _thread_limits(backend, size)
-        self._spare = _spare.setdefault((os.getpid(), *self._env.values()), [])
+        self._spares = _spares[os.getpid(), *self._env.values()]
         self._free: list[ProcessPoolExecutor] = []
         self._busy: dict[Any, ProcessPoolExecutor] = {}
 
@@ -52,17 +71,16 @@ class ProcessPool(FuturePool):
             for worker in self._free:
                 with suppress(BrokenExecutor):
                     worker.submit(by_value(remote.discard), self._parcel.token)
-                    self._spare.append(worker)
+            self._spares.add(self._free)
 
     def _hire(self) -> ProcessPoolExecutor:
         briefing = self._parcel.token, self._packed, os.getcwd(), sys.path
         while True:
             try:
-                worker = self._spare.pop()
+                worker = self._spares.workers.pop()
             except IndexError:
                 worker = ProcessPoolExecutor(
                     max_workers=1,
-                    timeout=_IDLE_SECONDS,
                     initializer=by_value(remote.follow_parent),
                     initargs=(os.getpid(),),
                     env=self._env,
@@ -99,8 +117,9 @@ class ProcessPool(FuturePool):
 
 
 def _end(workers: list[ProcessPoolExecutor]) -> None:
-    while workers:
-        workers.pop().shutdown(kill_workers=True)
+    with suppress(IndexError):  # a run on another thread may take the last one
+        while True:
+            workers.pop().shutdown(kill_workers=True)
 
 
 def _thread_limits(backend: Any, n_workers: int) -> dict[str, str]:
