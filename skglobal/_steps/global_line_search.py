@@ -18,8 +18,11 @@ from skglobal._steps.line import GOLDEN, Line, parabola
 from skglobal._typing import Array
 
 LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and delta
-FIRST_STEP = math.exp(-7)  # in the unit box, while nothing is known about the basins
-_FINEST_STEP, _SHRINK = 1e-6, math.exp(2)
+# Steps in the unit box while nothing is known about the basins. They are powers of e
+# so as never to be a whole number of ripples, whatever round number the period is.
+_TRIAL_STEPS = [math.exp(-power) for power in (5, 7, 9, 11, 13)]
+_USUAL_STEP, _TINY_STEP = math.exp(-7), math.exp(-14)
+_SAME_CURVATURE = 0.25  # the share by which two measurements may differ
 _SURVEY_GAPS = 8  # a survey leaves no gap longer than the line over this
 _MAX_ROUNDS = 50  # bounds the work where noise or a fractal keeps offering more
 
@@ -84,38 +87,40 @@ def search_sequence(line: Line, width: Width) -> None:
 
 
 def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
-    """Take the width from the minimum next door, and survey after each search."""
-    step = smooth_step(line, line.descend(0.0, FIRST_STEP, growth=2.5))
-    line.descend(min(line.places, key=line), step)
+    """Measure the width at the best minimum, search, survey, and repeat if it moved."""
+    start = line.descend(0.0, _USUAL_STEP, growth=2.5)
     for _ in range(_MAX_ROUNDS):
-        for side in sorted((1, -1), key=lambda side: line.room(line.best, -side)):
-            if line.adjacent(line.best, side, step, hurry=True) is not None and (
-                width := spacing(line)
-            ):
+        step = smooth_step(line, start)
+        start = line.descend(min(line.places, key=line), step)
+        for side in sorted((1, -1), key=lambda side: line.room(start, -side)):
+            found = line.adjacent(line.best, side, step, hurry=True)
+            if found is not None and (width := spacing(line)):
                 search_sequence(line, Width(width, width))
                 step = SMALL_STEP * (spacing(line) or width)
                 break
-        before = line.best
         survey(line, step, rng)
-        if line.best == before:
+        if not line.hill_between(start, line.best):
             return
+        start = line.best
 
 
 def smooth_step(line: Line, t: float) -> float:
     """Return a step so short that no ripple hides within it at the minimum `t`.
 
-    There, two lengths of step measure the same curvature. At a kink or in noise
-    none do, and the first will serve.
+    Such a step measures the same curvature as a tiny one. At a kink or in noise
+    none does, and a usual step will serve.
     """
-    step, before = FIRST_STEP * _SHRINK, math.nan
     room = min(line.room(t, 1), line.room(t, -1))
-    while max(_FINEST_STEP, line.resolution) < step < room:
-        a, c = line.visit(t - step, t + step)
-        curvature = (line(a) + line(c) - 2 * line(t)) / step**2
-        if abs(curvature - before) <= abs(curvature) / 4:
-            return step * _SHRINK
-        step, before = step / _SHRINK, curvature
-    return FIRST_STEP
+    steps = [step for step in _TRIAL_STEPS if step < room]
+    if not steps or line.resolution > _TINY_STEP:
+        return _USUAL_STEP
+    curvature = lambda values, step: (sum(values) - 2 * line(t)) / step**2
+    true = curvature(line.peek(t - _TINY_STEP, t + _TINY_STEP), _TINY_STEP)
+    for step in steps:
+        measured = curvature(map(line, line.visit(t - step, t + step)), step)
+        if abs(measured - true) <= _SAME_CURVATURE * abs(true) < math.inf:
+            return step
+    return _USUAL_STEP
 
 
 def enclosure(line: Line) -> tuple[float, float, float]:

@@ -2,25 +2,35 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 
 import numpy as np
 
 from skglobal._gate.objective import Objective
 from skglobal._typing import Array
 
+Triple = tuple[float, float, float]
+
 GOLDEN = 0.382  # the smaller part of the golden section
-_NEAR_ENOUGH = 1.3  # a known point within this many steps serves as the next step
+_LEAST_STEP = 1e-9  # along a continuous axis
+_NEAR_ENOUGH = 1.3  # a known place within this many steps serves as the next step
+
+# Climbing a hill. A pace is a step as a share of the distance covered.
+# None is a whole number, which could land on one phase of a ripple time after time.
+_STEADY, _SLOW, _FAST, _FASTEST = 0.3, 0.45, 1.1, 1.9
+_STILL_PARABOLIC = 0.7  # the share of its curvature that a slope has kept
+_PAST_THE_BEND = 2.5  # a ripple's hill ends within this many times the way to its bend
+
+# Locating a minimum.
 _MAX_REFINEMENTS = 8
-# A minimum is located well enough when what it may still gain is this share of its
-# difference from the best one, or of the rise around it.
-_OF_DIFFERENCE, _MISFIT, _LEAST_SHARE, _FINEST = 0.1, 0.02, 0.1, 1e-7
-# While a slope rises like a parabola its top is far, and the distance may triple.
-# Once it bends, the distance grows by these shares, slowly at first.
-_STILL_PARABOLIC = 0.8
-_PACE, _PARABOLIC_PACE, _PAST_THE_BEND = 0.3, 2.0, 2.5
+_DOUBT_ALLOWED = 0.1  # in its value, as a share of the difference from its rival's
+_MISFIT = 0.02  # a parabola's error, as a share of what a kink in its place could gain
+_MOST_LOPSIDED = 3.0  # that error grows with the ratio of the gaps, up to this
+_LEAST_SHARE = 0.1  # of a gap: a trial any nearer to a known place tells nothing
+_FINEST_GAP = 1e-7
 
 
-def parabola(ts: tuple[float, ...], fs: tuple[float, ...]) -> tuple[float, float]:
+def parabola(ts: Triple, fs: Triple) -> tuple[float, float]:
     """Return the lowest point of the parabola through three points in order.
 
     That is its place, and its depth below the middle point; NaN if it has none.
@@ -34,8 +44,32 @@ def parabola(ts: tuple[float, ...], fs: tuple[float, ...]) -> tuple[float, float
     return b + shift, curvature * shift * shift
 
 
+class _Hurry:
+    """Sets the pace up a hill of unknown size, from the shape of its slope."""
+
+    def __init__(self) -> None:
+        self._distance = self._slope = self._curvature = 0.0
+        self._bend = math.inf
+
+    def pace(self, distance: float, rise: float) -> float:
+        """Go fast while the slope is a parabola, and slowly just after it bends."""
+        slope, before = rise / distance, self._curvature
+        is_first = not self._distance
+        curvature = (
+            0.0 if is_first else (slope - self._slope) / (distance - self._distance)
+        )
+        self._distance, self._slope, self._curvature = distance, slope, curvature
+        if not curvature >= _STILL_PARABOLIC * before:
+            self._bend = min(self._bend, distance)
+        if self._bend == math.inf:
+            return _FAST if is_first else _FASTEST
+        return _FAST if distance > _PAST_THE_BEND * self._bend else _SLOW
+
+
 class Line:
     """The function ``t -> f(x + t * direction)``, and all that is known of it.
+
+    With `at_minimum`, `x` is taken for a local minimum without a test.
 
     Attributes
     ----------
@@ -67,7 +101,7 @@ class Line:
         ends = np.sort([-x[moving] / slopes, (1 - x[moving]) / slopes], axis=0)
         self.low, self.high = float(ends[0].max()), float(ends[1].min())
         space = objective.space
-        least = np.where(space.integer, 1 / space.width, 1e-9 + space.resolution)
+        least = np.where(space.integer, 1 / space.width, _LEAST_STEP + space.resolution)
         self.resolution = float((least[moving] / np.abs(slopes)).min())
         self.places = [0.0]
         self.minima: list[float] = [0.0] if at_minimum else []
@@ -105,12 +139,14 @@ class Line:
                 new.append(t)
             places.append(t)
         if new:
-            rows = self._origin + np.multiply.outer(new, self.direction)
-            points, values = self._objective.sample(rows)
-            self._known.update(
-                zip(new, zip(points, values.tolist(), strict=True), strict=True)
-            )
+            points, values = self._sample(new)
+            for t, x, fx in zip(new, points, values.tolist(), strict=True):
+                self._known[t] = x, fx
         return places
+
+    def peek(self, *places: float) -> list[float]:
+        """Return values without adding to `places`."""
+        return self._sample(places)[1].tolist()
 
     def beside(self, t: float, side: int) -> float:
         """Return the next evaluated place on one side of `t`, or `t` if none is."""
@@ -140,34 +176,20 @@ class Line:
         Steps start at `step` and lengthen with the distance; in a `hurry`, by so
         much that a hill of any size is crossed in a few.
         """
-        here, stride, steepness, bend = t, step, 0.0, math.inf
+        here, stride, hurried = t, step, _Hurry()
         while (ahead := self._step(here, side, stride)) != here:
             distance = abs(ahead - t)
             if self(ahead) < self(here):
-                found = self.descend(ahead, max(step, _PACE * distance))
+                found = self.descend(ahead, max(step, _STEADY * distance))
                 if here == t:  # `t` was only near its minimum
                     step = max(step, abs(found - t))
                     return self.adjacent(found, side, step, hurry=hurry)
                 return found if self.hill_between(t, found) else None
-            here, pace = ahead, _PACE
+            here, pace = ahead, _STEADY
             if hurry and distance > step / 2:
-                before, steepness = steepness, (self(here) - self(t)) / distance**2
-                if not steepness >= _STILL_PARABOLIC * before:
-                    bend = min(bend, distance)
-                if bend == math.inf:
-                    pace = _PARABOLIC_PACE if before else 1.0
-                else:
-                    pace = 1.0 if distance > _PAST_THE_BEND * bend else 0.45
+                pace = hurried.pace(distance, self(here) - self(t))
             stride = max(step, pace * distance)
         return None
-
-    def _step(self, t: float, side: int, step: float) -> float:
-        """Return a place about a step from `t`, with no evaluated place between."""
-        step = max(step, self.resolution)
-        known = self.beside(t, side)
-        if known != t and abs(known - t) <= _NEAR_ENOUGH * step:
-            return known
-        return self.visit(t + side * step)[0]
 
     def is_dip(self, t: float) -> bool:
         """Say whether neither neighbour of `t` is lower."""
@@ -177,6 +199,17 @@ class Line:
         """Say whether a place between two others is higher than both."""
         level = max(self(a), self(b))
         return any(self(t) > level for t in self.places if min(a, b) < t < max(a, b))
+
+    def _sample(self, places: Sequence[float]) -> tuple[Array, Array]:
+        return self._objective.sample(self._origin + np.outer(places, self.direction))
+
+    def _step(self, t: float, side: int, step: float) -> float:
+        """Return a place about a step from `t`, with no evaluated place between."""
+        step = max(step, self.resolution)
+        known = self.beside(t, side)
+        if known != t and abs(known - t) <= _NEAR_ENOUGH * step:
+            return known
+        return self.visit(t + side * step)[0]
 
     def _enter(self, t: float) -> float:
         """Locate the minimum at the dip `t` well enough to rank it, and list it."""
@@ -191,30 +224,33 @@ class Line:
         return t
 
     def _refine(self, t: float, rival: float) -> float:
-        """Close in on the minimum between the neighbours of `t`, by parabolas."""
+        """Close in on the minimum at the dip `t`, until it can be told from `rival`."""
         for _ in range(0 if t in self._exact else _MAX_REFINEMENTS):
             a, c = self.beside(t, -1), self.beside(t, 1)
-            far = a if t - a > c - t else c
-            trial = nearest = t + _LEAST_SHARE * (far - t)
-            if a < t < c:
-                trial, gain = parabola((a, t, c), (self(a), self(t), self(c)))
-                doubt = gain + _MISFIT * (min(self(a), self(c)) - self(t))
-                if (
-                    doubt <= _OF_DIFFERENCE * abs(self(t) - rival) < math.inf
-                    or self(t) == rival
-                ):
+            if t in (a, c):  # at an end: is the minimum there, or just inside?
+                trial = t + _LEAST_SHARE * (a + c - 2 * t)
+            else:
+                trial, doubt = _next_trial((a, t, c), (self(a), self(t), self(c)))
+                if self(t) == rival or doubt <= _DOUBT_ALLOWED * abs(self(t) - rival):
                     break
-                if self(a) == self(t) == self(c) or abs(far - t) < _FINEST:
-                    break
-                if not a < trial < c:
-                    trial = t + GOLDEN * (far - t)
-                elif abs(trial - t) < _LEAST_SHARE * min(t - a, c - t):
-                    trial = t + math.copysign(
-                        _LEAST_SHARE * min(t - a, c - t), nearest - t
-                    )
             (trial,) = self.visit(trial)
             if self(trial) < self(t):
                 t = trial
             elif t in (a, c) or trial in (a, t, c):
                 break
         return t
+
+
+def _next_trial(ts: Triple, fs: Triple) -> tuple[float, float]:
+    """Return where to look next within a bracket, and how much may be gained there."""
+    (a, b, c), (fa, fb, fc) = ts, fs
+    if fa == fb == fc or c - a < _FINEST_GAP:
+        return b, 0.0
+    short, long = sorted((a - b, c - b), key=abs)
+    vertex, gain = parabola(ts, fs)
+    if math.isnan(vertex):
+        return b + GOLDEN * long, math.nan
+    if abs(vertex - b) < _LEAST_SHARE * abs(short):
+        vertex = b + math.copysign(_LEAST_SHARE * short, long)
+    kink_gain = max((fa - fb) * (c - b) / (b - a), (fc - fb) * (b - a) / (c - b))
+    return vertex, gain + _MISFIT * kink_gain * min(abs(long / short), _MOST_LOPSIDED)

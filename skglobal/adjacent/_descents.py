@@ -12,16 +12,15 @@ from skglobal.adjacent._neighbours import Point, in_batches
 
 # Distances in the unit box.
 _ROUGHLY = 1e-4  # a minimum this near is reached
-_IN_SIGHT = 1e-2  # this near, the descent's model can tell how deep it is
-_HEADED_FOR = 3e-2  # a descent aimed this near to a minimum will end there
+_IN_SIGHT = 2e-2  # this near, the descent's model can tell how deep it is
+_HEADED_FOR = 4e-2  # a descent aimed this near to a minimum will end there
 
-_HOPELESS = 0.01  # what is left to gain, as a share of what is needed
+_HOPELESS = 0.05  # what is left to gain, as a share of what is needed
 _VERTEX_STEPS = 3  # the paper's k-bar, for which it gives no value
 # Twelve starts miss a basin that fills a third of the box less than once in 100.
 _DISTANT_STARTS = 12
-_DRAWS_PER_START = 2  # of which the lowest is taken
 # Long steps that hardly grow cross a plain without overshooting the well in it.
-_STEADY = Stride(first=0.2, growth=1.2)
+STEADY = Stride(first=0.2, growth=1.2)
 
 
 def settle(
@@ -47,10 +46,9 @@ def few_steps(run: Run, start: Point) -> Point:
 def distant_minima(run: Run, base: Point) -> list[Point]:
     """Return `base` and the minima that descents from all over the box lead to."""
     found = [base]
-    stream = SobolStream(run.objective.dim, run.rng)
-    starts = [stream.draw(_DRAWS_PER_START) for _ in range(_DISTANT_STARTS)]
+    starts = SobolStream(run.objective.dim, run.rng).draw(_DISTANT_STARTS)
 
-    def descend_from(draws: Array) -> None:
+    def descend_from(start: Array) -> None:
         is_known = False
 
         def cut(at: Iterate) -> bool:
@@ -61,14 +59,11 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
             )
             return is_known or _is_settled(at, min(fun for _, fun in found))
 
-        points, values = run.objective.sample(draws)
-        x, fx = points[values.argmin()], values.min()
-        end = run.descend(x, fx, stride=_STEADY, give_up=cut, phase="vertex")
+        end = run.descend(start, stride=STEADY, give_up=cut, phase="vertex")
         if end.fun < math.inf and not is_known:
             found.append(Point(end.x, end.fun))
 
-    with run.objective.phase("vertex"):
-        in_batches(run, [partial(descend_from, draws) for draws in starts])
+    in_batches(run, [partial(descend_from, start) for start in starts])
     return found
 
 

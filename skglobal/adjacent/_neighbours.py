@@ -48,6 +48,7 @@ class AxisSearch:
     def __init__(self, run: Run, least: Array, spacing: Array) -> None:
         self._run = run
         self._least = least
+        self._smooth_steps: dict[int, float] = {}
         self.spacing = spacing
 
     def __call__(self, base: Point) -> Neighbours:
@@ -74,11 +75,13 @@ class AxisSearch:
         """Leap to where the minimum is expected; failing that, climb the hill."""
         spacing, least = float(self.spacing[axis]), float(self._least[axis])
         if not math.isnan(spacing) and line.room(0.0, side) > spacing / 2:
-            t = line.descend(side * spacing, SMALL_STEP * spacing)
-            if side * t > 0 and line.hill_between(0.0, t):
-                return t
+            landing = line.descend(side * spacing, SMALL_STEP * spacing)
+            if side * landing > 0 and line.hill_between(0.0, landing):
+                return landing
         if math.isnan(least):
-            t = line.adjacent(0.0, side, smooth_step(line, 0.0), hurry=True)
+            if axis not in self._smooth_steps:
+                self._smooth_steps[axis] = smooth_step(line, 0.0)
+            t = line.adjacent(0.0, side, self._smooth_steps[axis], hurry=True)
         else:
             t = line.adjacent(0.0, side, SMALL_STEP * least)
         return t if t is not None and side * t > 0 else None

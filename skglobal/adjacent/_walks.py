@@ -8,10 +8,9 @@ from operator import attrgetter
 import numpy as np
 
 from skglobal._steps.global_line_search import Width, global_line_search
-from skglobal._steps.quasi_newton import BOLD
 from skglobal._steps.run import Run
 from skglobal._typing import Array
-from skglobal.adjacent._descents import distant_minima, few_steps, settle
+from skglobal.adjacent._descents import STEADY, distant_minima, few_steps, settle
 from skglobal.adjacent._envelope import (
     envelope_bottom,
     envelope_slope,
@@ -36,7 +35,7 @@ class Walk(ABC):
 
     def __call__(self, start: Array) -> None:
         """Walk from `start` until no lower minimum turns up, and confirm the last."""
-        base = settle(self._run, start, stride=BOLD)
+        base = settle(self._run, start, stride=STEADY)
         while base.fun < math.inf:
             neighbours = self._axes(base)
             candidates = self._search_line(base, neighbours)

@@ -2,6 +2,8 @@
 
 from collections import deque
 
+import numpy as np
+
 from skglobal._steps.run import Run
 from skglobal._typing import Array
 from skglobal.tabu._grid import Cell, Grid, touch
@@ -58,10 +60,9 @@ class CellSearch:
     def search_promising(self, n_samples: int) -> None:
         """TS2's step 6: share samples among cell-sized boxes around the best points."""
         run, radius = self._run, 0.5 / self._grid.parts
+        centres = np.resize(self.promising, (n_samples, run.objective.dim))
         with run.objective.phase("promising"):
-            for x in reversed(self.promising):
-                n_each = n_samples // len(self.promising)
-                run.objective.sample(points_near(x, radius, n_each, run.rng))
+            run.objective.sample(points_near(centres, radius, n_samples, run.rng))
 
     def _cells_to_sample(self) -> list[Cell]:
         return self._grid.random_cells(self._n_cells)

@@ -18,12 +18,14 @@ from skglobal.tabu._sampling import then_polish
 # The paper's settings for one, two and more variables.
 _TS2_CELLS = (2, 3, 4)
 _CELL_ITERATIONS = (400, 800, 1200)
-_TS4_ITERATIONS = 10_000
 # The paper leaves these open.
 _TS3_CELLS = 26  # every neighbour, up to three variables
 _TS4_SAMPLES = 10  # with fewer, the walk drifts off a minimum as the box shrinks
+_TS4_ITERATIONS = 1000  # so that the samples are as many as the paper's iterations
+_TS4_LEAST_ITERATIONS = 12  # a small budget must still allow one contraction
 _PROMISING_SAMPLES_PER_VARIABLE = 150
 _PROMISING_SHARE = 0.1  # of max_evals, at most
+_MOST_PARTS = 1e15  # floats cannot tell finer cells apart
 
 
 class ContinuousTabuSearch(BaseOptimizer):
@@ -44,12 +46,12 @@ class ContinuousTabuSearch(BaseOptimizer):
     max_iter : int, default=None
         How many candidates to draw, refused ones included. By default as many as
         `max_evals` or `max_time` allow. Without those, the paper's 400, 800 or
-        1,200 for one, two or more variables, and 10,000 for TS4.
+        1,200 for one, two or more variables, and 1,000 for TS4.
     tabu_tenure : int, default=10
         How many of the latest cells or boxes are tabu.
     n_samples : int, default=None
-        Samples from each cell or box. By default 1, or 10 for TS4, or as many as
-        fill a batch.
+        Samples from each cell or box. By default 1, or 10 for TS4 (fewer on a
+        small budget), or as many as fill a batch.
     n_parts : int or sequence of int, default=20
         TS1 to TS3: into how many parts each variable's range is cut.
     n_cells : int, default=None
@@ -200,10 +202,12 @@ class ContinuousTabuSearch(BaseOptimizer):
 
     def _radius_search(self, run: Run, start: Array) -> RadiusSearch:
         size = run.objective.batch_size
+        affordable = max(run.objective.remaining / _TS4_LEAST_ITERATIONS, 2)
+        filling = size * math.ceil(min(_TS4_SAMPLES, affordable) / size)
         return RadiusSearch(
             run,
             start,
-            n_samples=int(self.n_samples or size * math.ceil(_TS4_SAMPLES / size)),
+            n_samples=int(self.n_samples or filling),
             tabu_tenure=int(self.tabu_tenure),
             radius=self.radius,
             min_radius=self.min_radius,
@@ -224,6 +228,7 @@ class ContinuousTabuSearch(BaseOptimizer):
                 f"{space.n_features} variables; got {len(given)}."
             )
         parts = [check_count("n_parts", n) for n in given]
+        check_number("n_parts", max(parts), above=0, at_most=_MOST_PARTS)
         return [parts[i] for i in space.free]
 
 

@@ -13,9 +13,12 @@ from skglobal._typing import Array
 def points_near(
     x: Array, radius: float | Array, n: int, rng: np.random.Generator
 ) -> Array:
-    """Return `n` uniform points of the unit box within `radius` of `x` on each axis."""
+    """Return `n` uniform points of the unit box within `radius` of `x` on each axis.
+
+    `x` is one point, or a row for each sample.
+    """
     low, high = np.maximum(x - radius, 0.0), np.minimum(x + radius, 1.0)
-    return low + (high - low) * rng.random((n, len(x)))
+    return low + (high - low) * rng.random((n, x.shape[-1]))
 
 
 def best_of(objective: Objective, samples: Array) -> tuple[Array, bool]:
