@@ -12,6 +12,7 @@ from skglobal._version import __version__
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
+from skglobal.surrogate import RBFRegressor, SurrogateSearch
 from skglobal.tabu import ContinuousTabuSearch, RandomSearch
 
 __all__ = [
@@ -24,8 +25,10 @@ __all__ = [
     "History",
     "Multistart",
     "Problem",
+    "RBFRegressor",
     "RandomSearch",
     "Status",
+    "SurrogateSearch",
     "TabooMultistart",
     "__version__",
     "curve_fit",

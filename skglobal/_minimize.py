@@ -16,6 +16,7 @@ from skglobal._typing import Seed
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
+from skglobal.surrogate import SurrogateSearch
 from skglobal.tabu import ContinuousTabuSearch, RandomSearch
 
 METHODS: dict[str | None, type[BaseOptimizer]] = {
@@ -25,6 +26,7 @@ METHODS: dict[str | None, type[BaseOptimizer]] = {
     "adapt": AdaptiveMultistart,
     "multistart": Multistart,
     "adjacent": AdjacentMinimaSearch,
+    "surrogate": SurrogateSearch,
     "tabu": ContinuousTabuSearch,
     "random": RandomSearch,
 }

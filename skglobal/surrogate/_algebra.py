@@ -1,0 +1,50 @@
+"""Linear algebra that the models share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+
+from skglobal._typing import Array
+
+_BLOCK = 16_000  # entries
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """Return the squared distance from each row of `a` to each row of `b`.
+
+    A matrix product is several times faster than ``cdist``. Its error is relative
+    to the rows' lengths, so the origin should lie among them.
+    """
+    squares = a @ (-2 * b.T)
+    squares += np.einsum("ij,ij->i", a, a)[:, None]
+    squares += np.einsum("ij,ij->i", b, b)
+    return np.abs(squares, out=squares)
+
+
+def damped_cholesky(matrix: Array, damping: float = 1e-13) -> Array:
+    """Return a lower Cholesky factor, with the diagonal raised as far as it takes."""
+    diagonal = np.diag(matrix.diagonal())
+    while damping < 1e3:
+        factor, failed = lapack.dpotrf(matrix + damping * diagonal, lower=True)
+        if not failed:
+            return factor
+        damping *= 10
+    raise np.linalg.LinAlgError("The matrix is far from positive definite.")
+
+
+def nearest_distances(a: Array, b: Array) -> Array:
+    """Return the distance from each row of `a` to the nearest row of `b`."""
+    # The squared length of a row of `a` does not change which is nearest.
+    left = np.column_stack([a, np.ones(len(a))])
+    right = np.vstack([-2 * b.T, np.einsum("ij,ij->i", b, b)])
+    nearest = np.empty(len(a), dtype=int)
+    for block in blocks(len(a), len(b)):
+        nearest[block] = (left[block] @ right).argmin(axis=1)
+    return np.linalg.norm(a - b[nearest], axis=1)
+
+
+def blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
+    """Split the rows of a large matrix into parts that fit the processor's cache."""
+    size = max(_BLOCK // n_columns, 1)
+    return (slice(start, start + size) for start in range(0, n_rows, size))

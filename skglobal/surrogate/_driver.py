@@ -1,0 +1,115 @@
+"""Run a proposer against the objective."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from skglobal._gate.objective import Objective
+from skglobal._gate.space import Space
+from skglobal._gate.stop import Status, Stop
+from skglobal._steps.run import Run
+from skglobal._typing import Array
+from skglobal.surrogate._proposer import Proposer
+from skglobal.surrogate._settings import Settings
+
+_FRUITLESS_STARTS = 3  # this many in a row end a search that has no limit
+_SAME_VALUE = 1e-6  # as a share of the way from the median value to the least
+_DESCENT_COST = 20  # evaluations for each of dim + 1
+
+
+class Driver:
+    """Passes points from a proposer to the objective, and all values back.
+
+    Attributes
+    ----------
+    proposer : Proposer
+        It is told what was evaluated before, and by other steps in between.
+    """
+
+    def __init__(self, run: Run, settings: Settings) -> None:
+        objective = run.objective
+        self._run, self._settings = run, settings
+        self.proposer = Proposer(
+            objective.space,
+            run.rng,
+            budget=objective.remaining,
+            region=objective.region,
+            settings=settings,
+        )
+        self._n_told = 0
+        self._confirmed = math.inf
+
+    def search(self) -> str:
+        """Take steps up to the user's limit or, without one, while restarts pay."""
+        objective = self._run.objective
+        n_ends = 0
+        while True:
+            self.step()
+            self._confirm_minimum()
+            if not objective.limits.set_by_user and n_ends < len(self.proposer.ends):
+                n_ends = len(self.proposer.ends)
+                if self._is_fruitless():
+                    return f"{_FRUITLESS_STARTS} restarts in a row found nothing lower."
+
+    def step(self) -> None:
+        """Evaluate one batch."""
+        objective, proposer = self._run.objective, self.proposer
+        objective.limits.check(objective.n_evals)
+        self.catch_up()
+        points = proposer.ask(int(min(objective.batch_size, objective.remaining)))
+        if not len(points):
+            objective(
+                np.full(objective.dim, 0.5)
+            )  # the gate knows if nothing is feasible
+            raise Stop(Status.EXHAUSTED, "The search found no new point to try.")
+        objective.count_iteration()
+        _evaluate(
+            objective, points, [p.phase for p in proposer.pending[-len(points) :]]
+        )
+
+    def catch_up(self) -> None:
+        """Tell the proposer the evaluations that it has not seen."""
+        points, values = self._run.objective.evaluated(self._n_told)
+        self._n_told += len(points)
+        self.proposer.tell(points, values)
+
+    def _confirm_minimum(self) -> None:
+        """Let the descent check, and list, a best point at which a start converged."""
+        objective, start = self._run.objective, self.proposer.start
+        cost = _DESCENT_COST * (objective.dim + 1)
+        is_new = start.best_fun < min(self._confirmed, self.proposer.rival)
+        if start.has_converged and is_new and objective.remaining >= cost:
+            with objective.allowance(objective.remaining / 2):
+                self._run.polish()
+            self._confirmed = objective.best_fun
+
+    def _is_fruitless(self) -> bool:
+        ends = [fun for _, fun in self.proposer.ends]
+        if len(ends) <= _FRUITLESS_STARTS:
+            return False
+        values = self._run.objective.evaluated()[1]
+        tie = _SAME_VALUE * (np.median(values[values < np.inf]) - min(ends))
+        return min(ends[:-_FRUITLESS_STARTS]) <= min(ends) + tie
+
+
+def report_estimate(result: OptimizeResult, proposer: Proposer, space: Space) -> None:
+    """Put the best estimate in a result, in place of the luckiest draw."""
+    point, value = proposer.estimate()
+    if value < math.inf:
+        history = result.history
+        row = np.abs(space.to_unit(history.x) - point).max(axis=1).argmin()
+        result.x, result.fun = history.x[row].copy(), value
+        if "maxcv" in result:
+            result.maxcv = float(history.maxcv[row])
+
+
+def _evaluate(objective: Objective, points: Array, phases: list[str]) -> None:
+    """Evaluate rows in one batch, each under its own name."""
+
+    def evaluate(phase: str) -> None:
+        with objective.phase(phase):
+            objective(points[np.array(phases) == phase])
+
+    objective.together([partial(evaluate, phase) for phase in dict.fromkeys(phases)])

@@ -1,0 +1,247 @@
+"""The stochastic response surface method, with a modified landscape."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from sklearn.exceptions import NotFittedError
+
+from skglobal._gate.checks import check_count, draw_seed
+from skglobal._gate.constraints import Constraints
+from skglobal._gate.space import Space
+from skglobal._steps.run import Run
+from skglobal._typing import Array, Seed
+from skglobal.base import BaseOptimizer
+from skglobal.surrogate._campaign import Campaign
+from skglobal.surrogate._driver import Driver, report_estimate
+from skglobal.surrogate._landscape import Landscape
+from skglobal.surrogate._settings import Settings
+
+
+class SurrogateSearch(BaseOptimizer):
+    """Choose each point from models of the values so far, for a costly objective.
+
+    Global steps draw candidates around the best point, and weigh what a surrogate
+    predicts against the distance from earlier points. Local steps minimise a
+    Gaussian process within a trust region. When neither gains, the search restarts.
+
+    Use `fit` for a Python function, and `start`, `ask` and `tell` for work done
+    elsewhere. With neither `max_evals` nor `max_time`, `fit` ends after three
+    fruitless restarts or 1,000 evaluations.
+
+    Parameters
+    ----------
+    surrogate : {"rbf", "gp"} or regressor, default="rbf"
+        The model of the global steps: a cubic :class:`RBFRegressor`, a Gaussian
+        process with a Matérn kernel, or any scikit-learn regressor. A clone is
+        fitted to points in the unit box and to values between 0 and 1.
+    landscape : {"linear", "quadratic"}, callable or None, default="linear"
+        The function g by which values above `threshold` are flattened before the
+        surrogate sees them: g(u) = u gives a logarithm and g(u) = u² an
+        arctangent. A callable must not decrease, and have g(0) = 0.
+    threshold : "adaptive" or float, default="adaptive"
+        The value above which the landscape is modified; "adaptive" is the least
+        value since the last restart.
+    temperature : "auto" or float, default="auto"
+        The lower it is, the more the landscape is flattened. "auto" is 1 with the
+        values measured in units of their spread, so that their scale is immaterial.
+    refine : bool, default=True
+        Whether to take local steps. False is the method of the paper, which finds
+        good basins but few digits.
+    dycors : bool, default=None
+        Whether a global step moves only some coordinates, and ever fewer. By
+        default it does, except with ``refine=False`` and up to 10 variables.
+    n_initial : int, default=None
+        The size of the design with which each start begins, `x0` and earlier
+        measurements included. By default 2(d + 1), or less on a tiny budget.
+    noisy : bool, default=False
+        Whether the same point can give different values. The values are then
+        smoothed, `best_x_` is the evaluated point with the best estimate, and
+        `best_fun_` is that estimate.
+    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+        As in :class:`BaseOptimizer`, which also lists the fitted attributes.
+
+    Attributes
+    ----------
+    pending_ : ndarray of shape (k, d)
+        After `start`, the points that were asked for and not yet told.
+
+    References
+    ----------
+    M. C. H. Choi and V. Karumanchi, "Landscape Modification Meets Surrogate
+    Optimization: Towards Developing an Improved Stochastic Response Surface Method".
+
+    Examples
+    --------
+    >>> from skglobal import SurrogateSearch
+    >>> def costly(x):
+    ...     return (x[0] - 0.7) ** 2 + (x[0] * x[1] - 0.21) ** 2
+    >>> opt = SurrogateSearch(max_evals=50, random_state=0)
+    >>> opt.fit(costly, [(0, 2)] * 2).best_x_.round(3)
+    array([0.7, 0.3])
+
+    The same, four experiments at a time:
+
+    >>> opt = SurrogateSearch(max_evals=80, random_state=0).start([(0, 2)] * 2)
+    >>> while len(X := opt.ask(4)):
+    ...     opt = opt.tell(X, [costly(x) for x in X])
+    >>> opt.best_x_.round(3)
+    array([0.7, 0.3])
+    """
+
+    _default_max_evals = 1000
+
+    def __init__(
+        self,
+        *,
+        surrogate: Any = "rbf",
+        landscape: str | Callable[[float], float] | None = "linear",
+        threshold: str | float = "adaptive",
+        temperature: str | float = "auto",
+        refine: bool = True,
+        dycors: bool | None = None,
+        n_initial: int | None = None,
+        noisy: bool = False,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        on_error: str = "raise",
+        n_jobs: Any = None,
+        batch_size: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            max_evals=max_evals,
+            max_time=max_time,
+            on_error=on_error,
+            n_jobs=n_jobs,
+            batch_size=batch_size,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.surrogate = surrogate
+        self.landscape = landscape
+        self.threshold = threshold
+        self.temperature = temperature
+        self.refine = refine
+        self.dycors = dycors
+        self.n_initial = n_initial
+        self.noisy = noisy
+
+    def start(
+        self,
+        bounds: Any,
+        *,
+        x0: Any = None,
+        constraints: Any = (),
+        integrality: Any = None,
+        log_scale: Any = False,
+    ) -> Self:
+        """Begin a search by `ask` and `tell`, forgetting any earlier one.
+
+        The optimiser can be pickled between any two calls, if its parameters and
+        the constraints can.
+
+        Parameters
+        ----------
+        bounds, x0, constraints, integrality, log_scale
+            As in `fit`. The first points asked for are those of `x0`.
+
+        Returns
+        -------
+        self
+            The optimiser, ready for `ask` or `tell`.
+        """
+        budget = math.inf
+        if self.max_evals is not None:
+            budget = check_count("max_evals", self.max_evals)
+        space = Space(bounds, x0=x0, integrality=integrality, log_scale=log_scale)
+        rng = np.random.default_rng(draw_seed(self.random_state))
+        campaign = Campaign(
+            space, Constraints(constraints), self._settings(), rng, budget
+        )
+        self._forget_fit()
+        self._campaign_, self._space = campaign, space
+        self.pending_: Array = campaign.pending
+        return self
+
+    def ask(self, n: int | None = None) -> Array:
+        """Propose points to evaluate, apart from each other and from pending ones.
+
+        Parameters
+        ----------
+        n : int, default=None
+            How many; by default `batch_size`, or 1.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            The points. There are fewer, or none, once `max_evals` have been asked
+            for or no new point is left.
+        """
+        campaign = self._started()
+        if n is not None:
+            n = check_count("n", n)
+        elif self.batch_size is not None:
+            n = check_count("batch_size", self.batch_size)
+        points = campaign.ask(n or 1)
+        self.pending_ = campaign.pending
+        return points
+
+    def tell(self, X: Any, y: Any) -> Self:
+        """Report values, in any order, and update the fitted attributes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d) or (d,)
+            Where the objective was evaluated: points from `ask`, as they were or
+            slightly rounded, or any others within the bounds.
+        y : array-like of shape (n,), or float
+            The values. NaN or None marks an evaluation that failed.
+
+        Returns
+        -------
+        self
+            The optimiser.
+        """
+        campaign = self._started()
+        self._set_result(campaign.tell(X, y))
+        self.pending_ = campaign.pending
+        return self
+
+    def _started(self) -> Campaign:
+        if not hasattr(self, "_campaign_"):
+            raise NotFittedError(
+                "Call start(bounds) before ask or tell. To go on from a fit, take its "
+                "history_ and call start(bounds).tell(history.x, history.fun)."
+            )
+        return self._campaign_
+
+    def _settings(self) -> Settings:
+        return Settings(
+            surrogate=self.surrogate,
+            landscape=Landscape(self.landscape, self.threshold, self.temperature),
+            refine=self.refine,
+            dycors=self.dycors,
+            n_initial=self.n_initial,
+            noisy=self.noisy,
+        )
+
+    def _check_params(self, run: Run) -> None:
+        self._settings()
+
+    def _is_noisy(self) -> bool:
+        return self._settings().noisy
+
+    def _search(self, run: Run) -> str:
+        driver = Driver(run, self._settings())
+
+        def report(result: OptimizeResult, rows: Array) -> None:
+            driver.catch_up()
+            report_estimate(result, driver.proposer, run.objective.space)
+
+        if self.noisy:
+            run.report = report
+        return driver.search()

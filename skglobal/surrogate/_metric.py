@@ -1,0 +1,57 @@
+"""The shape of the trust region."""
+
+import numpy as np
+
+from skglobal._typing import Array
+
+# Tuned on the BBOB suite in 2 to 10 dimensions.
+_CURVATURE_RATE = 0.2
+_LARGEST_CHANGE = 0.25  # of the logarithm of an axis, in one update
+_FLATTEST = 1e-4  # a smaller share of the greatest curvature is not believed
+_PATH_MEMORY, _PATH_RATE, _PATH_THRESHOLD = 0.8, 0.12, 0.5
+_MOST_ELONGATED = 1e6
+
+
+class Metric:
+    """A linear map that keeps volumes, and learns to make the basin round.
+
+    Attributes
+    ----------
+    matrix : ndarray of shape (dim, dim)
+        An offset ``p`` in the unit box has the length of ``p @ matrix``.
+    """
+
+    def __init__(self, dim: int) -> None:
+        self.matrix = np.eye(dim)
+        self._path = np.zeros(dim)
+
+    def length(self, offset: Array) -> float:
+        """Return the length of an offset in the unit box."""
+        return float(np.linalg.norm(offset @ self.matrix))
+
+    def learn_curvature(self, hessian: Array) -> None:
+        """Move towards the metric in which this Hessian, taken in ours, is round."""
+        curvatures, directions = np.linalg.eigh(hessian)
+        curvatures = np.abs(curvatures)
+        logs = np.log(curvatures + _FLATTEST * curvatures.max() + 1e-300)
+        change = _CURVATURE_RATE / 2 * (logs - logs.mean())
+        change = np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE)
+        self._transform((directions * np.exp(change)) @ directions.T)
+
+    def learn_step(self, offset: Array) -> None:
+        """Stretch the region along a direction in which good steps keep going.
+
+        This is the evolution path of CMA-ES. It follows a curved valley, whose
+        floor the model's Hessian takes for steeper than it is.
+        """
+        direction = offset @ self.matrix / self.length(offset)
+        path = _PATH_MEMORY * self._path + np.sqrt(1 - _PATH_MEMORY**2) * direction
+        self._path, square = path, path @ path
+        if square > _PATH_THRESHOLD:
+            change = np.expm1(-_PATH_RATE * (square - _PATH_THRESHOLD))
+            self._transform(np.eye(len(path)) + change * np.outer(path, path) / square)
+
+    def _transform(self, change: Array) -> None:
+        left, sizes, right = np.linalg.svd(self.matrix @ change)
+        sizes = np.maximum(sizes, sizes[0] / _MOST_ELONGATED)
+        self.matrix = (left * (sizes / np.exp(np.log(sizes).mean()))) @ right

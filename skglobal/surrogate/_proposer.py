@@ -1,0 +1,177 @@
+"""The whole search as state and arithmetic: it never calls the objective."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from skglobal._gate.repair import Region
+from skglobal._gate.space import Space
+from skglobal._gate.table import Rows
+from skglobal._steps.blas import one_blas_thread
+from skglobal._typing import Array
+from skglobal.surrogate._algebra import nearest_distances
+from skglobal.surrogate._domain import Domain
+from skglobal.surrogate._metric_srs import dycors_share
+from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._start import LOCAL, Start
+
+TOLD = "told"  # the phase of a point that was never asked for
+
+_ROUNDED = 0.02  # a told point this near to a pending one, on every axis, answers it
+_SAME_BASIN = 0.03  # as a share of the box's diagonal
+_WORTH_A_RESTART = 3  # evaluations left for each of dim + 1
+_STEPS_PER_VARIABLE = 100  # what DYCORS plans for when the budget is open
+_N_RANDOM, _N_AVOIDED, _N_DRAWS = 200, 500, 25
+
+
+class Proposal(NamedTuple):
+    """A point that awaits its value, the step that chose it, and in which start."""
+
+    point: Array
+    phase: str
+    start: int
+
+
+class Proposer:
+    """Proposes points of the unit box, and learns from their values in any order.
+
+    `budget` is the number of points that it should plan to propose.
+
+    Attributes
+    ----------
+    pending : list of Proposal
+        What was asked for and not yet told, oldest first.
+    start : Start
+        The current start.
+    ends : list of tuple
+        The best point and value of each earlier start.
+    n_asked : int
+        How many points it has proposed.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        rng: np.random.Generator,
+        *,
+        budget: float = math.inf,
+        region: Region | None = None,
+        settings: Settings | None = None,
+    ) -> None:
+        self._settings = settings or Settings()
+        self._domain = Domain(space, region, may_repeat=self._settings.noisy)
+        self._rng, self._budget = rng, budget
+        self._points = Rows(space.dim)
+        self.pending: list[Proposal] = []
+        self.ends: list[tuple[Array, float]] = []
+        self.n_asked = 0
+        self.start = Start(self._domain, self._settings, rng, budget)
+
+    def ask(self, n: int = 1) -> Array:
+        """Return `n` new rows, or fewer if no more can be found."""
+        points = []
+        with one_blas_thread():
+            while len(points) < n and (proposal := self._propose()) is not None:
+                self.expect(proposal.point, proposal.phase)
+                points.append(proposal.point)
+        return np.reshape(points, (len(points), self._domain.dim))
+
+    def expect(self, point: Array, phase: str) -> None:
+        """Count a point as asked for, and keep the next ones away from it."""
+        self._domain.take(point)
+        self.pending.append(Proposal(point, phase, len(self.ends)))
+        self.n_asked += 1
+
+    def tell(self, points: Array, values: Array) -> list[str]:
+        """Learn the values of rows, ``inf`` for a failure; return each row's phase.
+
+        The rows need not have been asked for.
+        """
+        answered = self._answer(points)
+        for point, value, asked in zip(points.copy(), values, answered, strict=True):
+            self._domain.take(point)
+            self._points.append(point)
+            if asked.start == len(self.ends):
+                self.start.record(point, float(value), asked.phase)
+            elif (
+                value < self.rival
+            ):  # a late result that would only mislead, unless best
+                self.start.record(point, float(value), TOLD)
+        return [asked.phase for asked in answered]
+
+    def estimate(self) -> tuple[Array, float]:
+        """Return the evaluated point that is probably lowest, and its likely value."""
+        with one_blas_thread():
+            return min([*self.ends, self.start.estimate()], key=lambda end: end[1])
+
+    @property
+    def rival(self) -> float:
+        """The best value of the earlier starts, or ``inf``."""
+        return min((fun for _, fun in self.ends), default=math.inf)
+
+    def _propose(self) -> Proposal | None:
+        if self._should_restart():
+            self.ends.append((self.start.best_x, self.start.best_fun))
+            left = self._budget - self.n_asked
+            self.start = Start(self._domain, self._settings, self._rng, left)
+        dim, number = self._domain.dim, len(self.ends)
+        own = [asked for asked in self.pending if asked.start == number]
+        pending = np.reshape([asked.point for asked in own], (len(own), dim))
+        n_local = sum(asked.phase == LOCAL for asked in own)
+        point, phase = self.start.propose(pending, n_local, self._share(), self.rival)
+        if point is None:
+            point = self._lonely_point()
+        return None if point is None else Proposal(point, phase, number)
+
+    def _should_restart(self) -> bool:
+        start, dim = self.start, self._domain.dim
+        if not self._settings.refine:
+            return start.is_over
+        if self._budget - self.n_asked < _WORTH_A_RESTART * (dim + 1):
+            return False
+        return start.is_over or any(
+            fun <= start.best_fun
+            and math.dist(x, start.best_x) < _SAME_BASIN * dim**0.5
+            for x, fun in self.ends
+        )
+
+    def _share(self) -> float:
+        dim = self._domain.dim
+        if not self._settings.uses_dycors(dim):
+            return 1.0
+        n_initial = self._settings.design_size(dim, self._budget)
+        horizon = (
+            _STEPS_PER_VARIABLE * dim if self._budget == math.inf else self._budget
+        )
+        return dycors_share(dim, max(self.n_asked - n_initial, 0), horizon - n_initial)
+
+    def _lonely_point(self) -> Array | None:
+        """Return a point far from the others, for when no model has one to offer."""
+        domain = self._domain
+        known = np.vstack(
+            [self._points.array[-_N_AVOIDED:], *(asked.point for asked in self.pending)]
+        )
+        for _ in range(_N_DRAWS):
+            points = domain.space.snap(self._rng.random((_N_RANDOM, domain.dim)))
+            if len(known):
+                points = points[np.argsort(-nearest_distances(points, known))]
+            if (point := domain.first_free(domain.admit(points))) is not None:
+                return point
+        return None
+
+    def _answer(self, points: Array) -> list[Proposal]:
+        """Take from `pending` the proposal that each row answers, nearest first."""
+        answered = [Proposal(point, TOLD, len(self.ends)) for point in points]
+        if not (self.pending and len(points)):
+            return answered
+        gaps = cdist(points, [asked.point for asked in self.pending], "chebyshev")
+        matched = set()
+        while gaps.min() <= _ROUNDED:
+            row, column = np.unravel_index(gaps.argmin(), gaps.shape)
+            answered[row] = self.pending[column]
+            gaps[row], gaps[:, column] = np.inf, np.inf
+            matched.add(int(column))
+        self.pending = [p for i, p in enumerate(self.pending) if i not in matched]
+        return answered

@@ -1,0 +1,43 @@
+"""The choices that shape a search."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from skglobal._gate.checks import check_count, check_flag
+from skglobal.surrogate._landscape import Landscape
+from skglobal.surrogate._surface import check_surrogate
+
+_PAPERS_LARGEST_DIM = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The parameters of `SurrogateSearch` that a `Proposer` needs, checked."""
+
+    surrogate: Any = "rbf"
+    landscape: Landscape = field(default_factory=Landscape)
+    refine: bool = True
+    dycors: bool | None = None
+    n_initial: int | None = None
+    noisy: bool = False
+
+    def __post_init__(self) -> None:
+        check_surrogate(self.surrogate)
+        check_flag("refine", self.refine)
+        check_flag("noisy", self.noisy)
+        if self.dycors is not None:
+            check_flag("dycors", self.dycors)
+        if self.n_initial is not None:
+            check_count("n_initial", self.n_initial)
+
+    def design_size(self, dim: int, budget: float) -> int:
+        """Return the number of points with which a start begins."""
+        if self.n_initial is not None:
+            return int(self.n_initial)
+        return int(min(2 * (dim + 1), max(dim + 1, budget / 2)))
+
+    def uses_dycors(self, dim: int) -> bool:
+        """Say whether a global step moves only some of the coordinates."""
+        if self.dycors is not None:
+            return self.dycors
+        return self.refine or dim > _PAPERS_LARGEST_DIM

@@ -1,0 +1,165 @@
+"""One start of the multistart: a design, then global and local steps in turn."""
+
+import numpy as np
+from scipy.stats import qmc
+
+from skglobal._gate.table import Rows
+from skglobal._typing import Array
+from skglobal.surrogate._domain import Domain
+from skglobal.surrogate._landscape import is_usable, spread
+from skglobal.surrogate._metric_srs import MetricSRS
+from skglobal.surrogate._noise import NoisyRegion
+from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._surface import ResponseSurface
+from skglobal.surrogate._trust_region import TrustRegion
+
+DESIGN, GLOBAL, LOCAL = "design", "global", "local"
+
+_PROGRESS = 1e-3  # the least gain that counts, as a share of the values' spread
+# Tuned on the BBOB suite in 2 to 10 dimensions.
+_OPENING = 1.0  # global steps for each variable, before the first local one
+_LOCAL_FAILURES = 3  # this many in a row call for a global step
+_LAST_TRIES = 1.0  # global failures after convergence, in units of their patience
+_PRECISION = 1e-14  # a smaller gain, as a share of the design's spread, is none
+_HOPELESS = 0.02  # nor is this share of the way down to an earlier start's value
+
+
+class Start:
+    """The evaluations since the last restart, and the steps that learn from them.
+
+    Attributes
+    ----------
+    best_x, best_fun
+        The point around which it searches, and its value.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        settings: Settings,
+        rng: np.random.Generator,
+        budget: float,
+    ) -> None:
+        dim = domain.dim
+        self._domain, self._settings = domain, settings
+        self._points, self._values = Rows(dim), Rows()
+        self._n_initial = settings.design_size(dim, budget)
+        self._design = list(_symmetric_latin_hypercube(self._n_initial, dim, rng))
+        surface = ResponseSurface(settings.surrogate, settings.landscape, dim, rng)
+        self._global = MetricSRS(domain, surface, rng)
+        self._local = (NoisyRegion if settings.noisy else TrustRegion)(domain, rng)
+        self._n_local_failures = 0
+        self.best_x, self.best_fun = np.full(dim, np.nan), np.inf
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether local steps have nothing more to gain."""
+        return self._local.has_converged
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it is time to restart. Under noise it never is."""
+        steps = self._global
+        if self._settings.noisy:
+            return False
+        if not self._settings.refine:
+            return steps.is_spent
+        return self.has_converged and steps.n_failures >= _LAST_TRIES * steps.patience
+
+    def propose(
+        self, pending: Array, n_local: int, share: float, rival: float
+    ) -> tuple[Array | None, str]:
+        """Return the next point, if a step finds one, and the name of that step.
+
+        Of the `pending` points, `n_local` came from local steps. `share` is that of
+        the coordinates that a global step moves, and `rival` the best value of the
+        earlier starts.
+        """
+        while self._design and len(self) + len(pending) < self._n_initial:
+            admitted = self._domain.admit(self._design.pop()[None])
+            if (point := self._domain.first_free(admitted)) is not None:
+                return point, DESIGN
+        if self.best_fun == np.inf or len(self) < self._n_initial / 2:
+            return None, DESIGN
+        points, values = self._evaluations()
+        if self._is_local_turn(len(pending), n_local):
+            self._local.observe(points, values, self.best_x)
+            point = self._local.propose(pending, self._negligible(values, rival))
+            if point is not None:
+                return point, LOCAL
+        return self._global.propose(points, values, self.best_x, pending, share), GLOBAL
+
+    def record(self, point: Array, value: float, phase: str) -> None:
+        """Learn from an evaluation, which the step called `phase` asked for."""
+        gain, step = (
+            self.best_fun - value if value < np.inf else -np.inf,
+            point - self.best_x,
+        )
+        self._points.append(point)
+        self._values.append(value)
+        if phase == LOCAL:
+            self._local.record(step, improved=gain > 0)
+            self._n_local_failures = 0 if gain > 0 else self._n_local_failures + 1
+        elif 0 < gain < np.inf:
+            self._local.jump(step)
+        if phase == GLOBAL:
+            self._record_global(gain)
+        if gain > 0:
+            self.best_x, self.best_fun = point, value
+
+    def estimate(self) -> tuple[Array, float]:
+        """Return the evaluated point that is probably lowest, and its likely value."""
+        if self.best_fun < np.inf:
+            self._evaluations()
+        return self.best_x, self.best_fun
+
+    def _record_global(self, gain: float) -> None:
+        self._n_local_failures = 0
+        # Under noise there is no restart, so these steps must stay wide to explore.
+        if not (self._settings.noisy and self._settings.refine):
+            values = self._values.array
+            progress = gain > 0 and gain > _PROGRESS * spread(values[values < np.inf])
+            self._global.record(progress=progress)
+
+    def _evaluations(self) -> tuple[Array, Array]:
+        """Return the points and values to model: smoothed, and infinite if unusable."""
+        points, values = self._points.array, self._values.array
+        values = np.where(is_usable(points, values), values, np.inf)
+        if isinstance(self._local, NoisyRegion):
+            self._local.observe(points, values, self.best_x)
+            self.best_x, self.best_fun = self._local.estimate or (
+                self.best_x,
+                self.best_fun,
+            )
+            values = self._local.smoothed
+        return points, values
+
+    def _is_local_turn(self, n_pending: int, n_local: int) -> bool:
+        dim = self._domain.dim
+        is_opening = len(self) + n_pending < self._n_initial + _OPENING * dim
+        is_failing = self._n_local_failures >= _LOCAL_FAILURES
+        # One global step answers a run of failures, even in a batch.
+        is_failing = is_failing and n_pending == n_local
+        is_crowded = n_local > dim
+        return self._settings.refine and not (
+            self.has_converged or is_opening or is_failing or is_crowded
+        )
+
+    def _negligible(self, values: Array, rival: float) -> float:
+        """Return the gain that is not worth an evaluation."""
+        first = np.sort(values[values < np.inf][: 2 * self._domain.dim + 2])
+        height = first[len(first) // 2] - self.best_fun
+        rounding = 4 * np.spacing(abs(self.best_fun))
+        behind = self.best_fun - rival
+        return max(_PRECISION * height, rounding, _HOPELESS * behind)
+
+
+def _symmetric_latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
+    """Return `n` points, one in each slice of each axis, in mirrored pairs."""
+    n_pairs = (n + 1) // 2
+    offsets = qmc.LatinHypercube(dim, rng=rng).random(n_pairs) / 2
+    offsets *= rng.choice([-1, 1], offsets.shape)
+    return 0.5 + np.vstack([offsets, -offsets])[:n]

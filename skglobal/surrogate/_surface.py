@@ -1,0 +1,109 @@
+"""The response surface: a scikit-learn regressor of the modified landscape."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+from skglobal._gate.checks import check_choice
+from skglobal._typing import Array
+from skglobal.surrogate._landscape import Landscape
+from skglobal.surrogate._rbf import RBFRegressor
+
+_MAX_POINTS = 500  # bounds the time of a step
+_AFTER_PRUNING = 300
+_RETUNING = 1.3  # the Gaussian process is tuned anew when the data grow by this factor
+
+
+class ResponseSurface:
+    """Fits `surrogate` to the modified values, whatever the raw ones are like."""
+
+    def __init__(
+        self, surrogate: Any, landscape: Landscape, dim: int, rng: np.random.Generator
+    ) -> None:
+        self.regressor = _make_regressor(surrogate, dim, rng)
+        self._landscape = landscape
+        self._is_our_gp = isinstance(surrogate, str) and surrogate == "gp"
+        self._rows = np.empty(0, dtype=int)
+        self._n_seen = self._n_tuned = 0
+
+    def fit(self, points: Array, values: Array, centre: Array) -> Array:
+        """Fit all evaluations so far, or those near `centre`; return their points.
+
+        Failed values are infinite, and not all have failed.
+        """
+        if len(points) > self._n_seen:
+            self._choose_rows(points, centre)
+            with warnings.catch_warnings():
+                # Nobody can act on a warning about one of hundreds of fits.
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                if self._is_our_gp:
+                    self._schedule_tuning()
+                self.regressor.fit(points[self._rows], self._targets(values))
+        return points[self._rows]
+
+    def predict(self, points: Array) -> Array:
+        """Return the surface at the rows; the worst where the regressor has none."""
+        predictions = np.ravel(self.regressor.predict(points))
+        return np.where(np.isfinite(predictions), predictions, 1.0)
+
+    def _choose_rows(self, points: Array, centre: Array) -> None:
+        """Add the new rows, and now and then drop many, so that most fits extend."""
+        rows = np.append(self._rows, np.arange(self._n_seen, len(points)))
+        if len(rows) > _MAX_POINTS:
+            squares = np.square(points - centre).sum(axis=1)
+            rows = np.sort(np.argsort(squares, kind="stable")[:_AFTER_PRUNING])
+        self._rows, self._n_seen = rows, len(points)
+
+    def _targets(self, values: Array) -> Array:
+        """Return the modified values scaled to [0, 1], with failures at 1."""
+        usable = values < np.inf
+        modified = self._landscape(values[usable])
+        targets = np.ones(len(values))
+        targets[usable] = (modified - modified.min()) / (np.ptp(modified) or 1.0)
+        return targets[self._rows]
+
+    def _schedule_tuning(self) -> None:
+        process = self.regressor
+        is_due = self._n_seen >= _RETUNING * self._n_tuned
+        process.optimizer = "fmin_l_bfgs_b" if is_due else None
+        process.kernel = getattr(process, "kernel_", process.kernel)
+        if is_due:
+            self._n_tuned = self._n_seen
+
+
+def check_surrogate(surrogate: Any) -> None:
+    """Refuse what is neither the name of a surrogate nor a regressor."""
+    if isinstance(surrogate, str):
+        check_choice("surrogate", surrogate, ("rbf", "gp"))
+    elif isinstance(surrogate, type) or not all(
+        hasattr(surrogate, method) for method in ("fit", "predict", "get_params")
+    ):
+        raise TypeError(
+            "surrogate must be 'rbf', 'gp' or an instance of a scikit-learn "
+            f"regressor, got {surrogate!r}."
+        )
+
+
+def _make_regressor(surrogate: Any, dim: int, rng: np.random.Generator) -> Any:
+    if isinstance(surrogate, str):
+        surrogate = RBFRegressor() if surrogate == "rbf" else _gaussian_process(dim)
+    regressor = clone(surrogate)
+    for name, value in regressor.get_params().items():
+        if name.rpartition("__")[2] == "random_state" and value is None:
+            regressor.set_params(**{name: int(rng.integers(2**31))})
+    if isinstance(regressor, RBFRegressor):
+        regressor.set_params(warm_start=True)
+    return regressor
+
+
+def _gaussian_process(dim: int) -> GaussianProcessRegressor:
+    """Return a Matérn process with a length for each axis of the unit box."""
+    lengths = np.full(dim, 0.3 * np.sqrt(dim))
+    signal = ConstantKernel(1.0, (1e-2, 1e3)) * Matern(lengths, (1e-2, 1e2), nu=2.5)
+    kernel = signal + WhiteKernel(1e-4, (1e-8, 1.0))
+    return GaussianProcessRegressor(kernel, normalize_y=True)
