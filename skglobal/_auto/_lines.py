@@ -19,10 +19,12 @@ class Lines(Arm):
 
     phase = "line"
     _is_separable = False
+    _idle_sweeps = 0
 
     @property
     def share(self) -> float:
-        return _SEPARABLE_SHARE if self._is_separable else _SHARE
+        share = _SEPARABLE_SHARE if self._is_separable else _SHARE
+        return share / (1 + self._idle_sweeps)
 
     def step(self) -> None:
         """Sweep the axes: all of them if their gains add up, otherwise a few."""
@@ -47,6 +49,7 @@ class Lines(Arm):
                 if not self._is_separable:
                     break
             last_jump, misses = (move, gain), 0
+        self._idle_sweeps = self._idle_sweeps + 1 if last_jump is None else 0
         if last_jump is not None:
             self.descents(x, fx, CAREFUL, self.phase)
 

@@ -73,7 +73,8 @@ class Portfolio:
         self._n_charged = self._objective.n_evals
 
     def _charge(self, phase: str, n_evals: int) -> None:
-        bonus = _LEADER_BONUS if phase == self._leader else 1.0
+        is_recent = self._objective.n_evals < 1.5 * self._last_progress
+        bonus = _LEADER_BONUS if phase == self._leader and is_recent else 1.0
         self._used[phase] += n_evals / (self._arms[phase].share * bonus)
 
     def _note_progress(self, phase: str | None) -> None:

@@ -215,5 +215,7 @@ class Objective:
 
 
 def _tame(values: Array) -> Array:
+    if np.abs(values).max(initial=0.0) < _HUGE:
+        return values
     usable = (values < _HUGE) & (values > -np.inf)
     return np.where(usable, np.maximum(values, -_HUGE), np.inf)
