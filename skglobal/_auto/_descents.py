@@ -12,9 +12,9 @@ from skglobal._steps.run import Run
 from skglobal._typing import Array
 
 _PATIENCE = 10.0  # how many steps' worth of progress a descent may lag behind
-_FIRST_RAYS = 8  # the step at which a descent first looks around; it then doubles
-_RAY = 1e-4 * 2.0 ** np.arange(7)  # distances from the current point
-_RUGGED_STEPS = 15  # and one for each variable
+_FINE_RAY = 5e-5 * 2.0 ** np.arange(7)  # distances along each axis, on average
+_LOOK_AROUND = 24  # steps of one descent between looks at the wider surroundings
+_RUGGED_STEPS = 15  # and two for each variable
 _KEPT_ENDS = 300
 _NEARBY = 1e-3
 
@@ -32,8 +32,12 @@ class Descents:
         Whether ripples at small scales keep descents from getting anywhere.
     is_multimodal : bool
         Whether there is any sign of more than one basin.
+    lowest_from_afar : float
+        The least value reached from a start that knew nothing of the best point.
     settled : float
         The least value from which a patient descent has nothing to gain.
+    inverse_hessian : ndarray or None
+        The shape of the best basin.
     """
 
     def __init__(self, run: Run) -> None:
@@ -42,8 +46,14 @@ class Descents:
         self.ends: deque[Descent] = deque(maxlen=_KEPT_ENDS)
         self.n_ends = 0
         self.is_rugged = self.is_multimodal = False
-        self.settled = math.inf
+        self.lowest_from_afar = self.settled = math.inf
         self.inverse_hessian: Array | None = None
+        self._n_steps, self._next_rays = 0, 4
+
+    def from_afar(self, x: Array, fx: float | None, stride: Stride, phase: str) -> None:
+        """Descend from a fresh start."""
+        end = self(x, fx, stride, phase)
+        self.lowest_from_afar = min(self.lowest_from_afar, end.fun)
 
     def __call__(
         self,
@@ -51,9 +61,9 @@ class Descents:
         fx: float | None,
         stride: Stride,
         phase: str,
-        also: Cut | None = None,
+        cut: Cut | None = None,
     ) -> Descent:
-        """Descend from `x` for as long as that looks worthwhile."""
+        """Descend from `x` for as long as that looks worthwhile, or until `cut`."""
         objective = self._objective
         if self.is_rugged:
             stride = stride._replace(max_steps=_RUGGED_STEPS + 2 * objective.dim)
@@ -61,79 +71,75 @@ class Descents:
         # along a narrow valley even the best one crawls for a while.
         count = self.n_ends + 1
         patience = _PATIENCE * (count & -count) ** 1.5
-        recent: deque[float] = deque(maxlen=3)
-        n_steps, next_rays = 0, _FIRST_RAYS
+        values: list[float] = []
+        shape = None
 
         def give_up(at: Iterate) -> bool:
-            nonlocal n_steps, next_rays
-            n_steps += 1
-            recent.append(at.fun)
-            if (
-                at.goal_fun <= objective.best_fun
-                and at.fun - objective.best_fun <= 1e-3 * (recent[0] - at.fun)
-                and at.inverse_hessian is not None
-            ):
-                self.inverse_hessian = at.inverse_hessian
-            if also is not None and also(at):
-                return True
-            if n_steps >= 3 and _lags(at, recent[0], objective.best_fun, patience):
-                return True
-            if n_steps == next_rays and not self.is_rugged:
-                next_rays *= 2
-                self.is_rugged = self._looks_rugged(at.x, at.fun)
-                return self.is_rugged
-            return False
+            nonlocal shape
+            shape = at.inverse_hessian
+            values.append(at.fun)
+            if len(values) % _LOOK_AROUND == 0:
+                self._cast_ray(at.x, _FINE_RAY * 2**6)  # a lower point makes it lag
+            return (
+                (cut is not None and cut(at))
+                or (
+                    len(values) >= 3
+                    and _lags(at, values[-3], objective.best_fun, patience)
+                )
+                or self._finds_it_rugged(at)
+            )
 
         end = self._run.descend(x, fx, stride=stride, give_up=give_up, phase=phase)
-        if end.minimum is not None:
-            self._settle(end)
+        if end.is_new and self._is_best(end):
+            self.settled, self.inverse_hessian = objective.best_fun, shape
+        elif end.minimum is not None and self._is_best(end):
+            self.settled = objective.best_fun
         self.note(end, phase)
         return end
 
     def polish(self, max_steps: float = math.inf) -> None:
         """Descend from the best point without giving up."""
         objective = self._objective
-        self.settled = objective.best_fun
+        x, fx = objective.best_x, objective.best_fun
+        self.settled = fx
         stride = CAREFUL._replace(max_steps=max_steps)
-        self._settle(
-            self._run.descend(
-                objective.best_x, objective.best_fun, stride=stride, phase="polish"
-            )
-        )
+        if self._is_best(self._run.descend(x, fx, stride=stride, phase="polish")):
+            self.settled = objective.best_fun
 
     def note(self, end: Descent, phase: str) -> None:
         """Keep the end of a search."""
-        objective = self._objective
-        if end.fun < math.inf:
-            self.ends.append(end)
-            self.n_ends += 1
-        if not self.is_multimodal and end.fun < math.inf:
-            minima = self._run.minima
-            self.is_multimodal = (
-                self.is_rugged or len(minima) > 1 or bool(minima.valleys)
-            )
-            if end.minimum is None and math.dist(end.x, objective.best_x) > _NEARBY:
-                with objective.phase(phase):
-                    hill = hill_between(objective, end.x, objective.best_x, end.fun)
-                self.is_multimodal |= hill
+        objective, minima = self._objective, self._run.minima
+        if end.fun == math.inf:
+            return
+        self.ends.append(end)
+        self.n_ends += 1
+        self.is_multimodal |= self.is_rugged or len(minima) > 1 or bool(minima.valleys)
+        if not (self.is_multimodal or end.minimum is not None or self._is_best(end)):
+            with objective.phase(phase):
+                hill = hill_between(objective, end.x, objective.best_x, end.fun)
+            self.is_multimodal |= hill
 
-    def _settle(self, end: Descent) -> None:
-        objective = self._objective
-        if end.fun < math.inf and math.dist(end.x, objective.best_x) < _NEARBY:
-            self.settled = objective.best_fun
+    def _is_best(self, end: Descent) -> bool:
+        return end.fun < math.inf and math.dist(end.x, self._objective.best_x) < _NEARBY
 
-    def _looks_rugged(self, x: Array, fx: float) -> bool:
-        """Say whether the objective falls again, after rising, on two short rays."""
-        objective = self._objective
+    def _finds_it_rugged(self, at: Iterate) -> bool:
+        """Ever more rarely, see whether two short rays both pass over a ripple."""
+        self._n_steps += 1
+        if self.is_rugged or self._n_steps < self._next_rays:
+            return False
+        self._next_rays *= 2
         for _ in range(2):
-            direction = self._run.rng.standard_normal(objective.dim)
-            direction *= math.sqrt(objective.dim) / math.hypot(*direction)
-            values = objective(x + _RAY[:, None] * direction / 2)
-            highest_before = np.maximum.accumulate(values)[:-1]
-            falls = (values[1:] < highest_before) & (highest_before > fx)
-            if not (falls & (highest_before < math.inf)).any():
+            values = self._cast_ray(at.x, _FINE_RAY)
+            crest = np.maximum.accumulate(values)[:-1]
+            if not ((values[1:] < crest) & (at.fun < crest) & (crest < math.inf)).any():
                 return False
+        self.is_rugged = True
         return True
+
+    def _cast_ray(self, x: Array, distances: Array) -> Array:
+        direction = self._run.rng.standard_normal(len(x))
+        direction *= math.sqrt(len(x)) / math.hypot(*direction)
+        return self._objective(x + distances[:, None] * direction)
 
 
 def _lags(at: Iterate, earlier: float, best_fun: float, patience: float) -> bool:

@@ -12,11 +12,16 @@ from skglobal._steps.descent import Descent
 from skglobal._steps.quasi_newton import Stride
 from skglobal._typing import Array
 
-_WIDE_SHARE, _NARROW_SHARE = 1.0, 0.15
+_WIDE_SHARE, _NARROW_SHARE = 0.7, 0.15
 _RUGGED_NARROW_SHARE = 0.4
 _FIRST_POPULATION = 3  # times the usual one
 _MAX_POPULATION = 2000
 _SIGMA = 0.2
+_GENERATIONS = 40
+_REHEAT = 2
+_REHEAT_DECADES = -1.5, -0.8
+_WIDE = 0.03
+_TREND_SHARE = 2.5
 _NARROW_DECADES = -3.0, -1.3
 _PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
 _HAND_OVER = 0.02  # the reach below which a descent may take over
@@ -34,7 +39,7 @@ class _Restarts(Arm):
 
     def step(self) -> None:
         if self._strategy is None:
-            self._strategy = self._new_strategy()
+            self._strategy = self._last = self._new_strategy()
             self._screen = Screen(self.objective, self._strategy)
             self._next_look = min(_HAND_OVER, self._strategy.reach / 4)
             self._n_runs += 1
@@ -76,18 +81,29 @@ class WideEvolution(_Restarts):
     """Sees the trend beneath ripples, the better the larger its population."""
 
     phase = "evolution"
+    _sees_trend = False
 
     @property
     def share(self) -> float:
-        return _WIDE_SHARE
+        return _TREND_SHARE if self._sees_trend else _WIDE_SHARE
+
+    def step(self) -> None:
+        super().step()
+        # Beating every descent while still sampling widely is the sign of a trend.
+        if (strategy := self._strategy) is not None and strategy.reach > _WIDE:
+            self._sees_trend |= strategy.best_fun < self.descents.lowest_from_afar
 
     def _new_strategy(self) -> CMAES:
         dim = self.objective.dim
         usual = default_population(dim)
         wanted = min(_FIRST_POPULATION * usual * 2**self._n_runs, _MAX_POPULATION)
         # A run needs about 20 (d + 1) generations, and gets half of what is left.
-        affordable = self.objective.remaining / (40 * (dim + 1))
+        affordable = self.objective.remaining / (_GENERATIONS * (dim + 1))
         population = max(int(min(wanted, affordable)), usual)
+        if self._sees_trend and self._n_runs % _REHEAT:
+            sigma = 10 ** self.rng.uniform(*_REHEAT_DECADES)
+            shape = self._last.shape + 1e-3 * np.eye(dim)
+            return CMAES(self.objective.best_x, sigma, self.rng, population=population, covariance=shape)
         mean = self.rng.uniform(0.3, 0.7, dim)
         return CMAES(mean, _SIGMA, self.rng, population=population)
 

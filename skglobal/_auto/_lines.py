@@ -44,7 +44,7 @@ class Lines(Arm):
                 if misses >= _MISSES and not self._is_separable:
                     break
                 continue
-            if last_jump is not None and not self._is_separable:
+            if last_jump is not None:
                 self._is_separable = self._adds_up(x, fx, *last_jump)
                 if not self._is_separable:
                     break
@@ -55,4 +55,4 @@ class Lines(Arm):
 
     def _adds_up(self, x: Array, fx: float, move: Array, gain: float) -> bool:
         """Say whether undoing an earlier move now costs what it gained then."""
-        return abs(self.objective(x - move) - fx - gain) < 0.1 * gain
+        return abs(self.objective(x - move) - fx - gain) < 0.01 * gain

@@ -51,7 +51,9 @@ class Multistart(Arm):
         for i in untried[np.argsort(self._values[untried], kind="stable")]:
             self._untried[i] = False
             if self._is_lowest_around(i):
-                descents(self._points[i], self._values[i], _STRIDE, self.phase)
+                descents.from_afar(
+                    self._points[i], self._values[i], _STRIDE, self.phase
+                )
                 return
 
     def _add(self, points: Array, values: Array, *, untried: bool) -> None:

@@ -45,7 +45,7 @@ class Portfolio:
 
         def take_turns() -> None:
             while openings:
-                self._descents(*openings.pop(0), "descent")
+                self._descents.from_afar(*openings.pop(0), "descent")
                 self._note_progress(None)
             while not self._is_over():
                 self._polish_if_due() or self._take_turn()
@@ -93,12 +93,13 @@ class Portfolio:
             return False
         waited = objective.n_evals - self._last_progress
         is_stale = waited > max(0.2 * objective.n_evals, 20 * objective.dim)
-        last_chance = min(30 * (objective.dim + 1), 0.1 * objective.limits.ceiling)
+        is_stale &= not self._descents.is_rugged
+        last_chance = min(20 * (objective.dim + 1), 0.1 * objective.limits.ceiling)
         if not (is_stale or objective.remaining < last_chance):
             return False
         self._is_polishing = True
         self._descents.polish(
-            max_steps=30 + 0.1 * objective.n_evals / (objective.dim + 1)
+            max_steps=20 + 0.05 * objective.n_evals / (objective.dim + 1)
         )
         self._is_polishing = False
         self._note_progress(self._leader)

@@ -95,6 +95,11 @@ class CMAES:
         return self.sigma * float(self._scales[-1])
 
     @property
+    def shape(self) -> Array:
+        """The covariance, scaled so that its longest axis has length 1."""
+        return (self._axes * (self._scales / self._scales[-1]) ** 2) @ self._axes.T
+
+    @property
     def whitening(self) -> Array:
         """The matrix that makes rows of the distribution standard normal."""
         return self._axes / (self.sigma * self._scales)
