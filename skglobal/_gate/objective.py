@@ -21,7 +21,7 @@ from skglobal._typing import Array
 # A value beyond this is a penalty, not a height, and its square would overflow.
 _HUGE = 1e100
 # A repair takes about as long as this many lookups of a known point.
-_IDLE_REPAIR = 10
+_IDLE_REPAIR = 100
 
 
 class Objective:
@@ -60,6 +60,7 @@ class Objective:
         self.start_values = np.empty(0)
         self._ledger = ledger
         self._phase = "search"
+        self._n_repairs = 0
         self._lockstep: Lockstep | None = None
 
     def __call__(self, u: Array, *, repair: bool = True) -> Any:
@@ -83,18 +84,21 @@ class Objective:
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         """Evaluate rows, and return where they were evaluated with their values."""
-        points = self.project(points)
         if self.region is None:
+            points = self.project(points)
             return points, self(points)
         n_evals = self.n_evals
+        points = self.project(points)
         feasible = np.array([self.region.is_feasible(u) for u in points], dtype=bool)
         values = np.full(len(points), np.inf)
         values[feasible] = self(points[feasible], repair=False)
         if len(points) and not self.region.has_point:
             self(points[0], repair=False)  # the least violating point is the answer
             raise Stop(Status.EXHAUSTED, "Check that they can all hold in the bounds.")
+        n_repairs = self.region.n_repairs - self._n_repairs
+        self._n_repairs = self.region.n_repairs
         if self.n_evals == n_evals:
-            self._ledger.note_idle(_IDLE_REPAIR * len(points))
+            self._ledger.note_idle(_IDLE_REPAIR * min(n_repairs, len(points)))
         return points, values
 
     def project(self, u: Array) -> Array:

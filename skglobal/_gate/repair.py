@@ -31,10 +31,17 @@ _N_SAMPLES, _N_REPAIRS = 4096, 64
 
 
 class Region(UnitConstraints):
-    """The constraints as the algorithms see them. Nothing here calls the objective."""
+    """The constraints as the algorithms see them. Nothing here calls the objective.
+
+    Attributes
+    ----------
+    n_repairs : int
+        How many distinct points have had to move.
+    """
 
     def __init__(self, constraints: Constraints, space: Space) -> None:
         super().__init__(constraints, space)
+        self.n_repairs = 0
         self._repaired: dict[bytes, Array] = {}
         self._anchors: deque[Array] = deque(maxlen=64)
 
@@ -64,6 +71,7 @@ class Region(UnitConstraints):
         if len(self._repaired) >= _REMEMBERED:
             self._repaired.clear()
         self._repaired[u.tobytes()] = self._repaired[v.tobytes()] = v.copy()
+        self.n_repairs += v is not u
         return v
 
     def restore(self, u: Array, walls: Walls | None = None) -> Array:

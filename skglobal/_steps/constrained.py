@@ -45,7 +45,7 @@ class ConstrainedWalker:
         self._survey = FeasibleSlope(objective)
         self._hessian: Array | None = None  # of the Lagrangian
         self._first_step = stride.first
-        self._iterations_left = 200 + 40 * objective.dim
+        self._iterations_left = min(200 + 40 * objective.dim, stride.max_steps)
 
     def forget(self) -> None:
         """Drop the curvature, and start the next walk with a short step."""
