@@ -5,6 +5,7 @@ import pytest
 from joblib import parallel_config
 from scipy.stats import loguniform
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import (
     GridSearchCV,
     HalvingGridSearchCV,
@@ -13,7 +14,7 @@ from sklearn.model_selection import (
     validation_curve,
 )
 
-from skglobal import BaseOptimizer, TabooMultistart
+from skglobal import BaseOptimizer, SurrogateSearch, TabooMultistart
 from skglobal.benchmarks import Problem, Scorer, get_problem, load_suite
 
 QUICK = Scorer(horizon=50, n_seeds=1)
@@ -128,6 +129,13 @@ def test_randomized_search_takes_pairs():
         TabooMultistart(), steps, n_iter=2, cv=2, random_state=0
     )
     assert 0.1 < search.fit(pairs).best_score_ < 1
+
+
+def test_a_nested_parameter_reaches_the_surrogate():
+    opt = SurrogateSearch(surrogate=KernelRidge(kernel="rbf", gamma=10), refine=False)
+    grid, scorer = {"surrogate__alpha": [1e-8, 1e3]}, Scorer(horizon=15, n_seeds=1)
+    search = GridSearchCV(opt, grid, scoring=scorer, cv=2).fit(EASY)
+    assert len(set(search.cv_results_["mean_test_score"])) == 2
 
 
 def test_halving_spends_max_evals_as_its_resource():

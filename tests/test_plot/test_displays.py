@@ -136,7 +136,7 @@ def test_awkward_functions_render_without_a_warning(func, dim):
     for display, ax in zip(OF_ESTIMATORS, axes.flat, strict=False):
         assert display.from_estimator(opt, ax=ax).ax_ is ax
     LandscapeDisplay.from_estimator(opt, func, resolution=5, ax=axes[1, 1])
-    figure.canvas.draw()
+    figure.draw_without_rendering()
 
 
 def test_panels_go_into_the_axes_given():
