@@ -46,7 +46,7 @@ def confirm(
     """Nudge `x` and descend again, moving on for as long as that leads lower."""
     size, strays, noise, tie = _NUDGE, 0, 0.0, math.inf
     for _ in range(_MAX_NUDGES):
-        start, f_start = _nudge(objective, x, size, rng)
+        start, f_start = _nudge(objective, x, fx, size, rng)
         if f_start == math.inf:
             break
         rise = abs(f_start - fx)
@@ -87,14 +87,17 @@ def confirm(
 
 
 def _nudge(
-    objective: Objective, x: Array, size: float, rng: np.random.Generator
+    objective: Objective, x: Array, fx: float, size: float, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """Return the lower of two opposite points, since an inflection has a low side."""
     direction = np.where(objective.space.integer, 0.0, rng.standard_normal(len(x)))
     step = direction * (size / math.sqrt(direction @ direction))
     reflected = 1 - np.abs(1 - np.abs([x + step, x - step]))
     points, values = objective.sample(reflected)
-    lower = values.argmin()
+    lower, rises = values.argmin(), np.abs(values - fx)
+    slid = objective.region is not None and math.dist(points[lower], x) > size / 10
+    if slid and rises[lower] < 1e-7 * rises[1 - lower] < math.inf:
+        lower = 1 - lower  # that one slid along a level constraint, and shows nothing
     return points[lower], float(values[lower])
 
 
