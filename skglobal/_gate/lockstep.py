@@ -25,6 +25,7 @@ class _Strand:
         self.result: Any = None
         self.error: BaseException | None = None
         self.finished = self.abandoned = False
+        self._filters = warnings.filters
         self._turn = threading.Semaphore(0)
         self._paused = threading.Semaphore(0)
         self._thread = threading.Thread(
@@ -55,8 +56,11 @@ class _Strand:
 
     def advance(self) -> None:
         """On the caller's thread: run the search up to its next request."""
+        # The filters are global, and searches leave catch_warnings in any order.
+        outer, warnings.filters = warnings.filters, self._filters
         self._turn.release()
         self._paused.acquire()
+        self._filters, warnings.filters = warnings.filters, outer
         if self.error is not None:
             raise self.error
 
@@ -86,7 +90,7 @@ class Lockstep:
     def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
         """Run every search to its end, and return what each returned."""
         strands: list[_Strand] = []
-        # Searches leave their catch_warnings blocks in any order; this restores all.
+        # An abandoned search puts back its own filters; this restores the caller's.
         with warnings.catch_warnings():
             try:
                 for search in searches:

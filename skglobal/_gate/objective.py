@@ -75,12 +75,12 @@ class Objective:
             )
         x = self.space.to_user(u)
         if x.ndim == 2:
-            return _tame(np.array(self._ask(x), dtype=float))
+            return tame(np.array(self._ask(x), dtype=float))
         if self._lockstep is None:
             value = self._ledger.value(x, self._phase)
         else:
             value = self._ask(x[None])[0]
-        return value if -_HUGE < value < _HUGE else float(_tame(np.array(value)))
+        return value if -_HUGE < value < _HUGE else float(tame(np.array(value)))
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         """Evaluate rows, and return where they were evaluated with their values."""
@@ -159,7 +159,7 @@ class Objective:
     def evaluated(self, start: int = 0) -> tuple[Array, Array]:
         """Return the points and values of the history, from row `start` on."""
         history = self.history
-        values = _tame(np.array(history._values[start:]))
+        values = tame(np.array(history._values[start:]))
         values[np.array(history._violations[start:]) > FEASIBLE] = np.inf
         return self.space.to_unit(history.x[start:]), values
 
@@ -218,7 +218,8 @@ class Objective:
         return request.answers
 
 
-def _tame(values: Array) -> Array:
+def tame(values: Array) -> Array:
+    """Return values as the algorithms see them: finite and modest, or ``inf``."""
     if np.abs(values).max(initial=0.0) < _HUGE:
         return values
     usable = (values < _HUGE) & (values > -np.inf)

@@ -31,10 +31,10 @@ class TabooMultistart(BaseOptimizer):
     n_concentrated : int, default=None
         How many of the highest candidates are first moved downhill by a line
         search. By default a fifth.
-    step : float, default=0.02
+    step : float, default=0.03
         The length of a step of the taboo walk, as a fraction of the box. It
         should be shorter than the narrowest hill.
-    radius : float, default=0.02
+    radius : float, default=0.04
         The radius around a minimum within which a point surely leads to it.
     basin_test : {"taboo", "hill-valley", None}, default="taboo"
         The taboo step, Ursem's cheaper and coarser test at three points, or a
@@ -66,8 +66,8 @@ class TabooMultistart(BaseOptimizer):
         n_samples: int | None = None,
         n_candidates: int | None = None,
         n_concentrated: int | None = None,
-        step: float = 0.02,
-        radius: float = 0.02,
+        step: float = 0.03,
+        radius: float = 0.04,
         basin_test: str | None = "taboo",
         local_method: str | None = None,
         max_evals: int | None = None,

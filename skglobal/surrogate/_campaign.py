@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 from skglobal._gate.bounds import check_inside
 from skglobal._gate.constraints import Constraints
 from skglobal._gate.history import FEASIBLE, History
-from skglobal._gate.objective import _tame
+from skglobal._gate.objective import tame
 from skglobal._gate.repair import Region
 from skglobal._gate.space import Space
 from skglobal._gate.stop import Status, Stop
@@ -73,7 +73,7 @@ class Campaign:
         violations = np.zeros(len(points))
         if len(self._constraints):
             violations = np.array([self._constraints.violation(x) for x in points])
-        usable = np.where(violations > FEASIBLE, math.inf, _tame(values))
+        usable = np.where(violations > FEASIBLE, math.inf, tame(values))
         phases = self._proposer.tell(self._space.to_unit(points), usable)
         for row in zip(points, values.tolist(), phases, violations, strict=True):
             self._history._append(*row)

@@ -1,0 +1,46 @@
+import math
+
+import pytest
+
+from skglobal import AdaptiveMultistart, Multistart
+from skglobal._steps.stopping import STOPPING_RULES
+from skglobal.benchmarks import get_problem
+from tests.benchmarks.true_minima import match
+
+BOX = [(-2, 2)] * 2
+
+
+def egg_box(x):
+    """Sixteen basins of equal size."""
+    return math.cos(2 * math.pi * x[0]) + math.cos(2 * math.pi * x[1])
+
+
+def egg_box_gradient(x):
+    return [-2 * math.pi * math.sin(2 * math.pi * v) for v in x]
+
+
+@pytest.mark.parametrize("stopping", STOPPING_RULES)
+def test_every_rule_ends_with_all_minima_and_no_wrong_one(stopping):
+    opt = AdaptiveMultistart(stopping=stopping, random_state=0)
+    opt.fit(egg_box, BOX, jac=egg_box_gradient)
+    assert opt.minima_fun_ == pytest.approx([-2] * 16)
+    assert stopping in opt.result_.message
+
+
+def test_adapt_pays_less_for_a_sample_than_plain_multistart():
+    adapt, plain = (
+        method(stopping="boender-kan", random_state=0)
+        .fit(egg_box, BOX, jac=egg_box_gradient)
+        .result_
+        for method in (AdaptiveMultistart, Multistart)
+    )
+    assert adapt.nfev / adapt.nit < 0.5 * plain.nfev / plain.nit
+
+
+@pytest.mark.parametrize("name", ["m0", "m3", "holder"])
+def test_kinks_and_boundaries_give_no_wrong_row(name):
+    problem = get_problem(name, suite="adapt")
+    opt = AdaptiveMultistart(random_state=0, batch_size=2, max_evals=3000).fit(problem)
+    found, wrong = match(problem, opt.minima_)
+    assert found >= 0.85 * problem.n_minima
+    assert wrong == 0
