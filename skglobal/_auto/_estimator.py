@@ -13,6 +13,11 @@ from skglobal._gate.checks import check_number
 from skglobal._steps.run import Run
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
+from skglobal.surrogate._driver import Driver
+from skglobal.surrogate._settings import Settings
+
+# Beyond these a surrogate's own time would surprise the user of a cheap objective.
+_MAX_SURROGATE_EVALS, _MAX_SURROGATE_VARIABLES = 500, 20
 
 
 class AutoSearch(BaseOptimizer):
@@ -21,6 +26,7 @@ class AutoSearch(BaseOptimizer):
     It opens with a quasi-Newton descent. Then global line searches, multistart,
     hops around the best point and CMA-ES take turns, and the one that last made
     progress gets more of them. ``history_.phase`` shows which did what.
+    With at most 50 evaluations a variable, it searches as :class:`SurrogateSearch`.
 
     With `max_evals` or `max_time` it uses all that it is given. With neither, it
     stops when progress has ceased: soon if it has seen only one basin.
@@ -45,6 +51,7 @@ class AutoSearch(BaseOptimizer):
     0.0
     """
 
+    # The ablation in tests/benchmarks overrides these three.
     _arms: tuple[type[Arm], ...] = (
         Lines,
         Multistart,
@@ -53,6 +60,7 @@ class AutoSearch(BaseOptimizer):
         NarrowEvolution,
     )
     _opens_with_descent = True
+    _tiny_budget = 50  # evaluations for each variable
 
     def __init__(
         self,
@@ -82,7 +90,20 @@ class AutoSearch(BaseOptimizer):
     def _check_params(self, run: Run) -> None:
         check_number("patience", self.patience, above=0)
 
+    def _is_short_of_evaluations(self, run: Run) -> bool:
+        """Say whether the budget is too small for finite differences to pay."""
+        objective = run.objective
+        tiny = min(self._tiny_budget * objective.dim, _MAX_SURROGATE_EVALS)
+        return (
+            objective.remaining <= tiny
+            and objective.dim <= _MAX_SURROGATE_VARIABLES
+            and not objective.has_gradient
+            and objective.region is None
+        )
+
     def _search(self, run: Run) -> str:
+        if self._is_short_of_evaluations(run):
+            return Driver(run, Settings()).search()
         descents = Descents(run)
         arms = [arm(run, descents) for arm in self._arms]
         portfolio = Portfolio(run, descents, arms, self.patience)

@@ -14,14 +14,14 @@ from skglobal._typing import Array
 
 _WIDE_SHARE, _NARROW_SHARE = 0.7, 0.15
 _RUGGED_NARROW_SHARE = 0.4
-_FIRST_POPULATION = 3  # times the usual one
+_FIRST_POPULATION = 4  # times the usual one
 _MAX_POPULATION = 2000
 _SIGMA = 0.2
-_GENERATIONS = 40
+_GENERATIONS = 28
 _REHEAT = 2
 _REHEAT_DECADES = -1.5, -0.8
 _WIDE = 0.03
-_TREND_SHARE = 2.5
+_TREND_SHARE = 4.0
 _NARROW_DECADES = -3.0, -1.3
 _PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
 _HAND_OVER = 0.02  # the reach below which a descent may take over
@@ -103,7 +103,13 @@ class WideEvolution(_Restarts):
         if self._sees_trend and self._n_runs % _REHEAT:
             sigma = 10 ** self.rng.uniform(*_REHEAT_DECADES)
             shape = self._last.shape + 1e-3 * np.eye(dim)
-            return CMAES(self.objective.best_x, sigma, self.rng, population=population, covariance=shape)
+            return CMAES(
+                self.objective.best_x,
+                sigma,
+                self.rng,
+                population=population,
+                covariance=shape,
+            )
         mean = self.rng.uniform(0.3, 0.7, dim)
         return CMAES(mean, _SIGMA, self.rng, population=population)
 

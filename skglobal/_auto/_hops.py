@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from skglobal._auto._arm import Arm
+from skglobal._steps.blas import principal_axes
 from skglobal._steps.quasi_newton import Iterate, Stride
 from skglobal._typing import Array
 
@@ -45,7 +46,7 @@ class Hops(Arm):
         """Hop at random, about as far as it takes to leave the basin."""
         direction = self.rng.standard_normal(len(home))
         if (metric := self.descents.inverse_hessian) is not None:
-            variances, axes = np.linalg.eigh(metric)
+            variances, axes = principal_axes(metric)
             direction = axes @ (direction * np.sqrt(np.abs(variances)))
         length = self._length * math.exp(0.3 * self.rng.standard_normal())
         hop = direction * (length / math.hypot(*direction))

@@ -10,15 +10,17 @@ from skglobal._steps.quasi_newton import CAREFUL
 from skglobal._typing import Array
 
 _SHARE, _SEPARABLE_SHARE = 0.1, 0.5
+_LATE_START = 100  # evaluations for each variable, where the variables interact
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
-_MISSES = 2  # lines in a row without a jump, after which a sweep is dropped
+_PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
 
 
 class Lines(Arm):
     """Solves a sum of functions of one variable, however many minima each has."""
 
     phase = "line"
-    _is_separable = False
+    _is_separable: bool | None = None
+    _n_lines = _PARTIAL_SWEEP
     _idle_sweeps = 0
 
     @property
@@ -27,32 +29,40 @@ class Lines(Arm):
         return share / (1 + self._idle_sweeps)
 
     def step(self) -> None:
-        """Sweep the axes: all of them if their gains add up, otherwise a few."""
         objective = self.objective
         if objective.best_fun == math.inf:
             return
         x, fx = objective.best_x, objective.best_fun
-        last_jump: tuple[Array, float] | None = None
-        misses = 0
-        for axis in self.rng.permutation(objective.dim):
-            direction = np.zeros(objective.dim)
-            direction[axis] = 1.0
-            found = global_line_search(objective, x, fx, direction, rng=self.rng)
-            move, gain, x, fx = found.x - x, fx - found.fun, found.x, found.fun
-            if abs(move[axis]) < _JUMP:
-                misses += 1
-                if misses >= _MISSES and not self._is_separable:
-                    break
-                continue
-            if last_jump is not None:
-                self._is_separable = self._adds_up(x, fx, *last_jump)
-                if not self._is_separable:
-                    break
-            last_jump, misses = (move, gain), 0
-        self._idle_sweeps = self._idle_sweeps + 1 if last_jump is None else 0
-        if last_jump is not None:
-            self.descents(x, fx, CAREFUL, self.phase)
+        if self._is_separable is None:
+            self._is_separable = self._moves_add_up(x, fx)
+        if self._is_separable:
+            self._sweep(x, fx, objective.dim)
+        elif objective.n_evals >= _LATE_START * objective.dim:
+            all_jumped = self._sweep(x, fx, self._n_lines)
+            self._n_lines = (
+                min(2 * self._n_lines, objective.dim) if all_jumped else _PARTIAL_SWEEP
+            )
 
-    def _adds_up(self, x: Array, fx: float, move: Array, gain: float) -> bool:
-        """Say whether undoing an earlier move now costs what it gained then."""
-        return abs(self.objective(x - move) - fx - gain) < 0.01 * gain
+    def _sweep(self, x: Array, fx: float, n_lines: int) -> bool:
+        """Search along some axes, and say whether each led to another basin."""
+        objective, jumped = self.objective, []
+        for direction in self.rng.permutation(np.eye(objective.dim))[:n_lines]:
+            found = global_line_search(objective, x, fx, direction, rng=self.rng)
+            jumped.append(math.dist(found.x, x) > _JUMP)
+            x, fx = found.x, found.fun
+            if len(jumped) == 3 and not any(jumped) and not self.descents.is_multimodal:
+                break
+        self._idle_sweeps = 0 if any(jumped) else self._idle_sweeps + 1
+        if any(jumped):
+            self.descents(x, fx, CAREFUL, self.phase)
+        return all(jumped)
+
+    def _moves_add_up(self, x: Array, fx: float) -> bool:
+        """Move half of the variables, the others, and all; compare the changes."""
+        far = self.rng.random(len(x))
+        half = self.rng.permutation(len(x)) < len(x) / 2
+        moved = np.array([np.where(half, far, x), np.where(half, x, far), far])
+        first, second, both = (self.objective(moved) - fx).tolist()
+        return (
+            abs(both - first - second) <= 1e-6 * (abs(first) + abs(second)) < math.inf
+        )

@@ -7,7 +7,7 @@ from skglobal._gate.objective import Objective
 from skglobal._steps.cmaes import CMAES
 from skglobal._typing import Array
 
-_TRUSTED = 0.85  # Kendall's tau
+_TRUSTED = 0.8  # Kendall's tau
 _CHECKED = 0.25  # the share of a generation that is always evaluated
 _RECENT = 15, 40  # the least and the most points on which the model is judged
 _LONGEST_REST = 16  # generations without a fit, after the model has kept failing

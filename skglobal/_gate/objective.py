@@ -115,7 +115,7 @@ class Objective:
     def gradient(self, u: Array) -> Array:
         """Return the user's gradient at a point, with 0 where it is undefined."""
         gradient = self._ask(self.space.to_user(u)[None], wants_gradient=True)[0]
-        if not np.abs(gradient).max() < _HUGE:
+        if not math.hypot(*gradient.tolist()) < _HUGE:
             gradient = np.clip(np.nan_to_num(gradient), -_HUGE, _HUGE)
         return self.space.gradient_to_unit(u, gradient)
 

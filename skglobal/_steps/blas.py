@@ -5,7 +5,13 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
+from scipy.linalg import lapack
 from threadpoolctl import ThreadpoolController
+
+from skglobal._typing import Array
+
+_NEVER_THREADED = 24  # rows; on a matrix this small LAPACK starts no thread
 
 
 @cache
@@ -28,3 +34,15 @@ def one_blas_thread() -> Iterator[None]:
     finally:
         for library, count in threaded:
             library.set_num_threads(count)
+
+
+def principal_axes(matrix: Array) -> tuple[Array, Array]:
+    """Return a symmetric matrix's eigenvalues, ascending, and eigenvectors as columns."""
+    if len(matrix) <= _NEVER_THREADED:
+        values, vectors, failed = lapack.dsyev(matrix)
+    else:
+        with one_blas_thread():
+            values, vectors, failed = lapack.dsyevd(matrix)
+    if failed or not np.isfinite(values[-1]):
+        return np.ones(len(matrix)), np.eye(len(matrix))
+    return values, vectors

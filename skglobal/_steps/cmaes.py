@@ -8,7 +8,7 @@ from collections import deque
 
 import numpy as np
 
-from skglobal._steps.blas import one_blas_thread
+from skglobal._steps.blas import principal_axes
 from skglobal._typing import Array
 
 _MARGIN = 0.02  # of the box, in which samples are bent back smoothly
@@ -80,8 +80,7 @@ class CMAES:
         self._decompose_every = max(1, int(1 / ((c_1 + c_mu) * n * 2)))
 
     def _decompose(self) -> None:
-        with one_blas_thread():
-            variances, self._axes = np.linalg.eigh(self._covariance)
+        variances, self._axes = principal_axes(self._covariance)
         self._scales = np.sqrt(np.maximum(variances, variances[-1] / _MAX_CONDITION))
 
     @property

@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from skglobal._gate.table import Rows
 from skglobal._typing import Array
 
-_UNINDEXED = 256  # up to this many newcomers are searched by brute force
+_UNINDEXED = 2048  # up to this many newcomers, brute force beats a tree
 
 
 class MinimaSet:
@@ -28,6 +28,7 @@ class MinimaSet:
     def __init__(self, dim: int) -> None:
         self._points = Rows(dim)
         self._values = Rows()
+        self._half_squares = Rows()
         self._tree: cKDTree | None = None
         self._n_indexed = 0
         self.hits: list[int] = []
@@ -51,6 +52,7 @@ class MinimaSet:
         """Add a minimum that is known to be new, and return its row."""
         self._points.append(x)
         self._values.append(fx)
+        self._half_squares.append(x @ x / 2)
         self.hits.append(0)
         if len(self) - self._n_indexed > _UNINDEXED:
             self._tree = cKDTree(self.points, copy_data=True)
@@ -61,20 +63,17 @@ class MinimaSet:
         """Replace a row by a point next to it, if that is lower."""
         if fx < self.values[row]:
             self.points[row], self.values[row] = x, fx
+            self._half_squares.array[row] = x @ x / 2
 
     def nearest(self, x: Array) -> tuple[int, float]:
         """Return the row nearest to `x` and its distance; (-1, inf) if empty."""
-        row, distance = -1, math.inf
-        if self._tree is not None:
-            row = int(self._tree.query(x)[1])
-            distance = math.dist(self.points[row], x)
-        if len(self) > self._n_indexed:
-            offsets = self.points[self._n_indexed :] - x
-            squares = np.einsum("ij,ij->i", offsets, offsets)
-            newcomer = int(squares.argmin())
-            if squares[newcomer] < distance**2:
-                return self._n_indexed + newcomer, math.sqrt(squares[newcomer])
-        return row, distance
+        points, first = self.points, self._n_indexed
+        rows = [] if self._tree is None else [int(self._tree.query(x)[1])]
+        if len(points) > first:
+            farness = self._half_squares.array[first:] - points[first:].dot(x)
+            rows.append(first + int(farness.argmin()))
+        distances = [(math.dist(points[row], x), row) for row in rows]
+        return min(distances, default=(math.inf, -1))[::-1]
 
     def valleys_at(self, value: float) -> list[int]:
         """Return the rows that stand for valleys at this level."""

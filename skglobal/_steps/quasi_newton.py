@@ -118,11 +118,9 @@ class QuasiNewton:
                 x, fx = lower
                 reach = max(self._stride.growth * distance, min(reach / 2, 1.0))
                 if max(length, distance) > tolerance and gained > 2 * round_off(fx):
-                    previous, gradient = (
-                        gradient,
-                        self._slope(x, fx, self._inverse_hessian),
-                    )
-                    self._learn(moved, np.where(held, 0.0, gradient - previous))
+                    previous = gradient
+                    gradient = self._slope(x, fx, self._inverse_hessian)
+                    self._learn(moved, (gradient - previous) * ~held)
                     self._first_step = min(reach, 3 * distance)
                     continue
             if not self._slope.refine():
@@ -132,10 +130,9 @@ class QuasiNewton:
 
     def _newton_step(self, x: Array, gradient: Array) -> tuple[Array, Array]:
         """Return the step to the model's minimum, and the axes that a bound holds."""
-        at_lower, at_upper = x <= _ON_BOUND, x >= 1 - _ON_BOUND
-        on_boundary = bool((at_lower | at_upper).any())
-        held = at_lower
-        if on_boundary:
+        held = np.abs(x - 0.5) >= 0.5 - _ON_BOUND
+        if on_boundary := bool(np.count_nonzero(held)):
+            at_lower, at_upper = held & (x < 0.5), held & (x > 0.5)
             held = (at_lower & (gradient > 0)) | (at_upper & (gradient < 0))
             gradient = np.where(held, 0.0, gradient)
         inverse = self._inverse_hessian
@@ -159,8 +156,8 @@ class QuasiNewton:
 
     def _learn(self, s: Array, y: Array) -> None:
         """Apply the BFGS update for a step `s` that changed the gradient by `y`."""
-        sy, yy = float(s @ y), float(y @ y)
-        if not (yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * float(s @ s))):
+        ss, sy, yy = float(s.dot(s)), float(s.dot(y)), float(y.dot(y))
+        if not (yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * ss)):
             return  # no minimum lies ahead on this line
         if self._inverse_hessian is None:
             self._parts[:] = np.eye(len(s)), np.zeros((len(s), len(s)))
@@ -168,10 +165,11 @@ class QuasiNewton:
         # The update is linear in the first guess, so what is left of that guess is
         # kept apart and rescaled to the flattest direction met so far. BFGS would
         # otherwise need many steps to lengthen it.
-        self._prior = max(self._prior, float(s @ s) / sy)
-        hy = self._parts @ y
-        along = hy @ y + (0.0, sy)
-        change = s[:, None] * ((along[:, None] * (s / (2 * sy)) - hy) / sy)[:, None]
+        self._prior = max(self._prior, ss / sy)
+        hy = self._parts.dot(y / sy)
+        along = hy.dot(y)
+        along[1] += 1.0
+        change = s[:, None] * (along[:, None] * (s / (2 * sy)) - hy)[:, None]
         self._parts += change + change.transpose(0, 2, 1)
         self._inverse_hessian = self._prior * self._parts[0] + self._parts[1]
 

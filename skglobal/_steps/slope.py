@@ -3,7 +3,7 @@
 import numpy as np
 
 from skglobal._gate.objective import Objective
-from skglobal._steps.blas import one_blas_thread
+from skglobal._steps.blas import principal_axes
 from skglobal._typing import Array
 
 EPSILON = float(np.finfo(float).eps)
@@ -34,7 +34,6 @@ class Slope:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         self._continuous = ~objective.space.integer
-        self._axes = np.eye(objective.dim)[self._continuous]
         self._resolution = objective.space.resolution[self._continuous].max(initial=0)
         self._step = max(_FORWARD_STEP, 0.5 * self._resolution**0.5)
         self._central = self._finest = False
@@ -73,16 +72,14 @@ class Slope:
 
     def _directions(self, x: Array, metric: Array | None) -> Array:
         """Return orthonormal rows; next to a bound, the axis that leads away."""
-        room = np.minimum(x, 1 - x)
-        inner = (room > self._step) & self._continuous
-        if metric is None or inner.sum() < 2:
-            return self._axes * np.where(x > 0.5, -1.0, 1.0)
-        with one_blas_thread():
-            if inner.all():
-                return np.linalg.eigh(metric)[1].T
-            directions = np.diag(np.where(x > 0.5, -1.0, 1.0))
+        inner = (np.abs(x - 0.5) < 0.5 - self._step) & self._continuous
+        n_inner = np.count_nonzero(inner)
+        if metric is not None and n_inner == len(x):
+            return principal_axes(metric)[1].T
+        directions = np.diag(np.where(x > 0.5, -1.0, 1.0))
+        if metric is not None and n_inner > 1:
             block = np.ix_(inner, inner)
-            directions[block] = np.linalg.eigh(metric[block])[1].T
+            directions[block] = principal_axes(metric[block])[1].T
         return directions[self._continuous]
 
     def _forward_along(self, directions: Array, x: Array, fx: float) -> Array | None:

@@ -34,7 +34,7 @@ class TabooMultistart(BaseOptimizer):
     step : float, default=0.03
         The length of a step of the taboo walk, as a fraction of the box. It
         should be shorter than the narrowest hill.
-    radius : float, default=0.04
+    radius : float, default=0.05
         The radius around a minimum within which a point surely leads to it.
     basin_test : {"taboo", "hill-valley", None}, default="taboo"
         The taboo step, Ursem's cheaper and coarser test at three points, or a
@@ -67,7 +67,7 @@ class TabooMultistart(BaseOptimizer):
         n_candidates: int | None = None,
         n_concentrated: int | None = None,
         step: float = 0.03,
-        radius: float = 0.04,
+        radius: float = 0.05,
         basin_test: str | None = "taboo",
         local_method: str | None = None,
         max_evals: int | None = None,

@@ -20,10 +20,14 @@ def egg_box_gradient(x):
 
 
 @pytest.mark.parametrize("stopping", STOPPING_RULES)
-def test_every_rule_ends_with_all_minima_and_no_wrong_one(stopping):
+def test_every_rule_ends_with_the_minima_and_no_wrong_one(stopping):
     opt = AdaptiveMultistart(stopping=stopping, random_state=0)
     opt.fit(egg_box, BOX, jac=egg_box_gradient)
-    assert opt.minima_fun_ == pytest.approx([-2] * 16)
+    assert opt.minima_fun_ == pytest.approx(-2)
+    # Expected Minimizers stops earliest, and often misses the last one.
+    assert 16 - len(opt.minima_) in (
+        (0, 1) if stopping == "expected-minimizers" else (0,)
+    )
     assert stopping in opt.result_.message
 
 

@@ -17,7 +17,7 @@ def test_nearest_agrees_with_brute_force_as_the_set_grows():
                 distances.argmin(),
                 pytest.approx(distances.min()),
             )
-    assert len(minima) - minima._n_indexed <= 256  # the rest are in the tree
+    assert len(minima) - minima._n_indexed <= 2048  # the rest are in the tree
 
 
 def test_a_row_changes_only_for_the_better():
