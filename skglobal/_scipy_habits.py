@@ -133,17 +133,15 @@ def _parameters(callback: Callable[..., Any]) -> list[inspect.Parameter]:
         return []
 
 
-def on_new_best(
-    callback: Callable[[OptimizeResult], Any],
-) -> Callable[[OptimizeResult], Any]:
+def on_new_best(callback: Callable[..., Any]) -> Callable[..., Any]:
     """Pass on only the states in which the best feasible value has fallen."""
     best = math.inf
 
-    def if_lower(state: OptimizeResult) -> Any:
+    def if_lower(state: OptimizeResult, *more: Any) -> Any:
         nonlocal best
         if not (state.fun < best and state.maxcv <= FEASIBLE):
             return False
         best = state.fun
-        return callback(state)
+        return callback(state, *more)
 
     return if_lower

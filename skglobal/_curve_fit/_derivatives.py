@@ -43,10 +43,12 @@ class Derivatives:
         steps = np.clip(np.where(steps > 0, steps, share * size), shortest, longest)
         ideal = self._ideal_change(fit.values)
         rows = np.empty((len(p), len(fit.values)))
-        redo = np.ones(len(p), dtype=bool)
+        effects, redo = np.empty(len(p)), np.ones(len(p), dtype=bool)
         for _ in range(_MAX_RETRIES + 1):
-            rows[redo] = self._quotients(fit, self._which[redo], steps[redo])
-            wanted = ideal / np.linalg.norm(rows, axis=1)
+            rows[redo], effects[redo] = self._quotients(
+                fit, self._which[redo], steps[redo]
+            )
+            wanted = ideal / effects
             wanted = np.clip(np.where(wanted >= 0, wanted, steps), shortest, longest)
             wanted = np.minimum(wanted, np.maximum(1e5 * steps, share * size))
             redo &= (wanted > _TOLERATED * steps) | (wanted < steps / _TOLERATED)
@@ -62,19 +64,23 @@ class Derivatives:
         noise = self._model.precision * size
         return float(noise**self._power * signal ** (1 - self._power)) or np.nan
 
-    def _quotients(self, fit: Fit, which: Array, steps: Array) -> Array:
-        """Return difference quotients from points inside the bounds."""
+    def _quotients(self, fit: Fit, which: Array, steps: Array) -> tuple[Array, Array]:
+        """Return quotients from points in the bounds, and each one-sided one's norm.
+
+        A central quotient cannot judge its step: across a whole peak it is zero.
+        """
         parameters, p = self._model.parameters, fit.p[which]
         above, below = parameters.upper[which] - p, p - parameters.lower[which]
         steps = np.minimum(steps, np.maximum(above, below) / 2)
         first = np.where(above >= 2 * steps, steps, -steps)
         a, slope_a = self._slopes(fit, which, first)
+        effects = np.linalg.norm(slope_a, axis=1)
         if not self._central:
-            return slope_a
+            return slope_a, effects
         second = np.where(np.minimum(above, below) >= steps, -first, 2 * first)
         b, slope_b = self._slopes(fit, which, second)
         both = (b * slope_a - a * slope_b) / (b - a)
-        return np.where(np.isfinite(both), both, np.fmin(slope_a, slope_b))
+        return np.where(np.isfinite(both), both, np.fmin(slope_a, slope_b)), effects
 
     def _slopes(self, fit: Fit, which: Array, offsets: Array) -> tuple[Array, Array]:
         points, each = np.tile(fit.p, (len(which), 1)), np.arange(len(which))

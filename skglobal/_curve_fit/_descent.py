@@ -97,7 +97,8 @@ class _Stepper:
             room = np.where(loose & (step != 0), room, np.inf)
             if not room.min() < 1:
                 break
-            step[first := room.argmin()] *= room[first]
+            first = room.argmin()
+            step[first] *= room[first]
             loose[first] = False
         self._blocked = ~loose
         change = self._jacobian @ step

@@ -16,6 +16,7 @@ from skglobal._typing import Array
 
 _MAX_ITERATIONS = 300
 _MAX_FITS = 20
+_MAX_TWINS = 6  # of one cost, lest symmetric copies crowd out fits that differ
 
 
 class Solution(NamedTuple):
@@ -97,6 +98,7 @@ def _with_rivals(best: Fit, rows: Array, free: Array, search: Search) -> list[Fi
         if fit.cost > search.rival_cost(best.cost) or len(fits) == _MAX_FITS:
             break
         changes = np.array([(fit.p - other.p)[free] for other in fits]) @ rows
-        if (np.sum(changes**2, axis=1) > apart).all():
+        n_twins = sum(search.ties(fit.cost, other.cost) for other in fits)
+        if n_twins < _MAX_TWINS and (np.sum(changes**2, axis=1) > apart).all():
             fits.append(fit)
     return fits

@@ -1,7 +1,6 @@
 """The global search: many short descents, of which the promising ones go on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import chi2

@@ -33,7 +33,7 @@ class Twins:
         self.plainest = self._tied()[0]
 
     def explore(self) -> None:
-        """Try other aliases, signs and angles for as long as that gives plainer ones."""
+        """Try other aliases, signs and angles while that gives plainer ones."""
         search = self._search
         if not len(search.moving):
             return
@@ -102,6 +102,7 @@ class Twins:
             turned = [p[i] - np.pi * (turns + k) for k in (-1, 0, 1) if turns + k]
             images += [np.where(each == i, v, p) for v in [-p[i], *turned]]
             if p[i] * parameters.first[i] < 0:  # a frequency flips with its phase
-                pairs = [(each == i) | (each == j) for j in moving if j != i]
-                images += [np.where(pair, -p, p) for pair in pairs]
+                for j in moving[moving != i]:
+                    both = np.where((each == i) | (each == j), -p, p)
+                    images += [both, both + np.pi * (each == j)]
         return parameters.clip(np.array(images))

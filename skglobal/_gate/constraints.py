@@ -69,6 +69,12 @@ class Constraint:
             )
         return self._signs * (values[:, self._sources] - self._limits)
 
+    def violations(self, x: Array) -> Array:
+        """Return by how much each of the function's values is outside its limits."""
+        margins = self.margins(x[None])[0]
+        misses = np.maximum(np.where(self.equal, np.abs(margins), -margins), 0.0)
+        return np.bincount(self._sources, misses, minlength=self._size or 0)
+
     def jacobian(self, x: Array) -> Array:
         """Return the user's derivatives of the margins, a row for each."""
         rows = _dense(self._jac(x.copy(), *self._args))

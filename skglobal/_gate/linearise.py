@@ -50,9 +50,9 @@ class Walls(NamedTuple):
         """Which walls are constraints, and not sides of the box."""
         return np.arange(len(self.room)) < len(self.slopes)
 
-    def shortfall(self, clearances: float = 0.0) -> Array:
-        """Return how far the point is from that many clearances inside each wall."""
-        outside = np.maximum(clearances * self.clearance - self.room, 0.0)
+    def shortfall(self, depth: Array | float = 0.0) -> Array:
+        """Return how far the point is from that depth inside each wall."""
+        outside = np.maximum(depth - self.room, 0.0)
         return np.where(self.equal, np.abs(self.room), outside)
 
 

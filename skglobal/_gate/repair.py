@@ -22,8 +22,11 @@ from skglobal._typing import Array
 
 _MAX_NEWTON_STEPS = 50
 _MAX_WHOLE_STEPS = 6
-_MAX_SLIDES = 6
-_NEAR_ENOUGH = 0.01  # a slide shorter than this share of the repair is not made
+_MAX_SLIDES = 3
+_NEAR_ENOUGH = 0.1  # a slide shorter than this share of the repair is not made
+# Newton's method nears a convex region from outside. Aiming inside by this share
+# of the shortfall ends it in half the steps.
+_OVERSHOOT = 0.1
 _ROUNDING = 1e-9  # a shortfall below this, in the unit box, may be mere rounding
 _REMEMBERED = 4096
 # A first feasible point is sought among so many samples, by repairing so many.
@@ -87,36 +90,48 @@ class Region(UnitConstraints):
             return u
         is_fresh = walls is None or self.is_linear
         walls = self.walls(u) if walls is None else self.moved(walls, u)
-        clearances = 1.0
+        clearances, overshoot = 1.0, 0.0
         for _ in range(_MAX_NEWTON_STEPS):
-            blur = np.where(walls.equal, clearances * walls.clearance, 0.0)
-            if (walls.shortfall() <= blur).all():
+            shortfall = walls.shortfall()
+            if (shortfall <= walls.equal * clearances * walls.clearance).all():
                 break
-            u, walls, left = self._newton_step(u, walls, clearances)
+            depth = clearances * walls.clearance
+            u, walls, left = self._newton_step(
+                u, walls, depth, overshoot * shortfall.max()
+            )
             if left > 0.9 and is_fresh:
-                if walls.shortfall().max() > _ROUNDING:
-                    if left > 0.99:
-                        break
-                elif (clearances := 16 * clearances) > 1e4:
+                # Either rounding is coarser than was thought, or this is a dead end.
+                is_rounding = shortfall.max() < _ROUNDING
+                clearances *= 16 if is_rounding else 1
+                if clearances > 1e4 or (left > 0.99 and not is_rounding):
                     break
-            is_fresh = self.is_linear or left > 0.05
+            overshoot = _OVERSHOOT if left < 0.5 else 0.0
+            is_fresh = self.is_linear or left > _OVERSHOOT
             if is_fresh and not self.is_linear:
                 walls = self.walls(u)
         return u
 
     def _newton_step(
-        self, u: Array, walls: Walls, clearances: float
+        self, u: Array, walls: Walls, depth: Array, overshoot: float
     ) -> tuple[Array, Walls, float]:
-        """Return a nearer point, its model, and the share of shortfall left."""
-        needs = np.where(walls.equal, 0.0, clearances * walls.clearance) - walls.room
-        step = shortest_step(walls.rows, needs, walls.equal)
+        """Step towards that `depth` inside each wall, and if possible a little more.
+
+        Return the point, its model, and the share of the shortfall that is left.
+        """
+        needs = np.where(walls.equal, 0.0, depth) - walls.room
+        step = None
+        if overshoot:
+            further = overshoot * (walls.is_constraint & ~walls.equal)
+            step = shortest_step(walls.rows, needs + further, walls.equal)
+        if step is None:
+            step = shortest_step(walls.rows, needs, walls.equal)
         if step is None:
             step = least_shortfall(walls.rows, needs, walls.equal, walls.is_constraint)
-        before = math.hypot(*walls.shortfall(clearances))
+        before = math.hypot(*walls.shortfall(depth))
         for share in (1.0, 0.4, 0.1, 0.02) if step.any() else ():
             v = self._stepped(u, share * step)
             there = self.moved(walls, v)
-            after = math.hypot(*there.shortfall(clearances))
+            after = math.hypot(*there.shortfall(depth))
             if after < before:
                 return v, there, after / before
         return u, walls, 1.0

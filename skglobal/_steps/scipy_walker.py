@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 from skglobal._gate.checks import check_choice
 from skglobal._gate.objective import Objective
 from skglobal._gate.repair import Region
+from skglobal._steps.feasible_slope import gradient_at
 from skglobal._steps.quasi_newton import Walk
 from skglobal._steps.slope import Slope
 from skglobal._typing import Array
@@ -60,7 +61,7 @@ def walk_with_scipy(objective: Objective, method: str, x: Array, fx: float) -> W
         # The walk's outcome is checked by the caller, so its complaints are noise.
         warnings.filterwarnings("ignore", module=r"(scipy|numpy|skglobal)\.")
         end = minimize(view.value, x[view.axes], method=method, tol=1e-8, **keywords)
-    if objective.region is not None:  # the solver may have stayed just outside
+    if objective.region is not None:  # the solver may have stayed outside
         view.value(objective.region.restore(view.point(end.x))[view.axes])
     return Walk(view.best_x, view.best_fun, at_rest=False)
 
@@ -75,7 +76,7 @@ class _ScaledView:
         self.best_x, self.best_fun = x, fx
         self._objective = objective
         self._start, self._offset = x, fx
-        self._slope = Slope(objective)
+        self._plain_slope = Slope(objective)
         slope = math.hypot(*self._slope(x, fx)) if uses_gradient else 0.0
         self._scale = slope or abs(fx) or 1.0
 
@@ -86,11 +87,25 @@ class _ScaledView:
         x[self.axes] = np.where((v >= 0) & (v <= 1), v, np.abs((v + 1) % 2 - 1))
         return x
 
+    def _evaluate(self, v: Array) -> tuple[Array, float]:
+        """Evaluate at `v`, or inside the constraints if that is only just outside."""
+        x, region = self.point(v), self._objective.region
+        if region is not None and region.is_feasible(x):
+            x = region.restore(x)  # or the answer would gain from the tolerance
+        return x, self._objective(x, repair=False)
+
+    def _slope(self, x: Array, fx: float) -> Array:
+        if self._objective.region is not None and self._is_inside(x):
+            return gradient_at(self._objective, x, fx)
+        return self._plain_slope(x, fx)
+
+    def _is_inside(self, x: Array) -> bool:
+        return self._objective.region is None or self._objective.region.is_feasible(x)
+
     def value(self, v: Array) -> float:
         """Return the scaled value."""
-        x = self.point(v)
-        fx, region = self._objective(x, repair=False), self._objective.region
-        if fx < self.best_fun and (region is None or region.is_feasible(x)):
+        x, fx = self._evaluate(v)
+        if fx < self.best_fun and self._is_inside(x):
             self.best_x, self.best_fun = x, fx
         return min((fx - self._offset) / self._scale, _WALL)
 
@@ -111,8 +126,7 @@ class _ScaledView:
 
     def gradient(self, v: Array) -> Array:
         """Return the scaled gradient."""
-        x = self.point(v)
-        fx = self._objective(x, repair=False)
+        x, fx = self._evaluate(v)
         if fx == math.inf:
             return np.zeros_like(v)
         mirrored = np.where(np.nan_to_num(v) % 2 > 1, -1.0, 1.0)

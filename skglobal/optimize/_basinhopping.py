@@ -1,0 +1,259 @@
+"""`basinhopping`, answered by skglobal."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult
+
+from skglobal._gate.checks import draw_seed
+from skglobal._scipy_habits import clip_start
+from skglobal._steps.run import Run
+from skglobal._typing import Array
+from skglobal.optimize import _translation as translation
+
+_EDGE = 0.1  # an answer within this share of the box from an open side moves the box
+_GROWTH = 4.0
+_MAX_BOXES = 25
+
+
+def basinhopping(
+    func: Callable[..., Any],
+    x0: Any,
+    niter: int = 100,
+    T: float = 1.0,
+    stepsize: float = 0.5,
+    minimizer_kwargs: dict[str, Any] | None = None,
+    take_step: Callable[..., Any] | None = None,
+    accept_test: Callable[..., Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    interval: int = 50,
+    disp: bool = False,
+    niter_success: int | None = None,
+    rng: Any = None,
+    *,
+    target_accept_rate: float = 0.5,
+    stepwise_factor: float = 0.9,
+    seed: Any = None,
+) -> OptimizeResult:
+    """Answer a call of SciPy's `basinhopping` with :class:`AutoSearch`.
+
+    The algorithm is skglobal's: it is not basin hopping. Without bounds it searches
+    as far from `x0` as hops would wander, ``stepsize * sqrt(niter)``, and moves on
+    to a wider box for as long as the best point lies near the edge.
+
+    Parameters
+    ----------
+    func, x0, disp, rng, seed
+        As in :func:`scipy.optimize.basinhopping`.
+    niter : int, default=100
+        Allows ``20 * (N + 1)`` evaluations each, and ``200 * (N + 1)`` for a first
+        descent. Above the default, the search also waits longer for progress.
+    niter_success : int, default=None
+        Stop after this many such iterations without a better minimum.
+    minimizer_kwargs : dict, default=None
+        Its ``args``, ``jac``, ``bounds`` and ``constraints`` describe the problem.
+        Other entries are accepted with a warning.
+    accept_test : callable, default=None
+        ``accept_test(f_new, x_new, f_old, x_old)``, by keyword, is asked about each
+        point that would be the best so far. One that it refuses counts as failed.
+    callback : callable, default=None
+        ``callback(x, f, accept)`` after each iteration, with a newly found minimum
+        or else the best; `accept` says whether it is the best. Returning True ends
+        the search.
+    T, stepsize, take_step, interval, target_accept_rate, stepwise_factor
+        Settings of SciPy's algorithm, accepted with a warning.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        SciPy's fields.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skglobal.optimize import basinhopping
+    >>> ripples = lambda x: np.cos(14.5 * x[0] - 0.3) + (x[0] + 0.2) * x[0]
+    >>> basinhopping(ripples, [1.0], rng=0).x.round(4)
+    array([-0.1951])
+    """
+    shares = {
+        "target_accept_rate": target_accept_rate,
+        "stepwise_factor": stepwise_factor,
+    }
+    _check(shares, take_step=take_step, accept_test=accept_test, callback=callback)
+    translation.warn_of_tuning(
+        basinhopping,
+        translation.tuning_in(minimizer_kwargs),
+        T=T,
+        stepsize=stepsize,
+        take_step=take_step,
+        interval=interval,
+        **shares,
+    )
+    n = np.size(x0)
+    everywhere = Bounds(np.full(n, -np.inf), np.inf)
+    problem = translation.describe(func, everywhere, (), minimizer_kwargs)
+    problem["x0"] = clip_start(np.ravel(x0), problem["bounds"])
+    if accept_test is not None:
+        problem["func"] = _guarded(func, accept_test, problem["jac"] is True)
+    limit = translation.read_limit("niter", niter)
+    hops = _Hops(
+        translation.Clock(200 * (n + 1), 20 * (n + 1), limit), callback, niter_success
+    )
+    reach = getattr(take_step, "stepsize", stepsize) * math.sqrt(np.clip(limit, 4, 1e4))
+    result = hops.roam(problem, reach, translation.read_seed(rng, seed), disp)
+
+    lowest = translation.fields(
+        result, message=hops.reason, nit=hops.n_ended, status=result.status
+    )
+    if problem["jac"]:
+        lowest.jac = _gradient(func, problem, result)
+    return translation.fields(
+        result,
+        message=[hops.reason],
+        nit=hops.n_ended,
+        njev=result.njev,
+        nhev=0,
+        minimization_failures=0,
+        lowest_optimization_result=lowest,
+    )
+
+
+class _Hops:
+    """Presents searches of one box after another as SciPy's iterations."""
+
+    def __init__(
+        self, clock: translation.Clock, callback: Any, niter_success: int | None
+    ) -> None:
+        self.n_ended = -1  # the first descent is iteration 0
+        self.reason = ""
+        self._clock, self._callback = clock, callback
+        self._patience = translation.read_limit("niter_success", niter_success)
+        self._n_spent = self._n_gradients = self._n_reported = 0
+        self._next_tick = self._last_gain = 0
+        self._best = math.inf
+
+    def roam(
+        self, problem: dict[str, Any], reach: Any, rng: Any, disp: bool
+    ) -> OptimizeResult:
+        """Search around the start, and further for as long as that leads outwards."""
+        bounds, x = problem["bounds"], problem["x0"][0]
+        generator = np.random.default_rng(draw_seed(rng))
+        is_open = np.isinf(bounds.lb) | np.isinf(bounds.ub)
+        for _ in range(_MAX_BOXES):
+            wide = np.where(is_open, np.maximum(reach, 1e-6 * np.abs(x)), np.inf)
+            box = Bounds(
+                np.maximum(bounds.lb, x - wide), np.minimum(bounds.ub, x + wide)
+            )
+            self._n_reported = 0
+            result = translation.search(
+                {**problem, "bounds": box, "x0": x},
+                ceiling=self._clock.ceiling - self._n_spent,
+                effort=self._clock.limit / 100,
+                watcher=lambda state, run, box=box: self._watch(
+                    state, run, box, bounds
+                ),
+                rng=generator,
+                disp=disp,
+            )
+            result.nfev = self._n_spent = self._n_spent + result.nfev
+            result.njev = self._n_gradients = self._n_gradients + result.njev
+            x, reach = result.x, _GROWTH * reach
+            if self.reason or self._n_spent >= self._clock.ceiling:
+                break
+            if not _is_near_edge(x, box, bounds, _EDGE):
+                break
+        if not self.reason and self.n_ended < self._clock.limit:
+            self._end_iteration(result.x.copy(), result.fun)
+        self.reason = self.reason or translation.reason(result)
+        return result
+
+    def _watch(
+        self, state: OptimizeResult, run: Run, box: Bounds, bounds: Bounds
+    ) -> bool:
+        n_evals, minima = self._n_spent + state.nfev, run.minima
+        if len(minima) and _is_near_edge(state.x, box, bounds, 0.0):
+            return True  # the way down leads out of this box
+        if (
+            not len(minima)
+            or n_evals < self._next_tick
+            or self.n_ended >= self._clock.limit
+        ):
+            return False
+        self._next_tick = n_evals + self._clock.each
+        is_new = self._n_reported < len(minima)
+        first = self._n_reported if is_new else 0
+        row = first + int(minima.values[first:].argmin())
+        self._n_reported = len(minima)
+        x = run.objective.space.to_user(minima.points[row])
+        self._end_iteration(x, float(minima.values[row]))
+        return bool(self.reason)
+
+    def _end_iteration(self, x: Array, fx: float) -> None:
+        self.n_ended += 1
+        if fx + 1e-9 * abs(fx) < self._best:
+            self._last_gain = self.n_ended
+        self._best = min(self._best, fx)
+        try:
+            stop = self._callback is not None and self._callback(
+                x, fx, fx <= self._best
+            )
+        except StopIteration:
+            stop = True
+        if stop:
+            self.reason = "callback function requested stop early by returning True"
+        elif self.n_ended - self._last_gain > self._patience:
+            self.reason = "success condition satisfied"
+
+
+def _is_near_edge(x: Array, box: Bounds, bounds: Bounds, share: float) -> bool:
+    """Say whether `x` is near a side of `box` that is not one of `bounds`."""
+    margin = share * (box.ub - box.lb)
+    below = (box.lb > bounds.lb) & (x <= box.lb + margin)
+    return bool((below | ((box.ub < bounds.ub) & (x >= box.ub - margin))).any())
+
+
+def _guarded(
+    func: Callable[..., Any], accept_test: Callable[..., Any], returns_pairs: bool
+) -> Callable[..., Any]:
+    """Return `func`, but infinite at each new best point that the test refuses."""
+    best: dict[str, Any] = {}
+
+    def guarded(x: Array, *args: Any) -> Any:
+        returned = func(x.copy(), *args)
+        value = np.asarray(returned[0] if returns_pairs else returned).item()
+        if not value < best.get("f_old", math.inf):
+            return returned
+        here = {"f_old": value, "x_old": x}
+        if accept_test(
+            f_new=value, x_new=x.copy(), **(best or {**here, "f_old": math.inf})
+        ):
+            best.update(here)
+            return returned
+        return (math.inf, returned[1]) if returns_pairs else math.inf
+
+    return guarded
+
+
+def _gradient(
+    func: Callable[..., Any], problem: dict[str, Any], result: OptimizeResult
+) -> Array:
+    """Return the user's gradient at the answer, and count the call."""
+    jac, args = problem["jac"], problem["args"]
+    args = args if isinstance(args, tuple) else (args,)
+    result.njev += 1
+    if callable(jac):
+        return np.ravel(jac(result.x.copy(), *args))
+    result.nfev += 1
+    return np.ravel(func(result.x.copy(), *args)[1])
+
+
+def _check(shares: dict[str, float], **callables: Any) -> None:
+    for name, share in shares.items():
+        if not 0 < share < 1:
+            raise ValueError(f"{name} has to be in range (0, 1).")
+    for name, given in callables.items():
+        if not (given is None or callable(given)):
+            raise TypeError(f"{name} must be callable or None, got {given!r}.")

@@ -1,0 +1,247 @@
+"""`differential_evolution`, answered by skglobal."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult
+
+from skglobal._gate.bounds import read_starts
+from skglobal._gate.checks import check_choice
+from skglobal._gate.constraints import Constraints
+from skglobal._gate.history import FEASIBLE, History
+from skglobal._gate.stop import Status
+from skglobal._scipy_habits import wants_result
+from skglobal._typing import Array
+from skglobal.optimize import _translation as translation
+
+_STRATEGY = re.compile("(best[12]|rand[12]|randtobest1|currenttobest1)(bin|exp)")
+_DESIGNS = ("latinhypercube", "sobol", "halton", "random")
+_STOPPED = "callback function requested stop early"
+
+
+def differential_evolution(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: tuple[Any, ...] = (),
+    strategy: Any = "best1bin",
+    maxiter: int | None = 1000,
+    popsize: int = 15,
+    tol: float = 0.01,
+    mutation: Any = (0.5, 1),
+    recombination: float = 0.7,
+    rng: Any = None,
+    callback: Callable[..., Any] | None = None,
+    disp: bool = False,
+    polish: Any = True,
+    init: Any = "latinhypercube",
+    atol: float = 0,
+    updating: str = "immediate",
+    workers: Any = 1,
+    constraints: Any = (),
+    x0: Any = None,
+    *,
+    integrality: Any = None,
+    vectorized: bool = False,
+    seed: Any = None,
+) -> OptimizeResult:
+    """Answer a call of SciPy's `differential_evolution` with :class:`AutoSearch`.
+
+    The algorithm is skglobal's: it is not differential evolution.
+
+    Parameters
+    ----------
+    func, bounds, args, rng, seed, disp, workers, constraints, x0, integrality, \
+vectorized
+        As in :func:`scipy.optimize.differential_evolution`. Constraints may also
+        be dicts.
+    maxiter : int, default=1000
+        Allows ``(maxiter + 1) * popsize * N`` evaluations, the polish included.
+    tol, atol : float, default=0.01 and 0
+        The answer is always polished until rounding stops it. A smaller `tol`
+        makes the search wait longer for a better minimum.
+    callback : callable, default=None
+        ``callback(intermediate_result)`` or ``callback(x, convergence)``, after each
+        ``popsize * N`` evaluations. Returning True or raising ``StopIteration``
+        ends the search.
+    init : str or array-like of shape (S, N), default="latinhypercube"
+        An array holds points to evaluate first.
+    strategy, popsize, mutation, recombination, polish, updating
+        Settings of SciPy's algorithm, accepted with a warning; so is a named `init`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        SciPy's fields. ``population`` holds the best points evaluated.
+
+    Examples
+    --------
+    >>> from skglobal.optimize import LinearConstraint, differential_evolution, rosen
+    >>> budget = LinearConstraint([1, 1], ub=1.9)
+    >>> result = differential_evolution(rosen, [(0, 2)] * 2, constraints=budget, rng=0)
+    >>> result.x.round(4)
+    array([0.9663, 0.9337])
+    """
+    box = translation.closed_box(bounds)
+    _check_tuning(strategy, mutation, init)
+    vectorized = _is_vectorized(vectorized, workers, updating)
+    is_design = isinstance(init, str)
+    translation.warn_of_tuning(
+        differential_evolution,
+        strategy=strategy,
+        popsize=popsize,
+        mutation=mutation,
+        recombination=recombination,
+        polish=polish,
+        init=init if is_design else "latinhypercube",
+        updating="immediate" if vectorized or workers != 1 else updating,
+    )
+    starts = _read_starts(x0, None if is_design else init, box)
+    size = popsize * max(np.sum(box.lb < box.ub), 1) if is_design else len(init)
+    size = max(int(size), 5)
+    clock = translation.Clock(size, size, translation.read_limit("maxiter", maxiter))
+    objective = _Objective(func, vectorized)
+    report = _Report(objective, clock, callback, tol, atol, constraints)
+    problem = translation.describe(objective, box, args, constraints=constraints)
+    result = translation.search(
+        {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
+        ceiling=clock.ceiling,
+        effort=math.log(max(tol, 1e-16)) / math.log(0.01),
+        watcher=callback
+        and clock.ticking(lambda s, run: report.call_back(s, run.objective.history)),
+        workers=workers,
+        rng=translation.read_seed(rng, seed),
+        disp=disp,
+    )
+    return report.final(result)
+
+
+class _Objective:
+    """The user's function, with SciPy's errors and its way of counting calls."""
+
+    def __init__(self, func: Callable[..., Any], vectorized: bool) -> None:
+        if not callable(func):
+            raise TypeError(f"func must be callable, got {func!r}.")
+        self._func, self.vectorized, self.n_calls = func, vectorized, 0
+
+    def __call__(self, x: Array, *args: Any) -> Any:
+        self.n_calls += 1
+        value = self._func(x, *args)
+        if self.vectorized and np.size(value) != x.shape[1]:
+            raise RuntimeError(
+                "The vectorized function must return S values when given an array of "
+                f"shape (N, S). For {x.shape} it returned shape {np.shape(value)}."
+            )
+        if not (self.vectorized or isinstance(value, float) or np.size(value) == 1):
+            raise RuntimeError(
+                "func(x, *args) must return a scalar value, but it returned shape "
+                f"{np.shape(value)}."
+            )
+        return value
+
+
+class _Report:
+    """Presents a search as SciPy's generations."""
+
+    def __init__(
+        self,
+        objective: _Objective,
+        clock: translation.Clock,
+        callback: Any,
+        tol: float,
+        atol: float,
+        constraints: Any,
+    ) -> None:
+        self._objective, self._clock, self._callback = objective, clock, callback
+        self._wants_result = callback is not None and wants_result(callback)
+        self._tol, self._atol = tol, atol
+        self._constraints = Constraints(constraints, vectorized=objective.vectorized)
+
+    def call_back(self, best: OptimizeResult, history: History) -> bool:
+        """Call the callback in its own form, and say whether it asked to stop."""
+        state = self._state(best, history)
+        with np.errstate(all="ignore"):
+            energies = state.population_energies
+            allowed = self._atol + self._tol * abs(energies.mean())
+            state.convergence = float(np.nan_to_num(allowed / energies.std()))
+        with suppress(StopIteration):
+            if self._wants_result:
+                return bool(self._callback(intermediate_result=state))
+            return bool(self._callback(state.x, state.convergence))
+        return True
+
+    def final(self, result: OptimizeResult) -> OptimizeResult:
+        """Return the result, once the callback has seen the last generation."""
+        stopped = result.status == Status.CALLBACK
+        if self._callback and not stopped and self._clock.is_between_ticks(result.nfev):
+            stopped = self.call_back(result, result.history)
+        state = self._state(result, result.history)
+        state.update(success=False, message=result.message)
+        if result.status == Status.INFEASIBLE:
+            state.message += f" MAXCV = {result.maxcv}"
+        elif stopped:
+            state.message = _STOPPED
+        elif translation.ran_out(result) and not translation.is_settled(result):
+            state.message = "Maximum number of iterations has been exceeded."
+        elif result.success:
+            state.update(success=True, message="Optimization terminated successfully.")
+        return state
+
+    def _state(self, best: OptimizeResult, history: History) -> OptimizeResult:
+        usable = np.isfinite(history.fun) & (history.maxcv <= FEASIBLE)
+        energies = np.where(usable, history.fun, np.inf)
+        rows = np.sort(np.resize(np.arange(len(history)), self._clock.each))
+        rows = np.argsort(energies, kind="stable")[rows]
+        state = OptimizeResult(
+            message="in progress",
+            success=True,
+            fun=best.fun,
+            x=best.x.copy(),
+            nit=self._clock.count(len(history)),
+            nfev=self._objective.n_calls
+            if self._objective.vectorized
+            else len(history),
+            population=history.x[rows],
+            population_energies=energies[rows],
+        )
+        if self._constraints:
+            state.constr = [part.violations(best.x) for part in self._constraints.parts]
+            state.constr_violation = state.maxcv = best.maxcv
+        return state
+
+
+def _check_tuning(strategy: Any, mutation: Any, init: Any) -> None:
+    """Refuse what SciPy refuses, so that a script stays valid for both."""
+    if not (callable(strategy) or _STRATEGY.fullmatch(str(strategy))):
+        raise ValueError(f"strategy must be one of SciPy's, got {strategy!r}.")
+    if not all(0 <= factor < 2 for factor in np.ravel(mutation)):
+        raise ValueError(f"mutation must lie in [0, 2), got {mutation!r}.")
+    if isinstance(init, str):
+        check_choice("init, unless an array,", init, _DESIGNS)
+
+
+def _is_vectorized(vectorized: bool, workers: Any, updating: str) -> bool:
+    """Settle the conflicts among three keywords as SciPy does, with its warnings."""
+    if vectorized and (workers != 1 or updating == "immediate"):
+        overrides = (
+            "'workers' keyword overrides vectorized=True"
+            if workers != 1
+            else "'vectorized' keyword implies updating='deferred'"
+        )
+        warnings.warn(f"differential_evolution: the {overrides}.", stacklevel=3)
+    return bool(vectorized) and workers == 1
+
+
+def _read_starts(x0: Any, population: Any, box: Bounds) -> Array | None:
+    """Return `x0` in place of the first row of the population, as SciPy has it."""
+    start, rows = read_starts(x0), read_starts(population)
+    if rows is None:
+        return start
+    if rows.shape[1] != len(box.lb):
+        raise ValueError(f"init must have shape (S, {len(box.lb)}), got {rows.shape}.")
+    rows = np.clip(rows, box.lb, box.ub)
+    return rows if start is None else np.vstack([start, rows[1:]])

@@ -1,0 +1,139 @@
+"""`direct`, answered by skglobal."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult
+
+from skglobal._gate.stop import Status
+from skglobal.optimize import _translation as translation
+
+# SciPy's statuses. It has two for convergence, and we take that of `len_tol`.
+_MAXFUN, _MAXITER, _F_MIN, _CONVERGED, _FAILED = 1, 2, 3, 5, -1
+
+
+def direct(
+    func: Callable[..., Any],
+    bounds: Any,
+    *,
+    args: tuple[Any, ...] = (),
+    eps: float = 1e-4,
+    maxfun: int | None = None,
+    maxiter: int = 1000,
+    locally_biased: bool = True,
+    f_min: float = -math.inf,
+    f_min_rtol: float = 1e-4,
+    vol_tol: float = 1e-16,
+    len_tol: float = 1e-6,
+    callback: Callable[..., Any] | None = None,
+) -> OptimizeResult:
+    """Answer a call of SciPy's `direct` with :class:`AutoSearch`.
+
+    The algorithm is skglobal's: it is not DIRECT. Like DIRECT it starts at the
+    centre of the box, and gives the same answer every time.
+
+    Parameters
+    ----------
+    func, bounds, args, f_min, f_min_rtol
+        As in :func:`scipy.optimize.direct`.
+    maxfun : int, default=None
+        A hard limit on evaluations, by default ``1000 * N``. Above that, the search
+        also waits longer for a better minimum.
+    maxiter : int, default=1000
+        Allows ``8 * N`` evaluations each.
+    callback : callable, default=None
+        ``callback(x)`` with the best point, as a list, after each such iteration.
+    eps, locally_biased, vol_tol, len_tol
+        Settings of SciPy's algorithm, accepted with a warning.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        SciPy's fields. ``status`` is 1 at `maxfun`, 2 at `maxiter`, 3 at `f_min`, 5
+        if the search ended by itself, and -1 if it found no finite value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skglobal.optimize import direct
+    >>> wells = lambda x: np.sum(x**4 - 16 * x**2 + 5 * x) / 2
+    >>> direct(wells, [(-4, 4)] * 2).x.round(4)
+    array([-2.9035, -2.9035])
+    """
+    box = _read_box(bounds)
+    _check_counts(maxfun=0 if maxfun is None else maxfun, maxiter=maxiter)
+    _check_shares(f_min_rtol=f_min_rtol, vol_tol=vol_tol, len_tol=len_tol)
+    if not isinstance(locally_biased, bool | np.bool_):
+        raise ValueError("locally_biased must be True or False.")
+    translation.warn_of_tuning(
+        direct, eps=eps, locally_biased=locally_biased, vol_tol=vol_tol, len_tol=len_tol
+    )
+    n = len(box.lb)
+    clock = translation.Clock(1, 8 * n, maxiter)
+    max_evals = 1000 * n if maxfun is None else max(maxfun, 1)
+
+    def call_back(state: OptimizeResult, run: Any = None) -> None:
+        if callback is not None:
+            callback(state.x.tolist())
+
+    problem = translation.describe(func, box, args, x0=box.lb / 2 + box.ub / 2)
+    result = translation.search(
+        {**problem, "target": translation.target(f_min, f_min_rtol)},
+        ceiling=min(clock.ceiling, max_evals),
+        effort=max_evals / (1000 * n),
+        watcher=callback and clock.ticking(call_back),
+        rng=0,
+    )
+    if clock.is_between_ticks(result.nfev):
+        call_back(result)
+
+    status, message = (
+        _CONVERGED if result.success else _FAILED,
+        translation.reason(result),
+    )
+    if result.status == Status.TARGET:
+        status = _F_MIN
+        message = (
+            f"The best function value found is within a relative error={f_min_rtol} "
+            "of the (known) global optimum f_min"
+        )
+    elif translation.ran_out(result) and result.nfev < max_evals:
+        status = _MAXITER
+        message = f"Number of iterations is larger than maxiter={maxiter}"
+    elif translation.ran_out(result) and (maxfun or not translation.is_settled(result)):
+        status = _MAXFUN
+        message = (
+            f"Number of function evaluations done is larger than maxfun={max_evals}"
+        )
+    return translation.fields(
+        result,
+        message=message,
+        success=status > _MAXITER,
+        status=status,
+        nit=clock.count(result.nfev),
+    )
+
+
+def _read_box(bounds: Any) -> Bounds:
+    if not isinstance(bounds, Bounds | list | tuple | np.ndarray):
+        raise ValueError("bounds must be a sequence or instance of Bounds class.")
+    if isinstance(bounds, Bounds) and not np.all(bounds.lb <= bounds.ub):
+        raise ValueError(f"Bounds are not consistent min < max: got {bounds}.")
+    return translation.closed_box(bounds)
+
+
+def _check_counts(**counts: Any) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, Integral):
+            raise ValueError(f"{name} must be of type int.")
+        if int(count) < 0:
+            raise ValueError(f"{name} must be > 0.")
+
+
+def _check_shares(**shares: float) -> None:
+    for name, share in shares.items():
+        if not 0 <= share <= 1:
+            raise ValueError(f"{name} must be between 0 and 1.")

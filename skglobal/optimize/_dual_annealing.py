@@ -1,0 +1,116 @@
+"""`dual_annealing`, answered by skglobal."""
+
+from collections.abc import Callable
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from skglobal._gate.stop import Status
+from skglobal._scipy_habits import on_new_best
+from skglobal._steps.run import Run
+from skglobal.optimize import _translation as translation
+
+
+def dual_annealing(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: tuple[Any, ...] = (),
+    maxiter: int = 1000,
+    minimizer_kwargs: dict[str, Any] | None = None,
+    initial_temp: float = 5230.0,
+    restart_temp_ratio: float = 2e-5,
+    visit: float = 2.62,
+    accept: float = -5.0,
+    maxfun: float = 1e7,
+    rng: Any = None,
+    no_local_search: bool = False,
+    callback: Callable[..., Any] | None = None,
+    x0: Any = None,
+    *,
+    seed: Any = None,
+) -> OptimizeResult:
+    """Answer a call of SciPy's `dual_annealing` with :class:`AutoSearch`.
+
+    The algorithm is skglobal's: it is not simulated annealing.
+
+    Parameters
+    ----------
+    func, bounds, args, rng, seed, x0
+        As in :func:`scipy.optimize.dual_annealing`.
+    maxiter : int, default=1000
+        Allows ``2 * N`` evaluations each, and ``100 * (N + 1)`` for local searches.
+        Above the default, the search also waits longer for a better minimum.
+    maxfun : int, default=1e7
+        A hard limit on evaluations.
+    callback : callable, default=None
+        ``callback(x, f, context)`` at each new best point; `context` is 1 in a
+        local search and otherwise 0. Returning True ends the search.
+    minimizer_kwargs : dict, default=None
+        Its ``args``, ``jac``, ``bounds`` and ``constraints`` describe the problem.
+        Other entries are accepted with a warning.
+    initial_temp, restart_temp_ratio, visit, accept, no_local_search
+        Settings of SciPy's algorithm, accepted with a warning.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        SciPy's fields.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skglobal.optimize import dual_annealing
+    >>> ripples = lambda x: np.sum((x - 1) ** 2 - 10 * np.cos(2 * np.pi * x))
+    >>> dual_annealing(ripples, [(-5, 5)] * 3, rng=0).x.round(5)
+    array([1., 1., 1.])
+    """
+    box = translation.closed_box(bounds)
+    if not 0 < restart_temp_ratio < 1:
+        raise ValueError("Restart temperature ratio has to be in range (0, 1).")
+    translation.warn_of_tuning(
+        dual_annealing,
+        translation.tuning_in(minimizer_kwargs),
+        initial_temp=initial_temp,
+        restart_temp_ratio=restart_temp_ratio,
+        visit=visit,
+        accept=accept,
+        no_local_search=no_local_search,
+    )
+    n, n_iterations = len(box.lb), translation.read_limit("maxiter", maxiter)
+    clock = translation.Clock(100 * (n + 1), 2 * n, n_iterations)
+    max_evals = translation.read_limit("maxfun", maxfun, least=1)
+
+    def call_back(state: OptimizeResult, run: Run) -> Any:
+        assert callback is not None
+        context = translation.is_local(run.objective.history.phase[-1])
+        return callback(state.x, state.fun, int(context))
+
+    result = translation.search(
+        translation.describe(func, box, args, minimizer_kwargs, x0=x0),
+        ceiling=min(clock.ceiling, max_evals),
+        effort=n_iterations / 1000,
+        watcher=callback and on_new_best(call_back),
+        rng=translation.read_seed(rng, seed),
+    )
+    success, message = _verdict(result, max_evals)
+    return translation.fields(
+        result,
+        message=[message],
+        success=success,
+        status=0,
+        nit=clock.count(result.nfev),
+        njev=result.njev,
+        nhev=0,
+    )
+
+
+def _verdict(result: OptimizeResult, max_evals: float) -> tuple[bool, str]:
+    if result.status == Status.NOT_FINITE:
+        raise ValueError(result.message)
+    if result.status == Status.CALLBACK:
+        return False, "Callback function requested to stop early by returning True"
+    if not translation.ran_out(result):
+        return result.success, translation.reason(result)
+    if result.nfev >= max_evals:
+        return False, "Maximum number of function call reached"
+    return True, "Maximum number of iteration reached"

@@ -1,0 +1,145 @@
+"""`shgo`, answered by skglobal."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult
+
+from skglobal._gate.bounds import read_bounds
+from skglobal._gate.checks import check_choice
+from skglobal._scipy_habits import in_minimize_form, on_new_best
+from skglobal._steps.run import Run
+from skglobal.optimize import _translation as translation
+
+_SAMPLERS = ("simplicial", "sobol", "halton")
+_HONOURED = ("maxfev", "maxev", "maxiter", "maxtime", "f_min", "f_tol", "jac", "disp")
+_DEFAULT_EVALS = 10_000  # for each variable: some functions have countless minima
+
+
+def shgo(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: tuple[Any, ...] = (),
+    constraints: Any = None,
+    n: int | None = 100,
+    iters: int | None = 1,
+    callback: Callable[..., Any] | None = None,
+    minimizer_kwargs: dict[str, Any] | None = None,
+    options: dict[str, Any] | None = None,
+    sampling_method: Any = "simplicial",
+    *,
+    workers: Any = 1,
+) -> OptimizeResult:
+    """Answer a call of SciPy's `shgo` with the search of :func:`find_minima`.
+
+    The algorithm is skglobal's: it is not simplicial homology. Like `shgo` it gives
+    the same answer every time.
+
+    Parameters
+    ----------
+    func, bounds, args, constraints, workers
+        As in :func:`scipy.optimize.shgo`. An open side is searched outwards from 0.
+    callback : callable, default=None
+        ``callback(x)`` or ``callback(intermediate_result)`` at each new best point.
+        Raising ``StopIteration`` ends the search.
+    options : dict, default=None
+        ``maxtime``, ``f_min``, ``f_tol``, ``jac`` and ``disp`` are as in SciPy.
+        ``maxfev`` is a hard limit on evaluations, by default ``10000 * N``.
+        ``maxev``, or ``maxiter`` times `n`, allows that many and ``200 * (N + 1)``
+        for local searches. Other entries are accepted with a warning.
+    minimizer_kwargs : dict, default=None
+        Its ``args``, ``jac``, ``bounds`` and ``constraints`` describe the problem.
+        Other entries are accepted with a warning.
+    n, iters, sampling_method
+        Settings of SciPy's algorithm, accepted with a warning.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        SciPy's fields. ``xl`` and ``funl`` list each minimum once, best first.
+
+    Examples
+    --------
+    >>> from skglobal.optimize import shgo
+    >>> shgo(lambda x: (x[0] ** 2 - 1) ** 2 + 0.2 * x[0], [(-2, 2)]).xl.round(3)
+    array([[-1.024],
+           [ 0.974]])
+    """
+    options = {k: v for k, v in (options or {}).items() if v is not None}
+    box = Bounds(*read_bounds(bounds))
+    if not callable(sampling_method):
+        check_choice("sampling_method", sampling_method, _SAMPLERS)
+    unused = [f"options[{name!r}]" for name in options if name not in _HONOURED]
+    translation.warn_of_tuning(
+        shgo,
+        [*translation.tuning_in(minimizer_kwargs), *unused],
+        n=n,
+        iters=iters,
+        sampling_method=sampling_method,
+    )
+    limits = {
+        name: translation.read_limit(name, options.get(name), least=1)
+        for name in ("maxfev", "maxev", "maxiter")
+    }
+    clock = translation.Clock(200 * (len(box.lb) + 1), n or 100, limits["maxiter"])
+    ceiling = min(limits["maxfev"], clock.first + limits["maxev"], clock.ceiling)
+    problem = translation.describe(
+        func,
+        box,
+        args,
+        minimizer_kwargs,
+        jac=options.get("jac"),
+        constraints=constraints,
+    )
+    result = translation.search(
+        {**problem, "x0": _centre(problem["bounds"])},
+        ceiling=_DEFAULT_EVALS * len(box.lb) if ceiling == math.inf else ceiling,
+        all_minima=True,
+        watcher=_watcher(callback, options),
+        workers=workers,
+        rng=0,
+        disp=bool(options.get("disp")),
+    )
+    success, message = result.success, translation.reason(result)
+    if success and result.nfev > 1 and np.ptp(result.history.fun) == 0:
+        success, message = False, "Found no minimum: all values were the same."
+    return translation.fields(
+        result,
+        message=message,
+        success=success,
+        nit=clock.count(result.nfev),
+        xl=result.xl,
+        funl=result.funl,
+        nlfev=int(translation.is_local(result.history.phase).sum()),
+        nljev=result.njev,
+        nlhev=0,
+    )
+
+
+def _centre(box: Bounds) -> Any:
+    """Return the middle of each closed range, and of an open one the nearest to 0."""
+    is_closed = np.isfinite(box.lb) & np.isfinite(box.ub)
+    middle = np.where(is_closed, box.lb, 0.0) / 2 + np.where(is_closed, box.ub, 0.0) / 2
+    return np.clip(middle, box.lb, box.ub)
+
+
+def _watcher(callback: Any, options: dict[str, Any]) -> translation.Watcher | None:
+    """Call back, and stop at `maxtime` or once a descent has ended at `f_min`."""
+    if callback is None and not options.keys() & {"f_min", "maxtime"}:
+        return None
+    target = translation.target(
+        options.get("f_min", -math.inf), options.get("f_tol", 1e-4)
+    )
+    deadline = time.monotonic() + options.get("maxtime", math.inf)
+    call_back = callback and on_new_best(in_minimize_form(callback))
+
+    def watch(state: OptimizeResult, run: Run) -> bool:
+        if call_back:
+            call_back(state)
+        lowest = run.minima.values.min(initial=math.inf)
+        return bool(lowest <= target) or time.monotonic() >= deadline
+
+    return watch

@@ -1,0 +1,107 @@
+"""SciPy's own installed tests of its five global solvers, run on skglobal.optimize.
+
+    python -m tests.benchmarks.scipy_suite
+
+In each test module the solver's name is bound to ours. Tests that never call it
+are about SciPy's private classes, and are left out.
+"""
+
+import os
+import tempfile
+from collections import Counter
+from contextlib import chdir
+
+import pytest
+import scipy
+
+from skglobal import optimize
+from tests.benchmarks.report import command_line, publish, require
+
+MODULES = {
+    "test__differential_evolution": "differential_evolution",
+    "test__dual_annealing": "dual_annealing",
+    "test__shgo": "shgo",
+    "test_direct": "direct",
+    "test__basinhopping": "basinhopping",
+}
+
+# The tests that assert something of SciPy's algorithm, and what that is.
+ABOUT_THE_ALGORITHM = {}
+
+
+class StandIn:
+    """A pytest plugin that swaps the solvers and notes each outcome."""
+
+    def __init__(self):
+        self.passed = {}
+
+    def pytest_collection_modifyitems(self, items):
+        items[:] = [item for item in items if calls_solver(item)]
+        for item in items:
+            name = solver_of(item)
+            setattr(item.module, name, getattr(optimize, name))
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item, call):
+        report = yield
+        if call.when == "call" and not report.skipped:
+            self.passed[solver_of(item), item.originalname, item.nodeid] = report.passed
+        return report
+
+
+def solver_of(item):
+    return MODULES[item.path.stem]
+
+
+def calls_solver(item):
+    names = item.function.__code__.co_names
+    return solver_of(item) in names or ("run_test" in names and "test" in item.name)
+
+
+def run_suite(extra):
+    os.environ["SCIPY_XSLOW"] = "1"  # for problem L8
+    plugin = StandIn()
+    modules = [f"scipy.optimize.tests.{name}" for name in MODULES]
+    options = ["-q", "--tb=no", "-W", "ignore", "-p", "no:cacheprovider"]
+    # Away from this project's settings, which turn warnings into errors.
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        pytest.main([*options, *extra, "--pyargs", *modules], plugins=[plugin])
+    return plugin.passed
+
+
+def main():
+    options, extra = command_line(__doc__).parse_known_args()
+    passed = run_suite(extra)
+    failed = sorted({key[:2] for key, ok in passed.items() if not ok})
+    n_run = Counter(solver for solver, *_ in passed)
+    n_passed = Counter(solver for (solver, *_), ok in passed.items() if ok)
+    publish(
+        "scipy-suite",
+        [f"Tests of SciPy {scipy.__version__}", "Run", "Passed"],
+        [[f"`{name}`", n_run[name], n_passed[name]] for name in MODULES.values()],
+        write=options.write,
+    )
+    publish(
+        "scipy-differences",
+        ["Solver", "Test", "What it asks for"],
+        [
+            [f"`{solver}`", f"`{test}`", ABOUT_THE_ALGORITHM.get(test, "unexplained")]
+            for solver, test in failed
+        ],
+        write=options.write,
+    )
+    constrained = [
+        ok for (_, test, _), ok in passed.items() if test.startswith("test_L")
+    ]
+    require(
+        {
+            "L1 to L9 pass": sum(constrained) == 9,
+            "every failure is about SciPy's algorithm": all(
+                test in ABOUT_THE_ALGORITHM for _, test in failed
+            ),
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()
