@@ -73,7 +73,7 @@ def global_line_search(
     else:
         line.descend(0.0, SMALL_STEP * width.least)
         search_sequence(line, width)
-    best = min(line.places, key=lambda t: (line(t), abs(t)))
+    best = line.lowest
     return LineMinimum(line.point(best), line(best), spacing(line))
 
 
@@ -91,7 +91,7 @@ def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
     start = line.descend(0.0, _USUAL_STEP, growth=2.5)
     for _ in range(_MAX_ROUNDS):
         step = smooth_step(line, start)
-        start = line.descend(min(line.places, key=line), step)
+        start = line.descend(line.lowest, step)
         for side in sorted((1, -1), key=lambda side: line.room(start, -side)):
             found = line.adjacent(line.best, side, step, hurry=True)
             if found is not None and (width := spacing(line)):
@@ -99,7 +99,7 @@ def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
                 step = SMALL_STEP * (spacing(line) or width)
                 break
         survey(line, step, rng)
-        if not line.hill_between(start, line.best):
+        if abs(line.best - start) <= step and not line.hill_between(start, line.best):
             return
         start = line.best
 
@@ -117,7 +117,7 @@ def smooth_step(line: Line, t: float) -> float:
     curvature = lambda values, step: (sum(values) - 2 * line(t)) / step**2
     true = curvature(line.peek(t - _TINY_STEP, t + _TINY_STEP), _TINY_STEP)
     for step in steps:
-        measured = curvature(map(line, line.visit(t - step, t + step)), step)
+        measured = curvature(map(line, line.visit_all((t - step, t + step))), step)
         if abs(measured - true) <= _SAME_CURVATURE * abs(true) < math.inf:
             return step
     return _USUAL_STEP
@@ -181,16 +181,15 @@ def finish(line: Line, width: Width) -> bool:
 def survey(line: Line, step: float, rng: np.random.Generator | None) -> None:
     """Probe the gaps, closely near the best minimum, and descend from the best dip."""
     best, longest = line.best, (line.high - line.low) / _SURVEY_GAPS
-    for _ in range(_MAX_ROUNDS):
-        probes = []
-        for a, b in pairwise([line.low, *line.places, line.high]):
-            distance = max(min(abs(a - best), abs(b - best)), step / SMALL_STEP)
-            if b - a > max(min(longest, 2 * distance), 2 * line.resolution):
-                share = 0.5 if rng is None else rng.uniform(0.3, 0.7)
-                probes.append(a + share * (b - a))
-        if not probes:
-            break
-        line.visit(*probes)
-    dips = [t for t in line.places if t not in line.minima and line.is_dip(t)]
-    if dips:
+    shortest = max(min(longest, 2 * step / SMALL_STEP), 2 * line.resolution)
+    gaps, probes = list(pairwise([line.low, *line.places, line.high])), []
+    while gaps:
+        a, b = gaps.pop()
+        distance = a - best if a >= best else best - b
+        if b - a > shortest and b - a > min(longest, 2 * distance):
+            t = a + (b - a) * (0.5 if rng is None else 0.3 + 0.4 * rng.random())
+            probes.append(t)
+            gaps += (a, t), (t, b)
+    line.visit_all(probes)
+    if dips := [t for t in line.dips() if t not in line.minima]:
         line.descend(min(dips, key=line), step, growth=2.0)

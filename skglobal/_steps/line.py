@@ -106,47 +106,53 @@ class Line:
         self.places = [0.0]
         self.minima: list[float] = [0.0] if at_minimum else []
         self._exact = set(self.minima)
-        self._known = {0.0: (x, float(fx))}
+        self._values = {0.0: float(fx)}
+        self._points = {0.0: x}
+        self._is_plain = objective.region is None and not space.integer.any()
 
     def __call__(self, t: float) -> float:
         """Return the value at a place that has been evaluated."""
-        return self._known[t][1]
+        return self._values[t]
 
     def point(self, t: float) -> Array:
         """Return the point that was evaluated for `t`, with any repair."""
-        return self._known[t][0]
+        if t in self._points:
+            return self._points[t]
+        return np.clip(self._origin + t * self.direction, 0.0, 1.0)
 
     @property
     def best(self) -> float:
         """The lowest of `minima`."""
-        return min(self.minima, key=self)
+        return min(self.minima, key=self._values.__getitem__)
+
+    @property
+    def lowest(self) -> float:
+        """The lowest of `places`; of equals, the first to be evaluated."""
+        return min(self._values, key=self._values.__getitem__)
 
     def room(self, t: float, side: int) -> float:
         """Return the distance from `t` to the end on `side`, which is 1 or -1."""
         return self.high - t if side > 0 else t - self.low
 
-    def visit(self, *wanted: float) -> list[float]:
-        """Evaluate places in one batch, and return the places that stand for them."""
-        places, new = [], []
-        for t in wanted:
-            t = min(max(t, self.low), self.high)
-            i = bisect_left(self.places, t)
-            twin = min(self.places[max(i - 1, 0) : i + 1], key=lambda s: abs(s - t))
-            if abs(twin - t) <= self.resolution / 2:
-                t = twin
+    def visit(self, t: float) -> float:
+        """Evaluate a place, and return the place that stands for it."""
+        t = self._claim(t)
+        if t not in self._values:
+            if self._is_plain:  # several times quicker than a batch of one
+                self._values[t] = self._objective(self._origin + t * self.direction)
             else:
-                self.places.insert(i, t)
-                new.append(t)
-            places.append(t)
-        if new:
-            points, values = self._sample(new)
-            for t, x, fx in zip(new, points, values.tolist(), strict=True):
-                self._known[t] = x, fx
+                self._evaluate([t])
+        return t
+
+    def visit_all(self, wanted: Sequence[float]) -> list[float]:
+        """Visit several places in one batch."""
+        places = [self._claim(t) for t in wanted]
+        self._evaluate([t for t in places if t not in self._values])
         return places
 
     def peek(self, *places: float) -> list[float]:
         """Return values without adding to `places`."""
-        return self._sample(places)[1].tolist()
+        return self._objective(self._rows(places)).tolist()
 
     def beside(self, t: float, side: int) -> float:
         """Return the next evaluated place on one side of `t`, or `t` if none is."""
@@ -155,7 +161,7 @@ class Line:
 
     def descend(self, t: float, step: float, growth: float = 1.2) -> float:
         """Return the local minimum below `t`: the paper's small-step minimiser ML."""
-        (t,) = self.visit(t)
+        t = self.visit(t)
         side = 1
         while t not in self.minima:
             ahead = self._step(t, side, step)
@@ -191,17 +197,34 @@ class Line:
             stride = max(step, pace * distance)
         return None
 
-    def is_dip(self, t: float) -> bool:
-        """Say whether neither neighbour of `t` is lower."""
-        return min(self(self.beside(t, side)) for side in (1, -1)) >= self(t)
+    def dips(self) -> list[float]:
+        """Return the places with no lower neighbour."""
+        f = [math.inf, *map(self._values.__getitem__, self.places), math.inf]
+        return [t for i, t in enumerate(self.places) if f[i] >= f[i + 1] <= f[i + 2]]
 
     def hill_between(self, a: float, b: float) -> bool:
         """Say whether a place between two others is higher than both."""
         level = max(self(a), self(b))
-        return any(self(t) > level for t in self.places if min(a, b) < t < max(a, b))
+        first, last = sorted(bisect_left(self.places, t) for t in (a, b))
+        return any(self(t) > level for t in self.places[first:last])
 
-    def _sample(self, places: Sequence[float]) -> tuple[Array, Array]:
-        return self._objective.sample(self._origin + np.outer(places, self.direction))
+    def _claim(self, t: float) -> float:
+        """Add `t` to `places`, or return a place that is as good as the same."""
+        t = self.low if t < self.low else self.high if t > self.high else t
+        i = bisect_left(self.places, t)
+        for twin in self.places[i - 1 if i else 0 : i + 1]:
+            if abs(twin - t) <= self.resolution / 2:
+                return twin
+        self.places.insert(i, t)
+        return t
+
+    def _evaluate(self, places: Sequence[float]) -> None:
+        points, values = self._objective.sample(self._rows(places))
+        self._points.update(zip(places, points, strict=True))
+        self._values.update(zip(places, values.tolist(), strict=True))
+
+    def _rows(self, places: Sequence[float]) -> Array:
+        return self._origin + np.array(places)[:, None] * self.direction
 
     def _step(self, t: float, side: int, step: float) -> float:
         """Return a place about a step from `t`, with no evaluated place between."""
@@ -209,13 +232,17 @@ class Line:
         known = self.beside(t, side)
         if known != t and abs(known - t) <= _NEAR_ENOUGH * step:
             return known
-        return self.visit(t + side * step)[0]
+        return self.visit(t + side * step)
+
+    def _is_dip(self, t: float) -> bool:
+        """Say whether neither neighbour of `t` is lower."""
+        return self(self.beside(t, -1)) >= self(t) <= self(self.beside(t, 1))
 
     def _enter(self, t: float) -> float:
         """Locate the minimum at the dip `t` well enough to rank it, and list it."""
-        others = [m for m in self.minima if self.is_dip(m)]
+        others = [m for m in self.minima if self._is_dip(m)]
         if others:
-            rival = min(others, key=self)
+            rival = min(others, key=self._values.__getitem__)
             t = self._refine(t, self(rival))
             others[others.index(rival)] = self._refine(rival, self(t))
         else:
@@ -233,7 +260,7 @@ class Line:
                 trial, doubt = _next_trial((a, t, c), (self(a), self(t), self(c)))
                 if self(t) == rival or doubt <= _DOUBT_ALLOWED * abs(self(t) - rival):
                     break
-            (trial,) = self.visit(trial)
+            trial = self.visit(trial)
             if self(trial) < self(t):
                 t = trial
             elif t in (a, c) or trial in (a, t, c):

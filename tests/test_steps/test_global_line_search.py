@@ -149,7 +149,7 @@ def test_no_room_costs_nothing(direction):
     assert search(np.sum, [(0, 1)] * 2, [0, 0], direction)[2] == 1
 
 
-@pytest.mark.parametrize("start", [0.1, 0.9])
+@pytest.mark.parametrize("start", STARTS)
 def test_undefined_stretches(start):
     holed = lambda x: np.nan if x[0] > 20 else rippled(x)
     assert abs(search(holed, BOX, start)[1][0]) < 0.1
