@@ -28,6 +28,7 @@ _RENAMED_OPTIONS = {
     "seed": "random_state",
 }
 _FIT_OPTIONS = ("integrality", "log_scale", "vectorized", "target", "checkpoint")
+_FEW_EVALS = 60  # for each variable: no global search is over sooner
 _STOPPED_BY_CALLBACK = 99  # SciPy's status
 
 
@@ -76,8 +77,8 @@ def run_as_method(
     optimizer = _with_options(template, options)
     if maxiter is not None:
         # An iteration of a local method is a gradient and a short line search.
-        per_iteration = np.shape(starts)[-1] + 2
-        cap(optimizer, 1 + check_count("maxiter", maxiter, least=0) * per_iteration)
+        n, n_iterations = np.shape(starts)[-1], check_count("maxiter", maxiter, least=0)
+        cap(optimizer, 1 + n_iterations * (n + 2), n)
     result = optimizer.fit(fun, **problem).result_
     if result.status == Status.CALLBACK:
         result.update(success=False, status=_STOPPED_BY_CALLBACK)
@@ -97,12 +98,13 @@ def _with_options(template: Any, options: dict[str, Any]) -> Any:
     return optimizer
 
 
-def cap(optimizer: Any, n_evals: int) -> None:
-    """Limit an optimiser's evaluations, without asking it to use them all."""
-    if optimizer.max_evals is None and optimizer.max_time is None:
-        optimizer._default_max_evals = min(optimizer._default_max_evals, n_evals)
-    else:
+def cap(optimizer: Any, n_evals: int, n_features: int) -> None:
+    """Limit an optimiser's evaluations; it uses them all only if they are few."""
+    has_limit = optimizer.max_evals is not None or optimizer.max_time is not None
+    if has_limit or n_evals <= _FEW_EVALS * n_features:
         optimizer.max_evals = min(optimizer.max_evals or n_evals, n_evals)
+    else:
+        optimizer._default_max_evals = min(optimizer._default_max_evals, n_evals)
 
 
 def wants_result(callback: Callable[..., Any]) -> bool:

@@ -133,11 +133,16 @@ class _Linear(Constraint):
     is_linear = True
 
     def __init__(self, name: str, matrix: Any, lower: Any, upper: Any) -> None:
-        self._matrix = None if matrix is None else _dense(matrix)
+        self._matrix: Any = None if matrix is None else _dense(matrix)
         if self._matrix is not None and not np.isfinite(self._matrix).all():
             raise ValueError(f"{name}: A must be finite.")
-        times = lambda x: self._matrix @ x
-        super().__init__(name, times, lower, upper, jac=lambda x: self._matrix)
+        super().__init__(name, self._product, lower, upper, jac=self._rows)
+
+    def _product(self, x: Array) -> Array:
+        return self._matrix @ x
+
+    def _rows(self, x: Array) -> Array:
+        return self._matrix
 
     def _first_call(self, x: Array) -> None:
         if self._matrix is None:

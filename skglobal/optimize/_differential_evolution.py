@@ -17,6 +17,7 @@ from skglobal._gate.history import FEASIBLE, History
 from skglobal._gate.stop import Status
 from skglobal._scipy_habits import wants_result
 from skglobal._typing import Array
+from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 
 _STRATEGY = re.compile("(best[12]|rand[12]|randtobest1|currenttobest1)(bin|exp)")
@@ -86,11 +87,11 @@ vectorized
     >>> result.x.round(4)
     array([0.9663, 0.9337])
     """
-    box = translation.closed_box(bounds)
+    box = arguments.closed_box(bounds)
     _check_tuning(strategy, mutation, init)
     vectorized = _is_vectorized(vectorized, workers, updating)
     is_design = isinstance(init, str)
-    translation.warn_of_tuning(
+    arguments.warn_of_tuning(
         differential_evolution,
         strategy=strategy,
         popsize=popsize,
@@ -103,10 +104,10 @@ vectorized
     starts = _read_starts(x0, None if is_design else init, box)
     size = popsize * max(np.sum(box.lb < box.ub), 1) if is_design else len(init)
     size = max(int(size), 5)
-    clock = translation.Clock(size, size, translation.read_limit("maxiter", maxiter))
+    clock = translation.Clock(size, size, arguments.read_limit("maxiter", maxiter))
     objective = _Objective(func, vectorized)
     report = _Report(objective, clock, callback, tol, atol, constraints)
-    problem = translation.describe(objective, box, args, constraints=constraints)
+    problem = arguments.describe(objective, box, args, constraints=constraints)
     result = translation.search(
         {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
         ceiling=clock.ceiling,
@@ -114,7 +115,7 @@ vectorized
         watcher=callback
         and clock.ticking(lambda s, run: report.call_back(s, run.objective.history)),
         workers=workers,
-        rng=translation.read_seed(rng, seed),
+        rng=arguments.read_seed(rng, seed),
         disp=disp,
     )
     return report.final(result)

@@ -9,10 +9,17 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._gate.stop import Status
+from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 
-# SciPy's statuses. It has two for convergence, and we take that of `len_tol`.
-_MAXFUN, _MAXITER, _F_MIN, _CONVERGED, _FAILED = 1, 2, 3, 5, -1
+# SciPy's statuses, and the messages that scripts may compare with.
+_FAILED, _MAXFUN, _MAXITER, _F_MIN, _VOL_TOL, _LEN_TOL = -1, 1, 2, 3, 4, 5
+_MESSAGES = {
+    _MAXFUN: "Number of function evaluations done is larger than maxfun={maxfun}",
+    _MAXITER: "Number of iterations is larger than maxiter={maxiter}",
+    _F_MIN: "The best function value found is within a relative error={rtol} of the "
+    "(known) global optimum f_min",
+}
 
 
 def direct(
@@ -52,8 +59,8 @@ def direct(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        SciPy's fields. ``status`` is 1 at `maxfun`, 2 at `maxiter`, 3 at `f_min`, 5
-        if the search ended by itself, and -1 if it found no finite value.
+        SciPy's fields. ``status`` is 1 at `maxfun`, 2 at `maxiter`, 3 at `f_min`, 4
+        or 5 if the search ended by itself, and -1 if it found no finite value.
 
     Examples
     --------
@@ -68,7 +75,7 @@ def direct(
     _check_shares(f_min_rtol=f_min_rtol, vol_tol=vol_tol, len_tol=len_tol)
     if not isinstance(locally_biased, bool | np.bool_):
         raise ValueError("locally_biased must be True or False.")
-    translation.warn_of_tuning(
+    arguments.warn_of_tuning(
         direct, eps=eps, locally_biased=locally_biased, vol_tol=vol_tol, len_tol=len_tol
     )
     n = len(box.lb)
@@ -79,38 +86,32 @@ def direct(
         if callback is not None:
             callback(state.x.tolist())
 
-    problem = translation.describe(func, box, args, x0=box.lb / 2 + box.ub / 2)
+    problem = arguments.describe(func, box, args)
     result = translation.search(
-        {**problem, "target": translation.target(f_min, f_min_rtol)},
+        {**problem, "target": arguments.target(f_min, f_min_rtol)},
         ceiling=min(clock.ceiling, max_evals),
         effort=max_evals / (1000 * n),
         watcher=callback and clock.ticking(call_back),
+        from_centre=True,
         rng=0,
     )
     if clock.is_between_ticks(result.nfev):
         call_back(result)
 
-    status, message = (
-        _CONVERGED if result.success else _FAILED,
-        translation.reason(result),
-    )
+    # DIRECT would end by whichever of its two tolerances is the looser.
+    status = _VOL_TOL if vol_tol > len_tol**n else _LEN_TOL
     if result.status == Status.TARGET:
         status = _F_MIN
-        message = (
-            f"The best function value found is within a relative error={f_min_rtol} "
-            "of the (known) global optimum f_min"
-        )
+    elif not result.success:
+        status = _FAILED
     elif translation.ran_out(result) and result.nfev < max_evals:
         status = _MAXITER
-        message = f"Number of iterations is larger than maxiter={maxiter}"
     elif translation.ran_out(result) and (maxfun or not translation.is_settled(result)):
         status = _MAXFUN
-        message = (
-            f"Number of function evaluations done is larger than maxfun={max_evals}"
-        )
+    message = _MESSAGES.get(status, translation.reason(result))
     return translation.fields(
         result,
-        message=message,
+        message=message.format(maxfun=max_evals, maxiter=maxiter, rtol=f_min_rtol),
         success=status > _MAXITER,
         status=status,
         nit=clock.count(result.nfev),
@@ -122,7 +123,7 @@ def _read_box(bounds: Any) -> Bounds:
         raise ValueError("bounds must be a sequence or instance of Bounds class.")
     if isinstance(bounds, Bounds) and not np.all(bounds.lb <= bounds.ub):
         raise ValueError(f"Bounds are not consistent min < max: got {bounds}.")
-    return translation.closed_box(bounds)
+    return arguments.closed_box(bounds)
 
 
 def _check_counts(**counts: Any) -> None:

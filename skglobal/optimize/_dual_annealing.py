@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 from skglobal._gate.stop import Status
 from skglobal._scipy_habits import on_new_best
 from skglobal._steps.run import Run
+from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 
 
@@ -64,21 +65,21 @@ def dual_annealing(
     >>> dual_annealing(ripples, [(-5, 5)] * 3, rng=0).x.round(5)
     array([1., 1., 1.])
     """
-    box = translation.closed_box(bounds)
+    box = arguments.closed_box(bounds)
     if not 0 < restart_temp_ratio < 1:
         raise ValueError("Restart temperature ratio has to be in range (0, 1).")
-    translation.warn_of_tuning(
+    arguments.warn_of_tuning(
         dual_annealing,
-        translation.tuning_in(minimizer_kwargs),
+        arguments.tuning_in(minimizer_kwargs),
         initial_temp=initial_temp,
         restart_temp_ratio=restart_temp_ratio,
         visit=visit,
         accept=accept,
         no_local_search=no_local_search,
     )
-    n, n_iterations = len(box.lb), translation.read_limit("maxiter", maxiter)
+    n, n_iterations = len(box.lb), arguments.read_limit("maxiter", maxiter)
     clock = translation.Clock(100 * (n + 1), 2 * n, n_iterations)
-    max_evals = translation.read_limit("maxfun", maxfun, least=1)
+    max_evals = arguments.read_limit("maxfun", maxfun, least=1)
 
     def call_back(state: OptimizeResult, run: Run) -> Any:
         assert callback is not None
@@ -86,11 +87,11 @@ def dual_annealing(
         return callback(state.x, state.fun, int(context))
 
     result = translation.search(
-        translation.describe(func, box, args, minimizer_kwargs, x0=x0),
+        arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
         ceiling=min(clock.ceiling, max_evals),
         effort=n_iterations / 1000,
         watcher=callback and on_new_best(call_back),
-        rng=translation.read_seed(rng, seed),
+        rng=arguments.read_seed(rng, seed),
     )
     success, message = _verdict(result, max_evals)
     return translation.fields(

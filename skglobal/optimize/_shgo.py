@@ -12,6 +12,7 @@ from skglobal._gate.bounds import read_bounds
 from skglobal._gate.checks import check_choice
 from skglobal._scipy_habits import in_minimize_form, on_new_best
 from skglobal._steps.run import Run
+from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 
 _SAMPLERS = ("simplicial", "sobol", "halton")
@@ -73,20 +74,20 @@ def shgo(
     if not callable(sampling_method):
         check_choice("sampling_method", sampling_method, _SAMPLERS)
     unused = [f"options[{name!r}]" for name in options if name not in _HONOURED]
-    translation.warn_of_tuning(
+    arguments.warn_of_tuning(
         shgo,
-        [*translation.tuning_in(minimizer_kwargs), *unused],
+        [*arguments.tuning_in(minimizer_kwargs), *unused],
         n=n,
         iters=iters,
         sampling_method=sampling_method,
     )
     limits = {
-        name: translation.read_limit(name, options.get(name), least=1)
+        name: arguments.read_limit(name, options.get(name), least=1)
         for name in ("maxfev", "maxev", "maxiter")
     }
     clock = translation.Clock(200 * (len(box.lb) + 1), n or 100, limits["maxiter"])
     ceiling = min(limits["maxfev"], clock.first + limits["maxev"], clock.ceiling)
-    problem = translation.describe(
+    problem = arguments.describe(
         func,
         box,
         args,
@@ -95,9 +96,10 @@ def shgo(
         constraints=constraints,
     )
     result = translation.search(
-        {**problem, "x0": _centre(problem["bounds"])},
+        problem,
         ceiling=_DEFAULT_EVALS * len(box.lb) if ceiling == math.inf else ceiling,
         all_minima=True,
+        from_centre=True,
         watcher=_watcher(callback, options),
         workers=workers,
         rng=0,
@@ -119,18 +121,11 @@ def shgo(
     )
 
 
-def _centre(box: Bounds) -> Any:
-    """Return the middle of each closed range, and of an open one the nearest to 0."""
-    is_closed = np.isfinite(box.lb) & np.isfinite(box.ub)
-    middle = np.where(is_closed, box.lb, 0.0) / 2 + np.where(is_closed, box.ub, 0.0) / 2
-    return np.clip(middle, box.lb, box.ub)
-
-
 def _watcher(callback: Any, options: dict[str, Any]) -> translation.Watcher | None:
     """Call back, and stop at `maxtime` or once a descent has ended at `f_min`."""
     if callback is None and not options.keys() & {"f_min", "maxtime"}:
         return None
-    target = translation.target(
+    target = arguments.target(
         options.get("f_min", -math.inf), options.get("f_tol", 1e-4)
     )
     deadline = time.monotonic() + options.get("maxtime", math.inf)

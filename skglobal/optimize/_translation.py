@@ -1,23 +1,20 @@
 """The one translation from SciPy's global solvers to a skglobal search."""
 
-import inspect
 import math
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
-from skglobal._gate.bounds import read_bounds
-from skglobal._gate.checks import check_count
-from skglobal._gate.stop import Status
+from skglobal._gate.problem import Problem
+from skglobal._gate.stop import Status, Stop
 from skglobal._minimize import build_optimizer
 from skglobal._scipy_habits import cap
 from skglobal._steps.run import Run
-from skglobal._typing import Array, Seed
+from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 
 # Is told of each evaluation, as a callback is, and can also look into the run.
@@ -27,14 +24,16 @@ _LOCAL_PHASES = ("descent", "polish")
 # A minimum that has been the best for this many evaluations per variable is as
 # settled as SciPy's solvers are when they report convergence.
 _SETTLED = 300
+_DESCRIBING = ("func", "bounds", "args", "jac")
+_DRIFT = 1e-7  # as a share of the box; finite differences resolve no less
 
 
 class _Watched(BaseOptimizer):
     """Keeps the run where a `Watcher` can reach it."""
 
-    def _check_params(self, run: Run) -> None:
-        super()._check_params(run)
+    def _search_until_stopped(self, run: Run) -> Stop:
         self._run = run
+        return super()._search_until_stopped(run)
 
 
 class _Auto(_Watched, AutoSearch):
@@ -51,6 +50,7 @@ def search(
     ceiling: float,
     effort: float = 1.0,
     all_minima: bool = False,
+    from_centre: bool = False,
     watcher: Watcher | None = None,
     **settings: Any,
 ) -> OptimizeResult:
@@ -62,9 +62,14 @@ def search(
     template = _AllMinima() if all_minima else _Auto(patience=max(effort, 1.0))
     optimizer: Any = build_optimizer(template, **settings)
     if ceiling < math.inf:
-        cap(optimizer, int(ceiling))
+        cap(optimizer, int(ceiling), len(problem["bounds"].lb))
     callback = watcher and (lambda state: watcher(state, optimizer._run))
-    return optimizer.fit(**problem, callback=callback).result_
+    if from_centre:
+        problem = {**problem, "x0": _centre(problem["bounds"])}
+    result = optimizer.fit(**problem, callback=callback).result_
+    if from_centre and result.status == Status.CONVERGED and result.nfev < ceiling:
+        _undo_drift(result, problem)
+    return result
 
 
 class Clock(NamedTuple):
@@ -103,81 +108,29 @@ class Clock(NamedTuple):
         return n_evals < self.first + self.each * self.count(n_evals)
 
 
-def read_limit(name: str, limit: Any, *, least: int = 0) -> float:
-    """Return a limit of SciPy's, in which None and infinity both mean none."""
-    if limit is None or limit == math.inf:
-        return math.inf
-    return check_count(
-        name, int(limit) if isinstance(limit, float) else limit, least=least
-    )
+def _centre(box: Bounds) -> Array:
+    """Return the middle of each closed range, and of an open one the nearest to 0."""
+    is_closed = np.isfinite(box.lb) & np.isfinite(box.ub)
+    middle = np.where(is_closed, box.lb, 0.0) / 2 + np.where(is_closed, box.ub, 0.0) / 2
+    return np.clip(middle, box.lb, box.ub)
 
 
-def read_seed(rng: Any, seed: Any) -> Seed:
-    """Return the seed; without one SciPy obeys ``np.random.seed``, and so do we."""
-    if rng is not None and seed is not None:
-        raise TypeError("rng and seed are two names of one argument: give only one.")
-    given = seed if rng is None else rng
-    if given is None or given is np.random:
-        return int(np.random.randint(2**31 - 1))  # noqa: NPY002
-    is_ours = isinstance(given, int | np.integer | np.random.RandomState)
-    return given if is_ours else np.random.default_rng(given)
+def _undo_drift(result: OptimizeResult, problem: Mapping[str, Any]) -> None:
+    """Put back any variable that started at its best and has moved by mere noise.
 
-
-def closed_box(bounds: Any) -> Bounds:
-    """Return the bounds of a solver that needs them finite."""
-    lower, upper = read_bounds(bounds)
-    if not np.isfinite([lower, upper]).all():
-        raise ValueError(
-            "Bounds must not be inf. For open bounds use skglobal.minimize with an x0."
-        )
-    return Bounds(lower, upper)
-
-
-def describe(
-    func: Any, bounds: Bounds, args: Any, minimizer_kwargs: Any = None, **more: Any
-) -> dict[str, Any]:
-    """Return the arguments of `fit`, with those hidden in `minimizer_kwargs`."""
-    local = dict(minimizer_kwargs or {})
-    if args is None or (isinstance(args, tuple) and not args):
-        args = local.get("args", ())
-    elif isinstance(args, list | np.ndarray):
-        args = tuple(args)
-    if local.get("bounds") is not None:
-        lower, upper = read_bounds(local["bounds"], len(bounds.lb))
-        bounds = Bounds(np.maximum(bounds.lb, lower), np.minimum(bounds.ub, upper))
-    problem = {"func": func, "bounds": bounds, "args": args, **more}
-    for name in ("jac", "constraints"):
-        if not problem.get(name) and not isinstance(local.get(name), str):
-            problem[name] = local.get(name) or None
-    return problem
-
-
-def tuning_in(minimizer_kwargs: Any) -> list[str]:
-    """Return the names in `minimizer_kwargs` that do not describe the problem."""
-    return [
-        f"minimizer_kwargs[{name!r}]"
-        for name in minimizer_kwargs or ()
-        if name not in ("args", "jac", "bounds", "constraints")
-    ]
-
-
-def warn_of_tuning(
-    solver: Callable[..., Any], others: Iterable[str] = (), /, **tuning: Any
-) -> None:
-    """Warn once of all the `tuning` that differs from its default, and of `others`."""
-    parameters = inspect.signature(solver).parameters
-    names = [
-        name
-        for name, value in tuning.items()
-        if not np.array_equal(value, parameters[name].default)
-    ]
-    if names := [*names, *others]:
-        warnings.warn(
-            f"{solver.__name__} searches with skglobal, so settings of SciPy's "
-            f"algorithm do not apply: {', '.join(names)}.",
-            OptimizeWarning,
-            stacklevel=3,
-        )
+    SciPy's `direct` and `shgo` return the centre's coordinates exactly.
+    """
+    start, box = problem["x0"], problem["bounds"]
+    size = np.where(np.isfinite(box.ub - box.lb), box.ub - box.lb, 1.0)
+    x = np.where(np.abs(result.x - start) < _DRIFT * size, start, result.x)
+    if "maxcv" in result or (x == result.x).all():
+        return
+    value = Problem(**{name: problem[name] for name in _DESCRIBING})(x)
+    result.nfev += 1
+    if value <= result.fun:
+        is_answer = (result.xl == result.x).all(axis=1)
+        result.x = result.xl[is_answer] = x
+        result.fun = result.funl[is_answer] = value
 
 
 def is_settled(result: OptimizeResult) -> bool:
@@ -203,11 +156,6 @@ def reason(result: OptimizeResult) -> str:
     if ran_out(result):
         return f"Reached the limit of {result.nfev} evaluations."
     return "Optimization terminated successfully."
-
-
-def target(f_min: float, rtol: float) -> float:
-    """Return the highest value that SciPy takes for `f_min`."""
-    return f_min + rtol * (abs(f_min) or 1.0) if f_min > -math.inf else f_min
 
 
 def is_local(phases: Array) -> Array:

@@ -26,7 +26,22 @@ MODULES = {
 }
 
 # The tests that assert something of SciPy's algorithm, and what that is.
-ABOUT_THE_ALGORITHM = {}
+ABOUT_THE_ALGORITHM = {
+    "test_intermediate_result": "ten generations that still leave something to polish",
+    "test_polish_function": "a call of the user's `polish`",
+    "test_strategy_fn": "a call of the user's `strategy`",
+    "test_deprecated_local_search_options_bounds": "a warning from SciPy's CG",
+    "test_minimizer_kwargs_bounds": "a warning from SciPy's CG",
+    "test_21_3_hess_options_rosen": "Newton-CG's value, 1e-6, where we reach 0",
+    "test_1_maxiter": "a failure after exactly four samples",
+    "test_3_1_no_min_pool_sobol": "12 evaluations with `maxfev=10`",
+    "test_len_tol": "a message about DIRECT's hyperrectangles",
+    "test_vol_tol": "a message about DIRECT's hyperrectangles",
+    "test_pass_takestep": "a call of the user's `take_step`",
+    "test_minimizer_fail": "local searches that fail when given no iterations",
+}
+# It runs ten million evaluations, to see that DIRECT's C code survives them.
+NOT_RUN = "test_no_segmentation_fault"
 
 
 class StandIn:
@@ -55,6 +70,8 @@ def solver_of(item):
 
 def calls_solver(item):
     names = item.function.__code__.co_names
+    if item.originalname == NOT_RUN:
+        return False
     return solver_of(item) in names or ("run_test" in names and "test" in item.name)
 
 

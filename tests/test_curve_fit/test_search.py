@@ -87,7 +87,7 @@ def test_exact_data_end_the_search_at_once():
 def test_rival_of_nearly_equal_quality_is_listed():
     y = observe(lambda x: peak(x, 1, 2, 0.4) + peak(x, 0.99, 7, 0.4), X, ())
     bounds = ([0, 0, 0.1], [5, 10, 0.6])
-    popt, _, info, message, _ = curve_fit(
+    _, _, info, message, _ = curve_fit(
         peak, X, y, bounds=bounds, full_output=True, rng=0
     )
     assert_allclose(info["xl"][:, 1], [2, 7], atol=0.01)

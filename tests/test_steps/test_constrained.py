@@ -81,7 +81,7 @@ def test_minima_on_a_constraint_but_not_its_maxima():
 def test_start_on_a_maximum_of_the_boundary_moves_on():
     hole = NonlinearConstraint(lambda x: x @ x, 0.25, np.inf)
     func = lambda x: (x[0] - 0.1) ** 2 + (x[1] - 0.1) ** 2
-    end, opt = descend(func, [(-1, 1)] * 2, hole, start=0.1)
+    _, opt = descend(func, [(-1, 1)] * 2, hole, start=0.1)
     assert_allclose(opt.minima_, [[0.5 / np.sqrt(2)] * 2], atol=1e-6)
 
 
@@ -105,7 +105,7 @@ def test_curve_of_equal_minima_has_few_rows(func, constraint):
 
 def test_walk_can_be_cut():
     seen = []
-    end, opt = descend(
+    end, _ = descend(
         bowl, BOX, DISC, give_up=lambda at: seen.append(at) or len(seen) > 1
     )
     assert (end.minimum, len(seen)) == (None, 2)

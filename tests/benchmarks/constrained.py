@@ -1,0 +1,81 @@
+"""The constrained problems g01 to g11, beside SciPy's differential_evolution.
+
+    python -m tests.benchmarks.constrained
+
+Both run at their defaults, once for each seed. Solved means feasible to 1e-6 and
+within 1e-4 * max(1, |f*|) of the minimum f*. Calls are counted outside the solver.
+"""
+
+import warnings
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.optimize import NonlinearConstraint, differential_evolution
+
+import skglobal
+from skglobal._gate.constraints import Constraints
+from tests.benchmarks.g_problems import G_PROBLEMS
+from tests.benchmarks.report import command_line, publish, require
+
+SOLVERS = {"skglobal": skglobal.minimize, "SciPy": differential_evolution}
+
+
+class Counted:
+    def __init__(self, func):
+        self.func, self.n_calls = func, 0
+
+    def __call__(self, x):
+        self.n_calls += 1
+        return self.func(x)
+
+
+def run(solver, name, seed):
+    """Return whether a run solved the problem, and its calls of f and a constraint."""
+    problem = G_PROBLEMS[name]
+    func = Counted(problem.func)
+    constraints = [
+        NonlinearConstraint(Counted(c.fun), c.lb, c.ub)
+        for c in np.atleast_1d(problem.constraints)
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        x = SOLVERS[solver](func, problem.bounds, constraints=constraints, rng=seed).x
+    is_feasible = Constraints(problem.constraints).violation(x) <= 1e-6
+    is_low = problem(x) <= problem.f_min + 1e-4 * max(1, abs(problem.f_min))
+    return is_feasible and is_low, func.n_calls, constraints[0].fun.n_calls
+
+
+def cells(means):
+    """Format a row of (solved, evaluations, constraint calls) for each solver."""
+    return [
+        text for s, n, m in means for text in (f"{s:.3g}", f"{n:,.0f}", f"{m:,.0f}")
+    ]
+
+
+def main():
+    parser = command_line(__doc__)
+    parser.add_argument("--seeds", type=int, default=1, help="runs of each problem")
+    options = parser.parse_args()
+    outcomes = Parallel(options.jobs)(
+        delayed(run)(solver, name, 100 + seed)
+        for name in G_PROBLEMS
+        for solver in SOLVERS
+        for seed in range(options.seeds)
+    )
+    means = np.reshape(outcomes, (len(G_PROBLEMS), len(SOLVERS), -1, 3)).mean(axis=2)
+    rows = [[name, *cells(row)] for name, row in zip(G_PROBLEMS, means, strict=True)]
+    ours, theirs = totals = means.sum(axis=0)
+    counts = ["evaluations", "constraint calls"]
+    header = ["Problem", "`minimize` solved", *counts, "SciPy's DE solved", *counts]
+    publish(
+        "constrained", header, [*rows, ["all", *cells(totals)]], write=options.write
+    )
+    require(
+        {
+            "at least as many solved": ours[0] >= theirs[0],
+            "in a tenth of the evaluations": ours[1] <= theirs[1] / 10,
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()
