@@ -154,6 +154,19 @@ def test_processes_serve_the_next_run_and_end_when_none_comes(monkeypatch):
     wait_until(lambda: not any(psutil.pid_exists(int(pid)) for pid in first))
 
 
+def test_a_process_that_gains_memory_is_not_replaced():
+    def func(x):
+        if not hasattr(sys, "model"):
+            sys.model = b"1" * 320_000_000
+            time.sleep(1.1)  # loky looks at the memory once a second
+        elif x[0] > 0:
+            sys.model = None
+        return os.getpid()
+
+    opt = taboo(n_jobs=2, max_evals=6).fit(func, BOX, x0=STARTS)
+    assert len(set(opt.history_.fun)) <= 2
+
+
 def test_a_process_that_lost_its_large_function_gets_it_again(tmp_path):
     def func(x, ballast):
         if x[0] == -3:
@@ -240,6 +253,14 @@ class TestTheUsersOwnProcesses:
             with pytest.raises(RuntimeError, match="cannot replace"):
                 opt.fit(lambda x: os._exit(1) if x[0] > 1 else 0, BOX, x0=STARTS)
         assert opt.n_evals_ >= 4
+
+    def test_a_child_that_has_used_workers_can_exit(self):
+        context = multiprocessing.get_context("fork")
+        child = context.Process(target=taboo(n_jobs=2).fit, args=(sum, BOX))
+        child.start()
+        child.join(60)
+        child.kill()
+        assert child.exitcode == 0
 
     def test_any_other_joblib_backend(self):
         opt = Multistart(random_state=0, max_evals=12)

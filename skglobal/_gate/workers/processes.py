@@ -4,12 +4,14 @@ In one executor of many processes a death takes every running evaluation with it
 and hides which of them was the cause.
 """
 
+import multiprocessing
 import os
 import re
 import sys
 import threading
+import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -19,21 +21,48 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from skglobal._gate.function import Function
 from skglobal._gate.workers import remote
-from skglobal._gate.workers.parcel import MISSING, Errand, Task, by_value
+from skglobal._gate.workers.parcel import Errand, Task, by_value
 from skglobal._gate.workers.pool import FuturePool, death_at
 
 _IDLE_SECONDS = 300  # for which a process waits for another run, as in joblib
+
+
+class _Worker:
+    """One process."""
+
+    def __init__(self, env: dict[str, str]) -> None:
+        self._executor = ProcessPoolExecutor(
+            max_workers=1,
+            initializer=by_value(remote.settle_in),
+            initargs=(os.getpid(), ProcessPoolExecutor.__module__),
+            env=env,
+        )
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Return the future of a call."""
+        self._latest = self._executor.submit(function, *args)
+        return self._latest
+
+    def end(self) -> None:
+        """Kill the process, whatever it is doing."""
+        # loky's manager thread fails if this overtakes a call that it has yet to send.
+        while not (self._latest.running() or self._latest.done()):
+            time.sleep(0.001)
+        self._executor.shutdown(kill_workers=True)
 
 
 class _Spares:
     """Processes that runs pass on, since starting one takes a while."""
 
     def __init__(self) -> None:
-        self.workers: list[ProcessPoolExecutor] = []
+        self.workers: list[_Worker] = []
         self._timer: threading.Timer | None = None
 
-    def add(self, workers: list[ProcessPoolExecutor]) -> None:
+    def add(self, workers: list[_Worker]) -> None:
         """Keep `workers`, and end all spare ones unless a run ends again soon."""
+        if multiprocessing.parent_process() is not None:
+            _end(workers)  # a child could not exit while they live
+            return
         self.workers += workers
         if self._timer is not None:
             self._timer.cancel()
@@ -53,8 +82,8 @@ class ProcessPool(FuturePool):
         super().__init__(function, size)
         self._env = _thread_limits(backend, size)
         self._spares = _spares[os.getpid(), *self._env.values()]
-        self._free: list[ProcessPoolExecutor] = []
-        self._busy: dict[Any, ProcessPoolExecutor] = {}
+        self._free: list[_Worker] = []
+        self._busy: dict[Any, _Worker] = {}
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -73,18 +102,13 @@ class ProcessPool(FuturePool):
                     worker.submit(by_value(remote.discard), self._parcel.token)
             self._spares.add(self._free)
 
-    def _hire(self) -> ProcessPoolExecutor:
+    def _hire(self) -> _Worker:
         briefing = self._parcel.token, self._packed, os.getcwd(), sys.path
         while True:
             try:
                 worker = self._spares.workers.pop()
             except IndexError:
-                worker = ProcessPoolExecutor(
-                    max_workers=1,
-                    initializer=by_value(remote.follow_parent),
-                    initargs=(os.getpid(),),
-                    env=self._env,
-                )
+                worker = _Worker(self._env)
             with suppress(BrokenExecutor):  # a spare one may have died meanwhile
                 worker.submit(by_value(remote.prepare), *briefing)
                 return worker
@@ -104,22 +128,17 @@ class ProcessPool(FuturePool):
         try:
             reply = future.result()
         except BrokenExecutor as error:
-            _end([worker])
+            worker.end()
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
             return death_at(task, code[1] if code else "cause unknown")
-        if reply == MISSING:
-            # loky has replaced the process, and would again: it takes memory gained
-            # after the first task for a leak. A new one gets the function first.
-            _end([worker])
-        else:
-            self._free.append(worker)
+        self._free.append(worker)
         return reply
 
 
-def _end(workers: list[ProcessPoolExecutor]) -> None:
+def _end(workers: list[_Worker]) -> None:
     with suppress(IndexError):  # a run on another thread may take the last one
         while True:
-            workers.pop().shutdown(kill_workers=True)
+            workers.pop().end()
 
 
 def _thread_limits(backend: Any, n_workers: int) -> dict[str, str]:

@@ -5,6 +5,7 @@ then starts without loading SciPy and scikit-learn, several times sooner and
 smaller, and a cluster needs no skglobal installed.
 """
 
+import math
 import os
 import pickle
 import sys
@@ -67,8 +68,11 @@ def prepare(token: str, packed: bytes, folder: str, path: list[str]) -> None:
     unpack(token, packed)
 
 
-def follow_parent(parent: int) -> None:
-    """End a local process when its parent is killed: nobody awaits its answer."""
+def settle_in(parent: int, loky_module: str) -> None:
+    """Make a local process last as long as its parent, and no longer."""
+    # loky takes a gain of 300 MB for a leak and replaces the process, so large args
+    # or a loaded model would be thrown away again and again. It has no option for it.
+    vars(sys.modules[loky_module])["_MAX_MEMORY_LEAK_SIZE"] = math.inf
 
     def watch() -> None:
         while os.getppid() == parent:
