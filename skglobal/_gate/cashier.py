@@ -67,6 +67,10 @@ class Cashier:
         outcome = outcomes if isinstance(outcomes, Failure) else outcomes[0]
         return self._record_of(x, phase, outcome)
 
+    def differentiate(self, x: Array) -> Gradient:
+        """Likewise call a separate `jac`."""
+        return self._gradient_of(x, self.function.gradient(x))
+
     def pay(
         self, first: int, orders: list[Order], enter: Callable[[Record], None]
     ) -> None:
@@ -128,11 +132,7 @@ class Cashier:
         """Pass the gradient at each point to `enter`, in any order."""
 
         def receive(x: Array, outcome: Array | Failure) -> None:
-            if isinstance(outcome, Failure):
-                error = self.failures.tolerate("jac", outcome)
-                gradient = Gradient(x, np.full_like(x, np.nan), error)
-            else:
-                gradient = Gradient(x, outcome)
+            gradient = self._gradient_of(x, outcome)
             if self.journal is not None:
                 self.journal.save_gradient(gradient)
             enter(gradient)
@@ -180,6 +180,12 @@ class Cashier:
         for (method, x), check, deliver in jobs:
             check()
             deliver(getattr(self.function, method)(x))
+
+    def _gradient_of(self, x: Array, outcome: Array | Failure) -> Gradient:
+        if not isinstance(outcome, Failure):
+            return Gradient(x, outcome)
+        error = self.failures.tolerate("jac", outcome)
+        return Gradient(x, np.full_like(x, np.nan), error)
 
     def _record_of(self, x: Array, phase: str, outcome: Evaluation | Failure) -> Record:
         error = None

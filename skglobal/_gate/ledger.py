@@ -50,6 +50,11 @@ class Ledger:
         # neither can, the workers need not wait for each other.
         pauses = monitor.can_stop and not self.function.vectorized
         self._between_looks = batch_size if pauses else sys.maxsize
+        self._one_by_one = (
+            cashier.is_direct
+            and not self.function.vectorized
+            and (batch_size == 1 or not pauses)
+        )
         self._only_shows = monitor.is_watching and not monitor.can_stop
         self._n_points = math.inf if noisy and space.dim else space.n_points
         self._gradient_points = PointTable(space.n_features)
@@ -89,12 +94,15 @@ class Ledger:
 
     def values(self, points: Points, phases: Sequence[str]) -> list[float]:
         """Return the values of rows, paying for as many as the limits allow."""
+        if self._one_by_one:
+            return self._values_one_by_one(points, phases)
         history, orders = self.history, list(zip(points, phases, strict=True))
         if self._noisy:
             rows = self._buy(orders, self.has_value_at)
         else:
             unpaid = _distinct(orders, self.has_value_at)
-            self.note_idle(len(orders) - len(unpaid))
+            if not unpaid:
+                self.note_idle(len(orders))
             rows = self._buy(unpaid, self.has_value_at)
             if len(rows) < len(orders):
                 rows = [history._points.find(x) for x, _ in orders]
@@ -102,9 +110,18 @@ class Ledger:
 
     def gradients(self, points: Points, phases: Sequence[str]) -> list[Array]:
         """Return the user's gradient at each row."""
+        if len(points) == 1:  # as nearly always, and worth a short way
+            if (row := self._gradient_points.find(points[0])) >= 0:
+                self.note_idle()
+                return [self._gradients.array[row]]
+            if self._cashier.is_direct and not self.function.returns_pairs:
+                self.limits.check(len(self.history))
+                self._enter_gradient(gradient := self._cashier.differentiate(points[0]))
+                return [gradient.jac]
         unpaid = _distinct(zip(points, phases, strict=True), self.has_gradient_at)
-        self.note_idle(len(points) - len(unpaid))
-        if self.function.returns_pairs:
+        if not unpaid:
+            self.note_idle(len(points))
+        elif self.function.returns_pairs:
             self._buy(unpaid, self.has_gradient_at)
         else:
             points_unpaid, n_evals = [x for x, _ in unpaid], len(self.history)
@@ -130,6 +147,21 @@ class Ledger:
         """End the history with whatever was paid for and never asked for."""
         for record in self._backlog.take_all():
             self._record(record)
+
+    def _values_one_by_one(self, points: Points, phases: Sequence[str]) -> list[float]:
+        """Do as `values` does, without the cost of forming batches."""
+        history, values = self.history, []
+        first = n_evals = len(history)
+        for x, phase in zip(points, phases, strict=True):
+            if self._noisy or (row := history._points.find(x)) < 0:
+                self.limits.check(n_evals)
+                self._enter(self._cashier.evaluate(x, phase))
+                self._observe()
+                row, n_evals = n_evals, n_evals + 1
+            values.append(history._values[row])
+        if n_evals == first:
+            self.note_idle(len(values))
+        return values
 
     def _buy(self, orders: list[Order], is_known: Callable[[Array], bool]) -> list[int]:
         """Enter `orders` a batch at a time; return the rows of those not adopted."""

@@ -99,7 +99,13 @@ def kill_all(n_kills, write):
         totals[optimizer.__name__] += kills, lost, repeated, kills * n_jobs, same, 1
         turn += 1
     totals["all"] = sum(totals.values())
-    header = ["Method", "Kills", "Finished and lost", "Paid again", "Workers killed"]
+    header = [
+        "Method",
+        "Kills",
+        "Finished and lost",
+        "Paid again",
+        "In flight, at most",
+    ]
     rows = [[name, *t[:4], f"{t[4]} of {t[5]}"] for name, t in totals.items()]
     publish("kills", [*header, "Runs with the unbroken result"], rows, write=write)
     return {
