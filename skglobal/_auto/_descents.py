@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from skglobal._auto._progress import Progress
 from skglobal._steps.basins import hill_between
 from skglobal._steps.descent import Descent
 from skglobal._steps.quasi_newton import CAREFUL, Cut, Iterate, Stride
@@ -13,7 +14,8 @@ from skglobal._typing import Array
 
 _PATIENCE = 10.0  # how many steps' worth of progress a descent may lag behind
 _FINE_RAY = 5e-5 * 2.0 ** np.arange(7)  # distances along each axis, on average
-_LOOK_AROUND = 24  # steps of one descent between looks at the wider surroundings
+_WIDE_RAY = 64 * _FINE_RAY
+_LOOK_AROUND = 24  # steps of one descent between wide rays
 _RUGGED_STEPS = 15  # and two for each variable
 _KEPT_ENDS = 300
 _NEARBY = 1e-3
@@ -34,8 +36,6 @@ class Descents:
         Whether there is any sign of more than one basin.
     lowest_from_afar : float
         The least value reached from a start that knew nothing of the best point.
-    settled : float
-        The least value from which a patient descent has nothing to gain.
     inverse_hessian : ndarray or None
         The shape of the best basin.
     """
@@ -46,9 +46,15 @@ class Descents:
         self.ends: deque[Descent] = deque(maxlen=_KEPT_ENDS)
         self.n_ends = 0
         self.is_rugged = self.is_multimodal = False
-        self.lowest_from_afar = self.settled = math.inf
+        self.lowest_from_afar = math.inf
         self.inverse_hessian: Array | None = None
+        self._settled = math.inf
         self._n_steps, self._next_rays = 0, 4
+
+    @property
+    def best_is_settled(self) -> bool:
+        """Whether a descent from the best point has nothing more to gain."""
+        return self._objective.best_fun >= self._settled
 
     def from_afar(self, x: Array, fx: float | None, stride: Stride, phase: str) -> None:
         """Descend from a fresh start."""
@@ -71,40 +77,37 @@ class Descents:
         # along a narrow valley even the best one crawls for a while.
         count = self.n_ends + 1
         patience = _PATIENCE * (count & -count) ** 1.5
-        values: list[float] = []
-        shape = None
+        progress = Progress(objective)
 
         def give_up(at: Iterate) -> bool:
-            nonlocal shape
-            shape = at.inverse_hessian
-            values.append(at.fun)
-            if len(values) % _LOOK_AROUND == 0:
-                self._cast_ray(at.x, _FINE_RAY * 2**6)  # a lower point makes it lag
+            progress.add(at)
+            if progress.n_steps % _LOOK_AROUND == 0:
+                self._cast_ray(at.x, _WIDE_RAY)  # a lower point makes it lag
             return (
                 (cut is not None and cut(at))
-                or (
-                    len(values) >= 3
-                    and _lags(at, values[-3], objective.best_fun, patience)
-                )
+                or progress.lags(patience)
+                or progress.can_wait()
                 or self._finds_it_rugged(at)
             )
 
         end = self._run.descend(x, fx, stride=stride, give_up=give_up, phase=phase)
-        if end.is_new and self._is_best(end):
-            self.settled, self.inverse_hessian = objective.best_fun, shape
-        elif end.minimum is not None and self._is_best(end):
-            self.settled = objective.best_fun
+        self._learn_from(end, progress)
         self.note(end, phase)
         return end
 
     def polish(self, max_steps: float = math.inf) -> None:
         """Descend from the best point without giving up."""
-        objective = self._objective
+        objective, progress = self._objective, Progress(self._objective)
         x, fx = objective.best_x, objective.best_fun
-        self.settled = fx
-        stride = CAREFUL._replace(max_steps=max_steps)
-        if self._is_best(self._run.descend(x, fx, stride=stride, phase="polish")):
-            self.settled = objective.best_fun
+        stride = CAREFUL._replace(
+            max_steps=max_steps, inverse_hessian=self.inverse_hessian
+        )
+        end = self._run.descend(
+            x, fx, stride=stride, give_up=progress.add, phase="polish"
+        )
+        self._learn_from(end, progress)
+        if progress.n_steps < max_steps / 2:
+            self._settled = objective.best_fun
 
     def note(self, end: Descent, phase: str) -> None:
         """Keep the end of a search."""
@@ -118,6 +121,14 @@ class Descents:
             with objective.phase(phase):
                 hill = hill_between(objective, end.x, objective.best_x, end.fun)
             self.is_multimodal |= hill
+
+    def _learn_from(self, end: Descent, progress: Progress) -> None:
+        if not self._is_best(end):
+            return
+        if progress.last is not None and (end.is_new or not self.best_is_settled):
+            self.inverse_hessian = progress.last.inverse_hessian
+        if end.minimum is not None:
+            self._settled = self._objective.best_fun
 
     def _is_best(self, end: Descent) -> bool:
         return end.fun < math.inf and math.dist(end.x, self._objective.best_x) < _NEARBY
@@ -140,11 +151,3 @@ class Descents:
         direction = self._run.rng.standard_normal(len(x))
         direction *= math.sqrt(len(x)) / math.hypot(*direction)
         return self._objective(x + distances[:, None] * direction)
-
-
-def _lags(at: Iterate, earlier: float, best_fun: float, patience: float) -> bool:
-    """Say whether neither the last steps nor the model promise to close the gap."""
-    pace = earlier - at.fun
-    if at.goal_fun > -math.inf:
-        pace = max(pace, at.fun - at.goal_fun)
-    return at.fun - best_fun > patience * pace

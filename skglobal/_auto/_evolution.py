@@ -13,7 +13,7 @@ from skglobal._steps.quasi_newton import Stride
 from skglobal._typing import Array
 
 _WIDE_SHARE, _NARROW_SHARE = 0.7, 0.15
-_RUGGED_NARROW_SHARE = 0.4
+_RUGGED_NARROW_SHARE = 0.8
 _FIRST_POPULATION = 4  # times the usual one
 _MAX_POPULATION = 2000
 _SIGMA = 0.2
@@ -22,7 +22,7 @@ _REHEAT = 2
 _REHEAT_DECADES = -1.5, -0.8
 _WIDE = 0.03
 _TREND_SHARE = 4.0
-_NARROW_DECADES = -3.0, -1.3
+_NARROW_DECADES = -2.5, -1.2
 _PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
 _HAND_OVER = 0.02  # the reach below which a descent may take over
 
@@ -49,6 +49,7 @@ class _Restarts(Arm):
         else:
             points = strategy.ask()
             strategy.tell(values := self.objective(points))
+        self._observe(strategy, values)
         lag = strategy.best_fun - self.objective.best_fun
         if strategy.is_spent() or lag > _PATIENCE * strategy.variation:
             self.descents.note(Descent(strategy.best_x, strategy.best_fun), self.phase)
@@ -57,6 +58,9 @@ class _Restarts(Arm):
             self._next_look = strategy.reach / 4
             if self._hand_over(strategy, points, values):
                 self._strategy = None
+
+    def _observe(self, strategy: CMAES, values: Array) -> None:
+        """See the values of a generation."""
 
     def _hand_over(self, strategy: CMAES, points: Array, values: Array) -> bool:
         """Let a descent finish a run that has come down to one smooth basin."""
@@ -87,11 +91,15 @@ class WideEvolution(_Restarts):
     def share(self) -> float:
         return _TREND_SHARE if self._sees_trend else _WIDE_SHARE
 
-    def step(self) -> None:
-        super().step()
-        # Beating every descent while still sampling widely is the sign of a trend.
-        if (strategy := self._strategy) is not None and strategy.reach > _WIDE:
-            self._sees_trend |= strategy.best_fun < self.descents.lowest_from_afar
+    def _observe(self, strategy: CMAES, values: Array) -> None:
+        """Look for a trend: a whole wide generation has fallen, below every descent."""
+        if strategy.generation == 1:
+            self._first_best = strategy.best_fun
+        elif not self._sees_trend and strategy.reach > _WIDE:
+            self._sees_trend = (
+                strategy.best_fun < self.descents.lowest_from_afar
+                and 2 * np.sum(values < self._first_best) > np.sum(values < math.inf)
+            )
 
     def _new_strategy(self) -> CMAES:
         dim = self.objective.dim

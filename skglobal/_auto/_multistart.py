@@ -13,8 +13,8 @@ from skglobal._steps.run import Run
 from skglobal._steps.sampling import SobolStream
 from skglobal._typing import Array
 
-_SHARE = 0.3
-_FEW_VARIABLES = 4  # with this many the share is doubled, for samples cover the box
+_SHARE = 0.55
+_FEW_VARIABLES = 2  # with this many the share is doubled, for samples cover the box
 _SAMPLES = 5  # a step, for each variable
 _STRIDE = Stride(first=0.03, growth=math.inf)
 _KEPT = 2000  # samples; this bounds the time of a step

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from statistics import median
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._steps.quasi_newton import BOLD, CAREFUL
 from skglobal._steps.run import Run
 
-_LEADER_BONUS = 3.0  # on the share of the arm that last improved the best point
-# Evaluations without progress, for each variable, after which an open-ended run stops.
+_LEADER_BONUS = 3.0  # on the share of the arm that last made progress
+_PROGRESS = 1e-9  # the least gain that counts, as a share of the other ends' height
+# Evaluations without progress, times d + 1, after which a run without limits stops.
 _EASY_WAIT, _HARD_WAIT = 60, 400
+_LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
+_POLISH_GAP = 1.3  # the run grows by this factor between one polish and the next
 
 
 class Portfolio:
@@ -27,9 +31,10 @@ class Portfolio:
         self._used = dict.fromkeys(self._arms, 0.0)
         self._busy: set[str] = set()
         self._leader: str | None = None
+        self._best_fun = math.inf
         self._n_charged = self._last_progress = 0
-        self._best_fun, self._best_x = math.inf, run.rng.random(run.objective.dim)
-        self._is_polishing = False
+        self._next_polish = 0.0
+        self._has_had_last_chance = False
 
     def search(self, *, opens_with_descent: bool = True) -> str:
         """Search until a limit stops the run or progress has ceased; say which."""
@@ -38,23 +43,33 @@ class Portfolio:
             (x, fx, CAREFUL._replace(growth=BOLD.growth))
             for x, fx in zip(objective.starts, objective.start_values, strict=True)
         ]
-        if not openings:
-            # No start is nearer to the average minimum than one near the middle.
-            x = self._run.rng.uniform(0.4, 0.6, objective.dim)
-            openings = [(x, None, BOLD)] * opens_with_descent
+        if opens_with_descent and not openings:
+            # Wherever the minimum is, on average the middle is nearest to it.
+            openings = [(self._run.rng.uniform(0.4, 0.6, objective.dim), None, BOLD)]
 
         def take_turns() -> None:
             while openings:
                 self._descents.from_afar(*openings.pop(0), "descent")
                 self._note_progress(None)
             while not self._is_over():
-                self._polish_if_due() or self._take_turn()
                 objective.count_iteration()
+                if self._polish_is_due():
+                    self._polish()
+                else:
+                    self._take_turn()
 
         self._run.side_by_side(take_turns)
-        if objective.best_fun < self._descents.settled:
+        if not self._descents.best_is_settled:
             self._descents.polish()
-        return self._explain()
+        seen = "Several basins" if self._descents.is_multimodal else "No second basin"
+        return (
+            f"{seen} showed, and the last {self._waited} evaluations brought no "
+            "progress. Set max_evals to search for longer."
+        )
+
+    @property
+    def _waited(self) -> int:
+        return self._objective.n_evals - self._last_progress
 
     def _take_turn(self) -> None:
         free = [
@@ -73,37 +88,41 @@ class Portfolio:
         self._n_charged = self._objective.n_evals
 
     def _charge(self, phase: str, n_evals: int) -> None:
-        is_recent = self._objective.n_evals < 1.5 * self._last_progress
-        bonus = _LEADER_BONUS if phase == self._leader and is_recent else 1.0
+        leads = phase == self._leader and self._waited < self._last_progress / 2
+        bonus = _LEADER_BONUS if leads else 1.0
         self._used[phase] += n_evals / (self._arms[phase].share * bonus)
 
     def _note_progress(self, phase: str | None) -> None:
-        objective = self._objective
-        fun = objective.best_fun
-        if fun + 1e-12 * abs(fun) < self._best_fun:
-            x = objective.best_x
-            if math.dist(x, self._best_x) > 1e-7:
-                self._leader, self._last_progress = phase, objective.n_evals
-            self._best_fun, self._best_x = fun, x
+        fun, ends = self._objective.best_fun, self._descents.ends
+        if fun < self._best_fun:
+            height = median(end.fun for end in ends) - fun if ends else 0.0
+            if self._best_fun - fun > max(_PROGRESS * height, 1e-13 * abs(fun)):
+                self._leader, self._last_progress = phase, self._objective.n_evals
+                self._best_fun = fun
 
-    def _polish_if_due(self) -> bool:
-        """Descend from a best point that was left, or is about to be left, as it is."""
-        objective = self._objective
-        if self._is_polishing or not objective.best_fun < self._descents.settled:
+    def _polish_is_due(self) -> bool:
+        """Say whether the best point was left, or is about to be left, unfinished."""
+        objective, descents = self._objective, self._descents
+        if descents.best_is_settled or "polish" in self._busy:
             return False
-        waited = objective.n_evals - self._last_progress
-        is_stale = waited > max(0.2 * objective.n_evals, 20 * objective.dim)
-        is_stale &= not self._descents.is_rugged
-        last_chance = min(20 * (objective.dim + 1), 0.1 * objective.limits.ceiling)
-        if not (is_stale or objective.remaining < last_chance):
-            return False
-        self._is_polishing = True
-        self._descents.polish(
-            max_steps=20 + 0.05 * objective.n_evals / (objective.dim + 1)
+        last_chance = min(25 * (objective.dim + 1), 0.15 * objective.limits.ceiling)
+        if objective.remaining < last_chance and not self._has_had_last_chance:
+            self._has_had_last_chance = True
+            return True
+        is_stale = self._waited > max(0.2 * objective.n_evals, 20 * objective.dim)
+        return (
+            is_stale
+            and objective.n_evals > self._next_polish
+            and not descents.is_rugged
         )
-        self._is_polishing = False
+
+    def _polish(self) -> None:
+        objective = self._objective
+        self._busy.add("polish")
+        self._descents.polish(30 + 0.05 * objective.n_evals / (objective.dim + 1))
+        self._busy.discard("polish")
+        self._next_polish = _POLISH_GAP * objective.n_evals
         self._note_progress(self._leader)
-        return True
 
     def _is_over(self) -> bool:
         objective = self._objective
@@ -111,13 +130,5 @@ class Portfolio:
             return False
         is_hard = self._descents.is_multimodal or not len(self._run.minima)
         wait = (_HARD_WAIT if is_hard else _EASY_WAIT) * (objective.dim + 1)
-        wait += self._last_progress * (1.0 if is_hard else 0.5)
-        return objective.n_evals - self._last_progress > self._patience * wait
-
-    def _explain(self) -> str:
-        waited = self._objective.n_evals - self._last_progress
-        seen = "Several basins" if self._descents.is_multimodal else "No second basin"
-        return (
-            f"{seen} showed, and the last {waited} evaluations brought no progress. "
-            "Set max_evals to search for longer."
-        )
+        wait += _LATE_PROGRESS * self._last_progress
+        return self._waited > self._patience * wait

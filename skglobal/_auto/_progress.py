@@ -1,0 +1,59 @@
+"""Judge a descent by its steps so far."""
+
+import math
+
+from skglobal._gate.objective import Objective
+from skglobal._steps.quasi_newton import Iterate
+
+_CHEAP = 100  # evaluations; a descent that costs fewer is simply finished
+_SMALL_BASIN = 0.05  # the distance covered along each axis, on average
+_NEARLY_DONE = 1e-2  # the pace, as a share of all that the descent has gained
+
+
+class Progress:
+    """The course of one descent."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._values: list[float] = []
+        self.last: Iterate | None = None
+
+    @property
+    def n_steps(self) -> int:
+        """The number of iterates so far."""
+        return len(self._values)
+
+    def add(self, at: Iterate) -> bool:
+        """Note an iterate, and let the descent go on."""
+        if self.last is None:
+            self._start = at.x
+        self.last = at
+        self._values.append(at.fun)
+        return False
+
+    def lags(self, patience: float) -> bool:
+        """Say whether the descent is too slow to catch up with the best value."""
+        return self._values[-1] - self._objective.best_fun > patience * self._pace()
+
+    def can_wait(self) -> bool:
+        """Say whether a costly descent has all but finished in a small basin.
+
+        Such a basin is rarely the best, so its last digits are left for later.
+        """
+        assert self.last is not None
+        dim = self._objective.dim
+        cost = self.n_steps * (2 if self._objective.has_gradient else dim + 2)
+        return (
+            cost > _CHEAP
+            and self._pace() < _NEARLY_DONE * (self._values[0] - self._values[-1])
+            and math.dist(self._start, self.last.x) < _SMALL_BASIN * math.sqrt(dim)
+        )
+
+    def _pace(self) -> float:
+        """Return the gain of the last two steps, or what the model still promises."""
+        if self.last is None or self.n_steps < 3:
+            return math.inf
+        pace = self._values[-3] - self._values[-1]
+        if self.last.goal_fun == -math.inf:
+            return pace
+        return max(pace, self.last.fun - self.last.goal_fun)
