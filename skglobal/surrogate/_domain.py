@@ -6,7 +6,7 @@ from skglobal._gate.repair import Region
 from skglobal._gate.space import Space
 from skglobal._typing import Array
 
-_MAX_REPAIRS = 8  # of one step's candidates; a repair costs about as much as a fit
+_MAX_REPAIRS = 6  # of one step's candidates; a repair costs about as much as a fit
 
 
 class Domain:
@@ -51,14 +51,17 @@ class Domain:
         """Return the first of these admitted rows that may still be proposed."""
         return next(filter(self.is_free, candidates), None)
 
-    def walls(self, point: Array) -> tuple[Array, Array, Array]:
-        """Return the box and the linearised constraints, for `walled_step`."""
+    def walls(self, point: Array, pinned: Array) -> tuple[Array, Array, Array]:
+        """Return the limits on a step that keeps `pinned` axes, for `walled_step`."""
+        axes = np.eye(self.dim)
+        rows, room = np.vstack([axes, -axes]), np.concatenate([point, 1 - point])
+        equal = np.zeros(len(room), dtype=bool)
         if self.region is not None:
-            walls = self.region.walls(point, integers=True)
-            return walls.rows, np.where(walls.equal, 0, walls.room), walls.equal
-        sides = np.eye(self.dim)
-        room = np.concatenate([point, 1 - point])
-        return np.vstack([sides, -sides]), room, np.zeros(len(room), dtype=bool)
+            walls = self.region.walls(self.space.snap(point), integers=True)
+            rows, room, equal = walls.rows, walls.room, walls.equal
+        equal = np.append(equal, pinned[pinned])
+        room = np.where(equal, 0, np.append(room, point[pinned]))
+        return np.vstack([rows, axes[pinned]]), room, equal
 
     def integer_steps(self, point: Array) -> Array:
         """Return how far each axis must move to change an integer; 0 if it is none."""

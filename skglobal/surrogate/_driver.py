@@ -16,7 +16,9 @@ from skglobal.surrogate._settings import Settings
 
 _FRUITLESS_STARTS = 3  # this many in a row end a search that has no limit
 _SAME_VALUE = 1e-6  # as a share of the way from the median value to the least
-_DESCENT_COST = 20  # evaluations for each of dim + 1
+# Confirming a minimum takes some 15 evaluations for each of dim + 1, and finds
+# nothing new, so it is done only while there are this many left.
+_AMPLE = 50
 
 
 class Driver:
@@ -60,14 +62,12 @@ class Driver:
         self.catch_up()
         points = proposer.ask(int(min(objective.batch_size, objective.remaining)))
         if not len(points):
-            objective(
-                np.full(objective.dim, 0.5)
-            )  # the gate knows if nothing is feasible
+            # If nothing is feasible, this gets the gate to say so.
+            objective(np.full(objective.dim, 0.5))
             raise Stop(Status.EXHAUSTED, "The search found no new point to try.")
         objective.count_iteration()
-        _evaluate(
-            objective, points, [p.phase for p in proposer.pending[-len(points) :]]
-        )
+        phases = [asked.phase for asked in proposer.pending[-len(points) :]]
+        _evaluate(objective, points, phases)
 
     def catch_up(self) -> None:
         """Tell the proposer the evaluations that it has not seen."""
@@ -78,12 +78,14 @@ class Driver:
     def _confirm_minimum(self) -> None:
         """Let the descent check, and list, a best point at which a start converged."""
         objective, start = self._run.objective, self.proposer.start
-        cost = _DESCENT_COST * (objective.dim + 1)
+        is_ample = objective.remaining >= _AMPLE * (objective.dim + 1)
         is_new = start.best_fun < min(self._confirmed, self.proposer.rival)
-        if start.has_converged and is_new and objective.remaining >= cost:
+        if start.has_converged and is_new and is_ample:
             with objective.allowance(objective.remaining / 2):
                 self._run.polish()
-            self._confirmed = objective.best_fun
+            self.catch_up()
+            start.settle()
+            self._confirmed = start.best_fun
 
     def _is_fruitless(self) -> bool:
         ends = [fun for _, fun in self.proposer.ends]

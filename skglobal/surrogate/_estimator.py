@@ -18,6 +18,7 @@ from skglobal.surrogate._campaign import Campaign
 from skglobal.surrogate._driver import Driver, report_estimate
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._surface import least_samples
 
 
 class SurrogateSearch(BaseOptimizer):
@@ -230,7 +231,7 @@ class SurrogateSearch(BaseOptimizer):
         )
 
     def _check_params(self, run: Run) -> None:
-        self._settings()
+        least_samples(self._settings().surrogate, max(run.objective.dim, 1))
 
     def _is_noisy(self) -> bool:
         return self._settings().noisy

@@ -13,8 +13,9 @@ LINEAR, QUADRATIC, ROUND, SEPARABLE, SMOOTH, ROUGH, DISTANT, NOISE = range(8)
 FIRST_WEIGHTS = np.array([30, 1, 1, 1, 0.1, 0.1, 1e-3, 1e-4])
 
 # The constants below were tuned on the BBOB suite in 2 to 10 dimensions.
-_LENGTH = 0.7  # of the Matérn terms, in units of the points' distance from the centre
-_LEAST_LINEAR, _LEAST_QUADRATIC = 30.0, 0.2  # without them a search creeps
+_LENGTH = 2.0  # of the Matérn terms, in units of the points' distance from the centre
+# Left to the likelihood, the residual swallows the polynomial and the steps creep.
+_SLOPE_WEIGHT, _MOST_ROUND, _MOST_SEPARABLE, _MOST_RESIDUAL = 30.0, 1.0, 1.0, 1e-4
 _LEARNING_RATE = 0.7
 _LEAST_SHARE = 1e-3  # each term keeps this many degrees of freedom, so it can return
 _LOG_OFFSETS = np.array([3, 1, 0.3, 0.1])
@@ -127,10 +128,13 @@ class LocalModel:
         weights = (
             self._weights * np.clip(explained / expected, 0.1, 10) ** _LEARNING_RATE
         )
-        largest = weights.max()
-        least = np.clip(_LEAST_SHARE / expected / largest, 1e-20, 1e-3)
-        least[[LINEAR, QUADRATIC]] = _LEAST_LINEAR, _LEAST_QUADRATIC
-        return np.maximum(weights / largest, least)
+        weights = np.maximum(weights, np.minimum(_LEAST_SHARE / expected, 1e-3))
+        weights /= weights[QUADRATIC]
+        weights[LINEAR] = _SLOPE_WEIGHT
+        weights[ROUND] = min(weights[ROUND], _MOST_ROUND)
+        weights[SEPARABLE] = min(weights[SEPARABLE], _MOST_SEPARABLE)
+        weights[SMOOTH:] *= min(1, _MOST_RESIDUAL / weights[SMOOTH:].max())
+        return np.maximum(weights, 1e-20)
 
     def _polynomial(self) -> tuple[Array, Array]:
         """Return the gradient and the Hessian of the polynomial terms at 0."""

@@ -54,9 +54,8 @@ class Neighbourhood:
         free = np.zeros(domain.dim, dtype=bool)
         point = self._descend(self.centre, radius, domain, free)
         if domain.integer.any():
-            point = self._descend(
-                domain.space.snap(point), radius, domain, domain.integer
-            )
+            whole = np.vstack([domain.admit(point[None]), self.centre])[0]
+            point = self._descend(whole, radius, domain, domain.integer)
         return point
 
     def scatter(self, point: Array, radius: float, rng: np.random.Generator) -> Array:
@@ -91,18 +90,20 @@ class Neighbourhood:
         self, point: Array, radius: float, domain: Domain, pinned: Array
     ) -> Array:
         """Take Newton steps on the prediction, leaving the `pinned` axes alone."""
-        rows, room, equal = domain.walls(self.centre)
-        pins = np.eye(domain.dim)[pinned]
-        walls = np.vstack([rows, pins]) @ self._backward.T
-        equal = np.append(equal, np.ones(len(pins), dtype=bool))
         z = self.to_model(point)
         reach = stride = max(radius / self.scale, np.linalg.norm(z))
         for _ in range(_NEWTON_STEPS):
-            here = np.append(room + rows @ (point - self.centre), np.zeros(len(pins)))
-            step = walled_step(*self.model.derivatives(z), stride, walls, here, equal)
+            rows, room, equal = domain.walls(point, pinned)
+            slope, curvature = self.model.derivatives(z)
+            step = walled_step(
+                slope, curvature, stride, rows @ self._backward.T, room, equal
+            )
             trials = point + np.outer(_BACKTRACKS, step @ self._backward)
             trials = np.where(pinned, point, self._within(trials, 1.03 * reach))
-            trials = np.vstack([point, _onto_sides(trials, point)])
+            trials = _onto_sides(trials, point)
+            if domain.region is not None and (pinned == domain.integer).all():
+                trials = domain.admit(trials)  # a curved wall bends away from the step
+            trials = np.vstack([point, trials])
             best = self.model.mean(self.to_model(trials)).argmin()
             moved = np.linalg.norm(self.to_model(trials[best]) - z)
             if not moved:

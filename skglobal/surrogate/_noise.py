@@ -17,14 +17,14 @@ class NoisyRegion(TrustRegion):
 
     Attributes
     ----------
-    estimate : tuple or None
+    estimate : tuple
         The evaluated point that is probably lowest, and its predicted value.
     smoothed : ndarray of shape (n,)
         The values, with predictions in place of those that the model was given.
     """
 
     _may_warp = False  # a warp would bias the estimates
-    estimate: tuple[Array, float] | None = None
+    estimate: tuple[Array, float]
     smoothed: Array
     _noise = 0.0
     _is_blind = False
@@ -38,7 +38,7 @@ class NoisyRegion(TrustRegion):
         """Fit the model, and renew the estimate. `centre` may be a lucky draw."""
         if len(points) == self._n_seen:
             return
-        if self.estimate is not None:
+        if self._n_seen:
             is_real = (
                 values[self._n_seen :].min() < self.estimate[1] - _SIGNAL * self._noise
             )

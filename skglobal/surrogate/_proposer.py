@@ -16,6 +16,7 @@ from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._metric_srs import dycors_share
 from skglobal.surrogate._settings import Settings
 from skglobal.surrogate._start import LOCAL, Start
+from skglobal.surrogate._surface import least_samples
 
 TOLD = "told"  # the phase of a point that was never asked for
 
@@ -67,7 +68,8 @@ class Proposer:
         self.pending: list[Proposal] = []
         self.ends: list[tuple[Array, float]] = []
         self.n_asked = 0
-        self.start = Start(self._domain, self._settings, rng, budget)
+        self._least_samples = least_samples(self._settings.surrogate, space.dim)
+        self.start = self._new_start()
 
     def ask(self, n: int = 1) -> Array:
         """Return `n` new rows, or fewer if no more can be found."""
@@ -114,8 +116,7 @@ class Proposer:
     def _propose(self) -> Proposal | None:
         if self._should_restart():
             self.ends.append((self.start.best_x, self.start.best_fun))
-            left = self._budget - self.n_asked
-            self.start = Start(self._domain, self._settings, self._rng, left)
+            self.start = self._new_start()
         dim, number = self._domain.dim, len(self.ends)
         own = [asked for asked in self.pending if asked.start == number]
         pending = np.reshape([asked.point for asked in own], (len(own), dim))
@@ -124,6 +125,10 @@ class Proposer:
         if point is None:
             point = self._lonely_point()
         return None if point is None else Proposal(point, phase, number)
+
+    def _new_start(self) -> Start:
+        left = self._budget - self.n_asked
+        return Start(self._domain, self._settings, self._rng, left, self._least_samples)
 
     def _should_restart(self) -> bool:
         start, dim = self.start, self._domain.dim

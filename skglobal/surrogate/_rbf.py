@@ -139,8 +139,10 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
 
     def _fit(self, X: Array, y: Array, *, may_extend: bool) -> Self:
         check_choice("kernel", self.kernel, _KERNELS)
-        if check_number("alpha", self.alpha) < 0:
-            raise ValueError(f"alpha must not be negative, got {self.alpha!r}.")
+        if not 0 <= check_number("alpha", self.alpha) < np.inf:
+            raise ValueError(
+                f"alpha must be finite and at least 0, got {self.alpha!r}."
+            )
         span = float(np.ptp(X, axis=0).max())
         scale = 2.0 ** np.ceil(np.log2(span)) if span else 1.0
         settings = self.kernel, self.alpha, scale

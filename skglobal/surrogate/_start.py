@@ -11,7 +11,7 @@ from skglobal.surrogate._metric_srs import MetricSRS
 from skglobal.surrogate._noise import NoisyRegion
 from skglobal.surrogate._settings import Settings
 from skglobal.surrogate._surface import ResponseSurface
-from skglobal.surrogate._trust_region import TrustRegion
+from skglobal.surrogate._trust_region import Stakes, TrustRegion
 
 DESIGN, GLOBAL, LOCAL = "design", "global", "local"
 
@@ -21,7 +21,7 @@ _OPENING = 1.0  # global steps for each variable, before the first local one
 _LOCAL_FAILURES = 3  # this many in a row call for a global step
 _LAST_TRIES = 1.0  # global failures after convergence, in units of their patience
 _PRECISION = 1e-14  # a smaller gain, as a share of the design's spread, is none
-_HOPELESS = 0.02  # nor is this share of the way down to an earlier start's value
+_HOPELESS = 0.04  # nor is this share of the way down to an earlier start's value
 
 
 class Start:
@@ -39,12 +39,14 @@ class Start:
         settings: Settings,
         rng: np.random.Generator,
         budget: float,
+        least_samples: int,
     ) -> None:
         dim = domain.dim
         self._domain, self._settings = domain, settings
         self._points, self._values = Rows(dim), Rows()
-        self._n_initial = settings.design_size(dim, budget)
-        self._design = list(_symmetric_latin_hypercube(self._n_initial, dim, rng))
+        self._n_initial = max(settings.design_size(dim, budget), least_samples)
+        self._n_needed = max(self._n_initial / 2, least_samples)
+        self._design = list(symmetric_latin_hypercube(self._n_initial, dim, rng))
         surface = ResponseSurface(settings.surrogate, settings.landscape, dim, rng)
         self._global = MetricSRS(domain, surface, rng)
         self._local = (NoisyRegion if settings.noisy else TrustRegion)(domain, rng)
@@ -82,22 +84,21 @@ class Start:
             admitted = self._domain.admit(self._design.pop()[None])
             if (point := self._domain.first_free(admitted)) is not None:
                 return point, DESIGN
-        if self.best_fun == np.inf or len(self) < self._n_initial / 2:
+        if self.best_fun == np.inf or len(self) < self._n_needed:
             return None, DESIGN
         points, values = self._evaluations()
         if self._is_local_turn(len(pending), n_local):
             self._local.observe(points, values, self.best_x)
-            point = self._local.propose(pending, self._negligible(values, rival))
+            stakes = self._stakes(values, rival)
+            point = self._local.propose(pending, stakes, waiting=n_local > 0)
             if point is not None:
                 return point, LOCAL
         return self._global.propose(points, values, self.best_x, pending, share), GLOBAL
 
     def record(self, point: Array, value: float, phase: str) -> None:
         """Learn from an evaluation, which the step called `phase` asked for."""
-        gain, step = (
-            self.best_fun - value if value < np.inf else -np.inf,
-            point - self.best_x,
-        )
+        gain = self.best_fun - value if value < np.inf else -np.inf
+        step = point - self.best_x
         self._points.append(point)
         self._values.append(value)
         if phase == LOCAL:
@@ -109,6 +110,10 @@ class Start:
             self._record_global(gain)
         if gain > 0:
             self.best_x, self.best_fun = point, value
+
+    def settle(self) -> None:
+        """Take the best point for a minimum, and make no more local steps from it."""
+        self._local.settle()
 
     def estimate(self) -> tuple[Array, float]:
         """Return the evaluated point that is probably lowest, and its likely value."""
@@ -130,10 +135,7 @@ class Start:
         values = np.where(is_usable(points, values), values, np.inf)
         if isinstance(self._local, NoisyRegion):
             self._local.observe(points, values, self.best_x)
-            self.best_x, self.best_fun = self._local.estimate or (
-                self.best_x,
-                self.best_fun,
-            )
+            self.best_x, self.best_fun = self._local.estimate
             values = self._local.smoothed
         return points, values
 
@@ -148,16 +150,15 @@ class Start:
             self.has_converged or is_opening or is_failing or is_crowded
         )
 
-    def _negligible(self, values: Array, rival: float) -> float:
-        """Return the gain that is not worth an evaluation."""
+    def _stakes(self, values: Array, rival: float) -> Stakes:
         first = np.sort(values[values < np.inf][: 2 * self._domain.dim + 2])
         height = first[len(first) // 2] - self.best_fun
         rounding = 4 * np.spacing(abs(self.best_fun))
         behind = self.best_fun - rival
-        return max(_PRECISION * height, rounding, _HOPELESS * behind)
+        return Stakes(max(rounding, _HOPELESS * behind), _PRECISION * height)
 
 
-def _symmetric_latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
+def symmetric_latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
     """Return `n` points, one in each slice of each axis, in mirrored pairs."""
     n_pairs = (n + 1) // 2
     offsets = qmc.LatinHypercube(dim, rng=rng).random(n_pairs) / 2

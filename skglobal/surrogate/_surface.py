@@ -16,6 +16,7 @@ from skglobal.surrogate._rbf import RBFRegressor
 
 _MAX_POINTS = 500  # bounds the time of a step
 _AFTER_PRUNING = 300
+_TRIAL_SIZES = (1, 2, 4, 8, 16, 32, 64, 128)
 _RETUNING = 1.3  # the Gaussian process is tuned anew when the data grow by this factor
 
 
@@ -87,6 +88,28 @@ def check_surrogate(surrogate: Any) -> None:
             "surrogate must be 'rbf', 'gp' or an instance of a scikit-learn "
             f"regressor, got {surrogate!r}."
         )
+
+
+def least_samples(surrogate: Any, dim: int) -> int:
+    """Try a regressor on made-up data, and return how many samples it needs.
+
+    Its own error comes out now, rather than after a costly design.
+    """
+    if isinstance(surrogate, str):
+        return 1
+    rng = np.random.default_rng(0)
+    for n in _TRIAL_SIZES:
+        points = rng.random((n, dim))
+        surface = ResponseSurface(surrogate, Landscape(), dim, rng)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                surface.predict(surface.fit(points, points.sum(axis=1), points[0]))
+            break
+        except ValueError:
+            if n == _TRIAL_SIZES[-1]:
+                raise
+    return n
 
 
 def _make_regressor(surrogate: Any, dim: int, rng: np.random.Generator) -> Any:

@@ -1,5 +1,7 @@
 """Trust-region steps on a local model of the evaluations."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from skglobal._typing import Array
@@ -10,15 +12,24 @@ from skglobal.surrogate._metric import Metric
 from skglobal.surrogate._neighbourhood import Neighbourhood
 
 # Tuned on the BBOB suite in 2 to 10 dimensions.
-_POINTS_PER_COEFFICIENT, _POINTS_PER_VARIABLE, _LEAST_POINTS = 1.12, 4.5, 6
+_POINTS_PER_COEFFICIENT, _POINTS_PER_VARIABLE, _LEAST_POINTS = 1.15, 4.5, 6
 _FIRST_RADIUS = 0.18  # as a share of the box's diagonal
-_GROWTH, _KEPT, _SHRINKAGE = 2.2, 0.8, 0.72
+_GROWTH, _KEPT, _SHRINKAGE = 2.2, 0.75, 0.77
+_SLACK = 4.0  # a failure also draws the radius in towards this many step lengths
 _AFTER_A_JUMP = 0.5  # the least radius, as a share of a global step that succeeded
 
 _MAX_POINTS = 300  # bounds the time of a step
 _MAX_REFITS = 8
 _LEAST_RADIUS = 1e-11
+_STILL = 1e-5  # a shorter step, as a share of the box, only adds digits
 _IDLE_STEPS = 3  # this many in a row that promise nothing mean convergence
+
+
+class Stakes(NamedTuple):
+    """Gains that are not worth an evaluation: ever, and once the steps are tiny."""
+
+    pointless: float
+    last_digits: float
 
 
 class TrustRegion:
@@ -54,10 +65,14 @@ class TrustRegion:
         for _ in range(int(np.ceil(min(n_new / (len(centre) + 1), _MAX_REFITS)))):
             self._fit(points, values, centre)
 
-    def propose(self, pending: Array, negligible: float) -> Array | None:
-        """Return the next point, unless none promises more than a `negligible` gain."""
+    def propose(self, pending: Array, stakes: Stakes, *, waiting: bool) -> Array | None:
+        """Return the next point, if there is one worth trying.
+
+        While `waiting` for our own earlier points, the lack of one proves nothing.
+        """
         near, domain = self._near, self._domain
-        if near is None:
+        if near is None:  # the values around the centre are all equal
+            self._n_idle += not waiting
             return None
         least = near.least_point(self.radius, domain)
         candidates = domain.admit(near.scatter(least, self.radius, self._rng))
@@ -65,12 +80,16 @@ class TrustRegion:
         promise = near.promise(candidates, pending)
         order = [i for i in np.argsort(-promise) if np.isfinite(promise[i])]
         best = next((i for i in order if domain.is_free(candidates[i])), None)
+        is_still = np.abs(least - near.centre).max() < _STILL
+        negligible = max(stakes.pointless, stakes.last_digits if is_still else 0)
+        is_idle = best is None or promise[best] <= negligible
+        if waiting:
+            return None if is_idle else candidates[best]
+        self._n_idle = self._n_idle + 1 if is_idle else 0
         if best is None:
             self._shrink()
-        if not len(pending):
-            is_idle = best is None or promise[best] <= negligible
-            self._n_idle = self._n_idle + 1 if is_idle else 0
-        return None if best is None else candidates[best]
+            return None
+        return candidates[best]
 
     def record(self, step: Array, *, improved: bool) -> None:
         """Adapt to the outcome of one of our own steps."""
@@ -80,12 +99,18 @@ class TrustRegion:
             self.radius = min(wanted, np.sqrt(len(step)))
         else:
             self._shrink()
+            needed = _SLACK * self._metric.length(step)
+            self.radius = min(self.radius, max(needed, self.radius / 2))
 
     def jump(self, step: Array) -> None:
         """Follow the best point to where another kind of step has found it."""
         length = min(self._metric.length(step), float(np.linalg.norm(step)))
         self.radius = max(self.radius, _AFTER_A_JUMP * length)
         self._n_idle = 0
+
+    def settle(self) -> None:
+        """Take the centre for a minimum, on better evidence than the model's."""
+        self._n_idle = _IDLE_STEPS
 
     def _shrink(self) -> None:
         # With more variables it takes more failures to show that the model is wrong.
@@ -111,9 +136,8 @@ class TrustRegion:
         """Return the rows to model: a few more than determine a quadratic."""
         dim = len(centre)
         wanted = _POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) / 2
-        size = int(
-            min(max(wanted, _POINTS_PER_VARIABLE * dim, _LEAST_POINTS), _MAX_POINTS)
-        )
+        wanted = max(wanted, _POINTS_PER_VARIABLE * dim, _LEAST_POINTS)
+        size = int(min(wanted, _MAX_POINTS))
         rows = np.flatnonzero(values < np.inf)
         squares = np.square((points[rows] - centre) @ self._metric.matrix).sum(axis=1)
         return rows[np.argsort(squares, kind="stable")[:size]]

@@ -1,0 +1,175 @@
+"""SurrogateSearch.fit."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import pdist
+from scipy.stats import special_ortho_group
+from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skglobal import RBFRegressor, Status, SurrogateSearch, minimize
+from skglobal.benchmarks import get_problem
+from tests.helpers import BOX, OPTIMUM, Spy, bowl, ripples
+
+
+def search(**params):
+    return SurrogateSearch(**{"max_evals": 60, "random_state": 0, **params})
+
+
+def test_the_papers_method_takes_only_global_steps_and_restarts():
+    opt = search(refine=False, max_evals=120).fit(bowl, BOX)
+    phases = opt.history_.phase
+    assert phases[:7].tolist() == 6 * ["design"] + ["global"]
+    assert set(phases[7:]) == {"design", "global"}
+    assert opt.best_fun_ < 1e-3
+    assert len(opt.minima_) == 0
+
+
+def test_the_linear_landscape_helps_on_steep_walls():
+    problem = get_problem("three_hump_camel", suite="surrogate")
+
+    def median(landscape):
+        opt = search(landscape=landscape, temperature=1, refine=False, max_evals=50)
+        runs = [opt.set_params(random_state=s).fit(problem).best_fun_ for s in range(7)]
+        return np.median(runs)
+
+    assert median("linear") < median(None) / 3
+
+
+@pytest.mark.parametrize("landscape", ["linear", "quadratic", np.sqrt])
+def test_the_scale_of_the_values_changes_nothing(landscape):
+    opt = search(landscape=landscape, refine=False, max_evals=30)
+    first = opt.fit(ripples, BOX).history_.x
+    assert_array_equal(opt.fit(lambda x: 1e6 * ripples(x), BOX).history_.x, first)
+    fixed = opt.set_params(temperature=1).fit(lambda x: 1e6 * ripples(x), BOX)
+    assert not np.array_equal(fixed.history_.x, first)
+
+
+def test_local_steps_ignore_the_scale_too():
+    first = search(max_evals=30).fit(ripples, BOX).history_.x
+    scaled = search(max_evals=30).fit(lambda x: 2.0**40 * ripples(x), BOX)
+    assert_allclose(scaled.history_.x, first, atol=1e-9)
+
+
+def test_a_rotated_ill_conditioned_quadratic_in_thirty_evaluations_a_variable():
+    shape = special_ortho_group.rvs(5, random_state=0) * np.logspace(0, 3, 5)
+    func = lambda x: np.sum(((x - 0.4) @ shape) ** 2)
+    opt = search(max_evals=150).fit(func, [(-3, 2)] * 5, target=1e-8)
+    assert opt.result_.status == Status.TARGET
+
+
+def test_walls_that_rise_by_many_decades_do_not_end_the_local_steps():
+    opt = search(max_evals=150).fit(lambda x: np.expm1(8 * bowl(x)), BOX, target=1e-9)
+    assert opt.result_.status == Status.TARGET
+
+
+@pytest.mark.parametrize("name", ["branin", "six_hump_camel"])
+def test_many_digits_in_few_evaluations(name):
+    problem = get_problem(name)
+    assert search().fit(problem).best_fun_ < problem.f_min + 1e-6
+
+
+@pytest.mark.parametrize(
+    "surrogate",
+    [
+        "gp",
+        RBFRegressor(kernel="thin_plate"),
+        KNeighborsRegressor(8),
+        make_pipeline(StandardScaler(), ExtraTreesRegressor(5)),
+    ],
+    ids=["gp", "thin plate", "needs more points than the design", "random"],
+)
+def test_any_regressor_serves_and_is_left_unfitted(surrogate):
+    opt = search(surrogate=surrogate, refine=False, max_evals=25)
+    first = opt.fit(bowl, BOX).history_
+    assert opt.best_fun_ < 0.1
+    assert opt.fit(bowl, BOX).history_ == first
+    assert not hasattr(surrogate, "n_features_in_")
+
+
+def test_a_surrogate_that_cannot_be_fitted_is_refused_before_any_call():
+    func = Spy(bowl)
+    with pytest.raises(ValueError, match="alpha"):
+        search(surrogate=RBFRegressor(alpha=-1)).fit(func, BOX)
+    with pytest.raises(TypeError, match="instance"):
+        search(surrogate=RBFRegressor).fit(func, BOX)
+    assert len(func) == 0
+
+
+def test_the_surrogates_parameters_can_be_tuned():
+    opt = search(surrogate=RBFRegressor(), refine=False, max_evals=30)
+    problems = [get_problem("branin"), get_problem("himmelblau")]
+    grid = GridSearchCV(opt, {"surrogate__alpha": [1e3, 1e-6]}, cv=2).fit(problems)
+    assert grid.best_params_ == {"surrogate__alpha": 1e-6}
+
+
+@pytest.mark.parametrize("refine", [True, False])
+@pytest.mark.parametrize("bad", [np.nan, 1e20, 1e300])
+def test_penalties_do_not_flatten_the_plain_landscape(bad, refine):
+    func = lambda x: bad if x[0] < 0 else bowl(x)
+    opt = search(landscape=None, refine=refine).fit(func, BOX)
+    assert opt.best_fun_ < (1e-10 if refine else 2e-3)
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_a_corner_is_paid_for_once_and_points_stay_apart(refine):
+    opt = search(refine=refine, max_evals=150).fit(lambda x: x[0] + x[1], BOX)
+    assert_array_equal(opt.best_x_, (-3, -3))
+    assert pdist(opt.history_.x).min() > 1e-6
+
+
+@pytest.mark.parametrize("surrogate", ["rbf", "gp"])
+def test_a_design_without_spread(surrogate):
+    opt = search(surrogate=surrogate, max_evals=100).fit(
+        lambda x: float(bowl(x) > 0.5),
+        BOX,
+        x0=[[-3, y] for y in range(-3, 3)],
+        target=0,
+    )
+    assert (opt.history_.fun[:6] == 1).all()
+    assert opt.best_fun_ == 0
+
+
+def test_integers_and_continuous_variables_together():
+    func = lambda x: np.sum((x - [3.2, -7.9, 0.3]) ** 2) + (x[2] - 0.1 * x[0]) ** 2
+    opt = search().fit(func, [(-20, 20)] * 3, integrality=[True, True, False])
+    assert_allclose(opt.best_x_, (3, -8, 0.3), atol=1e-5)
+
+
+def test_whole_batches_of_distinct_points():
+    func = Spy(bowl)
+    opt = search(batch_size=6).fit(func, BOX, vectorized=True)
+    assert [x.shape[1] for x in func.calls] == [6] * 10
+    assert opt.best_fun_ < 1e-10
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_under_noise_the_estimate_is_reported_and_not_the_luckiest_draw(refine):
+    rng = np.random.default_rng(0)
+    func = lambda x: bowl(x) + rng.normal(0, 0.3)
+    opt = search(noisy=True, refine=refine, max_evals=120).fit(func, BOX)
+    assert opt.history_.fun.min() < -0.5
+    assert bowl(opt.best_x_) < 0.05
+    assert opt.best_fun_ == pytest.approx(bowl(opt.best_x_), abs=0.15)
+    assert opt.best_x_.tolist() in opt.history_.x.tolist()
+
+
+def test_under_noise_points_are_repeated():
+    rng = np.random.default_rng(0)
+    func = lambda x: bowl(x) + rng.normal(0, 0.1)
+    opt = search(noisy=True).fit(func, [(0, 2)] * 2, integrality=True)
+    assert opt.n_evals_ == 60
+    assert_array_equal(opt.best_x_, (1, 0))
+
+
+def test_noisy_without_noise_still_converges():
+    assert_allclose(search(noisy=True).fit(bowl, BOX).best_x_, OPTIMUM, atol=1e-4)
+
+
+def test_by_name():
+    result = minimize(bowl, BOX, method="surrogate", max_evals=20, rng=0)
+    assert result.history == search(max_evals=20).fit(bowl, BOX).history_
