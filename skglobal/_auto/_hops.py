@@ -1,6 +1,7 @@
 """Hops from the best point into the basins around it."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 
@@ -62,12 +63,10 @@ class Hops(Arm):
         points[:, axis] = places
         points, values = self.objective.sample(points)
         place = np.searchsorted(places, home[axis])
-        row = np.concatenate(
-            [[np.inf], values[:place], [-np.inf], values[place:], [np.inf]]
-        )
-        is_dip = np.delete((row[1:-1] < row[:-2]) & (row[1:-1] < row[2:]), place)
-        if is_dip.any():
-            dips = np.flatnonzero(is_dip)
+        padded = np.concatenate([[np.inf], values, [np.inf]])
+        is_dip = (values < padded[:-2]) & (values < padded[2:])
+        is_dip[max(place - 1, 0) : place + 1] = False  # these lie next to home
+        if len(dips := np.flatnonzero(is_dip)):
             rank = min(self.rng.geometric(0.6), len(dips)) - 1
             i = dips[np.argsort(values[dips])[rank]]
             self._falls_back(points[i], values[i], home)
@@ -75,7 +74,7 @@ class Hops(Arm):
     def _hop_between_ends(self, home: Array) -> None:
         """Hop by differences of good minima: where minima repeat, they lead to more."""
         n = min(len(home), 10) + 3
-        best = sorted(self.descents.ends, key=lambda end: end.fun)[: 4 * n]
+        best = sorted(self.descents.ends, key=attrgetter("fun"))[: 4 * n]
         ends = np.array([home, *(end.x for end in best)])
         first, second = self.rng.integers(len(ends), size=(2, n))
         first[::2] = 0

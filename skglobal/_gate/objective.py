@@ -60,6 +60,7 @@ class Objective:
         self.start_values = np.empty(0)
         self._ledger = ledger
         self._phase = "search"
+        self._best_row: int | None = None
         self._n_repairs = 0
         self._lockstep: Lockstep | None = None
 
@@ -154,7 +155,10 @@ class Objective:
     @property
     def best_x(self) -> Array:
         """The point of `best_fun`. Something must have been evaluated."""
-        return self.space.to_unit(self.history.x[self.history._best])
+        if self._best_row != self.history._best:
+            self._best_row = self.history._best
+            self._best_x = self.space.to_unit(self.history.x[self._best_row])
+        return self._best_x.copy()
 
     def evaluated(self, start: int = 0) -> tuple[Array, Array]:
         """Return the points and values of the history, from row `start` on."""

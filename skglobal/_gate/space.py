@@ -156,7 +156,7 @@ class Space:
 
     def snap(self, u: Array) -> Array:
         """Move a point or rows into the unit box and onto whole integers."""
-        u = np.clip(u, 0.0, 1.0)
+        u = np.minimum(np.maximum(u, 0.0), 1.0)
         if self._has_integers:
             return np.where(self.integer, self.to_unit(self.to_user(u)), u)
         return u

@@ -68,7 +68,7 @@ def solved(runs):
 
 def draw(runs):
     runs = runs.assign(optimizer=runs["optimizer"].str.strip("*`"))
-    display = ProfileDisplay.from_comparison(runs, per_variable=True)
+    display = ProfileDisplay.from_comparison(runs)
     display.ax_.set_title("BBOB: 24 functions in 2, 5, 10 and 20 variables")
     display.figure_.savefig(ROOT / "docs" / "profile.png", dpi=110, bbox_inches="tight")
 

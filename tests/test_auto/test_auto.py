@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skglobal import AutoSearch, Status
+from skglobal.benchmarks import get_problem
+from tests.helpers import BOX, Spy, bowl, ripples
+
+
+def solve(func, bounds=None, *, max_evals=None, **keywords):
+    return AutoSearch(max_evals=max_evals, random_state=0).fit(func, bounds, **keywords)
+
+
+def test_it_stops_soon_on_an_easy_function_and_later_on_a_hard_one():
+    easy, hard = solve(bowl, BOX).result_, solve(ripples, BOX).result_
+    assert easy.status == hard.status == Status.CONVERGED
+    assert 3 * easy.nfev < hard.nfev < 5000
+    assert "No second basin" in easy.message
+    assert "Several basins" in hard.message
+
+
+def test_patience_scales_the_wait():
+    opt = AutoSearch(patience=3, random_state=0).fit(bowl, BOX)
+    assert opt.n_evals_ > 2 * solve(bowl, BOX).n_evals_
+
+
+def test_it_uses_a_budget_to_the_end_and_every_arm_gets_a_part():
+    opt = solve(ripples, BOX, max_evals=2500)
+    assert opt.n_evals_ == 2500
+    arms = {"descent", "line", "multistart", "hop", "evolution", "local evolution"}
+    assert set(opt.history_.phase) - {"polish"} == arms
+
+
+def test_a_tiny_budget_goes_to_the_surrogate():
+    opt = solve(bowl, BOX, max_evals=25)
+    assert "descent" not in opt.history_.phase
+    assert opt.best_fun_ < 1e-8
+
+
+def test_the_path_does_not_depend_on_units():
+    plain = solve(ripples, BOX, max_evals=600).history_
+    sizes = np.array([2.0**-30, 2.0**20])  # powers of two keep the rounding the same
+    func = lambda x: 2.0**40 * ripples(x / sizes)
+    scaled = solve(func, np.array(BOX) * sizes[:, None], max_evals=600).history_
+    assert_allclose(scaled.x / sizes, plain.x, atol=1e-9)
+
+
+def test_a_sum_of_rippled_terms_falls_to_the_line_searches():
+    opt = solve(get_problem("rastrigin", dim=12).moved(1), max_evals=3000, target=1e-8)
+    assert opt.result_.status == Status.TARGET
+    assert np.mean(opt.history_.phase == "line") > 0.3
+
+
+def test_steps_fall_to_the_evolution():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
+    stairs = lambda x: np.round(20 * turn @ (x - 1)) ** 2 @ np.logspace(0, 2, 5)
+    assert solve(stairs, [(-3, 2)] * 5, max_evals=4000, target=0).best_fun_ == 0
+
+
+def test_a_narrow_basin_among_decoys():
+    problem = get_problem("shekel10").moved(2)
+    assert solve(problem).best_fun_ == pytest.approx(problem.f_min, abs=1e-7)
+
+
+def test_a_gradient_saves_calls():
+    problem = get_problem("rosenbrock", dim=10).moved(0)
+    given, withheld = (
+        solve(problem.func, problem.bounds, jac=jac, target=1e-8).result_
+        for jac in (problem.jac, None)
+    )
+    assert given.status == withheld.status == Status.TARGET
+    assert given.nfev + given.njev < withheld.nfev / 3
+
+
+def test_a_vectorised_objective_gets_whole_batches():
+    func = Spy(ripples)
+    opt = solve(func, [(-3, 2)] * 8, max_evals=3000, vectorized=True)
+    assert opt.n_evals_ > 3 * len(func)
+
+
+def test_a_hundred_variables():
+    weights = np.logspace(0, 2, 100)
+    opt = solve(lambda x: weights @ (x - 1) ** 2, [(-3, 2)] * 100, target=1e-8)
+    assert opt.result_.status == Status.TARGET
+    assert opt.n_evals_ < 10_000
