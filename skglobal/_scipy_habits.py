@@ -69,7 +69,7 @@ def run_as_method(
         for name in ("args", "jac", "bounds", "constraints", *_FIT_OPTIONS)
         if name in options
     }
-    problem["x0"] = starts = clip_start(x0, problem.get("bounds"))
+    problem["x0"] = clip_start(x0, problem.get("bounds"))
     if (callback := options.pop("callback", None)) is not None:
         problem["callback"] = on_new_best(in_minimize_form(callback))
     options.pop("tol", None)  # every descent goes on until rounding stops it
@@ -77,7 +77,7 @@ def run_as_method(
     optimizer = _with_options(template, options)
     if maxiter is not None:
         # An iteration of a local method is a gradient and a short line search.
-        n, n_iterations = np.shape(starts)[-1], check_count("maxiter", maxiter, least=0)
+        n, n_iterations = np.size(x0), check_count("maxiter", maxiter, least=0)
         cap(optimizer, 1 + n_iterations * (n + 2), n)
     result = optimizer.fit(fun, **problem).result_
     if result.status == Status.CALLBACK:

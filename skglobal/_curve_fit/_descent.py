@@ -72,7 +72,7 @@ class _Stepper:
         linear_rows = (linear_rows / sizes)[sizes[:, 0] > 0]
         columns = (np.vstack([linear_rows, rows, residuals]) * weights).T
         k = len(linear_rows)
-        triangle = np.linalg.qr(columns, mode="r")[k:, k:]
+        triangle = np.asarray(np.linalg.qr(columns, mode="r"))[k:, k:]
         self._jacobian, self._residuals = triangle[:, :-1], triangle[:, -1]
         self._p, self._was_blocked = fit.p, self._blocked
         # A parameter with no effect must not fly off, so it is damped by its size.

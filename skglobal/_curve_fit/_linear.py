@@ -14,6 +14,7 @@ from skglobal._curve_fit._model import Fit, Model
 from skglobal._typing import Array
 
 _N_CONFIRMATIONS = 2  # points at which a parameter must show a straight effect
+_PART = 0.37  # of a step; no simple fraction, which a symmetry could mimic
 _N_REWEIGHTINGS = 6
 _BATCH_VALUES = 2**22  # at most this many of the model's values are held at once
 
@@ -41,17 +42,14 @@ def find_linear(model: Model, points: Iterable[Array]) -> Array:
         chosen, joint = np.zeros_like(free), np.zeros_like(base.values)
         # Of a * b only one is linear, so each must add to those chosen before it.
         for i in np.flatnonzero(straight):
-            alone = np.arange(len(p)) == i
-            offsets = [alone * moves, 0.37 * alone * moves, (alone | chosen) * moves]
-            far, near, together = (
-                model(p + offsets[: 2 + chosen.any()])[
-                    [0, 1, -1 if chosen.any() else 0]
-                ]
-                - base.values
-            )
+            step = np.where(np.arange(len(p)) == i, moves, 0.0)
+            far, near = model(p + np.outer([1, _PART], step)) - base.values
+            together = far
+            if chosen.any():
+                together = model.at(p + step + chosen * moves).values - base.values
             size = np.abs([base.values, far, joint]).max()
             blur = 1e3 * model.precision * size
-            misses = np.abs([near - 0.37 * far, together - joint - far]).max()
+            misses = np.abs([near - _PART * far, together - joint - far]).max()
             straight[i] = chosen[i] = misses <= blur
             if straight[i]:
                 joint = together

@@ -19,6 +19,8 @@ class Parameters:
         The bounds, infinite where a side is open.
     free : ndarray of shape (n,)
         Which parameters have room between their bounds.
+    is_closed : ndarray of shape (n,)
+        Which have two finite bounds.
     first : ndarray of shape (n,)
         The first start: `p0`, or else the one that SciPy would take.
     has_hint : bool

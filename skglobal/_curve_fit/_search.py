@@ -12,16 +12,17 @@ from skglobal._curve_fit._model import Fit, Model
 from skglobal._curve_fit._residuals import Clues
 from skglobal._typing import Array
 
-_FRESH_SHARE = 0.4
 _N_SAMPLES = 10  # each descent starts from the best of so many guesses
-_TOLERANCE = 1e-9
+_FRESH_SHARE = 0.4  # of the descents; the others vary a good fit
+_TOLERANCE = 1e-9  # a descent ends when its cost falls by a smaller share
 _EQUAL = 1e-6  # costs that differ by a smaller share are one
-_ARRIVED = 2e-3
+_ARRIVED = 2e-3  # a descent this near to a known fit's cost, and its place, ends
 _SHORT_RUN, _FULL_RUN = 4, 150  # iterations
 _HORIZON = 15  # a descent must be on course to become a rival within so many more
 _CONFIDENCE = 0.99  # the level at which a fit is told from the best
-_N_HITS = 6
-_PATIENCE = 12
+# The search may end once so many fresh starts have led to the best fit, and so many
+# descents to none better. Three times as many if the residuals have a pattern.
+_N_HITS, _PATIENCE, _DOUBT = 6, 12, 3
 
 
 class Search:
@@ -96,7 +97,7 @@ class Search:
     def _is_sure(self) -> bool:
         """Stop sooner if the best fit is often found, and leaves only noise."""
         n_moving = len(self.moving)
-        doubt = 1 if self.fits and self._guesser.clues.looks_like_noise else 3
+        doubt = 1 if self.fits and self._guesser.clues.looks_like_noise else _DOUBT
         least = doubt * (_PATIENCE + 2 * n_moving)
         most = doubt * _PATIENCE * (n_moving + 2)
         return self._n_idle >= (least if self._n_hits >= doubt * _N_HITS else most)

@@ -38,7 +38,7 @@ class Twins:
         if not len(search.moving):
             return
         self._choose()
-        for axis in search.moving:
+        for axis in search.moving.tolist():
             for alias in self._aliases(self.plainest, axis):
                 search.descend_from_best(alias[None], is_fresh=False)
             self._choose()

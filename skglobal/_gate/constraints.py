@@ -78,7 +78,7 @@ class Constraint:
     def jacobian(self, x: Array) -> Array:
         """Return the user's derivatives of the margins, a row for each."""
         rows = _dense(self._jac(x.copy(), *self._args))
-        shape = (self._size, len(x))
+        shape = (self._size or 0, len(x))
         if rows.shape != shape and (1 not in shape or rows.size != np.prod(shape)):
             raise ValueError(
                 f"{self._name}: jac must return shape {shape}, a row for each "

@@ -30,7 +30,7 @@ def whole_step(space: Space, walls: Walls, u: Array) -> Array | None:
 def _spacing(space: Space, u: Array) -> Array:
     """Return how far each integer is from the next, in the unit box."""
     spacing = np.zeros_like(u)
-    for axis in np.flatnonzero(space.integer):
+    for axis in np.flatnonzero(space.integer).tolist():
         below, above = (space.shift_integer(u, axis, n)[axis] for n in (-1, 1))
         spacing[axis] = max(u[axis] - below, above - u[axis])
     return spacing

@@ -1,6 +1,7 @@
 """A search without bounds, presented as the iterations of `basinhopping`."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,7 @@ class Hops:
                 {**problem, "bounds": box, "x0": x},
                 ceiling=self._clock.ceiling - self._n_spent,
                 effort=self._clock.limit / 100,
-                watcher=lambda state, run, box=box: self._watch(
-                    state, run, box, bounds
-                ),
+                watcher=partial(self._watch, box=box, bounds=bounds),
                 rng=generator,
                 disp=disp,
             )

@@ -63,7 +63,7 @@ def search(
     optimizer: Any = build_optimizer(template, **settings)
     if ceiling < math.inf:
         cap(optimizer, int(ceiling), len(problem["bounds"].lb))
-    callback = watcher and (lambda state: watcher(state, optimizer._run))
+    callback = None if watcher is None else lambda state: watcher(state, optimizer._run)
     if from_centre:
         problem = {**problem, "x0": _centre(problem["bounds"])}
     result = optimizer.fit(**problem, callback=callback).result_
