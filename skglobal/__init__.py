@@ -1,5 +1,6 @@
 """Global optimisation with scikit-learn's conventions and SciPy's results."""
 
+from skglobal import benchmarks, optimize, plot
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
 from skglobal._curve_fit import curve_fit
@@ -31,7 +32,10 @@ __all__ = [
     "SurrogateSearch",
     "TabooMultistart",
     "__version__",
+    "benchmarks",
     "curve_fit",
     "find_minima",
     "minimize",
+    "optimize",
+    "plot",
 ]

@@ -14,6 +14,7 @@ _PROGRESS = 1e-9  # the least gain that counts, as a share of the other ends' he
 # Evaluations without progress, times d + 1, after which a run without limits stops.
 _EASY_WAIT, _HARD_WAIT = 60, 400
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
+_STALE, _RUGGED_STALE = 0.2, 0.5  # the share of the run after which a polish is due
 _POLISH_GAP = 1.3  # the run grows by this factor between one polish and the next
 
 
@@ -105,16 +106,15 @@ class Portfolio:
         objective, descents = self._objective, self._descents
         if descents.best_is_settled or "polish" in self._busy:
             return False
-        last_chance = min(25 * (objective.dim + 1), 0.15 * objective.limits.ceiling)
-        if objective.remaining < last_chance and not self._has_had_last_chance:
+        limits = objective.limits
+        reserve = min(25 * (objective.dim + 1), 0.15 * limits.ceiling)
+        is_late = objective.remaining < reserve or limits.is_nearly_out_of_time()
+        if is_late and not self._has_had_last_chance:
             self._has_had_last_chance = True
             return True
-        is_stale = self._waited > max(0.2 * objective.n_evals, 20 * objective.dim)
-        return (
-            is_stale
-            and objective.n_evals > self._next_polish
-            and not descents.is_rugged
-        )
+        wait = _RUGGED_STALE if descents.is_rugged else _STALE
+        is_stale = self._waited > max(wait * objective.n_evals, 20 * objective.dim)
+        return is_stale and objective.n_evals > self._next_polish
 
     def _polish(self) -> None:
         objective = self._objective

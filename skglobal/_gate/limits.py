@@ -38,6 +38,11 @@ class Limits:
         if self.max_time is not None and n_evals and time.monotonic() >= self.deadline:
             raise Stop(Status.MAX_TIME, f"Reached max_time={self.max_time:g} seconds.")
 
+    def is_nearly_out_of_time(self) -> bool:
+        """Say whether only the time that is meant for a polish is left."""
+        reserve = _POLISH_TIME * (self.max_time or 0.0)
+        return bool(reserve) and time.monotonic() >= self.deadline - reserve
+
     def _out_of_evaluations(self) -> Stop:
         if self.set_by_user:
             return Stop(Status.MAX_EVALS, f"Reached max_evals={self.max_evals}.")
