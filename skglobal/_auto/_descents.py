@@ -56,6 +56,12 @@ class Descents:
         """Whether a descent from the best point has nothing more to gain."""
         return self._objective.best_fun >= self._settled
 
+    @property
+    def height(self) -> float:
+        """How far the ends typically lie above the best value."""
+        values = sorted(end.fun for end in self.ends)
+        return values[len(values) // 2] - self._objective.best_fun if values else 0.0
+
     def from_afar(self, x: Array, fx: float | None, stride: Stride, phase: str) -> None:
         """Descend from a fresh start."""
         end = self(x, fx, stride, phase)

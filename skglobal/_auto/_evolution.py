@@ -89,7 +89,10 @@ class WideEvolution(_Restarts):
 
     @property
     def share(self) -> float:
-        return _TREND_SHARE if self._sees_trend else _WIDE_SHARE
+        if self._sees_trend:
+            return _TREND_SHARE
+        # It has no use for a gradient, so the descents are then the better buy.
+        return _WIDE_SHARE / 2 if self.objective.has_gradient else _WIDE_SHARE
 
     def _observe(self, strategy: CMAES, values: Array) -> None:
         """Look for a trend: a whole wide generation has fallen, below every descent."""

@@ -6,27 +6,35 @@ from operator import attrgetter
 import numpy as np
 
 from skglobal._auto._arm import Arm
+from skglobal._auto._descents import Descents
 from skglobal._steps.blas import principal_axes
 from skglobal._steps.quasi_newton import Iterate, Stride
+from skglobal._steps.run import Run
+from skglobal._steps.sampling import reflect
 from skglobal._typing import Array
 
 _SHARE = 0.5
-_BETWEEN_ENDS, _ALONG_AXIS = 0.25, 0.35  # how often each kind is chosen
 _AXIS_POINTS = 12
-_SHORTEST, _LONGEST = 1e-3, 0.7
+_SHORTEST, _LONGEST = 1e-3, 0.15  # for each variable, on average
+_LONGER, _SHORTER = 1.2, 0.92  # these balance when a third of the hops fall back
 _TRUST = 3.0  # a basin may be this many times deeper than the model says
+_SAME_LEVEL = 1e-4  # as a share of the height of the hop, and of the other minima
 
 
 class Hops(Arm):
     """Works down a funnel of minima.
 
-    Neighbouring basins tend to be alike. So a descent starts with the curvature
-    of the best one, and a single gradient mostly shows that it is not worth more.
+    Most hops take the neighbouring basins to be like the best one. Their descents
+    start with its curvature, so that a single gradient tends to show a basin's
+    depth. The rest assume nothing, as plain basin hopping does.
     """
 
     phase = "hop"
     reentrant = True
-    _length = 0.1
+
+    def __init__(self, run: Run, descents: Descents) -> None:
+        super().__init__(run, descents)
+        self._length = {True: 0.04, False: 0.04}  # with and without that assumption
 
     @property
     def share(self) -> float:
@@ -35,28 +43,33 @@ class Hops(Arm):
     def step(self) -> None:
         if self.objective.best_fun == math.inf:
             return
-        home, kind = self.objective.best_x, self.rng.random()
-        if kind < _BETWEEN_ENDS and len(self.descents.ends) > 3:
+        home, kind = self.objective.best_x, self.rng.integers(4)
+        if kind == 0 and len(self.descents.ends) > 3:
             self._hop_between_ends(home)
-        elif kind > 1 - _ALONG_AXIS:
+        elif kind == 1:
             self._hop_along_axis(home)
         else:
-            self._hop_next_door(home)
+            self._hop_next_door(home, alike=bool(kind == 2))
 
-    def _hop_next_door(self, home: Array) -> None:
+    def _hop_next_door(self, home: Array, *, alike: bool) -> None:
         """Hop at random, about as far as it takes to leave the basin."""
         direction = self.rng.standard_normal(len(home))
-        if (metric := self.descents.inverse_hessian) is not None:
+        if alike and (metric := self.descents.inverse_hessian) is not None:
             variances, axes = principal_axes(metric)
-            direction = axes @ (direction * np.sqrt(np.abs(variances)))
-        length = self._length * math.exp(0.3 * self.rng.standard_normal())
-        hop = direction * (length / math.hypot(*direction))
-        (x,), (fx,) = self.objective.sample(_reflect(home + hop)[None])
-        self._length *= 1.2 if self._falls_back(x, fx, home) else 0.92
-        self._length = min(max(self._length, _SHORTEST), _LONGEST)
+            # A direction in which nothing changes must not take up the whole hop.
+            ceiling = 100 * variances[len(home) // 2]
+            direction = axes @ (
+                direction * np.sqrt(np.abs(variances.clip(max=ceiling)))
+            )
+        length = self._length[alike]
+        size = length * math.sqrt(len(home)) * self.rng.lognormal(0, 0.3)
+        hop = direction * (size / (math.hypot(*direction) or 1.0))
+        (x,), (fx,) = self.objective.sample(reflect(home + hop)[None])
+        length *= _LONGER if self._falls_back(x, fx, home, alike=alike) else _SHORTER
+        self._length[alike] = min(max(length, _SHORTEST), _LONGEST)
 
     def _hop_along_axis(self, home: Array) -> None:
-        """Scan one variable, and hop to the lowest other dip."""
+        """Scan one variable, and hop to one of the lowest other dips."""
         axis = self.rng.integers(len(home))
         places = (np.arange(_AXIS_POINTS) + self.rng.random()) / _AXIS_POINTS
         points = np.tile(home, (_AXIS_POINTS, 1))
@@ -69,7 +82,7 @@ class Hops(Arm):
         if len(dips := np.flatnonzero(is_dip)):
             rank = min(self.rng.geometric(0.6), len(dips)) - 1
             i = dips[np.argsort(values[dips])[rank]]
-            self._falls_back(points[i], values[i], home)
+            self._falls_back(points[i], values[i], home, alike=self.rng.random() < 0.7)
 
     def _hop_between_ends(self, home: Array) -> None:
         """Hop by differences of good minima: where minima repeat, they lead to more."""
@@ -81,31 +94,28 @@ class Hops(Arm):
         hops = ends[first] - ends[second]
         hops = hops[np.linalg.norm(hops, axis=1) > _SHORTEST]
         if len(hops):
-            points, values = self.objective.sample(_reflect(home + hops))
-            self._falls_back(points[values.argmin()], values.min(), home)
+            points, values = self.objective.sample(reflect(home + hops))
+            self._falls_back(points[values.argmin()], values.min(), home, alike=True)
 
-    def _falls_back(self, x: Array, fx: float, home: Array) -> bool:
+    def _falls_back(self, x: Array, fx: float, home: Array, *, alike: bool) -> bool:
         """Descend from `x` while that promises a new best; say if it leads home."""
-        distance = math.dist(x, home)
-        goal = x
+        distance, level = math.dist(x, home), self.objective.best_fun
+        is_home = distance == 0
+        same_level = _SAME_LEVEL * min(fx - level, self.descents.height)
 
         def is_pointless(at: Iterate) -> bool:
-            nonlocal goal
-            if at.goal_fun == -math.inf:
+            nonlocal is_home
+            if at.goal_fun == -math.inf or at.fun < level:
                 return False
-            goal = at.goal
-            gap = at.fun - self.objective.best_fun
-            return gap > 0 and (
-                math.dist(goal, home) < 0.2 * distance
-                or gap > _TRUST * (at.fun - at.goal_fun)
+            # A copy of home, such as a molecule turned around, counts as home.
+            is_copy = max(at.fun - level, level - at.goal_fun) < same_level
+            is_home = math.dist(at.goal, home) < 0.2 * distance or is_copy
+            return is_home or (
+                alike and at.fun - level > _TRUST * (at.fun - at.goal_fun)
             )
 
-        stride = Stride(
-            distance / 3, 3.0, inverse_hessian=self.descents.inverse_hessian
-        )
-        self.descents(x, fx, stride, self.phase, is_pointless)
-        return math.dist(goal, home) < 0.3 * distance
-
-
-def _reflect(points: Array) -> Array:
-    return 1 - np.abs(1 - np.abs(points))
+        if not is_home:
+            shape = self.descents.inverse_hessian if alike else None
+            stride = Stride(distance / 3, 3.0, inverse_hessian=shape)
+            self.descents(x, fx, stride, self.phase, is_pointless)
+        return is_home

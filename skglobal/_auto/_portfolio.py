@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from statistics import median
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
@@ -94,10 +93,11 @@ class Portfolio:
         self._used[phase] += n_evals / (self._arms[phase].share * bonus)
 
     def _note_progress(self, phase: str | None) -> None:
-        fun, ends = self._objective.best_fun, self._descents.ends
+        fun = self._objective.best_fun
         if fun < self._best_fun:
-            height = median(end.fun for end in ends) - fun if ends else 0.0
-            if self._best_fun - fun > max(_PROGRESS * height, 1e-13 * abs(fun)):
+            if self._best_fun - fun > max(
+                _PROGRESS * self._descents.height, 1e-13 * abs(fun)
+            ):
                 self._leader, self._last_progress = phase, self._objective.n_evals
                 self._best_fun = fun
 

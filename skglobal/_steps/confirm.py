@@ -12,6 +12,7 @@ import numpy as np
 
 from skglobal._gate.objective import Objective
 from skglobal._steps.quasi_newton import Iterate, Walk, Walker
+from skglobal._steps.sampling import reflect
 from skglobal._steps.slope import round_off
 from skglobal._typing import Array
 
@@ -92,8 +93,7 @@ def _nudge(
     """Return the lower of two opposite points, since an inflection has a low side."""
     direction = np.where(objective.space.integer, 0.0, rng.standard_normal(len(x)))
     step = direction * (size / math.sqrt(direction @ direction))
-    reflected = 1 - np.abs(1 - np.abs([x + step, x - step]))
-    points, values = objective.sample(reflected)
+    points, values = objective.sample(reflect(np.array([x + step, x - step])))
     lower, rises = values.argmin(), np.abs(values - fx)
     slid = objective.region is not None and math.dist(points[lower], x) > size / 10
     if slid and rises[lower] < 1e-7 * rises[1 - lower] < math.inf:
