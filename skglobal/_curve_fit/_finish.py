@@ -1,6 +1,5 @@
 """Polish the best fit, estimate its covariance, and pick out its rivals."""
 
-from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -52,10 +51,10 @@ def finish(model: Model, search: Search) -> Solution:
 def _choose(model: Model, search: Search) -> tuple[Fit, bool]:
     """Return the best fit so far, and whether a descent has ended there."""
     assert model.best is not None
-    if not (search.fits and search.ties(model.best.cost, search.fits[0].cost)):
+    if not search.fits or search.fits[0].cost > search.same_cost(model.best.cost):
         return model.best, False
     twins = Twins(model, search)
-    with model.leaving(finishing_cost(model) // 6), suppress(OutOfCalls):
+    with model.exploring(leaving=finishing_cost(model) // 6):
         twins.explore()
     return twins.plainest, True
 

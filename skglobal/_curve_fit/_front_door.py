@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.optimize import OptimizeWarning
 from skglobal._curve_fit._data import Data
 from skglobal._curve_fit._finish import Solution, finish, finishing_cost
 from skglobal._curve_fit._loss import Loss
-from skglobal._curve_fit._model import Model, OutOfCalls
+from skglobal._curve_fit._model import Model
 from skglobal._curve_fit._parameters import Parameters
 from skglobal._curve_fit._search import Search
 from skglobal._gate.checks import check_choice, check_count, draw_seed
@@ -165,10 +164,7 @@ def _solve(model: Model, search: Search, limit: int, *, use_all: bool) -> Soluti
     # Far from the fit, overflow is ordinary and every step checks its outcome.
     with model.open(), np.errstate(all="ignore"):
         model.ceiling = limit
-        with (
-            model.leaving(min(finishing_cost(model), limit // 4)),
-            suppress(OutOfCalls),
-        ):
+        with model.exploring(leaving=min(finishing_cost(model), limit // 4)):
             search.run(until_sure=not use_all)
         if model.best is None:
             raise model.first_error or RuntimeError(

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
 
@@ -34,16 +35,15 @@ class _Curve(Function):
     """The model at the data, in the form that workers take."""
 
     def __init__(self, f: Callable[..., Any], x: Any) -> None:
-        super().__init__(Problem(f, None))
-        self._f, self._x = f, x
-
-    def values_at(self, p: Array) -> Any:
-        """Return a copy of what the model returns, or its `Failure`."""
-        try:
+        # A closure travels as code, so that a worker need not import this package.
+        def values_at(p: Array) -> Array:
             with np.errstate(all="ignore"):  # most trial parameters are far off
-                return np.array(self._f(self._x, *p))
-        except Exception as error:
-            return Failure(error)
+                return np.array(f(x, *p))
+
+        super().__init__(Problem(values_at, None))
+
+    def _read_value(self, x: Array, returned: Any) -> Any:
+        return returned
 
 
 class Model:
@@ -100,6 +100,19 @@ class Model:
         finally:
             self.ceiling += n_calls
 
+    @contextmanager
+    def exploring(self, *, leaving: int) -> Iterator[None]:
+        """End the block while so many calls are left, and hide the model's warnings.
+
+        They would be about absurd parameters that the user never chose.
+        """
+        with (
+            self.leaving(leaving),
+            suppress(OutOfCalls),
+            catch_warnings(action="ignore"),
+        ):
+            yield
+
     def __call__(self, points: Array) -> Array:
         """Return a row of values for each row of parameters; NaN where it failed."""
         if self.n_calls + len(points) > self.ceiling:
@@ -112,10 +125,10 @@ class Model:
 
         if self._pool is None:
             for i, p in enumerate(points):
-                keep(i, self._curve.values_at(p))
+                keep(i, self._curve.value(p))
         else:
             self._pool.run(
-                Job(("values_at", p), lambda: None, partial(keep, i))
+                Job(("value", p), lambda: None, partial(keep, i))
                 for i, p in enumerate(points)
             )
         rows = self.data.whiten(rows)

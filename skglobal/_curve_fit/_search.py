@@ -86,6 +86,13 @@ class Search:
             return 1.0
         return cost / self._n_spare if self._n_spare > 0 else np.inf
 
+    def same_cost(self, cost: float) -> float:
+        """Return the cost up to which a fit is as good, for any purpose.
+
+        Rounding alone parts a very high alias from the true frequency by this much.
+        """
+        return cost * (1 + _EQUAL + 0.01 / len(self._model.target)) + self.exact_cost
+
     def rival_cost(self, cost: float) -> float:
         """Return the cost up to which the data cannot tell a fit from the best."""
         variance = self.variance(cost) if self._n_spare > 0 else cost

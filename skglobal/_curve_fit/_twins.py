@@ -5,6 +5,7 @@ fit equally well, and a global search may end at any of them.
 """
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from skglobal._typing import Array
 _MAX_TWINS = 8
 # Only aliases differ in sensitivity by more than this factor.
 _MUCH_ROUGHER = 1.5
+_ABSURDLY_ROUGHER = 100  # such an alias is not what a hint can have meant
 
 
 class Twins:
@@ -30,7 +32,7 @@ class Twins:
     def __init__(self, model: Model, search: Search) -> None:
         self._model, self._search = model, search
         self._sensitivities: dict[bytes, Array] = {}
-        self.plainest = self._tied()[0]
+        self.plainest = search.fits[0]
 
     def explore(self) -> None:
         """Try other aliases, signs and angles while that gives plainer ones."""
@@ -51,17 +53,17 @@ class Twins:
             if self.plainest is before:
                 return
 
-    def _tied(self) -> list[Fit]:
-        fits, ties = self._search.fits, self._search.ties
-        tied = [fit for fit in fits if ties(fit.cost, fits[0].cost)]
-        return sorted(tied, key=lambda fit: self._model.parameters.strangeness(fit.p))
-
     def _choose(self) -> None:
-        tied = self._tied()[:_MAX_TWINS]
-        if len(tied) > 1 and not self._model.parameters.has_hint:
-            roughness = np.array([self._sensitivity(fit).sum() for fit in tied])
-            tied = tied[np.argmax(roughness <= _MUCH_ROUGHER * roughness.min()) :]
-        self.plainest = tied[0]
+        search, parameters = self._search, self._model.parameters
+        lowest = search.fits[0].cost
+        fits = [fit for fit in search.fits if fit.cost <= search.same_cost(lowest)]
+        fits = sorted(fits, key=lambda fit: parameters.strangeness(fit.p))[:_MAX_TWINS]
+        if len(fits) > 1:
+            roughness = np.array([self._sensitivity(fit).sum() for fit in fits])
+            factor = _ABSURDLY_ROUGHER if parameters.has_hint else _MUCH_ROUGHER
+            fits = list(compress(fits, roughness <= factor * roughness.min()))
+        lowest = min(fit.cost for fit in fits)
+        self.plainest = next(fit for fit in fits if search.ties(fit.cost, lowest))
 
     def _sensitivity(self, fit: Fit) -> Array:
         """Return the change in the values for a relative change of each parameter."""

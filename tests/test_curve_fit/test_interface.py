@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -157,6 +158,22 @@ def test_result_depends_on_the_seed_and_not_on_the_workers():
     )
     assert_array_equal([threaded[0], mapped[0]], [alone[0]] * 2)
     assert len(n_mapped) == alone[2]["nfev"]
+
+
+def test_worker_processes():
+    fit = lambda n: curve_fit(
+        lambda x, a: a * x**a, X, Y, max_evals=100, rng=0, workers=n
+    )
+    assert_array_equal(fit(2)[0], fit(1)[0])
+
+
+def test_warnings_of_the_model_at_absurd_values_are_not_shown():
+    def fussy(x, a, rate, level):
+        if rate < 0 or rate > 100:
+            warnings.warn("Excess work done.", stacklevel=2)
+        return decay(x, a, rate, level)
+
+    assert_allclose(curve_fit(fussy, X, Y, TRUTH, rng=0)[0], TRUTH, rtol=0.1)
 
 
 def test_undetermined_parameters_have_infinite_variance():

@@ -72,6 +72,13 @@ def test_bad_hint_is_left_behind():
     )
 
 
+@pytest.mark.parametrize("p0", [None, [1, 1, 1]])
+def test_huge_bounds_do_not_give_an_alias(p0):
+    y = observe(wave, X, [2, 17, 1], noise=0.1)
+    popt = curve_fit(wave, X, y, p0, bounds=(-1e10, 1e10), rng=0)[0]
+    assert_allclose(popt, [2, 17, 1], rtol=0.05)
+
+
 def test_hint_decides_among_equal_fits():
     y = observe(wave, X, [2, 3, 1])
     popt = curve_fit(wave, X, y, p0=[-2, 3, 4], rng=0)[0]
