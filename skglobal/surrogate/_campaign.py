@@ -37,9 +37,8 @@ class Campaign:
                 "The bounds fix every variable, so there is nothing to ask."
             )
         region = Region(constraints, space) if len(constraints) else None
-        if region and not region.is_feasible(
-            region.repair(space.snap(np.full(space.dim, 0.5)))
-        ):
+        centre = space.snap(np.full(space.dim, 0.5))
+        if region is not None and not region.is_feasible(region.repair(centre)):
             raise ValueError(
                 "No point in the bounds was found that meets the constraints."
             )

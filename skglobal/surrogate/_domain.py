@@ -66,7 +66,7 @@ class Domain:
     def integer_steps(self, point: Array) -> Array:
         """Return how far each axis must move to change an integer; 0 if it is none."""
         steps = np.zeros(self.dim)
-        for axis in np.flatnonzero(self.integer):
+        for axis in np.flatnonzero(self.integer).tolist():
             ends = [self.space.shift_integer(point, axis, n)[axis] for n in (-1, 1)]
             steps[axis] = np.abs(np.subtract(ends, point[axis])).max()
         return steps

@@ -11,6 +11,7 @@ from skglobal._typing import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _SPREAD_QUANTILE = 0.25
+_WIDEST_RANGE = 1e100  # of the heights over their unit, so that nothing overflows
 _PENALTY_JUMP = 1e6  # values this many times all the lower ones are penalties
 _CLUSTER = 0.05  # unless those lie within this share of the sampled region
 
@@ -43,7 +44,8 @@ class Landscape:
         c = values.min() if isinstance(self.threshold, str) else self.threshold
         heights = values - c
         if isinstance(self.temperature, str):
-            heights, temperature = heights / spread(values), 1.0
+            unit = max(spread(values), np.abs(heights).max() / _WIDEST_RANGE)
+            heights, temperature = heights / unit, 1.0
         else:
             temperature = float(self.temperature)
         above = self._integral(np.maximum(heights, 0), temperature)
@@ -62,9 +64,7 @@ class Landscape:
 def spread(values: Array) -> float:
     """Return how far the better values typically lie above the least; never 0."""
     heights = np.sort(values[values > values.min()]) - values.min()
-    if not len(heights):
-        return 1.0
-    return max(heights[int(_SPREAD_QUANTILE * len(heights))], 1e-100 * heights[-1])
+    return heights[int(_SPREAD_QUANTILE * len(heights))] if len(heights) else 1.0
 
 
 def is_usable(points: Array, values: Array) -> Array:
@@ -88,7 +88,7 @@ def _quadrature(g: Callable[[float], float], ends: Array, temperature: float) ->
     """Integrate from 0 to each end, in pieces that at most double in length."""
     if not ends.any():
         return ends
-    first = 1e-6 * min(ends[ends > 0].min(), temperature)
+    first = max(1e-6 * min(ends[ends > 0].min(), temperature), np.finfo(float).tiny)
     ladder = 2.0 ** np.arange(np.log2(first), np.log2(ends.max()))
     edges = np.unique(np.concatenate([[0], ladder, ends]))
     half = np.diff(edges) / 2

@@ -14,12 +14,13 @@ FIRST_WEIGHTS = np.array([30, 1, 1, 1, 0.1, 0.1, 1e-3, 1e-4])
 
 # The constants below were tuned on the BBOB suite in 2 to 10 dimensions.
 _LENGTH = 2.0  # of the Matérn terms, in units of the points' distance from the centre
-# Left to the likelihood, the residual swallows the polynomial and the steps creep.
+# Weights, with the quadratic's as 1. Left to the likelihood, the residual swallows
+# the polynomial, predictions fall back to the mean, and the steps creep.
 _SLOPE_WEIGHT, _MOST_ROUND, _MOST_SEPARABLE, _MOST_RESIDUAL = 30.0, 1.0, 1.0, 1e-4
-_LEARNING_RATE = 0.7
+_LEARNING_RATE, _LARGEST_RATIO = 0.7, 10.0
 _LEAST_SHARE = 1e-3  # each term keeps this many degrees of freedom, so it can return
-_LOG_OFFSETS = np.array([3, 1, 0.3, 0.1])
-_SQUARE_OFFSETS = np.array([3, 1, 0.3])
+_LOG_OFFSETS = np.array([3, 1, 0.3, 0.1])  # in units of the median height
+_SQUARE_OFFSETS = np.array([3, 1, 0.3])  # in units of the heights next to the least
 _WARP_COST, _WARP_COST_PER_POINT = 3.0, 0.05  # in log-likelihood
 
 
@@ -49,13 +50,13 @@ class LocalModel:
         terms[:DISTANT] = self._terms(z, z)
         np.fill_diagonal(terms[DISTANT], np.square(z).sum(axis=1) ** 3)
         np.fill_diagonal(terms[NOISE], 1)
-        terms = terms.reshape(len(weights), -1)
-        factor = damped_cholesky((weights @ terms).reshape(n, n))
+        flat_terms = terms.reshape(len(weights), -1)
+        factor = damped_cholesky((weights @ flat_terms).reshape(n, n))
         self._whiten = lapack.dtrtri(factor, lower=True)[0]
         self._ones = self._whiten.sum(axis=1)
         self._regress(values - values.min(), may_warp=may_warp)
         self.noise = float(np.sqrt(self._variance * weights[NOISE]))
-        self.better_weights = self._reweigh(terms)
+        self.better_weights = self._reweigh(flat_terms)
         self._slope, self._curvature = self._polynomial()
 
     def mean(self, z: Array) -> Array:
@@ -84,6 +85,7 @@ class LocalModel:
         return gradient, self._curvature + bumps / _LENGTH**2
 
     def _terms(self, a: Array, b: Array) -> list[Array]:
+        """Return the terms up to ROUGH; SMOOTH is Matérn 5/2 and ROUGH is 3/2."""
         dot = a @ b.T
         squares = squared_distances(a / _LENGTH, b / _LENGTH)
         r = np.sqrt(squares)
@@ -125,9 +127,8 @@ class LocalModel:
         precision = self._whiten.T @ self._whiten - np.outer(of_level, of_level)
         expected = np.maximum(terms @ precision.ravel(), 1e-100)
         explained = terms @ np.outer(self._alpha, self._alpha / self._variance).ravel()
-        weights = (
-            self._weights * np.clip(explained / expected, 0.1, 10) ** _LEARNING_RATE
-        )
+        ratios = np.clip(explained / expected, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
+        weights = self._weights * ratios**_LEARNING_RATE
         weights = np.maximum(weights, np.minimum(_LEAST_SHARE / expected, 1e-3))
         weights /= weights[QUADRATIC]
         weights[LINEAR] = _SLOPE_WEIGHT
@@ -152,7 +153,7 @@ def _warps(heights: Array, dim: int) -> tuple[Array, Array, Array]:
     squares do the same for a cone.
     """
     positive = np.sort(heights[heights > 0])
-    typical = max(positive[len(positive) // 2], 1e-30 * positive[-1])
+    typical = max(positive[len(positive) // 2], 1e-30 * positive[-1], 1e-290)
     near = max(positive[min(dim, len(positive) - 1)], 1e-8 * typical)
     units = np.concatenate([[typical], typical * _LOG_OFFSETS, near * _SQUARE_OFFSETS])
     powers = np.repeat([1, 0, 2], [1, len(_LOG_OFFSETS), len(_SQUARE_OFFSETS)])

@@ -13,6 +13,10 @@ _BACKTRACKS = np.array([1, 0.7, 0.5, 0.3, 0.1, 0.03])
 _N_CANDIDATES = 30
 _DOUBT = 2.2  # the model's error bars are widened so; it keeps the points well spread
 _LEAVES_BOUNDS = 0.3  # the share of candidates that may move off a side of the box
+# As shares of the radius, since the step in a ball is solved only roughly.
+_AT_THE_EDGE, _NEWTON_REACH, _SCATTER_REACH = 0.97, 1.03, 1.05
+_SETTLED = 0.02  # Newton's method ends at a correction of this share of the step
+_TAIL = 35  # deviations; beyond this the normal density underflows
 _ROUNDING = 1e-9
 
 
@@ -54,7 +58,7 @@ class Neighbourhood:
         free = np.zeros(domain.dim, dtype=bool)
         point = self._descend(self.centre, radius, domain, free)
         if domain.integer.any():
-            whole = np.vstack([domain.admit(point[None]), self.centre])[0]
+            whole = next(iter(domain.admit(point[None])), self.centre)
             point = self._descend(whole, radius, domain, domain.integer)
         return point
 
@@ -65,7 +69,7 @@ class Neighbourhood:
         offsets = lengths * rng.standard_normal((n, dim)) @ self._backward
         moves = ((point > 0) & (point < 1)) | (rng.random((n, 1)) < _LEAVES_BOUNDS)
         others = np.clip(point + offsets * moves, 0, 1)
-        return np.vstack([point, self._within(others, 1.05 * reach)])
+        return np.vstack([point, self._within(others, _SCATTER_REACH * reach)])
 
     def promise(self, candidates: Array, pending: Array) -> Array:
         """Return each candidate's expected improvement, in the objective's units.
@@ -82,8 +86,8 @@ class Neighbourhood:
             told = cross * np.linalg.lstsq(among, cross, rcond=1e-12)[0]
             variances = variances - told.sum(axis=0)
         sd = _DOUBT * np.sqrt(np.maximum(variances, 1e-30))
-        u = np.maximum((means[:k].min() - means[k:]) / sd, -35)
-        density = np.exp(-(np.minimum(u, 35) ** 2) / 2) / np.sqrt(2 * np.pi)
+        u = np.maximum((means[:k].min() - means[k:]) / sd, -_TAIL)
+        density = np.exp(-(np.minimum(u, _TAIL) ** 2) / 2) / np.sqrt(2 * np.pi)
         return self.model.unit * sd * (u * ndtr(u) + density)
 
     def _descend(
@@ -91,25 +95,26 @@ class Neighbourhood:
     ) -> Array:
         """Take Newton steps on the prediction, leaving the `pinned` axes alone."""
         z = self.to_model(point)
-        reach = stride = max(radius / self.scale, np.linalg.norm(z))
+        reach = stride = max(radius / self.scale, float(np.linalg.norm(z)))
         for _ in range(_NEWTON_STEPS):
             rows, room, equal = domain.walls(point, pinned)
             slope, curvature = self.model.derivatives(z)
-            step = walled_step(
-                slope, curvature, stride, rows @ self._backward.T, room, equal
-            )
+            rows = rows @ self._backward.T
+            step = walled_step(slope, curvature, stride, rows, room, equal)
             trials = point + np.outer(_BACKTRACKS, step @ self._backward)
-            trials = np.where(pinned, point, self._within(trials, 1.03 * reach))
+            trials = np.where(
+                pinned, point, self._within(trials, _NEWTON_REACH * reach)
+            )
             trials = _onto_sides(trials, point)
             if domain.region is not None and (pinned == domain.integer).all():
                 trials = domain.admit(trials)  # a curved wall bends away from the step
             trials = np.vstack([point, trials])
             best = self.model.mean(self.to_model(trials)).argmin()
-            moved = np.linalg.norm(self.to_model(trials[best]) - z)
+            moved = float(np.linalg.norm(self.to_model(trials[best]) - z))
             if not moved:
                 break
             point, z, stride = trials[best], self.to_model(trials[best]), 2 * moved
-            if moved > 0.97 * reach or moved < 0.02 * np.linalg.norm(z):
+            if moved > _AT_THE_EDGE * reach or moved < _SETTLED * np.linalg.norm(z):
                 break
         return point
 

@@ -73,7 +73,7 @@ class Proposer:
 
     def ask(self, n: int = 1) -> Array:
         """Return `n` new rows, or fewer if no more can be found."""
-        points = []
+        points: list[Array] = []
         with one_blas_thread():
             while len(points) < n and (proposal := self._propose()) is not None:
                 self.expect(proposal.point, proposal.phase)
@@ -97,9 +97,7 @@ class Proposer:
             self._points.append(point)
             if asked.start == len(self.ends):
                 self.start.record(point, float(value), asked.phase)
-            elif (
-                value < self.rival
-            ):  # a late result that would only mislead, unless best
+            elif value < self.rival:  # any other late result leads back to its basin
                 self.start.record(point, float(value), TOLD)
         return [asked.phase for asked in answered]
 

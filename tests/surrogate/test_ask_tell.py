@@ -96,6 +96,17 @@ def test_degenerate_measurements(X, y, surrogate):
     assert finish(opt.start(BOX).tell(X, y)).best_fun_ < 1e-4
 
 
+@pytest.mark.parametrize("params", [{}, {"noisy": True}, {"threshold": -1e9}])
+def test_wild_values_break_nothing(params):
+    wild = [0, 5e-324, 1e-300, 1, 1 + 2e-16, 1e20, 1e99, 1e300, -1e300, np.nan]
+    rng = np.random.default_rng(0)
+    for choices in (wild, wild[:2]):
+        opt = SurrogateSearch(max_evals=40, random_state=0, **params).start(BOX)
+        finish(opt, lambda x, choices=choices: rng.choice(choices))
+        assert opt.n_evals_ == 40
+        assert np.isfinite(opt.history_.x).all()
+
+
 def test_failures_are_recorded_and_the_search_goes_on():
     opt = started(60)
     opt.tell(opt.ask(3), [None, np.nan, np.inf])
