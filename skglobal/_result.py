@@ -43,6 +43,9 @@ def build_result(
     if any(row in minima.valleys for row in rows):
         message += " Some minima lie on a plateau or a curve of equal ones, "
         message += "for which a few rows stand."
+    for i in space.run_away(x)[:1]:
+        message += f" x[{i}] ran to the far end of its open side: "
+        message += "the objective may have no minimum."
 
     result = OptimizeResult(
         x=x,

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -12,19 +13,17 @@ from skglobal._steps.descent import Descent
 from skglobal._steps.quasi_newton import Stride
 from skglobal._typing import Array
 
-_WIDE_SHARE, _NARROW_SHARE = 0.7, 0.15
-_RUGGED_NARROW_SHARE = 0.8
-_FIRST_POPULATION = 4  # times the usual one
+_WIDE_SHARE, _TREND_SHARE = 0.7, 4.0
+_NARROW_SHARE, _RUGGED_SHARE = 0.15, 0.8
+_WITH_REPAIRS = 0.1  # on the share: under constraints most offspring need a slow repair
+_FIRST_POPULATION, _LEAST_POPULATION = 4, 2  # times the usual one
 _MAX_POPULATION = 2000
+_GENERATIONS = 28  # times d + 1: what the remaining budget must allow a run
 _SIGMA = 0.2
-_GENERATIONS = 28
-_REHEAT = 2
-_REHEAT_DECADES = -1.5, -0.8
-_WIDE = 0.03
-_TREND_SHARE = 4.0
-_NARROW_DECADES = -2.5, -1.2
-_PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
+_NARROW_DECADES = -2.5, -1.2  # of sigma, for a start at the best point
+_WIDE = 0.03  # the reach above which a run has not yet chosen its basin
 _HAND_OVER = 0.02  # the reach below which a descent may take over
+_PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
 
 
 class _Restarts(Arm):
@@ -34,8 +33,22 @@ class _Restarts(Arm):
     _strategy: CMAES | None = None
     _n_runs = 0
 
+    @property
+    @abstractmethod
+    def _plain_share(self) -> float: ...
+
     @abstractmethod
     def _new_strategy(self) -> CMAES: ...
+
+    @property
+    def share(self) -> float:
+        return self._plain_share * (
+            1 if self.objective.region is None else _WITH_REPAIRS
+        )
+
+    def _at_best(self, **options: Any) -> CMAES:
+        sigma = 10 ** self.rng.uniform(*_NARROW_DECADES)
+        return CMAES(self.objective.best_x, sigma, self.rng, **options)
 
     def step(self) -> None:
         if self._strategy is None:
@@ -88,7 +101,7 @@ class WideEvolution(_Restarts):
     _sees_trend = False
 
     @property
-    def share(self) -> float:
+    def _plain_share(self) -> float:
         if self._sees_trend:
             return _TREND_SHARE
         # It has no use for a gradient, so the descents are then the better buy.
@@ -108,19 +121,12 @@ class WideEvolution(_Restarts):
         dim = self.objective.dim
         usual = default_population(dim)
         wanted = min(_FIRST_POPULATION * usual * 2**self._n_runs, _MAX_POPULATION)
-        # A run needs about 20 (d + 1) generations, and gets half of what is left.
         affordable = self.objective.remaining / (_GENERATIONS * (dim + 1))
-        population = max(int(min(wanted, affordable)), usual)
-        if self._sees_trend and self._n_runs % _REHEAT:
-            sigma = 10 ** self.rng.uniform(*_REHEAT_DECADES)
+        population = max(int(min(wanted, affordable)), _LEAST_POPULATION * usual)
+        if self._sees_trend and (self._n_runs % 2 or affordable < wanted / 2):
+            # Learning the shape is most of a run's cost, so go on from the last one's.
             shape = self._last.shape + 1e-3 * np.eye(dim)
-            return CMAES(
-                self.objective.best_x,
-                sigma,
-                self.rng,
-                population=population,
-                covariance=shape,
-            )
+            return self._at_best(population=population, covariance=shape)
         mean = self.rng.uniform(0.3, 0.7, dim)
         return CMAES(mean, _SIGMA, self.rng, population=population)
 
@@ -132,13 +138,10 @@ class NarrowEvolution(_Restarts):
     screens = False
 
     @property
-    def share(self) -> float:
-        return _RUGGED_NARROW_SHARE if self.descents.is_rugged else _NARROW_SHARE
+    def _plain_share(self) -> float:
+        return _RUGGED_SHARE if self.descents.is_rugged else _NARROW_SHARE
 
     def _new_strategy(self) -> CMAES:
-        objective = self.objective
-        if objective.best_fun == math.inf:
-            return CMAES(self.rng.random(objective.dim), _SIGMA, self.rng)
-        return CMAES(
-            objective.best_x, 10 ** self.rng.uniform(*_NARROW_DECADES), self.rng
-        )
+        if self.objective.best_fun == math.inf:
+            return CMAES(self.rng.random(self.objective.dim), _SIGMA, self.rng)
+        return self._at_best()

@@ -10,8 +10,9 @@ from skglobal._steps.run import Run
 
 _LEADER_BONUS = 3.0  # on the share of the arm that last made progress
 _PROGRESS = 1e-9  # the least gain that counts, as a share of the other ends' height
-# Evaluations without progress, times d + 1, after which a run without limits stops.
-_EASY_WAIT, _HARD_WAIT = 60, 400
+# In d + 1 evaluations: how long a run without limits waits for progress after seeing
+# one basin, or several, and how long it may last in all.
+_FREE, _CONSTRAINED = (60, 400, math.inf), (30, 120, 250)
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
 _STALE, _RUGGED_STALE = 0.2, 0.5  # the share of the run after which a polish is due
 _POLISH_GAP = 1.3  # the run grows by this factor between one polish and the next
@@ -47,25 +48,24 @@ class Portfolio:
             # Wherever the minimum is, on average the middle is nearest to it.
             openings = [(self._run.rng.uniform(0.4, 0.6, objective.dim), None, BOLD)]
 
+        reasons: list[str] = []
+
         def take_turns() -> None:
             while openings:
                 self._descents.from_afar(*openings.pop(0), "descent")
                 self._note_progress(None)
-            while not self._is_over():
+            while (reason := self._reason_to_stop()) is None:
                 objective.count_iteration()
                 if self._polish_is_due():
                     self._polish()
                 else:
                     self._take_turn()
+            reasons.append(reason)
 
         self._run.side_by_side(take_turns)
         if not self._descents.best_is_settled:
             self._descents.polish()
-        seen = "Several basins" if self._descents.is_multimodal else "No second basin"
-        return (
-            f"{seen} showed, and the last {self._waited} evaluations brought no "
-            "progress. Set max_evals to search for longer."
-        )
+        return f"{reasons[0]} Set max_evals to search for longer."
 
     @property
     def _waited(self) -> int:
@@ -124,11 +124,18 @@ class Portfolio:
         self._next_polish = _POLISH_GAP * objective.n_evals
         self._note_progress(self._leader)
 
-    def _is_over(self) -> bool:
-        objective = self._objective
+    def _reason_to_stop(self) -> str | None:
+        """Say why a run without limits should end now, if it should."""
+        objective, descents = self._objective, self._descents
         if objective.limits.set_by_user:
-            return False
-        is_hard = self._descents.is_multimodal or not len(self._run.minima)
-        wait = (_HARD_WAIT if is_hard else _EASY_WAIT) * (objective.dim + 1)
-        wait += _LATE_PROGRESS * self._last_progress
-        return self._waited > self._patience * wait
+            return None
+        unit = self._patience * (objective.dim + 1)
+        easy, hard, longest = _FREE if objective.region is None else _CONSTRAINED
+        is_hard = descents.is_multimodal or not len(self._run.minima)
+        late = self._patience * _LATE_PROGRESS * self._last_progress
+        if self._waited > unit * (hard if is_hard else easy) + late:
+            seen = "Several basins" if descents.is_multimodal else "No second basin"
+            return f"{seen} showed, and the last {self._waited} evaluations brought no progress."
+        if objective.n_evals > unit * longest:
+            return "Progress had not ceased, but samples under constraints are slow."
+        return None

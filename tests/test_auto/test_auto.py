@@ -83,3 +83,15 @@ def test_a_hundred_variables():
     opt = solve(lambda x: weights @ (x - 1) ** 2, [(-3, 2)] * 100, target=1e-8)
     assert opt.result_.status == Status.TARGET
     assert opt.n_evals_ < 10_000
+
+
+def test_an_objective_without_a_minimum_is_pointed_out():
+    opt = solve(lambda x: x[0] ** 2 - x[1], [(-1, 1), (0, None)], x0=[0.5, 1])
+    assert "x[1] ran to the far end" in opt.result_.message
+
+
+def test_under_constraints_it_stops_sooner():
+    disc = {"type": "ineq", "fun": lambda x: 4 - x @ x}
+    free, held = solve(ripples, BOX), solve(ripples, BOX, constraints=disc)
+    assert held.best_fun_ == pytest.approx(free.best_fun_)
+    assert held.n_evals_ < free.n_evals_
