@@ -62,6 +62,8 @@ class Portfolio:
                     self._take_turn()
             reasons.append(reason)
 
+        # These are most likely to give the answer; the arms fill what they leave.
+        objective.urgent_phases = {"descent", "polish"}
         self._run.side_by_side(take_turns)
         if not self._descents.best_is_settled:
             self._descents.polish()
@@ -94,12 +96,12 @@ class Portfolio:
 
     def _note_progress(self, phase: str | None) -> None:
         fun = self._objective.best_fun
-        if fun < self._best_fun:
-            if self._best_fun - fun > max(
-                _PROGRESS * self._descents.height, 1e-13 * abs(fun)
-            ):
-                self._leader, self._last_progress = phase, self._objective.n_evals
-                self._best_fun = fun
+        if not fun < self._best_fun:
+            return
+        least_gain = max(_PROGRESS * self._descents.height, 1e-13 * abs(fun))
+        if self._best_fun - fun > least_gain:
+            self._leader, self._last_progress = phase, self._objective.n_evals
+            self._best_fun = fun
 
     def _polish_is_due(self) -> bool:
         """Say whether the best point was left, or is about to be left, unfinished."""
@@ -135,7 +137,7 @@ class Portfolio:
         late = self._patience * _LATE_PROGRESS * self._last_progress
         if self._waited > unit * (hard if is_hard else easy) + late:
             seen = "Several basins" if descents.is_multimodal else "No second basin"
-            return f"{seen} showed, and the last {self._waited} evaluations brought no progress."
+            return f"{seen} showed, and {self._waited} evaluations brought no progress."
         if objective.n_evals > unit * longest:
             return "Progress had not ceased, but samples under constraints are slow."
         return None

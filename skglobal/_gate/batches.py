@@ -1,5 +1,6 @@
 """Answer the requests of searches in step so that every batch is full."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,7 @@ class Request:
     points: Array
     phase: str
     wants_gradient: bool
+    is_urgent: bool = False
     answers: list[Any] = field(default_factory=list)
 
     @property
@@ -31,12 +33,13 @@ _Item = tuple[Request, Array, bool]
 
 
 def serve(ledger: Ledger, requests: Sequence[Request]) -> None:
-    """Answer some of `requests`, the oldest first.
+    """Answer some of `requests`: the urgent ones first, then the oldest.
 
     What is free comes first, then gradients, which may cost next to nothing. So
     by the time that values are paid for, every search is waiting for one.
     """
-    orders = [_open_items(ledger, request) for request in requests]
+    by_urgency = sorted(requests, key=lambda request: not request.is_urgent)
+    orders = [_open_items(ledger, request) for request in by_urgency]
     free = [items for items in orders if not _costly(items)]
     paying = [items for items in orders if _costly(items)]
     chosen = (free or paying) if ledger.n_idle < _PATIENCE else (paying or free)
@@ -63,9 +66,9 @@ def _costly(items: list[_Item]) -> list[int]:
 
 
 def _whole_batches(items: list[_Item], batch_size: int) -> list[_Item]:
-    """Leave the items that would not fill a last batch for the next round."""
+    """Return items that fill whole batches; no more batches than the urgent need."""
     costly = _costly(items)
-    left_over = len(costly) % batch_size
-    if left_over in (0, len(costly)):
-        return items
-    return items[: costly[-left_over]]
+    n_urgent = sum(items[i][0].is_urgent for i in costly)
+    n_batches = math.ceil(n_urgent / batch_size) or len(costly) // batch_size
+    size = n_batches * batch_size
+    return items[: costly[size]] if 0 < size < len(costly) else items

@@ -46,6 +46,8 @@ class Objective:
         Points to start from, already evaluated, best first; k may be 0.
     start_values : ndarray of shape (k,)
         Their values.
+    urgent_phases : set of str
+        Among searches in step, those in such a phase do not wait for the others.
     """
 
     def __init__(self, space: Space, ledger: Ledger, region: Region | None) -> None:
@@ -58,6 +60,7 @@ class Objective:
         self.history = ledger.history
         self.starts = np.empty((0, self.dim))
         self.start_values = np.empty(0)
+        self.urgent_phases: set[str] = set()
         self._ledger = ledger
         self._phase = "search"
         self._best_row: int | None = None
@@ -216,7 +219,8 @@ class Objective:
         if self._lockstep is None:
             pay = self._ledger.gradients if wants_gradient else self._ledger.values
             return pay(points, [self._phase] * len(points))
-        request = Request(points, self._phase, wants_gradient)
+        is_urgent = self._phase in self.urgent_phases
+        request = Request(points, self._phase, wants_gradient, is_urgent)
         self._lockstep.ask(request)
         self._phase = request.phase
         return request.answers
