@@ -10,7 +10,6 @@ from skglobal._gate.space import Space
 from skglobal._typing import Array
 
 _FORWARD_STEP = 1e-8
-_SECOND_ORDER_STEP = 1e-6
 # A point this many roundings inside an inequality meets it however it is computed.
 _CLEARANCE = 16
 _FAR = 1e6  # in the unit box, as good as infinite
@@ -81,19 +80,21 @@ class UnitConstraints:
         return self._constraints.violation(self._space.to_user(u))
 
     def walls(
-        self, u: Array, *, accurate: bool = False, integers: bool = False
+        self, u: Array, *, second_order: float | None = None, integers: bool = False
     ) -> Walls:
-        """Linearise at `u`, along the continuous axes or, with `integers`, all."""
+        """Linearise at `u`, along the continuous axes or, with `integers`, all.
+
+        Differences are of first order, unless `second_order` gives their step.
+        """
         space = self._space
         axes = np.arange(space.dim) if integers else self._continuous
+        parts = self._constraints.parts
         margins = self.margins(u)
-        ends = np.cumsum([len(part.equal) for part in self._constraints.parts])
+        each = np.split(margins, np.cumsum([len(part.equal) for part in parts[:-1]]))
         jacobian = np.vstack(
             [
-                self._derivatives(
-                    part, u, axes, margins[end - len(part.equal) : end], accurate
-                )
-                for part, end in zip(self._constraints.parts, ends, strict=True)
+                self._derivatives(part, u, axes, own, second_order)
+                for part, own in zip(parts, each, strict=True)
             ]
         )
         slopes = np.hypot.reduce(jacobian, axis=1, initial=0.0)
@@ -125,7 +126,12 @@ class UnitConstraints:
         return walls._replace(room=np.concatenate([room, position, 1 - position]))
 
     def _derivatives(
-        self, part: Constraint, u: Array, axes: Array, margins: Array, accurate: bool
+        self,
+        part: Constraint,
+        u: Array,
+        axes: Array,
+        margins: Array,
+        second_order: float | None,
     ) -> Array:
         """Return the Jacobian of one constraint, with 0 where it is undefined."""
         space = self._space
@@ -137,11 +143,11 @@ class UnitConstraints:
                 return rows
         if not len(axes):
             return np.empty((len(margins), 0))
-        size = _SECOND_ORDER_STEP if accurate else _FORWARD_STEP
+        size = second_order or _FORWARD_STEP
         steps = np.maximum(size, 0.5 * np.sqrt(space.resolution[axes]))
         steps = np.where(u[axes] > 0.5, -steps, steps)
         rows = self._differences(part, u, axes, margins, steps)
-        if accurate:
+        if second_order:
             wider = self._differences(part, u, axes, margins, 2 * steps)
             with np.errstate(all="ignore"):
                 rows = 2 * rows - wider

@@ -128,13 +128,21 @@ class Region(UnitConstraints):
         if step is None:
             step = least_shortfall(walls.rows, needs, walls.equal, walls.is_constraint)
         before = math.hypot(*walls.shortfall(depth))
-        for share in (1.0, 0.4, 0.1, 0.02) if step.any() else ():
+
+        def go(share: float) -> tuple[Array, Walls, float]:
             v = self._stepped(u, share * step)
             there = self.moved(walls, v)
-            after = math.hypot(*there.shortfall(depth))
-            if after < before:
-                return v, there, after / before
-        return u, walls, 1.0
+            return v, there, math.hypot(*there.shortfall(depth)) / before
+
+        for share in (1.0, 0.4, 0.1, 0.02) if before and step.any() else ():
+            if (end := go(share))[2] < 1:
+                break
+        else:
+            return u, walls, 1.0
+        # Far from a quadratic wall, a step goes half way and leaves a quarter.
+        if share == 1 and 0.2 < end[2] < 0.4 and 0 < (further := go(1.9))[2] < end[2]:
+            return further
+        return end
 
     def _stepped(self, u: Array, step: Array) -> Array:
         v = u.copy()

@@ -16,7 +16,7 @@ from skglobal._steps.slope import Slope, round_off
 from skglobal._typing import Array
 
 _FORWARD_STEP = 1e-8
-_SECOND_ORDER_STEP = 1e-6
+_WIDE_STEP = 1e-6
 _WIDEST_STEP = 2e-3
 _LEAN = 0.02  # the least angle between a probe and a wall, which may be curved
 
@@ -52,39 +52,52 @@ class FeasibleSlope:
 
     def __call__(self, x: Array, fx: float) -> Survey:
         """Survey `x`, whose value is `fx`."""
-        walls = self._region.walls(x, accurate=self._refined)
-        if self._objective.has_gradient:
-            basis = _feasible_directions(walls, _FORWARD_STEP)[0]
-            gradient = self._objective.gradient(x)[walls.axes]
-            return Survey(walls, basis, basis @ (gradient @ basis))
         while True:
+            wide = min(self._step, _WIDE_STEP) if self._refined else None
+            walls = self._region.walls(x, second_order=wide)
             basis, directions = _feasible_directions(walls, 3 * self._step)
-            slopes = self._slopes(x, fx, walls.axes, directions @ basis.T)
-            rise = self._step * np.abs(slopes).max(initial=0.0)
-            is_resolved = rise > 100 * round_off(fx) or not len(slopes)
-            if is_resolved or not self._refined or self._step >= _WIDEST_STEP:
-                return Survey(walls, basis, basis @ np.linalg.solve(directions, slopes))
-            self._step = min(50 * self._step, _WIDEST_STEP)
+            if self._objective.has_gradient:
+                gradient = self._objective.gradient(x)[walls.axes] @ basis
+                return Survey(walls, basis, basis @ gradient)
+            moves, rises = self._probe(x, fx, walls, directions @ basis.T)
+            if self._is_resolved(rises, fx):
+                break
+            self._step = min(100 * self._step, _WIDEST_STEP)
+        weights = [2.0, -0.5] if self._refined else [1.0]
+        move, rise = np.tensordot(weights, moves, axes=1), weights @ rises
+        gradient = np.linalg.lstsq(move @ basis, rise, rcond=1e-9)[0]
+        return Survey(walls, basis, basis @ gradient)
 
     def refine(self) -> bool:
         """Switch to second-order differences, and say whether that is a change."""
-        if self._refined:
-            return False
-        self._refined, self._step = True, max(self._step, _SECOND_ORDER_STEP)
-        return True
+        was_refined, self._refined = self._refined, True
+        return not was_refined
 
-    def _slopes(self, x: Array, fx: float, axes: Array, directions: Array) -> Array:
-        """Return the slope along each direction, or 0 where a probe fails."""
+    def _is_resolved(self, rises: Array, fx: float) -> bool:
+        """Say whether the curvature shows above rounding or, at wide steps, the slope."""
+        if not (self._refined and rises.size and self._step < _WIDEST_STEP):
+            return True
+        if self._step < _WIDE_STEP:
+            return bool(np.abs(rises[1] - 2 * rises[0]).max() > 1e4 * round_off(fx))
+        return bool(np.abs(rises).max() > 100 * round_off(fx))
+
+    def _probe(
+        self, x: Array, fx: float, walls: Walls, directions: Array
+    ) -> tuple[Array, Array]:
+        """Return the moves that succeeded and the rises, for one step and for two."""
         multiples = np.array([1.0, 2.0] if self._refined else [1.0])
         probes = np.tile(x, (len(multiples), len(directions), 1))
-        probes[..., axes] += self._step * multiples[:, None, None] * directions
-        probes = np.clip(probes.reshape(-1, len(x)), 0.0, 1.0)
-        if self._step > _SECOND_ORDER_STEP and len(probes):  # curvature begins to tell
-            probes = np.array([self._region.restore(probe) for probe in probes])
-        rises = self._objective(probes, repair=False).reshape(len(multiples), -1) - fx
-        rises[:, np.isinf(rises).any(axis=0)] = 0.0
-        rise = 2 * rises[0] - rises[1] / 2 if self._refined else rises[0]
-        return rise / self._step
+        probes[..., walls.axes] += self._step * multiples[:, None, None] * directions
+        rows = np.clip(probes, 0.0, 1.0, out=probes).reshape(-1, len(x))
+        inside = np.zeros(len(rows), dtype=bool)
+        for i, row in enumerate(rows):  # a wall may bend or kink within the step
+            rows[i] = self._region.restore(row, walls)
+            inside[i] = self._region.is_feasible(rows[i])
+        rises = np.full(len(rows), np.inf)
+        rises[inside] = self._objective(rows[inside], repair=False) - fx
+        rises = rises.reshape(probes.shape[:2])
+        usable = np.isfinite(rises).all(axis=0)
+        return (probes - x)[:, usable][..., walls.axes], rises[:, usable]
 
 
 def gradient_at(objective: Objective, x: Array, fx: float) -> Array:

@@ -53,7 +53,7 @@ def cells(means):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=1, help="runs of each problem")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each problem")
     options = parser.parse_args()
     outcomes = Parallel(options.jobs)(
         delayed(run)(solver, name, 100 + seed)
@@ -64,10 +64,15 @@ def main():
     means = np.reshape(outcomes, (len(G_PROBLEMS), len(SOLVERS), -1, 3)).mean(axis=2)
     rows = [[name, *cells(row)] for name, row in zip(G_PROBLEMS, means, strict=True)]
     ours, theirs = totals = means.sum(axis=0)
-    counts = ["evaluations", "constraint calls"]
+    counts = ["Evaluations", "Constraint calls"]
     header = ["Problem", "`minimize` solved", *counts, "SciPy's DE solved", *counts]
+    publish("constrained", header, rows, write=options.write)
+    labels = ["`skglobal.minimize`", "SciPy's `differential_evolution`"]
     publish(
-        "constrained", header, [*rows, ["all", *cells(totals)]], write=options.write
+        "constrained-total",
+        ["On g01 to g11", "Solved", *counts],
+        [[label, *cells([total])] for label, total in zip(labels, totals, strict=True)],
+        write=options.write,
     )
     require(
         {

@@ -56,6 +56,16 @@ def test_equality_written_as_two_inequalities():
     assert end.minimum == 0
 
 
+@pytest.mark.parametrize(
+    "slack", [lambda x: 0.5 - np.abs(x).sum(), lambda x: np.sign(0.25 - x @ x)]
+)
+def test_no_probe_crosses_a_kinked_or_hidden_wall(slack):
+    func = lambda x: (x[0] - 2) ** 2 + x[1] ** 2
+    end, opt = descend(func, BOX, {"type": "ineq", "fun": slack}, start=0.6)
+    assert end.fun == pytest.approx(2.25, abs=1e-4)
+    assert not opt.history_.maxcv.any()
+
+
 def test_region_of_one_point():
     end, opt = descend(bowl, BOX, LinearConstraint([[1, 1], [1, -1]], [1, 0], [1, 0]))
     assert_allclose(opt.best_x_, [0.5, 0.5])
