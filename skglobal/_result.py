@@ -1,11 +1,13 @@
 """Turn what a run has recorded into SciPy's result."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._gate.history import FEASIBLE, History
+from skglobal._gate.objective import HUGE
 from skglobal._gate.space import Space
 from skglobal._gate.stop import Status, Stop
 from skglobal._steps.descent import SAME_POINT
@@ -40,12 +42,7 @@ def build_result(
             others = rows != row
             rows = np.append(row, rows[others])
             xl, funl = np.vstack([x, xl[others]]), np.append(fun, funl[others])
-    if any(row in minima.valleys for row in rows):
-        message += " Some minima lie on a plateau or a curve of equal ones, "
-        message += "for which a few rows stand."
-    for i in space.run_away(x)[:1]:
-        message += f" x[{i}] ran to the far end of its open side: "
-        message += "the objective may have no minimum."
+    message = " ".join([message, *_notes(space, x, fun, minima, rows)])
 
     result = OptimizeResult(
         x=x,
@@ -80,3 +77,24 @@ def _verdict(stop: Stop, fun: float, violation: float) -> tuple[Status, str]:
             f"The objective returned no finite value, only NaN or inf. {stop.message}"
         )
     return stop.status, stop.message
+
+
+def _notes(
+    space: Space, x: Array, fun: float, minima: MinimaSet, rows: Array
+) -> Iterator[str]:
+    """Yield what the user should know before trusting the answer."""
+    if any(row in minima.valleys for row in rows):
+        yield (
+            "Some minima lie on a plateau or a curve of equal ones, for which a few "
+            "rows stand."
+        )
+    for i in space.run_away(x)[:1]:
+        yield (
+            f"x[{i}] ran to the far end of its open side: the objective may have no "
+            "minimum."
+        )
+    if HUGE <= abs(fun) < math.inf:
+        yield (
+            f"The search cannot tell values beyond {HUGE:g} apart: scale the "
+            "objective down, or take its logarithm."
+        )

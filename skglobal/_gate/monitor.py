@@ -1,10 +1,13 @@
 """Watch a run: the target, the user's callback and the progress bar."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
+from tqdm import TqdmWarning
 
 from skglobal._gate.checks import check_count, check_number
 from skglobal._gate.history import History
@@ -69,16 +72,14 @@ class Monitor:
             nit=self.n_iter,
         )
         try:
-            return bool(self._callback(state))
+            answer = self._callback(state)
         except StopIteration:
             return True
+        # Not any true value: a lambda that logs may return what `write` does.
+        return isinstance(answer, bool | np.bool_) and bool(answer)
 
 
 def _progress_bar(total: int | None) -> Any:
-    import warnings
-
-    from tqdm import TqdmWarning
-
     with warnings.catch_warnings():
         # Without ipywidgets a notebook gets the text bar, which needs no warning.
         warnings.simplefilter("ignore", TqdmWarning)

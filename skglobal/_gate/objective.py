@@ -19,7 +19,7 @@ from skglobal._gate.stop import Status, Stop
 from skglobal._typing import Array
 
 # A value beyond this is a penalty, not a height, and its square would overflow.
-_HUGE = 1e100
+HUGE = 1e100
 # A repair takes about as long as this many lookups of a known point.
 _IDLE_REPAIR = 100
 
@@ -84,7 +84,7 @@ class Objective:
             value = self._ledger.value(x, self._phase)
         else:
             value = self._ask(x[None])[0]
-        return value if -_HUGE < value < _HUGE else float(tame(np.array(value)))
+        return value if -HUGE < value < HUGE else float(tame(np.array(value)))
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         """Evaluate rows, and return where they were evaluated with their values."""
@@ -119,8 +119,8 @@ class Objective:
     def gradient(self, u: Array) -> Array:
         """Return the user's gradient at a point, with 0 where it is undefined."""
         gradient = self._ask(self.space.to_user(u)[None], wants_gradient=True)[0]
-        if not math.hypot(*gradient.tolist()) < _HUGE:
-            gradient = np.clip(np.nan_to_num(gradient), -_HUGE, _HUGE)
+        if not math.hypot(*gradient.tolist()) < HUGE:
+            gradient = np.clip(np.nan_to_num(gradient), -HUGE, HUGE)
         return self.space.gradient_to_unit(u, gradient)
 
     def evaluate_starts(self) -> None:
@@ -153,7 +153,7 @@ class Objective:
     def best_fun(self) -> float:
         """The least feasible value so far, or ``inf``."""
         violation, value = self.history._best_rank
-        return math.inf if violation or value >= _HUGE else max(value, -_HUGE)
+        return math.inf if violation or value >= HUGE else max(value, -HUGE)
 
     @property
     def best_x(self) -> Array:
@@ -228,7 +228,7 @@ class Objective:
 
 def tame(values: Array) -> Array:
     """Return values as the algorithms see them: finite and modest, or ``inf``."""
-    if np.abs(values).max(initial=0.0) < _HUGE:
+    if np.abs(values).max(initial=0.0) < HUGE:
         return values
-    usable = (values < _HUGE) & (values > -np.inf)
-    return np.where(usable, np.maximum(values, -_HUGE), np.inf)
+    usable = (values < HUGE) & (values > -np.inf)
+    return np.where(usable, np.maximum(values, -HUGE), np.inf)

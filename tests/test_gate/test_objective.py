@@ -75,3 +75,17 @@ def test_the_history_as_a_table():
     assert table["fun"][0] == pytest.approx(0.58)
     with pytest.raises(ValueError, match="read-only"):
         opt.history_.x[0] = 1
+
+
+@pytest.mark.parametrize(
+    ("answer", "n_evals"), [(np.True_, 1), (12, 3), (np.ones(2), 3)]
+)
+def test_only_true_from_a_callback_stops_the_run(answer, n_evals):
+    _, opt = with_run(lambda run: spend(run, 3), bowl, BOX, callback=lambda _: answer)
+    assert opt.n_evals_ == n_evals
+
+
+@pytest.mark.parametrize("size", [1e200, -1e200])
+def test_values_too_large_to_search_are_pointed_out(size):
+    _, opt = with_run(lambda run: spend(run, 3), lambda x: size * (1 + bowl(x)), BOX)
+    assert "scale the objective down" in opt.result_.message
