@@ -15,25 +15,21 @@ from scipy.stats import qmc
 from skglobal._gate.constraints import Constraints
 from skglobal._gate.history import FEASIBLE
 from skglobal._gate.lattice import whole_step
-from skglobal._gate.linearise import UnitConstraints, Walls
-from skglobal._gate.polytope import least_shortfall, shortest_step
+from skglobal._gate.linearise import Walls
+from skglobal._gate.polytope import shortest_step
+from skglobal._gate.restore import ROUNDING, Restorer
 from skglobal._gate.space import Space
 from skglobal._typing import Array
 
-_MAX_NEWTON_STEPS = 50
 _MAX_WHOLE_STEPS = 6
 _MAX_SLIDES = 3
 _NEAR_ENOUGH = 0.1  # a slide shorter than this share of the repair is not made
-# Newton's method nears a convex region from outside. Aiming inside by this share
-# of the shortfall ends it in half the steps.
-_OVERSHOOT = 0.1
-_ROUNDING = 1e-9  # a shortfall below this, in the unit box, may be mere rounding
 _REMEMBERED = 4096
 # A first feasible point is sought among so many samples, by repairing so many.
 _N_SAMPLES, _N_REPAIRS = 4096, 64
 
 
-class Region(UnitConstraints):
+class Region(Restorer):
     """The constraints as the algorithms see them. Nothing here calls the objective.
 
     Attributes
@@ -77,78 +73,6 @@ class Region(UnitConstraints):
         self.n_repairs += v is not u
         return v
 
-    def restore(self, u: Array, walls: Walls | None = None) -> Array:
-        """Move the continuous variables into the region, or as near as they get.
-
-        This is Newton's method, with the shortest step that meets the linearised
-        constraints. `walls` from a point nearby saves differences.
-        """
-        margins = self.margins(u)
-        if not len(self._continuous) or np.isnan(margins).any():
-            return u
-        if not self.equal.any() and margins.min(initial=0.0) >= 0:
-            return u
-        is_fresh = walls is None or self.is_linear
-        walls = self.walls(u) if walls is None else self.moved(walls, u)
-        clearances, overshoot = 1.0, 0.0
-        for _ in range(_MAX_NEWTON_STEPS):
-            shortfall = walls.shortfall()
-            if (shortfall <= walls.equal * clearances * walls.clearance).all():
-                break
-            depth = clearances * walls.clearance
-            u, walls, left = self._newton_step(
-                u, walls, depth, overshoot * shortfall.max()
-            )
-            if left > 0.9 and is_fresh:
-                # Either rounding is coarser than was thought, or this is a dead end.
-                is_rounding = shortfall.max() < _ROUNDING
-                clearances *= 16 if is_rounding else 1
-                if clearances > 1e4 or (left > 0.99 and not is_rounding):
-                    break
-            overshoot = _OVERSHOOT if left < 0.5 else 0.0
-            is_fresh = self.is_linear or left > _OVERSHOOT
-            if is_fresh and not self.is_linear:
-                walls = self.walls(u)
-        return u
-
-    def _newton_step(
-        self, u: Array, walls: Walls, depth: Array, overshoot: float
-    ) -> tuple[Array, Walls, float]:
-        """Step towards that `depth` inside each wall, and if possible a little more.
-
-        Return the point, its model, and the share of the shortfall that is left.
-        """
-        needs = np.where(walls.equal, 0.0, depth) - walls.room
-        step = None
-        if overshoot:
-            further = overshoot * (walls.is_constraint & ~walls.equal)
-            step = shortest_step(walls.rows, needs + further, walls.equal)
-        if step is None:
-            step = shortest_step(walls.rows, needs, walls.equal)
-        if step is None:
-            step = least_shortfall(walls.rows, needs, walls.equal, walls.is_constraint)
-        before = math.hypot(*walls.shortfall(depth))
-
-        def go(share: float) -> tuple[Array, Walls, float]:
-            v = self._stepped(u, share * step)
-            there = self.moved(walls, v)
-            return v, there, math.hypot(*there.shortfall(depth)) / before
-
-        for share in (1.0, 0.4, 0.1, 0.02) if before and step.any() else ():
-            if (end := go(share))[2] < 1:
-                break
-        else:
-            return u, walls, 1.0
-        # Far from a quadratic wall, a step goes half way and leaves a quarter.
-        if share == 1 and 0.2 < end[2] < 0.4 and 0 < (further := go(1.9))[2] < end[2]:
-            return further
-        return end
-
-    def _stepped(self, u: Array, step: Array) -> Array:
-        v = u.copy()
-        v[self._continuous] = np.clip(u[self._continuous] + step, 0.0, 1.0)
-        return v
-
     def _step_in(self, u: Array) -> Array:
         """Restore `u`, and move its integers too if nothing less will do."""
         u = self.restore(u)
@@ -163,30 +87,21 @@ class Region(UnitConstraints):
 
     def _slide(self, u: Array, v: Array) -> Array:
         """Move the feasible `v` along the boundary, to the point nearest to `u`."""
-        axes, share = self._continuous, 1.0
-        walls = None
-        for _ in range(_MAX_SLIDES if math.dist(u, v) > _ROUNDING else 0):
-            if walls is None:
+        share, step = 1.0, None
+        for _ in range(_MAX_SLIDES if math.dist(u, v) > ROUNDING else 0):
+            if step is None:
                 walls = self.walls(v)
-                away = (u - v)[axes]
-                needs = -np.maximum(walls.room, 0.0) - walls.rows @ away
-                back = shortest_step(walls.rows, needs, walls.equal)
-            if back is None or not (
-                share * math.hypot(*(away + back)) > _NEAR_ENOUGH * math.hypot(*away)
-            ):
+                step = _along_walls(walls, (u - v)[walls.axes])
+            if not share * math.hypot(*step) > _NEAR_ENOUGH * math.dist(u, v):
                 break
-            step = away + back
             w = self.restore(self._stepped(v, share * step), walls)
-            # The parabola through both distances gives the share for the next step.
             gain = (math.dist(u, v) ** 2 - math.dist(u, w) ** 2) / (step @ step)
+            # The parabola through both squared distances has its vertex here.
+            vertex = share**2 / max(2 * share - gain, share**2)
             if self.is_feasible(w) and gain > 0:
-                v, walls = w, None
-            curved = max(2 * share - gain, share**2)
-            share = (
-                share**2 / curved
-                if walls is None
-                else min(share**2 / curved, share / 2)
-            )
+                v, share, step = w, vertex, None
+            else:
+                share = min(vertex, share / 2)
         return v
 
     def _retreat(self, u: Array) -> Array:
@@ -245,3 +160,10 @@ class Region(UnitConstraints):
             options={"ftol": 1e-12, "maxiter": 30},
         )
         return self.restore(v) if self.is_feasible(v := point(found.x)) else v
+
+
+def _along_walls(walls: Walls, wanted: Array) -> Array:
+    """Return the step nearest to the `wanted` one that the walls allow."""
+    needs = -np.maximum(walls.room, 0.0) - walls.rows @ wanted
+    back = shortest_step(walls.rows, needs, walls.equal)
+    return 0 * wanted if back is None else wanted + back

@@ -74,7 +74,7 @@ class FeasibleSlope:
         return not was_refined
 
     def _is_resolved(self, rises: Array, fx: float) -> bool:
-        """Say whether the curvature shows above rounding or, at wide steps, the slope."""
+        """Say whether the curvature shows above rounding; at wide steps, the slope."""
         if not (self._refined and rises.size and self._step < _WIDEST_STEP):
             return True
         if self._step < _WIDE_STEP:
