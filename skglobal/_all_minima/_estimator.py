@@ -1,35 +1,82 @@
 """The estimator behind `find_minima`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._gate.checks import check_number
-from skglobal._steps.attraction import Attraction
+from skglobal._all_minima._census import report
+from skglobal._all_minima._search import Search
+from skglobal._gate.checks import check_count, check_number
 from skglobal._steps.run import Run
-from skglobal._steps.stopping import STOPPING_RULES
 from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
 
 
 class AllMinimaSearch(BaseOptimizer):
-    """List the local minima, each once.
+    """List the local minima, each once, and estimate how many are missing.
+
+    The low points of a growing sample start descents, which end as soon as they
+    head for a known minimum. The steps between known minima say where to look
+    for more. With `within`, or where minima are too many to visit, CMA-ES also
+    searches funnel by funnel. The search ends when new minima stop appearing.
 
     Parameters
     ----------
     within : float, default=None
-        List only the minima at most this far above the best.
+        List only the minima at most this far above the best, and polish no
+        others. A small value asks for all global minima. Given `max_evals` or
+        `max_time`, the search then lasts for as long as it meets new basins of
+        any height.
+    patience : float, default=1.0
+        Multiplies the evidence that the search needs before it stops: the size of
+        the sample, and the time without a find. Raise it to miss fewer minima;
+        ``numpy.inf`` searches until a limit is reached.
+    max_minima : int, default=5000
+        The most minima to list. The search ends once it has found this many, or
+        500 if that is more; from half way on it seeks the lowest first.
     local_method : str, default=None
-        A method of :func:`scipy.optimize.minimize`.
+        A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
+        descent that stays in the basin where it starts.
     max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
-        As in :class:`BaseOptimizer`, which also lists the fitted attributes.
+        As in :class:`BaseOptimizer`. With no limit set, the search ends after at
+        most a million evaluations.
+
+    Attributes
+    ----------
+    minima_hits_ : ndarray of shape (k,)
+        How many starts led to each row of `minima_`.
+    minima_share_ : ndarray of shape (k,)
+        The estimated share of the box that drains to each.
+    n_unseen_ : float
+        An estimate of how many minima are missing from the list; NaN if it is
+        empty. No search can rule out a basin that is too small to hit.
+    best_x_, best_fun_, minima_, minima_fun_, history_, result_, n_evals_, n_iter_
+        As in :class:`BaseOptimizer`. An iteration is a local search.
+
+    See Also
+    --------
+    find_minima : The same in one call.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skglobal import AllMinimaSearch
+    >>> ripples = lambda x: np.sum(x**2 - np.cos(18 * x))
+    >>> opt = AllMinimaSearch(random_state=0).fit(ripples, [(-1, 1)] * 2)
+    >>> len(opt.minima_), opt.n_unseen_ < 1
+    (49, True)
+    >>> opt.set_params(within=0.2).fit(ripples, [(-1, 1)] * 2).minima_fun_.round(2)
+    array([-2.  , -1.88, -1.88, -1.88, -1.88])
     """
 
     def __init__(
         self,
         *,
         within: float | None = None,
+        patience: float = 1.0,
+        max_minima: int = 5000,
         local_method: str | None = None,
         max_evals: int | None = None,
         max_time: float | None = None,
@@ -49,37 +96,33 @@ class AllMinimaSearch(BaseOptimizer):
             verbose=verbose,
         )
         self.within = within
+        self.patience = patience
+        self.max_minima = max_minima
         self.local_method = local_method
 
     def _check_params(self, run: Run) -> None:
-        if self.within is not None:
-            check_number("within", self.within, above=0)
+        if self.within is not None and check_number("within", self.within) < 0:
+            raise ValueError(
+                f"within must not be negative, got {self.within!r}. It is a height "
+                "above the best value; None lists every minimum."
+            )
+        check_number("patience", self.patience, above=0)
+        check_count("max_minima", self.max_minima)
 
     def _search(self, run: Run) -> str:
-        objective = run.objective
-        attraction = Attraction(objective, run.minima)
-        rule = STOPPING_RULES["double-box"](run.rng)
-        starts = list(objective.starts)
+        within = None if self.within in (None, np.inf) else self.within
+        search = Search(
+            run, within=within, patience=self.patience, max_minima=int(self.max_minima)
+        )
+        run.report = partial(report, search)
+        return search.run()
 
-        def report(result: OptimizeResult, rows: Array) -> None:
-            kept = result.funl <= result.fun + (self.within or np.inf)
-            result.xl, result.funl = result.xl[kept], result.funl[kept]
-            result.hits = np.array([attraction.count[r] for r in rows[kept]], int)
-            result.shares = result.hits / max(rule.n_trials, 1)
-            once, twice = (int((result.hits == n).sum()) for n in (1, 2))
-            result.n_unseen = once * (once - 1) / (2 * (twice + 1))
-
-        def try_samples() -> None:
-            while starts or not rule.is_met:
-                x = starts.pop(0) if starts else run.rng.random(objective.dim)
-                x = objective.project(x)
-                minimum, chance_of_another = attraction.guess(x)
-                if run.rng.random() < chance_of_another:
-                    minimum = run.descend(x).minimum
-                attraction.record(x, minimum)
-                rule.record(minimum)
-                objective.count_iteration()
-
-        run.report = report
-        run.side_by_side(try_samples)
-        return "New minima stopped appearing; further ones may exist."
+    def _set_result(self, result: OptimizeResult) -> None:
+        if "hits" not in result:  # the run ended before the search began
+            k = len(result.xl)
+            result.update(hits=np.ones(k, dtype=int), shares=np.ones(k))
+            result.n_unseen = 0.0 if k else np.nan
+        super()._set_result(result)
+        self.minima_hits_: Array = result.hits.copy()
+        self.minima_share_: Array = result.shares.copy()
+        self.n_unseen_: float = result.n_unseen

@@ -1,0 +1,70 @@
+"""Differential evolution among local minima.
+
+Where ripples repeat, a step between two minima leads from a third to a fourth.
+One evaluation then does the work of a whole local search, and the population
+follows the envelope of the minima, which can be smooth where the objective is not.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from skglobal._all_minima._deflation import Deflation
+from skglobal._steps.run import Run
+from skglobal._typing import Array
+
+_MEMBERS_PER_VARIABLE = (7, 13)
+_CLEARANCE = (0.3, 0.7)  # the share of the leader's that members must keep
+_DISTINCT = 2e-4  # members keep this far from each other
+_LOW_FIRST = np.array([[2.0], [1.5], [1.5]])  # for a trial's base, head and tail
+_IDLE_GENERATIONS = 15
+_GENERATIONS = 200
+
+
+def recombine(
+    run: Run, leader: Array, points: Array, values: Array, deflation: Deflation
+) -> Array | None:
+    """Evolve the minima nearest to `leader`, and return the best new point, if any."""
+    rng, dim = run.rng, run.objective.dim
+    clearance = rng.uniform(*_CLEARANCE) * deflation.clearance(leader[None])[0]
+    clear = np.flatnonzero(deflation.clearance(points) >= clearance)
+    size = rng.integers(*_MEMBERS_PER_VARIABLE) * dim
+    chosen = clear[cdist(leader[None], points[clear])[0].argsort()[:size]]
+    members, ranks = points[chosen], deflation(points[chosen], values[chosen])
+
+    last_change = 0
+    for generation in range(_GENERATIONS):
+        if generation > last_change + _IDLE_GENERATIONS:
+            break
+        trials = _breed(members, ranks, rng)
+        trials = trials[deflation.clearance(trials) >= clearance]
+        with run.objective.phase("recombination"):
+            trials, outcomes = run.objective.sample(trials)
+        if _select(members, ranks, trials, deflation(trials, outcomes)):
+            last_change = generation
+    is_new = _are_distinct(members, points)
+    return members[is_new][ranks[is_new].argmin()] if is_new.any() else None
+
+
+def _breed(members: Array, ranks: Array, rng: np.random.Generator) -> Array:
+    """Return new points of the box, each a member plus the step between two others."""
+    n = len(members)
+    places = (n * rng.random((3, n)) ** _LOW_FIRST).astype(int)
+    bases, heads, tails = members[ranks.argsort()[places]]
+    trials = bases + heads - tails
+    is_inside = ((trials >= 0) & (trials <= 1)).all(axis=1)
+    return trials[is_inside & _are_distinct(trials, members)]
+
+
+def _select(members: Array, ranks: Array, trials: Array, trial_ranks: Array) -> bool:
+    """Let better trials replace the worst members, and say whether any did."""
+    has_changed = False
+    for i in np.flatnonzero(trial_ranks < ranks.max()):
+        worst = ranks.argmax()
+        if trial_ranks[i] < ranks[worst] and _are_distinct(trials[[i]], members):
+            members[worst], ranks[worst] = trials[i], trial_ranks[i]
+            has_changed = True
+    return has_changed
+
+
+def _are_distinct(trials: Array, points: Array) -> Array:
+    return cdist(trials, points).min(axis=1) > _DISTINCT
