@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skglobal._all_minima._bottoms import Bottoms
+from skglobal._gate.objective import Objective
 from skglobal._steps.descent import Descent
+from skglobal._steps.feasible_slope import gradient_at
 from skglobal._steps.quasi_newton import Iterate, Stride
 from skglobal._steps.run import Run
 from skglobal._typing import Array
@@ -142,7 +144,7 @@ class Scout:
         is_plain = objective.region is None and not objective.space.integer.any()
         if objective.has_gradient and is_plain:
             gradient = objective.gradient(x)
-            held = ((x == 0) & (gradient > 0)) | ((x == 1) & (gradient < 0))
+            held = _held(x, gradient)
             promised = float(gradient @ (x - low))
             straight = math.dist(x, low) * math.hypot(*gradient[~held])
             return (
@@ -160,7 +162,7 @@ class Scout:
         scale = start.scale
         if len(bottoms):
             scale = min(scale, bottoms.gaps[bottoms.nearest(start.x)[0]])
-        watch = _Watch(bottoms, start)
+        watch = _Watch(run.objective, bottoms, start)
         stride = Stride(start.first_step * scale, _GROWTH)
         end = run.descend(start.x, fx, stride=stride, give_up=watch)
         run.objective.count_iteration()
@@ -177,7 +179,8 @@ class Scout:
 class _Watch:
     """Ends a descent as soon as it has nothing more to tell."""
 
-    def __init__(self, bottoms: Bottoms, start: Start) -> None:
+    def __init__(self, objective: Objective, bottoms: Bottoms, start: Start) -> None:
+        self._objective = objective
         self._bottoms = bottoms
         self._start = start
         self.destination: int | None = None
@@ -185,9 +188,10 @@ class _Watch:
 
     def __call__(self, at: Iterate) -> bool:
         self.has_strayed = math.dist(at.x, self._start.x) > self._start.leash
-        if self.has_strayed or at.goal_fun == -math.inf:
-            return self.has_strayed
-        self.destination = self._known_goal(at)
+        if self.has_strayed:
+            return True
+        if at.goal_fun > -math.inf:
+            self.destination = self._known_goal(at)
         return self.destination is not None or self._is_hopeless(at)
 
     def _known_goal(self, at: Iterate) -> int | None:
@@ -208,8 +212,22 @@ class _Watch:
 
     def _is_hopeless(self, at: Iterate) -> bool:
         """Say whether the slope, kept up across a basin, would still end too high."""
-        step, scale = math.dist(at.x, at.goal), self._start.scale
-        if not 0 < step < _NEARLY_THERE * scale:
+        excess = at.fun - self._bottoms.level
+        if excess <= 0:
             return False
-        slope = 2 * (at.fun - at.goal_fun) / step
-        return at.fun - slope * scale > self._bottoms.level
+        step, scale = math.dist(at.x, at.goal), self._start.scale
+        if step == 0:
+            return True
+        if at.goal_fun > -math.inf:
+            slope = 2 * (at.fun - at.goal_fun) / step
+            return step < _NEARLY_THERE * scale and slope * scale < excess
+        if self._start.leash == math.inf:
+            return False  # a gentle slope may be the rim of a deep well
+        # A hop often lands on its minimum, and comes to rest without any model.
+        gradient = gradient_at(self._objective, at.x, at.fun)
+        return math.hypot(*gradient[~_held(at.x, gradient)]) * scale < excess
+
+
+def _held(x: Array, gradient: Array) -> Array:
+    """Return the axes along which a bound stops a descent."""
+    return ((x == 0) & (gradient > 0)) | ((x == 1) & (gradient < 0))

@@ -25,7 +25,8 @@ _SAMPLES_PER_BOTTOM = 12
 _SAMPLES_PER_SAMPLED = 70, 300  # for each variable beyond 2, and at most
 _QUIET = 0.5  # the evaluations since the last find, as a share of those before
 
-# The same with `within`, for a landscape with too many minima to visit.
+# With `within` and no limit, a longer quiet among the wanted minima will also do.
+# Where the others are too many to resolve, these evaluations replace the sample.
 _RUGGED_EVALS_PER_VARIABLE = 5000
 _RUGGED_QUIET = 2.0
 
@@ -172,13 +173,14 @@ class Search:
             return "The objective has too many minima to find them all."
         is_resolved = len(self.survey) >= self._patience * self._sample_needed()
         if is_resolved and self._is_quiet(bottoms.found_at, _QUIET):
+            if not bottoms.finds and objective.best_fun < math.inf:
+                return "No minimum could be confirmed; is the objective noisy?"
             return "New minima stopped appearing; further ones may exist."
-        if (
-            not (self._wants_all or objective.limits.set_by_user)
-            and objective.n_evals
-            >= self._patience * _RUGGED_EVALS_PER_VARIABLE * objective.dim
-            and self._is_quiet(bottoms.finds, _RUGGED_QUIET)
-        ):
+        if self._wants_all or objective.limits.set_by_user:
+            return None
+        least_evals = self._patience * _RUGGED_EVALS_PER_VARIABLE * objective.dim
+        is_enough = is_resolved or objective.n_evals >= least_evals
+        if is_enough and self._is_quiet(bottoms.finds, _RUGGED_QUIET):
             return (
                 "New minima this low stopped appearing, though higher ones did not; "
                 "further ones may exist. Set max_evals to search for longer."

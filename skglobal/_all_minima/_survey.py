@@ -135,5 +135,6 @@ class Survey:
         ranks = np.arange(2, min(_NEIGHBOURS, len(points) - 1) + 2)
         # In many dimensions, exact neighbours would take quadratic time.
         slack = max(dim - 4, 0) / 4
-        found = cKDTree(points).query(self._points, ranks.tolist(), eps=slack)
-        return points, values, *found
+        tree = cKDTree(points)
+        distances, neighbours = tree.query(self._points, ranks.tolist(), eps=slack)
+        return points, values, distances, neighbours

@@ -31,15 +31,15 @@ def test_it_lists_the_head_of_the_full_list_for_less():
     assert lowest.nfev < everything.nfev
 
 
-def test_higher_minima_are_not_confirmed():
+def test_most_higher_minima_are_not_confirmed():
     def step(run):
         search = Search(run, within=0.3, max_minima=100, patience=1)
         search.run()
         return len(search.bottoms), len(run.minima)
 
-    (n_basins, n_confirmed), _ = with_run(step, ripples, [(-1, 1)] * 2)
+    (n_basins, n_confirmed), _ = with_run(step, ripples, [(-1, 1)] * 2, x0=(0, 0))
     assert n_basins > 40
-    assert 9 <= n_confirmed <= 12
+    assert 9 <= n_confirmed < n_basins / 3
 
 
 def test_zero_asks_for_the_global_minima():

@@ -1,0 +1,131 @@
+"""Every local minimum: the functions of "Towards 'Ideal Multistart'"."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from skglobal import AllMinimaSearch
+from skglobal.benchmarks import compare, load_suite
+from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.true_minima import (
+    TRUE_MINIMA,
+    geometric_mean,
+    match,
+    papers_best_calls,
+)
+
+FIRST_SEED = 100  # lower ones were used for tuning
+CUTS = (0.1, 0.2, 0.4, 1.0)  # as shares of a whole run's evaluations
+
+
+def is_minimum(problem, x):
+    """Check the second-order conditions, with the problem's exact gradient."""
+    lower, upper = problem.box.T
+    gradient = problem.jac(x)
+    held = ((x == lower) & (gradient > 0)) | ((x == upper) & (gradient < 0))
+    if held.all():
+        return True
+    steps = 1e-6 * np.eye(problem.dim)
+    hessian = np.array([problem.jac(x + s) - problem.jac(x - s) for s in steps]) / 2e-6
+    hessian = hessian[~held][:, ~held]
+    newton_step = np.linalg.solve(hessian, gradient[~held])
+    return np.linalg.eigvalsh(hessian)[0] > 0 and np.abs(newton_step).max() < 1e-3
+
+
+def judge(problem, rows):
+    """Return how many minima the rows stand for, and how many rows are wrong."""
+    if problem.name in TRUE_MINIMA:
+        return match(problem, rows)
+    repeats = {later for _, later in cKDTree(rows).query_pairs(0.01)}
+    found = sum(i not in repeats and is_minimum(problem, x) for i, x in enumerate(rows))
+    return found, len(rows) - found
+
+
+def measure(problem, seeds, jobs, *, gradient):
+    """Return the mean share of minima found, all wrong rows, and the mean calls."""
+    runs = compare(
+        [AllMinimaSearch()],
+        [problem],
+        max_evals=None,
+        seeds=list(range(FIRST_SEED, FIRST_SEED + seeds)),
+        gradient=gradient,
+        n_jobs=jobs,
+    )
+    found, wrong = np.transpose([judge(problem, rows) for rows in runs.xl])
+    return found.mean() / problem.n_minima, wrong.sum(), (runs.nfev + runs.njev).mean()
+
+
+def tabulate(name, problems, seeds, options):
+    """Publish a table, and return the totals of the runs with a gradient."""
+    rows, figures = [], []
+    for problem in problems:
+        paper = papers_best_calls(problem)
+        row = [problem.name, problem.n_minima]
+        for gradient, n in ((True, seeds), (False, max(seeds // 3, 1))):
+            share, wrong, calls = measure(problem, n, options.jobs, gradient=gradient)
+            row += [f"{share:.1%}", wrong, f"{calls:,.0f}", f"{calls / paper:.2f}"]
+            figures.append((share, wrong, calls / paper))
+        rows.append(row)
+        print(*row, flush=True)
+    totals = [
+        (shares.mean(), int(wrong.sum()), geometric_mean(ratios))
+        for shares, wrong, ratios in np.reshape(figures, (-1, 2, 3)).transpose(1, 2, 0)
+    ]
+    rows.append(["**all**", ""])
+    for share, wrong, ratio in totals:
+        rows[-1] += [f"**{share:.1%}**", f"**{wrong}**", "", f"**{ratio:.2f}**"]
+    header = ["function", "minima", "found", "wrong", "calls", "to the paper's best"]
+    header += ["no gradient: found", "wrong", "calls", "to the paper's best"]
+    publish(name, header, rows, write=options.write)
+    return totals[0]
+
+
+def check_estimate(problems, options):
+    """Publish how `n_unseen` compares with the true number of missing minima."""
+    pairs = {cut: [] for cut in CUTS}
+    for problem in problems:
+        whole = AllMinimaSearch(random_state=FIRST_SEED).fit(problem)
+        for cut in CUTS:
+            opt = whole
+            if cut < 1:
+                limit = int(cut * whole.n_evals_)
+                opt = AllMinimaSearch(max_evals=limit, random_state=FIRST_SEED)
+                opt.fit(problem)
+            missing = problem.n_minima - judge(problem, opt.minima_)[0]
+            pairs[cut].append((missing, opt.n_unseen_))
+    rows = []
+    for cut, (missing, estimates) in ((c, np.transpose(p)) for c, p in pairs.items()):
+        errors = (estimates + 1) / (missing + 1)
+        rows.append(
+            [
+                f"{cut:.0%} of its length" if cut < 1 else "its own end",
+                f"{np.median(missing):.1f}",
+                f"{np.median(estimates):.1f}",
+                f"{np.median(errors):.2f}",
+                f"{np.mean(np.abs(np.log(errors)) <= np.log(3)):.0%}",
+            ]
+        )
+    header = ["run stopped at", "missing", "`n_unseen`", "ratio", "within a factor 3"]
+    publish("all-minima-unseen", header, rows, write=options.write)
+
+
+def main():
+    parser = command_line(__doc__)
+    parser.add_argument("--seeds", type=int, default=3)
+    options = parser.parse_args()
+    suite = load_suite("adapt")
+    flat = [problem for problem in suite if problem.name in TRUE_MINIMA]
+    deep = [problem for problem in suite if problem.name not in TRUE_MINIMA]
+    share, wrong, ratio = tabulate("all-minima", flat, options.seeds, options)
+    tabulate("all-minima-deep", deep, 1, options)
+    check_estimate(flat, options)
+    require(
+        {
+            "at least 99% of the minima": share >= 0.99,
+            "no wrong row": wrong == 0,
+            "at most 0.2 times the calls of the paper's best method": ratio <= 0.2,
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()
