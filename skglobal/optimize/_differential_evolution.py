@@ -16,6 +16,7 @@ from skglobal._gate.constraints import Constraints
 from skglobal._gate.history import FEASIBLE, History
 from skglobal._gate.stop import Status
 from skglobal._scipy_habits import wants_result
+from skglobal._steps.run import Run
 from skglobal._typing import Array
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
@@ -112,8 +113,7 @@ vectorized
         {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
         ceiling=clock.ceiling,
         effort=math.log(max(tol, 1e-16)) / math.log(0.01),
-        watcher=callback
-        and clock.ticking(lambda s, run: report.call_back(s, run.objective.history)),
+        watcher=None if callback is None else clock.ticking(report.watch),
         workers=workers,
         rng=arguments.read_seed(rng, seed),
         disp=disp,
@@ -162,7 +162,11 @@ class _Report:
         self._tol, self._atol = tol, atol
         self._constraints = Constraints(constraints, vectorized=objective.vectorized)
 
-    def call_back(self, best: OptimizeResult, history: History) -> bool:
+    def watch(self, best: OptimizeResult, run: Run) -> bool:
+        """Report a generation."""
+        return self._call_back(best, run.objective.history)
+
+    def _call_back(self, best: OptimizeResult, history: History) -> bool:
         """Call the callback in its own form, and say whether it asked to stop."""
         state = self._state(best, history)
         with np.errstate(all="ignore"):
@@ -178,8 +182,9 @@ class _Report:
     def final(self, result: OptimizeResult) -> OptimizeResult:
         """Return the result, once the callback has seen the last generation."""
         stopped = result.status == Status.CALLBACK
-        if self._callback and not stopped and self._clock.is_between_ticks(result.nfev):
-            stopped = self.call_back(result, result.history)
+        is_unseen = not stopped and self._clock.is_between_ticks(result.nfev)
+        if is_unseen and self._callback is not None:
+            stopped = self._call_back(result, result.history)
         state = self._state(result, result.history)
         state.update(success=False, message=result.message)
         if result.status == Status.INFEASIBLE:

@@ -91,7 +91,7 @@ def direct(
         {**problem, "target": arguments.target(f_min, f_min_rtol)},
         ceiling=min(clock.ceiling, max_evals),
         effort=max_evals / (1000 * n),
-        watcher=callback and clock.ticking(call_back),
+        watcher=None if callback is None else clock.ticking(call_back),
         from_centre=True,
         rng=0,
     )

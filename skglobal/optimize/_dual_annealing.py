@@ -90,7 +90,7 @@ def dual_annealing(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
         ceiling=min(clock.ceiling, max_evals),
         effort=n_iterations / 1000,
-        watcher=callback and on_new_best(call_back),
+        watcher=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),
     )
     success, message = _verdict(result, max_evals)

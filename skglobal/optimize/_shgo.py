@@ -17,7 +17,9 @@ from skglobal.optimize import _translation as translation
 
 _SAMPLERS = ("simplicial", "sobol", "halton")
 _HONOURED = ("maxfev", "maxev", "maxiter", "maxtime", "f_min", "f_tol", "jac", "disp")
-_DEFAULT_EVALS = 10_000  # for each variable: some functions have countless minima
+# The default limit for each variable, since some functions have countless minima,
+# and the search's patience. Under constraints every sample needs a slow repair.
+_FREE, _CONSTRAINED = (10_000, 1.0), (1000, 0.25)
 
 
 def shgo(
@@ -48,7 +50,8 @@ def shgo(
         Raising ``StopIteration`` ends the search.
     options : dict, default=None
         ``maxtime``, ``f_min``, ``f_tol``, ``jac`` and ``disp`` are as in SciPy.
-        ``maxfev`` is a hard limit on evaluations, by default ``10000 * N``.
+        ``maxfev`` is a hard limit on evaluations, by default ``10000 * N``, or a
+        tenth of that under constraints.
         ``maxev``, or ``maxiter`` times `n`, allows that many and ``200 * (N + 1)``
         for local searches. Other entries are accepted with a warning.
     minimizer_kwargs : dict, default=None
@@ -95,9 +98,11 @@ def shgo(
         jac=options.get("jac"),
         constraints=constraints,
     )
+    default_evals, effort = _CONSTRAINED if problem["constraints"] else _FREE
     result = translation.search(
         problem,
-        ceiling=_DEFAULT_EVALS * len(box.lb) if ceiling == math.inf else ceiling,
+        ceiling=default_evals * len(box.lb) if ceiling == math.inf else ceiling,
+        effort=effort,
         all_minima=True,
         from_centre=True,
         watcher=_watcher(callback, options),
@@ -129,10 +134,10 @@ def _watcher(callback: Any, options: dict[str, Any]) -> translation.Watcher | No
         options.get("f_min", -math.inf), options.get("f_tol", 1e-4)
     )
     deadline = time.monotonic() + options.get("maxtime", math.inf)
-    call_back = callback and on_new_best(in_minimize_form(callback))
+    call_back = None if callback is None else on_new_best(in_minimize_form(callback))
 
     def watch(state: OptimizeResult, run: Run) -> bool:
-        if call_back:
+        if call_back is not None:
             call_back(state)
         lowest = run.minima.values.min(initial=math.inf)
         return bool(lowest <= target) or time.monotonic() >= deadline

@@ -57,9 +57,11 @@ def search(
     """Search until skglobal is content, or for `ceiling` evaluations if sooner.
 
     `problem` holds the arguments of `fit`, and `settings` those of `minimize` that
-    say how to run. An `effort` above 1 makes the search wait longer for progress.
+    say how to run. A greater `effort` makes the search wait longer for progress.
     """
-    template = _AllMinima() if all_minima else _Auto(patience=max(effort, 1.0))
+    template = (
+        _AllMinima(patience=effort) if all_minima else _Auto(patience=max(effort, 1.0))
+    )
     optimizer: Any = build_optimizer(template, **settings)
     if ceiling < math.inf:
         cap(optimizer, int(ceiling), len(problem["bounds"].lb))

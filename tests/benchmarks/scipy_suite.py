@@ -27,7 +27,9 @@ MODULES = {
 
 # The tests that assert something of SciPy's algorithm, and what that is.
 ABOUT_THE_ALGORITHM = {
-    "test_intermediate_result": "ten generations that still leave something to polish",
+    "test_intermediate_result": "Rosenbrock's valley unsolved after ten generations",
+    "test_integrality": "two runs with other seeds, both at the minimum, whose values "
+    "round in a certain order",
     "test_polish_function": "a call of the user's `polish`",
     "test_strategy_fn": "a call of the user's `strategy`",
     "test_deprecated_local_search_options_bounds": "a warning from SciPy's CG",
