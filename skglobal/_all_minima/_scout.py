@@ -211,21 +211,21 @@ class _Watch:
         return bottom if is_known else None
 
     def _is_hopeless(self, at: Iterate) -> bool:
-        """Say whether the slope, kept up across a basin, would still end too high."""
+        """Say whether the slope, kept up across the box, would still end too high."""
         excess = at.fun - self._bottoms.level
         if excess <= 0:
             return False
-        step, scale = math.dist(at.x, at.goal), self._start.scale
+        step = math.dist(at.x, at.goal)
         if step == 0:
             return True
         if at.goal_fun > -math.inf:
             slope = 2 * (at.fun - at.goal_fun) / step
-            return step < _NEARLY_THERE * scale and slope * scale < excess
+            return step < _NEARLY_THERE * self._start.scale and slope < excess
         if self._start.leash == math.inf:
             return False  # a gentle slope may be the rim of a deep well
         # A hop often lands on its minimum, and comes to rest without any model.
         gradient = gradient_at(self._objective, at.x, at.fun)
-        return math.hypot(*gradient[~_held(at.x, gradient)]) * scale < excess
+        return math.hypot(*gradient[~_held(at.x, gradient)]) < excess
 
 
 def _held(x: Array, gradient: Array) -> Array:

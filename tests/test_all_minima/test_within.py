@@ -58,6 +58,13 @@ def test_a_long_flat_valley_is_not_given_up():
     assert sorted(result.xl.round(2).tolist()) == [[-1, -1.5], [1, 1]]
 
 
+def test_basins_of_very_different_widths_are_told_apart():
+    vincent = lambda x: -np.sum(np.sin(10 * np.log(x)))
+    result = find_minima(vincent, [(0.25, 10)] * 2, within=0.1, max_evals=60_000, rng=0)
+    assert len(result.xl) == 36
+    assert result.status == Status.CONVERGED
+
+
 def test_it_stops_by_itself_among_countless_higher_minima():
     result = find_minima(get_problem("rastrigin", dim=3).moved(0), within=0.1, rng=0)
     assert_allclose(result.xl, [[0, 0, 0]], atol=1e-6)
