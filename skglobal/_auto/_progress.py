@@ -7,7 +7,8 @@ from skglobal._steps.quasi_newton import Iterate
 
 _CHEAP = 100  # evaluations; a descent that costs fewer is simply finished
 _SMALL_BASIN = 0.05  # the distance covered along each axis, on average
-_NEARLY_DONE = 1e-2  # the pace, as a share of all that the descent has gained
+_NEARLY_DONE = 2e-2  # the pace, as a share of the gain since the first steps
+_FIRST_STEPS = 3
 
 
 class Progress:
@@ -43,9 +44,12 @@ class Progress:
         assert self.last is not None
         dim = self._objective.dim
         cost = self.n_steps * (2 if self._objective.has_gradient else dim + 2)
+        # The first steps may only fall down the wall of a long valley.
+        later = self._values[_FIRST_STEPS:]
         return (
             cost > _CHEAP
-            and self._pace() < _NEARLY_DONE * (self._values[0] - self._values[-1])
+            and len(later) > 0
+            and self._pace() < _NEARLY_DONE * (later[0] - later[-1])
             and math.dist(self._start, self.last.x) < _SMALL_BASIN * math.sqrt(dim)
         )
 
