@@ -20,8 +20,8 @@ from skglobal._typing import Array
 
 # A value beyond this is a penalty, not a height, and its square would overflow.
 HUGE = 1e100
-# A repair takes about as long as this many lookups of a known point.
-_IDLE_REPAIR = 100
+# Checking the constraints, and a repair, take as long as this many lookups of a point.
+_IDLE_CHECK, _IDLE_REPAIR = 10, 100
 
 
 class Objective:
@@ -102,7 +102,8 @@ class Objective:
         n_repairs = self.region.n_repairs - self._n_repairs
         self._n_repairs = self.region.n_repairs
         if self.n_evals == n_evals:
-            self._ledger.note_idle(_IDLE_REPAIR * min(n_repairs, len(points)))
+            repairs = _IDLE_REPAIR * min(n_repairs, len(points))
+            self._ledger.note_idle(_IDLE_CHECK * len(points) + repairs)
         return points, values
 
     def project(self, u: Array) -> Array:

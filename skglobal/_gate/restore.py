@@ -65,8 +65,8 @@ class Restorer(UnitConstraints):
         needs = np.where(walls.equal, 0.0, depth) - walls.room
         step = None
         if overshoot:
-            further = overshoot * (walls.is_constraint & ~walls.equal)
-            step = shortest_step(walls.rows, needs + further, walls.equal)
+            deeper = overshoot * (walls.is_constraint & ~walls.equal)
+            step = shortest_step(walls.rows, needs + deeper, walls.equal)
         if step is None:
             step = shortest_step(walls.rows, needs, walls.equal)
         if step is None:

@@ -105,7 +105,7 @@ class LocalSearch:
         objective, integer = self._objective, self._objective.space.integer
         if not integer.any():
             return self._descend(x, fx, stride, give_up)
-        x, fx = IntegerDescent(objective, x, fx).run(pairs=integer.all())
+        x, fx = IntegerDescent(objective, x, fx).run(pairs=bool(integer.all()))
         if integer.all():
             return Verdict(x, fx, Kind.ISOLATED)
         while isinstance(found := self._descend(x, fx, stride, give_up), Verdict):

@@ -93,7 +93,7 @@ class FeasibleSlope:
         for i, row in enumerate(rows):  # a wall may bend or kink within the step
             rows[i] = self._region.restore(row, walls)
             inside[i] = self._region.is_feasible(rows[i])
-        rises = np.full(len(rows), np.inf)
+        rises: Array = np.full(len(rows), np.inf)
         rises[inside] = self._objective(rows[inside], repair=False) - fx
         rises = rises.reshape(probes.shape[:2])
         usable = np.isfinite(rises).all(axis=0)

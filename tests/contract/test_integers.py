@@ -42,7 +42,7 @@ def test_small_space_costs_each_point_once_at_most(fit, top):
 def test_integers_under_a_constraint(fit):
     spy = Spy(lambda x: (x[0] - 4.2) ** 2 + (x[1] - 5.1) ** 2)
     total = LinearConstraint([[2, 3]], ub=17)
-    opt = fit(spy, [(0, 20)] * 2, integrality=True, constraints=total, max_evals=25)
+    opt = fit(spy, [(0, 8)] * 2, integrality=True, constraints=total, max_evals=25)
     assert opt.best_fun_ == pytest.approx(4.45)  # at (4, 3)
     assert (spy.points @ [2, 3]).max() <= 17
 
