@@ -81,10 +81,10 @@ def dual_annealing(
     clock = translation.Clock(100 * (n + 1), 2 * n, n_iterations)
     max_evals = arguments.read_limit("maxfun", maxfun, least=1)
 
-    def call_back(state: OptimizeResult, run: Run) -> Any:
+    def call_back(state: OptimizeResult, run: Run) -> bool:
         assert callback is not None
         context = translation.is_local(run.objective.history.phase[-1])
-        return callback(state.x, state.fun, int(context))
+        return bool(callback(state.x, state.fun, int(context)))
 
     result = translation.search(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),

@@ -164,7 +164,7 @@ def test_each_new_best_in_dual_annealing():
     assert (np.diff([f for _, f, _ in seen]) < 0).all()
     assert seen[-1][1] == result.fun
     assert 1 in {context for *_, context in seen}
-    assert not solve("dual_annealing", callback=lambda x, f, context: True).success
+    assert not solve("dual_annealing", callback=lambda x, f, context: 1).success
 
 
 def test_direct_calls_back_with_lists_and_stops_at_f_min():
