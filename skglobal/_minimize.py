@@ -9,9 +9,9 @@ from sklearn.base import clone
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
+from skglobal._base.scipy_habits import accepts_x0_second
 from skglobal._gate.checks import check_choice
 from skglobal._gate.problem import Problem
-from skglobal._scipy_habits import accepts_x0_second
 from skglobal._typing import Seed
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer

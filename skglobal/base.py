@@ -14,14 +14,14 @@ from scipy.optimize import OptimizeResult
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from skglobal._base.html import result_html
+from skglobal._base.result import build_result
+from skglobal._base.scipy_habits import run_as_method
+from skglobal._base.scoring import check_problems, default_score
 from skglobal._gate.assembly import Gate
 from skglobal._gate.monitor import Monitor
 from skglobal._gate.problem import Problem
 from skglobal._gate.stop import Status, Stop
-from skglobal._html import result_html
-from skglobal._result import build_result
-from skglobal._scipy_habits import run_as_method
-from skglobal._scoring import check_problems, default_score
 from skglobal._steps.run import Run
 from skglobal._steps.scipy_walker import check_local_method
 from skglobal._typing import Array, Seed

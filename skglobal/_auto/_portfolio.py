@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
-from skglobal._steps.quasi_newton import BOLD, CAREFUL
+from skglobal._steps.quasi_newton import BOLD, CAREFUL, Stride
 from skglobal._steps.run import Run
+from skglobal._typing import Array
 
 _LEADER_BONUS = 3.0  # on the share of the arm that last made progress
 _PROGRESS = 1e-9  # the least gain that counts, as a share of the other ends' height
@@ -40,7 +41,7 @@ class Portfolio:
     def search(self, *, opens_with_descent: bool = True) -> str:
         """Search until a limit stops the run or progress has ceased; say which."""
         objective = self._objective
-        openings = [
+        openings: list[tuple[Array, float | None, Stride]] = [
             (x, fx, CAREFUL._replace(growth=BOLD.growth))
             for x, fx in zip(objective.starts, objective.start_values, strict=True)
         ]

@@ -5,8 +5,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from skglobal._base.scipy_habits import on_new_best
 from skglobal._gate.stop import Status
-from skglobal._scipy_habits import on_new_best
 from skglobal._steps.run import Run
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation

@@ -9,10 +9,10 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
+from skglobal._base.scipy_habits import cap
 from skglobal._gate.problem import Problem
 from skglobal._gate.stop import Status, Stop
 from skglobal._minimize import build_optimizer
-from skglobal._scipy_habits import cap
 from skglobal._steps.run import Run
 from skglobal._typing import Array
 from skglobal.base import BaseOptimizer

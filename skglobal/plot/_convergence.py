@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skglobal._labels import by_label
+from skglobal._base.labels import by_label
 from skglobal._typing import Array
 from skglobal.plot._style import axes_or_new, draw_steps
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from skglobal._base.result import build_result
 from skglobal._gate.bounds import check_inside
 from skglobal._gate.constraints import Constraints
 from skglobal._gate.history import FEASIBLE, History
@@ -13,7 +14,6 @@ from skglobal._gate.objective import tame
 from skglobal._gate.repair import Region
 from skglobal._gate.space import Space
 from skglobal._gate.stop import Status, Stop
-from skglobal._result import build_result
 from skglobal._steps.minima import MinimaSet
 from skglobal._typing import Array
 from skglobal.surrogate._driver import report_estimate

@@ -8,11 +8,11 @@ from zlib import crc32
 import numpy as np
 from sklearn.base import clone
 
+from skglobal._base.yardstick import Yardstick
 from skglobal._gate.checks import check_choice, check_count, check_flag
 from skglobal._gate.constraints import Constraints
 from skglobal._gate.problem import Problem
 from skglobal._gate.space import Space
-from skglobal._yardstick import Yardstick
 
 
 def check_problems(problems: Iterable[Any]) -> list[Problem]:

@@ -1,0 +1,1 @@
+"""What `BaseOptimizer` is made of: its result, its score, its display, SciPy's calls."""
