@@ -112,7 +112,7 @@ class WideEvolution(_Restarts):
         if strategy.generation == 1:
             self._first_best = strategy.best_fun
         elif not self._sees_trend and strategy.reach > _WIDE:
-            self._sees_trend = (
+            self._sees_trend = bool(
                 strategy.best_fun < self.descents.lowest_from_afar
                 and 2 * np.sum(values < self._first_best) > np.sum(values < math.inf)
             )
