@@ -23,6 +23,7 @@ _LEAST_ROOM = 500  # minima to choose from, however few are to be listed
 _LEAST_SAMPLE = 550  # times the square root of the number of variables, up to 5
 _SAMPLES_PER_BOTTOM = 12
 _SAMPLES_PER_SAMPLED = 70, 300  # for each variable beyond 2, and at most
+_MOST_SAMPLED = 25  # that count for this
 _QUIET = 0.5  # the evaluations since the last find, as a share of those before
 
 # With `within` and no limit, a longer quiet among the wanted minima will also do.
@@ -198,7 +199,8 @@ class Search:
         return max(
             self._least_sample,
             _SAMPLES_PER_BOTTOM * len(self.bottoms),
-            n_sampled * min(per_variable * (self._objective.dim - 2), most),
+            min(n_sampled, _MOST_SAMPLED)
+            * min(per_variable * (self._objective.dim - 2), most),
         )
 
     def _is_quiet(self, times: list[int], share: float) -> bool:

@@ -21,7 +21,7 @@ def is_minimum(problem, x):
     """Check the second-order conditions, with the problem's exact gradient."""
     lower, upper = problem.box.T
     gradient = problem.jac(x)
-    held = ((x == lower) & (gradient > 0)) | ((x == upper) & (gradient < 0))
+    held = np.where(gradient > 0, x - lower, upper - x) < 1e-9
     if held.all():
         return True
     steps = 1e-6 * np.eye(problem.dim)
@@ -111,12 +111,16 @@ def check_estimate(problems, options):
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--deep", action="store_true", help="only the 5-D and 10-D")
     options = parser.parse_args()
     suite = load_suite("adapt")
     flat = [problem for problem in suite if problem.name in TRUE_MINIMA]
     deep = [problem for problem in suite if problem.name not in TRUE_MINIMA]
+    _, wrong, _ = tabulate("all-minima-deep", deep, 1, options)
+    require({"no wrong row in 5-D and 10-D": wrong == 0})
+    if options.deep:
+        return
     share, wrong, ratio = tabulate("all-minima", flat, options.seeds, options)
-    tabulate("all-minima-deep", deep, 1, options)
     check_estimate(flat, options)
     require(
         {

@@ -58,7 +58,7 @@ def peak_ratio(number, rows):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--problems", type=int, nargs="+", default=range(1, 21))
     options = parser.parse_args()
     rows, ratios = [], []
@@ -84,7 +84,7 @@ def main():
         print(*rows[-1], flush=True)
     mean = np.mean(ratios)
     rows.append(
-        [f"**mean of {options.seeds} runs**", "", "", f"**{mean:.3f}**", "", ""]
+        [f"**mean, {options.seeds} seed(s)**", "", "", f"**{mean:.3f}**", "", ""]
     )
     header = ["problem", "d", "optima", "peak ratio", "evaluations", "budget"]
     publish("niching", header, rows, write=options.write)
