@@ -1,1 +1,1 @@
-"""What `BaseOptimizer` is made of: its result, its score, its display, SciPy's calls."""
+"""The parts of `BaseOptimizer`: its result, score and display, and SciPy's calls."""

@@ -37,7 +37,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def principal_axes(matrix: Array) -> tuple[Array, Array]:
-    """Return a symmetric matrix's eigenvalues, ascending, and eigenvectors as columns."""
+    """Return a symmetric matrix's rising eigenvalues, and eigenvectors as columns."""
     if len(matrix) <= _NEVER_THREADED:
         values, vectors, failed = lapack.dsyev(matrix)
     else:

@@ -117,8 +117,11 @@ def test_a_descent_that_is_given_up_lists_nothing():
 @pytest.mark.parametrize("batch_size", [1, 2])
 @pytest.mark.parametrize(
     "method",
-    "Nelder-Mead Powell CG BFGS Newton-CG L-BFGS-B TNC COBYLA COBYQA SLSQP trust-constr "  # noqa: SIM905
-    "dogleg trust-ncg trust-exact trust-krylov".split(),
+    [
+        *("Nelder-Mead", "Powell", "COBYLA", "COBYQA", "CG", "BFGS", "Newton-CG"),
+        *("L-BFGS-B", "TNC", "SLSQP", "trust-constr", "dogleg", "trust-ncg"),
+        *("trust-exact", "trust-krylov"),
+    ],
 )
 def test_any_scipy_method_can_descend(method, batch_size):
     func = Spy(lambda x: (x[0] - 0.7) ** 2 + (x[1] - 2.5) ** 2)
