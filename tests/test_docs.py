@@ -1,0 +1,76 @@
+"""The manual's code runs, its links lead somewhere, and the examples work."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skglobal
+import skglobal.benchmarks
+import skglobal.plot
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+CODE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.S | re.M)
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (skglobal, skglobal.benchmarks, skglobal.plot)
+    for name in module.__all__
+    if callable(getattr(module, name))
+}
+
+
+def run_script(path, folder):
+    environment = {**os.environ, "MPLBACKEND": "agg", "OMP_NUM_THREADS": "1"}
+    done = subprocess.run(
+        [sys.executable, path],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if CODE.search(p.read_text("utf-8"))],
+    ids=lambda p: p.stem,
+)
+def test_the_code_on_a_page_runs(page, tmp_path):
+    script = tmp_path / "page.py"
+    script.write_text("\n".join(CODE.findall(page.read_text("utf-8"))), "utf-8")
+    run_script(script, tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+def test_a_page_has_no_dead_link_and_no_empty_table(page):
+    text = page.read_text("utf-8")
+    links = re.findall(r"\]\((?!http|#)([^)#\s]+)", CODE.sub("", text))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+    assert re.findall(r"<!-- table: (\S+) -->\s*<!-- end -->", text) == []
+
+
+@pytest.mark.parametrize(
+    "script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem
+)
+def test_an_example_runs(script, tmp_path):
+    assert run_script(script, tmp_path)
+
+
+def test_every_public_name_has_an_example_and_a_place_in_the_manual():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [
+        n for n, o in PUBLIC.items() if ">>>" not in (inspect.getdoc(o) or "")
+    ] == []
+    assert [n for n in PUBLIC if not re.search(rf"`{n}\b", reference)] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    command = (ROOT / ".ci" / "run").read_text().splitlines()[-1]
+    assert command in (ROOT / "README.md").read_text("utf-8").splitlines()
