@@ -83,9 +83,7 @@ def main():
         )
         print(*rows[-1], flush=True)
     mean = np.mean(ratios)
-    rows.append(
-        [f"**mean, {options.seeds} seed(s)**", "", "", f"**{mean:.3f}**", "", ""]
-    )
+    rows.append(["**mean**", "", "", f"**{mean:.3f}**", "", ""])
     header = ["problem", "d", "optima", "peak ratio", "evaluations", "budget"]
     publish("niching", header, rows, write=options.write)
     print("by seed:", np.mean(ratios, axis=0).round(3))
