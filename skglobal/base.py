@@ -261,9 +261,11 @@ class BaseOptimizer(BaseEstimator, ABC):
         try:
             objective.evaluate_starts()
             if objective.dim == 0:
-                run.descend(np.empty(0))
+                objective(np.empty(0))  # the only point, so the gate then stops the run
             message = self._search(run)
         except Stop as stop:
+            if objective.dim == 0 and objective.best_fun < np.inf:
+                run.minima.add(np.empty(0), objective.best_fun)
             return stop
         return objective.limits.reached or Stop(Status.CONVERGED, message)
 

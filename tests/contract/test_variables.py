@@ -23,6 +23,7 @@ def test_all_variables_fixed_is_one_call(fit):
     func = Spy(bowl)
     opt = fit(func, [(2, 2), (1, 1)])
     assert_array_equal(func.points, [[2, 1]])
+    assert_array_equal(opt.minima_, [[2, 1]])
     assert opt.result_.success
 
 
