@@ -1,14 +1,18 @@
 """What AutoSearch loses when one of its steps is taken out."""
 
-from skglobal import AutoSearch
+import numpy as np
+
+from skglobal import AutoSearch, Problem
 from skglobal._auto._evolution import NarrowEvolution, WideEvolution
 from skglobal._auto._hops import Hops
 from skglobal._auto._lines import Lines
 from skglobal._auto._multistart import Multistart
 from skglobal.benchmarks import compare
 from tests.benchmarks.against_peers import DIMS, INSTANCES, run_part, score, solved
-from tests.benchmarks.report import command_line, publish
+from tests.benchmarks.report import publish, run_parts
 from tests.benchmarks.suites import bbob
+
+LOWEST_ENERGIES = {13: -44.326801, 19: -72.659782}  # published, by number of atoms
 
 
 class Unscreened(WideEvolution):
@@ -35,8 +39,50 @@ VARIANTS = {
 }
 
 
-def main():
-    options = command_line(__doc__).parse_args()
+def lennard_jones(coordinates):
+    """Return a cluster's energy and its gradient."""
+    atoms = coordinates.reshape(-1, 3)
+    between = atoms[:, None] - atoms
+    squared = np.sum(between**2, axis=-1) + 1e-12
+    np.fill_diagonal(squared, np.inf)
+    sixth = squared**-3
+    gradient = np.einsum("ij,ijk->ik", 24 * sixth * (1 - 2 * sixth) / squared, between)
+    return 2 * np.sum(sixth**2 - sixth), gradient.ravel()
+
+
+def cluster(options):
+    """Hops are for funnels, which neither suite has much of."""
+    problems = [
+        Problem(
+            lennard_jones, [(-2, 2)] * 3 * n, name=f"{n} atoms", jac=True, f_min=least
+        )
+        for n, least in LOWEST_ENERGIES.items()
+    ]
+    runs = compare(
+        {name: VARIANTS[name] for name in ("nothing", "hops")},
+        problems,
+        max_evals=20_000,
+        seeds=range(10, 20),
+        gradient=True,
+        stop_at_target=True,
+        n_jobs=options.jobs,
+    )
+    rows = [
+        [name, taken_out, (gaps < 1e-5).sum(), f"{gaps.clip(lower=0).mean():.2f}"]
+        for (name, taken_out), gaps in runs.groupby(
+            ["problem", "optimizer"], sort=False
+        )["gap"]
+    ]
+    header = [
+        "cluster",
+        "taken out",
+        "runs of 10 that reach the lowest energy",
+        "mean gap",
+    ]
+    publish("ablation-cluster", header, rows, write=options.write)
+
+
+def suites(options):
     rows = []
     for name, optimizer in VARIANTS.items():
         runs = run_part("bbob", {name: optimizer}, options.jobs)
@@ -48,6 +94,8 @@ def main():
     header = ["taken out", "BBOB, 100d", "BBOB, 1000d", "classic, 2,000"]
     publish("ablation", header, rows, write=options.write)
 
+
+def tiny_budget(options):
     tiny = {"the surrogate": AutoSearch(), "the portfolio": variant(_tiny_budget=0)}
     problems = bbob(DIMS[:3], INSTANCES[:1])
     runs = compare(
@@ -64,4 +112,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, suites, cluster, tiny_budget)

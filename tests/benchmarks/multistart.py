@@ -28,7 +28,9 @@ class Outcome(NamedTuple):
     was_capped: bool
 
     def __str__(self):
-        return f"{self.found:.4g} / {self.calls:,.0f}" + "†" * self.was_capped
+        return f"{self.found:.4g} / {self.calls:,.0f}" + (
+            "†" if self.was_capped else ""
+        )
 
 
 def measure(optimizer, problem, n_runs, n_jobs):
@@ -139,8 +141,8 @@ def main():
     parts = {"taboo": taboo, "table-1": table_1, "table-2": table_2}
     parser = command_line(__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--runs", type=int, default=4, help="of ADAPT in Table 1")
-    parser.add_argument("--cap", type=int, default=150_000, help="in the other columns")
+    parser.add_argument("--runs", type=int, default=3, help="of ADAPT in Table 1")
+    parser.add_argument("--cap", type=int, default=100_000, help="in the other columns")
     options = parser.parse_args()
     require({k: v for part in options.parts for k, v in parts[part](options).items()})
 

@@ -48,3 +48,15 @@ def require(claims):
         print(f"{'ok    ' if holds else 'MISSED'} {claim}")
     if not all(claims.values()):
         sys.exit(1)
+
+
+def run_parts(description, *parts):
+    """Run the functions that `--parts` names, and check the claims that they return."""
+    by_name = {part.__name__: part for part in parts}
+    parser = command_line(description)
+    parser.add_argument("--parts", nargs="+", choices=by_name, default=list(by_name))
+    options = parser.parse_args()
+    claims = {}
+    for name in options.parts:
+        claims |= by_name[name](options) or {}
+    require(claims)

@@ -10,7 +10,7 @@ from scipy.optimize import differential_evolution
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare, get_problem
 from tests.benchmarks.peers import PEERS
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import publish, run_parts
 from tests.benchmarks.suites import bbob
 
 BOX = [(-4, 5.12)] * 10
@@ -163,13 +163,5 @@ def invariance(options):
     }
 
 
-def main():
-    parts = {f.__name__: f for f in (cost, many_variables, gradient, invariance)}
-    parser = command_line(__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    options = parser.parse_args()
-    require({k: v for part in options.parts for k, v in parts[part](options).items()})
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, cost, many_variables, gradient, invariance)
