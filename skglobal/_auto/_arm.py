@@ -15,10 +15,13 @@ class Arm(ABC):
         Its name in the history.
     reentrant : bool
         Whether several of its steps may be under way at once, to fill a batch.
+    sees_past_ripples : bool
+        Whether it can cross many small basins at once.
     """
 
     phase: str
     reentrant = False
+    sees_past_ripples = False
 
     def __init__(self, run: Run, descents: Descents) -> None:
         self.run = run

@@ -16,7 +16,8 @@ _PATIENCE = 10.0  # how many steps' worth of progress a descent may lag behind
 _FINE_RAY = 5e-5 * 2.0 ** np.arange(7)  # distances along each axis, on average
 _WIDE_RAY = 64 * _FINE_RAY
 _LOOK_AROUND = 24  # steps of one descent between wide rays
-_RUGGED_STEPS = 15  # and two for each variable
+# The most steps of a descent, plus so many for each variable. A polish may go on later.
+_STEPS, _RUGGED_STEPS = (50, 25), (15, 2)
 _KEPT_ENDS = 300
 _NEARBY = 1e-3
 
@@ -62,10 +63,13 @@ class Descents:
         values = sorted(end.fun for end in self.ends)
         return values[len(values) // 2] - self._objective.best_fun if values else 0.0
 
-    def from_afar(self, x: Array, fx: float | None, stride: Stride, phase: str) -> None:
+    def from_afar(
+        self, x: Array, fx: float | None, stride: Stride, phase: str
+    ) -> Descent:
         """Descend from a fresh start."""
         end = self(x, fx, stride, phase)
         self.lowest_from_afar = min(self.lowest_from_afar, end.fun)
+        return end
 
     def __call__(
         self,
@@ -77,8 +81,8 @@ class Descents:
     ) -> Descent:
         """Descend from `x` for as long as that looks worthwhile, or until `cut`."""
         objective = self._objective
-        if self.is_rugged:
-            stride = stride._replace(max_steps=_RUGGED_STEPS + 2 * objective.dim)
+        fixed, each = _RUGGED_STEPS if self.is_rugged else _STEPS
+        stride = stride._replace(max_steps=fixed + each * objective.dim)
         # Every second descent is more patient, every fourth more so, and so on:
         # along a narrow valley even the best one crawls for a while.
         count = self.n_ends + 1

@@ -98,6 +98,7 @@ class WideEvolution(_Restarts):
     """Sees the trend beneath ripples, the better the larger its population."""
 
     phase = "evolution"
+    sees_past_ripples = True
     _sees_trend = False
 
     @property

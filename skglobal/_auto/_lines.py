@@ -11,6 +11,7 @@ from skglobal._typing import Array
 
 _SHARE, _SEPARABLE_SHARE = 0.1, 0.5
 _LATE_START = 100  # evaluations for each variable, where the variables interact
+_LINE_EVALS = 120  # cusps and fractals would take many hundreds
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 _PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
 
@@ -19,6 +20,7 @@ class Lines(Arm):
     """Solves a sum of functions of one variable, however many minima each has."""
 
     phase = "line"
+    sees_past_ripples = True
     _is_separable: bool | None = None
     _n_lines = _PARTIAL_SWEEP
     _idle_sweeps = 0
@@ -47,7 +49,9 @@ class Lines(Arm):
         """Search along some axes, and say whether each led to another basin."""
         objective, jumped = self.objective, []
         for direction in self.rng.permutation(np.eye(objective.dim))[:n_lines]:
-            found = global_line_search(objective, x, fx, direction, rng=self.rng)
+            found = global_line_search(
+                objective, x, fx, direction, rng=self.rng, max_evals=_LINE_EVALS
+            )
             jumped.append(math.dist(found.x, x) > _JUMP)
             x, fx = found.x, found.fun
             if len(jumped) == 3 and not any(jumped) and not self.descents.is_multimodal:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
+from skglobal._auto._progress import is_nearby
 from skglobal._steps.quasi_newton import BOLD, CAREFUL, Stride
 from skglobal._steps.run import Run
 from skglobal._typing import Array
@@ -16,6 +17,8 @@ _PROGRESS = 1e-9  # the least gain that counts, as a share of the other ends' he
 _FREE, _CONSTRAINED = (60, 400, math.inf), (30, 120, 250)
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
 _STALE, _RUGGED_STALE = 0.2, 0.5  # the share of the run after which a polish is due
+_SHORT_OPENING = 0.08  # along each axis, on average
+_HEAD_START = 200  # evaluations for each variable and unit of share
 _POLISH_GAP = 1.3  # the run grows by this factor between one polish and the next
 
 
@@ -53,8 +56,7 @@ class Portfolio:
 
         def take_turns() -> None:
             while openings:
-                self._descents.from_afar(*openings.pop(0), "descent")
-                self._note_progress(None)
+                self._open(*openings.pop(0))
             while (reason := self._reason_to_stop()) is None:
                 objective.count_iteration()
                 if self._polish_is_due():
@@ -73,6 +75,18 @@ class Portfolio:
     @property
     def _waited(self) -> int:
         return self._objective.n_evals - self._last_progress
+
+    def _open(self, x: Array, fx: float | None, stride: Stride) -> None:
+        """Make an opening descent. If it ends nearby, look for a trend first."""
+        objective = self._objective
+        end = self._descents.from_afar(x, fx, stride, "descent")
+        self._note_progress(None)
+        # Without limits the other arms must go on at once: they tell when to stop.
+        if objective.limits.set_by_user and is_nearby(x, end.x, _SHORT_OPENING):
+            delay = min(_HEAD_START * objective.dim, objective.limits.ceiling / 5)
+            for phase, arm in self._arms.items():
+                if not arm.sees_past_ripples:
+                    self._used[phase] = max(self._used[phase], delay)
 
     def _take_turn(self) -> None:
         free = [

@@ -4,11 +4,17 @@ import math
 
 from skglobal._gate.objective import Objective
 from skglobal._steps.quasi_newton import Iterate
+from skglobal._typing import Array
 
 _CHEAP = 100  # evaluations; a descent that costs fewer is simply finished
 _SMALL_BASIN = 0.05  # the distance covered along each axis, on average
 _NEARLY_DONE = 2e-2  # the pace, as a share of the gain since the first steps
 _FIRST_STEPS = 3
+
+
+def is_nearby(a: Array, b: Array, distance: float) -> bool:
+    """Say whether two points are within `distance` along each axis, on average."""
+    return math.dist(a, b) < distance * math.sqrt(len(a))
 
 
 class Progress:
@@ -50,7 +56,7 @@ class Progress:
             cost > _CHEAP
             and len(later) > 0
             and self._pace() < _NEARLY_DONE * (later[0] - later[-1])
-            and math.dist(self._start, self.last.x) < _SMALL_BASIN * math.sqrt(dim)
+            and is_nearby(self._start, self.last.x, _SMALL_BASIN)
         )
 
     def _pace(self) -> float:

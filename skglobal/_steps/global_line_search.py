@@ -8,13 +8,14 @@ and `finish`. Estimating the width of a basin and the `survey` are ours.
 """
 
 import math
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from skglobal._gate.objective import Objective
-from skglobal._steps.line import GOLDEN, Line, parabola
+from skglobal._steps.line import GOLDEN, Line, LineSpent, parabola
 from skglobal._typing import Array
 
 LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and delta
@@ -58,21 +59,24 @@ def global_line_search(
     *,
     width: Width | None = None,
     rng: np.random.Generator | None = None,
+    max_evals: float = math.inf,
 ) -> LineMinimum:
     """Search the whole line through `x`, both ways, for its lowest minimum.
 
     Without a `width`, one is measured, and the line is also surveyed for minima
     that break the sequence; with `rng`, each call surveys other places. Only values
     are used. The minimum is located well enough to rank it, not to the last digit.
+    The search ends after about `max_evals` evaluations, if it has not before.
     """
     if not direction.any():
         return LineMinimum(x, fx, None)
-    line = Line(objective, x, fx, direction)
-    if width is None:
-        search_without_width(line, rng)
-    else:
-        line.descend(0.0, SMALL_STEP * width.least)
-        search_sequence(line, width)
+    line = Line(objective, x, fx, direction, max_evals=max_evals)
+    with suppress(LineSpent):
+        if width is None:
+            search_without_width(line, rng)
+        else:
+            line.descend(0.0, SMALL_STEP * width.least)
+            search_sequence(line, width)
     best = line.lowest
     return LineMinimum(line.point(best), line(best), spacing(line))
 
@@ -132,7 +136,7 @@ def enclosure(line: Line) -> tuple[float, float, float]:
 
 def spacing(line: Line) -> float | None:
     """Return the distance from the best minimum to the nearest other."""
-    best = line.best
+    best = line.best if line.minima else 0.0
     return min((abs(t - best) for t in line.minima if t != best), default=None)
 
 

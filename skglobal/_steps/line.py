@@ -66,10 +66,15 @@ class _Hurry:
         return _FAST if distance > _PAST_THE_BEND * self._bend else _SLOW
 
 
+class LineSpent(Exception):
+    """A line has been evaluated as often as was allowed."""
+
+
 class Line:
     """The function ``t -> f(x + t * direction)``, and all that is known of it.
 
-    With `at_minimum`, `x` is taken for a local minimum without a test.
+    With `at_minimum`, `x` is taken for a local minimum without a test. After
+    `max_evals` places, a visit raises `LineSpent`.
 
     Attributes
     ----------
@@ -91,7 +96,9 @@ class Line:
         direction: Array,
         *,
         at_minimum: bool = False,
+        max_evals: float = math.inf,
     ) -> None:
+        self._max_evals = max_evals
         self._objective = objective
         self._origin = x
         direction = direction / np.abs(direction).max()
@@ -136,6 +143,8 @@ class Line:
 
     def visit(self, t: float) -> float:
         """Evaluate a place, and return the place that stands for it."""
+        if len(self._values) > self._max_evals:
+            raise LineSpent
         t = self._claim(t)
         if t not in self._values:
             if self._is_plain:  # several times quicker than a batch of one

@@ -175,3 +175,15 @@ def test_a_line_without_structure_ends(kind):
         "noise": lambda x: rng.random(),
     }
     assert search(func[kind], BOX, 0.4)[2] < 400
+
+
+def test_a_limit_ends_the_search_with_the_lowest_point_so_far():
+    def step(run):
+        x, direction = np.array([0.9]), np.ones(1)
+        return global_line_search(
+            run.objective, x, run.objective(x), direction, max_evals=10
+        )
+
+    found, opt = with_run(step, lambda x: x[0] ** 2 - np.cos(18 * x[0]), [(-4, 5)])
+    assert 10 <= opt.n_evals_ <= 13
+    assert found.fun == opt.best_fun_
