@@ -44,7 +44,8 @@ class Landscape:
         c = values.min() if isinstance(self.threshold, str) else self.threshold
         heights = values - c
         if isinstance(self.temperature, str):
-            unit = max(spread(values), np.abs(heights).max() / _WIDEST_RANGE)
+            least = max(np.abs(heights).max() / _WIDEST_RANGE, np.finfo(float).tiny)
+            unit = max(spread(values), least)
             heights, temperature = heights / unit, 1.0
         else:
             temperature = float(self.temperature)

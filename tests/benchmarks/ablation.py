@@ -82,6 +82,24 @@ def cluster(options):
     publish("ablation-cluster", header, rows, write=options.write)
 
 
+def rugged(options):
+    """Narrow CMA-ES is for fine ripples with no trend: two of BBOB's 24 functions."""
+    runs = compare(
+        {name: VARIANTS[name] for name in ("nothing", "narrow CMA-ES")},
+        bbob([5, 10], range(11, 17), [16, 23]),
+        max_evals=2000,
+        per_variable=True,
+        seeds=1,
+        stop_at_target=True,
+        n_jobs=options.jobs,
+    )
+    shares = runs.groupby("optimizer", sort=False)["share"].agg(["mean", "sem"])
+    rows = [
+        [name, f"{mean:.3f} ± {sem:.3f}"] for name, mean, sem in shares.itertuples()
+    ]
+    publish("ablation-rugged", ["taken out", "score"], rows, write=options.write)
+
+
 def suites(options):
     rows = []
     for name, optimizer in VARIANTS.items():
@@ -112,4 +130,4 @@ def tiny_budget(options):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, suites, cluster, tiny_budget)
+    run_parts(__doc__, suites, cluster, rugged, tiny_budget)
