@@ -4,7 +4,7 @@ from typing import Any
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
-from skglobal._auto._evolution import NarrowEvolution, WideEvolution
+from skglobal._auto._evolution import Evolution
 from skglobal._auto._hops import Hops
 from skglobal._auto._lines import Lines
 from skglobal._auto._multistart import Multistart
@@ -52,13 +52,7 @@ class AutoSearch(BaseOptimizer):
     """
 
     # The ablation in tests/benchmarks overrides these three.
-    _arms: tuple[type[Arm], ...] = (
-        Lines,
-        Multistart,
-        Hops,
-        WideEvolution,
-        NarrowEvolution,
-    )
+    _arms: tuple[type[Arm], ...] = (Lines, Multistart, Hops, Evolution)
     _opens_with_descent = True
     _tiny_budget = 50  # evaluations for each variable
 

@@ -1,8 +1,6 @@
-"""Restarts of CMA-ES: wide ones that grow, and narrow ones at the best point."""
+"""Restarts of CMA-ES, with growing populations."""
 
 import math
-from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +11,7 @@ from skglobal._steps.descent import Descent
 from skglobal._steps.quasi_newton import Stride
 from skglobal._typing import Array
 
-_WIDE_SHARE, _TREND_SHARE = 0.7, 4.0
-_NARROW_SHARE, _RUGGED_SHARE = 0.15, 0.8
+_SHARE, _TREND_SHARE = 0.7, 4.0
 _WITH_REPAIRS = 0.1  # on the share: under constraints most offspring need a slow repair
 _FIRST_POPULATION, _LEAST_POPULATION = 4, 2  # times the usual one
 _MAX_POPULATION = 2000
@@ -26,90 +23,67 @@ _HAND_OVER = 0.02  # the reach below which a descent may take over
 _PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
 
 
-class _Restarts(Arm):
-    """Runs one strategy after another, a generation a step."""
+class Evolution(Arm):
+    """Sees the trend beneath ripples, the better the larger its population."""
 
-    screens = True
-    _strategy: CMAES | None = None
+    phase = "evolution"
+    sees_past_ripples = True
+    screens = True  # the ablation turns this off
+
+    _strategy: CMAES
+    _is_running = _sees_trend = False
     _n_runs = 0
 
     @property
-    @abstractmethod
-    def _plain_share(self) -> float: ...
-
-    @abstractmethod
-    def _new_strategy(self) -> CMAES: ...
-
-    @property
     def share(self) -> float:
-        return self._plain_share * (
-            1 if self.objective.region is None else _WITH_REPAIRS
-        )
-
-    def _at_best(self, **options: Any) -> CMAES:
-        sigma = 10 ** self.rng.uniform(*_NARROW_DECADES)
-        return CMAES(self.objective.best_x, sigma, self.rng, **options)
+        share = _TREND_SHARE if self._sees_trend else _SHARE
+        if self.objective.has_gradient and not self._sees_trend:
+            share /= 2  # it has no use for a gradient, so descents are the better buy
+        return share if self.objective.region is None else share * _WITH_REPAIRS
 
     def step(self) -> None:
-        if self._strategy is None:
-            self._strategy = self._last = self._new_strategy()
-            self._screen = Screen(self.objective, self._strategy)
-            self._next_look = min(_HAND_OVER, self._strategy.reach / 4)
-            self._n_runs += 1
+        """Advance by a generation."""
+        if not self._is_running:
+            self._restart()
         strategy = self._strategy
         if self.screens:
             points, values = self._screen.advance()
         else:
             points = strategy.ask()
             strategy.tell(values := self.objective(points))
-        self._observe(strategy, values)
+        self._look_for_trend(values)
         lag = strategy.best_fun - self.objective.best_fun
         if strategy.is_spent() or lag > _PATIENCE * strategy.variation:
             self.descents.note(Descent(strategy.best_x, strategy.best_fun), self.phase)
-            self._strategy = None
+            self._is_running = False
         elif strategy.reach < self._next_look:
             self._next_look = strategy.reach / 4
-            if self._hand_over(strategy, points, values):
-                self._strategy = None
+            self._is_running = not self._hand_over(points, values)
 
-    def _observe(self, strategy: CMAES, values: Array) -> None:
-        """See the values of a generation."""
-
-    def _hand_over(self, strategy: CMAES, points: Array, values: Array) -> bool:
-        """Let a descent finish a run that has come down to one smooth basin."""
-        x, fx = strategy.best_x, strategy.best_fun
-        others = np.flatnonzero((fx < values) & (values < math.inf))[:8]
-        is_convex = len(others) >= 2 and all(
-            self.objective((x + points[i]) / 2) < (fx + values[i]) / 2 for i in others
+    def _restart(self) -> None:
+        dim = self.objective.dim
+        usual = default_population(dim)
+        wanted = min(_FIRST_POPULATION * usual * 2**self._n_runs, _MAX_POPULATION)
+        affordable = self.objective.remaining / (_GENERATIONS * (dim + 1))
+        population = max(int(min(wanted, affordable)), _LEAST_POPULATION * usual)
+        if self._sees_trend and (self._n_runs % 2 or affordable < wanted / 2):
+            # Learning the shape is most of a run's cost, so go on from the last one's.
+            shape = self._strategy.shape + 1e-3 * np.eye(dim)
+            mean = self.objective.best_x
+            sigma = 10 ** self.rng.uniform(*_NARROW_DECADES)
+        else:
+            mean, sigma, shape = self.rng.uniform(0.3, 0.7, dim), _SIGMA, None
+        self._strategy = CMAES(
+            mean, sigma, self.rng, population=population, covariance=shape
         )
-        if not is_convex:
-            return False
-        end = self.descents(x, fx, Stride(strategy.reach, 4.0), self.phase)
-        if math.dist(end.x, x) > 0.1 * strategy.reach and (
-            end.minimum is not None
-            or end.fun > self.objective.best_fun + (fx - end.fun)
-        ):
-            return True
-        self._next_look /= 30
-        return False
+        self._screen = Screen(self.objective, self._strategy)
+        self._next_look = min(_HAND_OVER, self._strategy.reach / 4)
+        self._is_running = True
+        self._n_runs += 1
 
-
-class WideEvolution(_Restarts):
-    """Sees the trend beneath ripples, the better the larger its population."""
-
-    phase = "evolution"
-    sees_past_ripples = True
-    _sees_trend = False
-
-    @property
-    def _plain_share(self) -> float:
-        if self._sees_trend:
-            return _TREND_SHARE
-        # It has no use for a gradient, so the descents are then the better buy.
-        return _WIDE_SHARE / 2 if self.objective.has_gradient else _WIDE_SHARE
-
-    def _observe(self, strategy: CMAES, values: Array) -> None:
-        """Look for a trend: a whole wide generation has fallen, below every descent."""
+    def _look_for_trend(self, values: Array) -> None:
+        """See whether a wide generation has fallen as a whole, below every descent."""
+        strategy = self._strategy
         if strategy.generation == 1:
             self._first_best = strategy.best_fun
         elif not self._sees_trend and strategy.reach > _WIDE:
@@ -118,31 +92,23 @@ class WideEvolution(_Restarts):
                 and 2 * np.sum(values < self._first_best) > np.sum(values < math.inf)
             )
 
-    def _new_strategy(self) -> CMAES:
-        dim = self.objective.dim
-        usual = default_population(dim)
-        wanted = min(_FIRST_POPULATION * usual * 2**self._n_runs, _MAX_POPULATION)
-        affordable = self.objective.remaining / (_GENERATIONS * (dim + 1))
-        population = max(int(min(wanted, affordable)), _LEAST_POPULATION * usual)
-        if self._sees_trend and (self._n_runs % 2 or affordable < wanted / 2):
-            # Learning the shape is most of a run's cost, so go on from the last one's.
-            shape = self._last.shape + 1e-3 * np.eye(dim)
-            return self._at_best(population=population, covariance=shape)
-        mean = self.rng.uniform(0.3, 0.7, dim)
-        return CMAES(mean, _SIGMA, self.rng, population=population)
-
-
-class NarrowEvolution(_Restarts):
-    """Works through fine ripples, kinks and steps around the best point."""
-
-    phase = "local evolution"
-    screens = False
-
-    @property
-    def _plain_share(self) -> float:
-        return _RUGGED_SHARE if self.descents.is_rugged else _NARROW_SHARE
-
-    def _new_strategy(self) -> CMAES:
-        if self.objective.best_fun == math.inf:
-            return CMAES(self.rng.random(self.objective.dim), _SIGMA, self.rng)
-        return self._at_best()
+    def _hand_over(self, points: Array, values: Array) -> bool:
+        """Let a descent finish a run that has come down to one smooth basin."""
+        x, fx, reach = (
+            self._strategy.best_x,
+            self._strategy.best_fun,
+            self._strategy.reach,
+        )
+        others = np.flatnonzero((fx < values) & (values < math.inf))[:8]
+        is_convex = len(others) >= 2 and all(
+            self.objective((x + points[i]) / 2) < (fx + values[i]) / 2 for i in others
+        )
+        if not is_convex:
+            return False
+        end = self.descents(x, fx, Stride(reach, 4.0), self.phase)
+        fills_the_run = math.dist(end.x, x) > 0.1 * reach
+        is_beaten = end.fun - self.objective.best_fun > fx - end.fun
+        if fills_the_run and (end.minimum is not None or is_beaten):
+            return True
+        self._next_look /= 30
+        return False

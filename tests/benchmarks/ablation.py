@@ -3,7 +3,7 @@
 import numpy as np
 
 from skglobal import AutoSearch, Problem
-from skglobal._auto._evolution import NarrowEvolution, WideEvolution
+from skglobal._auto._evolution import Evolution
 from skglobal._auto._hops import Hops
 from skglobal._auto._lines import Lines
 from skglobal._auto._multistart import Multistart
@@ -15,7 +15,7 @@ from tests.benchmarks.suites import bbob
 LOWEST_ENERGIES = {13: -44.326801, 19: -72.659782}  # published, by number of atoms
 
 
-class Unscreened(WideEvolution):
+class Unscreened(Evolution):
     screens = False
 
 
@@ -33,9 +33,8 @@ VARIANTS = {
     "line searches": without(Lines),
     "multistart": without(Multistart),
     "hops": without(Hops),
-    "wide CMA-ES": without(WideEvolution),
-    "its quadratic model": without(WideEvolution, Unscreened),
-    "narrow CMA-ES": without(NarrowEvolution),
+    "CMA-ES": without(Evolution),
+    "its quadratic model": without(Evolution, Unscreened),
 }
 
 
@@ -82,24 +81,6 @@ def cluster(options):
     publish("ablation-cluster", header, rows, write=options.write)
 
 
-def rugged(options):
-    """Narrow CMA-ES is for fine ripples with no trend: two of BBOB's 24 functions."""
-    runs = compare(
-        {name: VARIANTS[name] for name in ("nothing", "narrow CMA-ES")},
-        bbob([5, 10], range(11, 17), [16, 23]),
-        max_evals=2000,
-        per_variable=True,
-        seeds=1,
-        stop_at_target=True,
-        n_jobs=options.jobs,
-    )
-    shares = runs.groupby("optimizer", sort=False)["share"].agg(["mean", "sem"])
-    rows = [
-        [name, f"{mean:.3f} ± {sem:.3f}"] for name, mean, sem in shares.itertuples()
-    ]
-    publish("ablation-rugged", ["taken out", "score"], rows, write=options.write)
-
-
 def suites(options):
     rows = []
     for name, optimizer in VARIANTS.items():
@@ -130,4 +111,4 @@ def tiny_budget(options):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, suites, cluster, rugged, tiny_budget)
+    run_parts(__doc__, suites, cluster, tiny_budget)
