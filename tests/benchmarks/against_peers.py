@@ -14,7 +14,7 @@ from tests.benchmarks.suites import bbob, classic
 
 OURS = "**skglobal**"
 DIMS = 2, 5, 10, 20
-# AutoSearch was tuned on BBOB instances 1, 2, 101 and 102, and on boxes 0 to 2.
+# AutoSearch was tuned on BBOB instances 1 to 5 and 101 to 105, and on boxes 0 to 3.
 INSTANCES, BOXES = (11, 12), (11, 12, 13)
 SELF_STOPPING = OURS, "`direct`", "`dual_annealing`", "`differential_evolution`"
 
