@@ -59,13 +59,12 @@ class Cashier:
                     with suppress(OSError):
                         self.journal.withdraw_failures(self.failures.hopeless)
 
-    def evaluate(self, x: Array, phase: str) -> Record:
+    def call(self, x: Array) -> Evaluation | Failure:
         """Evaluate a point here and now, which is all that it takes if `is_direct`."""
         if not self.function.vectorized:
-            return self._record_of(x, phase, self.function.value(x))
+            return self.function.value(x)
         outcomes = self.function.values(x[None])
-        outcome = outcomes if isinstance(outcomes, Failure) else outcomes[0]
-        return self._record_of(x, phase, outcome)
+        return outcomes if isinstance(outcomes, Failure) else outcomes[0]
 
     def differentiate(self, x: Array) -> Gradient:
         """Likewise call a separate `jac`."""
@@ -87,12 +86,12 @@ class Cashier:
             outcomes = self.function.values(np.array([x for x, _ in orders]))
             if not isinstance(outcomes, Failure):
                 for (x, phase), outcome in zip(orders, outcomes, strict=True):
-                    enter(self._record_of(x, phase, outcome))
+                    enter(self.record_of(x, phase, outcome))
                 return
             self.failures.tolerate("func", outcomes)
         for row, (x, phase) in enumerate(orders, start=first):
             self.limits.check(row)
-            enter(self.evaluate(x, phase))
+            enter(self.record_of(x, phase, self.call(x)))
 
     def _pay_through_backlog(
         self, first: int, orders: list[Order], enter: Callable[[Record], None]
@@ -106,7 +105,7 @@ class Cashier:
                 enter(self.backlog.take(turn - 1))
 
         def receive(row: int, outcome: Evaluation | Failure) -> None:
-            record = self._record_of(*orders[row - first], outcome)
+            record = self.record_of(*orders[row - first], outcome)
             self.backlog.put(row, record)
             if self.journal is not None:
                 self.journal.save(row, record)
@@ -187,7 +186,8 @@ class Cashier:
         error = self.failures.tolerate("jac", outcome)
         return Gradient(x, np.full_like(x, np.nan), error)
 
-    def _record_of(self, x: Array, phase: str, outcome: Evaluation | Failure) -> Record:
+    def record_of(self, x: Array, phase: str, outcome: Evaluation | Failure) -> Record:
+        """Return what the history keeps of an outcome; raise unless it is tolerated."""
         error = None
         if isinstance(outcome, Failure):
             error = self.failures.tolerate("func", outcome)

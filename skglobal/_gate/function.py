@@ -55,6 +55,8 @@ class Function:
             returned = self._func(x.copy(), *self._args)
         except Exception as error:
             return Failure(error)
+        if isinstance(returned, float) and not self.returns_pairs:  # as nearly always
+            return float(returned), None
         return self._read_value(x, returned)
 
     def values(self, points: Array) -> list[Evaluation] | Failure:

@@ -117,11 +117,12 @@ class History:
         self._phases.append(codes.setdefault(phase, len(codes)))
         self._violations.append(violation)
         self._values.append(value)
-        rank = (inf, inf)
         if -inf < value < inf:
             rank = (violation if violation > FEASIBLE else 0.0, value)
-        if rank < self._best_rank or self._best < 0:
-            self._best, self._best_rank = len(self._values) - 1, rank
+            if rank < self._best_rank:
+                self._best, self._best_rank = len(self._values) - 1, rank
+        elif self._best < 0:
+            self._best = 0
 
     @property
     def x(self) -> Array:

@@ -59,6 +59,7 @@ class Ledger:
         self._n_points = math.inf if noisy and space.dim else space.n_points
         self._gradient_points = PointTable(space.n_features)
         self._gradients = Rows(space.n_features)
+        self._is_plain = cashier.constraints is None and not self.function.returns_pairs
         self._idle, self._max_idle = 0, _MAX_IDLE
 
     @property
@@ -87,9 +88,7 @@ class Ledger:
         if not self._noisy and (row := history._points.find(x)) >= 0:
             self.note_idle()
             return history._values[row]
-        self.limits.check(len(history))
-        self._enter(self._cashier.evaluate(x, phase))
-        self._observe()
+        self._buy_one(x, phase)
         return history._values[-1]
 
     def values(self, points: Points, phases: Sequence[str]) -> list[float]:
@@ -154,14 +153,26 @@ class Ledger:
         first = n_evals = len(history)
         for x, phase in zip(points, phases, strict=True):
             if self._noisy or (row := history._points.find(x)) < 0:
-                self.limits.check(n_evals)
-                self._enter(self._cashier.evaluate(x, phase))
-                self._observe()
+                self._buy_one(x, phase)
                 row, n_evals = n_evals, n_evals + 1
             values.append(history._values[row])
         if n_evals == first:
             self.note_idle(len(values))
         return values
+
+    def _buy_one(self, x: Array, phase: str) -> None:
+        """Evaluate a point here and now. A plain value skips the making of a record."""
+        history = self.history
+        n_evals = len(history._values)
+        self.limits.check(n_evals)
+        outcome = self._cashier.call(x)
+        if self._is_plain and type(outcome) is tuple:
+            history._append(x, outcome[0], phase)
+            self._idle = 0
+        else:
+            self._enter(self._cashier.record_of(x, phase, outcome))
+        if self.monitor.is_watching or n_evals + 1 >= self._n_points:
+            self._observe()
 
     def _buy(self, orders: list[Order], is_known: Callable[[Array], bool]) -> list[int]:
         """Enter `orders` a batch at a time; return the rows of those not adopted."""

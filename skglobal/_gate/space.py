@@ -128,7 +128,7 @@ class Space:
         if self._has_integers:
             x[..., self.integer] = np.rint(x[..., self.integer]) + 0.0  # never -0.0
         # Unlike clip, these two also turn NaN into a bound.
-        x = np.fmin(np.fmax(x, self._low), self._high)
+        np.fmin(np.fmax(x, self._low, x), self._high, x)
         if self.dim == self.n_features:
             return x
         full = np.tile(self.lower, (*x.shape[:-1], 1))

@@ -50,6 +50,8 @@ class PointTable:
         self.rows = Rows(n_features)
         self._hashes = array("I")
         self._slots = array("i", [-1]) * 64
+        # A point is mostly added right after it was looked for in vain.
+        self._miss: tuple[Array | None, int, int] = None, 0, 0
 
     def find(self, x: Array) -> int:
         """Return the first row equal to `x`, or -1."""
@@ -61,20 +63,27 @@ class PointTable:
             if self._hashes[row] == digest and self.rows.array[row].tobytes() == key:
                 return row
             slot = (slot + 1) & mask
+        self._miss = x, digest, slot
         return -1
 
     def append(self, x: Array) -> None:
-        """Add a copy of `x`."""
+        """Add a copy of `x`, which must not have changed since it was looked for."""
+        (missed, digest, slot), self._miss = self._miss, (None, 0, 0)
+        row = len(self._hashes)
         self.rows.append(x)
-        hashes = self._hashes
-        hashes.append(crc32(x.tobytes()))
-        first = len(hashes) - 1
-        if 2 * len(hashes) > len(self._slots):
+        if missed is not x:
+            digest = crc32(x.tobytes())
+            slot = self._free_slot(digest)
+        self._hashes.append(digest)
+        self._slots[slot] = row
+        if 2 * row >= len(self._slots):
             self._slots = array("i", [-1]) * (2 * len(self._slots))
-            first = 0
+            for row, digest in enumerate(self._hashes):
+                self._slots[self._free_slot(digest)] = row
+
+    def _free_slot(self, digest: int) -> int:
         slots, mask = self._slots, len(self._slots) - 1
-        for row in range(first, len(hashes)):
-            slot = hashes[row] & mask
-            while slots[slot] >= 0:
-                slot = (slot + 1) & mask
-            slots[slot] = row
+        slot = digest & mask
+        while slots[slot] >= 0:
+            slot = (slot + 1) & mask
+        return slot
