@@ -31,6 +31,7 @@ class Evolution(Arm):
     screens = True  # the ablation turns this off
 
     _strategy: CMAES
+    _next_look: float  # the reach at which to try a hand-over
     _is_running = _sees_trend = False
     _n_runs = 0
 
