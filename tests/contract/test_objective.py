@@ -60,12 +60,8 @@ def test_ctrl_c_keeps_the_history(optimizer):
         lambda x: bowl(x) if len(func) < 9 else signal.raise_signal(signal.SIGINT)
     )
     opt = optimizer(random_state=0)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            opt.fit(func, BOX)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        opt.fit(func, BOX)
     assert len(opt.history_) == 8
 
 
