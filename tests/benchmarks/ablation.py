@@ -9,7 +9,7 @@ from skglobal._auto._lines import Lines
 from skglobal._auto._multistart import Multistart
 from skglobal.benchmarks import compare
 from tests.benchmarks.against_peers import DIMS, INSTANCES, run_part, score, solved
-from tests.benchmarks.report import publish, run_parts
+from tests.benchmarks.report import command_line, publish, run_parts
 from tests.benchmarks.suites import bbob
 
 LOWEST_ENERGIES = {13: -44.326801, 19: -72.659782}  # published, by number of atoms
@@ -111,4 +111,4 @@ def tiny_budget(options):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, suites, cluster, tiny_budget)
+    run_parts(command_line(__doc__), suites, cluster, tiny_budget)

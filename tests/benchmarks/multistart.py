@@ -7,7 +7,7 @@ import numpy as np
 
 from skglobal import AdaptiveMultistart, Multistart, TabooMultistart
 from skglobal.benchmarks import compare, get_problem, load_suite
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, publish, run_parts
 from tests.benchmarks.true_minima import (
     PAPER_METHODS,
     PAPER_RULES,
@@ -108,7 +108,6 @@ def table_2(options):
         ours = [measure(optimizer, p, 1, options.jobs) for p in PROBLEMS]
         columns[rule] = ours, reported(TABLE_2, column)
     publish_beside_paper("adapt-table-2", columns, options.write)
-    return {}
 
 
 def taboo(options):
@@ -138,13 +137,10 @@ def taboo(options):
 
 
 def main():
-    parts = {"taboo": taboo, "table-1": table_1, "table-2": table_2}
     parser = command_line(__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--runs", type=int, default=3, help="of ADAPT in Table 1")
     parser.add_argument("--cap", type=int, default=100_000, help="in the other columns")
-    options = parser.parse_args()
-    require({k: v for part in options.parts for k, v in parts[part](options).items()})
+    run_parts(parser, taboo, table_1, table_2)
 
 
 if __name__ == "__main__":

@@ -50,10 +50,9 @@ def require(claims):
         sys.exit(1)
 
 
-def run_parts(description, *parts):
+def run_parts(parser, *parts):
     """Run the functions that `--parts` names, and check the claims that they return."""
-    by_name = {part.__name__: part for part in parts}
-    parser = command_line(description)
+    by_name = {part.__name__.replace("_", "-"): part for part in parts}
     parser.add_argument("--parts", nargs="+", choices=by_name, default=list(by_name))
     options = parser.parse_args()
     claims = {}

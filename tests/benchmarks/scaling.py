@@ -10,7 +10,7 @@ from scipy.optimize import differential_evolution
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare, get_problem
 from tests.benchmarks.peers import PEERS
-from tests.benchmarks.report import publish, run_parts
+from tests.benchmarks.report import command_line, publish, run_parts
 from tests.benchmarks.suites import bbob
 
 BOX = [(-4, 5.12)] * 10
@@ -164,4 +164,4 @@ def invariance(options):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, cost, many_variables, gradient, invariance)
+    run_parts(command_line(__doc__), cost, many_variables, gradient, invariance)
