@@ -3,12 +3,12 @@
 from skglobal import benchmarks, optimize, plot
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
-from skglobal._curve_fit import curve_fit
+from skglobal._evaluation.history import History
+from skglobal._evaluation.stop import Status
 from skglobal._find_minima import find_minima
-from skglobal._gate.history import History
-from skglobal._gate.problem import Problem
-from skglobal._gate.stop import Status
+from skglobal._least_squares import curve_fit
 from skglobal._minimize import minimize
+from skglobal._problem.problem import Problem
 from skglobal._version import __version__
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer

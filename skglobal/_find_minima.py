@@ -6,11 +6,11 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from skglobal._base.scipy_habits import accepts_x0_second
-from skglobal._gate.problem import Problem
 from skglobal._minimize import build_optimizer, minimize
+from skglobal._problem.problem import Problem
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
+from skglobal.base._scipy_conventions import accepts_x0_second
 
 
 @accepts_x0_second

@@ -9,12 +9,12 @@ from sklearn.base import clone
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
-from skglobal._base.scipy_habits import accepts_x0_second
-from skglobal._gate.checks import check_choice
-from skglobal._gate.problem import Problem
+from skglobal._checks import check_choice
+from skglobal._problem.problem import Problem
 from skglobal._typing import Seed
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
+from skglobal.base._scipy_conventions import accepts_x0_second
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 from skglobal.surrogate import SurrogateSearch
 from skglobal.tabu import ContinuousTabuSearch, RandomSearch

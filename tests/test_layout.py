@@ -7,13 +7,14 @@ import skglobal
 
 PACKAGE = Path(skglobal.__file__).parent
 LAYERS = [
-    ["_typing", "_version"],
-    ["_gate"],
-    ["_steps"],
-    ["_base", "base"],
+    ["_typing", "_version", "_checks", "_blas", "_sampling"],
+    ["_problem", "_constraints"],
+    ["_evaluation"],
+    ["_local", "_population"],
+    ["base"],
     ["multistart", "adjacent", "surrogate", "tabu"],
-    ["_auto", "_all_minima"],
-    ["_minimize", "_find_minima", "_curve_fit", "optimize", "plot", "benchmarks"],
+    ["_auto", "_all_minima", "_least_squares"],
+    ["_minimize", "_find_minima", "optimize", "plot", "benchmarks"],
     ["__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}

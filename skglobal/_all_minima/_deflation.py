@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skglobal._all_minima._bottoms import Bottoms
-from skglobal._steps.run import Run
+from skglobal._all_minima._archive import BasinArchive
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 _MOST_KNOWN = 500  # which bounds the time
 
@@ -17,7 +17,7 @@ class Deflation:
     low a power lets a search slide back, too high a one drives it into a corner.
     """
 
-    def __init__(self, run: Run, bottoms: Bottoms, power: float) -> None:
+    def __init__(self, run: Run, bottoms: BasinArchive, power: float) -> None:
         known = bottoms.wanted()
         lowest = known[bottoms.values[known].argsort()[:_MOST_KNOWN]]
         self._known = bottoms.points[lowest]

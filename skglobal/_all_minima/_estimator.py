@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._all_minima._census import report
 from skglobal._all_minima._search import Search
-from skglobal._gate.checks import check_count, check_number
-from skglobal._steps.run import Run
+from skglobal._all_minima._unseen import report
+from skglobal._checks import check_count, check_number
 from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
+from skglobal.base._run import Run
 
 
 class AllMinimaSearch(BaseOptimizer):

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skglobal._all_minima._bottoms import Bottoms
+from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._deflation import Deflation
-from skglobal._all_minima._evolve import Evolution
+from skglobal._all_minima._evolution import Evolution
 from skglobal._all_minima._recombine import recombine
-from skglobal._steps.run import Run
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 # The most of the evaluations that each may have; exploring has the rest.
 _DEEPENING_SHARE, _RECOMBINING_SHARE = 0.25, 0.3
@@ -46,7 +46,7 @@ class Funnels:
         The evaluations so far.
     """
 
-    def __init__(self, run: Run, bottoms: Bottoms, evolve: Evolution) -> None:
+    def __init__(self, run: Run, bottoms: BasinArchive, evolve: Evolution) -> None:
         self._run = run
         self._bottoms = bottoms
         self._evolve = evolve

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skglobal._all_minima._deflation import Deflation
-from skglobal._steps.run import Run
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 _MEMBERS_PER_VARIABLE = (7, 13)
 _CLEARANCE = (0.3, 0.7)  # the share of the leader's that members must keep

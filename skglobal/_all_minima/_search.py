@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from skglobal._all_minima._bottoms import Bottoms
-from skglobal._all_minima._evolve import Evolution
+from skglobal._all_minima._archive import BasinArchive
+from skglobal._all_minima._basin_assignment import BasinAssignment, Start
+from skglobal._all_minima._budget_share import BudgetShare
+from skglobal._all_minima._evolution import Evolution
 from skglobal._all_minima._funnels import Funnels
-from skglobal._all_minima._next_door import NextDoor, corners, mirrors
-from skglobal._all_minima._purse import Purse
-from skglobal._all_minima._scout import Scout, Start
-from skglobal._all_minima._survey import Survey
-from skglobal._steps.run import Run
+from skglobal._all_minima._neighbour_search import NeighbourSearch, corners, mirrors
+from skglobal._all_minima._sample import Survey
+from skglobal.base._run import Run
 
 _SAMPLE_GROWTH = 0.3
 _FIRST_SAMPLE = 0.1  # as a share of the least that ends a search
@@ -68,14 +68,15 @@ class Search:
     ) -> None:
         dim = run.objective.dim
         self.max_minima = max_minima
-        self.bottoms = bottoms = Bottoms(run, within, max(max_minima, _LEAST_ROOM))
-        self._scout = scout = Scout(run, bottoms)
+        self.bottoms = bottoms = BasinArchive(run, within, max(max_minima, _LEAST_ROOM))
+        self._scout = scout = BasinAssignment(run, bottoms)
         self.survey = Survey(run, bottoms, scout)
-        self._next_door = NextDoor(run, bottoms, scout)
+        self._next_door = NeighbourSearch(run, bottoms, scout)
         self._evolve = Evolution(run, bottoms)
         self._funnels = Funnels(run, bottoms, self._evolve)
         self._purses = {
-            name: Purse(bottoms, scout, grant) for name, grant in _grants(dim).items()
+            name: BudgetShare(bottoms, scout, grant)
+            for name, grant in _grants(dim).items()
         }
         self._objective = run.objective
         self._wants_all = within is None

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from skglobal._auto._descents import Descents
-from skglobal._steps.run import Run
+from skglobal.base._run import Run
 
 
 class Arm(ABC):

@@ -6,11 +6,11 @@ from collections import deque
 import numpy as np
 
 from skglobal._auto._progress import Progress
-from skglobal._steps.basins import hill_between
-from skglobal._steps.descent import Descent
-from skglobal._steps.quasi_newton import CAREFUL, Cut, Iterate, Stride
-from skglobal._steps.run import Run
+from skglobal._local.basins import hill_between
+from skglobal._local.descent import Descent
+from skglobal._local.quasi_newton import SHORT_STEPS, Iterate, StepControl, StopTest
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 _PATIENCE = 10.0  # how many steps' worth of progress a descent may lag behind
 _FINE_RAY = 5e-5 * 2.0 ** np.arange(7)  # distances along each axis, on average
@@ -64,10 +64,10 @@ class Descents:
         return values[len(values) // 2] - self._objective.best_fun if values else 0.0
 
     def from_afar(
-        self, x: Array, fx: float | None, stride: Stride, phase: str
+        self, x: Array, fx: float | None, step_control: StepControl, phase: str
     ) -> Descent:
         """Descend from a fresh start."""
-        end = self(x, fx, stride, phase)
+        end = self(x, fx, step_control, phase)
         self.lowest_from_afar = min(self.lowest_from_afar, end.fun)
         return end
 
@@ -75,21 +75,21 @@ class Descents:
         self,
         x: Array,
         fx: float | None,
-        stride: Stride,
+        step_control: StepControl,
         phase: str,
-        cut: Cut | None = None,
+        cut: StopTest | None = None,
     ) -> Descent:
         """Descend from `x` for as long as that looks worthwhile, or until `cut`."""
         objective = self._objective
         fixed, each = _RUGGED_STEPS if self.is_rugged else _STEPS
-        stride = stride._replace(max_steps=fixed + each * objective.dim)
+        step_control = step_control._replace(max_steps=fixed + each * objective.dim)
         # Every second descent is more patient, every fourth more so, and so on:
         # along a narrow valley even the best one crawls for a while.
         count = self.n_ends + 1
         patience = _PATIENCE * (count & -count) ** 1.5
         progress = Progress(objective)
 
-        def give_up(at: Iterate) -> bool:
+        def should_stop(at: Iterate) -> bool:
             progress.add(at)
             if progress.n_steps % _LOOK_AROUND == 0:
                 self._cast_ray(at.x, _WIDE_RAY)  # a lower point makes it lag
@@ -100,7 +100,9 @@ class Descents:
                 or self._finds_it_rugged(at)
             )
 
-        end = self._run.descend(x, fx, stride=stride, give_up=give_up, phase=phase)
+        end = self._run.descend(
+            x, fx, step_control=step_control, should_stop=should_stop, phase=phase
+        )
         self._learn_from(end, progress)
         self.note(end, phase)
         return end
@@ -109,11 +111,11 @@ class Descents:
         """Descend from the best point without giving up."""
         objective, progress = self._objective, Progress(self._objective)
         x, fx = objective.best_x, objective.best_fun
-        stride = CAREFUL._replace(
+        step_control = SHORT_STEPS._replace(
             max_steps=max_steps, inverse_hessian=self.inverse_hessian
         )
         end = self._run.descend(
-            x, fx, stride=stride, give_up=progress.add, phase="polish"
+            x, fx, step_control=step_control, should_stop=progress.add, phase="polish"
         )
         self._learn_from(end, progress)
         if progress.n_steps < max_steps / 2:

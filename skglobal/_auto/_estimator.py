@@ -4,15 +4,15 @@ from typing import Any
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
-from skglobal._auto._evolution import Evolution
-from skglobal._auto._hops import Hops
-from skglobal._auto._lines import Lines
-from skglobal._auto._multistart import Multistart
+from skglobal._auto._evolution import CMAESArm
+from skglobal._auto._hops import BasinHoppingArm
+from skglobal._auto._lines import LineSearchArm
+from skglobal._auto._multistart import MultistartArm
 from skglobal._auto._portfolio import Portfolio
-from skglobal._gate.checks import check_number
-from skglobal._steps.run import Run
+from skglobal._checks import check_number
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
+from skglobal.base._run import Run
 from skglobal.surrogate._driver import Driver
 from skglobal.surrogate._settings import Settings
 
@@ -52,7 +52,12 @@ class AutoSearch(BaseOptimizer):
     """
 
     # The ablation in tests/benchmarks overrides these three.
-    _arms: tuple[type[Arm], ...] = (Lines, Multistart, Hops, Evolution)
+    _arms: tuple[type[Arm], ...] = (
+        LineSearchArm,
+        MultistartArm,
+        BasinHoppingArm,
+        CMAESArm,
+    )
     _opens_with_descent = True
     _tiny_budget = 50  # evaluations for each variable
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from skglobal._auto._arm import Arm
-from skglobal._auto._screened import Screen
-from skglobal._steps.cmaes import CMAES, default_population
-from skglobal._steps.descent import Descent
-from skglobal._steps.quasi_newton import Stride
+from skglobal._local.descent import Descent
+from skglobal._local.quasi_newton import StepControl
+from skglobal._population.cmaes import CMAES, default_population
+from skglobal._population.screening import Screen
 from skglobal._typing import Array
 
 _SHARE, _TREND_SHARE = 0.7, 4.0
@@ -23,7 +23,7 @@ _HAND_OVER = 0.02  # the reach below which a descent may take over
 _PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
 
 
-class Evolution(Arm):
+class CMAESArm(Arm):
     """Sees the trend beneath ripples, the better the larger its population."""
 
     phase = "evolution"
@@ -106,7 +106,7 @@ class Evolution(Arm):
         )
         if not is_convex:
             return False
-        end = self.descents(x, fx, Stride(reach, 4.0), self.phase)
+        end = self.descents(x, fx, StepControl(reach, 4.0), self.phase)
         fills_the_run = math.dist(end.x, x) > 0.1 * reach
         is_beaten = end.fun - self.objective.best_fun > fx - end.fun
         if fills_the_run and (end.minimum is not None or is_beaten):

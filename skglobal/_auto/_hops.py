@@ -7,11 +7,11 @@ import numpy as np
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
-from skglobal._steps.blas import principal_axes
-from skglobal._steps.quasi_newton import Iterate, Stride
-from skglobal._steps.run import Run
-from skglobal._steps.sampling import reflect
+from skglobal._blas import principal_axes
+from skglobal._local.quasi_newton import Iterate, StepControl
+from skglobal._sampling import reflect
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 _SHARE = 0.5
 _AXIS_POINTS = 12
@@ -21,7 +21,7 @@ _TRUST = 3.0  # a basin may be this many times deeper than the model says
 _SAME_LEVEL = 1e-4  # as a share of the height of the hop, and of the other minima
 
 
-class Hops(Arm):
+class BasinHoppingArm(Arm):
     """Works down a funnel of minima.
 
     Most hops take the neighbouring basins to be like the best one. Their descents
@@ -105,17 +105,17 @@ class Hops(Arm):
 
         def is_pointless(at: Iterate) -> bool:
             nonlocal is_home
-            if at.goal_fun == -math.inf or at.fun < level:
+            if at.predicted_fun == -math.inf or at.fun < level:
                 return False
             # A copy of home, such as a molecule turned around, counts as home.
-            is_copy = max(at.fun - level, level - at.goal_fun) < same_level
-            is_home = math.dist(at.goal, home) < 0.2 * distance or is_copy
+            is_copy = max(at.fun - level, level - at.predicted_fun) < same_level
+            is_home = math.dist(at.predicted_x, home) < 0.2 * distance or is_copy
             return is_home or (
-                alike and at.fun - level > _TRUST * (at.fun - at.goal_fun)
+                alike and at.fun - level > _TRUST * (at.fun - at.predicted_fun)
             )
 
         if not is_home:
             shape = self.descents.inverse_hessian if alike else None
-            stride = Stride(distance / 3, 3.0, inverse_hessian=shape)
-            self.descents(x, fx, stride, self.phase, is_pointless)
+            step_control = StepControl(distance / 3, 3.0, inverse_hessian=shape)
+            self.descents(x, fx, step_control, self.phase, is_pointless)
         return is_home

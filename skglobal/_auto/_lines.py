@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from skglobal._auto._arm import Arm
-from skglobal._steps.global_line_search import global_line_search
-from skglobal._steps.quasi_newton import CAREFUL
+from skglobal._local.global_line_search import global_line_search
+from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
 
 _SHARE, _SEPARABLE_SHARE = 0.1, 0.5
@@ -16,7 +16,7 @@ _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 _PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
 
 
-class Lines(Arm):
+class LineSearchArm(Arm):
     """Solves a sum of functions of one variable, however many minima each has."""
 
     phase = "line"
@@ -58,7 +58,7 @@ class Lines(Arm):
                 break
         self._idle_sweeps = 0 if any(jumped) else self._idle_sweeps + 1
         if any(jumped):
-            self.descents(x, fx, CAREFUL, self.phase)
+            self.descents(x, fx, SHORT_STEPS, self.phase)
         return all(jumped)
 
     def _moves_add_up(self, x: Array, fx: float) -> bool:

@@ -8,19 +8,19 @@ from scipy.spatial.distance import cdist
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
-from skglobal._steps.quasi_newton import Stride
-from skglobal._steps.run import Run
-from skglobal._steps.sampling import SobolStream
+from skglobal._local.quasi_newton import StepControl
+from skglobal._sampling import SobolStream
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 _SHARE = 0.55
 _FEW_VARIABLES = 2  # with this many the share is doubled, for samples cover the box
 _SAMPLES = 5  # a step, for each variable
-_STRIDE = Stride(first=0.03, growth=math.inf)
+_STEP_CONTROL = StepControl(first=0.03, growth=math.inf)
 _KEPT = 2000  # samples; this bounds the time of a step
 
 
-class Multistart(Arm):
+class MultistartArm(Arm):
     """Finds basins that nothing else points to."""
 
     phase = "multistart"
@@ -52,7 +52,7 @@ class Multistart(Arm):
             self._untried[i] = False
             if self._is_lowest_around(i):
                 descents.from_afar(
-                    self._points[i], self._values[i], _STRIDE, self.phase
+                    self._points[i], self._values[i], _STEP_CONTROL, self.phase
                 )
                 return
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._auto._progress import is_nearby
-from skglobal._steps.quasi_newton import BOLD, CAREFUL, Stride
-from skglobal._steps.run import Run
+from skglobal._local.quasi_newton import LONG_STEPS, SHORT_STEPS, StepControl
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 _LEADER_BONUS = 3.0  # on the share of the arm that last made progress
 _PROGRESS = 1e-9  # the least gain that counts, as a share of the other ends' height
@@ -44,13 +44,15 @@ class Portfolio:
     def search(self, *, opens_with_descent: bool = True) -> str:
         """Search until a limit stops the run or progress has ceased; say which."""
         objective = self._objective
-        openings: list[tuple[Array, float | None, Stride]] = [
-            (x, fx, CAREFUL._replace(growth=BOLD.growth))
+        openings: list[tuple[Array, float | None, StepControl]] = [
+            (x, fx, SHORT_STEPS._replace(growth=LONG_STEPS.growth))
             for x, fx in zip(objective.starts, objective.start_values, strict=True)
         ]
         if opens_with_descent and not openings:
             # Wherever the minimum is, on average the middle is nearest to it.
-            openings = [(self._run.rng.uniform(0.4, 0.6, objective.dim), None, BOLD)]
+            openings = [
+                (self._run.rng.uniform(0.4, 0.6, objective.dim), None, LONG_STEPS)
+            ]
 
         reasons: list[str] = []
 
@@ -67,7 +69,7 @@ class Portfolio:
 
         # These are most likely to give the answer; the arms fill what they leave.
         objective.urgent_phases = {"descent", "polish"}
-        self._run.side_by_side(take_turns)
+        self._run.run_copies(take_turns)
         if not self._descents.best_is_settled:
             self._descents.polish()
         return f"{reasons[0]} Set max_evals to search for longer."
@@ -76,10 +78,10 @@ class Portfolio:
     def _waited(self) -> int:
         return self._objective.n_evals - self._last_progress
 
-    def _open(self, x: Array, fx: float | None, stride: Stride) -> None:
+    def _open(self, x: Array, fx: float | None, step_control: StepControl) -> None:
         """Make an opening descent. If it ends nearby, look for a trend first."""
         objective = self._objective
-        end = self._descents.from_afar(x, fx, stride, "descent")
+        end = self._descents.from_afar(x, fx, step_control, "descent")
         self._note_progress(None)
         # Without limits the other arms must go on at once: they tell when to stop.
         if objective.limits.set_by_user and is_nearby(x, end.x, _SHORT_OPENING):

@@ -2,8 +2,8 @@
 
 import math
 
-from skglobal._gate.objective import Objective
-from skglobal._steps.quasi_newton import Iterate
+from skglobal._evaluation.objective import Objective
+from skglobal._local.quasi_newton import Iterate
 from skglobal._typing import Array
 
 _CHEAP = 100  # evaluations; a descent that costs fewer is simply finished
@@ -64,6 +64,6 @@ class Progress:
         if self.last is None or self.n_steps < 3:
             return math.inf
         pace = self._values[-3] - self._values[-1]
-        if self.last.goal_fun == -math.inf:
+        if self.last.predicted_fun == -math.inf:
             return pace
-        return max(pace, self.last.fun - self.last.goal_fun)
+        return max(pace, self.last.fun - self.last.predicted_fun)

@@ -4,11 +4,11 @@ import math
 from functools import partial
 from itertools import count
 
-from skglobal._steps.quasi_newton import CAREFUL, Iterate, Stride
-from skglobal._steps.run import Run
-from skglobal._steps.sampling import SobolStream
+from skglobal._local.quasi_newton import SHORT_STEPS, Iterate, StepControl
+from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.adjacent._neighbours import Point, in_batches
+from skglobal.base._run import Run
 
 # Distances in the unit box.
 _ROUGHLY = 1e-4  # a minimum this near is reached
@@ -20,7 +20,7 @@ _VERTEX_STEPS = 3  # the paper's k-bar, for which it gives no value
 # Twelve starts miss a basin that fills a third of the box less than once in 100.
 _DISTANT_STARTS = 12
 # Long steps that hardly grow cross a plain without overshooting the well in it.
-STEADY = Stride(first=0.2, growth=1.2)
+STEADY = StepControl(first=0.2, growth=1.2)
 
 
 def settle(
@@ -29,18 +29,18 @@ def settle(
     fx: float | None = None,
     *,
     to_beat: float = math.inf,
-    stride: Stride = CAREFUL,
+    step_control: StepControl = SHORT_STEPS,
 ) -> Point:
     """Descend nearly to a minimum, or until it is plainly no lower than `to_beat`."""
     cut = lambda at: _is_settled(at, to_beat)
-    return Point(*run.descend(x, fx, stride=stride, give_up=cut)[:2])
+    return Point(*run.descend(x, fx, step_control=step_control, should_stop=cut)[:2])
 
 
 def few_steps(run: Run, start: Point) -> Point:
     """Turn a minimum along an axis into an approximate minimum in all directions."""
     steps = count()
     cut = lambda at: next(steps) >= _VERTEX_STEPS or _is_settled(at, math.inf)
-    return Point(*run.descend(*start, give_up=cut, phase="vertex")[:2])
+    return Point(*run.descend(*start, should_stop=cut, phase="vertex")[:2])
 
 
 def distant_minima(run: Run, base: Point) -> list[Point]:
@@ -53,13 +53,13 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
 
         def cut(at: Iterate) -> bool:
             nonlocal is_known
-            is_known = at.goal_fun > -math.inf and any(
-                fun <= at.fun and math.dist(x, at.goal) < _HEADED_FOR
+            is_known = at.predicted_fun > -math.inf and any(
+                fun <= at.fun and math.dist(x, at.predicted_x) < _HEADED_FOR
                 for x, fun in found
             )
             return is_known or _is_settled(at, min(fun for _, fun in found))
 
-        end = run.descend(start, stride=STEADY, give_up=cut, phase="vertex")
+        end = run.descend(start, step_control=STEADY, should_stop=cut, phase="vertex")
         if end.fun < math.inf and not is_known:
             found.append(Point(end.x, end.fun))
 
@@ -68,8 +68,8 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
 
 
 def _is_settled(at: Iterate, to_beat: float) -> bool:
-    if at.goal_fun == -math.inf:
+    if at.predicted_fun == -math.inf:
         return False
-    distance = math.dist(at.x, at.goal)
-    is_hopeless = at.fun - at.goal_fun < _HOPELESS * (at.fun - to_beat)
+    distance = math.dist(at.x, at.predicted_x)
+    is_hopeless = at.fun - at.predicted_fun < _HOPELESS * (at.fun - to_beat)
     return distance < _ROUGHLY or (distance < _IN_SIGHT and is_hopeless)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skglobal._steps.line import parabola
+from skglobal._local.line import parabola
 from skglobal._typing import Array
 from skglobal.adjacent._neighbours import Neighbour, Neighbours, Point
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._gate.checks import check_number
-from skglobal._steps.run import Run
+from skglobal._checks import check_number
 from skglobal._typing import Array, Seed
 from skglobal.adjacent._walks import KnownWidthWalk, SimplexWalk
 from skglobal.base import BaseOptimizer
+from skglobal.base._run import Run
 
 _MAX_FAILED_DRAWS = 1000  # of starting points at which the objective is not finite
 
@@ -93,13 +93,13 @@ class AdjacentMinimaSearch(BaseOptimizer):
 
     def _search(self, run: Run) -> str:
         objective, limits = run.objective, run.objective.limits
-        with limits.holding_back(run.polish_cost()):
+        with limits.reserving(run.polish_cost()):
             for start in objective.starts:
                 self._walk(run, start)
             if not objective.start_values.min(initial=math.inf) < math.inf:
                 self._walk(run, _random_start(run))
             if limits.set_by_user:
-                run.side_by_side(lambda: self._restart_for_ever(run))
+                run.run_copies(lambda: self._restart_for_ever(run))
         if objective.best_fun < run.minima.values.min(initial=math.inf):
             run.polish()
         return "No lower minimum was found next to the best one."

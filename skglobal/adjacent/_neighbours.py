@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skglobal._steps.global_line_search import SMALL_STEP, smooth_step
-from skglobal._steps.line import Line
-from skglobal._steps.run import Run
+from skglobal._local.global_line_search import SMALL_STEP, smooth_step
+from skglobal._local.line import Line
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 
 class Point(NamedTuple):

@@ -7,8 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from skglobal._steps.global_line_search import Width, global_line_search
-from skglobal._steps.run import Run
+from skglobal._local.global_line_search import Width, global_line_search
 from skglobal._typing import Array
 from skglobal.adjacent._descents import STEADY, distant_minima, few_steps, settle
 from skglobal.adjacent._envelope import (
@@ -18,6 +17,7 @@ from skglobal.adjacent._envelope import (
     simplex_gradient,
 )
 from skglobal.adjacent._neighbours import AxisSearch, Neighbours, Point, in_batches
+from skglobal.base._run import Run
 
 _NO_MOVE = 0.4  # in widths of a basin: the paper's epsilon_g
 _SURELY_A_MOVE = 1e-2  # in the unit box, however wide the basins are
@@ -35,7 +35,7 @@ class Walk(ABC):
 
     def __call__(self, start: Array) -> None:
         """Walk from `start` until no lower minimum turns up, and confirm the last."""
-        base = settle(self._run, start, stride=STEADY)
+        base = settle(self._run, start, step_control=STEADY)
         while base.fun < math.inf:
             neighbours = self._axes(base)
             candidates = self._search_line(base, neighbours)

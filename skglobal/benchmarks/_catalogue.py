@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._gate.problem import Problem
+from skglobal._problem.problem import Problem
 from skglobal._typing import Array
 from skglobal.benchmarks._formulas import classic, rugged, scalable, tabu
 

@@ -9,10 +9,10 @@ from joblib import Parallel, delayed
 from scipy import optimize
 from sklearn.base import BaseEstimator
 
-from skglobal._base.labels import by_label
-from skglobal._base.scoring import check_problems
-from skglobal._gate.checks import check_count
-from skglobal._gate.problem import Problem
+from skglobal._checks import check_count
+from skglobal._problem.problem import Problem
+from skglobal.base._labels import by_label
+from skglobal.base._scoring import check_problems
 from skglobal.benchmarks._run import Rules, run
 from skglobal.benchmarks._scipy_solvers import SEARCHES, ScipySolver
 from skglobal.benchmarks._trace import Trace

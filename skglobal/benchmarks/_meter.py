@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._gate.constraints import Constraints
-from skglobal._gate.history import FEASIBLE
-from skglobal._gate.problem import Problem
+from skglobal._constraints.constraints import FEASIBLE, Constraints
+from skglobal._problem.problem import Problem
 from skglobal._typing import Array
 
 # Solvers that rescale the box overshoot its sides by rounding errors of this order.

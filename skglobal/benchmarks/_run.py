@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from skglobal._gate.problem import Problem
+from skglobal._problem.problem import Problem
 from skglobal.benchmarks._meter import CutOff, Meter
 from skglobal.benchmarks._scipy_solvers import DETERMINISTIC, ScipySolver
 from skglobal.benchmarks._trace import TARGET_GAPS

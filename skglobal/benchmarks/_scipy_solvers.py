@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from skglobal._gate.checks import check_choice
-from skglobal._gate.problem import Problem
+from skglobal._checks import check_choice
+from skglobal._problem.problem import Problem
 from skglobal._typing import Array
 
 LOCAL = ("COBYLA", "COBYQA", "L-BFGS-B", "Nelder-Mead", "Powell", "SLSQP", "TNC")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from skglobal._gate.checks import check_choice, check_count
-from skglobal._gate.problem import Problem
+from skglobal._checks import check_choice, check_count
+from skglobal._problem.problem import Problem
 from skglobal.benchmarks._catalogue import FIXED_SIZE, Entry, any_size, entry
 from skglobal.benchmarks._formulas import tabu
 

@@ -1,8 +1,8 @@
 """Voglis and Lagaris's ADAPT."""
 
-from skglobal._steps.attraction import Attraction
-from skglobal._steps.run import Run
 from skglobal._typing import Array
+from skglobal.base._run import Run
+from skglobal.multistart._attraction import Attraction
 from skglobal.multistart._plain import Multistart, Trial
 
 

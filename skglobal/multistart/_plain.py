@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from skglobal._gate.checks import check_choice
-from skglobal._steps.run import Run
-from skglobal._steps.stopping import STOPPING_RULES
+from skglobal._checks import check_choice
 from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
+from skglobal.base._run import Run
+from skglobal.multistart._stopping import STOPPING_RULES
 
 # Given a sample, returns the row of the minimum that it leads to, if any.
 Trial = Callable[[Array], int | None]
@@ -80,7 +80,7 @@ default="double-box"
                 rule.record(trial(objective.project(x)))
                 objective.count_iteration()
 
-        run.side_by_side(try_samples)
+        run.run_copies(try_samples)
         return (
             f"The {self.stopping} rule was met after {rule.n_trials} samples; "
             "further minima may exist."

@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from skglobal._gate.checks import check_choice, check_count, check_number
-from skglobal._steps.run import Run
+from skglobal._checks import check_choice, check_count, check_number
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
+from skglobal.base._run import Run
 from skglobal.multistart import _taboo_steps as steps
 
 _SAMPLES_PER_VARIABLE = 100

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skglobal._gate.objective import Objective
-from skglobal._steps.basins import falls_into, hill_between
-from skglobal._steps.descent import Descent
-from skglobal._steps.feasible_slope import gradient_at
-from skglobal._steps.line_search import line_search
-from skglobal._steps.quasi_newton import CAREFUL
-from skglobal._steps.run import Run
+from skglobal._evaluation.objective import Objective
+from skglobal._local.basins import falls_into, hill_between
+from skglobal._local.descent import Descent
+from skglobal._local.feasible_gradient import gradient_at
+from skglobal._local.line_search import line_search
+from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 
 @dataclass(eq=False)
@@ -58,9 +58,9 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
                 candidate.x,
                 candidate.fun,
                 gradient,
-                gradient * (-CAREFUL.first / math.hypot(*gradient)),
+                gradient * (-SHORT_STEPS.first / math.hypot(*gradient)),
                 shortest=1e-3,
-                longest=1 / CAREFUL.first,
+                longest=1 / SHORT_STEPS.first,
                 exact=True,
             )
             if lower is not None:
@@ -68,7 +68,7 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
 
     if not objective.space.integer.all():
         with objective.phase("concentrate"):
-            run.side_by_side(move_down)
+            run.run_copies(move_down)
 
 
 def descend_from_all(
@@ -102,7 +102,7 @@ def reduce_candidates(
                 dropped.add(candidate)
 
     with run.objective.phase("basin test"):
-        run.side_by_side(test_some)
+        run.run_copies(test_some)
     candidates[:] = [c for c in candidates if c not in dropped]
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
-from skglobal._gate.bounds import read_bounds
-from skglobal._gate.checks import check_count
+from skglobal._checks import check_count
+from skglobal._problem.bounds import read_bounds
 from skglobal._typing import Seed
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from skglobal._base.scipy_habits import clip_start
 from skglobal._typing import Array
+from skglobal.base._scipy_conventions import clip_start
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 from skglobal.optimize._hops import Hops

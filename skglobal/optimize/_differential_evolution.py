@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from skglobal._base.scipy_habits import wants_result
-from skglobal._gate.bounds import read_starts
-from skglobal._gate.checks import check_choice
-from skglobal._gate.constraints import Constraints
-from skglobal._gate.history import FEASIBLE, History
-from skglobal._gate.stop import Status
-from skglobal._steps.run import Run
+from skglobal._checks import check_choice
+from skglobal._constraints.constraints import FEASIBLE, Constraints
+from skglobal._evaluation.history import History
+from skglobal._evaluation.stop import Status
+from skglobal._problem.bounds import read_starts
 from skglobal._typing import Array
+from skglobal.base._run import Run
+from skglobal.base._scipy_conventions import wants_result
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from skglobal._base.scipy_habits import on_new_best
-from skglobal._gate.stop import Status
-from skglobal._steps.run import Run
+from skglobal._evaluation.stop import Status
+from skglobal.base._run import Run
+from skglobal.base._scipy_conventions import on_new_best
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 

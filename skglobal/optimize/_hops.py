@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from skglobal._gate.checks import draw_seed
-from skglobal._steps.run import Run
+from skglobal._checks import draw_seed
 from skglobal._typing import Array
+from skglobal.base._run import Run
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 

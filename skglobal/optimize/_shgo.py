@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from skglobal._base.scipy_habits import in_minimize_form, on_new_best
-from skglobal._gate.bounds import read_bounds
-from skglobal._gate.checks import check_choice
-from skglobal._steps.run import Run
+from skglobal._checks import check_choice
+from skglobal._problem.bounds import read_bounds
+from skglobal.base._run import Run
+from skglobal.base._scipy_conventions import in_minimize_form, on_new_best
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 

@@ -9,13 +9,13 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
-from skglobal._base.scipy_habits import cap
-from skglobal._gate.problem import Problem
-from skglobal._gate.stop import Status, Stop
+from skglobal._evaluation.stop import Status, Stop
 from skglobal._minimize import build_optimizer
-from skglobal._steps.run import Run
+from skglobal._problem.problem import Problem
 from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
+from skglobal.base._run import Run
+from skglobal.base._scipy_conventions import cap
 
 # Is told of each evaluation, as a callback is, and can also look into the run.
 Watcher = Callable[[OptimizeResult, Run], Any]

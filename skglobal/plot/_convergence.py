@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skglobal._base.labels import by_label
 from skglobal._typing import Array
+from skglobal.base._labels import by_label
 from skglobal.plot._style import axes_or_new, draw_steps
 
 # A gap of zero has no logarithm: it is drawn this far below the least positive one.

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skglobal._gate.checks import check_count
-from skglobal._gate.problem import Problem
-from skglobal._gate.space import Space
+from skglobal._checks import check_count
+from skglobal._problem.problem import Problem
+from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.plot._panels import add_legend, draw_map, draw_slice, panels
 from skglobal.plot._style import pyplot

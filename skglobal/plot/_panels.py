@@ -108,8 +108,8 @@ def _mark(ax: Any, minima: Array, best: Any) -> None:
 
 def _thinned(history: Any) -> tuple[Array, Array]:
     """Return at most MAX_DOTS evaluations, evenly spread over the run."""
-    stride = max(ceil(len(history) / MAX_DOTS), 1)
-    return history.x[::stride], history.fun[::stride]
+    step_control = max(ceil(len(history) / MAX_DOTS), 1)
+    return history.x[::step_control], history.fun[::step_control]
 
 
 def _levels(values: Array) -> Array:

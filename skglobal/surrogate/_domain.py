@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skglobal._gate.repair import Region
-from skglobal._gate.space import Space
+from skglobal._constraints.repair import Region
+from skglobal._problem.space import Space
 from skglobal._typing import Array
 
 _MAX_REPAIRS = 6  # of one step's candidates; a repair costs about as much as a fit
@@ -51,14 +51,14 @@ class Domain:
         """Return the first of these admitted rows that may still be proposed."""
         return next(filter(self.is_free, candidates), None)
 
-    def walls(self, point: Array, pinned: Array) -> tuple[Array, Array, Array]:
+    def linearise(self, point: Array, pinned: Array) -> tuple[Array, Array, Array]:
         """Return the limits on a step that keeps `pinned` axes, for `walled_step`."""
         axes = np.eye(self.dim)
         rows, room = np.vstack([axes, -axes]), np.concatenate([point, 1 - point])
         equal = np.zeros(len(room), dtype=bool)
         if self.region is not None:
-            walls = self.region.walls(self.space.snap(point), integers=True)
-            rows, room, equal = walls.rows, walls.room, walls.equal
+            walls = self.region.linearise(self.space.snap(point), integers=True)
+            rows, room, equal = walls.rows, walls.slack, walls.equal
         equal = np.append(equal, pinned[pinned])
         room = np.where(equal, 0, np.append(room, point[pinned]))
         return np.vstack([rows, axes[pinned]]), room, equal

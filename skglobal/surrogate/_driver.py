@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._gate.objective import Objective
-from skglobal._gate.space import Space
-from skglobal._gate.stop import Status, Stop
-from skglobal._steps.run import Run
+from skglobal._evaluation.objective import Objective
+from skglobal._evaluation.stop import Status, Stop
+from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.base._run import Run
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import Settings
 
@@ -81,7 +81,7 @@ class Driver:
         is_ample = objective.remaining >= _AMPLE * (objective.dim + 1)
         is_new = start.best_fun < min(self._confirmed, self.proposer.rival)
         if start.has_converged and is_new and is_ample:
-            with objective.allowance(objective.remaining / 2):
+            with objective.limited_to(objective.remaining / 2):
                 self._run.polish()
             self.catch_up()
             start.settle()

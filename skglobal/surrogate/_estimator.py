@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from sklearn.exceptions import NotFittedError
 
-from skglobal._gate.checks import check_count, draw_seed
-from skglobal._gate.constraints import Constraints
-from skglobal._gate.space import Space
-from skglobal._steps.run import Run
+from skglobal._checks import check_count, draw_seed
+from skglobal._constraints.constraints import Constraints
+from skglobal._problem.space import Space
 from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
-from skglobal.surrogate._campaign import Campaign
+from skglobal.base._run import Run
+from skglobal.surrogate._ask_tell import AskTellState
 from skglobal.surrogate._driver import Driver, report_estimate
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._settings import Settings
@@ -160,7 +160,7 @@ class SurrogateSearch(BaseOptimizer):
             budget = check_count("max_evals", self.max_evals)
         space = Space(bounds, x0=x0, integrality=integrality, log_scale=log_scale)
         rng = np.random.default_rng(draw_seed(self.random_state))
-        campaign = Campaign(
+        campaign = AskTellState(
             space, Constraints(constraints), self._settings(), rng, budget
         )
         self._forget_fit()
@@ -212,7 +212,7 @@ class SurrogateSearch(BaseOptimizer):
         self.pending_ = campaign.pending
         return self
 
-    def _started(self) -> Campaign:
+    def _started(self) -> AskTellState:
         if not hasattr(self, "_campaign_"):
             raise NotFittedError(
                 "Call start(bounds) before ask or tell. To go on from a fit, take its "

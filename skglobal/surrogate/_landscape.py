@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._gate.checks import check_choice, check_number
+from skglobal._checks import check_choice, check_number
 from skglobal._typing import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)

@@ -95,12 +95,12 @@ class Neighbourhood:
     ) -> Array:
         """Take Newton steps on the prediction, leaving the `pinned` axes alone."""
         z = self.to_model(point)
-        reach = stride = max(radius / self.scale, float(np.linalg.norm(z)))
+        reach = step_control = max(radius / self.scale, float(np.linalg.norm(z)))
         for _ in range(_NEWTON_STEPS):
-            rows, room, equal = domain.walls(point, pinned)
+            rows, room, equal = domain.linearise(point, pinned)
             slope, curvature = self.model.derivatives(z)
             rows = rows @ self._backward.T
-            step = walled_step(slope, curvature, stride, rows, room, equal)
+            step = walled_step(slope, curvature, step_control, rows, room, equal)
             trials = point + np.outer(_BACKTRACKS, step @ self._backward)
             trials = np.where(
                 pinned, point, self._within(trials, _NEWTON_REACH * reach)
@@ -113,7 +113,11 @@ class Neighbourhood:
             moved = float(np.linalg.norm(self.to_model(trials[best]) - z))
             if not moved:
                 break
-            point, z, stride = trials[best], self.to_model(trials[best]), 2 * moved
+            point, z, step_control = (
+                trials[best],
+                self.to_model(trials[best]),
+                2 * moved,
+            )
             if moved > _AT_THE_EDGE * reach or moved < _SETTLED * np.linalg.norm(z):
                 break
         return point

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skglobal._gate.repair import Region
-from skglobal._gate.space import Space
-from skglobal._gate.table import Rows
-from skglobal._steps.blas import one_blas_thread
+from skglobal._blas import one_blas_thread
+from skglobal._constraints.repair import Region
+from skglobal._evaluation.table import Rows
+from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._domain import Domain

@@ -9,7 +9,7 @@ from scipy.special import xlogy
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skglobal._gate.checks import check_choice, check_flag, check_number
+from skglobal._checks import check_choice, check_flag, check_number
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import blocks, damped_cholesky, squared_distances
 

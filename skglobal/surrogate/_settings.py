@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from skglobal._gate.checks import check_count, check_flag
+from skglobal._checks import check_count, check_flag
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._surface import check_surrogate
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import qmc
 
-from skglobal._gate.table import Rows
+from skglobal._evaluation.table import Rows
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._landscape import is_usable, spread
@@ -11,7 +11,7 @@ from skglobal.surrogate._metric_srs import MetricSRS
 from skglobal.surrogate._noise import NoisyRegion
 from skglobal.surrogate._settings import Settings
 from skglobal.surrogate._surface import ResponseSurface
-from skglobal.surrogate._trust_region import Stakes, TrustRegion
+from skglobal.surrogate._trust_region import ImprovementTolerances, TrustRegion
 
 DESIGN, GLOBAL, LOCAL = "design", "global", "local"
 
@@ -150,12 +150,14 @@ class Start:
             self.has_converged or is_opening or is_failing or is_crowded
         )
 
-    def _stakes(self, values: Array, rival: float) -> Stakes:
+    def _stakes(self, values: Array, rival: float) -> ImprovementTolerances:
         first = np.sort(values[values < np.inf][: 2 * self._domain.dim + 2])
         height = first[len(first) // 2] - self.best_fun
         rounding = 4 * np.spacing(abs(self.best_fun))
         behind = self.best_fun - rival
-        return Stakes(max(rounding, _HOPELESS * behind), _PRECISION * height)
+        return ImprovementTolerances(
+            max(rounding, _HOPELESS * behind), _PRECISION * height
+        )
 
 
 def symmetric_latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-from skglobal._gate.checks import check_choice
+from skglobal._checks import check_choice
 from skglobal._typing import Array
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._rbf import RBFRegressor

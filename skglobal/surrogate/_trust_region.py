@@ -25,7 +25,7 @@ _STILL = 1e-5  # a shorter step, as a share of the box, only adds digits
 _IDLE_STEPS = 3  # this many in a row that promise nothing mean convergence
 
 
-class Stakes(NamedTuple):
+class ImprovementTolerances(NamedTuple):
     """Gains that are not worth an evaluation: ever, and once the steps are tiny."""
 
     pointless: float
@@ -65,7 +65,9 @@ class TrustRegion:
         for _ in range(int(np.ceil(min(n_new / (len(centre) + 1), _MAX_REFITS)))):
             self._fit(points, values, centre)
 
-    def propose(self, pending: Array, stakes: Stakes, *, waiting: bool) -> Array | None:
+    def propose(
+        self, pending: Array, stakes: ImprovementTolerances, *, waiting: bool
+    ) -> Array | None:
         """Return the next point, if there is one worth trying.
 
         While `waiting` for our own earlier points, the lack of one proves nothing.

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from skglobal._steps.run import Run
 from skglobal._typing import Array
+from skglobal.base._run import Run
 from skglobal.tabu._grid import Cell, Grid, touch
 from skglobal.tabu._sampling import best_of, points_near
 
@@ -71,7 +71,7 @@ class CellSearch:
         """Stay, since the next cells are drawn at random anyway."""
 
 
-class NeighbourSearch(CellSearch):
+class NeighbourCellSearch(CellSearch):
     """TS3: move to the best sample from up to `n_cells` neighbouring cells."""
 
     def _cells_to_sample(self) -> list[Cell]:

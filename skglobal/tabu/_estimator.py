@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._gate.checks import check_choice, check_count, check_flag, check_number
-from skglobal._steps.run import Run
+from skglobal._checks import check_choice, check_count, check_flag, check_number
 from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
-from skglobal.tabu._cell_searches import CellSearch, NeighbourSearch
+from skglobal.base._run import Run
+from skglobal.tabu._cell_searches import CellSearch, NeighbourCellSearch
 from skglobal.tabu._grid import Grid
 from skglobal.tabu._radius_search import RadiusSearch
 from skglobal.tabu._sampling import then_polish
@@ -170,7 +170,7 @@ class ContinuousTabuSearch(BaseOptimizer):
         objective = run.objective
         wanted = _PROMISING_SAMPLES_PER_VARIABLE * objective.dim
         n_samples = int(min(wanted, _PROMISING_SHARE * objective.remaining))
-        with objective.limits.holding_back(n_samples):
+        with objective.limits.reserving(n_samples):
             self._iterate(run, search)
         search.search_promising(n_samples)
 
@@ -190,7 +190,7 @@ class ContinuousTabuSearch(BaseOptimizer):
         if self.variant == "ts3":
             n_cells = min(n_cells, 3**run.objective.dim - 1)
         filling = math.ceil(run.objective.batch_size / n_cells)
-        return (NeighbourSearch if self.variant == "ts3" else CellSearch)(
+        return (NeighbourCellSearch if self.variant == "ts3" else CellSearch)(
             run,
             Grid(self._parts(run), run.rng),
             start,

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from skglobal._steps.run import Run
 from skglobal._typing import Array
+from skglobal.base._run import Run
 from skglobal.tabu._sampling import best_of, points_near
 
 _LARGEST_RADIUS = 1.0  # the paper's Delta, the side of the box

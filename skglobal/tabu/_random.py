@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from skglobal._gate.checks import check_count, check_flag
-from skglobal._steps.run import Run
+from skglobal._checks import check_count, check_flag
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
+from skglobal.base._run import Run
 from skglobal.tabu._sampling import then_polish
 
 _SAMPLES_PER_VARIABLE = 1000

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from skglobal._gate.objective import Objective
-from skglobal._steps.run import Run
+from skglobal._evaluation.objective import Objective
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 
 def points_near(
@@ -35,6 +35,6 @@ def then_polish(run: Run, wanted: bool) -> Iterator[None]:
     if not wanted:
         yield
         return
-    with run.objective.limits.holding_back(run.polish_cost()):
+    with run.objective.limits.reserving(run.polish_cost()):
         yield
     run.polish()

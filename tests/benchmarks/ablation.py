@@ -3,10 +3,10 @@
 import numpy as np
 
 from skglobal import AutoSearch, Problem
-from skglobal._auto._evolution import Evolution
-from skglobal._auto._hops import Hops
-from skglobal._auto._lines import Lines
-from skglobal._auto._multistart import Multistart
+from skglobal._auto._evolution import CMAESArm
+from skglobal._auto._hops import BasinHoppingArm
+from skglobal._auto._lines import LineSearchArm
+from skglobal._auto._multistart import MultistartArm
 from skglobal.benchmarks import compare
 from tests.benchmarks.against_peers import DIMS, INSTANCES, run_part, score, solved
 from tests.benchmarks.report import command_line, publish, run_parts
@@ -15,7 +15,7 @@ from tests.benchmarks.suites import bbob
 LOWEST_ENERGIES = {13: -44.326801, 19: -72.659782}  # published, by number of atoms
 
 
-class Unscreened(Evolution):
+class Unscreened(CMAESArm):
     screens = False
 
 
@@ -30,11 +30,11 @@ def without(arm, *instead):
 VARIANTS = {
     "nothing": AutoSearch(),
     "the opening descent": variant(_opens_with_descent=False),
-    "line searches": without(Lines),
-    "multistart": without(Multistart),
-    "hops": without(Hops),
-    "CMA-ES": without(Evolution),
-    "its quadratic model": without(Evolution, Unscreened),
+    "line searches": without(LineSearchArm),
+    "multistart": without(MultistartArm),
+    "hops": without(BasinHoppingArm),
+    "CMA-ES": without(CMAESArm),
+    "its quadratic model": without(CMAESArm, Unscreened),
 }
 
 

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import skglobal
-from skglobal._gate.constraints import Constraints
+from skglobal._constraints.constraints import Constraints
 from tests.benchmarks.g_problems import G_PROBLEMS
 from tests.benchmarks.report import command_line, publish, require
 

@@ -13,7 +13,7 @@ import numpy as np
 from skglobal import History, Multistart
 from tests.benchmarks.report import command_line, publish, require
 from tests.helpers import OPTIMIZERS, Spy
-from tests.test_gate.helpers import assert_same_run
+from tests.test_evaluation.helpers import assert_same_run
 
 BOX = [(-3, 2)] * 4
 BUDGET = 200

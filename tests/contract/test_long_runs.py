@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from skglobal import History, Status
 from tests.helpers import BOX, OPTIMUM, Spy, bowl, ripples
-from tests.test_gate.helpers import Crash, assert_same_run, crashing_after
+from tests.test_evaluation.helpers import Crash, assert_same_run, crashing_after
 
 
 def undefined_on_the_left(x):

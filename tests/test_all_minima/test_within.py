@@ -4,9 +4,9 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from skglobal import Status, find_minima
-from skglobal._all_minima._bottoms import Bottoms
+from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._deflation import Deflation
-from skglobal._all_minima._evolve import Evolution
+from skglobal._all_minima._evolution import Evolution
 from skglobal._all_minima._recombine import recombine
 from skglobal._all_minima._search import Search
 from skglobal.benchmarks import get_problem
@@ -84,7 +84,7 @@ def test_the_bottom_of_a_fractal_funnel_is_found_beside_a_smooth_one():
 
 def test_an_evolution_that_heads_for_a_known_minimum_is_cut():
     def step(run):
-        evolve = Evolution(run, Bottoms(run, within=0.1))
+        evolve = Evolution(run, BasinArchive(run, within=0.1))
         first = evolve(np.full(3, 0.9), 0.05, 1)
         n_evals = run.objective.n_evals
         second = evolve(np.full(3, 0.1), 0.05, 1)
@@ -104,7 +104,7 @@ def test_recombination_follows_the_envelope_of_a_lattice():
     points = points[((points > 0) & (points < 1)).all(axis=1)]
 
     def step(run):
-        deflation = Deflation(run, Bottoms(run, within=0.1), power=1)
+        deflation = Deflation(run, BasinArchive(run, within=0.1), power=1)
         return recombine(run, points[0], points, run.objective(points), deflation)
 
     best, opt = with_run(step, func, [(0, 1)] * 2)

@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skglobal._auto._descents import Descents
-from skglobal._auto._lines import Lines
-from skglobal._auto._quadratic import Quadratic, rank_agreement
-from skglobal._auto._screened import Screen
-from skglobal._steps.cmaes import CMAES
-from skglobal._steps.quasi_newton import CAREFUL
+from skglobal._auto._lines import LineSearchArm
+from skglobal._local.quasi_newton import SHORT_STEPS
+from skglobal._population.cmaes import CMAES
+from skglobal._population.quadratic import Quadratic, rank_agreement
+from skglobal._population.screening import Screen
 from tests.helpers import BOX, bowl, ripples, with_run
 
 
@@ -40,7 +40,7 @@ def test_offspring_are_skipped_only_while_the_model_holds(is_noise, least, most)
 def test_a_descent_that_cannot_catch_up_is_given_up():
     def step(run):
         descents = Descents(run)
-        return [descents(np.array([u]), None, CAREFUL, "test") for u in (0.2, 0.8)]
+        return [descents(np.array([u]), None, SHORT_STEPS, "test") for u in (0.2, 0.8)]
 
     (deep, shallow), _ = with_run(
         step, lambda x: (x[0] ** 2 - 1) ** 2 + x[0], [(-2, 2)]
@@ -53,7 +53,7 @@ def test_fine_ripples_are_noticed(size, rugged):
     def step(run):
         descents = Descents(run)
         for x in run.rng.random((3, 2)):
-            descents(x, None, CAREFUL, "test")
+            descents(x, None, SHORT_STEPS, "test")
         return descents.is_rugged
 
     func = lambda x: bowl(x) ** 2 + size * np.abs(np.sin(3000 * x)).sum()
@@ -64,7 +64,7 @@ def test_fine_ripples_are_noticed(size, rugged):
 def test_separable_variables_are_told_from_coupled_ones(coupling, separable):
     def step(run):
         x = np.full(2, 0.3)
-        return Lines(run, Descents(run))._moves_add_up(x, run.objective(x))
+        return LineSearchArm(run, Descents(run))._moves_add_up(x, run.objective(x))
 
     assert (
         with_run(step, lambda x: ripples(x) + coupling * x[0] * x[1], BOX)[0]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from skglobal import TabooMultistart
-from skglobal._base.html import result_html
+from skglobal.base._html import result_html
 from skglobal.benchmarks import get_problem, load_suite
 
 

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from skglobal import AdaptiveMultistart, Multistart
-from skglobal._steps.stopping import STOPPING_RULES
 from skglobal.benchmarks import get_problem
+from skglobal.multistart._stopping import STOPPING_RULES
 from tests.benchmarks.true_minima import match
 
 BOX = [(-2, 2)] * 2

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from skglobal._gate.space import Space
+from skglobal._problem.space import Space
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._local_model import FIRST_WEIGHTS, LocalModel

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skglobal.tabu._cell_searches import CellSearch, NeighbourSearch
+from skglobal.tabu._cell_searches import CellSearch, NeighbourCellSearch
 from skglobal.tabu._grid import Grid
 from skglobal.tabu._radius_search import RadiusSearch
 from tests.helpers import with_run
@@ -44,7 +44,9 @@ def test_a_tabu_cell_is_refused():
     assert list(search.tabu) == [(0,)]
 
 
-@pytest.mark.parametrize(("kind", "lowest"), [(CellSearch, 0), (NeighbourSearch, 4)])
+@pytest.mark.parametrize(
+    ("kind", "lowest"), [(CellSearch, 0), (NeighbourCellSearch, 4)]
+)
 def test_aspiration_overrides_the_tabu(kind, lowest):
     search = after_cell_steps(kind, 0.55, tabu=[(lowest,)])
     assert search.cell == (lowest,)
@@ -53,7 +55,7 @@ def test_aspiration_overrides_the_tabu(kind, lowest):
 
 
 def test_the_lists_forget_their_oldest():
-    search = after_cell_steps(NeighbourSearch, 0.95, n_steps=5)
+    search = after_cell_steps(NeighbourCellSearch, 0.95, n_steps=5)
     assert list(search.tabu) == [(6,), (5,), (4,)]
     assert [int(10 * x[0]) for x in search.promising] == [5, 4]
 
@@ -61,7 +63,7 @@ def test_the_lists_forget_their_oldest():
 def test_a_refusal_jumps_to_the_only_eligible_cell():
     # Cell 1 is refused, 0 and 2 touch it, 3 and 5 are tabu, and 2 is promising.
     tabu = [(1,), (3,), (5,)]
-    search = after_cell_steps(NeighbourSearch, 0.4, tabu=tabu, record_at=0, parts=6)
+    search = after_cell_steps(NeighbourCellSearch, 0.4, tabu=tabu, record_at=0, parts=6)
     assert search.cell == (4,)
     assert list(search.tabu) == tabu
 

@@ -1,1 +1,0 @@
-"""The parts of `BaseOptimizer`: its result, score and display, and SciPy's calls."""

@@ -1,0 +1,1 @@
+"""Constraints, their linearisation, and the repair of infeasible points."""

@@ -1,0 +1,252 @@
+"""Constraints in any of SciPy's forms, as one vector of margins."""
+
+import reprlib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator
+
+from skglobal._checks import check_choice
+from skglobal._typing import Array
+
+FEASIBLE = 1e-6  # the violation up to which a point meets the constraints
+
+_DICT_KEYS = ("type", "fun", "jac", "args")
+
+
+class Constraint:
+    """``lower <= fun(x) <= upper``, as margins: how far each side is from failing.
+
+    An equality has one margin, which must be zero. The number of values is learnt
+    at the first call, which checks it against the limits.
+
+    Attributes
+    ----------
+    equal : ndarray of shape (n_margins,)
+        Which margins belong to equalities; known after the first call.
+    """
+
+    is_linear = False
+
+    def __init__(
+        self,
+        name: str,
+        fun: Callable[..., Any],
+        lower: Any,
+        upper: Any,
+        *,
+        jac: Any = None,
+        args: tuple[Any, ...] = (),
+        vectorized: bool = False,
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"{name}: fun must be callable, got {reprlib.repr(fun)}.")
+        if not (jac is None or callable(jac) or isinstance(jac, str)):
+            raise TypeError(f"{name}: jac must be callable, got {reprlib.repr(jac)}.")
+        self.has_jacobian = callable(jac)
+        self._name, self._fun, self._jac, self._args = name, fun, jac, args
+        self._lower, self._upper = _read_limits(name, lower, upper)
+        self._vectorized = vectorized
+        self._size: int | None = None
+
+    def margins(self, points: Array) -> Array:
+        """Return the margins at each row of `points`."""
+        if self._size is None:
+            self._first_call(points[0])
+        if self._vectorized:
+            values = self._values(points.T).reshape(-1, len(points)).T
+        elif len(points) == 1:
+            values = self._values(points[0]).reshape(1, -1)
+        else:
+            values = np.array([self._values(x).ravel() for x in points])
+        if values.shape[1] != self._size:
+            raise ValueError(
+                f"{self._name} returned {self._size} values at first, and now "
+                f"{values.shape[1]}. Their number must not change."
+            )
+        return self._signs * (values[:, self._sources] - self._limits)
+
+    def violations(self, x: Array) -> Array:
+        """Return by how much each of the function's values is outside its limits."""
+        margins = self.margins(x[None])[0]
+        misses = np.maximum(np.where(self.equal, np.abs(margins), -margins), 0.0)
+        return np.bincount(self._sources, misses, minlength=self._size or 0)
+
+    def jacobian(self, x: Array) -> Array:
+        """Return the user's derivatives of the margins, a row for each."""
+        rows = _dense(self._jac(x.copy(), *self._args))
+        shape = (self._size or 0, len(x))
+        if rows.shape != shape and (1 not in shape or rows.size != np.prod(shape)):
+            raise ValueError(
+                f"{self._name}: jac must return shape {shape}, a row for each "
+                f"value, got {rows.shape}."
+            )
+        return self._signs[:, None] * rows.reshape(-1, len(x))[self._sources]
+
+    def _values(self, x: Array) -> Array:
+        returned = self._fun(x.copy(), *self._args)
+        if returned is not None:
+            with suppress(TypeError, ValueError):
+                return np.asarray(returned, dtype=float)
+        raise ValueError(
+            f"{self._name} must return a number or an array of numbers, but it "
+            f"returned {reprlib.repr(returned)}."
+        )
+
+    def _first_call(self, x: Array) -> None:
+        self._vectorized = self._vectorized and self._takes_columns(x)
+        size = self._values(x[:, None] if self._vectorized else x).size
+        if len(self._lower) not in (1, size):
+            raise ValueError(
+                f"{self._name} has {size} values, but lb and ub have "
+                f"{len(self._lower)}."
+            )
+        lower, upper = np.resize(self._lower, size), np.resize(self._upper, size)
+        equal = lower == upper
+        from_below = np.flatnonzero(lower > -np.inf)
+        from_above = np.flatnonzero((upper < np.inf) & ~equal)
+        self._sources = np.concatenate([from_below, from_above])
+        self._limits = np.concatenate([lower[from_below], upper[from_above]])
+        self._signs = np.repeat([1.0, -1.0], [len(from_below), len(from_above)])
+        self.equal: Array = equal[self._sources]
+        self._size = size
+
+    def _takes_columns(self, x: Array) -> bool:
+        """Say whether the function treats each column as a point, as it may."""
+        n_columns = len(x) + 1  # unlike the number of rows, so that mix-ups show
+        try:
+            one = self._values(x[:, None]).reshape(-1, 1)
+            many = self._values(np.tile(x[:, None], n_columns))
+        except (IndexError, TypeError, ValueError):
+            return False
+        return np.atleast_2d(many).shape == (len(one), n_columns) and np.allclose(
+            many, one, rtol=1e-9, atol=1e-12, equal_nan=True
+        )
+
+
+class _Linear(Constraint):
+    """``lower <= matrix @ x <= upper``; without a matrix, limits on x itself."""
+
+    is_linear = True
+
+    def __init__(self, name: str, matrix: Any, lower: Any, upper: Any) -> None:
+        self._matrix: Any = None if matrix is None else _dense(matrix)
+        if self._matrix is not None and not np.isfinite(self._matrix).all():
+            raise ValueError(f"{name}: A must be finite.")
+        super().__init__(name, self._product, lower, upper, jac=self._rows)
+
+    def _product(self, x: Array) -> Array:
+        return self._matrix @ x
+
+    def _rows(self, x: Array) -> Array:
+        return self._matrix
+
+    def _first_call(self, x: Array) -> None:
+        if self._matrix is None:
+            self._matrix = np.eye(len(x))
+        if self._matrix.shape[1] != len(x):
+            raise ValueError(
+                f"{self._name}: A has {self._matrix.shape[1]} columns, but there "
+                f"are {len(x)} variables."
+            )
+        super()._first_call(x)
+
+
+class Constraints:
+    """All of a problem's constraints, in the user's units.
+
+    With `vectorized`, a function that can take points as columns gets them so.
+    """
+
+    def __init__(self, constraints: Any, *, vectorized: bool = False) -> None:
+        if constraints is None:
+            constraints = ()
+        elif isinstance(constraints, Mapping | str) or not np.iterable(constraints):
+            constraints = [constraints]
+        self.parts = [
+            _read(f"constraints[{i}]", constraint, vectorized)
+            for i, constraint in enumerate(constraints)
+        ]
+        self._latest: tuple[bytes, Array] = b"", np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self.parts)
+
+    @cached_property
+    def equal(self) -> Array:
+        """Which margins belong to equalities; known after the first call."""
+        return np.concatenate([part.equal for part in self.parts])
+
+    def margins(self, x: Array) -> Array:
+        """Return the margins at a point: at least 0, or 0 for an equality, if met."""
+        key = x.tobytes()
+        if key != self._latest[0]:
+            margins = [part.margins(x[None])[0] for part in self.parts]
+            self._latest = key, np.concatenate(margins)
+        return self._latest[1]
+
+    def violation(self, x: Array) -> float:
+        """Return the largest violation at `x`; a NaN counts as an infinite one."""
+        worst = self._worst(self.margins(x))
+        return float(worst) + 0.0 if worst == worst else np.inf
+
+    def violations(self, points: Array) -> Array:
+        """Return the largest violation at each row, or NaN."""
+        return self._worst(np.hstack([part.margins(points) for part in self.parts]))
+
+    def _worst(self, margins: Array) -> Array:
+        return np.where(self.equal, np.abs(margins), -margins).max(axis=-1, initial=0.0)
+
+
+def _read(name: str, constraint: Any, vectorized: bool) -> Constraint:
+    if isinstance(constraint, LinearConstraint | Bounds):
+        matrix = getattr(constraint, "A", None)
+        return _Linear(name, matrix, constraint.lb, constraint.ub)
+    if isinstance(constraint, NonlinearConstraint):
+        fun, lower, upper = constraint.fun, constraint.lb, constraint.ub
+        jac, args = constraint.jac, ()
+    elif isinstance(constraint, Mapping):
+        for key in constraint:
+            check_choice(f"A key of {name}", key, _DICT_KEYS)
+        kind = constraint.get("type")
+        kind = kind.lower() if isinstance(kind, str) else kind
+        check_choice(f"{name}['type']", kind, ("eq", "ineq"))
+        fun, lower, upper = constraint.get("fun"), 0.0, 0.0 if kind == "eq" else np.inf
+        jac, args = constraint.get("jac"), constraint.get("args", ())
+        args = tuple(args) if np.iterable(args) else (args,)
+    else:
+        raise TypeError(
+            f"{name} must be a dict such as {{'type': 'ineq', 'fun': g}}, a "
+            "LinearConstraint, a NonlinearConstraint or Bounds; got "
+            f"{reprlib.repr(constraint)}."
+        )
+    return Constraint(
+        name, fun, lower, upper, jac=jac, args=args, vectorized=vectorized
+    )
+
+
+def _read_limits(name: str, lb: Any, ub: Any) -> tuple[Array, Array]:
+    try:
+        lower, upper = np.broadcast_arrays(_dense(lb).ravel(), _dense(ub).ravel())
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name}: lb and ub must be numbers, or arrays of one length; got "
+            f"{reprlib.repr(lb)} and {reprlib.repr(ub)}."
+        ) from None
+    for i in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
+        raise ValueError(
+            f"{name}: no value lies between lb = {lower[i]} and ub = {upper[i]}. "
+            "Write lb <= ub, with -inf or inf for an open side."
+        )
+    return lower, upper
+
+
+def _dense(matrix: Any) -> Array:
+    if isinstance(matrix, LinearOperator):
+        return matrix @ np.eye(matrix.shape[1])
+    return np.asarray(matrix.toarray() if issparse(matrix) else matrix, dtype=float)

@@ -1,0 +1,171 @@
+"""The constraints in the unit box, and their linear model around a point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skglobal._constraints.constraints import FEASIBLE, Constraint, Constraints
+from skglobal._problem.space import Space
+from skglobal._typing import Array
+
+_FORWARD_STEP = 1e-8
+# A point this many roundings inside an inequality meets it however it is computed.
+_CLEARANCE = 16
+_FAR = 1e6  # in the unit box, as good as infinite
+
+
+class Linearisation(NamedTuple):
+    """The constraints near a point, followed by the sides of the box.
+
+    A step ``p`` is feasible in this model if ``slack + rows @ p`` is at least 0, and
+    0 where `equal`.
+
+    Attributes
+    ----------
+    axes : ndarray of shape (n,)
+        The axes of the unit box that a step moves.
+    rows : ndarray of shape (m + 2n, n)
+        Unit normals, pointing inwards; zero where a constraint is flat.
+    slack : ndarray of shape (m + 2n,)
+        The distance to each wall, negative outside.
+    equal : ndarray of shape (m + 2n,)
+        Which walls are equalities.
+    clearance : ndarray of shape (m + 2n,)
+        The distance from each wall that rounding blurs.
+    slopes : ndarray of shape (m,)
+        The lengths of the constraints' gradients.
+    """
+
+    axes: Array
+    rows: Array
+    slack: Array
+    equal: Array
+    clearance: Array
+    slopes: Array
+
+    @property
+    def is_constraint(self) -> Array:
+        """Which walls are constraints, and not sides of the box."""
+        return np.arange(len(self.slack)) < len(self.slopes)
+
+    def shortfall(self, depth: Array | float = 0.0) -> Array:
+        """Return how far the point is from that depth inside each wall."""
+        outside = np.maximum(depth - self.slack, 0.0)
+        return np.where(self.equal, np.abs(self.slack), outside)
+
+
+class UnitConstraints:
+    """The constraints as functions on the unit box."""
+
+    def __init__(self, constraints: Constraints, space: Space) -> None:
+        self._constraints = constraints
+        self._space = space
+        self._continuous = np.flatnonzero(~space.integer)
+        self.is_linear = bool(space.linear.all()) and all(
+            part.is_linear for part in constraints.parts
+        )
+
+    @property
+    def equal(self) -> Array:
+        """Which margins belong to equalities; known after the first call."""
+        return self._constraints.equal
+
+    def margins(self, u: Array) -> Array:
+        """Return the margins at a point: at least 0, or 0 for an equality, if met."""
+        return self._constraints.margins(self._space.to_user(u))
+
+    def violation(self, u: Array) -> float:
+        """Return the largest violation at a point, in the user's units."""
+        return self._constraints.violation(self._space.to_user(u))
+
+    def linearise(
+        self, u: Array, *, second_order: float | None = None, integers: bool = False
+    ) -> Linearisation:
+        """Linearise at `u`, along the continuous axes or, with `integers`, all.
+
+        Differences are of first order, unless `second_order` gives their step.
+        """
+        space = self._space
+        axes = np.arange(space.dim) if integers else self._continuous
+        parts = self._constraints.parts
+        margins = self.margins(u)
+        each = np.split(margins, np.cumsum([len(part.equal) for part in parts[:-1]]))
+        jacobian = np.vstack(
+            [
+                self._derivatives(part, u, axes, own, second_order)
+                for part, own in zip(parts, each, strict=True)
+            ]
+        )
+        slopes = np.hypot.reduce(jacobian, axis=1, initial=0.0)
+        normals = jacobian / np.where(slopes > 0, slopes, 1.0)[:, None]
+        blur = _CLEARANCE * np.maximum(space.resolution[axes], np.finfo(float).eps)
+        sides = np.eye(len(axes))
+        no_sides = np.zeros(2 * len(axes))
+        walls = Linearisation(
+            axes,
+            rows=np.vstack([normals, sides, -sides]),
+            slack=no_sides,
+            equal=np.concatenate([self.equal, no_sides > 0]),
+            clearance=np.concatenate([np.abs(normals) @ blur, no_sides]),
+            slopes=slopes,
+        )
+        return self.moved(walls, u)
+
+    def moved(self, walls: Linearisation, u: Array) -> Linearisation:
+        """Return the model at `u`, with the normals that `walls` found elsewhere."""
+        margins, slopes = self.margins(u), walls.slopes
+        with np.errstate(all="ignore"):
+            slack = margins / slopes
+        if not np.abs(slack).max(initial=0.0) < _FAR:
+            # No step changes a flat constraint, so it is met, or far from it.
+            misses = np.where(self.equal, np.abs(margins), -margins)
+            flat = np.where(misses <= FEASIBLE, np.where(self.equal, 0.0, _FAR), -_FAR)
+            slack = np.where(np.abs(slack) < _FAR, slack, flat)
+        position = u[walls.axes]
+        return walls._replace(slack=np.concatenate([slack, position, 1 - position]))
+
+    def _derivatives(
+        self,
+        part: Constraint,
+        u: Array,
+        axes: Array,
+        margins: Array,
+        second_order: float | None,
+    ) -> Array:
+        """Return the Jacobian of one constraint, with 0 where it is undefined."""
+        space = self._space
+        if part.has_jacobian:
+            rows = part.jacobian(space.to_user(u))
+            with np.errstate(all="ignore"):
+                rows = space.gradient_to_unit(u, rows)[:, axes]
+            if np.isfinite(rows).all():
+                return rows
+        if not len(axes):
+            return np.empty((len(margins), 0))
+        size = second_order or _FORWARD_STEP
+        steps = np.maximum(size, 0.5 * np.sqrt(space.resolution[axes]))
+        steps = np.where(u[axes] > 0.5, -steps, steps)
+        rows = self._differences(part, u, axes, margins, steps)
+        if second_order:
+            wider = self._differences(part, u, axes, margins, 2 * steps)
+            with np.errstate(all="ignore"):
+                rows = 2 * rows - wider
+        if not np.isfinite(rows).all():
+            behind = self._differences(part, u, axes, margins, -steps)
+            rows = np.where(np.isfinite(rows), rows, behind)
+        return np.where(np.isfinite(rows), rows, 0.0)
+
+    def _differences(
+        self, part: Constraint, u: Array, axes: Array, margins: Array, steps: Array
+    ) -> Array:
+        """Return difference quotients inside the box; an integer moves by 1."""
+        space, each = self._space, np.arange(len(axes))
+        probes = np.tile(u, (len(axes), 1))
+        probes[each, axes] = np.clip(u[axes] + steps, 0.0, 1.0)
+        for i in np.flatnonzero(space.integer[axes]):
+            probes[i] = space.shift_integer(u, axes[i], 1)
+            if probes[i, axes[i]] == u[axes[i]]:
+                probes[i] = space.shift_integer(u, axes[i], -1)
+        probed = part.margins(space.to_user(probes))
+        with np.errstate(all="ignore"):
+            return (probed - margins).T / (probes[each, axes] - u[axes])

@@ -1,0 +1,168 @@
+"""The feasible region in the unit box, and the way back into it.
+
+This is the repair operator of Bunnag and Sun, "Continuous tabu search", for any
+constraints: an infeasible point moves to the nearest feasible one.
+"""
+
+import math
+from collections import deque
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+from scipy.stats import qmc
+
+from skglobal._constraints.constraints import FEASIBLE, Constraints
+from skglobal._constraints.integer_step import integer_step
+from skglobal._constraints.linearise import Linearisation
+from skglobal._constraints.polytope import shortest_step
+from skglobal._constraints.restore import ROUNDING, Restorer
+from skglobal._problem.space import Space
+from skglobal._typing import Array
+
+_MAX_WHOLE_STEPS = 6
+_MAX_SLIDES = 3
+_NEAR_ENOUGH = 0.1  # a slide shorter than this share of the repair is not made
+_REMEMBERED = 4096
+# A first feasible point is sought among so many samples, by repairing so many.
+_N_SAMPLES, _N_REPAIRS = 4096, 64
+
+
+class Region(Restorer):
+    """The constraints as the algorithms see them. Nothing here calls the objective.
+
+    Attributes
+    ----------
+    n_repairs : int
+        How many distinct points have had to move.
+    """
+
+    def __init__(self, constraints: Constraints, space: Space) -> None:
+        super().__init__(constraints, space)
+        self.n_repairs = 0
+        self._repaired: dict[bytes, Array] = {}
+        self._anchors: deque[Array] = deque(maxlen=64)
+
+    @property
+    def has_point(self) -> bool:
+        """Whether a repair has ever ended at a feasible point."""
+        return bool(self._anchors)
+
+    def is_feasible(self, u: Array) -> bool:
+        """Say whether a point meets the constraints, to within `FEASIBLE`."""
+        return self.violation(u) <= FEASIBLE
+
+    def repair(self, u: Array) -> Array:
+        """Return the feasible point nearest to `u`, whose integers must be whole.
+
+        If no feasible point can be found at all, return the least violating one.
+        """
+        if (known := self._repaired.get(u.tobytes())) is not None:
+            return known.copy()
+        v = self._step_in(u)
+        if not self.is_feasible(v):
+            v = self._retreat(u)
+        elif v is not u and not self.is_linear:
+            v = self._slide(u, v)
+        if self.is_feasible(v):
+            self._anchors.append(v.copy())
+        if len(self._repaired) >= _REMEMBERED:
+            self._repaired.clear()
+        self._repaired[u.tobytes()] = self._repaired[v.tobytes()] = v.copy()
+        self.n_repairs += v is not u
+        return v
+
+    def _step_in(self, u: Array) -> Array:
+        """Restore `u`, and move its integers too if nothing less will do."""
+        u = self.restore(u)
+        for _ in range(_MAX_WHOLE_STEPS if self._space.integer.any() else 0):
+            if self.is_feasible(u):
+                break
+            v = integer_step(self._space, self.linearise(u, integers=True), u)
+            if v is None or np.array_equal(v, u):
+                break
+            u = self.restore(v)
+        return u
+
+    def _slide(self, u: Array, v: Array) -> Array:
+        """Move the feasible `v` along the boundary, to the point nearest to `u`."""
+        share, step = 1.0, None
+        for _ in range(_MAX_SLIDES if math.dist(u, v) > ROUNDING else 0):
+            if step is None:
+                walls = self.linearise(v)
+                step = _along_walls(walls, (u - v)[walls.axes])
+            if not share * math.hypot(*step) > _NEAR_ENOUGH * math.dist(u, v):
+                break
+            w = self.restore(self._stepped(v, share * step), walls)
+            gain = (math.dist(u, v) ** 2 - math.dist(u, w) ** 2) / (step @ step)
+            # The parabola through both squared distances has its vertex here.
+            vertex = share**2 / max(2 * share - gain, share**2)
+            if self.is_feasible(w) and gain > 0:
+                v, share, step = w, vertex, None
+            else:
+                share = min(vertex, share / 2)
+        return v
+
+    def _retreat(self, u: Array) -> Array:
+        """Where the linear model misleads, try ever nearer to a feasible point."""
+        if self._anchors:
+            anchors = np.array(self._anchors)
+            anchor = anchors[np.square(anchors - u).sum(axis=1).argmin()]
+        elif not self.is_feasible(anchor := self._first_anchor):
+            return anchor.copy()
+        for share in (0.5, 0.2, 0.05):
+            v = self._step_in(self._space.snap(anchor + share * (u - anchor)))
+            if self.is_feasible(v):
+                return v
+        return anchor.copy()
+
+    @cached_property
+    def _first_anchor(self) -> Array:
+        """A feasible point or, if a search of the box finds none, the nearest miss."""
+        space = self._space
+        if not space.dim:
+            return np.empty(0)
+        is_convex = self.is_linear and not space.integer.any()
+        n_samples = 1 if is_convex else _N_SAMPLES
+        samples = space.snap(qmc.Sobol(space.dim, rng=0).random(n_samples))
+        samples = samples[np.sort(np.unique(samples, axis=0, return_index=True)[1])]
+        ranked = samples[
+            np.argsort(self._constraints.violations(space.to_user(samples)))
+        ]
+        # The least violating samples may all lie in one false basin, so mix others in.
+        misses = [ranked[0]]
+        for pair in zip(ranked[: _N_REPAIRS // 2], samples, strict=False):
+            for u in map(self._step_in, pair):
+                if self.is_feasible(u):
+                    return u
+                misses.append(u)
+        nearest = min(misses, key=self.violation)
+        return min(nearest, self._least_violation(nearest), key=self.violation)
+
+    def _least_violation(self, u: Array) -> Array:
+        """Minimise the largest violation, in the user's units, around `u`."""
+        scale, axes = self.violation(u), self._continuous
+        if scale == math.inf or not len(axes):
+            return u
+        point = lambda z: self._stepped(u, np.nan_to_num(z[:-1]))
+
+        def allowed(z: Array) -> Array:
+            margins = np.nan_to_num(self.margins(point(z)) / scale, nan=-2.0)
+            return z[-1] + np.clip(np.append(margins, -margins[self.equal]), -1e9, 1e9)
+
+        found = minimize(
+            lambda z: z[-1],
+            np.append(np.zeros(len(axes)), 1.0),
+            method="SLSQP",
+            bounds=Bounds(np.append(-u[axes], 0.0), np.append(1 - u[axes], 2.0)),
+            constraints={"type": "ineq", "fun": allowed},
+            options={"ftol": 1e-12, "maxiter": 30},
+        )
+        return self.restore(v) if self.is_feasible(v := point(found.x)) else v
+
+
+def _along_walls(walls: Linearisation, wanted: Array) -> Array:
+    """Return the step nearest to the `wanted` one that the walls allow."""
+    needs = -np.maximum(walls.slack, 0.0) - walls.rows @ wanted
+    back = shortest_step(walls.rows, needs, walls.equal)
+    return 0 * wanted if back is None else wanted + back

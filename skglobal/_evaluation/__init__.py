@@ -1,0 +1,1 @@
+"""Evaluation of the user's function, with its history, limits and workers."""

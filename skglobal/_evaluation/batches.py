@@ -1,0 +1,76 @@
+"""Answer the requests of searches in step so that every batch is full."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from skglobal._evaluation.evaluator import Evaluator
+from skglobal._typing import Array
+
+# After so many free answers in a row, searches that pay get their turn regardless.
+_PATIENCE = 1000
+
+
+@dataclass
+class Request:
+    """Rows whose values or gradients a search waits for, and the answers so far."""
+
+    points: Array
+    phase: str
+    wants_gradient: bool
+    is_urgent: bool = False
+    answers: list[Any] = field(default_factory=list)
+
+    @property
+    def is_answered(self) -> bool:
+        """Whether the search can go on."""
+        return len(self.answers) == len(self.points)
+
+
+# One point of a request, and whether it has to be paid for.
+_Item = tuple[Request, Array, bool]
+
+
+def serve(evaluator: Evaluator, requests: Sequence[Request]) -> None:
+    """Answer some of `requests`: the urgent ones first, then the oldest.
+
+    What is free comes first, then gradients, which may cost next to nothing. So
+    by the time that values are paid for, every search is waiting for one.
+    """
+    by_urgency = sorted(requests, key=lambda request: not request.is_urgent)
+    orders = [_open_items(evaluator, request) for request in by_urgency]
+    free = [items for items in orders if not _costly(items)]
+    paying = [items for items in orders if _costly(items)]
+    chosen = (free or paying) if evaluator.n_idle < _PATIENCE else (paying or free)
+    items = [item for items in chosen for item in items]
+    gradients = [item for item in items if item[0].wants_gradient]
+    if gradients:
+        items = gradients
+    elif not evaluator.function.vectorized:
+        items = _whole_batches(items, evaluator.batch_size)
+    pay = evaluator.gradients if gradients else evaluator.values
+    answers = pay([x for _, x, _ in items], [request.phase for request, *_ in items])
+    for (request, *_), answer in zip(items, answers, strict=True):
+        request.answers.append(answer)
+
+
+def _open_items(evaluator: Evaluator, request: Request) -> list[_Item]:
+    is_known = (
+        evaluator.has_gradient_at if request.wants_gradient else evaluator.has_value_at
+    )
+    points = request.points[len(request.answers) :]
+    return [(request, x, not is_known(x)) for x in points]
+
+
+def _costly(items: list[_Item]) -> list[int]:
+    return [i for i, (_, _, costs) in enumerate(items) if costs]
+
+
+def _whole_batches(items: list[_Item], batch_size: int) -> list[_Item]:
+    """Return items that fill whole batches; no more batches than the urgent need."""
+    costly = _costly(items)
+    n_urgent = sum(items[i][0].is_urgent for i in costly)
+    n_batches = math.ceil(n_urgent / batch_size) or len(costly) // batch_size
+    size = n_batches * batch_size
+    return items[: costly[size]] if 0 < size < len(costly) else items

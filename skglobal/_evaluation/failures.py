@@ -1,0 +1,84 @@
+"""What happens when the user's code raises."""
+
+import inspect
+import warnings
+from collections import Counter
+
+from skglobal._checks import check_choice
+from skglobal._evaluation.function import Failure
+
+# A function that fails in half of its box starts this badly once in a thousand runs.
+HOPELESS = 10
+_LONGEST_MESSAGE = 300
+_KINDS_IN_WARNING = 3
+
+
+class Failures:
+    """The `on_error` policy, and the tally of failures of "func" and of "jac".
+
+    Attributes
+    ----------
+    skips : bool
+        Whether a failure is recorded rather than raised.
+    hopeless : str or None
+        The function whose error was raised because it never worked.
+    """
+
+    def __init__(self, on_error: str) -> None:
+        check_choice("on_error", on_error, ("raise", "skip"))
+        self.skips = on_error == "skip"
+        self.hopeless: str | None = None
+        self._messages: dict[str, list[str]] = {"func": [], "jac": []}
+        self._first_error: dict[str, BaseException] = {}
+
+    def tolerate(self, function: str, failure: Failure) -> str:
+        """Return the words in which a failure is recorded, or raise its error."""
+        error = failure.error
+        if not self.skips:
+            raise error
+        self._first_error.setdefault(function, error)
+        return f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
+
+    def count(self, function: str, message: str) -> None:
+        """Add a failure, new or from a checkpoint, to the tally."""
+        self._messages[function].append(message)
+
+    def check(self, function: str, n_calls: int) -> None:
+        """Raise the first error if several calls were made and all have failed."""
+        error = self._first_error.get(function)
+        all_failed = len(self._messages[function]) == n_calls
+        if error is None or self.hopeless:
+            return
+        if all_failed and n_calls >= HOPELESS:
+            self.hopeless = function
+            error.add_note(
+                f"The first {n_calls} calls of {function} all failed, so this is "
+                "raised in spite of on_error='skip'. If they only fell in a bad "
+                "region, give an x0 at which it works."
+            )
+            raise error
+
+    def warn(self, n_evals: int, n_gradients: int) -> None:
+        """Sum up the failures, if there were any, in one warning."""
+        func, jac = self._messages["func"], self._messages["jac"]
+        if not (func or jac):
+            return
+        shares = [f"{len(func)} of {n_evals} evaluations"] if func else []
+        shares += [f"{len(jac)} of {n_gradients} gradients"] if jac else []
+        kinds = Counter(func + jac)
+        listed = [f"{n} x {text}" for text, n in kinds.most_common(_KINDS_IN_WARNING)]
+        if len(kinds) > len(listed):
+            listed.append("and others; see the history's `errors`")
+        warnings.warn(
+            f"{' and '.join(shares)} failed and were skipped: {'; '.join(listed)}",
+            RuntimeWarning,
+            stacklevel=_depth_in_package(),
+        )
+
+
+def _depth_in_package() -> int:
+    """Return the `stacklevel` at which the caller's warning names the user's line."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("skglobal."):
+        frame, depth = frame.f_back, depth + 1
+    return depth

@@ -1,0 +1,170 @@
+"""The record of every evaluation."""
+
+from array import array
+from math import inf
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from skglobal._constraints.constraints import FEASIBLE
+from skglobal._evaluation.checkpoint.format import read
+from skglobal._evaluation.table import PointTable
+from skglobal._typing import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class History:
+    """Every evaluation of a run, in order.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, d)
+        The points, read-only.
+    fun : ndarray of shape (n,)
+        Their values, as the objective returned them; NaN where it failed.
+    best_fun : ndarray of shape (n,)
+        The least feasible value so far, infinite until there is one.
+    phase : ndarray of shape (n,)
+        The name of the step that asked for each point.
+    maxcv : ndarray of shape (n,)
+        Each point's largest violation of a constraint.
+    errors : dict of int to str
+        For each row that failed under ``on_error="skip"``, the exception in words.
+
+    Examples
+    --------
+    >>> from skglobal import TabooMultistart
+    >>> opt = TabooMultistart(max_evals=40, random_state=0)
+    >>> history = opt.fit(lambda x: x @ x, [(-1, 2)] * 2).history_
+    >>> len(history), history.x.shape, str(history.phase[0])
+    (40, (40, 2), 'sample')
+    """
+
+    def __init__(self, n_features: int) -> None:
+        self._points = PointTable(n_features)
+        self._values = array("d")
+        self._violations = array("d")
+        self._phases = array("H")
+        self._phase_codes: dict[str, int] = {}
+        self.errors: dict[int, str] = {}
+        self._best = -1
+        self._best_rank = (inf, inf)
+
+    @classmethod
+    def from_checkpoint(cls, path: str | PathLike[str]) -> Self:
+        """Read the evaluations in a checkpoint, even while a run is writing it.
+
+        Parameters
+        ----------
+        path : path
+            The file that was given as `checkpoint`.
+
+        Returns
+        -------
+        History
+            Every finished evaluation, of every run that used the file.
+
+        Examples
+        --------
+        >>> from tempfile import TemporaryDirectory
+        >>> from skglobal import History, minimize
+        >>> with TemporaryDirectory() as folder:
+        ...     path = f"{folder}/run.jsonl"
+        ...     result = minimize(sum, [(0, 1)], max_evals=5, checkpoint=path)
+        ...     History.from_checkpoint(path) == result.history
+        True
+        """
+        contents = read(Path(path).expanduser())
+        if contents.problem is None:
+            raise ValueError(f"The checkpoint {str(path)!r} is empty.")
+        history = cls(len(contents.problem["bounds"]))
+        for segment in contents.segments:
+            for r in segment.in_order():
+                history._append(r.x, r.fun, r.phase, r.maxcv, r.error)
+        return history
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} evaluations>"
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, History)
+            and np.array_equal(self.x, other.x)
+            and np.array_equal(self.fun, other.fun, equal_nan=True)
+        )
+
+    def _append(
+        self,
+        x: Array,
+        value: float,
+        phase: str,
+        violation: float = 0.0,
+        error: str | None = None,
+    ) -> None:
+        """Record an evaluation. Only the package writes a history."""
+        codes = self._phase_codes
+        if error is not None:
+            self.errors[len(self)] = error
+        self._points.append(x)
+        self._phases.append(codes.setdefault(phase, len(codes)))
+        self._violations.append(violation)
+        self._values.append(value)
+        if -inf < value < inf:
+            rank = (violation if violation > FEASIBLE else 0.0, value)
+            if rank < self._best_rank:
+                self._best, self._best_rank = len(self._values) - 1, rank
+        elif self._best < 0:
+            self._best = 0
+
+    @property
+    def x(self) -> Array:
+        points = self._points.rows.array[: len(self)]
+        points.flags.writeable = False
+        return points
+
+    @property
+    def fun(self) -> Array:
+        return np.array(self._values)
+
+    @property
+    def maxcv(self) -> Array:
+        return np.array(self._violations[: len(self)], dtype=float)
+
+    @property
+    def best_fun(self) -> Array:
+        values = self.fun
+        counts = np.isfinite(values) & (self.maxcv <= FEASIBLE)
+        return np.minimum.accumulate(np.where(counts, values, inf))
+
+    @property
+    def phase(self) -> Array:
+        names = np.array(list(self._phase_codes), dtype=str)
+        return names[np.array(self._phases[: len(self)], dtype=int)]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a table with a row for each evaluation. Needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``x0``, ``x1``, ..., ``fun``, ``best_fun``, ``phase``, and
+            ``maxcv`` if a constraint was ever violated.
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError(
+                "to_frame needs pandas: install it, or skglobal's 'plot' extra."
+            ) from error
+        columns = {f"x{i}": column for i, column in enumerate(self.x.T)}
+        columns |= {"fun": self.fun, "best_fun": self.best_fun, "phase": self.phase}
+        if self.maxcv.any():
+            columns["maxcv"] = self.maxcv
+        return pd.DataFrame(columns)

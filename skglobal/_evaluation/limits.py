@@ -1,0 +1,81 @@
+"""Hard limits on evaluations and time."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from skglobal._checks import check_count, check_number
+from skglobal._evaluation.stop import Status, Stop
+
+_POLISH_TIME = 0.1  # the share of max_time that is held back for a polish
+
+
+class Limits:
+    """What a run may spend.
+
+    `default_evals` ends a run for which the user set neither limit.
+    """
+
+    def __init__(
+        self, max_evals: int | None, max_time: float | None, default_evals: int
+    ) -> None:
+        if max_evals is not None:
+            max_evals = check_count("max_evals", max_evals)
+        if max_time is not None:
+            max_time = check_number("max_time", max_time, above=0)
+        self.max_evals, self.max_time = max_evals, max_time
+        self.set_by_user = max_evals is not None or max_time is not None
+        self.ceiling = (max_evals or math.inf) if self.set_by_user else default_evals
+        self.deadline = math.inf if max_time is None else time.monotonic() + max_time
+        self.reached: Stop | None = None  # the limit that ended a part of the run
+
+    def check(self, n_evals: int) -> None:
+        """Stop the run if, after `n_evals` evaluations, it may not start another."""
+        if n_evals >= self.ceiling:
+            raise self._out_of_evaluations()
+        # One evaluation is always allowed, so that there is an answer.
+        if self.max_time is not None and n_evals and time.monotonic() >= self.deadline:
+            raise Stop(Status.MAX_TIME, f"Reached max_time={self.max_time:g} seconds.")
+
+    def is_nearly_out_of_time(self) -> bool:
+        """Say whether only the time that is meant for a polish is left."""
+        reserve = _POLISH_TIME * (self.max_time or 0.0)
+        return bool(reserve) and time.monotonic() >= self.deadline - reserve
+
+    def _out_of_evaluations(self) -> Stop:
+        if self.set_by_user:
+            return Stop(Status.MAX_EVALS, f"Reached max_evals={self.max_evals}.")
+        return Stop(
+            Status.MAX_EVALS,
+            "Reached the method's default limit on evaluations; "
+            "set max_evals to search for longer.",
+        )
+
+    @contextmanager
+    def lowered(self, ceiling: float) -> Iterator[None]:
+        """End the block, but not the run, once `ceiling` evaluations are made."""
+        outer = self.ceiling
+        self.ceiling = min(ceiling, outer)
+        try:
+            yield
+        except Stop as stop:
+            if stop.status != Status.MAX_EVALS or ceiling >= outer:
+                raise
+        finally:
+            self.ceiling = outer
+
+    @contextmanager
+    def reserving(self, n_evals: int) -> Iterator[None]:
+        """End the block while `n_evals` and a little time are left for a polish."""
+        outer = self.ceiling, self.deadline
+        self.ceiling -= n_evals
+        self.deadline -= _POLISH_TIME * (self.max_time or 0.0)
+        try:
+            yield
+        except Stop as stop:
+            if stop.status not in (Status.MAX_EVALS, Status.MAX_TIME):
+                raise
+            self.reached = stop
+        finally:
+            self.ceiling, self.deadline = outer

@@ -1,0 +1,88 @@
+"""Watch a run: the target, the user's callback and the progress bar."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from tqdm import TqdmWarning
+
+from skglobal._checks import check_count, check_number
+from skglobal._evaluation.history import History
+from skglobal._evaluation.stop import Status, Stop
+
+
+class Monitor:
+    """Is told after each batch of evaluations, and may stop the run."""
+
+    def __init__(
+        self,
+        *,
+        target: float | None = None,
+        callback: Callable[[OptimizeResult], Any] | None = None,
+        verbose: int = 0,
+    ) -> None:
+        if not (callback is None or callable(callback)):
+            raise TypeError(f"callback must be callable or None, got {callback!r}.")
+        if target is not None and target != -math.inf:
+            check_number("target", target)
+        self._target = -math.inf if target is None else target
+        self._callback = callback
+        self._verbose = verbose is True or (
+            verbose is not False and check_count("verbose", verbose, least=0) > 0
+        )
+        self._bar: Any = None
+        self.can_stop = target is not None or callback is not None
+        self.is_watching = self.can_stop or self._verbose
+        self.n_iter = 0
+
+    def open(self, max_evals: int | None) -> None:
+        """Show the progress bar, if one is wanted."""
+        if self._verbose:
+            self._bar = _progress_bar(max_evals)
+
+    def close(self) -> None:
+        """Leave the progress bar in its final state."""
+        if self._bar is not None:
+            self._bar.close()
+
+    def observe(self, history: History) -> None:
+        """Report the latest evaluations."""
+        violation, best_fun = history._best_rank
+        if self._bar is not None:
+            if not violation:
+                self._bar.set_postfix_str(f"best={best_fun:.8g}", refresh=False)
+            self._bar.update(len(history) - self._bar.n)
+        asked_to_stop = self._callback is not None and self._call_back(history)
+        if best_fun <= self._target and not violation:
+            raise Stop(Status.TARGET, f"Reached target={self._target:g}.")
+        if asked_to_stop:
+            raise Stop(Status.CALLBACK, "The callback asked to stop.")
+
+    def _call_back(self, history: History) -> bool:
+        assert self._callback is not None
+        best = history._best
+        state = OptimizeResult(
+            x=history.x[best].copy(),
+            fun=history._values[best],
+            maxcv=history._violations[best],
+            nfev=len(history),
+            nit=self.n_iter,
+        )
+        try:
+            answer = self._callback(state)
+        except StopIteration:
+            return True
+        # Not any true value: a lambda that logs may return what `write` does.
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def _progress_bar(total: int | None) -> Any:
+    with warnings.catch_warnings():
+        # Without ipywidgets a notebook gets the text bar, which needs no warning.
+        warnings.simplefilter("ignore", TqdmWarning)
+        from tqdm.auto import tqdm
+
+    return tqdm(total=total, unit=" evals")

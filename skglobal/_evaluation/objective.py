@@ -1,0 +1,239 @@
+"""All that an algorithm sees of the problem."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skglobal._constraints.constraints import FEASIBLE
+from skglobal._constraints.repair import Region
+from skglobal._evaluation.batches import Request, serve
+from skglobal._evaluation.evaluator import Evaluator
+from skglobal._evaluation.lockstep import Lockstep
+from skglobal._evaluation.stop import Status, Stop
+from skglobal._problem.space import Space
+from skglobal._typing import Array
+
+# A value beyond this is a penalty, not a height, and its square would overflow.
+HUGE = 1e100
+# Checking the constraints, and a repair, take as long as this many lookups of a point.
+_IDLE_CHECK, _IDLE_REPAIR = 10, 100
+
+
+class Objective:
+    """The function to minimise, on the unit box.
+
+    Call it with a point for a float, or with rows for an array. A point is paid
+    for once. NaN, infinite and huge values, failures and points that cannot be
+    made feasible all come back as ``inf``. At any limit the call raises `Stop`,
+    which the algorithm lets pass.
+
+    Attributes
+    ----------
+    dim : int
+        The number of variables, at least 1.
+    batch_size : int
+        How many points the user wants evaluated at once.
+    has_gradient : bool
+        Whether `gradient` may be called.
+    region : Region or None
+        The constraints, if there are any.
+    starts : ndarray of shape (k, dim)
+        Points to start from, already evaluated, best first; k may be 0.
+    start_values : ndarray of shape (k,)
+        Their values.
+    urgent_phases : set of str
+        Among searches in step, those in such a phase do not wait for the others.
+    """
+
+    def __init__(
+        self, space: Space, evaluator: Evaluator, region: Region | None
+    ) -> None:
+        self.space = space
+        self.region = region
+        self.dim = space.dim
+        self.batch_size = evaluator.batch_size
+        self.has_gradient = evaluator.function.has_gradient
+        self.limits = evaluator.limits
+        self.history = evaluator.history
+        self.starts = np.empty((0, self.dim))
+        self.start_values = np.empty(0)
+        self.urgent_phases: set[str] = set()
+        self._evaluator = evaluator
+        self._phase = "search"
+        self._best_row: int | None = None
+        self._n_repairs = 0
+        self._lockstep: Lockstep | None = None
+
+    def __call__(self, u: Array, *, repair: bool = True) -> Any:
+        """Evaluate a point or rows, each at its `project`-ion.
+
+        With ``repair=False``, which is for searches that honour the constraints
+        themselves, an infeasible point is evaluated where it is.
+        """
+        if repair and self.region is not None:
+            return (
+                self.sample(u)[1] if u.ndim == 2 else float(self.sample(u[None])[1][0])
+            )
+        x = self.space.to_user(u)
+        if x.ndim == 2:
+            return clip_values(np.array(self._ask(x), dtype=float))
+        if self._lockstep is None:
+            value = self._evaluator.value(x, self._phase)
+        else:
+            value = self._ask(x[None])[0]
+        return value if -HUGE < value < HUGE else float(clip_values(np.array(value)))
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """Evaluate rows, and return where they were evaluated with their values."""
+        if self.region is None:
+            points = self.project(points)
+            return points, self(points)
+        n_evals = self.n_evals
+        points = self.project(points)
+        feasible = np.array([self.region.is_feasible(u) for u in points], dtype=bool)
+        values = np.full(len(points), np.inf)
+        values[feasible] = self(points[feasible], repair=False)
+        if len(points) and not self.region.has_point:
+            self(points[0], repair=False)  # the least violating point is the answer
+            raise Stop(Status.EXHAUSTED, "Check that they can all hold in the bounds.")
+        n_repairs = self.region.n_repairs - self._n_repairs
+        self._n_repairs = self.region.n_repairs
+        if self.n_evals == n_evals:
+            repairs = _IDLE_REPAIR * min(n_repairs, len(points))
+            self._evaluator.note_idle(_IDLE_CHECK * len(points) + repairs)
+        return points, values
+
+    def project(self, u: Array) -> Array:
+        """Return the nearest valid point to a point, or to each row, at no cost.
+
+        Valid means inside the box, with whole integers, and feasible if possible.
+        """
+        u = self.space.snap(u)
+        if self.region is None:
+            return u
+        repaired = [self.region.repair(row) for row in np.atleast_2d(u)]
+        return np.array(repaired).reshape(u.shape)
+
+    def gradient(self, u: Array) -> Array:
+        """Return the user's gradient at a point, with 0 where it is undefined."""
+        gradient = self._ask(self.space.to_user(u)[None], wants_gradient=True)[0]
+        if not math.hypot(*gradient.tolist()) < HUGE:
+            gradient = np.clip(np.nan_to_num(gradient), -HUGE, HUGE)
+        return self.space.gradient_to_unit(u, gradient)
+
+    def evaluate_starts(self) -> None:
+        """Evaluate the user's x0, exactly as given, and fill `starts`."""
+        self._evaluator.inherit()
+        x0 = self.space.x0
+        with self.phase("x0"):
+            if self.region is not None:
+                starts = self.space.to_unit(x0)
+                feasible = np.array([self.region.is_feasible(u) for u in starts], bool)
+                self.project(starts[feasible])  # shows the repair a way in
+                self.sample(starts[~feasible])
+                x0 = x0[feasible]
+            self._ask(x0)
+        points, values = self.evaluated()
+        order = np.argsort(values, kind="stable")[: max(len(self.space.x0), 1)]
+        self.starts, self.start_values = points[order], values[order]
+
+    @property
+    def n_evals(self) -> int:
+        """The number of evaluations so far."""
+        return len(self.history)
+
+    @property
+    def remaining(self) -> float:
+        """The number of evaluations left; infinite if only time is limited."""
+        return max(self.limits.ceiling - len(self.history), 0)
+
+    @property
+    def best_fun(self) -> float:
+        """The least feasible value so far, or ``inf``."""
+        violation, value = self.history._best_rank
+        return math.inf if violation or value >= HUGE else max(value, -HUGE)
+
+    @property
+    def best_x(self) -> Array:
+        """The point of `best_fun`. Something must have been evaluated."""
+        if self._best_row != self.history._best:
+            self._best_row = self.history._best
+            self._best_x = self.space.to_unit(self.history.x[self._best_row])
+        return self._best_x.copy()
+
+    def evaluated(self, start: int = 0) -> tuple[Array, Array]:
+        """Return the points and values of the history, from row `start` on."""
+        history = self.history
+        values = clip_values(np.array(history._values[start:]))
+        values[np.array(history._violations[start:]) > FEASIBLE] = np.inf
+        return self.space.to_unit(history.x[start:]), values
+
+    def phases_since(self, start: int) -> Counter[str]:
+        """Count the history's rows by phase, from row `start` on."""
+        names = list(self.history._phase_codes)
+        counts = Counter(self.history._phases[start:])
+        return Counter({names[code]: count for code, count in counts.items()})
+
+    def count_iteration(self) -> None:
+        """Add one to the iteration count that callbacks and the result report."""
+        self._evaluator.monitor.n_iter += 1
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Label the block's evaluations in the history."""
+        outer, self._phase = self._phase, name
+        try:
+            yield
+        finally:
+            self._phase = outer
+
+    def limited_to(self, n_evals: float) -> AbstractContextManager[None]:
+        """Leave the block after `n_evals` evaluations. Not for use in `together`."""
+        return self.limits.lowered(self.n_evals + n_evals)
+
+    def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Run searches in step, so that their evaluations fill batches.
+
+        Only one runs at a time and it yields only when it evaluates, so they may
+        share state. Returns what each returned.
+        """
+        if len(searches) <= 1 or self._lockstep is not None:
+            return [search() for search in searches]
+        phase = self._phase
+
+        def labelled(search: Callable[[], Any]) -> Any:
+            self._phase = phase
+            return search()
+
+        self._lockstep = Lockstep(partial(serve, self._evaluator))
+        try:
+            return self._lockstep.run([partial(labelled, s) for s in searches])
+        finally:
+            self._lockstep, self._phase = None, phase
+
+    def _ask(self, points: Array, *, wants_gradient: bool = False) -> list[Any]:
+        if not len(points):
+            return []
+        if self._lockstep is None:
+            pay = (
+                self._evaluator.gradients if wants_gradient else self._evaluator.values
+            )
+            return pay(points, [self._phase] * len(points))
+        is_urgent = self._phase in self.urgent_phases
+        request = Request(points, self._phase, wants_gradient, is_urgent)
+        self._lockstep.ask(request)
+        self._phase = request.phase
+        return request.answers
+
+
+def clip_values(values: Array) -> Array:
+    """Return values as the algorithms see them: finite and modest, or ``inf``."""
+    if np.abs(values).max(initial=0.0) < HUGE:
+        return values
+    usable = (values < HUGE) & (values > -np.inf)
+    return np.where(usable, np.maximum(values, -HUGE), np.inf)

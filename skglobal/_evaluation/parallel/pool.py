@@ -1,0 +1,241 @@
+"""Keep workers busy, and hand over each outcome as it arrives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
+
+from skglobal._evaluation.function import Failure, Function
+from skglobal._evaluation.parallel.serialisation import (
+    MISSING,
+    RemoteCall,
+    SerialisedFunction,
+    Task,
+)
+from skglobal._evaluation.stop import Stop
+
+
+class Job(NamedTuple):
+    """A task, what must hold for it to start, and who gets its outcome."""
+
+    task: Task
+    check: Callable[[], None]
+    deliver: Callable[[Any], None]
+
+
+class WorkerDied(RuntimeError):
+    """A worker's process ended in the middle of an evaluation."""
+
+
+def death_at(task: Task, how: str) -> Failure:
+    """Return the failure of a task whose worker died."""
+    error = WorkerDied(f"A worker died during an evaluation ({how}).")
+    error.add_note(
+        f"It was evaluating x = {task[1].tolist()}. The objective may have crashed or "
+        "run out of memory. The work so far is in this error's `result`; "
+        "on_error='skip' counts a death as a failed evaluation and carries on."
+    )
+    return Failure(error)
+
+
+def _or_fatal(fetch: Callable[..., Any], *args: Any) -> Any:
+    """Fetch a reply; one that is lost must not take the others with it."""
+    try:
+        return fetch(*args)
+    except Exception as error:
+        return Failure(error, is_fatal=True)
+
+
+class Pool(ABC):
+    """Runs up to `size` tasks at once."""
+
+    def __init__(self, function: Function, size: int) -> None:
+        self.size = size
+        self._parcel = SerialisedFunction(function)
+        self._n_running = 0
+        self._errors: list[BaseException] = []
+
+    def open(self) -> AbstractContextManager[Any]:
+        """Hold the workers for a run."""
+        return nullcontext()
+
+    @abstractmethod
+    def _start(self, job: Job, *, laden: bool) -> None:
+        """Hand a job to a worker."""
+
+    @abstractmethod
+    def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
+        """Yield jobs that have ended, with their replies; at least one if `wait`."""
+
+    def run(self, jobs: Iterable[Job]) -> None:
+        """Run jobs, starting them in order.
+
+        After an error or a stop no further job starts, but those that are running
+        are waited for and delivered. Only an interrupt abandons them.
+        """
+        errors = self._errors
+        errors.clear()
+        try:
+            for job in jobs:
+                while self._n_running >= self.size:
+                    self._deliver()
+                if not errors:
+                    self._attempt(job.check)
+                if errors:
+                    break
+                self._start(job, laden=False)
+                self._n_running += 1
+            while self._n_running:
+                self._deliver()
+        except BaseException:
+            with suppress(BaseException):
+                self._salvage()
+            raise
+        if errors:
+            raise min(errors, key=lambda error: isinstance(error, Stop))
+
+    def _deliver(self) -> None:
+        interrupt = None
+        for job, reply in self._collect(wait=True):
+            outcome = self._parcel.outcome(job.task, reply)
+            if outcome is MISSING:
+                self._start(job, laden=True)
+                continue
+            self._n_running -= 1
+            if not (isinstance(outcome, Failure) and outcome.is_fatal):
+                self._attempt(job.deliver, outcome)
+            elif isinstance(outcome.error, Exception):
+                self._errors.append(outcome.error)
+            else:
+                interrupt = outcome.error
+        if interrupt is not None:
+            raise interrupt
+
+    def _salvage(self) -> None:
+        """Deliver what has succeeded. A failure may be the interrupt's own doing."""
+        for job, reply in self._collect(wait=False):
+            outcome = self._parcel.outcome(job.task, reply)
+            if outcome is not MISSING and not isinstance(outcome, Failure):
+                self._attempt(job.deliver, outcome)
+
+    def _attempt(self, step: Callable[..., None], *args: Any) -> None:
+        try:
+            step(*args)
+        except (Exception, Stop) as error:
+            self._errors.append(error)
+
+
+class FuturePool(Pool):
+    """A pool whose workers answer through futures."""
+
+    def __init__(self, function: Function, size: int) -> None:
+        super().__init__(function, size)
+        self._running: dict[Any, Job] = {}
+        self._ended: SimpleQueue[Any] = SimpleQueue()
+
+    @abstractmethod
+    def _submit(self, errand: RemoteCall, task: Task) -> Any:
+        """Return the future of ``errand(task)``."""
+
+    def _reply(self, future: Any, task: Task) -> Any:
+        return future.result()
+
+    def _start(self, job: Job, *, laden: bool) -> None:
+        future = self._submit(RemoteCall(self._parcel, laden=laden), job.task)
+        self._running[future] = job
+        future.add_done_callback(self._ended.put)
+
+    def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
+        while True:
+            try:
+                future = self._ended.get(block=wait)
+            except Empty:
+                return
+            wait, job = False, self._running.pop(future)
+            yield job, _or_fatal(self._reply, future, job.task)
+
+    def _cancel(self) -> None:
+        for future in self._running:
+            future.cancel()
+
+
+class ExecutorPool(FuturePool):
+    """A `concurrent.futures` executor, which `hire` provides for a run."""
+
+    def __init__(
+        self,
+        function: Function,
+        size: int,
+        hire: Callable[[], AbstractContextManager[Executor]],
+    ) -> None:
+        super().__init__(function, size)
+        self._hire = hire
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Hold the executor for a run."""
+        with self._hire() as self._executor:
+            try:
+                yield
+            finally:
+                self._cancel()
+
+    def _submit(self, errand: RemoteCall, task: Task) -> Any:
+        return self._executor.submit(errand, task)
+
+    def _reply(self, future: Any, task: Task) -> Any:
+        try:
+            return future.result()
+        except BrokenExecutor as error:
+            raise WorkerDied(
+                "A worker died, and the executor given as `workers` cannot replace "
+                "it. The work so far is in this error's `result`. With a number of "
+                "workers instead, on_error='skip' carries on after a death."
+            ) from error
+
+
+class MapPool(Pool):
+    """Any ``map(func, iterable)``, which `hire` provides. It gets a wave at a time."""
+
+    def __init__(
+        self,
+        function: Function,
+        size: int,
+        hire: Callable[[], AbstractContextManager[Callable[..., Any]]],
+    ) -> None:
+        super().__init__(function, size)
+        self._hire = hire
+        self._wave: list[Job] = []
+        self._laden = False
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Hold the map for a run."""
+        with self._hire() as self._map:
+            yield
+
+    def _start(self, job: Job, *, laden: bool) -> None:
+        self._wave.append(job)
+        self._laden |= laden
+
+    def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
+        if not wait:
+            return
+        wave, errand = self._wave, RemoteCall(self._parcel, laden=self._laden)
+        self._wave, self._laden = [], False
+        replies = self._map(errand, [job.task for job in wave])
+        n_answered = 0
+        for reply in replies if isinstance(replies, Iterable) else ():
+            if hasattr(reply, "result"):  # a future, as from a Dask client's map
+                reply = _or_fatal(reply.result)
+            if n_answered < len(wave):
+                yield wave[n_answered], reply
+            n_answered += 1
+        if n_answered != len(wave):
+            raise ValueError(
+                "A map-like `workers` or `n_jobs` is called as map(func, items), and "
+                f"must return a result for each item, in order. For {len(wave)} "
+                f"items it returned {n_answered}."
+            )

@@ -1,1 +1,0 @@
-"""The one gate between the algorithms and the user's function."""

@@ -1,0 +1,84 @@
+"""What the part of the data that a fit leaves unexplained says about the next try."""
+
+from functools import cached_property
+
+import numpy as np
+
+from skglobal._least_squares._model import Fit, Model
+from skglobal._typing import Array
+
+_OVERSAMPLING = 5  # frequencies of the periodogram per width of a peak
+_MAX_CYCLES = 50_000
+_N_PEAKS = 6
+
+
+class ResidualFeatures:
+    """Where residuals are large and how they oscillate; without a fit, the data's.
+
+    Attributes
+    ----------
+    has_axis : bool
+        Whether an independent variable is known. Without one there are no clues.
+    """
+
+    def __init__(self, model: Model, fit: Fit | None = None) -> None:
+        columns = model.data.columns
+        spans = np.ptp(columns, axis=1)
+        usable = (spans > 0) & (spans < np.inf)
+        self._axes, self._spans = columns[usable], spans[usable]
+        self.has_axis = bool(usable.any())
+        y = model.data.y.ravel()
+        left = y - np.median(y) if fit is None else model.target - fit.values
+        if fit is not None:
+            left = left * model.loss.weights(left)
+        self._residuals = left / (np.abs(left).max() or 1.0)
+
+    @cached_property
+    def looks_like_noise(self) -> bool:
+        """Whether neighbouring residuals are no more alike than chance allows."""
+        residuals = self._residuals
+        orders = np.lexsort(self._axes) if self.has_axis else slice(None)
+        ordered = residuals[orders]
+        likeness = ordered[1:] @ ordered[:-1]
+        return bool(likeness <= 2 * (residuals @ residuals) / np.sqrt(len(residuals)))
+
+    def span(self, rng: np.random.Generator) -> float:
+        """Draw the extent of an independent variable."""
+        return self._spans[rng.integers(len(self._spans))]
+
+    def position(self, rng: np.random.Generator) -> float:
+        """Draw a value of an independent variable, mostly where the fit is poor."""
+        row = np.searchsorted(self._odds, rng.random() * self._odds[-1])
+        return self._axes[rng.integers(len(self._axes)), row]
+
+    def frequency(self, rng: np.random.Generator) -> float:
+        """Draw a strong frequency, in cycles per unit of an independent variable."""
+        frequencies, powers = self._peaks[rng.integers(len(self._axes))]
+        return rng.choice(frequencies, p=powers / powers.sum())
+
+    @cached_property
+    def _odds(self) -> Array:
+        squares = self._residuals**2
+        return np.cumsum(squares + squares.mean() / 4)
+
+    @cached_property
+    def _peaks(self) -> list[tuple[Array, Array]]:
+        return [_strongest_frequencies(x, self._residuals) for x in self._axes]
+
+
+def _strongest_frequencies(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return the highest peaks of the periodogram, with their powers."""
+    span = np.ptp(x)
+    position = (x - x.min()) / span
+    y = y - np.polynomial.Polynomial.fit(position, y, 1)(position)
+    gaps = np.diff(np.unique(position))
+    # Uneven samples show frequencies beyond those that their mean spacing allows.
+    highest = min(0.5 / np.quantile(gaps, 0.1), 5 * len(gaps), _MAX_CYCLES)
+    n_cells = int(16 * highest) + 16
+    cells = np.bincount(np.rint(position * n_cells).astype(int), y)
+    spectrum = np.fft.rfft(cells, _OVERSAMPLING * n_cells)
+    power = np.abs(spectrum[: int(_OVERSAMPLING * highest) + 3]) ** 2
+    inner = power[1:-1]
+    score = np.where((inner >= power[:-2]) & (inner >= power[2:]), inner, 0.0)
+    peaks = np.argsort(-score, kind="stable")[:_N_PEAKS]
+    return (peaks + 1) / (_OVERSAMPLING * span), score[peaks] + 1e-300

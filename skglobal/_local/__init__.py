@@ -1,0 +1,1 @@
+"""Local solvers, line searches, and the archive of minima."""

@@ -1,0 +1,45 @@
+"""Tests of whether two points lie in the same basin."""
+
+import math
+from collections.abc import Iterable
+
+from skglobal._evaluation.objective import Objective
+from skglobal._typing import Array
+
+
+def hill_between(
+    objective: Objective,
+    a: Array,
+    b: Array,
+    level: float,
+    shares: Iterable[float] = (0.25, 0.5, 0.75),
+) -> bool:
+    """Say whether the objective exceeds `level` at those shares of the way to `b`.
+
+    With the higher of the two values as `level`, this is Ursem's hill-valley test.
+    """
+    return any(objective(a + share * (b - a)) > level for share in shares)
+
+
+def falls_into(
+    objective: Objective,
+    x: Array,
+    fx: float,
+    minimum: Array,
+    *,
+    step: float,
+    radius: float,
+) -> bool:
+    """Say whether the objective never rises from `x` to the ball around `minimum`.
+
+    This is step R2 of Kanemitsu's algorithm Rc.
+    """
+    distance = math.dist(x, minimum)
+    walked, previous = 0.0, fx
+    while distance - walked >= radius and walked + step <= distance:
+        walked += step
+        value = objective(x + (walked / distance) * (minimum - x))
+        if value > previous:
+            return False
+        previous = value
+    return True

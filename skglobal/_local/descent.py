@@ -1,0 +1,232 @@
+"""The local search: walk downhill, confirm the minimum, and enter it once."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skglobal._evaluation.objective import Objective
+from skglobal._local.archive import MinimaArchive
+from skglobal._local.basins import hill_between
+from skglobal._local.confirm import Classification, MinimumKind, confirm
+from skglobal._local.integers import IntegerDescent
+from skglobal._local.quasi_newton import (
+    SHORT_STEPS,
+    Iterate,
+    LocalSolver,
+    QuasiNewton,
+    StepControl,
+    StopTest,
+)
+from skglobal._local.scipy_solver import check_fits_problem, solve_with_scipy
+from skglobal._local.sqp import FeasibleSQP
+from skglobal._typing import Array
+
+SAME_POINT = 1e-5  # minima nearer than this, in the unit box, are one
+_NEXT_DOOR = 2e-2  # minima nearer than this are one unless a hill parts them
+_ARRIVING = 1e-3  # a walk this near to a known minimum, and aimed at it, is cut
+_TOLERANCE, _BEST_TOLERANCE = 1e-7, 1e-11  # the best minimum is worth more digits
+_ROWS_PER_VALLEY = 3
+
+
+class Descent(NamedTuple):
+    """The outcome of a local search.
+
+    Attributes
+    ----------
+    x, fun
+        Where it ended.
+    minimum : int or None
+        Its row in the set of minima; None if it reached no confirmed minimum.
+    is_new : bool
+        Whether this search was the first to find that row.
+    """
+
+    x: Array
+    fun: float
+    minimum: int | None = None
+    is_new: bool = False
+
+
+class LocalSearch:
+    """Descends from a point, and keeps the set of minima up to date.
+
+    `method` names a SciPy solver that goes first. Ours always follows, since
+    only a point that it confirms counts as a minimum.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        minima: MinimaArchive,
+        rng: np.random.Generator,
+        method: str | None = None,
+    ) -> None:
+        self._objective = objective
+        self._minima = minima
+        self._rng = rng
+        self._method = method
+        check_fits_problem(method, objective)
+
+    def __call__(
+        self,
+        x: Array,
+        fx: float | None = None,
+        *,
+        step_control: StepControl = SHORT_STEPS,
+        should_stop: StopTest | None = None,
+        phase: str = "descent",
+    ) -> Descent:
+        """Descend from `x`, whose value is `fx` if that is known.
+
+        `should_stop` is asked at each step, and ends the search by returning True.
+        """
+        objective = self._objective
+        with objective.phase(phase):
+            if objective.region is not None or objective.space.integer.any():
+                (x,), (fx,) = objective.sample(x[None])
+            fx = objective(x) if fx is None else float(fx)
+            if fx == math.inf:
+                return Descent(x, fx)
+            found = self._descend_mixed(x, fx, step_control, should_stop)
+            return self.enter(found)
+
+    def enter(self, found: Descent | Classification) -> Descent:
+        """Count a hit on a minimum, adding a row for it if it is a new one."""
+        descent = found if isinstance(found, Descent) else self._identify(found)
+        if descent.minimum is not None:
+            self._minima.hits[descent.minimum] += 1
+        return descent
+
+    def _descend_mixed(
+        self,
+        x: Array,
+        fx: float,
+        step_control: StepControl,
+        should_stop: StopTest | None,
+    ) -> Descent | Classification:
+        """Alternate between the integers and the rest until neither moves."""
+        objective, integer = self._objective, self._objective.space.integer
+        if not integer.any():
+            return self._descend(x, fx, step_control, should_stop)
+        x, fx = IntegerDescent(objective, x, fx).run(pairs=bool(integer.all()))
+        if integer.all():
+            return Classification(x, fx, MinimumKind.ISOLATED)
+        while isinstance(
+            found := self._descend(x, fx, step_control, should_stop), Classification
+        ):
+            follower = lambda: self._new_solver(step_control)
+            x, fx = IntegerDescent(objective, found.x, found.fun, follower).run()
+            if fx == found.fun:
+                break
+        return found
+
+    def _new_solver(self, step_control: StepControl) -> LocalSolver:
+        if self._objective.region is None:
+            return QuasiNewton(self._objective, step_control)
+        return FeasibleSQP(self._objective, step_control)
+
+    def _descend(
+        self,
+        x: Array,
+        fx: float,
+        step_control: StepControl,
+        should_stop: StopTest | None,
+    ) -> Descent | Classification:
+        """Return a verdict on a new point, or the outcome if none is needed."""
+        objective, minima = self._objective, self._minima
+        solver = self._new_solver(step_control)
+        if self._method is not None:
+            x, fx, *_ = solve_with_scipy(objective, self._method, x, fx)
+        known: int | None = None
+
+        def cut(at: Iterate) -> bool:
+            nonlocal known
+            known = self._destination(at)
+            return known is not None or (should_stop is not None and should_stop(at))
+
+        x, fx, converged, _ = solver.solve(x, fx, _TOLERANCE, cut)
+        if known is not None:
+            return Descent(minima.points[known].copy(), minima.values[known], known)
+        if not converged:
+            return Descent(x, fx)
+        row, distance = minima.nearest(x)
+        if distance < SAME_POINT:
+            minima.improve(row, x, fx)
+            return Descent(x, fx, row)
+        if not len(minima) or fx < minima.values.min():
+            x, fx, *_ = solver.solve(x, fx, _BEST_TOLERANCE, lambda at: False)
+        verdict = confirm(objective, solver, x, fx, self._rng)
+        if verdict.kind is MinimumKind.ISOLATED and minima.valleys_at(verdict.fun):
+            # One nudge in some hundreds points straight across a valley.
+            verdict = confirm(objective, solver, verdict.x, verdict.fun, self._rng)
+        return verdict
+
+    def _destination(self, at: Iterate) -> int | None:
+        """Return the known minimum that a walk is about to reach, if any."""
+        if (
+            not math.dist(at.x, at.predicted_x) < 2 * _ARRIVING
+            or at.predicted_fun == -math.inf
+        ):
+            return None
+        row, miss = self._minima.nearest(at.predicted_x)
+        if not miss < _ARRIVING:
+            return None
+        distance = math.dist(at.x, self._minima.points[row])
+        height = at.fun - self._minima.values[row]
+        aimed = (
+            miss < 0.3 * distance
+            and abs(at.fun - at.predicted_fun - height) < height / 2
+        )
+        return row if aimed or (distance < SAME_POINT and height >= 0) else None
+
+    def _identify(self, verdict: Classification) -> Descent:
+        """Return the row that stands for a minimum, a new one if there is none."""
+        x, fx, kind, tie = verdict
+        minima = self._minima
+        if kind is MinimumKind.UNCONFIRMED:
+            return Descent(x, fx)
+        row = self._twin(x, fx, tie)
+        if row is None and kind is not MinimumKind.ISOLATED:
+            row = self._same_valley(x, fx, tie)
+        if row is not None:
+            return Descent(x, fx, row)
+        row = minima.add(x, fx)
+        if kind is not MinimumKind.ISOLATED:
+            minima.valleys[row] = tie
+        if kind is MinimumKind.PLATEAU:
+            minima.plateaus.add(row)
+        return Descent(x, fx, row, is_new=True)
+
+    def _twin(self, x: Array, fx: float, tie: float) -> int | None:
+        """Return the row that differs from this minimum only by imprecision."""
+        minima = self._minima
+        row, distance = minima.nearest(x)
+        if distance >= _NEXT_DOOR:
+            return None
+        other, f_other = minima.points[row].copy(), minima.values[row]
+        if (other != x)[self._objective.space.integer].any():
+            return None
+        # A shallow minimum's hill is close to it, so look ever nearer to that end.
+        high, low = (x, other) if fx > f_other else (other, x)
+        level = max(fx, f_other) + tie
+        shares = (0.5, 0.2, 0.05, 0.01)
+        if distance >= SAME_POINT and hill_between(
+            self._objective, high, low, level, shares
+        ):
+            return None
+        minima.improve(row, x, fx)
+        return row
+
+    def _same_valley(self, x: Array, fx: float, tie: float) -> int | None:
+        """Return a row that stands for the valley of `x`, if it has enough of them."""
+        minima = self._minima
+        rows = sorted(
+            minima.valleys_at(fx), key=lambda r: math.dist(minima.points[r], x)
+        )
+        if len(rows) >= _ROWS_PER_VALLEY:
+            return rows[0]
+        for row in rows:
+            if not hill_between(self._objective, x, minima.points[row], fx + tie):
+                return row
+        return None

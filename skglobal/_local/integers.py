@@ -1,0 +1,115 @@
+"""Descent along the integer axes.
+
+Steps of one integer stall in a valley that runs across the axes, or along a
+constraint. So two integers also move together, and the continuous variables may
+follow each step before it is judged.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import combinations
+
+import numpy as np
+
+from skglobal._evaluation.objective import Objective
+from skglobal._local.quasi_newton import Iterate, LocalSolver
+from skglobal._typing import Array
+
+# Of the pairs, whose number grows as the square, only the most promising are tried.
+_PAIRS_PER_INTEGER = 6
+_FOLLOWING_TOLERANCE = 1e-5
+
+Move = tuple[tuple[int, int], ...]  # pairs of an axis and what is added along it
+
+
+class IntegerDescent:
+    """A point that moves to lower neighbours, whose integers differ by 1.
+
+    If `new_solver` is given, the continuous variables descend after each move.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        x: Array,
+        fx: float,
+        new_solver: Callable[[], LocalSolver] | None = None,
+    ) -> None:
+        self.x, self.fun = x, fx
+        self._objective = objective
+        self._new_solver = new_solver
+        axes = np.flatnonzero(objective.space.integer).tolist()
+        self._steps = [(axis, sign) for axis in axes for sign in (1, -1)]
+        self._rises: dict[Move, float] = {}
+        self._tried: set[bytes] = set()
+
+    def run(self, *, pairs: bool = True) -> tuple[Array, float]:
+        """Descend until no move of one integer, or with `pairs` of two, pays."""
+        singles = [(step,) for step in self._steps]
+        while self._sweep(singles) or (pairs and self._sweep(self._pairs(), once=True)):
+            pass
+        return self.x, self.fun
+
+    def _sweep(self, moves: Iterable[Move], *, once: bool = False) -> bool:
+        """Repeat each move while it pays, twice as far each time; say if any did."""
+        before = self.fun
+        for move in moves:
+            times = 1
+            while self._try(move, times):
+                times *= 2
+            if once and self.fun < before:
+                break
+        return self.fun < before
+
+    def _pairs(self) -> Iterable[Move]:
+        """Yield moves of two integers, those first whose halves rose least."""
+        pairs = [(a, b) for a, b in combinations(self._steps, 2) if a[0] != b[0]]
+        pairs.sort(key=lambda pair: sum(self._guess_rise(*step) for step in pair))
+        n_tried = len(self._tried)
+        for pair in pairs:
+            if len(self._tried) - n_tried >= _PAIRS_PER_INTEGER * len(self._steps) / 2:
+                return
+            yield pair
+
+    def _guess_rise(self, axis: int, sign: int) -> float:
+        """Return the rise of a step; for an infeasible one, the opposite's fall."""
+        opposite = self._rises.get(((axis, -sign),), 0.0)
+        return self._rises.get(((axis, sign),), -opposite)
+
+    def _try(self, move: Move, times: int) -> bool:
+        """Make the move if it leads lower, and say whether it did."""
+        objective, y = self._objective, self._neighbour(move, times)
+        if times == 1:
+            self._rises.pop(move, None)
+        if y is None:
+            return False
+        fy = objective(y, repair=False)
+        integers = y[objective.space.integer].tobytes()
+        if self._new_solver and fy < math.inf and integers not in self._tried:
+            solver = self._new_solver()
+            y, fy, *_ = solver.solve(y, fy, _FOLLOWING_TOLERANCE, self._is_hopeless)
+        self._tried.add(integers)
+        if times == 1 and fy < math.inf:
+            self._rises[move] = fy - self.fun
+        if not fy < self.fun:
+            return False
+        self._tried.add(self.x[objective.space.integer].tobytes())
+        self.x, self.fun = y, fy
+        return True
+
+    def _neighbour(self, move: Move, times: int) -> Array | None:
+        """Return where a move leads, or None if bounds or constraints forbid it."""
+        space, region = self._objective.space, self._objective.region
+        y = self.x
+        for axis, sign in move:
+            y = space.shift_integer(y, axis, sign * times)
+            if y[axis] == self.x[axis]:
+                return None
+        if region is None:
+            return y
+        y = region.restore(y)
+        return y if region.is_feasible(y) else None
+
+    def _is_hopeless(self, at: Iterate) -> bool:
+        """Say whether a walk would stay too high with ten times its model's gain."""
+        return at.fun - 10 * (at.fun - at.predicted_fun) > self.fun

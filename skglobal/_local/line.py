@@ -1,0 +1,292 @@
+"""The objective along a line, and the small-step searches for its local minima."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+
+from skglobal._evaluation.objective import Objective
+from skglobal._typing import Array
+
+Triple = tuple[float, float, float]
+
+GOLDEN = 0.382  # the smaller part of the golden section
+_LEAST_STEP = 1e-9  # along a continuous axis
+_NEAR_ENOUGH = 1.3  # a known place within this many steps serves as the next step
+
+# Climbing a hill. A pace is a step as a share of the distance covered.
+# None is a whole number, which could land on one phase of a ripple time after time.
+_STEADY, _SLOW, _FAST, _FASTEST = 0.3, 0.45, 1.1, 1.9
+_STILL_PARABOLIC = 0.7  # the share of its curvature that a slope has kept
+_PAST_THE_BEND = 2.5  # a ripple's hill ends within this many times the way to its bend
+
+# Locating a minimum.
+_MAX_REFINEMENTS = 8
+_DOUBT_ALLOWED = 0.1  # in its value, as a share of the difference from its rival's
+_MISFIT = 0.02  # a parabola's error, as a share of what a kink in its place could gain
+_MOST_LOPSIDED = 3.0  # that error grows with the ratio of the gaps, up to this
+_LEAST_SHARE = 0.1  # of a gap: a trial any nearer to a known place tells nothing
+_FINEST_GAP = 1e-7
+
+
+def parabola(ts: Triple, fs: Triple) -> tuple[float, float]:
+    """Return the lowest point of the parabola through three points in order.
+
+    That is its place, and its depth below the middle point; NaN if it has none.
+    """
+    (a, b, c), (fa, fb, fc) = ts, fs
+    left, right = (fb - fa) / (b - a), (fc - fb) / (c - b)
+    curvature = (right - left) / (c - a)
+    if not 0 < curvature < math.inf:
+        return math.nan, math.nan
+    shift = -(left + curvature * (b - a)) / (2 * curvature)
+    return b + shift, curvature * shift * shift
+
+
+class _Hurry:
+    """Sets the pace up a hill of unknown size, from the shape of its slope."""
+
+    def __init__(self) -> None:
+        self._distance = self._slope = self._curvature = 0.0
+        self._bend = math.inf
+
+    def pace(self, distance: float, rise: float) -> float:
+        """Go fast while the slope is a parabola, and slowly just after it bends."""
+        slope, before = rise / distance, self._curvature
+        is_first = not self._distance
+        curvature = (
+            0.0 if is_first else (slope - self._slope) / (distance - self._distance)
+        )
+        self._distance, self._slope, self._curvature = distance, slope, curvature
+        if not curvature >= _STILL_PARABOLIC * before:
+            self._bend = min(self._bend, distance)
+        if self._bend == math.inf:
+            return _FAST if is_first else _FASTEST
+        return _FAST if distance > _PAST_THE_BEND * self._bend else _SLOW
+
+
+class LineSpent(Exception):
+    """A line has been evaluated as often as was allowed."""
+
+
+class Line:
+    """The function ``t -> f(x + t * direction)``, and all that is known of it.
+
+    With `at_minimum`, `x` is taken for a local minimum without a test. After
+    `max_evals` places, a visit raises `LineSpent`.
+
+    Attributes
+    ----------
+    low, high : float
+        The range of `t` that stays in the unit box; `t` is a distance.
+    resolution : float
+        The shortest step that changes the point.
+    places : list of float
+        Where the line has been evaluated, in order.
+    minima : list of float
+        The local minima found among them, in order.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        x: Array,
+        fx: float,
+        direction: Array,
+        *,
+        at_minimum: bool = False,
+        max_evals: float = math.inf,
+    ) -> None:
+        self._max_evals = max_evals
+        self._objective = objective
+        self._origin = x
+        direction = direction / np.abs(direction).max()
+        self.direction = direction / math.sqrt(direction @ direction)
+        moving = np.abs(self.direction) > 1e-12
+        slopes = self.direction[moving]
+        ends = np.sort([-x[moving] / slopes, (1 - x[moving]) / slopes], axis=0)
+        self.low, self.high = float(ends[0].max()), float(ends[1].min())
+        space = objective.space
+        least = np.where(space.integer, 1 / space.width, _LEAST_STEP + space.resolution)
+        self.resolution = float((least[moving] / np.abs(slopes)).min())
+        self.places = [0.0]
+        self.minima: list[float] = [0.0] if at_minimum else []
+        self._exact = set(self.minima)
+        self._values = {0.0: float(fx)}
+        self._points = {0.0: x}
+        self._is_plain = objective.region is None and not space.integer.any()
+
+    def __call__(self, t: float) -> float:
+        """Return the value at a place that has been evaluated."""
+        return self._values[t]
+
+    def point(self, t: float) -> Array:
+        """Return the point that was evaluated for `t`, with any repair."""
+        if t in self._points:
+            return self._points[t]
+        return np.clip(self._origin + t * self.direction, 0.0, 1.0)
+
+    @property
+    def best(self) -> float:
+        """The lowest of `minima`."""
+        return min(self.minima, key=self._values.__getitem__)
+
+    @property
+    def lowest(self) -> float:
+        """The lowest of `places`; of equals, the first to be evaluated."""
+        return min(self._values, key=self._values.__getitem__)
+
+    def room(self, t: float, side: int) -> float:
+        """Return the distance from `t` to the end on `side`, which is 1 or -1."""
+        return self.high - t if side > 0 else t - self.low
+
+    def visit(self, t: float) -> float:
+        """Evaluate a place, and return the place that stands for it."""
+        if len(self._values) > self._max_evals:
+            raise LineSpent
+        t = self._claim(t)
+        if t not in self._values:
+            if self._is_plain:  # several times quicker than a batch of one
+                self._values[t] = self._objective(self._origin + t * self.direction)
+            else:
+                self._evaluate([t])
+        return t
+
+    def visit_all(self, wanted: Sequence[float]) -> list[float]:
+        """Visit several places in one batch."""
+        places = [self._claim(t) for t in wanted]
+        self._evaluate([t for t in places if t not in self._values])
+        return places
+
+    def peek(self, *places: float) -> list[float]:
+        """Return values without adding to `places`."""
+        return self._objective(self._rows(places)).tolist()
+
+    def beside(self, t: float, side: int) -> float:
+        """Return the next evaluated place on one side of `t`, or `t` if none is."""
+        i = bisect_left(self.places, t) + side
+        return self.places[i] if 0 <= i < len(self.places) else t
+
+    def descend(self, t: float, step: float, growth: float = 1.2) -> float:
+        """Return the local minimum below `t`: the paper's small-step minimiser ML."""
+        t = self.visit(t)
+        side = 1
+        while t not in self.minima:
+            ahead = self._step(t, side, step)
+            if not self(ahead) < self(t):
+                side = -side
+                ahead = self._step(t, side, step)
+            if self(ahead) < self(t):
+                t, step = ahead, step * growth
+            else:
+                return self._enter(t)
+        return t
+
+    def adjacent(
+        self, t: float, side: int, step: float, *, hurry: bool = False
+    ) -> float | None:
+        """Climb from the minimum `t`, and return the minimum beyond the hill, if any.
+
+        Steps start at `step` and lengthen with the distance; in a `hurry`, by so
+        much that a hill of any size is crossed in a few.
+        """
+        here, step_control, hurried = t, step, _Hurry()
+        while (ahead := self._step(here, side, step_control)) != here:
+            distance = abs(ahead - t)
+            if self(ahead) < self(here):
+                found = self.descend(ahead, max(step, _STEADY * distance))
+                if here == t:  # `t` was only near its minimum
+                    step = max(step, abs(found - t))
+                    return self.adjacent(found, side, step, hurry=hurry)
+                return found if self.hill_between(t, found) else None
+            here, pace = ahead, _STEADY
+            if hurry and distance > step / 2:
+                pace = hurried.pace(distance, self(here) - self(t))
+            step_control = max(step, pace * distance)
+        return None
+
+    def dips(self) -> list[float]:
+        """Return the places with no lower neighbour."""
+        f = [math.inf, *map(self._values.__getitem__, self.places), math.inf]
+        return [t for i, t in enumerate(self.places) if f[i] >= f[i + 1] <= f[i + 2]]
+
+    def hill_between(self, a: float, b: float) -> bool:
+        """Say whether a place between two others is higher than both."""
+        level = max(self(a), self(b))
+        first, last = sorted(bisect_left(self.places, t) for t in (a, b))
+        return any(self(t) > level for t in self.places[first:last])
+
+    def _claim(self, t: float) -> float:
+        """Add `t` to `places`, or return a place that is as good as the same."""
+        t = self.low if t < self.low else self.high if t > self.high else t
+        i = bisect_left(self.places, t)
+        for twin in self.places[i - 1 if i else 0 : i + 1]:
+            if abs(twin - t) <= self.resolution / 2:
+                return twin
+        self.places.insert(i, t)
+        return t
+
+    def _evaluate(self, places: Sequence[float]) -> None:
+        points, values = self._objective.sample(self._rows(places))
+        self._points.update(zip(places, points, strict=True))
+        self._values.update(zip(places, values.tolist(), strict=True))
+
+    def _rows(self, places: Sequence[float]) -> Array:
+        return self._origin + np.array(places)[:, None] * self.direction
+
+    def _step(self, t: float, side: int, step: float) -> float:
+        """Return a place about a step from `t`, with no evaluated place between."""
+        step = max(step, self.resolution)
+        known = self.beside(t, side)
+        if known != t and abs(known - t) <= _NEAR_ENOUGH * step:
+            return known
+        return self.visit(t + side * step)
+
+    def _is_dip(self, t: float) -> bool:
+        """Say whether neither neighbour of `t` is lower."""
+        return self(self.beside(t, -1)) >= self(t) <= self(self.beside(t, 1))
+
+    def _enter(self, t: float) -> float:
+        """Locate the minimum at the dip `t` well enough to rank it, and list it."""
+        others = [m for m in self.minima if self._is_dip(m)]
+        if others:
+            rival = min(others, key=self._values.__getitem__)
+            t = self._refine(t, self(rival))
+            others[others.index(rival)] = self._refine(rival, self(t))
+        else:
+            t = self._refine(t, self(0.0))
+        self.minima = sorted({*others, t})
+        return t
+
+    def _refine(self, t: float, rival: float) -> float:
+        """Close in on the minimum at the dip `t`, until it can be told from `rival`."""
+        for _ in range(0 if t in self._exact else _MAX_REFINEMENTS):
+            a, c = self.beside(t, -1), self.beside(t, 1)
+            if t in (a, c):  # at an end: is the minimum there, or just inside?
+                trial = t + _LEAST_SHARE * (a + c - 2 * t)
+            else:
+                trial, doubt = _next_trial((a, t, c), (self(a), self(t), self(c)))
+                if self(t) == rival or doubt <= _DOUBT_ALLOWED * abs(self(t) - rival):
+                    break
+            trial = self.visit(trial)
+            if self(trial) < self(t):
+                t = trial
+            elif t in (a, c) or trial in (a, t, c):
+                break
+        return t
+
+
+def _next_trial(ts: Triple, fs: Triple) -> tuple[float, float]:
+    """Return where to look next within a bracket, and how much may be gained there."""
+    (a, b, c), (fa, fb, fc) = ts, fs
+    if fa == fb == fc or c - a < _FINEST_GAP:
+        return b, 0.0
+    short, long = sorted((a - b, c - b), key=abs)
+    vertex, gain = parabola(ts, fs)
+    if math.isnan(vertex):
+        return b + GOLDEN * long, math.nan
+    if abs(vertex - b) < _LEAST_SHARE * abs(short):
+        vertex = b + math.copysign(_LEAST_SHARE * short, long)
+    kink_gain = max((fa - fb) * (c - b) / (b - a), (fc - fb) * (b - a) / (c - b))
+    return vertex, gain + _MISFIT * kink_gain * min(abs(long / short), _MOST_LOPSIDED)

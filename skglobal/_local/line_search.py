@@ -1,0 +1,83 @@
+"""A line search that needs values only, and so also works across kinks."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from skglobal._local.gradient import round_off
+from skglobal._typing import Array
+
+# Goldstein's conditions, on the decrease as a share of what the slope promises.
+# On a parabola the share is 1/2 at the minimum.
+_TOO_LITTLE = 1e-4
+_STILL_STRAIGHT = 0.85
+_MAX_TRIALS = 30
+
+
+def line_search(
+    objective: Callable[[Array], float],
+    x: Array,
+    fx: float,
+    gradient: Array,
+    step: Array,
+    *,
+    shortest: float,
+    longest: float,
+    growth: float = 3.0,
+    exact: bool = False,
+) -> tuple[Array, float] | None:
+    """Find a lower point on the path ``clip(x + t * step)``, or return None.
+
+    `t` starts at 1, stays between `shortest` and `longest`, and grows at most by
+    the factor `growth` at a time. With `exact`, one more evaluation may go to
+    the vertex of a parabola, which pays when a gradient costs many.
+    """
+    best, best_value = None, fx
+    low, high = 0.0, math.inf
+    t = min(1.0, longest)
+    for _ in range(_MAX_TRIALS):
+        y = _along(x, t, step)
+        promised = float(gradient @ (y - x))
+        # A bound can bend the path uphill; then there is no need to look.
+        fy = objective(y) if promised < 0 else math.inf
+        share = (fy - fx) / promised if promised < 0 else -math.inf
+        vertex = t / (2 * (1 - share)) if share < 1 else math.inf
+        if share > _TOO_LITTLE and fy < best_value:
+            best, best_value = y, fy
+            if share < _STILL_STRAIGHT or t >= longest:
+                if exact and abs(share - 0.5) > 0.1 and t < longest:
+                    y = _along(x, min(vertex, longest), step)
+                    if (fy := objective(y)) < best_value:
+                        return y, fy
+                break
+            low = t
+        elif best is not None and (fy < fx or t < 1.2 * low):
+            break
+        else:
+            high = t
+            if t <= shortest or 0 < -promised <= round_off(fx):
+                break
+        if high == math.inf:
+            t = min(vertex, growth * t, longest)
+        elif low > 0:
+            t = (low + high) / 2
+        else:
+            t = _backtrack(x, step, t, vertex)
+    return None if best is None else (best, best_value)
+
+
+def _along(x: Array, t: float, step: Array) -> Array:
+    return np.minimum(np.maximum(x + t * step, 0.0), 1.0)
+
+
+def _backtrack(x: Array, step: Array, t: float, vertex: float) -> float:
+    """Shorten a step, but try the first bound on its way before stopping short."""
+    shorter = min(max(vertex, 0.1 * t), 0.5 * t)
+    y = x + t * step
+    outside = (y < 0) | (y > 1)
+    if not outside.any():
+        return shorter
+    room = np.where(step > 0, 1 - x, -x)[outside]
+    to_bound = float((room / step[outside]).min()) * (1 + 1e-9)
+    return to_bound if shorter < to_bound < 0.99 * t else shorter

@@ -1,0 +1,142 @@
+"""SciPy's local solvers, as walkers in the unit box."""
+
+import math
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, NonlinearConstraint, minimize
+
+from skglobal._checks import check_choice
+from skglobal._constraints.repair import Region
+from skglobal._evaluation.objective import Objective
+from skglobal._local.feasible_gradient import gradient_at
+from skglobal._local.gradient import GradientEstimator
+from skglobal._local.quasi_newton import LocalResult
+from skglobal._typing import Array
+
+_NO_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")
+_NO_BOUNDS = ("cg", "bfgs", "newton-cg")
+_NEED_HESSIAN = ("dogleg", "trust-ncg", "trust-exact", "trust-krylov")
+_OTHERS = ("l-bfgs-b", "tnc", "slsqp", "trust-constr")
+_WITH_CONSTRAINTS = ("slsqp", "trust-constr", "cobyla", "cobyqa")
+# These hold a lock while they run, so two of them cannot advance in step.
+NOT_REENTRANT = ("cobyla", "cobyqa")
+
+_WALL = 1e10  # stands for a failed value, in units of the first slope
+_HESSIAN_STEP = 1e-5
+
+
+def check_local_method(method: Any) -> str | None:
+    """Return the name of a method of ``scipy.optimize.minimize`` in lower case."""
+    name = method.lower() if isinstance(method, str) else method
+    names = (None, *_NO_GRADIENT, *_NO_BOUNDS, *_NEED_HESSIAN, *_OTHERS)
+    check_choice("local_method", name, names)
+    return name
+
+
+def check_fits_problem(method: str | None, objective: Objective) -> None:
+    """Refuse a SciPy method that would ignore the problem's constraints."""
+    if objective.region is not None and method not in (None, *_WITH_CONSTRAINTS):
+        raise ValueError(
+            f"local_method={method!r} cannot honour constraints. Leave it at None, "
+            f"or choose one of {', '.join(map(repr, _WITH_CONSTRAINTS))}."
+        )
+
+
+def solve_with_scipy(
+    objective: Objective, method: str, x: Array, fx: float
+) -> LocalResult:
+    """Run a SciPy method along the continuous axes; return the lowest point seen."""
+    view = _ScaledView(objective, x, fx, method not in _NO_GRADIENT)
+    keywords: dict[str, Any] = {}
+    if method not in _NO_GRADIENT:
+        keywords["jac"] = view.gradient
+    if method in _NEED_HESSIAN:
+        keywords["hess"] = view.hessian
+    elif method not in _NO_BOUNDS:
+        keywords["bounds"] = Bounds(0.0, 1.0)
+    if objective.region is not None:
+        keywords["constraints"] = view.constraints(objective.region)
+    with warnings.catch_warnings():
+        # The walk's outcome is checked by the caller, so its complaints are noise.
+        warnings.filterwarnings("ignore", module=r"(scipy|numpy|skglobal)\.")
+        end = minimize(view.value, x[view.axes], method=method, tol=1e-8, **keywords)
+    if objective.region is not None:  # the solver may have stayed outside
+        view.value(objective.region.restore(view.point(end.x))[view.axes])
+    return LocalResult(view.best_x, view.best_fun, converged=False)
+
+
+class _ScaledView:
+    """The objective as SciPy likes it: finite, with a slope of about 1 at first."""
+
+    def __init__(
+        self, objective: Objective, x: Array, fx: float, uses_gradient: bool
+    ) -> None:
+        self.axes = ~objective.space.integer
+        self.best_x, self.best_fun = x, fx
+        self._objective = objective
+        self._start, self._offset = x, fx
+        self._plain_slope = GradientEstimator(objective)
+        slope = math.hypot(*self._slope(x, fx)) if uses_gradient else 0.0
+        self._scale = slope or abs(fx) or 1.0
+
+    def point(self, v: Array) -> Array:
+        """Return the point for `v`; a mirror at each bound keeps it in the box."""
+        x = self._start.copy()
+        v = np.nan_to_num(v)
+        x[self.axes] = np.where((v >= 0) & (v <= 1), v, np.abs((v + 1) % 2 - 1))
+        return x
+
+    def _evaluate(self, v: Array) -> tuple[Array, float]:
+        """Evaluate at `v`, or inside the constraints if that is only just outside."""
+        x, region = self.point(v), self._objective.region
+        if region is not None and region.is_feasible(x):
+            x = region.restore(x)  # or the answer would gain from the tolerance
+        return x, self._objective(x, repair=False)
+
+    def _slope(self, x: Array, fx: float) -> Array:
+        if self._objective.region is not None and self._is_inside(x):
+            return gradient_at(self._objective, x, fx)
+        return self._plain_slope(x, fx)
+
+    def _is_inside(self, x: Array) -> bool:
+        return self._objective.region is None or self._objective.region.is_feasible(x)
+
+    def value(self, v: Array) -> float:
+        """Return the scaled value."""
+        x, fx = self._evaluate(v)
+        if fx < self.best_fun and self._is_inside(x):
+            self.best_x, self.best_fun = x, fx
+        return min((fx - self._offset) / self._scale, _WALL)
+
+    def constraints(self, region: Region) -> list[NonlinearConstraint]:
+        """Return the equalities and the inequalities, with slopes of 1 at first."""
+        slopes = region.linearise(self._start).slopes
+        slopes = np.where(slopes > 0, slopes, 1.0)
+
+        def scaled(rows: Array, v: Array) -> Array:
+            margins = region.margins(self.point(v))[rows] / slopes[rows]
+            return np.clip(np.nan_to_num(margins, nan=-_WALL), -_WALL, _WALL)
+
+        return [
+            NonlinearConstraint(partial(scaled, rows), 0.0, upper)
+            for rows, upper in [(region.equal, 0.0), (~region.equal, np.inf)]
+            if rows.any()
+        ]
+
+    def gradient(self, v: Array) -> Array:
+        """Return the scaled gradient."""
+        x, fx = self._evaluate(v)
+        if fx == math.inf:
+            return np.zeros_like(v)
+        mirrored = np.where(np.nan_to_num(v) % 2 > 1, -1.0, 1.0)
+        return mirrored * self._slope(x, fx)[self.axes] / self._scale
+
+    def hessian(self, v: Array) -> Array:
+        """Return the scaled Hessian, by differences of the gradient."""
+        steps = np.diag(np.where(v > 0.5, -_HESSIAN_STEP, _HESSIAN_STEP))
+        here = self.gradient(v)
+        rows = np.array([(self.gradient(v + s) - here) / s.sum() for s in steps])
+        return (rows + rows.T) / 2

@@ -1,0 +1,200 @@
+"""The covariance matrix adaptation evolution strategy, with active updates.
+
+The names and the default constants are those customary for Hansen's method.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from skglobal._blas import principal_axes
+from skglobal._typing import Array
+
+_MARGIN = 0.02  # of the box, in which samples are bent back smoothly
+_MAX_CONDITION = 1e14
+
+
+def default_population(dim: int) -> int:
+    """Return the usual number of offspring."""
+    return 4 + int(3 * math.log(dim))
+
+
+class CMAES:
+    """One run of CMA-ES in the unit box. It never calls the objective.
+
+    Alternate `ask` and `tell` until `is_spent`. `covariance` gives the first
+    shape of the distribution, which `sigma` scales.
+
+    Attributes
+    ----------
+    best_x, best_fun
+        The best point that it has been told of.
+    generation : int
+        The number of generations so far.
+    """
+
+    def __init__(
+        self,
+        mean: Array,
+        sigma: float,
+        rng: np.random.Generator,
+        *,
+        population: int | None = None,
+        covariance: Array | None = None,
+    ) -> None:
+        self.dim = n = len(mean)
+        self.population = population or default_population(n)
+        self.sigma = sigma
+        self.generation = 0
+        self.best_x, self.best_fun = mean, math.inf
+        self._rng = rng
+        self._mean = _unbend(mean)
+        self._covariance = np.eye(n) if covariance is None else covariance.copy()
+        self._path_c, self._path_sigma = np.zeros(n), np.zeros(n)
+        self._set_constants()
+        self._decompose()
+        self._bests: deque[float] = deque(maxlen=10 + 30 * n // self.population)
+        self._spread = math.inf
+
+    def _set_constants(self) -> None:
+        n, size = self.dim, self.population
+        self._mu = mu = size // 2
+        raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
+        good, bad = raw[:mu], raw[mu:]
+        self._mu_eff = mu_eff = good.sum() ** 2 / (good @ good)
+        self._c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
+        surplus = max(0.0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
+        self._damping = 1 + 2 * surplus + self._c_sigma
+        self._c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
+        self._c_1 = c_1 = 2 / ((n + 1.3) ** 2 + mu_eff)
+        rank_mu = 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff)
+        self._c_mu = c_mu = min(1 - c_1, rank_mu)
+        bad_total = min(
+            1 + c_1 / c_mu,
+            1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mu_eff + 2),
+            (1 - c_1 - c_mu) / (n * c_mu),
+        )
+        self._weights = np.append(good / good.sum(), bad_total * bad / -bad.sum())
+        self._expected_norm = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        self._decompose_every = max(1, int(1 / ((c_1 + c_mu) * n * 2)))
+
+    def _decompose(self) -> None:
+        variances, self._axes = principal_axes(self._covariance)
+        self._scales = np.sqrt(np.maximum(variances, variances[-1] / _MAX_CONDITION))
+
+    @property
+    def mean(self) -> Array:
+        """The centre of the distribution, in the box."""
+        return _bend(self._mean)
+
+    @property
+    def reach(self) -> float:
+        """The standard deviation along the longest axis."""
+        return self.sigma * float(self._scales[-1])
+
+    @property
+    def shape(self) -> Array:
+        """The covariance, scaled so that its longest axis has length 1."""
+        return (self._axes * (self._scales / self._scales[-1]) ** 2) @ self._axes.T
+
+    @property
+    def whitening(self) -> Array:
+        """The matrix that makes rows of the distribution standard normal."""
+        return self._axes / (self.sigma * self._scales)
+
+    def ask(self, guess: Array | None = None) -> Array:
+        """Return a generation; its first member is a step towards `guess`, if given."""
+        z = self._rng.standard_normal((self.population, self.dim))
+        if guess is not None:
+            z[0] = (
+                (_unbend(guess) - self._mean) @ self._axes / self._scales / self.sigma
+            )
+            longest = math.sqrt(self.dim) + 2 * self.dim / (self.dim + 2)
+            z[0] *= min(1.0, longest / (math.hypot(*z[0]) or 1.0))
+        self._z, self._y = z, (z * self._scales) @ self._axes.T
+        self._points = _bend(self._mean + self.sigma * self._y)
+        return self._points
+
+    def tell(self, values: Array, ranking: Array | None = None) -> None:
+        """Learn from the last generation's values, or from a `ranking` of it.
+
+        With a ranking, a member that was not evaluated has the value ``inf``.
+        """
+        order = np.argsort(values if ranking is None else ranking, kind="stable")
+        self._watch(values)
+        self.generation += 1
+        z, y = self._z[order], self._y[order]
+        parents = self._weights[: self._mu]
+        step = parents @ y[: self._mu]
+        self._mean = self._mean + self.sigma * step
+
+        c = self._c_sigma
+        pull = math.sqrt(c * (2 - c) * self._mu_eff)
+        white_step = self._axes @ (parents @ z[: self._mu])
+        self._path_sigma = (1 - c) * self._path_sigma + pull * white_step
+        length = math.sqrt(self._path_sigma @ self._path_sigma) / self._expected_norm
+        settled = math.sqrt(1 - (1 - c) ** (2 * self.generation))
+        is_steady = length / settled < 1.4 + 2 / (self.dim + 1)
+        self._adapt_covariance(z, y, step, is_steady)
+        self.sigma *= math.exp(min(1.0, c / self._damping * (length - 1)))
+        self.sigma = min(self.sigma, 1 / self._scales[-1])  # no wider than the box
+
+    def _adapt_covariance(self, z: Array, y: Array, step: Array, steady: bool) -> None:
+        c_c, c_1, c_mu = self._c_c, self._c_1, self._c_mu
+        pull = math.sqrt(c_c * (2 - c_c) * self._mu_eff) if steady else 0.0
+        self._path_c = path = (1 - c_c) * self._path_c + pull * step
+        weights, bad = self._weights.copy(), z[self._mu :]
+        weights[self._mu :] *= self.dim / (np.einsum("ij,ij->i", bad, bad) + 1e-30)
+        kept = 1 - c_1 - c_mu * self._weights.sum()
+        if not steady:
+            kept += c_1 * c_c * (2 - c_c)
+        self._covariance *= kept
+        self._covariance += (c_1 * path)[:, None] * path + (y.T * (c_mu * weights)) @ y
+        if self.generation % self._decompose_every == 0:
+            self._decompose()
+
+    def _watch(self, values: Array) -> None:
+        best = int(values.argmin())
+        lowest = float(values[best])
+        if lowest < self.best_fun:
+            self.best_x, self.best_fun = self._points[best], lowest
+        self._bests.append(lowest)
+        finite = values[values < math.inf]
+        self._spread = float(finite.max()) - lowest if len(finite) else math.inf
+
+    @property
+    def variation(self) -> float:
+        """How much the values of the last generations differ; inf at first."""
+        bests = self._bests
+        if len(bests) < 5 or max(bests) == math.inf:
+            return math.inf
+        return max(max(bests) - min(bests), self._spread)
+
+    def is_spent(self, tolerance: float = 1e-12) -> bool:
+        """Say whether the run has shrunk to `tolerance`, or can learn no more."""
+        lowest = min(self._bests, default=math.inf)
+        return (
+            self.reach < tolerance
+            or (lowest == math.inf and len(self._bests) == self._bests.maxlen)
+            or (lowest < math.inf and self.variation <= 1e-14 * abs(lowest))
+            or self._scales[-1] ** 2 >= 0.99 * _MAX_CONDITION * self._scales[0] ** 2
+        )
+
+
+def _bend(z: Array) -> Array:
+    """Map all space onto the box, so that a minimum on a bound becomes a smooth one."""
+    if z.min() >= _MARGIN and z.max() <= 1 - _MARGIN:
+        return z
+    span = 1 + 2 * _MARGIN
+    z = span - np.abs((z + _MARGIN) % (2 * span) - span) - _MARGIN
+    near_lower = (z + _MARGIN) ** 2 / (4 * _MARGIN)
+    near_upper = 1 - (1 + _MARGIN - z) ** 2 / (4 * _MARGIN)
+    return np.where(z < _MARGIN, near_lower, np.where(z > 1 - _MARGIN, near_upper, z))
+
+
+def _unbend(x: Array) -> Array:
+    x = np.clip(x, 0.0, 1.0)
+    near_lower = 2 * np.sqrt(_MARGIN * x) - _MARGIN
+    near_upper = 1 + _MARGIN - 2 * np.sqrt(_MARGIN * (1 - x))
+    return np.where(x < _MARGIN, near_lower, np.where(x > 1 - _MARGIN, near_upper, x))

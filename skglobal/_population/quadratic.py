@@ -1,0 +1,76 @@
+"""A quadratic fitted to the latest points of an evolution strategy."""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from skglobal._blas import one_blas_thread
+from skglobal._typing import Array
+
+_MAX_FULL = 22  # variables; beyond that a fit has too many terms, and is diagonal
+_BEST_WEIGHT = 20.0  # of the lowest point, against 1 for the highest
+
+
+@cache
+def _pairs(dim: int, full: bool) -> tuple[Array, Array]:
+    rows, columns = np.triu_indices(dim) if full else np.diag_indices(dim)
+    return rows, columns
+
+
+def n_terms(dim: int, *, full: bool = True) -> int:
+    """Return the number of coefficients of the richest model that is affordable."""
+    return 1 + dim + len(_pairs(dim, full and dim <= _MAX_FULL)[0])
+
+
+class Quadratic:
+    """A weighted least-squares fit, in the coordinates ``(x - centre) @ whitening``.
+
+    It ranks points; its values have an arbitrary scale.
+    """
+
+    def __init__(
+        self, points: Array, values: Array, centre: Array, whitening: Array
+    ) -> None:
+        n, dim = points.shape
+        self._centre, self._whitening = centre, whitening
+        self._pairs = _pairs(dim, dim <= _MAX_FULL and n > 1.1 * n_terms(dim))
+        weights = np.empty(n)
+        weights[np.argsort(values)] = np.linspace(_BEST_WEIGHT, 1.0, n)
+        heights = (values - values.min()) / (np.ptp(values) or 1.0)
+        with one_blas_thread():
+            design = self._terms(points) * weights[:, None]
+            gram = design.T @ design
+            gram.flat[:: len(gram) + 1] *= 1 + 1e-10
+            _, self._coefficients, failed = lapack.dposv(
+                gram, design.T @ (weights * heights)
+            )
+        if failed:
+            self._coefficients = np.zeros(len(gram))
+
+    def __call__(self, points: Array) -> Array:
+        """Return the model's values at rows."""
+        return np.einsum("ij,j->i", self._terms(points), self._coefficients)
+
+    def minimum(self) -> Array | None:
+        """Return the model's lowest point, if it has one."""
+        dim = len(self._centre)
+        half = np.zeros((dim, dim))
+        half[self._pairs] = self._coefficients[1 + dim :]
+        with one_blas_thread():
+            _, z, failed = lapack.dposv(half + half.T, -self._coefficients[1 : 1 + dim])
+            return (
+                None if failed else self._centre + np.linalg.solve(self._whitening.T, z)
+            )
+
+    def _terms(self, points: Array) -> Array:
+        z = (points - self._centre) @ self._whitening
+        rows, columns = self._pairs
+        return np.hstack([np.ones((len(z), 1)), z, z[:, rows] * z[:, columns]])
+
+
+def rank_agreement(predicted: Array, true: Array) -> float:
+    """Return Kendall's tau over the pairs whose true values differ."""
+    order = np.sign(true[:, None] - true)
+    agreement = np.sign(predicted[:, None] - predicted) * order
+    return float(agreement.sum() / max(np.count_nonzero(order), 1))

@@ -1,0 +1,148 @@
+"""A function to minimise, with all that describes it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from skglobal._checks import draw_seed
+from skglobal._problem.bounds import read_bounds, read_starts
+from skglobal._typing import Array, Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A function with its bounds and, where known, its solution.
+
+    Estimators, scorers and :func:`skglobal.benchmarks.compare` take it in place of
+    ``func, bounds``. Its fields cannot be set: :func:`dataclasses.replace` makes
+    a variant.
+
+    Parameters
+    ----------
+    func : callable
+        The objective, ``func(x, *args) -> float``.
+    bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
+        The range of each variable.
+    name : str, optional
+        A label for tables and plots.
+    args, jac, x0, constraints, integrality, log_scale, vectorized
+        As in :meth:`skglobal.BaseOptimizer.fit`.
+    f_min : float, optional
+        The global minimum.
+    x_min : array-like of shape (d,), optional
+        A point where `f_min` is attained.
+    n_minima : int, optional
+        The number of local minima, those on the boundary included.
+
+    Examples
+    --------
+    >>> from skglobal.benchmarks import Problem
+    >>> def bowl(x):
+    ...     return (x[0] - 1) ** 2 + x[1] ** 2
+    >>> problem = Problem(bowl, [(-5, 5), (-5, 5)], f_min=0, x_min=[1, 0])
+    >>> problem
+    <Problem 'bowl': 2 variables, f_min=0>
+    >>> problem([3, 0])
+    4.0
+    """
+
+    func: Callable[..., Any]
+    bounds: Any
+    _: KW_ONLY
+    name: str | None = None
+    args: tuple[Any, ...] = ()
+    jac: Callable[..., Any] | bool | None = None
+    x0: Any = None
+    constraints: Any = ()
+    integrality: Any = None
+    log_scale: Any = False
+    vectorized: bool = False
+    f_min: float | None = None
+    x_min: Any = None
+    n_minima: int | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.func):
+            raise TypeError(f"func must be callable, got {self.func!r}.")
+        if self.f_min is not None and not np.isfinite(self.f_min):
+            raise ValueError(f"f_min must be finite or None, got {self.f_min!r}.")
+        if not isinstance(self.args, tuple):
+            object.__setattr__(self, "args", (self.args,))
+        if self.x_min is not None:
+            object.__setattr__(self, "x_min", np.array(self.x_min, float, ndmin=1))
+            if self.x_min.shape != (self.dim,):
+                raise ValueError(
+                    f"x_min has shape {self.x_min.shape}, but the bounds describe "
+                    f"{self.dim} variables."
+                )
+
+    @property
+    def box(self) -> Array:
+        """The bounds as an array of shape (d, 2); an open side is infinite."""
+        starts = read_starts(self.x0)
+        n_features = None if starts is None else starts.shape[1]
+        return np.column_stack(read_bounds(self.bounds, n_features))
+
+    @property
+    def dim(self) -> int:
+        """The number of variables."""
+        return len(self.box)
+
+    @property
+    def label(self) -> str:
+        """The name, or failing that the function's."""
+        return self.name or getattr(self.func, "__name__", type(self.func).__name__)
+
+    def __call__(self, x: Any) -> float:
+        """Return the value at one point."""
+        point = np.array(x, float, ndmin=1)
+        value = self.func(point[:, None] if self.vectorized else point, *self.args)
+        return float(np.asarray(value[0] if self.jac is True else value).item())
+
+    def __repr__(self) -> str:
+        facts = ["1 variable" if self.dim == 1 else f"{self.dim} variables"]
+        if self.f_min is not None:
+            facts.append(f"f_min={self.f_min:.6g}")
+        if self.n_minima is not None:
+            facts.append(f"n_minima={self.n_minima}")
+        return f"<Problem {self.label!r}: {', '.join(facts)}>"
+
+    def moved(self, random_state: Seed = None, *, fraction: float = 0.4) -> Self:
+        """Return the problem in a random box that has the optimum off its centre.
+
+        Many test functions have their optimum at the centre, which some methods try
+        first. Each side moves towards `x_min`, so `f_min` holds; `n_minima` may not,
+        and is dropped.
+
+        Parameters
+        ----------
+        random_state : int, RandomState or Generator, optional
+            The source of randomness.
+        fraction : float, default=0.4
+            Each side moves by a random share of the way, up to this one.
+
+        Returns
+        -------
+        Problem
+            The same function with new bounds.
+
+        Examples
+        --------
+        >>> from skglobal.benchmarks import get_problem
+        >>> get_problem("rastrigin").moved(0).box.round(2)
+        array([[-3.82,  4.57],
+               [-5.04,  5.09]])
+        """
+        box = self.box
+        if self.x_min is None or not np.isfinite(box).all():
+            raise ValueError(f"To be moved, {self!r} needs x_min and finite bounds.")
+        if not 0 <= fraction < 1:
+            raise ValueError(f"fraction must be in [0, 1), got {fraction!r}.")
+        rng = np.random.default_rng(draw_seed(random_state))
+        shares = rng.uniform(0, fraction, box.shape)
+        box += shares * (self.x_min[:, None] - box)
+        x0 = None if self.x0 is None else np.clip(self.x0, *box.T)
+        bounds = [tuple(pair) for pair in box.tolist()]
+        return replace(self, bounds=bounds, x0=x0, n_minima=None)

@@ -1,1 +1,0 @@
-"""Steps that several methods share. All of them work in the unit box."""

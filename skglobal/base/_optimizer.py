@@ -1,0 +1,339 @@
+"""The base class of every optimiser."""
+
+import pickle
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+from skglobal._evaluation.assembly import EvaluationSetup
+from skglobal._evaluation.monitor import Monitor
+from skglobal._evaluation.stop import Status, Stop
+from skglobal._local.scipy_solver import check_local_method
+from skglobal._problem.problem import Problem
+from skglobal._typing import Array, Seed
+from skglobal.base._html import result_html
+from skglobal.base._result import build_result
+from skglobal.base._run import Run
+from skglobal.base._scipy_conventions import run_as_method
+from skglobal.base._scoring import check_problems, default_score
+
+
+class BaseOptimizer(BaseEstimator, ABC):
+    """Base class of the optimisers. A new method is a subclass with a `_search`.
+
+    Parameters
+    ----------
+    max_evals : int, default=None
+        A hard limit on evaluations of the objective. With neither this nor
+        `max_time`, each method has a default limit of its own.
+    max_time : float, default=None
+        Seconds after which no further evaluation starts.
+    on_error : {"raise", "skip"}, default="raise"
+        Whether an exception from the objective ends the run, or is recorded as a
+        failed evaluation.
+    n_jobs : int or map-like callable, default=None
+        How many evaluations run in parallel, as in joblib; -1 uses every core.
+    batch_size : int, default=None
+        How many points the search proposes at once; by default one for each
+        worker. The result depends on this and on the seed, not on `n_jobs`.
+    random_state : int, RandomState or Generator, default=None
+        The seed.
+    verbose : int, default=0
+        1 shows a progress bar with the best value so far.
+
+    Attributes
+    ----------
+    best_x_ : ndarray of shape (d,)
+        The best feasible point evaluated.
+    best_fun_ : float
+        Its value.
+    minima_ : ndarray of shape (k, d)
+        The distinct local minima that a search converged to, best first.
+    minima_fun_ : ndarray of shape (k,)
+        Their values.
+    history_ : History
+        Every evaluation, in order.
+    result_ : scipy.optimize.OptimizeResult
+        The same in SciPy's form; see :func:`minimize`.
+    n_evals_, n_iter_, n_features_in_ : int
+        The numbers of points evaluated, of iterations and of variables.
+
+    Examples
+    --------
+    >>> from skglobal import BaseOptimizer
+    >>> class TenDescents(BaseOptimizer):
+    ...     def _search(self, run):
+    ...         for x in run.rng.random((10, run.objective.dim)):
+    ...             run.descend(x)
+    ...         return "Made ten descents."
+    >>> opt = TenDescents(random_state=0).fit(lambda x: -x[0] ** 2, [(-1, 2)])
+    >>> opt.minima_
+    array([[ 2.],
+           [-1.]])
+    """
+
+    _default_max_evals = 1_000_000
+
+    def __init__(
+        self,
+        *,
+        max_evals: int | None = None,
+        max_time: float | None = None,
+        on_error: str = "raise",
+        n_jobs: Any = None,
+        batch_size: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.max_evals = max_evals
+        self.max_time = max_time
+        self.on_error = on_error
+        self.n_jobs = n_jobs
+        self.batch_size = batch_size
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @abstractmethod
+    def _search(self, run: Run) -> str:
+        """Search the unit box, and say why the search ended."""
+
+    def _check_params(self, run: Run) -> None:
+        """Refuse bad parameters, or a problem that the method cannot honour."""
+
+    def _is_noisy(self) -> bool:
+        """Say whether a point is worth evaluating more than once."""
+        return False
+
+    def fit(
+        self,
+        func: Callable[..., Any] | Problem | Sequence[Any],
+        bounds: Any = None,
+        *,
+        args: tuple[Any, ...] = (),
+        jac: Callable[..., Any] | bool | None = None,
+        x0: Any = None,
+        constraints: Any = (),
+        integrality: Any = None,
+        log_scale: Any = False,
+        vectorized: bool = False,
+        target: float | None = None,
+        callback: Callable[[OptimizeResult], Any] | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> Self:
+        """Search for the global minimum of `func`.
+
+        If `func` raises or Ctrl-C is pressed, the exception comes out unchanged,
+        with the work so far on the estimator and in the exception's ``result``.
+
+        Parameters
+        ----------
+        func : callable, Problem or list of problems
+            The objective, ``func(x, *args) -> float``. NaN and infinite values
+            rank worst. A :class:`Problem` brings its own description, which the
+            other arguments override. A list, as scikit-learn's tuning tools pass
+            it, is only checked: see :meth:`score`.
+        bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
+            Equal bounds fix a variable. A side that is None or infinite is open,
+            and needs `x0`.
+        args : tuple, default=()
+            Further arguments of `func` and `jac`.
+        jac : callable or True, default=None
+            The gradient, or True if `func` returns ``(value, gradient)``.
+            Otherwise finite differences are taken, inside the bounds.
+        x0 : array-like of shape (d,) or (k, d), default=None
+            Points to evaluate first and to start from.
+        constraints : constraint or sequence of constraints, default=()
+            Dicts, ``LinearConstraint``, ``NonlinearConstraint`` or ``Bounds``, as
+            in :func:`scipy.optimize.minimize`.
+        integrality : bool or array-like of shape (d,), default=None
+            Which variables are whole numbers.
+        log_scale : bool or array-like of shape (d,), default=False
+            Which variables are searched evenly in their logarithm.
+        vectorized : bool, default=False
+            Whether `func` takes an array of shape (d, S) and returns S values.
+        target : float, default=None
+            Stop as soon as a value at or below this is found.
+        callback : callable, default=None
+            Called after each evaluation, or each parallel or vectorised batch,
+            with an ``OptimizeResult`` that holds the best ``x`` and ``fun`` so
+            far, ``nfev`` and ``nit``. It stops the run by returning True or
+            raising ``StopIteration``.
+        checkpoint : path, default=None
+            A file to which each evaluation is appended. The same call resumes
+            from it.
+
+        Returns
+        -------
+        self
+            The fitted optimiser.
+        """
+        self._forget_fit()
+        if isinstance(func, Sequence | np.ndarray) and bounds is None:
+            self.n_problems_ = len(check_problems(func))
+            return self
+        problem = _describe(
+            func,
+            bounds=bounds,
+            args=args,
+            jac=jac,
+            x0=x0,
+            constraints=constraints,
+            integrality=integrality,
+            log_scale=log_scale,
+            vectorized=vectorized,
+        )
+        local_method = check_local_method(getattr(self, "local_method", None))
+        gate = EvaluationSetup(
+            problem,
+            self.get_params(deep=False),
+            Monitor(target=target, callback=callback, verbose=self.verbose),
+            method=type(self).__name__,
+            default_evals=self._default_max_evals,
+            noisy=self._is_noisy(),
+            checkpoint=checkpoint,
+        )
+        run = Run(gate.objective, np.random.default_rng(gate.seed), local_method)
+        self._check_params(run)
+        try:
+            with gate.open():
+                stop = self._search_until_stopped(run)
+        except BaseException as error:
+            self._keep(gate, run, _stop_for(error))
+            with suppress(AttributeError):
+                error.result = self.result_  # type: ignore[attr-defined]
+            raise
+        self._keep(gate, run, stop)
+        gate.failures.warn(self.n_evals_, gate.evaluator.n_gradients)
+        return self
+
+    def score(self, problems: Sequence[Any], y: None = None) -> float:
+        """Run a clone on each problem, and rate how soon it nears the optimum.
+
+        Parameters
+        ----------
+        problems : list of Problem or of (func, bounds) pairs
+            The problems to solve.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The area under the curve of targets reached against the logarithm of
+            the evaluations, between 0 and 1.
+        """
+        return default_score(self, problems)
+
+    def __call__(
+        self, fun: Callable[..., Any], x0: Any, **options: Any
+    ) -> OptimizeResult:
+        """Run a clone as the ``method`` of :func:`scipy.optimize.minimize`.
+
+        Parameters
+        ----------
+        fun, x0
+            The objective, and a start, which is moved into the bounds.
+        **options
+            What SciPy passes on. Its ``options`` may hold ``maxfev``, ``maxiter``,
+            ``workers``, ``disp``, this optimiser's parameters and keywords of
+            :meth:`fit`; any other gives a warning.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            As from :func:`minimize`.
+        """
+        return run_as_method(self, fun, x0, options)
+
+    def _search_until_stopped(self, run: Run) -> Stop:
+        objective = run.objective
+        try:
+            objective.evaluate_starts()
+            if objective.dim == 0:
+                objective(np.empty(0))  # the only point, so the gate then stops the run
+            message = self._search(run)
+        except Stop as stop:
+            if objective.dim == 0 and objective.best_fun < np.inf:
+                run.minima.add(np.empty(0), objective.best_fun)
+            return stop
+        return objective.limits.reached or Stop(Status.CONVERGED, message)
+
+    def _keep(self, gate: EvaluationSetup, run: Run, stop: Stop) -> None:
+        result, rows = build_result(
+            gate.space,
+            gate.evaluator.history,
+            run.minima,
+            stop,
+            n_iter=gate.evaluator.monitor.n_iter,
+            n_gradients=gate.evaluator.n_gradients,
+            constrained=run.objective.region is not None,
+        )
+        if run.report is not None:
+            run.report(result, rows)
+        self._space = gate.space
+        self._set_result(result)
+
+    def _set_result(self, result: OptimizeResult) -> None:
+        self.result_ = result
+        self.best_x_: Array = result.x.copy()
+        self.best_fun_: float = result.fun
+        self.minima_: Array = result.xl.copy()
+        self.minima_fun_: Array = result.funl.copy()
+        self.history_ = result.history
+        self.n_evals_: int = result.nfev
+        self.n_iter_: int = result.nit
+        self.n_features_in_ = len(result.x)
+
+    def _forget_fit(self) -> None:
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**kwargs)
+        if "text/html" in bundle:
+            bundle["text/html"] = result_html(self) + bundle["text/html"]
+        return bundle
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out workers that cannot be pickled, such as a pool's map."""
+        state = dict(super().__getstate__())
+        try:
+            pickle.dumps(state.get("n_jobs"))
+        except Exception:
+            state["n_jobs"] = None
+        return state
+
+    def __sklearn_clone__(self) -> Self:
+        """Share a map-like `n_jobs` with the clone, since a pool cannot be copied."""
+        if not callable(getattr(self, "n_jobs", None)):
+            return super().__sklearn_clone__()
+        serial = copy(self).set_params(n_jobs=None)
+        return serial.__sklearn_clone__().set_params(n_jobs=self.n_jobs)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
+
+
+def _describe(func: Any, **given: Any) -> Problem:
+    """Return the problem that the arguments of `fit` describe."""
+    if not isinstance(func, Problem):
+        return Problem(func, **given)
+    is_default = lambda v: v is None or v is False or (isinstance(v, tuple) and not v)
+    return replace(func, **{k: v for k, v in given.items() if not is_default(v)})
+
+
+def _stop_for(error: BaseException) -> Stop:
+    if isinstance(error, Exception):
+        return Stop(Status.ERROR, f"Stopped by {type(error).__name__}: {error}")
+    return Stop(Status.INTERRUPTED, "Interrupted.")

@@ -1,0 +1,62 @@
+"""What the steps of one run share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from skglobal._evaluation.objective import Objective
+from skglobal._local.archive import MinimaArchive
+from skglobal._local.descent import LocalSearch
+from skglobal._local.scipy_solver import NOT_REENTRANT
+
+
+class Run:
+    """One optimisation, as a search method sees it.
+
+    Attributes
+    ----------
+    objective : Objective
+        The function, on the unit box.
+    rng : numpy.random.Generator
+        The only source of randomness.
+    minima : MinimaArchive
+        The minima so far.
+    descend : LocalSearch
+        ``descend(x, fx)`` finds the minimum below `x` and enters it in `minima`.
+    report : callable or None
+        A method may set it to add to the result, however the run ends. It is
+        called with the result and the rows of `minima` that the result lists.
+    """
+
+    def __init__(
+        self, objective: Objective, rng: np.random.Generator, local_method: str | None
+    ) -> None:
+        self.objective = objective
+        self.rng = rng
+        self.minima = MinimaArchive(objective.dim)
+        self.descend = LocalSearch(objective, self.minima, rng, local_method)
+        self.report: Callable[[Any, Any], None] | None = None
+        self._takes_turns = local_method in NOT_REENTRANT
+
+    def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Run searches that may descend in step, where the local method allows."""
+        if self._takes_turns:
+            return [search() for search in searches]
+        return self.objective.together(searches)
+
+    def run_copies(self, search: Callable[[], Any]) -> None:
+        """Run as many copies of `search` as fill a batch."""
+        self.together([search] * self.objective.batch_size)
+
+    def polish_cost(self) -> int:
+        """Return the evaluations to hold back for a last descent."""
+        objective = self.objective
+        wanted = 60 * (1 if objective.has_gradient else objective.dim + 1)
+        return int(min(wanted, objective.remaining / 2))
+
+    def polish(self) -> None:
+        """Descend from the best point."""
+        objective = self.objective
+        if objective.best_fun < np.inf:
+            self.descend(objective.best_x, objective.best_fun, phase="polish")

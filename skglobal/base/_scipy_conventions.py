@@ -1,0 +1,149 @@
+"""The calling conventions of :func:`scipy.optimize.minimize`."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from scipy.optimize import OptimizeResult, OptimizeWarning
+from sklearn.base import clone
+
+from skglobal._checks import check_count
+from skglobal._constraints.constraints import FEASIBLE
+from skglobal._evaluation.stop import Status
+from skglobal._problem.bounds import read_bounds, read_starts
+from skglobal._typing import Array
+
+_FrontDoor = TypeVar("_FrontDoor", bound=Callable[..., OptimizeResult])
+
+_RENAMED_OPTIONS = {
+    "maxfev": "max_evals",
+    "maxfun": "max_evals",
+    "workers": "n_jobs",
+    "disp": "verbose",
+    "rng": "random_state",
+    "seed": "random_state",
+}
+_FIT_OPTIONS = ("integrality", "log_scale", "vectorized", "target", "checkpoint")
+_FEW_EVALS = 60  # for each variable: no global search is over sooner
+_STOPPED_BY_CALLBACK = 99  # SciPy's status
+
+
+def accepts_x0_second(front_door: _FrontDoor) -> _FrontDoor:
+    """Let ``front_door(func, x0, bounds=bounds)`` mean what it does in SciPy."""
+
+    @wraps(front_door)
+    def reordered(*args: Any, **keywords: Any) -> OptimizeResult:
+        if len(args) >= 2 and "bounds" in keywords:
+            if keywords.get("x0") is not None:
+                raise TypeError(
+                    "x0 is given twice: when bounds comes as a keyword, the second "
+                    "argument is x0."
+                )
+            bounds = keywords.pop("bounds")
+            keywords["x0"] = clip_start(args[1], bounds)
+            args = (args[0], bounds, *args[2:])
+        return front_door(*args, **keywords)
+
+    return cast(_FrontDoor, reordered)
+
+
+def clip_start(x0: Any, bounds: Any) -> Array | None:
+    """Return `x0` as rows inside the bounds, where SciPy would move it too."""
+    starts = read_starts(x0)
+    if starts is None:
+        return None
+    lower, upper = read_bounds(bounds, starts.shape[1])
+    return np.clip(starts, lower, upper) if len(lower) == starts.shape[1] else starts
+
+
+def run_as_method(
+    template: Any, fun: Callable[..., Any], x0: Any, options: dict[str, Any]
+) -> OptimizeResult:
+    """Run a clone of an optimiser on what SciPy passes to a custom method."""
+    problem = {
+        name: options.pop(name)
+        for name in ("args", "jac", "bounds", "constraints", *_FIT_OPTIONS)
+        if name in options
+    }
+    problem["x0"] = clip_start(x0, problem.get("bounds"))
+    if (callback := options.pop("callback", None)) is not None:
+        problem["callback"] = on_new_best(in_minimize_form(callback))
+    options.pop("tol", None)  # every descent goes on until rounding stops it
+    maxiter = options.pop("maxiter", None)
+    optimizer = _with_options(template, options)
+    if maxiter is not None:
+        # An iteration of a local method is a gradient and a short line search.
+        n, n_iterations = np.size(x0), check_count("maxiter", maxiter, least=0)
+        cap(optimizer, 1 + n_iterations * (n + 2), n)
+    result = optimizer.fit(fun, **problem).result_
+    if result.status == Status.CALLBACK:
+        result.update(success=False, status=_STOPPED_BY_CALLBACK)
+    return result
+
+
+def _with_options(template: Any, options: dict[str, Any]) -> Any:
+    optimizer, unused = clone(template), []
+    for name, value in options.items():
+        if (parameter := _RENAMED_OPTIONS.get(name, name)) not in template.get_params():
+            unused += [] if value is None else [name]
+        elif value is not None:
+            optimizer.set_params(**{parameter: value})
+    if unused:
+        message = f"{type(template).__name__} does not use {', '.join(unused)}."
+        warnings.warn(message, OptimizeWarning, stacklevel=5)
+    return optimizer
+
+
+def cap(optimizer: Any, n_evals: int, n_features: int) -> None:
+    """Limit an optimiser's evaluations; it uses them all only if they are few."""
+    has_limit = optimizer.max_evals is not None or optimizer.max_time is not None
+    if has_limit or n_evals <= _FEW_EVALS * n_features:
+        optimizer.max_evals = min(optimizer.max_evals or n_evals, n_evals)
+    else:
+        optimizer._default_max_evals = min(optimizer._default_max_evals, n_evals)
+
+
+def wants_result(callback: Callable[..., Any]) -> bool:
+    """Say whether a callback asks for an ``OptimizeResult``, by SciPy's rule."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable or None, got {callback!r}.")
+    return [p.name for p in _parameters(callback)] == ["intermediate_result"]
+
+
+def in_minimize_form(callback: Callable[..., Any]) -> Callable[[OptimizeResult], bool]:
+    """Adapt ``callback(intermediate_result)``, ``callback(x)`` or ``(x, state)``."""
+    if wants_result(callback):
+        return lambda state: callback(intermediate_result=state) is True
+    required = [
+        p
+        for p in _parameters(callback)
+        if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
+    ]
+    if len(required) == 2:
+        return lambda state: callback(state.x, state) is True
+    return lambda state: callback(state.x) is True
+
+
+def _parameters(callback: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(callback).parameters.values())
+    except ValueError:  # some built-in functions have no signature
+        return []
+
+
+def on_new_best(callback: Callable[..., Any]) -> Callable[..., Any]:
+    """Pass on only the states in which the best feasible value has fallen."""
+    best = math.inf
+
+    def if_lower(state: OptimizeResult, *more: Any) -> Any:
+        nonlocal best
+        if not (state.fun < best and state.maxcv <= FEASIBLE):
+            return False
+        best = state.fun
+        return callback(state, *more)
+
+    return if_lower

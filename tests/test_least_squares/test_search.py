@@ -1,0 +1,126 @@
+"""curve_fit finds the best fit without a guess, and presents it plainly."""
+
+import numpy as np
+import pytest
+from numpy import exp, sin
+from numpy.testing import assert_allclose
+
+from skglobal import curve_fit
+from skglobal._least_squares._data import Data
+from skglobal._least_squares._linear import find_linear
+from skglobal._least_squares._loss import Loss
+from skglobal._least_squares._model import Model
+from skglobal._least_squares._parameters import Parameters
+
+X = np.linspace(0, 10, 100)
+
+
+def observe(model, x, truth, noise=0.01):
+    y = model(x, *truth)
+    return y + noise * y.std() * np.random.default_rng(0).standard_normal(len(y))
+
+
+def wave(x, a, omega, phase):
+    return a * sin(omega * x + phase)
+
+
+def peak(x, a, centre, width):
+    return a * exp(-((x - centre) ** 2) / (2 * width**2))
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "truth"),
+    [
+        (wave, X, [2, 19, 1]),
+        (lambda x, a, period: a * sin(2 * np.pi * x / period), 50 * X, [2, 23]),
+        (peak, 1e-9 * X, [3e-20, 7e-9, 4e-10]),
+        (lambda x, a, e: a * exp(-e / (8.314 * x)), 300 + 5 * X, [1e11, 7.5e4]),
+        (
+            lambda x, a, k, m: a / (1 + exp(-k * (x - m))),
+            1900 + 12 * X,
+            [8e6, 0.08, 1975],
+        ),
+        (lambda x, a, b, k: a + b * np.maximum(x - k, 0), X, [1, -2, 6.1]),
+        (lambda x, c, r: c + exp(-r * x), X, [1e9, 0.4]),
+    ],
+    ids=["wave", "period", "tiny", "arrhenius", "years", "hinge", "offset"],
+)
+def test_without_bounds_or_a_guess(model, x, truth):
+    popt, pcov = curve_fit(model, x, observe(model, x, truth), rng=0)
+    errors = np.sqrt(pcov.diagonal())
+    assert (np.abs(popt - truth) < 4 * errors).all()
+    assert (errors < 0.1 * np.abs(truth)).all()
+
+
+def test_narrow_peak_far_from_zero_has_the_errors_that_it_has_near_zero():
+    y = observe(peak, X, [3, 6, 0.3])
+    near, far = (curve_fit(peak, X + shift, y, rng=0) for shift in (0, 1.7e9))
+    assert_allclose(far[0] - [0, 1.7e9, 0], near[0], rtol=1e-5)
+    assert_allclose(far[1].diagonal(), near[1].diagonal(), rtol=1e-3)
+
+
+def test_model_in_single_precision():
+    rough = lambda x, a, centre, width: peak(x, a, centre, width).astype(np.float32)
+    y = observe(peak, X, [3, 6, 0.3])
+    assert_allclose(curve_fit(rough, X, y, rng=0)[0], [3, 6, 0.3], rtol=0.01)
+
+
+def test_bad_hint_is_left_behind():
+    y = observe(peak, X, [3, 8, 0.2])
+    assert_allclose(
+        curve_fit(peak, X, y, p0=[1, 1, 0.1], rng=0)[0], [3, 8, 0.2], rtol=0.01
+    )
+
+
+@pytest.mark.parametrize("p0", [None, [1, 1, 1]])
+def test_huge_bounds_do_not_give_an_alias(p0):
+    y = observe(wave, X, [2, 17, 1], noise=0.1)
+    popt = curve_fit(wave, X, y, p0, bounds=(-1e10, 1e10), rng=0)[0]
+    assert_allclose(popt, [2, 17, 1], rtol=0.05)
+
+
+def test_hint_decides_among_equal_fits():
+    y = observe(wave, X, [2, 3, 1])
+    popt = curve_fit(wave, X, y, p0=[-2, 3, 4], rng=0)[0]
+    assert_allclose(popt, [-2, 3, 1 + np.pi], rtol=0.01)
+
+
+def test_exact_data_end_the_search_at_once():
+    output = curve_fit(peak, X, peak(X, 3, 6, 1), [2, 5, 1], full_output=True, rng=0)
+    assert_allclose(output[0], [3, 6, 1], rtol=1e-12)
+    assert output[2]["nfev"] < 300
+
+
+def test_rival_of_nearly_equal_quality_is_listed():
+    y = observe(lambda x: peak(x, 1, 2, 0.4) + peak(x, 0.99, 7, 0.4), X, ())
+    bounds = ([0, 0, 0.1], [5, 10, 0.6])
+    _, _, info, message, _ = curve_fit(
+        peak, X, y, bounds=bounds, full_output=True, rng=0
+    )
+    assert_allclose(info["xl"][:, 1], [2, 7], atol=0.01)
+    assert info["funl"][0] < info["funl"][1] < 1.05 * info["funl"][0]
+    assert "1 rival" in message
+
+
+def test_robust_loss_sees_past_outliers():
+    y = observe(peak, X, [1, 3, 0.8])
+    y[80:83] = 30
+    popt = curve_fit(peak, X, y, loss="cauchy", f_scale=0.05, rng=0)[0]
+    assert_allclose(popt, [1, 3, 0.8], rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("model", "linear"),
+    [
+        (wave, [1, 0, 0]),
+        (lambda x, a, b, c: (a + b * x) / (1 + c * x), [1, 1, 0]),
+        (lambda x, a, b, c: a * (x + b) + c, [1, 0, 1]),
+        (lambda x, a, b, c: abs(a) * x + b * b + 0 * c, [0, 0, 0]),
+        (lambda x, c, m, a: c + a * exp(-((x - m) ** 2) * 1e4), [1, 0, 0]),
+    ],
+)
+def test_linear_parameters(model, linear):
+    data, parameters = Data(X, X, None, None, None), Parameters(model, None, None)
+    points = np.random.default_rng(0).uniform(-3, -1, (4, 3))
+    found = find_linear(Model(model, None, data, parameters, Loss(), 1), points)
+    assert found.tolist() == linear
