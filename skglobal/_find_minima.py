@@ -1,4 +1,4 @@
-"""The front door to every local minimum."""
+"""Find every local minimum in one call."""
 
 from collections.abc import Callable, Mapping
 from os import PathLike

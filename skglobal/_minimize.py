@@ -1,4 +1,4 @@
-"""The one-call front doors."""
+"""Find the global minimum in one call."""
 
 from collections.abc import Callable, Mapping
 from os import PathLike

@@ -192,7 +192,7 @@ class BaseOptimizer(BaseEstimator, ABC):
             vectorized=vectorized,
         )
         local_method = check_local_method(getattr(self, "local_method", None))
-        gate = EvaluationSetup(
+        setup = EvaluationSetup(
             problem,
             self.get_params(deep=False),
             Monitor(target=target, callback=callback, verbose=self.verbose),
@@ -201,18 +201,18 @@ class BaseOptimizer(BaseEstimator, ABC):
             noisy=self._is_noisy(),
             checkpoint=checkpoint,
         )
-        run = Run(gate.objective, np.random.default_rng(gate.seed), local_method)
+        run = Run(setup.objective, np.random.default_rng(setup.seed), local_method)
         self._check_params(run)
         try:
-            with gate.open():
+            with setup.open():
                 stop = self._search_until_stopped(run)
         except BaseException as error:
-            self._keep(gate, run, _stop_for(error))
+            self._store_result(setup, run, _stop_for(error))
             with suppress(AttributeError):
                 error.result = self.result_  # type: ignore[attr-defined]
             raise
-        self._keep(gate, run, stop)
-        gate.failures.warn(self.n_evals_, gate.evaluator.n_gradients)
+        self._store_result(setup, run, stop)
+        setup.failures.warn(self.n_evals_, setup.evaluator.n_gradients)
         return self
 
     def score(self, problems: Sequence[Any], y: None = None) -> float:
@@ -259,7 +259,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         try:
             objective.evaluate_starts()
             if objective.dim == 0:
-                objective(np.empty(0))  # the only point, so the gate then stops the run
+                objective(np.empty(0))  # this is the only point, so it raises Stop
             message = self._search(run)
         except Stop as stop:
             if objective.dim == 0 and objective.best_fun < np.inf:
@@ -267,19 +267,19 @@ class BaseOptimizer(BaseEstimator, ABC):
             return stop
         return objective.limits.reached or Stop(Status.CONVERGED, message)
 
-    def _keep(self, gate: EvaluationSetup, run: Run, stop: Stop) -> None:
+    def _store_result(self, setup: EvaluationSetup, run: Run, stop: Stop) -> None:
         result, rows = build_result(
-            gate.space,
-            gate.evaluator.history,
+            setup.space,
+            setup.evaluator.history,
             run.minima,
             stop,
-            n_iter=gate.evaluator.monitor.n_iter,
-            n_gradients=gate.evaluator.n_gradients,
+            n_iter=setup.evaluator.monitor.n_iter,
+            n_gradients=setup.evaluator.n_gradients,
             constrained=run.objective.region is not None,
         )
         if run.report is not None:
             run.report(result, rows)
-        self._space = gate.space
+        self._space = setup.space
         self._set_result(result)
 
     def _set_result(self, result: OptimizeResult) -> None:

@@ -32,12 +32,12 @@ def build_result(
         best = history._best
         x, fun = history.x[best].copy(), history._values[best]
         violation = history._violations[best]
-    status, message = _verdict(stop, fun, violation)
+    status, message = _status_and_message(stop, fun, violation)
 
     rows = minima.ranked(fun)
     xl, funl = space.to_user(minima.points[rows]), minima.values[rows]
     if len(rows):
-        # A probe next to a minimum is often lower by a last digit.
+        # A finite difference beside a minimum is often lower in the last digit.
         row, distance = minima.nearest(space.to_unit(x))
         if distance < SAME_POINT and row in rows:
             others = rows != row
@@ -64,7 +64,7 @@ def build_result(
     return result, rows
 
 
-def _verdict(stop: Stop, fun: float, violation: float) -> tuple[Status, str]:
+def _status_and_message(stop: Stop, fun: float, violation: float) -> tuple[Status, str]:
     """Return why the run ended, unless it ended without an answer."""
     if stop.status in (Status.INTERRUPTED, Status.ERROR):
         return stop.status, stop.message

@@ -1,4 +1,4 @@
-"""What the steps of one run share."""
+"""The state that all parts of one search share."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -23,7 +23,7 @@ class Run:
     minima : MinimaArchive
         The minima so far.
     descend : LocalSearch
-        ``descend(x, fx)`` finds the minimum below `x` and enters it in `minima`.
+        ``descend(x, fx)`` finds the minimum below `x` and adds it to `minima`.
     report : callable or None
         A method may set it to add to the result, however the run ends. It is
         called with the result and the rows of `minima` that the result lists.
@@ -37,11 +37,14 @@ class Run:
         self.minima = MinimaArchive(objective.dim)
         self.descend = LocalSearch(objective, self.minima, rng, local_method)
         self.report: Callable[[Any, Any], None] | None = None
-        self._takes_turns = local_method in NOT_REENTRANT
+        self._is_sequential = local_method in NOT_REENTRANT
 
     def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
-        """Run searches that may descend in step, where the local method allows."""
-        if self._takes_turns:
+        """Interleave searches so that their points fill batches; return their results.
+
+        They run one after another if the local method holds a lock.
+        """
+        if self._is_sequential:
             return [search() for search in searches]
         return self.objective.together(searches)
 
@@ -52,6 +55,7 @@ class Run:
     def polish_cost(self) -> int:
         """Return the evaluations to hold back for a last descent."""
         objective = self.objective
+        # This allows 60 gradients, which is ample for BFGS from a good point.
         wanted = 60 * (1 if objective.has_gradient else objective.dim + 1)
         return int(min(wanted, objective.remaining / 2))
 

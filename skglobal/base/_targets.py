@@ -1,4 +1,4 @@
-"""The values against which runs on a problem are scored, whoever makes them."""
+"""The target values against which every optimiser is scored on a problem."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from skglobal.base._run import Run
 # As on the COCO platform: 51 targets, the last 1e-8 above the optimum.
 N_TARGETS = 51
 LAST_GAP = 1e-8
-SOLVED_GAP = 1e-6
+SOLVED_GAP = 1e-6  # the accuracy that the "success_rate" metric documents
 # Targets below an estimated optimum, as shares of the typical gap, so that a run
 # that beats the estimate outscores one that only matches it.
 BEYOND_ESTIMATE = np.logspace(-4, 0, 9)
 
 N_SAMPLES = 32  # enough for the order of magnitude of a typical value
-N_DESCENTS = 4  # from the best of each sample
-SURVEY_SETTINGS = {
+N_DESCENTS = 4  # descents start from the lowest eighth of each sample
+REFERENCE_SETTINGS = {
     "max_time": None,
     "n_jobs": 1,
     "batch_size": None,
@@ -41,8 +41,8 @@ class Targets:
 
     @classmethod
     def of(cls, problem: Problem, horizon: int) -> "Targets":
-        """Survey a problem, and spread targets from a typical value to the optimum."""
-        values = _survey(problem, horizon)
+        """Sample a problem, and spread targets from a typical value to the optimum."""
+        values = _reference_values(problem, horizon)
         optimum = problem.f_min
         if optimum is None:
             if not np.isfinite(values).any():
@@ -62,29 +62,29 @@ class Targets:
         return cls(targets, optimum + SOLVED_GAP * unit)
 
 
-def _survey(problem: Problem, horizon: int) -> Array:
+def _reference_values(problem: Problem, horizon: int) -> Array:
     """Return the values of a fixed sample and, with no `f_min`, of descents from it."""
     max_evals = N_SAMPLES + (horizon if problem.f_min is None else 0)
-    gate = EvaluationSetup(
+    setup = EvaluationSetup(
         problem,
-        SURVEY_SETTINGS | {"max_evals": max_evals},
+        REFERENCE_SETTINGS | {"max_evals": max_evals},
         Monitor(target=None, callback=None, verbose=0),
-        method="survey",
+        method="reference",
         default_evals=max_evals,
     )
-    objective = gate.objective
-    run = Run(objective, np.random.default_rng(gate.seed), None)
-    with gate.open(), suppress(Stop):
-        _explore(run)
+    objective = setup.objective
+    run = Run(objective, np.random.default_rng(setup.seed), None)
+    with setup.open(), suppress(Stop):
+        _reference_search(run)
     return objective.evaluated()[1]
 
 
-def _explore(run: Run) -> None:
+def _reference_search(run: Run) -> None:
     if run.objective.dim == 0:
         run.objective(np.empty(0))
         return
     stream = SobolStream(run.objective.dim, run.rng)
-    while True:  # until the gate stops it
+    while True:  # until the limit on evaluations raises Stop
         points, values = run.objective.sample(stream.draw(N_SAMPLES))
         for i in np.argsort(values)[:N_DESCENTS]:
             if values[i] < np.inf:

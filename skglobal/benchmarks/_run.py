@@ -1,4 +1,4 @@
-"""One metered run of one optimiser on one problem."""
+"""One run of one optimiser on one problem, with its calls counted."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from skglobal._problem.problem import Problem
-from skglobal.benchmarks._meter import CutOff, Meter
+from skglobal.benchmarks._counter import CallCounter, RunFinished
 from skglobal.benchmarks._scipy_solvers import DETERMINISTIC, ScipySolver
 from skglobal.benchmarks._trace import TARGET_GAPS
 
@@ -45,30 +45,33 @@ class Rules:
 def run(optimizer: Any, problem: Problem, seed: int, rules: Rules) -> dict[str, Any]:
     """Run an estimator or a solver, and return what was measured."""
     budget = rules.budget(problem)
-    meter = Meter(problem, budget or inf, rules.target(problem))
-    disguised = meter.disguised(gradient=rules.gradient)
+    counter = CallCounter(problem, budget or inf, rules.target(problem))
+    counted = counter.counted(gradient=rules.gradient)
     result = None
     started = process_time()
-    with suppress(CutOff):
+    with suppress(RunFinished):
         if isinstance(optimizer, BaseEstimator):
-            result = _fit(optimizer, disguised, budget, seed)
+            result = _fit(optimizer, counted, budget, seed)
         elif rules.restart and budget and not _is_deterministic(optimizer):
-            _restart_until_finished(optimizer, disguised, meter, seed)
+            _restart_until_finished(optimizer, counted, counter, seed)
         else:
-            result = optimizer(disguised, budget, _solver_seed(seed, 0))
+            result = optimizer(counted, budget, _solver_seed(seed, 0))
     return {
-        "fun": meter.best_fun,
-        "nfev": meter.nfev,
-        "njev": meter.njev,
+        "fun": counter.best_fun,
+        "nfev": counter.nfev,
+        "njev": counter.njev,
         "cpu_time": process_time() - started,
-        "x": meter.best_x,
+        "x": counter.best_x,
         "xl": getattr(result, "xl", None),
-        "improvements": (np.array(meter.improved_at, int), np.array(meter.improved_to)),
+        "improvements": (
+            np.array(counter.improved_at, int),
+            np.array(counter.improved_to),
+        ),
     }
 
 
 def _fit(estimator: Any, problem: Problem, budget: int | None, seed: int) -> Any:
-    # Calls made in other processes would escape the meter.
+    # Calls made in other processes would escape the counter.
     estimator = clone(estimator).set_params(random_state=seed, n_jobs=1)
     if budget is not None:
         estimator.set_params(max_evals=min(budget, estimator.max_evals or budget))
@@ -80,12 +83,12 @@ def _is_deterministic(solver: Any) -> bool:
 
 
 def _restart_until_finished(
-    solver: Any, problem: Problem, meter: Meter, seed: int
+    solver: Any, problem: Problem, counter: CallCounter, seed: int
 ) -> None:
     for start in count():
-        spent = meter.nfev
-        solver(problem, int(meter.max_evals) - spent, _solver_seed(seed, start))
-        if meter.finished or meter.nfev == spent:
+        spent = counter.nfev
+        solver(problem, int(counter.max_evals) - spent, _solver_seed(seed, start))
+        if counter.finished or counter.nfev == spent:
             return
         problem = replace(problem, x0=None)
 

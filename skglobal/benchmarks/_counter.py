@@ -13,12 +13,12 @@ from skglobal._typing import Array
 ROUNDING = 1e-12
 
 
-class CutOff(BaseException):
+class RunFinished(BaseException):
     """The run is over. Not an Exception, which tolerant solvers would swallow."""
 
 
-class Meter:
-    """Stands between a solver and a problem, and notes each feasible improvement."""
+class CallCounter:
+    """Counts a solver's calls of a problem, and records each feasible improvement."""
 
     def __init__(self, problem: Problem, max_evals: float, target: float) -> None:
         self.problem = problem
@@ -41,7 +41,7 @@ class Meter:
         """Whether the budget is spent or the target reached."""
         return self.nfev >= self.max_evals or self.best_fun <= self.target
 
-    def disguised(self, *, gradient: bool) -> Problem:
+    def counted(self, *, gradient: bool) -> Problem:
         """Return the problem as a solver sees it: counted, and without its solution."""
         problem = self.problem
         return Problem(
@@ -57,7 +57,7 @@ class Meter:
     def func(self, x: Any) -> float:
         """Return the value at x."""
         if self.finished:
-            raise CutOff
+            raise RunFinished
         self.nfev += 1
         value: Any = self._value(np.array(x, float))  # a copy: it may be written into
         if not isinstance(value, float):
