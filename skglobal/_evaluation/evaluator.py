@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from skglobal._evaluation.checkpoint.format import Gradient, Record
 from skglobal._evaluation.dispatch import Dispatcher, Order
-from skglobal._evaluation.history import History
+from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._evaluation.table import PointTable, Rows
@@ -42,6 +42,7 @@ class Evaluator:
         self.monitor = monitor
         self.batch_size = batch_size
         self.history = History(space.n_features)
+        self.log = log_of(self.history)
         self._cashier = cashier
         self._backlog = cashier.backlog
         self._failures = cashier.failures
@@ -74,7 +75,7 @@ class Evaluator:
 
     def has_value_at(self, x: Array) -> bool:
         """Say whether asking for the value at `x` costs nothing."""
-        return not self._noisy and self.history._points.find(x) >= 0
+        return not self._noisy and self.history._log.points.find(x) >= 0
 
     def has_gradient_at(self, x: Array) -> bool:
         """Say whether asking for the gradient at `x` costs nothing."""
@@ -85,7 +86,7 @@ class Evaluator:
         if not self._cashier.is_direct:
             return self.values([x], [phase])[0]
         history = self.history
-        if not self._noisy and (row := history._points.find(x)) >= 0:
+        if not self._noisy and (row := history._log.points.find(x)) >= 0:
             self.note_idle()
             return history._values[row]
         self._buy_one(x, phase)
@@ -104,7 +105,7 @@ class Evaluator:
                 self.note_idle(len(orders))
             rows = self._buy(unpaid, self.has_value_at)
             if len(rows) < len(orders):
-                rows = [history._points.find(x) for x, _ in orders]
+                rows = [history._log.points.find(x) for x, _ in orders]
         return [history._values[row] for row in rows]
 
     def gradients(self, points: Points, phases: Sequence[str]) -> list[Array]:
@@ -152,7 +153,7 @@ class Evaluator:
         history, values = self.history, []
         first = n_evals = len(history)
         for x, phase in zip(points, phases, strict=True):
-            if self._noisy or (row := history._points.find(x)) < 0:
+            if self._noisy or (row := history._log.points.find(x)) < 0:
                 self._buy_one(x, phase)
                 row, n_evals = n_evals, n_evals + 1
             values.append(history._values[row])
@@ -206,7 +207,7 @@ class Evaluator:
         if record.error is not None:
             self._failures.check("func", len(self.history))
         if self._only_shows:
-            self.monitor.observe(self.history)
+            self.monitor.observe(self.log)
 
     def _record(self, record: Record) -> None:
         x, value, phase, gradient, error, violation = record
@@ -227,7 +228,7 @@ class Evaluator:
 
     def _observe(self) -> None:
         if self.monitor.is_watching:
-            self.monitor.observe(self.history)
+            self.monitor.observe(self.log)
         if len(self.history) >= self._n_points:
             raise Stop(Status.EXHAUSTED, "Every possible point has been evaluated.")
 

@@ -1,6 +1,5 @@
-"""The record of every evaluation."""
+"""The record of every evaluation, as the user sees it."""
 
-from array import array
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._evaluation.checkpoint.format import read
-from skglobal._evaluation.table import PointTable
+from skglobal._evaluation.log import EvaluationLog
 from skglobal._typing import Array
 
 if TYPE_CHECKING:
@@ -45,14 +44,7 @@ class History:
     """
 
     def __init__(self, n_features: int) -> None:
-        self._points = PointTable(n_features)
-        self._values = array("d")
-        self._violations = array("d")
-        self._phases = array("H")
-        self._phase_codes: dict[str, int] = {}
-        self.errors: dict[int, str] = {}
-        self._best = -1
-        self._best_rank = (inf, inf)
+        self._log = EvaluationLog(n_features)
 
     @classmethod
     def from_checkpoint(cls, path: str | PathLike[str]) -> Self:
@@ -84,11 +76,11 @@ class History:
         history = cls(len(contents.problem["bounds"]))
         for segment in contents.segments:
             for r in segment.in_order():
-                history._append(r.x, r.fun, r.phase, r.maxcv, r.error)
+                history._log.append(r.x, r.fun, r.phase, r.maxcv, r.error)
         return history
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self._log.values)
 
     def __repr__(self) -> str:
         return f"<History of {len(self)} evaluations>"
@@ -100,42 +92,30 @@ class History:
             and np.array_equal(self.fun, other.fun, equal_nan=True)
         )
 
-    def _append(
-        self,
-        x: Array,
-        value: float,
-        phase: str,
-        violation: float = 0.0,
-        error: str | None = None,
-    ) -> None:
-        """Record an evaluation. Only the package writes a history."""
-        codes = self._phase_codes
-        if error is not None:
-            self.errors[len(self)] = error
-        self._points.append(x)
-        self._phases.append(codes.setdefault(phase, len(codes)))
-        self._violations.append(violation)
-        self._values.append(value)
-        if -inf < value < inf:
-            rank = (violation if violation > FEASIBLE else 0.0, value)
-            if rank < self._best_rank:
-                self._best, self._best_rank = len(self._values) - 1, rank
-        elif self._best < 0:
-            self._best = 0
+    # These serve the callers that have yet to move to `log_of`.
+    _append = property(lambda self: self._log.append)
+    _values = property(lambda self: self._log.values)
+    _violations = property(lambda self: self._log.violations)
+    _phases = property(lambda self: self._log._phases)
+    _phase_codes = property(lambda self: self._log._phase_codes)
+    _best = property(lambda self: self._log.best_row)
+    _best_rank = property(lambda self: self._log._best_rank)
 
     @property
     def x(self) -> Array:
-        points = self._points.rows.array[: len(self)]
-        points.flags.writeable = False
-        return points
+        return self._log.x
 
     @property
     def fun(self) -> Array:
-        return np.array(self._values)
+        return np.array(self._log.values)
 
     @property
     def maxcv(self) -> Array:
-        return np.array(self._violations[: len(self)], dtype=float)
+        return np.array(self._log.violations[: len(self)], dtype=float)
+
+    @property
+    def errors(self) -> dict[int, str]:
+        return self._log.errors
 
     @property
     def best_fun(self) -> Array:
@@ -145,8 +125,7 @@ class History:
 
     @property
     def phase(self) -> Array:
-        names = np.array(list(self._phase_codes), dtype=str)
-        return names[np.array(self._phases[: len(self)], dtype=int)]
+        return np.array(self._log.phases(), dtype=str)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a table with a row for each evaluation. Needs pandas.
@@ -168,3 +147,8 @@ class History:
         if self.maxcv.any():
             columns["maxcv"] = self.maxcv
         return pd.DataFrame(columns)
+
+
+def log_of(history: History) -> EvaluationLog:
+    """Return the log behind a history, for the package's own use."""
+    return history._log

@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 from tqdm import TqdmWarning
 
 from skglobal._checks import check_count, check_number
-from skglobal._evaluation.history import History
+from skglobal._evaluation.log import EvaluationLog
 from skglobal._evaluation.stop import Status, Stop
 
 
@@ -48,28 +48,24 @@ class Monitor:
         if self._bar is not None:
             self._bar.close()
 
-    def observe(self, history: History) -> None:
+    def observe(self, log: EvaluationLog) -> None:
         """Report the latest evaluations."""
-        violation, best_fun = history._best_rank
+        best_fun = log.best_fun
         if self._bar is not None:
-            if not violation:
+            if best_fun < math.inf:
                 self._bar.set_postfix_str(f"best={best_fun:.8g}", refresh=False)
-            self._bar.update(len(history) - self._bar.n)
-        asked_to_stop = self._callback is not None and self._call_back(history)
-        if best_fun <= self._target and not violation:
+            self._bar.update(len(log) - self._bar.n)
+        asked_to_stop = self._callback is not None and self._call_back(log)
+        if best_fun <= self._target:
             raise Stop(Status.TARGET, f"Reached target={self._target:g}.")
         if asked_to_stop:
             raise Stop(Status.CALLBACK, "The callback asked to stop.")
 
-    def _call_back(self, history: History) -> bool:
+    def _call_back(self, log: EvaluationLog) -> bool:
         assert self._callback is not None
-        best = history._best
+        x, fun, violation = log.best()
         state = OptimizeResult(
-            x=history.x[best].copy(),
-            fun=history._values[best],
-            maxcv=history._violations[best],
-            nfev=len(history),
-            nit=self.n_iter,
+            x=x, fun=fun, maxcv=violation, nfev=len(log), nit=self.n_iter
         )
         try:
             answer = self._callback(state)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skglobal import History
+from skglobal._evaluation.history import log_of
 from skglobal._evaluation.table import PointTable
 from skglobal._problem.space import Space
 from tests.helpers import Spy, with_run
@@ -81,10 +82,10 @@ def test_the_unit_box_maps_there_and_back(problem, u):
 def test_the_best_is_the_least_finite_value(values):
     history = History(1)
     for i, value in enumerate(values):
-        history._append(np.array([float(i)]), value, "test")
+        log_of(history).append(np.array([float(i)]), value, "test")
     least = min(filter(np.isfinite, values), default=np.inf)
     assert history.best_fun[-1] == least
-    assert least == np.inf or values[history._best] == least
+    assert least == np.inf or values[log_of(history).best_row] == least
 
 
 @seeded
