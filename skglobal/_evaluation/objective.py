@@ -41,7 +41,12 @@ class Objective:
     has_gradient : bool
         Whether `gradient` may be called.
     region : Region or None
-        The constraints, if there are any.
+        The constraints, for the local solvers and models that follow them.
+    is_constrained : bool
+        Whether there are constraints besides the bounds.
+    is_box : bool
+        Whether every point of the unit box is evaluated where it is: there are
+        neither constraints nor integers.
     starts : ndarray of shape (k, dim)
         Points to start from, already evaluated, best first; k may be 0.
     start_values : ndarray of shape (k,)
@@ -55,6 +60,8 @@ class Objective:
     ) -> None:
         self.space = space
         self.region = region
+        self.is_constrained = region is not None
+        self.is_box = region is None and not space.integer.any()
         self.dim = space.dim
         self.batch_size = evaluator.batch_size
         self.has_gradient = evaluator.function.has_gradient
@@ -118,6 +125,14 @@ class Objective:
             return u
         repaired = [self.region.repair(row) for row in np.atleast_2d(u)]
         return np.array(repaired).reshape(u.shape)
+
+    def is_feasible(self, u: Array) -> bool:
+        """Say whether a point meets the constraints, at no cost."""
+        return self.region is None or self.region.is_feasible(u)
+
+    def restore(self, u: Array) -> Array:
+        """Move only the continuous variables, as near to feasible as they get."""
+        return u if self.region is None else self.region.restore(u)
 
     def gradient(self, u: Array) -> Array:
         """Return the user's gradient at a point, with 0 where it is undefined."""

@@ -6,7 +6,6 @@ which does the same at any scale of the objective.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,17 +13,8 @@ import numpy as np
 from skglobal._evaluation.objective import Objective
 from skglobal._local.gradient import GradientEstimator, round_off
 from skglobal._local.line_search import line_search
+from skglobal._local.termination import Iterate, StopTest
 from skglobal._typing import Array
-
-
-class Iterate(NamedTuple):
-    """Where a descent is, and where its model puts the minimum."""
-
-    x: Array
-    fun: float
-    predicted_x: Array
-    predicted_fun: float  # -inf while there is no model
-    inverse_hessian: Array | None = None
 
 
 class LocalResult(NamedTuple):
@@ -34,9 +24,6 @@ class LocalResult(NamedTuple):
     fun: float
     converged: bool
     noise: float = 0.0  # in the objective's values, if any showed
-
-
-StopTest = Callable[[Iterate], bool]
 
 
 class LocalSolver(Protocol):
