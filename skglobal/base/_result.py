@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._evaluation.history import History
+from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.objective import HUGE
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._local.archive import MinimaArchive
@@ -29,9 +29,7 @@ def build_result(
     """Return the result, and the rows of `minima` that it lists."""
     x, fun, violation = np.full(space.n_features, np.nan), math.nan, math.inf
     if len(history):
-        best = history._best
-        x, fun = history.x[best].copy(), history._values[best]
-        violation = history._violations[best]
+        x, fun, violation = log_of(history).best()
     status, message = _status_and_message(stop, fun, violation)
 
     rows = minima.ranked(fun)
