@@ -7,8 +7,8 @@ import numpy as np
 from skglobal._auto._arm import Arm
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import StepControl
-from skglobal._population.cmaes import CMAES, default_population
-from skglobal._population.screening import Screen
+from skglobal._population.cmaes import default_population
+from skglobal._population.cmaes_search import CMAESSearch
 from skglobal._typing import Array
 
 _SHARE, _TREND_SHARE = 0.7, 4.0
@@ -30,7 +30,7 @@ class CMAESArm(Arm):
     sees_past_ripples = True
     screens = True  # the ablation turns this off
 
-    _strategy: CMAES
+    _strategy: CMAESSearch
     _next_look: float  # the reach at which to try a hand-over
     _is_running = _sees_trend = False
     _n_runs = 0
@@ -47,18 +47,14 @@ class CMAESArm(Arm):
         if not self._is_running:
             self._restart()
         strategy = self._strategy
-        if self.screens:
-            points, values = self._screen.advance()
-        else:
-            points = strategy.ask()
-            strategy.tell(values := self.objective(points))
+        points, values = strategy.step()
         self._look_for_trend(values)
         lag = strategy.best_fun - self.objective.best_fun
-        if strategy.is_spent() or lag > _PATIENCE * strategy.variation:
+        if strategy.should_stop() or lag > _PATIENCE * strategy.value_range:
             self.descents.note(Descent(strategy.best_x, strategy.best_fun), self.phase)
             self._is_running = False
-        elif strategy.reach < self._next_look:
-            self._next_look = strategy.reach / 4
+        elif strategy.max_std < self._next_look:
+            self._next_look = strategy.max_std / 4
             self._is_running = not self._hand_over(points, values)
 
     def _restart(self) -> None:
@@ -69,16 +65,21 @@ class CMAESArm(Arm):
         population = max(int(min(wanted, affordable)), _LEAST_POPULATION * usual)
         if self._sees_trend and (self._n_runs % 2 or affordable < wanted / 2):
             # Learning the shape is most of a run's cost, so go on from the last one's.
-            shape = self._strategy.shape + 1e-3 * np.eye(dim)
+            shape = self._strategy.unit_covariance + 1e-3 * np.eye(dim)
             mean = self.objective.best_x
             sigma = 10 ** self.rng.uniform(*_NARROW_DECADES)
         else:
             mean, sigma, shape = self.rng.uniform(0.3, 0.7, dim), _SIGMA, None
-        self._strategy = CMAES(
-            mean, sigma, self.rng, population=population, covariance=shape
+        self._strategy = CMAESSearch(
+            self.objective,
+            mean,
+            sigma,
+            self.rng,
+            population=population,
+            covariance=shape,
+            use_model=self.screens,
         )
-        self._screen = Screen(self.objective, self._strategy)
-        self._next_look = min(_HAND_OVER, self._strategy.reach / 4)
+        self._next_look = min(_HAND_OVER, self._strategy.max_std / 4)
         self._is_running = True
         self._n_runs += 1
 
@@ -87,7 +88,7 @@ class CMAESArm(Arm):
         strategy = self._strategy
         if strategy.generation == 1:
             self._first_best = strategy.best_fun
-        elif not self._sees_trend and strategy.reach > _WIDE:
+        elif not self._sees_trend and strategy.max_std > _WIDE:
             self._sees_trend = bool(
                 strategy.best_fun < self.descents.lowest_from_afar
                 and 2 * np.sum(values < self._first_best) > np.sum(values < math.inf)
@@ -98,7 +99,7 @@ class CMAESArm(Arm):
         x, fx, reach = (
             self._strategy.best_x,
             self._strategy.best_fun,
-            self._strategy.reach,
+            self._strategy.max_std,
         )
         others = np.flatnonzero((fx < values) & (values < math.inf))[:8]
         is_convex = len(others) >= 2 and all(

@@ -1,6 +1,7 @@
 """The covariance matrix adaptation evolution strategy, with active updates.
 
-The names and the default constants are those customary for Hansen's method.
+The names and the constants are those of Hansen, "The CMA Evolution Strategy: A
+Tutorial".
 """
 
 import math
@@ -11,8 +12,8 @@ import numpy as np
 from skglobal._blas import principal_axes
 from skglobal._typing import Array
 
-_MARGIN = 0.02  # of the box, in which samples are bent back smoothly
-_MAX_CONDITION = 1e14
+_MARGIN = 0.02  # the width of the layer at a bound in which `_to_box` is quadratic
+_MAX_CONDITION = 1e14  # of the covariance; the tutorial's ConditionCov
 
 
 def default_population(dim: int) -> int:
@@ -23,7 +24,7 @@ def default_population(dim: int) -> int:
 class CMAES:
     """One run of CMA-ES in the unit box. It never calls the objective.
 
-    Alternate `ask` and `tell` until `is_spent`. `covariance` gives the first
+    Alternate `ask` and `tell` until `should_stop`. `covariance` gives the first
     shape of the distribution, which `sigma` scales.
 
     Attributes
@@ -49,7 +50,7 @@ class CMAES:
         self.generation = 0
         self.best_x, self.best_fun = mean, math.inf
         self._rng = rng
-        self._mean = _unbend(mean)
+        self._mean = _from_box(mean)
         self._covariance = np.eye(n) if covariance is None else covariance.copy()
         self._path_c, self._path_sigma = np.zeros(n), np.zeros(n)
         self._set_constants()
@@ -86,15 +87,15 @@ class CMAES:
     @property
     def mean(self) -> Array:
         """The centre of the distribution, in the box."""
-        return _bend(self._mean)
+        return _to_box(self._mean)
 
     @property
-    def reach(self) -> float:
+    def max_std(self) -> float:
         """The standard deviation along the longest axis."""
         return self.sigma * float(self._scales[-1])
 
     @property
-    def shape(self) -> Array:
+    def unit_covariance(self) -> Array:
         """The covariance, scaled so that its longest axis has length 1."""
         return (self._axes * (self._scales / self._scales[-1]) ** 2) @ self._axes.T
 
@@ -108,12 +109,13 @@ class CMAES:
         z = self._rng.standard_normal((self.population, self.dim))
         if guess is not None:
             z[0] = (
-                (_unbend(guess) - self._mean) @ self._axes / self._scales / self.sigma
+                (_from_box(guess) - self._mean) @ self._axes / self._scales / self.sigma
             )
+            # Hansen, "Injecting External Solutions Into CMA-ES", limits its length.
             longest = math.sqrt(self.dim) + 2 * self.dim / (self.dim + 2)
             z[0] *= min(1.0, longest / (math.hypot(*z[0]) or 1.0))
         self._z, self._y = z, (z * self._scales) @ self._axes.T
-        self._points = _bend(self._mean + self.sigma * self._y)
+        self._points = _to_box(self._mean + self.sigma * self._y)
         return self._points
 
     def tell(self, values: Array, ranking: Array | None = None) -> None:
@@ -122,7 +124,7 @@ class CMAES:
         With a ranking, a member that was not evaluated has the value ``inf``.
         """
         order = np.argsort(values if ranking is None else ranking, kind="stable")
-        self._watch(values)
+        self._record(values)
         self.generation += 1
         z, y = self._z[order], self._y[order]
         parents = self._weights[: self._mu]
@@ -130,31 +132,31 @@ class CMAES:
         self._mean = self._mean + self.sigma * step
 
         c = self._c_sigma
-        pull = math.sqrt(c * (2 - c) * self._mu_eff)
+        gain = math.sqrt(c * (2 - c) * self._mu_eff)
         white_step = self._axes @ (parents @ z[: self._mu])
-        self._path_sigma = (1 - c) * self._path_sigma + pull * white_step
+        self._path_sigma = (1 - c) * self._path_sigma + gain * white_step
         length = math.sqrt(self._path_sigma @ self._path_sigma) / self._expected_norm
-        settled = math.sqrt(1 - (1 - c) ** (2 * self.generation))
-        is_steady = length / settled < 1.4 + 2 / (self.dim + 1)
-        self._adapt_covariance(z, y, step, is_steady)
+        start_up = math.sqrt(1 - (1 - c) ** (2 * self.generation))
+        h_sigma = length / start_up < 1.4 + 2 / (self.dim + 1)
+        self._adapt_covariance(z, y, step, h_sigma)
         self.sigma *= math.exp(min(1.0, c / self._damping * (length - 1)))
         self.sigma = min(self.sigma, 1 / self._scales[-1])  # no wider than the box
 
-    def _adapt_covariance(self, z: Array, y: Array, step: Array, steady: bool) -> None:
+    def _adapt_covariance(self, z: Array, y: Array, step: Array, h_sigma: bool) -> None:
         c_c, c_1, c_mu = self._c_c, self._c_1, self._c_mu
-        pull = math.sqrt(c_c * (2 - c_c) * self._mu_eff) if steady else 0.0
-        self._path_c = path = (1 - c_c) * self._path_c + pull * step
+        gain = math.sqrt(c_c * (2 - c_c) * self._mu_eff) if h_sigma else 0.0
+        self._path_c = path = (1 - c_c) * self._path_c + gain * step
         weights, bad = self._weights.copy(), z[self._mu :]
         weights[self._mu :] *= self.dim / (np.einsum("ij,ij->i", bad, bad) + 1e-30)
         kept = 1 - c_1 - c_mu * self._weights.sum()
-        if not steady:
+        if not h_sigma:
             kept += c_1 * c_c * (2 - c_c)
         self._covariance *= kept
         self._covariance += (c_1 * path)[:, None] * path + (y.T * (c_mu * weights)) @ y
         if self.generation % self._decompose_every == 0:
             self._decompose()
 
-    def _watch(self, values: Array) -> None:
+    def _record(self, values: Array) -> None:
         best = int(values.argmin())
         lowest = float(values[best])
         if lowest < self.best_fun:
@@ -164,25 +166,30 @@ class CMAES:
         self._spread = float(finite.max()) - lowest if len(finite) else math.inf
 
     @property
-    def variation(self) -> float:
-        """How much the values of the last generations differ; inf at first."""
+    def value_range(self) -> float:
+        """How much the recent values differ; ``inf`` in the first generations.
+
+        It covers the best of each recent generation, and all of the last one.
+        """
         bests = self._bests
         if len(bests) < 5 or max(bests) == math.inf:
             return math.inf
         return max(max(bests) - min(bests), self._spread)
 
-    def is_spent(self, tolerance: float = 1e-12) -> bool:
+    def should_stop(self, tolerance: float = 1e-12) -> bool:
         """Say whether the run has shrunk to `tolerance`, or can learn no more."""
         lowest = min(self._bests, default=math.inf)
         return (
-            self.reach < tolerance
+            self.max_std < tolerance
             or (lowest == math.inf and len(self._bests) == self._bests.maxlen)
-            or (lowest < math.inf and self.variation <= 1e-14 * abs(lowest))
+            or (lowest < math.inf and self.value_range <= 1e-14 * abs(lowest))
             or self._scales[-1] ** 2 >= 0.99 * _MAX_CONDITION * self._scales[0] ** 2
         )
 
+    reach, variation, is_spent = max_std, value_range, should_stop
 
-def _bend(z: Array) -> Array:
+
+def _to_box(z: Array) -> Array:
     """Map all space onto the box, so that a minimum on a bound becomes a smooth one."""
     if z.min() >= _MARGIN and z.max() <= 1 - _MARGIN:
         return z
@@ -193,7 +200,7 @@ def _bend(z: Array) -> Array:
     return np.where(z < _MARGIN, near_lower, np.where(z > 1 - _MARGIN, near_upper, z))
 
 
-def _unbend(x: Array) -> Array:
+def _from_box(x: Array) -> Array:
     x = np.clip(x, 0.0, 1.0)
     near_lower = 2 * np.sqrt(_MARGIN * x) - _MARGIN
     near_upper = 1 + _MARGIN - 2 * np.sqrt(_MARGIN * (1 - x))

@@ -1,4 +1,10 @@
-"""A quadratic fitted to the latest points of an evolution strategy."""
+"""A quadratic fitted to the latest points of an evolution strategy.
+
+It follows Hansen, "A Global Surrogate Assisted CMA-ES". It needs more points than
+it has coefficients, and is cheap enough to refit in every generation. The surrogate
+search's local model is a Gaussian process instead: that works from fewer points and
+gives its uncertainty, but takes milliseconds.
+"""
 
 from functools import cache
 
@@ -9,7 +15,7 @@ from skglobal._blas import one_blas_thread
 from skglobal._typing import Array
 
 _MAX_FULL = 22  # variables; beyond that a fit has too many terms, and is diagonal
-_BEST_WEIGHT = 20.0  # of the lowest point, against 1 for the highest
+_BEST_WEIGHT = 20.0  # of the lowest point, against 1 for the highest, as in Hansen
 
 
 @cache
@@ -23,7 +29,7 @@ def n_terms(dim: int, *, full: bool = True) -> int:
     return 1 + dim + len(_pairs(dim, full and dim <= _MAX_FULL)[0])
 
 
-class Quadratic:
+class QuadraticModel:
     """A weighted least-squares fit, in the coordinates ``(x - centre) @ whitening``.
 
     It ranks points; its values have an arbitrary scale.
@@ -69,7 +75,7 @@ class Quadratic:
         return np.hstack([np.ones((len(z), 1)), z, z[:, rows] * z[:, columns]])
 
 
-def rank_agreement(predicted: Array, true: Array) -> float:
+def kendall_tau(predicted: Array, true: Array) -> float:
     """Return Kendall's tau over the pairs whose true values differ."""
     order = np.sign(true[:, None] - true)
     agreement = np.sign(predicted[:, None] - predicted) * order

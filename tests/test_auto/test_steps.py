@@ -1,40 +1,10 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from skglobal._auto._descents import Descents
 from skglobal._auto._lines import LineSearchArm
 from skglobal._local.quasi_newton import SHORT_STEPS
-from skglobal._population.cmaes import CMAES
-from skglobal._population.quadratic import Quadratic, rank_agreement
-from skglobal._population.screening import Screen
 from tests.helpers import BOX, bowl, ripples, with_run
-
-
-def test_a_quadratic_is_recovered_in_any_frame():
-    rng = np.random.default_rng(0)
-    points, mix = rng.random((30, 3)), rng.normal(size=(3, 3))
-    values = np.sum(((points - 0.4) @ mix) ** 2, axis=1)
-    model = Quadratic(points, values, np.zeros(3), rng.normal(size=(3, 3)))
-    assert_allclose(model.minimum(), 0.4, atol=1e-3)
-    assert rank_agreement(model(points), values) == 1
-    assert Quadratic(points, -values, np.zeros(3), np.eye(3)).minimum() is None
-
-
-@pytest.mark.parametrize(
-    ("is_noise", "least", "most"), [(False, 0.2, 0.4), (True, 0.95, 1)]
-)
-def test_offspring_are_skipped_only_while_the_model_holds(is_noise, least, most):
-    def step(run):
-        screen = Screen(
-            run.objective, CMAES(np.full(2, 0.5), 0.1, run.rng, population=20)
-        )
-        for _ in range(12):
-            screen.advance()
-
-    rng = np.random.default_rng(0)
-    _, opt = with_run(step, lambda x: rng.random() if is_noise else bowl(x), BOX)
-    assert least <= opt.n_evals_ / 240 <= most
 
 
 def test_a_descent_that_cannot_catch_up_is_given_up():

@@ -6,7 +6,7 @@ from skglobal._population.cmaes import CMAES
 
 def solve(func, dim):
     strategy = CMAES(np.full(dim, 0.5), 0.2, np.random.default_rng(0))
-    while not strategy.is_spent() and strategy.generation < 1000:
+    while not strategy.should_stop() and strategy.generation < 1000:
         points = strategy.ask()
         assert ((points >= 0) & (points <= 1)).all()
         strategy.tell(np.array([func(x) for x in points]))
@@ -19,7 +19,7 @@ def test_it_learns_the_shape_of_a_turned_ellipsoid():
     strategy = solve(lambda x: (x - 0.3) @ hessian @ (x - 0.3), 5)
     assert_allclose(strategy.best_x, 0.3, atol=1e-9)
     assert strategy.generation < 500
-    left = np.linalg.eigvals(strategy.shape @ hessian).real
+    left = np.linalg.eigvals(strategy.unit_covariance @ hessian).real
     assert left.max() / left.min() < 20
 
 
@@ -27,7 +27,7 @@ def test_it_reaches_a_corner():
     assert_allclose(solve(lambda x: x[0] - x[1], 2).best_x, [0, 1], atol=1e-10)
 
 
-def test_it_is_soon_spent_where_there_is_nothing_to_learn():
+def test_it_soon_stops_where_there_is_nothing_to_learn():
     assert solve(lambda x: 3.0, 2).generation < 30
     assert solve(lambda x: np.inf, 2).generation < 30
 

@@ -1,0 +1,107 @@
+"""CMA-ES on an objective, optionally assisted by a quadratic model.
+
+The model follows Hansen, "A Global Surrogate Assisted CMA-ES" (lq-CMA-ES): while it
+ranks recent points well, only the offspring that it ranks best are evaluated.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from skglobal._evaluation.objective import Objective
+from skglobal._population.cmaes import CMAES, default_population
+from skglobal._population.quadratic import QuadraticModel, kendall_tau, n_terms
+from skglobal._typing import Array
+
+_MIN_TAU = 0.8  # the rank correlation at which the model is used; Hansen has 0.85
+_TAU_POINTS = 15, 40  # the least and the most points on which it is measured
+# Hansen evaluates a few offspring at a time and refits. One fixed share of them needs
+# only one fit a generation.
+_EVALUATED_SHARE = 0.25
+_MAX_PAUSE = 16  # generations without a fit after repeated failures, to save time
+
+
+class CMAESSearch(CMAES):
+    """A run of CMA-ES that evaluates its own generations.
+
+    The population is rounded up to whole batches. With `use_model`, a quadratic
+    model saves evaluations wherever it fits.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        mean: Array,
+        sigma: float,
+        rng: np.random.Generator,
+        *,
+        population: int | None = None,
+        covariance: Array | None = None,
+        use_model: bool = False,
+    ) -> None:
+        wanted = population or default_population(objective.dim)
+        size = math.ceil(wanted / objective.batch_size) * objective.batch_size
+        super().__init__(mean, sigma, rng, population=size, covariance=covariance)
+        self._objective = objective
+        self._use_model = use_model
+        self._model: QuadraticModel | None = None
+        self._model_points = np.empty((0, objective.dim))
+        self._model_values = np.empty(0)
+        self._n_failures = self._pause = 0
+
+    def step(
+        self, rank: Callable[[Array, Array], Array] | None = None
+    ) -> tuple[Array, Array]:
+        """Advance by a generation; return where it was evaluated, and its values.
+
+        Offspring that the model left out have the value ``inf``. Without a model,
+        ``rank(points, values)`` may give other values to select by.
+        """
+        if self._use_model:
+            return self._step_with_model()
+        points, values = self._objective.sample(self.ask())
+        self.tell(values, None if rank is None else rank(points, values))
+        return points, values
+
+    def _step_with_model(self) -> tuple[Array, Array]:
+        model = self._model
+        points = self.ask(None if model is None else model.minimum())
+        rest = np.arange(len(points))
+        values = np.full(len(points), np.inf)
+        if model is not None:
+            n = max(int(_EVALUATED_SHARE * len(points)), 2, self._objective.batch_size)
+            first, rest = np.split(np.argsort(model(points), kind="stable"), [n])
+            values[first] = self._evaluate(points[first])
+            if len(rest) and (model := self._refit()) is not None:
+                self.tell(values, ranking=model(points))
+                return points, values
+        values[rest] = self._evaluate(points[rest])
+        if len(rest) in (0, len(points)):
+            self._refit()
+        self.tell(values)
+        return points, values
+
+    def _evaluate(self, points: Array) -> Array:
+        values = self._objective(points)
+        finite = values < np.inf
+        kept = max(2 * n_terms(self.dim), self.population)
+        self._model_points = np.vstack([self._model_points, points[finite]])[-kept:]
+        self._model_values = np.append(self._model_values, values[finite])[-kept:]
+        return values
+
+    def _refit(self) -> QuadraticModel | None:
+        """Fit a model, and keep it only if it ranks the latest points well."""
+        self._model = None
+        self._pause -= 1
+        points, values = self._model_points, self._model_values
+        if self._pause > 0 or len(values) < 1.5 * n_terms(self.dim, full=False):
+            return None
+        model = QuadraticModel(points, values, self.mean, self.whitening)
+        n = int(np.clip(self.population // 2, *_TAU_POINTS))
+        if kendall_tau(model(points[-n:]), values[-n:]) >= _MIN_TAU:
+            self._model, self._n_failures = model, 0
+        else:
+            self._n_failures += 1
+            self._pause = min(self._n_failures // 2, _MAX_PAUSE)
+        return self._model

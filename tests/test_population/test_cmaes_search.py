@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skglobal._population.cmaes_search import CMAESSearch
+from skglobal._population.quadratic import QuadraticModel, kendall_tau
+from tests.helpers import BOX, bowl, with_run
+
+
+def test_a_quadratic_is_recovered_in_any_frame():
+    rng = np.random.default_rng(0)
+    points, mix = rng.random((30, 3)), rng.normal(size=(3, 3))
+    values = np.sum(((points - 0.4) @ mix) ** 2, axis=1)
+    model = QuadraticModel(points, values, np.zeros(3), rng.normal(size=(3, 3)))
+    assert_allclose(model.minimum(), 0.4, atol=1e-3)
+    assert kendall_tau(model(points), values) == 1
+    assert QuadraticModel(points, -values, np.zeros(3), np.eye(3)).minimum() is None
+
+
+@pytest.mark.parametrize(
+    ("is_noise", "least", "most"), [(False, 0.2, 0.4), (True, 0.95, 1)]
+)
+def test_offspring_are_skipped_only_while_the_model_holds(is_noise, least, most):
+    def step(run):
+        search = CMAESSearch(
+            run.objective, np.full(2, 0.5), 0.1, run.rng, population=20, use_model=True
+        )
+        for _ in range(12):
+            search.step()
+
+    rng = np.random.default_rng(0)
+    _, opt = with_run(step, lambda x: rng.random() if is_noise else bowl(x), BOX)
+    assert least <= opt.n_evals_ / 240 <= most
+
+
+def test_selection_follows_the_given_ranking():
+    def step(run):
+        search = CMAESSearch(run.objective, np.full(2, 0.5), 0.1, run.rng)
+        for _ in range(60):
+            search.step(rank=lambda points, _: np.square(points - 0.1).sum(axis=1))
+        return search.mean
+
+    assert_allclose(with_run(step, bowl, BOX)[0], 0.1, atol=1e-3)
