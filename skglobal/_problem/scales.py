@@ -10,13 +10,13 @@ from skglobal._typing import Array
 _OPEN_REACH = 1e9
 # With this stretch, half of the samples fall within about twice the size of x0.
 _OPEN_STRETCH = 1.5
-# A start below this tells of small units; a larger one may just be a round guess.
+# A start below this suggests small units; a larger one may just be a round guess.
 _SMALL_UNITS = 1e-3
 
 
 @dataclass
 class LogScale:
-    """Every decade gets the same room."""
+    """The logarithm, on which every decade is equally long."""
 
     columns: Array
 
@@ -28,7 +28,7 @@ class LogScale:
         """Map the even scale to the user's units."""
         return np.exp(t)
 
-    def slope(self, t: Array) -> Array:
+    def derivative(self, t: Array) -> Array:
         """Return the derivative of `inverse`."""
         return np.exp(t)
 
@@ -57,7 +57,7 @@ class OpenScale:
         """Map the even scale to the user's units."""
         return self._centre + self._size * np.sinh(_OPEN_STRETCH * np.tan(t))
 
-    def slope(self, t: Array) -> Array:
+    def derivative(self, t: Array) -> Array:
         """Return the derivative of `inverse`."""
         growth = np.cosh(_OPEN_STRETCH * np.tan(t))
         return self._size * growth * _OPEN_STRETCH / np.cos(t) ** 2

@@ -13,8 +13,8 @@ from skglobal._typing import Array
 class Space:
     """The variables: their bounds, scales and types.
 
-    Fixed variables have no axis in the unit box. An integer owns the stretch of
-    its axis that rounds to it.
+    Fixed variables have no axis in the unit box. Each integer takes the part of its
+    axis that rounds to it.
 
     Attributes
     ----------
@@ -94,26 +94,26 @@ class Space:
             starts = self.x0[:, self.free[is_open]]
             self._scales.append(OpenScale(np.flatnonzero(is_open), starts))
         self.linear = ~(is_log | is_open)
-        self._origin = self._straighten(self._low - 0.5 * self.integer)
-        end = self._straighten(self._high + 0.5 * self.integer)
+        self._origin = self._to_even_scale(self._low - 0.5 * self.integer)
+        end = self._to_even_scale(self._high + 0.5 * self.integer)
         self.width = end - self._origin
         # Rounding must not keep u = 1 short of the upper bound.
         short = self._origin + self.width < end
         self.width[short] = np.nextafter(self.width[short], np.inf)
         self.resolution = np.spacing(np.maximum(-self._origin, end)) / self.width
         if self._scales:
-            open_ends = self._bend(np.array([self._origin, end]))
+            open_ends = self._from_even_scale(np.array([self._origin, end]))
             self._low = np.where(np.isinf(self._low), open_ends[0].round(), self._low)
             self._high = np.where(
                 np.isinf(self._high), open_ends[1].round(), self._high
             )
 
-    def _straighten(self, x: Array) -> Array:
+    def _to_even_scale(self, x: Array) -> Array:
         for scale in self._scales:
             x[..., scale.columns] = scale.forward(x[..., scale.columns])
         return x
 
-    def _bend(self, t: Array) -> Array:
+    def _from_even_scale(self, t: Array) -> Array:
         for scale in self._scales:
             t[..., scale.columns] = scale.inverse(t[..., scale.columns])
         return t
@@ -123,7 +123,7 @@ class Space:
         x = u * self.width
         x += self._origin
         if self._scales:
-            x = self._bend(x)
+            x = self._from_even_scale(x)
             x = np.where(u <= 0, self._low, np.where(u >= 1, self._high, x))
         if self._has_integers:
             x[..., self.integer] = np.rint(x[..., self.integer]) + 0.0  # never -0.0
@@ -139,7 +139,7 @@ class Space:
         """Map a point or rows of the user's to the unit box."""
         x = x[..., self.free]
         on_top = (x >= self._high) & ~self.integer
-        u = (self._straighten(x) - self._origin) / self.width
+        u = (self._to_even_scale(x) - self._origin) / self.width
         return np.where(on_top, 1.0, np.clip(u, 0.0, 1.0))
 
     def at_open_end(self, x: Array) -> Array:
@@ -171,11 +171,11 @@ class Space:
 
     def gradient_to_unit(self, u: Array, gradient: Array) -> Array:
         """Apply the chain rule to a gradient, or to the rows of a Jacobian."""
-        slope = self.width
+        derivative = self.width
         if self._scales:
-            t, slope = self._origin + u * self.width, slope.copy()
+            t, derivative = self._origin + u * self.width, derivative.copy()
             for scale in self._scales:
-                slope[scale.columns] *= scale.slope(t[scale.columns])
+                derivative[scale.columns] *= scale.derivative(t[scale.columns])
         if self.dim < self.n_features:
             gradient = gradient[..., self.free]
-        return gradient * slope
+        return gradient * derivative

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from skglobal._typing import Array
 
-_BLOCK = 16_000  # entries
+_BLOCK = 16_000  # entries of 8 bytes, so that a few blocks fit a level 2 cache
 
 
 def squared_distances(a: Array, b: Array) -> Array:

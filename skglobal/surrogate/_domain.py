@@ -6,7 +6,7 @@ from skglobal._constraints.repair import Region
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 
-_MAX_REPAIRS = 6  # of one step's candidates; a repair costs about as much as a fit
+_MAX_REPAIRS = 6  # in one step, since a repair costs about as much as a fit
 
 
 class Domain:
@@ -31,11 +31,11 @@ class Domain:
         """Note that a point has been proposed or evaluated."""
         self._taken.add(self.space.to_user(point).tobytes())
 
-    def is_free(self, point: Array) -> bool:
+    def is_new(self, point: Array) -> bool:
         """Say whether a point may still be proposed."""
         return self.may_repeat or self.space.to_user(point).tobytes() not in self._taken
 
-    def admit(self, candidates: Array) -> Array:
+    def make_valid(self, candidates: Array) -> Array:
         """Move rows into the box and onto whole integers, and make them feasible.
 
         Under constraints only the first few are kept, so the best should be first.
@@ -47,21 +47,21 @@ class Domain:
         feasible = list(filter(self.region.is_feasible, repaired))
         return np.reshape(feasible, (len(feasible), self.dim))
 
-    def first_free(self, candidates: Array) -> Array | None:
-        """Return the first of these admitted rows that may still be proposed."""
-        return next(filter(self.is_free, candidates), None)
+    def first_new(self, candidates: Array) -> Array | None:
+        """Return the first of these valid rows that may still be proposed."""
+        return next(filter(self.is_new, candidates), None)
 
-    def linearise(self, point: Array, pinned: Array) -> tuple[Array, Array, Array]:
-        """Return the limits on a step that keeps `pinned` axes, for `walled_step`."""
+    def linearise(self, point: Array, fixed: Array) -> tuple[Array, Array, Array]:
+        """Return the linear constraints on a step that leaves `fixed` axes alone."""
         axes = np.eye(self.dim)
-        rows, room = np.vstack([axes, -axes]), np.concatenate([point, 1 - point])
-        equal = np.zeros(len(room), dtype=bool)
+        rows, slack = np.vstack([axes, -axes]), np.concatenate([point, 1 - point])
+        equal = np.zeros(len(slack), dtype=bool)
         if self.region is not None:
-            walls = self.region.linearise(self.space.snap(point), integers=True)
-            rows, room, equal = walls.rows, walls.slack, walls.equal
-        equal = np.append(equal, pinned[pinned])
-        room = np.where(equal, 0, np.append(room, point[pinned]))
-        return np.vstack([rows, axes[pinned]]), room, equal
+            linear = self.region.linearise(self.space.snap(point), integers=True)
+            rows, slack, equal = linear.rows, linear.slack, linear.equal
+        equal = np.append(equal, fixed[fixed])
+        slack = np.where(equal, 0, np.append(slack, point[fixed]))
+        return np.vstack([rows, axes[fixed]]), slack, equal
 
     def integer_steps(self, point: Array) -> Array:
         """Return how far each axis must move to change an integer; 0 if it is none."""

@@ -14,11 +14,12 @@ from skglobal.base._run import Run
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import Settings
 
-_FRUITLESS_STARTS = 3  # this many in a row end a search that has no limit
-_SAME_VALUE = 1e-6  # as a share of the way from the median value to the least
-# Confirming a minimum takes some 15 evaluations for each of dim + 1, and finds
-# nothing new, so it is done only while there are this many left.
-_AMPLE = 50
+_MAX_FAILED_RESTARTS = 3  # this many in a row end a search that has no limit
+# Two values are equal within this share of the way from the median to the least.
+_SAME_VALUE = 1e-6
+# Confirming a minimum takes some 15 (dim + 1) evaluations and finds nothing new, so
+# it is done only while this many times dim + 1 are left.
+_EVALS_TO_CONFIRM = 50
 
 
 class Driver:
@@ -44,7 +45,7 @@ class Driver:
         self._confirmed = math.inf
 
     def search(self) -> str:
-        """Take steps up to the user's limit or, without one, while restarts pay."""
+        """Take steps up to the user's limit or, without one, while restarts help."""
         objective = self._run.objective
         n_ends = 0
         while True:
@@ -52,24 +53,25 @@ class Driver:
             self._confirm_minimum()
             if not objective.limits.set_by_user and n_ends < len(self.proposer.ends):
                 n_ends = len(self.proposer.ends)
-                if self._is_fruitless():
-                    return f"{_FRUITLESS_STARTS} restarts in a row found nothing lower."
+                if self._restarts_have_failed():
+                    n = _MAX_FAILED_RESTARTS
+                    return f"{n} restarts in a row found nothing lower."
 
     def step(self) -> None:
         """Evaluate one batch."""
         objective, proposer = self._run.objective, self.proposer
         objective.limits.check(objective.n_evals)
-        self.catch_up()
+        self.update_proposer()
         points = proposer.ask(int(min(objective.batch_size, objective.remaining)))
         if not len(points):
-            # If nothing is feasible, this gets the gate to say so.
+            # If nothing is feasible, the objective stops with that message.
             objective(np.full(objective.dim, 0.5))
             raise Stop(Status.EXHAUSTED, "The search found no new point to try.")
         objective.count_iteration()
         phases = [asked.phase for asked in proposer.pending[-len(points) :]]
         _evaluate(objective, points, phases)
 
-    def catch_up(self) -> None:
+    def update_proposer(self) -> None:
         """Tell the proposer the evaluations that it has not seen."""
         points, values = self._run.objective.evaluated(self._n_told)
         self._n_told += len(points)
@@ -78,26 +80,26 @@ class Driver:
     def _confirm_minimum(self) -> None:
         """Let the descent check, and list, a best point at which a start converged."""
         objective, start = self._run.objective, self.proposer.start
-        is_ample = objective.remaining >= _AMPLE * (objective.dim + 1)
-        is_new = start.best_fun < min(self._confirmed, self.proposer.rival)
-        if start.has_converged and is_new and is_ample:
+        is_affordable = objective.remaining >= _EVALS_TO_CONFIRM * (objective.dim + 1)
+        is_new = start.best_fun < min(self._confirmed, self.proposer.earlier_best)
+        if start.has_converged and is_new and is_affordable:
             with objective.limited_to(objective.remaining / 2):
                 self._run.polish()
-            self.catch_up()
-            start.settle()
+            self.update_proposer()
+            start.mark_converged()
             self._confirmed = start.best_fun
 
-    def _is_fruitless(self) -> bool:
+    def _restarts_have_failed(self) -> bool:
         ends = [fun for _, fun in self.proposer.ends]
-        if len(ends) <= _FRUITLESS_STARTS:
+        if len(ends) <= _MAX_FAILED_RESTARTS:
             return False
         values = self._run.objective.evaluated()[1]
         tie = _SAME_VALUE * (np.median(values[values < np.inf]) - min(ends))
-        return min(ends[:-_FRUITLESS_STARTS]) <= min(ends) + tie
+        return min(ends[:-_MAX_FAILED_RESTARTS]) <= min(ends) + tie
 
 
 def report_estimate(result: OptimizeResult, proposer: Proposer, space: Space) -> None:
-    """Put the best estimate in a result, in place of the luckiest draw."""
+    """Put the best estimate in a result, in place of the lowest noisy value."""
     point, value = proposer.estimate()
     if value < math.inf:
         history = result.history
@@ -108,7 +110,7 @@ def report_estimate(result: OptimizeResult, proposer: Proposer, space: Space) ->
 
 
 def _evaluate(objective: Objective, points: Array, phases: list[str]) -> None:
-    """Evaluate rows in one batch, each under its own name."""
+    """Evaluate rows in one batch, each recorded under its own phase."""
 
     def evaluate(phase: str) -> None:
         with objective.phase(phase):

@@ -30,7 +30,7 @@ class SurrogateSearch(BaseOptimizer):
 
     Use `fit` for a Python function, and `start`, `ask` and `tell` for work done
     elsewhere. With neither `max_evals` nor `max_time`, `fit` ends after three
-    fruitless restarts or 1,000 evaluations.
+    restarts in a row that find nothing lower, or 1,000 evaluations.
 
     Parameters
     ----------
@@ -240,7 +240,7 @@ class SurrogateSearch(BaseOptimizer):
         driver = Driver(run, self._settings())
 
         def report(result: OptimizeResult, rows: Array) -> None:
-            driver.catch_up()
+            driver.update_proposer()
             report_estimate(result, driver.proposer, run.objective.space)
 
         if self.noisy:

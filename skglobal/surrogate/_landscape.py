@@ -10,10 +10,10 @@ from skglobal._checks import check_choice, check_number
 from skglobal._typing import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_SPREAD_QUANTILE = 0.25
+_SPREAD_QUANTILE = 0.25  # a low quantile, so that huge values do not set the scale
 _WIDEST_RANGE = 1e100  # of the heights over their unit, so that nothing overflows
 _PENALTY_JUMP = 1e6  # values this many times all the lower ones are penalties
-_CLUSTER = 0.05  # unless those lie within this share of the sampled region
+_CLUSTER = 0.05  # unless the lower ones lie within this share of the sampled region
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,10 @@ def spread(values: Array) -> float:
 
 
 def is_usable(points: Array, values: Array) -> Array:
-    """Return which values are heights, rather than failures or huge penalties.
+    """Return which values can be modelled: all but failures and huge penalties.
 
-    A jump in size also parts the values next to a minimum of 0 from the rest, but
-    then the points below it are a tight cluster.
+    A recentre in size also separates the values next to a minimum of 0 from the rest,
+    but then the points below it are a tight cluster.
     """
     usable = values < np.inf
     ordered = np.sort(values[usable])
@@ -90,8 +90,8 @@ def _quadrature(g: Callable[[float], float], ends: Array, temperature: float) ->
     if not ends.any():
         return ends
     first = max(1e-6 * min(ends[ends > 0].min(), temperature), np.finfo(float).tiny)
-    ladder = 2.0 ** np.arange(np.log2(first), np.log2(ends.max()))
-    edges = np.unique(np.concatenate([[0], ladder, ends]))
+    doublings = 2.0 ** np.arange(np.log2(first), np.log2(ends.max()))
+    edges = np.unique(np.concatenate([[0], doublings, ends]))
     half = np.diff(edges) / 2
     nodes = edges[:-1, None] + half[:, None] * (1 + _NODES)
     pieces = half * ((1 / (_apply(g, nodes) + temperature)) @ _WEIGHTS)

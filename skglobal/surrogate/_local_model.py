@@ -6,22 +6,23 @@ from scipy.linalg import lapack
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import damped_cholesky, squared_distances
 
-# The kernel is a weighted sum of these terms. ROUND is the metric's own bowl,
-# SEPARABLE a bowl along the axes of the box, and DISTANT a noise that grows with
-# the distance from the centre, where a local model may be wrong.
-LINEAR, QUADRATIC, ROUND, SEPARABLE, SMOOTH, ROUGH, DISTANT, NOISE = range(8)
-FIRST_WEIGHTS = np.array([30, 1, 1, 1, 0.1, 0.1, 1e-3, 1e-4])
+# The kernel is a weighted sum of these terms. ISOTROPIC is a multiple of the squared
+# length, SEPARABLE a quadratic without cross terms in the axes of the box, SMOOTH and
+# ROUGH are Matérn 5/2 and 3/2, and DISTANT is a noise that grows with the distance
+# from the centre, where a local model may be wrong.
+LINEAR, QUADRATIC, ISOTROPIC, SEPARABLE, SMOOTH, ROUGH, DISTANT, NOISE = range(8)
+INITIAL_WEIGHTS = np.array([30, 1, 1, 1, 0.1, 0.1, 1e-3, 1e-4])
 
 # The constants below were tuned on the BBOB suite in 2 to 10 dimensions.
 _LENGTH = 2.0  # of the Matérn terms, in units of the points' distance from the centre
-# Weights, with the quadratic's as 1. Left to the likelihood, the residual swallows
-# the polynomial, predictions fall back to the mean, and the steps creep.
-_SLOPE_WEIGHT, _MOST_ROUND, _MOST_SEPARABLE, _MOST_RESIDUAL = 30.0, 1.0, 1.0, 1e-4
-_LEARNING_RATE, _LARGEST_RATIO = 0.7, 10.0
+# Weights, with the quadratic's as 1. Without these limits the likelihood lets the
+# residual replace the polynomial, so predictions revert to the mean and steps shrink.
+_LINEAR_WEIGHT, _MAX_ISOTROPIC, _MAX_SEPARABLE, _MAX_RESIDUAL = 30.0, 1.0, 1.0, 1e-4
+_LEARNING_RATE, _LARGEST_RATIO = 0.7, 10.0  # of an update of the weights
 _LEAST_SHARE = 1e-3  # each term keeps this many degrees of freedom, so it can return
 _LOG_OFFSETS = np.array([3, 1, 0.3, 0.1])  # in units of the median height
 _SQUARE_OFFSETS = np.array([3, 1, 0.3])  # in units of the heights next to the least
-_WARP_COST, _WARP_COST_PER_POINT = 3.0, 0.05  # in log-likelihood
+_WARP_PENALTY, _WARP_PENALTY_PER_POINT = 3.0, 0.05  # in log-likelihood
 
 
 class LocalModel:
@@ -32,7 +33,7 @@ class LocalModel:
 
     Attributes
     ----------
-    better_weights : ndarray
+    updated_weights : ndarray
         The weights after one step towards the greatest likelihood.
     unit : float
         The objective's units in one unit of the warped scale, near 0.
@@ -56,8 +57,8 @@ class LocalModel:
         self._ones = self._whiten.sum(axis=1)
         self._regress(values - values.min(), may_warp=may_warp)
         self.noise = float(np.sqrt(self._variance * weights[NOISE]))
-        self.better_weights = self._reweigh(flat_terms)
-        self._slope, self._curvature = self._polynomial()
+        self.updated_weights = self._update_weights(flat_terms)
+        self._gradient, self._hessian = self._polynomial()
 
     def mean(self, z: Array) -> Array:
         """Return the prediction at each row."""
@@ -80,12 +81,12 @@ class LocalModel:
         smooth, rough = self._weights[SMOOTH] / 3, self._weights[ROUGH]
         first = decay * (smooth * (1 + r) + rough)
         second = decay * (smooth + rough / np.maximum(r, 1e-12))
-        gradient = self._slope + self._curvature @ z - first @ offsets / _LENGTH
-        bumps = (offsets.T * second) @ offsets - first.sum() * np.eye(len(z))
-        return gradient, self._curvature + bumps / _LENGTH**2
+        gradient = self._gradient + self._hessian @ z - first @ offsets / _LENGTH
+        residual = (offsets.T * second) @ offsets - first.sum() * np.eye(len(z))
+        return gradient, self._hessian + residual / _LENGTH**2
 
     def _terms(self, a: Array, b: Array) -> list[Array]:
-        """Return the terms up to ROUGH; SMOOTH is Matérn 5/2 and ROUGH is 3/2."""
+        """Return the kernel's terms from LINEAR to ROUGH."""
         dot = a @ b.T
         squares = squared_distances(a / _LENGTH, b / _LENGTH)
         r = np.sqrt(squares)
@@ -104,21 +105,21 @@ class LocalModel:
         return np.einsum("t,tij->ij", self._weights[:DISTANT], self._terms(a, b))
 
     def _regress(self, heights: Array, *, may_warp: bool) -> None:
-        """Fit the level and the variance, on the scale with the most likelihood."""
-        warped, units, log_slopes = _warps(heights, self._z.shape[1])
+        """Fit the level and the variance, with the warp of greatest likelihood."""
+        warped, units, log_jacobians = _warps(heights, self._z.shape[1])
         whitened = self._whiten @ warped
         levels = self._ones @ whitened / (self._ones @ self._ones)
         residuals = whitened - np.outer(self._ones, levels)
         freedom = len(heights) - 1
         variances = np.square(residuals).sum(axis=0) / freedom
-        likelihoods = log_slopes - freedom / 2 * np.log(variances)
-        likelihoods[0] += _WARP_COST + _WARP_COST_PER_POINT * len(heights)
+        likelihoods = log_jacobians - freedom / 2 * np.log(variances)
+        likelihoods[0] += _WARP_PENALTY + _WARP_PENALTY_PER_POINT * len(heights)
         best = likelihoods.argmax() if may_warp else 0
         self._level, self._variance = levels[best], variances[best]
         self._alpha = self._whiten.T @ residuals[:, best]
         self.unit = float(units[best])
 
-    def _reweigh(self, terms: Array) -> Array:
+    def _update_weights(self, terms: Array) -> Array:
         """Scale each weight by how much its term explains over what is expected.
 
         The restricted likelihood is stationary where all these ratios are 1.
@@ -131,17 +132,17 @@ class LocalModel:
         weights = self._weights * ratios**_LEARNING_RATE
         weights = np.maximum(weights, np.minimum(_LEAST_SHARE / expected, 1e-3))
         weights /= weights[QUADRATIC]
-        weights[LINEAR] = _SLOPE_WEIGHT
-        weights[ROUND] = min(weights[ROUND], _MOST_ROUND)
-        weights[SEPARABLE] = min(weights[SEPARABLE], _MOST_SEPARABLE)
-        weights[SMOOTH:] *= min(1, _MOST_RESIDUAL / weights[SMOOTH:].max())
+        weights[LINEAR] = _LINEAR_WEIGHT
+        weights[ISOTROPIC] = min(weights[ISOTROPIC], _MAX_ISOTROPIC)
+        weights[SEPARABLE] = min(weights[SEPARABLE], _MAX_SEPARABLE)
+        weights[SMOOTH:] *= min(1, _MAX_RESIDUAL / weights[SMOOTH:].max())
         return np.maximum(weights, 1e-20)
 
     def _polynomial(self) -> tuple[Array, Array]:
         """Return the gradient and the Hessian of the polynomial terms at 0."""
         z, alpha, weights, axes = self._z, self._alpha, self._weights, self._axes
         half = weights[QUADRATIC] * (z.T * alpha) @ z
-        half += weights[ROUND] * (alpha @ np.square(z)).sum() * np.eye(len(axes))
+        half += weights[ISOTROPIC] * (alpha @ np.square(z)).sum() * np.eye(len(axes))
         half += weights[SEPARABLE] * (axes * (alpha @ np.square(z @ axes))) @ axes.T
         return weights[LINEAR] * alpha @ z, 2 * half
 
@@ -149,8 +150,8 @@ class LocalModel:
 def _warps(heights: Array, dim: int) -> tuple[Array, Array, Array]:
     """Return the heights on each scale, its unit, and the log of its Jacobian.
 
-    The first scale is the plain one. Logarithms turn steep walls into a bowl, and
-    squares do the same for a cone.
+    A height is a value less the least one. The first scale is linear. Logarithms
+    make exponential growth nearly quadratic, and squares do the same for a cone.
     """
     positive = np.sort(heights[heights > 0])
     typical = max(positive[len(positive) // 2], 1e-30 * positive[-1], 1e-290)
@@ -160,5 +161,5 @@ def _warps(heights: Array, dim: int) -> tuple[Array, Array, Array]:
     ratios = heights[:, None] / units
     logs = np.log1p(ratios)
     warped = np.where(powers == 0, logs, ratios + (powers - 1) * ratios**2 / 2)
-    log_slopes = (powers - 1) * logs.sum(axis=0) - (len(heights) - 1) * np.log(units)
-    return warped, units, log_slopes
+    log_jacobians = (powers - 1) * logs.sum(axis=0) - (len(heights) - 1) * np.log(units)
+    return warped, units, log_jacobians

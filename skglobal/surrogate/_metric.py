@@ -7,13 +7,13 @@ from skglobal._typing import Array
 # Tuned on the BBOB suite in 2 to 10 dimensions.
 _CURVATURE_RATE = 0.2
 _LARGEST_CHANGE = 0.25  # of the logarithm of an axis, in one update
-_FLATTEST = 1e-4  # a smaller share of the greatest curvature is not believed
+_LEAST_CURVATURE = 1e-4  # a smaller share of the greatest curvature is raised to this
 _PATH_MEMORY, _PATH_RATE, _PATH_THRESHOLD = 0.8, 0.12, 0.5
-_MOST_ELONGATED = 1e6
+_MAX_CONDITION = 1e6
 
 
 class Metric:
-    """A linear map that keeps volumes, and learns to make the basin round.
+    """A linear map of determinant 1 that learns to make the basin well conditioned.
 
     Attributes
     ----------
@@ -30,10 +30,10 @@ class Metric:
         return float(np.linalg.norm(offset @ self.matrix))
 
     def learn_curvature(self, hessian: Array) -> None:
-        """Move towards the metric in which this Hessian, taken in ours, is round."""
+        """Move towards the metric in which the Hessian, given in this one, is round."""
         curvatures, directions = np.linalg.eigh(hessian)
         curvatures = np.abs(curvatures)
-        logs = np.log(curvatures + _FLATTEST * curvatures.max() + 1e-300)
+        logs = np.log(curvatures + _LEAST_CURVATURE * curvatures.max() + 1e-300)
         change = _CURVATURE_RATE / 2 * (logs - logs.mean())
         change = np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE)
         self._transform((directions * np.exp(change)) @ directions.T)
@@ -41,8 +41,8 @@ class Metric:
     def learn_step(self, offset: Array) -> None:
         """Stretch the region along a direction in which good steps keep going.
 
-        This is the evolution path of CMA-ES. It follows a curved valley, whose
-        floor the model's Hessian takes for steeper than it is.
+        This is the evolution path of CMA-ES. It follows a curved valley, along which
+        the model's Hessian overestimates the curvature.
         """
         direction = offset @ self.matrix / self.length(offset)
         path = _PATH_MEMORY * self._path + np.sqrt(1 - _PATH_MEMORY**2) * direction
@@ -53,5 +53,5 @@ class Metric:
 
     def _transform(self, change: Array) -> None:
         left, sizes, right = np.linalg.svd(self.matrix @ change)
-        sizes = np.maximum(sizes, sizes[0] / _MOST_ELONGATED)
+        sizes = np.maximum(sizes, sizes[0] / _MAX_CONDITION)
         self.matrix = (left * (sizes / np.exp(np.log(sizes).mean()))) @ right

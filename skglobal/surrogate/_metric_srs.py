@@ -15,7 +15,7 @@ _CANDIDATES_PER_VARIABLE, _MAX_CANDIDATES = 100, 2000
 _LARGEST_SIGMA, _LEAST_SIGMA = 0.2, 0.2 / 64
 _SUCCESSES_TO_DOUBLE = 3
 _HALVINGS_TO_RESTART = 4
-_LEAST_DISTANCE = 1e-4
+_LEAST_DISTANCE = 1e-4  # from any known point; this one is ours, and pySOT's is 1e-3
 
 
 class MetricSRS:
@@ -40,7 +40,7 @@ class MetricSRS:
         self.patience = max(domain.dim, 4)
 
     @property
-    def is_spent(self) -> bool:
+    def has_stalled(self) -> bool:
         """Whether the paper's method would restart."""
         stalled = self.n_failures >= _HALVINGS_TO_RESTART * self.patience
         return stalled or self.sigma <= _LEAST_SIGMA
@@ -56,8 +56,8 @@ class MetricSRS:
         candidates = domain.space.snap(self._candidates(centre, share))
         candidates = self._ranked(candidates, known, weight)
         if domain.region is not None:
-            candidates = self._ranked(domain.admit(candidates), known, weight)
-        return domain.first_free(candidates)
+            candidates = self._ranked(domain.make_valid(candidates), known, weight)
+        return domain.first_new(candidates)
 
     def record(self, *, progress: bool) -> None:
         """Adapt `sigma` to the outcome of a step."""
@@ -77,8 +77,8 @@ class MetricSRS:
         offsets = sigma * rng.standard_normal((n, dim))
         if share < 1:
             moves = rng.random((n, dim)) < share
-            still = np.flatnonzero(~moves.any(axis=1))
-            moves[still, rng.integers(dim, size=len(still))] = True
+            unmoved = np.flatnonzero(~moves.any(axis=1))
+            moves[unmoved, rng.integers(dim, size=len(unmoved))] = True
             offsets *= moves
         return centre + offsets
 

@@ -15,15 +15,16 @@ from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._metric_srs import dycors_share
 from skglobal.surrogate._settings import Settings
-from skglobal.surrogate._start import LOCAL, Start
+from skglobal.surrogate._start import LOCAL, SurrogateStart
 from skglobal.surrogate._surface import least_samples
 
 TOLD = "told"  # the phase of a point that was never asked for
 
-_ROUNDED = 0.02  # a told point this near to a pending one, on every axis, answers it
-_SAME_BASIN = 0.03  # as a share of the box's diagonal
-_WORTH_A_RESTART = 3  # evaluations left for each of dim + 1
+_MATCH_DISTANCE = 0.02  # a told point this near a pending one is that one, rounded
+_SAME_BASIN = 0.03  # two starts this share of the diagonal apart have one minimum
+_EVALS_TO_RESTART = 3  # times dim + 1: a design and a few steps
 _STEPS_PER_VARIABLE = 100  # what DYCORS plans for when the budget is open
+# These bound the time spent on a point that no model proposes.
 _N_RANDOM, _N_AVOIDED, _N_DRAWS = 200, 500, 25
 
 
@@ -44,7 +45,7 @@ class Proposer:
     ----------
     pending : list of Proposal
         What was asked for and not yet told, oldest first.
-    start : Start
+    start : SurrogateStart
         The current start.
     ends : list of tuple
         The best point and value of each earlier start.
@@ -91,13 +92,13 @@ class Proposer:
 
         The rows need not have been asked for.
         """
-        answered = self._answer(points)
+        answered = self._match_pending(points)
         for point, value, asked in zip(points.copy(), values, answered, strict=True):
             self._domain.take(point)
             self._points.append(point)
             if asked.start == len(self.ends):
                 self.start.record(point, float(value), asked.phase)
-            elif value < self.rival:  # any other late result leads back to its basin
+            elif value < self.earlier_best:  # else it would repeat an earlier start
                 self.start.record(point, float(value), TOLD)
         return [asked.phase for asked in answered]
 
@@ -107,7 +108,7 @@ class Proposer:
             return min([*self.ends, self.start.estimate()], key=lambda end: end[1])
 
     @property
-    def rival(self) -> float:
+    def earlier_best(self) -> float:
         """The best value of the earlier starts, or ``inf``."""
         return min((fun for _, fun in self.ends), default=math.inf)
 
@@ -119,28 +120,32 @@ class Proposer:
         own = [asked for asked in self.pending if asked.start == number]
         pending = np.reshape([asked.point for asked in own], (len(own), dim))
         n_local = sum(asked.phase == LOCAL for asked in own)
-        point, phase = self.start.propose(pending, n_local, self._share(), self.rival)
+        point, phase = self.start.propose(
+            pending, n_local, self._perturbed_share(), self.earlier_best
+        )
         if point is None:
-            point = self._lonely_point()
+            point = self._space_filling_point()
         return None if point is None else Proposal(point, phase, number)
 
-    def _new_start(self) -> Start:
+    def _new_start(self) -> SurrogateStart:
         left = self._budget - self.n_asked
-        return Start(self._domain, self._settings, self._rng, left, self._least_samples)
+        return SurrogateStart(
+            self._domain, self._settings, self._rng, left, self._least_samples
+        )
 
     def _should_restart(self) -> bool:
         start, dim = self.start, self._domain.dim
         if not self._settings.refine:
-            return start.is_over
-        if self._budget - self.n_asked < _WORTH_A_RESTART * (dim + 1):
+            return start.should_restart
+        if self._budget - self.n_asked < _EVALS_TO_RESTART * (dim + 1):
             return False
-        return start.is_over or any(
+        return start.should_restart or any(
             fun <= start.best_fun
             and math.dist(x, start.best_x) < _SAME_BASIN * dim**0.5
             for x, fun in self.ends
         )
 
-    def _share(self) -> float:
+    def _perturbed_share(self) -> float:
         dim = self._domain.dim
         if not self._settings.uses_dycors(dim):
             return 1.0
@@ -150,7 +155,7 @@ class Proposer:
         )
         return dycors_share(dim, max(self.n_asked - n_initial, 0), horizon - n_initial)
 
-    def _lonely_point(self) -> Array | None:
+    def _space_filling_point(self) -> Array | None:
         """Return a point far from the others, for when no model has one to offer."""
         domain = self._domain
         known = np.vstack(
@@ -160,18 +165,18 @@ class Proposer:
             points = domain.space.snap(self._rng.random((_N_RANDOM, domain.dim)))
             if len(known):
                 points = points[np.argsort(-nearest_distances(points, known))]
-            if (point := domain.first_free(domain.admit(points))) is not None:
+            if (point := domain.first_new(domain.make_valid(points))) is not None:
                 return point
         return None
 
-    def _answer(self, points: Array) -> list[Proposal]:
+    def _match_pending(self, points: Array) -> list[Proposal]:
         """Take from `pending` the proposal that each row answers, nearest first."""
         answered = [Proposal(point, TOLD, len(self.ends)) for point in points]
         if not (self.pending and len(points)):
             return answered
         gaps = cdist(points, [asked.point for asked in self.pending], "chebyshev")
         matched = set()
-        while gaps.min() <= _ROUNDED:
+        while gaps.min() <= _MATCH_DISTANCE:
             row, column = np.unravel_index(gaps.argmin(), gaps.shape)
             answered[row] = self.pending[column]
             gaps[row], gaps[:, column] = np.inf, np.inf

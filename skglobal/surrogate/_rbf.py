@@ -19,7 +19,7 @@ _KERNELS: dict[str | None, Callable[[Array], Array]] = {
     "thin_plate": lambda squares: 0.5 * xlogy(squares, squares),
     "linear": lambda squares: -np.sqrt(squares),
 }
-_FLAT = 1e-10  # the tail has no slope along a direction this poorly sampled
+_FLAT = 1e-10  # the tail is constant along a direction this poorly sampled
 
 
 class RBFRegressor(RegressorMixin, BaseEstimator):
@@ -188,7 +188,7 @@ class _System:
         factor[n:, :n] = left = self._forward(rows[:, :n].T).T
         try:
             factor[n:, n:] = cholesky(rows[:, n:] - left @ left.T, lower=True)
-        except np.linalg.LinAlgError:  # alpha is too small to part repeated samples
+        except np.linalg.LinAlgError:  # alpha is too small for repeated samples
             matrix = self._definite_kernel(points, points)
             factor = damped_cholesky(matrix + self._alpha * np.eye(len(points)), 1e-10)
         self._points, self._factor = points, factor

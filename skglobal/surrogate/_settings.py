@@ -7,7 +7,7 @@ from skglobal._checks import check_count, check_flag
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._surface import check_surrogate
 
-_PAPERS_LARGEST_DIM = 10
+_LARGEST_DIM_IN_PAPER = 10  # above it, even the paper's method moves as DYCORS does
 
 
 @dataclass(frozen=True)
@@ -40,4 +40,4 @@ class Settings:
         """Say whether a global step moves only some of the coordinates."""
         if self.dycors is not None:
             return self.dycors
-        return self.refine or dim > _PAPERS_LARGEST_DIM
+        return self.refine or dim > _LARGEST_DIM_IN_PAPER

@@ -8,7 +8,7 @@ from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._landscape import is_usable, spread
 from skglobal.surrogate._metric_srs import MetricSRS
-from skglobal.surrogate._noise import NoisyRegion
+from skglobal.surrogate._noisy_trust_region import NoisyTrustRegion
 from skglobal.surrogate._settings import Settings
 from skglobal.surrogate._surface import ResponseSurface
 from skglobal.surrogate._trust_region import ImprovementTolerances, TrustRegion
@@ -17,14 +17,13 @@ DESIGN, GLOBAL, LOCAL = "design", "global", "local"
 
 _PROGRESS = 1e-3  # the least gain that counts, as a share of the values' spread
 # Tuned on the BBOB suite in 2 to 10 dimensions.
-_OPENING = 1.0  # global steps for each variable, before the first local one
 _LOCAL_FAILURES = 3  # this many in a row call for a global step
-_LAST_TRIES = 1.0  # global failures after convergence, in units of their patience
-_PRECISION = 1e-14  # a smaller gain, as a share of the design's spread, is none
-_HOPELESS = 0.04  # nor is this share of the way down to an earlier start's value
+# An expected gain is negligible below this share of the design's spread, or below
+# this share of the way down to an earlier start's value.
+_PRECISION, _CATCH_UP_SHARE = 1e-14, 0.04
 
 
-class Start:
+class SurrogateStart:
     """The evaluations since the last restart, and the steps that learn from them.
 
     Attributes
@@ -49,7 +48,7 @@ class Start:
         self._design = list(symmetric_latin_hypercube(self._n_initial, dim, rng))
         surface = ResponseSurface(settings.surrogate, settings.landscape, dim, rng)
         self._global = MetricSRS(domain, surface, rng)
-        self._local = (NoisyRegion if settings.noisy else TrustRegion)(domain, rng)
+        self._local = (NoisyTrustRegion if settings.noisy else TrustRegion)(domain, rng)
         self._n_local_failures = 0
         self.best_x, self.best_fun = np.full(dim, np.nan), np.inf
 
@@ -62,35 +61,35 @@ class Start:
         return self._local.has_converged
 
     @property
-    def is_over(self) -> bool:
+    def should_restart(self) -> bool:
         """Whether it is time to restart. Under noise it never is."""
         steps = self._global
         if self._settings.noisy:
             return False
         if not self._settings.refine:
-            return steps.is_spent
-        return self.has_converged and steps.n_failures >= _LAST_TRIES * steps.patience
+            return steps.has_stalled
+        return self.has_converged and steps.n_failures >= steps.patience
 
     def propose(
-        self, pending: Array, n_local: int, share: float, rival: float
+        self, pending: Array, n_local: int, share: float, earlier_best: float
     ) -> tuple[Array | None, str]:
         """Return the next point, if a step finds one, and the name of that step.
 
         Of the `pending` points, `n_local` came from local steps. `share` is that of
-        the coordinates that a global step moves, and `rival` the best value of the
-        earlier starts.
+        the coordinates that a global step moves, and `earlier_best` the best value of
+        the earlier starts.
         """
         while self._design and len(self) + len(pending) < self._n_initial:
-            admitted = self._domain.admit(self._design.pop()[None])
-            if (point := self._domain.first_free(admitted)) is not None:
+            valid = self._domain.make_valid(self._design.pop()[None])
+            if (point := self._domain.first_new(valid)) is not None:
                 return point, DESIGN
         if self.best_fun == np.inf or len(self) < self._n_needed:
             return None, DESIGN
         points, values = self._evaluations()
         if self._is_local_turn(len(pending), n_local):
             self._local.observe(points, values, self.best_x)
-            stakes = self._stakes(values, rival)
-            point = self._local.propose(pending, stakes, waiting=n_local > 0)
+            tolerances = self._tolerances(values, earlier_best)
+            point = self._local.propose(pending, tolerances, waiting=n_local > 0)
             if point is not None:
                 return point, LOCAL
         return self._global.propose(points, values, self.best_x, pending, share), GLOBAL
@@ -105,15 +104,15 @@ class Start:
             self._local.record(step, improved=gain > 0)
             self._n_local_failures = 0 if gain > 0 else self._n_local_failures + 1
         elif 0 < gain < np.inf:
-            self._local.jump(step)
+            self._local.recentre(step)
         if phase == GLOBAL:
             self._record_global(gain)
         if gain > 0:
             self.best_x, self.best_fun = point, value
 
-    def settle(self) -> None:
-        """Take the best point for a minimum, and make no more local steps from it."""
-        self._local.settle()
+    def mark_converged(self) -> None:
+        """Accept the best point as a minimum, and make no more local steps from it."""
+        self._local.mark_converged()
 
     def estimate(self) -> tuple[Array, float]:
         """Return the evaluated point that is probably lowest, and its likely value."""
@@ -133,7 +132,7 @@ class Start:
         """Return the points and values to model: smoothed, and infinite if unusable."""
         points, values = self._points.array, self._values.array
         values = np.where(is_usable(points, values), values, np.inf)
-        if isinstance(self._local, NoisyRegion):
+        if isinstance(self._local, NoisyTrustRegion):
             self._local.observe(points, values, self.best_x)
             self.best_x, self.best_fun = self._local.estimate
             values = self._local.smoothed
@@ -141,22 +140,22 @@ class Start:
 
     def _is_local_turn(self, n_pending: int, n_local: int) -> bool:
         dim = self._domain.dim
-        is_opening = len(self) + n_pending < self._n_initial + _OPENING * dim
+        is_early = len(self) + n_pending < self._n_initial + dim
         is_failing = self._n_local_failures >= _LOCAL_FAILURES
-        # One global step answers a run of failures, even in a batch.
+        # One global step follows a run of failures, even in a batch.
         is_failing = is_failing and n_pending == n_local
-        is_crowded = n_local > dim
+        has_enough_pending = n_local > dim
         return self._settings.refine and not (
-            self.has_converged or is_opening or is_failing or is_crowded
+            self.has_converged or is_early or is_failing or has_enough_pending
         )
 
-    def _stakes(self, values: Array, rival: float) -> ImprovementTolerances:
+    def _tolerances(self, values: Array, earlier_best: float) -> ImprovementTolerances:
         first = np.sort(values[values < np.inf][: 2 * self._domain.dim + 2])
         height = first[len(first) // 2] - self.best_fun
         rounding = 4 * np.spacing(abs(self.best_fun))
-        behind = self.best_fun - rival
+        behind = self.best_fun - earlier_best
         return ImprovementTolerances(
-            max(rounding, _HOPELESS * behind), _PRECISION * height
+            max(rounding, _CATCH_UP_SHARE * behind), _PRECISION * height
         )
 
 

@@ -1,35 +1,36 @@
-"""The least point of a quadratic within a ball and linear walls."""
+"""The trust-region subproblem: a quadratic in a ball, with linear constraints."""
 
 import numpy as np
 
 from skglobal._typing import Array
 
-_PARALLEL = 1e-10
+_PARALLEL = 1e-10  # directions this near to parallel differ only by rounding
 _ON_THE_SPHERE = 1.02  # a step this many radii long is near enough
 
 
-def walled_step(
+def constrained_step(
     gradient: Array,
     hessian: Array,
     radius: float,
     rows: Array,
-    room: Array,
+    slack: Array,
     equal: Array,
 ) -> Array:
-    """Minimise in the ball with ``room + rows @ step >= 0``, or ``== 0`` where `equal`.
+    """Minimise in the ball with ``slack + rows @ step >= 0``, or 0 where `equal`.
 
-    The step keeps to each wall that it meets, which is exact enough for a model.
+    It is an active-set method that never drops a constraint, which is exact enough
+    for a model.
     """
     lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
-    rows, room = rows / lengths[:, None], room / lengths
+    rows, slack = rows / lengths[:, None], slack / lengths
     active, step = equal.copy(), np.zeros(len(gradient))
     while True:
-        goal = _face_step(gradient, hessian, radius, rows[active], -room[active])
-        slack, rate = np.maximum(room + rows @ step, 0), rows @ (goal - step)
-        blocking = np.flatnonzero(~active & (slack + rate < -_PARALLEL * radius))
+        goal = _face_step(gradient, hessian, radius, rows[active], -slack[active])
+        left, rate = np.maximum(slack + rows @ step, 0), rows @ (goal - step)
+        blocking = np.flatnonzero(~active & (left + rate < -_PARALLEL * radius))
         if not len(blocking):
             return goal
-        shares = slack[blocking] / -rate[blocking]
+        shares = left[blocking] / -rate[blocking]
         step = step + shares.min() * (goal - step)
         active[blocking[shares.argmin()]] = True
 
@@ -37,14 +38,14 @@ def walled_step(
 def ball_step(gradient: Array, hessian: Array, radius: float) -> Array:
     """Minimise in the ball, by Newton's method on the secular equation."""
     curvatures, directions = np.linalg.eigh(hessian)
-    slopes = gradient @ directions
-    size = max(np.abs(curvatures).max(), np.linalg.norm(slopes) / radius)
+    components = gradient @ directions
+    size = max(np.abs(curvatures).max(), np.linalg.norm(components) / radius)
     if size == 0:
         return np.zeros(len(gradient))
-    slopes = slopes / size
+    components = components / size
     shifted = (curvatures - min(curvatures[0], 0)) / size + 1e-12
     for _ in range(20):
-        step = slopes / shifted
+        step = components / shifted
         length = np.sqrt(step @ step)
         if length <= _ON_THE_SPHERE * radius:
             break
@@ -53,16 +54,16 @@ def ball_step(gradient: Array, hessian: Array, radius: float) -> Array:
 
 
 def _face_step(
-    gradient: Array, hessian: Array, radius: float, rows: Array, needs: Array
+    gradient: Array, hessian: Array, radius: float, rows: Array, targets: Array
 ) -> Array:
-    """Minimise in the ball with ``rows @ step == needs``."""
+    """Minimise in the ball with ``rows @ step == targets``."""
     if not len(rows):
         return ball_step(gradient, hessian, radius)
     left, sizes, right = np.linalg.svd(rows)
     rank = int((sizes > _PARALLEL).sum())
-    base = (needs @ left[:, :rank] / sizes[:rank]) @ right[:rank]
-    free, room = right[rank:], radius**2 - base @ base
-    if not len(free) or room <= 0:
+    base = (targets @ left[:, :rank] / sizes[:rank]) @ right[:rank]
+    free, left_over = right[rank:], radius**2 - base @ base
+    if not len(free) or left_over <= 0:
         return base
-    slope, curvature = free @ (gradient + hessian @ base), free @ hessian @ free.T
-    return base + ball_step(slope, curvature, np.sqrt(room)) @ free
+    reduced = free @ (gradient + hessian @ base), free @ hessian @ free.T
+    return base + ball_step(*reduced, np.sqrt(left_over)) @ free

@@ -14,14 +14,13 @@ from skglobal._typing import Array
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._rbf import RBFRegressor
 
-_MAX_POINTS = 500  # bounds the time of a step
-_AFTER_PRUNING = 300
-_TRIAL_SIZES = (1, 2, 4, 8, 16, 32, 64, 128)
+_MAX_POINTS, _AFTER_PRUNING = 500, 300  # these bound the time of a step
+_TRIAL_SIZES = (1, 2, 4, 8, 16, 32, 64, 128)  # of the data that a regressor is tried on
 _RETUNING = 1.3  # the Gaussian process is tuned anew when the data grow by this factor
 
 
 class ResponseSurface:
-    """Fits `surrogate` to the modified values, whatever the raw ones are like."""
+    """Fits `surrogate` to the modified values, scaled to lie between 0 and 1."""
 
     def __init__(
         self, surrogate: Any, landscape: Landscape, dim: int, rng: np.random.Generator

@@ -5,35 +5,38 @@ from typing import NamedTuple
 import numpy as np
 
 from skglobal._typing import Array
+from skglobal.surrogate._acquisition import LocalAcquisition
 from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._domain import Domain
-from skglobal.surrogate._local_model import FIRST_WEIGHTS
+from skglobal.surrogate._local_model import INITIAL_WEIGHTS
 from skglobal.surrogate._metric import Metric
-from skglobal.surrogate._neighbourhood import Neighbourhood
 
 # Tuned on the BBOB suite in 2 to 10 dimensions.
 _POINTS_PER_COEFFICIENT, _POINTS_PER_VARIABLE, _LEAST_POINTS = 1.15, 4.5, 6
-_FIRST_RADIUS = 0.18  # as a share of the box's diagonal
-_GROWTH, _KEPT, _SHRINKAGE = 2.2, 0.75, 0.77
+_INITIAL_RADIUS = 0.18  # as a share of the box's diagonal
+# After a success the radius is the larger of these shares of the step and of itself.
+_GROWTH, _KEPT = 2.2, 0.75
+_SHRINKAGE = 0.77  # of the radius, after a failure in two dimensions
 _SLACK = 4.0  # a failure also draws the radius in towards this many step lengths
-_AFTER_A_JUMP = 0.5  # the least radius, as a share of a global step that succeeded
+_RADIUS_AFTER_MOVE = 0.5  # the least radius, as a share of a global step that succeeded
 
-_MAX_POINTS = 300  # bounds the time of a step
-_MAX_REFITS = 8
-_LEAST_RADIUS = 1e-11
-_STILL = 1e-5  # a shorter step, as a share of the box, only adds digits
-_IDLE_STEPS = 3  # this many in a row that promise nothing mean convergence
+_MAX_POINTS, _MAX_REFITS = 300, 8  # these bound the time of a step
+_LEAST_RADIUS = 1e-11  # below this, rounding spoils the offsets that the model sees
+_TINY_STEP = 1e-5  # a shorter step, as a share of the box, only adds digits
+_STEPS_TO_CONVERGE = (
+    3  # this many in a row that expect a negligible gain mean convergence
+)
 
 
 class ImprovementTolerances(NamedTuple):
-    """Gains that are not worth an evaluation: ever, and once the steps are tiny."""
+    """The expected gains below which a step is not worth an evaluation."""
 
-    pointless: float
-    last_digits: float
+    any_step: float
+    tiny_step: float
 
 
 class TrustRegion:
-    """An ellipsoid around the best point, in which a local model is believed.
+    """An ellipsoid around the best point, in which a local model is trusted.
 
     Attributes
     ----------
@@ -46,17 +49,17 @@ class TrustRegion:
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self._domain, self._rng = domain, rng
         self._metric = Metric(domain.dim)
-        self._weights = FIRST_WEIGHTS
-        self._near: Neighbourhood | None = None
+        self._weights = INITIAL_WEIGHTS
+        self._acquisition: LocalAcquisition | None = None
         self._rows = np.empty(0, dtype=int)
-        self._failed = self._sound = np.empty((0, domain.dim))
-        self._n_seen = self._n_idle = 0
-        self.radius = _FIRST_RADIUS * np.sqrt(domain.dim)
+        self._failed = self._modelled = np.empty((0, domain.dim))
+        self._n_seen = self._n_negligible = 0
+        self.radius = _INITIAL_RADIUS * np.sqrt(domain.dim)
 
     @property
     def has_converged(self) -> bool:
-        """Whether further steps are pointless until the centre jumps."""
-        return self._n_idle >= _IDLE_STEPS or self.radius < _LEAST_RADIUS
+        """Whether further steps are pointless until the centre moves."""
+        return self._n_negligible >= _STEPS_TO_CONVERGE or self.radius < _LEAST_RADIUS
 
     def observe(self, points: Array, values: Array, centre: Array) -> None:
         """Fit the model to all evaluations so far; failed values are infinite."""
@@ -66,28 +69,30 @@ class TrustRegion:
             self._fit(points, values, centre)
 
     def propose(
-        self, pending: Array, stakes: ImprovementTolerances, *, waiting: bool
+        self, pending: Array, tolerances: ImprovementTolerances, *, waiting: bool
     ) -> Array | None:
         """Return the next point, if there is one worth trying.
 
         While `waiting` for our own earlier points, the lack of one proves nothing.
         """
-        near, domain = self._near, self._domain
-        if near is None:  # the values around the centre are all equal
-            self._n_idle += not waiting
+        acquisition, domain = self._acquisition, self._domain
+        if acquisition is None:  # the values around the centre are all equal
+            self._n_negligible += not waiting
             return None
-        least = near.least_point(self.radius, domain)
-        candidates = domain.admit(near.scatter(least, self.radius, self._rng))
-        candidates = candidates[self._seems_safe(near, candidates)]
-        promise = near.promise(candidates, pending)
-        order = [i for i in np.argsort(-promise) if np.isfinite(promise[i])]
-        best = next((i for i in order if domain.is_free(candidates[i])), None)
-        is_still = np.abs(least - near.centre).max() < _STILL
-        negligible = max(stakes.pointless, stakes.last_digits if is_still else 0)
-        is_idle = best is None or promise[best] <= negligible
+        least = acquisition.model_minimum(self.radius, domain)
+        candidates = domain.make_valid(
+            acquisition.sample_around(least, self.radius, self._rng)
+        )
+        candidates = candidates[self._is_away_from_failures(acquisition, candidates)]
+        gains = acquisition.expected_improvement(candidates, pending)
+        order = [i for i in np.argsort(-gains) if np.isfinite(gains[i])]
+        best = next((i for i in order if domain.is_new(candidates[i])), None)
+        is_tiny = np.abs(least - acquisition.centre).max() < _TINY_STEP
+        negligible = max(tolerances.any_step, tolerances.tiny_step if is_tiny else 0)
+        is_negligible = best is None or gains[best] <= negligible
         if waiting:
-            return None if is_idle else candidates[best]
-        self._n_idle = self._n_idle + 1 if is_idle else 0
+            return None if is_negligible else candidates[best]
+        self._n_negligible = self._n_negligible + 1 if is_negligible else 0
         if best is None:
             self._shrink()
             return None
@@ -104,37 +109,37 @@ class TrustRegion:
             needed = _SLACK * self._metric.length(step)
             self.radius = min(self.radius, max(needed, self.radius / 2))
 
-    def jump(self, step: Array) -> None:
+    def recentre(self, step: Array) -> None:
         """Follow the best point to where another kind of step has found it."""
         length = min(self._metric.length(step), float(np.linalg.norm(step)))
-        self.radius = max(self.radius, _AFTER_A_JUMP * length)
-        self._n_idle = 0
+        self.radius = max(self.radius, _RADIUS_AFTER_MOVE * length)
+        self._n_negligible = 0
 
-    def settle(self) -> None:
-        """Take the centre for a minimum, on better evidence than the model's."""
-        self._n_idle = _IDLE_STEPS
+    def mark_converged(self) -> None:
+        """Accept the centre as a minimum, on better evidence than the model's."""
+        self._n_negligible = _STEPS_TO_CONVERGE
 
     def _shrink(self) -> None:
         # With more variables it takes more failures to show that the model is wrong.
         self.radius *= _SHRINKAGE ** np.sqrt(2 / self._domain.dim)
 
     def _fit(self, points: Array, values: Array, centre: Array) -> None:
-        self._rows = rows = self._window(points, values, centre)
-        self._failed, self._sound = points[values == np.inf], points[rows]
-        self._near = None
-        if np.ptp(values[rows]) > 0 and (self._sound != centre).any():
-            self._near = near = Neighbourhood(
+        self._rows = rows = self._model_rows(points, values, centre)
+        self._failed, self._modelled = points[values == np.inf], points[rows]
+        self._acquisition = None
+        if np.ptp(values[rows]) > 0 and (self._modelled != centre).any():
+            self._acquisition = acquisition = LocalAcquisition(
                 centre,
                 self._metric.matrix,
-                self._sound,
+                self._modelled,
                 values[rows],
                 self._weights,
                 may_warp=self._may_warp,
             )
-            self._weights = near.model.better_weights
-            self._metric.learn_curvature(near.model.derivatives(0 * centre)[1])
+            self._weights = acquisition.model.updated_weights
+            self._metric.learn_curvature(acquisition.model.derivatives(0 * centre)[1])
 
-    def _window(self, points: Array, values: Array, centre: Array) -> Array:
+    def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
         """Return the rows to model: a few more than determine a quadratic."""
         dim = len(centre)
         wanted = _POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) / 2
@@ -144,10 +149,12 @@ class TrustRegion:
         squares = np.square((points[rows] - centre) @ self._metric.matrix).sum(axis=1)
         return rows[np.argsort(squares, kind="stable")[:size]]
 
-    def _seems_safe(self, near: Neighbourhood, candidates: Array) -> Array:
-        """Return which candidates are nearer to a sound point than to a failed one."""
+    def _is_away_from_failures(
+        self, acquisition: LocalAcquisition, candidates: Array
+    ) -> Array:
+        """Return which rows are nearer to a modelled point than to a failed one."""
         if not len(self._failed):
             return np.ones(len(candidates), dtype=bool)
-        z = near.to_model(candidates)
-        gap = lambda points: nearest_distances(z, near.to_model(points))
-        return gap(self._sound) <= gap(self._failed)
+        z = acquisition.to_model(candidates)
+        gap = lambda points: nearest_distances(z, acquisition.to_model(points))
+        return gap(self._modelled) <= gap(self._failed)

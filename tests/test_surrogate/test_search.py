@@ -29,7 +29,7 @@ def test_the_papers_method_takes_only_global_steps_and_restarts():
     assert len(opt.minima_) == 0
 
 
-def test_the_linear_landscape_helps_on_steep_walls():
+def test_the_linear_landscape_helps_where_values_rise_steeply():
     problem = get_problem("three_hump_camel", suite="surrogate")
 
     def median(landscape):
@@ -62,7 +62,7 @@ def test_a_rotated_ill_conditioned_quadratic_in_thirty_evaluations_a_variable():
     assert opt.result_.status == Status.TARGET
 
 
-def test_walls_that_rise_by_many_decades_do_not_end_the_local_steps():
+def test_values_that_rise_by_many_decades_do_not_end_the_local_steps():
     opt = search(max_evals=150).fit(lambda x: np.expm1(8 * bowl(x)), BOX, target=1e-9)
     assert opt.result_.status == Status.TARGET
 
@@ -116,7 +116,7 @@ def test_penalties_do_not_flatten_the_plain_landscape(bad, refine):
 
 
 @pytest.mark.parametrize("refine", [True, False])
-def test_a_corner_is_paid_for_once_and_points_stay_apart(refine):
+def test_a_corner_is_evaluated_once_and_points_stay_apart(refine):
     opt = search(refine=refine, max_evals=150).fit(lambda x: x[0] + x[1], BOX)
     assert_array_equal(opt.best_x_, (-3, -3))
     assert pdist(opt.history_.x).min() > 1e-6
@@ -148,7 +148,7 @@ def test_whole_batches_of_distinct_points():
 
 
 @pytest.mark.parametrize("refine", [True, False])
-def test_under_noise_the_estimate_is_reported_and_not_the_luckiest_draw(refine):
+def test_under_noise_the_estimate_is_reported_and_not_the_lowest_value(refine):
     rng = np.random.default_rng(0)
     func = lambda x: bowl(x) + rng.normal(0, 0.3)
     opt = search(noisy=True, refine=refine, max_evals=120).fit(func, BOX)

@@ -8,11 +8,11 @@ from scipy.optimize import approx_fprime
 from skglobal._problem.space import Space
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._landscape import Landscape
-from skglobal.surrogate._local_model import FIRST_WEIGHTS, LocalModel
+from skglobal.surrogate._local_model import INITIAL_WEIGHTS, LocalModel
 from skglobal.surrogate._metric import Metric
 from skglobal.surrogate._metric_srs import MetricSRS, dycors_share, weighted_scores
 from skglobal.surrogate._start import symmetric_latin_hypercube
-from skglobal.surrogate._subproblem import ball_step, walled_step
+from skglobal.surrogate._subproblem import ball_step, constrained_step
 from skglobal.surrogate._surface import ResponseSurface
 
 
@@ -23,10 +23,10 @@ def metric_srs(dim):
 
 
 def trained_model(z, values):
-    weights = FIRST_WEIGHTS
+    weights = INITIAL_WEIGHTS
     for _ in range(30):
         model = LocalModel(z, values, np.eye(z.shape[1]), weights, may_warp=True)
-        weights = model.better_weights
+        weights = model.updated_weights
     return model
 
 
@@ -49,9 +49,9 @@ def test_sigma_halves_doubles_and_ends_in_a_restart():
             steps.record(progress=progress)
         assert steps.sigma == sigma
     for _ in range(20):
-        assert not steps.is_spent
+        assert not steps.has_stalled
         steps.record(progress=False)
-    assert steps.is_spent
+    assert steps.has_stalled
 
 
 def test_dycors_moves_ever_fewer_coordinates():
@@ -80,7 +80,7 @@ def test_the_surface_stays_small_and_keeps_the_points_near_the_centre():
 def test_the_local_models_derivatives_are_those_of_its_mean():
     z = np.random.default_rng(0).normal(size=(20, 3))
     model = LocalModel(
-        z, np.sin(z).sum(axis=1), np.eye(3) + 0.2, FIRST_WEIGHTS, may_warp=True
+        z, np.sin(z).sum(axis=1), np.eye(3) + 0.2, INITIAL_WEIGHTS, may_warp=True
     )
     at = np.array([0.1, -0.2, 0.3])
     gradient, hessian = model.derivatives(at)
@@ -127,9 +127,9 @@ def test_the_ball_step_is_as_low_as_any_point_of_the_ball(curvatures):
     assert height(step) <= height(points[np.hypot(*points.T) <= 1]).min()
 
 
-def test_a_step_slides_along_a_wall_and_keeps_to_an_equality():
-    rows, room = np.array([[-1.0, 0, 0], [0, 1, -1]]), np.array([0.25, 0])
-    step = walled_step(
-        -np.array([1.0, 1, 0]), np.eye(3), 9, rows, room, np.array([False, True])
+def test_a_step_slides_along_an_inequality_and_keeps_to_an_equality():
+    rows, slack = np.array([[-1.0, 0, 0], [0, 1, -1]]), np.array([0.25, 0])
+    step = constrained_step(
+        -np.array([1.0, 1, 0]), np.eye(3), 9, rows, slack, np.array([False, True])
     )
     assert_allclose(step, [0.25, 0.5, 0.5])

@@ -3,16 +3,16 @@
 import numpy as np
 
 from skglobal._typing import Array
-from skglobal.surrogate._neighbourhood import Neighbourhood
+from skglobal.surrogate._acquisition import LocalAcquisition
 from skglobal.surrogate._trust_region import TrustRegion
 
 _N_RECENT = 200  # bounds the time of a step, and with it how much noise averages out
 _REACH = 4.0  # the model takes in the points within this many radii
-_SIGNAL = 3.0  # a difference of this many noise deviations is real
-_WIDENING = 1.1
+_SIGNAL = 3.0  # a difference of this many noise deviations is significant
+_WIDENING = 1.1  # of the radius, at each step whose outcome the noise decided
 
 
-class NoisyRegion(TrustRegion):
+class NoisyTrustRegion(TrustRegion):
     """Centres on the lowest estimate, and stays wide enough to see past the noise.
 
     Attributes
@@ -27,7 +27,7 @@ class NoisyRegion(TrustRegion):
     estimate: tuple[Array, float]
     smoothed: Array
     _noise = 0.0
-    _is_blind = False
+    _is_noise_dominated = False
 
     @property
     def has_converged(self) -> bool:
@@ -35,40 +35,48 @@ class NoisyRegion(TrustRegion):
         return False
 
     def observe(self, points: Array, values: Array, centre: Array) -> None:
-        """Fit the model, and renew the estimate. `centre` may be a lucky draw."""
+        """Fit the model, and renew the estimate. `centre` may be low only by chance."""
         if len(points) == self._n_seen:
             return
         if self._n_seen:
-            is_real = (
+            is_significant = (
                 values[self._n_seen :].min() < self.estimate[1] - _SIGNAL * self._noise
             )
-            centre = centre if is_real else self.estimate[0]
+            centre = centre if is_significant else self.estimate[0]
         super().observe(points, values, centre)
-        self.smoothed, rows, near = values.copy(), self._rows, self._near
+        self.smoothed, rows, acquisition = values.copy(), self._rows, self._acquisition
         best = rows[values[rows].argmin()]
-        if near is not None:
-            means, covariance = near.model.posterior(near.to_model(points[rows]))
-            self.smoothed[rows] = values[best] + near.model.unit * means
-            cautious = means + np.sqrt(np.abs(covariance.diagonal()))
-            best = rows[cautious.argmin()]
-            self._noise = near.model.unit * near.model.noise
-            self._is_blind = self._relief(near) < _SIGNAL * near.model.noise
+        if acquisition is not None:
+            means, covariance = acquisition.model.posterior(
+                acquisition.to_model(points[rows])
+            )
+            self.smoothed[rows] = values[best] + acquisition.model.unit * means
+            upper_bounds = means + np.sqrt(np.abs(covariance.diagonal()))
+            best = rows[upper_bounds.argmin()]
+            self._noise = acquisition.model.unit * acquisition.model.noise
+            self._is_noise_dominated = (
+                self._typical_change(acquisition) < _SIGNAL * acquisition.model.noise
+            )
         self.estimate = points[best], float(self.smoothed[best])
 
     def record(self, step: Array, *, improved: bool) -> None:
         """Adapt to the outcome of a step, unless the noise decided it."""
-        if self._is_blind:
+        if self._is_noise_dominated:
             self.radius = min(_WIDENING * self.radius, np.sqrt(len(step)))
         else:
             super().record(step, improved=improved)
 
-    def _window(self, points: Array, values: Array, centre: Array) -> Array:
+    def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
         lengths = np.linalg.norm((points - centre) @ self._metric.matrix, axis=1)
         within = np.flatnonzero((lengths < _REACH * self.radius) & (values < np.inf))
-        return np.union1d(within[-_N_RECENT:], super()._window(points, values, centre))
+        return np.union1d(
+            within[-_N_RECENT:], super()._model_rows(points, values, centre)
+        )
 
-    def _relief(self, near: Neighbourhood) -> float:
+    def _typical_change(self, acquisition: LocalAcquisition) -> float:
         """Return how much the prediction typically changes within one radius."""
-        steps = self.radius / near.scale * np.eye(len(near.centre))
-        means = near.model.mean(np.vstack([0 * near.centre, steps, -steps]))
+        steps = self.radius / acquisition.scale * np.eye(len(acquisition.centre))
+        means = acquisition.model.mean(
+            np.vstack([0 * acquisition.centre, steps, -steps])
+        )
         return float(np.median(np.abs(means[1:] - means[0])))

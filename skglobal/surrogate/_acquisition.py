@@ -1,4 +1,4 @@
-"""The local model, placed in the unit box."""
+"""Choose a local step by the expected improvement of the local model."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -6,21 +6,25 @@ from scipy.special import ndtr
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._local_model import LocalModel
-from skglobal.surrogate._subproblem import walled_step
+from skglobal.surrogate._subproblem import constrained_step
 
+# These five were tuned with the trust region, on BBOB in 2 to 10 dimensions.
 _NEWTON_STEPS = 3
 _BACKTRACKS = np.array([1, 0.7, 0.5, 0.3, 0.1, 0.03])
 _N_CANDIDATES = 30
-_DOUBT = 2.2  # the model's error bars are widened so; it keeps the points well spread
-_LEAVES_BOUNDS = 0.3  # the share of candidates that may move off a side of the box
-# As shares of the radius, since the step in a ball is solved only roughly.
-_AT_THE_EDGE, _NEWTON_REACH, _SCATTER_REACH = 0.97, 1.03, 1.05
-_SETTLED = 0.02  # Newton's method ends at a correction of this share of the step
-_TAIL = 35  # deviations; beyond this the normal density underflows
-_ROUNDING = 1e-9
+_SD_INFLATION = 2.2  # wider error bars than the model's keep the points spread out
+_LEAVES_BOUNDS = 0.3  # the share of candidates that may leave an active bound
+
+# Shares of the radius. They differ from 1 because `ball_step` is exact only to 2%.
+_AT_THE_EDGE, _NEWTON_REACH, _SAMPLE_REACH = 0.97, 1.03, 1.05
+_NEWTON_TOLERANCE = (
+    0.02  # Newton's method ends at a correction of this share of the step
+)
+_TAIL = 35  # the normal density underflows beyond this many standard deviations
+_ROUNDING = 1e-9  # the error of a computed step, as a share of its length
 
 
-class Neighbourhood:
+class LocalAcquisition:
     """A model of the points around `centre`, and the search for its best step.
 
     Attributes
@@ -53,28 +57,30 @@ class Neighbourhood:
         """Map a point or rows of the unit box to the model's coordinates."""
         return (points - self.centre) @ self._forward
 
-    def least_point(self, radius: float, domain: Domain) -> Array:
+    def model_minimum(self, radius: float, domain: Domain) -> Array:
         """Return the point within `radius` at which the prediction is least."""
         free = np.zeros(domain.dim, dtype=bool)
         point = self._descend(self.centre, radius, domain, free)
         if domain.integer.any():
-            whole = next(iter(domain.admit(point[None])), self.centre)
+            whole = next(iter(domain.make_valid(point[None])), self.centre)
             point = self._descend(whole, radius, domain, domain.integer)
         return point
 
-    def scatter(self, point: Array, radius: float, rng: np.random.Generator) -> Array:
+    def sample_around(
+        self, point: Array, radius: float, rng: np.random.Generator
+    ) -> Array:
         """Return `point` and others around it, at any distance up to `radius`."""
         n, dim, reach = _N_CANDIDATES, len(point), radius / self.scale
         lengths = reach / np.sqrt(dim) * 10 ** rng.uniform(-2, 0, (n, 1))
         offsets = lengths * rng.standard_normal((n, dim)) @ self._backward
         moves = ((point > 0) & (point < 1)) | (rng.random((n, 1)) < _LEAVES_BOUNDS)
         others = np.clip(point + offsets * moves, 0, 1)
-        return np.vstack([point, self._within(others, _SCATTER_REACH * reach)])
+        return np.vstack([point, self._within(others, _SAMPLE_REACH * reach)])
 
-    def promise(self, candidates: Array, pending: Array) -> Array:
+    def expected_improvement(self, candidates: Array, pending: Array) -> Array:
         """Return each candidate's expected improvement, in the objective's units.
 
-        Pending points are believed to turn out as predicted.
+        Pending points are assumed to turn out as predicted (the kriging believer).
         """
         k = 1 + len(pending)
         z = self.to_model(np.vstack([self.centre, pending, candidates]))
@@ -83,53 +89,53 @@ class Neighbourhood:
         if len(pending):
             among = covariance[1:k, 1:k] + noise**2 * np.eye(k - 1)
             cross = covariance[1:k, k:]
-            told = cross * np.linalg.lstsq(among, cross, rcond=1e-12)[0]
-            variances = variances - told.sum(axis=0)
-        sd = _DOUBT * np.sqrt(np.maximum(variances, 1e-30))
+            explained = cross * np.linalg.lstsq(among, cross, rcond=1e-12)[0]
+            variances = variances - explained.sum(axis=0)
+        sd = _SD_INFLATION * np.sqrt(np.maximum(variances, 1e-30))
         u = np.maximum((means[:k].min() - means[k:]) / sd, -_TAIL)
         density = np.exp(-(np.minimum(u, _TAIL) ** 2) / 2) / np.sqrt(2 * np.pi)
         return self.model.unit * sd * (u * ndtr(u) + density)
 
     def _descend(
-        self, point: Array, radius: float, domain: Domain, pinned: Array
+        self, point: Array, radius: float, domain: Domain, fixed: Array
     ) -> Array:
-        """Take Newton steps on the prediction, leaving the `pinned` axes alone."""
+        """Take Newton steps on the prediction, leaving the `fixed` axes alone."""
         z = self.to_model(point)
-        reach = step_control = max(radius / self.scale, float(np.linalg.norm(z)))
+        reach = step_limit = max(radius / self.scale, float(np.linalg.norm(z)))
         for _ in range(_NEWTON_STEPS):
-            rows, room, equal = domain.linearise(point, pinned)
-            slope, curvature = self.model.derivatives(z)
+            rows, slack, equal = domain.linearise(point, fixed)
+            gradient, hessian = self.model.derivatives(z)
             rows = rows @ self._backward.T
-            step = walled_step(slope, curvature, step_control, rows, room, equal)
+            step = constrained_step(gradient, hessian, step_limit, rows, slack, equal)
             trials = point + np.outer(_BACKTRACKS, step @ self._backward)
-            trials = np.where(
-                pinned, point, self._within(trials, _NEWTON_REACH * reach)
-            )
-            trials = _onto_sides(trials, point)
-            if domain.region is not None and (pinned == domain.integer).all():
-                trials = domain.admit(trials)  # a curved wall bends away from the step
+            trials = np.where(fixed, point, self._within(trials, _NEWTON_REACH * reach))
+            trials = _onto_bounds(trials, point)
+            if domain.region is not None and (fixed == domain.integer).all():
+                trials = domain.make_valid(
+                    trials
+                )  # the step saw only linear constraints
             trials = np.vstack([point, trials])
             best = self.model.mean(self.to_model(trials)).argmin()
             moved = float(np.linalg.norm(self.to_model(trials[best]) - z))
             if not moved:
                 break
-            point, z, step_control = (
-                trials[best],
-                self.to_model(trials[best]),
-                2 * moved,
-            )
-            if moved > _AT_THE_EDGE * reach or moved < _SETTLED * np.linalg.norm(z):
+            point, step_limit = trials[best], 2 * moved
+            z = self.to_model(point)
+            if (
+                moved > _AT_THE_EDGE * reach
+                or moved < _NEWTON_TOLERANCE * np.linalg.norm(z)
+            ):
                 break
         return point
 
     def _within(self, points: Array, reach: float) -> Array:
-        """Draw in the rows that lie farther than `reach` from the centre."""
+        """Move the rows towards the centre until they are within `reach` of it."""
         lengths = np.linalg.norm(self.to_model(points), axis=1, keepdims=True)
         shares = reach / np.maximum(lengths, reach)
         return points - (1 - shares) * (points - self.centre)
 
 
-def _onto_sides(points: Array, start: Array) -> Array:
-    """Put on a side of the box what only rounding keeps off it."""
-    blur = _ROUNDING * np.abs(points - start).max()
-    return np.where(points < blur, 0, np.where(points > 1 - blur, 1, points))
+def _onto_bounds(points: Array, start: Array) -> Array:
+    """Clip to the box, and move coordinates within rounding of a bound onto it."""
+    error = _ROUNDING * np.abs(points - start).max()
+    return np.where(points < error, 0, np.where(points > 1 - error, 1, points))
