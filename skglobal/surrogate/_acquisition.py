@@ -110,7 +110,7 @@ class LocalAcquisition:
             trials = point + np.outer(_BACKTRACKS, step @ self._backward)
             trials = np.where(fixed, point, self._within(trials, _NEWTON_REACH * reach))
             trials = _onto_bounds(trials, point)
-            if domain.region is not None and (fixed == domain.integer).all():
+            if (fixed == domain.integer).all():
                 trials = domain.make_valid(
                     trials
                 )  # the step saw only linear constraints

@@ -1,5 +1,7 @@
 """The points that may be proposed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from skglobal._constraints.repair import Region
@@ -24,7 +26,7 @@ class Domain:
 
     def __init__(self, space: Space, region: Region | None, may_repeat: bool) -> None:
         self.dim, self.integer = space.dim, space.integer
-        self.space, self.region, self.may_repeat = space, region, may_repeat
+        self.space, self._region, self.may_repeat = space, region, may_repeat
         self._taken: set[bytes] = set()
 
     def take(self, point: Array) -> None:
@@ -41,23 +43,32 @@ class Domain:
         Under constraints only the first few are kept, so the best should be first.
         """
         candidates = self.space.snap(candidates)
-        if self.region is None:
+        if self._region is None:
             return candidates
-        repaired = map(self.region.repair, candidates[:_MAX_REPAIRS])
-        feasible = list(filter(self.region.is_feasible, repaired))
+        repaired = map(self._region.repair, candidates[:_MAX_REPAIRS])
+        feasible = list(filter(self._region.is_feasible, repaired))
         return np.reshape(feasible, (len(feasible), self.dim))
 
     def first_new(self, candidates: Array) -> Array | None:
         """Return the first of these valid rows that may still be proposed."""
         return next(filter(self.is_new, candidates), None)
 
+    def best_new(
+        self, candidates: Array, rank: Callable[[Array], Array]
+    ) -> Array | None:
+        """Return the valid, new point that `rank`, which sorts rows, puts first."""
+        candidates = rank(self.space.snap(candidates))
+        if self._region is not None:  # repairs move points, so they are ranked again
+            candidates = rank(self.make_valid(candidates))
+        return self.first_new(candidates)
+
     def linearise(self, point: Array, fixed: Array) -> tuple[Array, Array, Array]:
         """Return the linear constraints on a step that leaves `fixed` axes alone."""
         axes = np.eye(self.dim)
         rows, slack = np.vstack([axes, -axes]), np.concatenate([point, 1 - point])
         equal = np.zeros(len(slack), dtype=bool)
-        if self.region is not None:
-            linear = self.region.linearise(self.space.snap(point), integers=True)
+        if self._region is not None:
+            linear = self._region.linearise(self.space.snap(point), integers=True)
             rows, slack, equal = linear.rows, linear.slack, linear.equal
         equal = np.append(equal, fixed[fixed])
         slack = np.where(equal, 0, np.append(slack, point[fixed]))

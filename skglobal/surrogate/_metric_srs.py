@@ -3,6 +3,8 @@
 The paper leaves the constants to Regis and Shoemaker; these are those of pySOT.
 """
 
+from functools import partial
+
 import numpy as np
 
 from skglobal._typing import Array
@@ -49,15 +51,11 @@ class MetricSRS:
         self, points: Array, values: Array, centre: Array, pending: Array, share: float
     ) -> Array | None:
         """Return the next point. Each coordinate moves with probability `share`."""
-        domain = self._domain
         weight = _WEIGHTS[self._n_steps % len(_WEIGHTS)]
         self._n_steps += 1
         known = np.vstack([self._surface.fit(points, values, centre), pending])
-        candidates = domain.space.snap(self._candidates(centre, share))
-        candidates = self._ranked(candidates, known, weight)
-        if domain.region is not None:
-            candidates = self._ranked(domain.make_valid(candidates), known, weight)
-        return domain.first_new(candidates)
+        rank = partial(self._ranked, known=known, weight=weight)
+        return self._domain.best_new(self._candidates(centre, share), rank)
 
     def record(self, *, progress: bool) -> None:
         """Adapt `sigma` to the outcome of a step."""
