@@ -67,6 +67,7 @@ class Objective:
         self.has_gradient = evaluator.function.has_gradient
         self.limits = evaluator.limits
         self.history = evaluator.history
+        self.log = evaluator.log
         self.starts = np.empty((0, self.dim))
         self.start_values = np.empty(0)
         self.urgent_phases: set[str] = set()
@@ -160,39 +161,37 @@ class Objective:
     @property
     def n_evals(self) -> int:
         """The number of evaluations so far."""
-        return len(self.history)
+        return len(self.log)
 
     @property
     def remaining(self) -> float:
         """The number of evaluations left; infinite if only time is limited."""
-        return max(self.limits.ceiling - len(self.history), 0)
+        return max(self.limits.ceiling - len(self.log), 0)
 
     @property
     def best_fun(self) -> float:
         """The least feasible value so far, or ``inf``."""
-        violation, value = self.history._best_rank
-        return math.inf if violation or value >= HUGE else max(value, -HUGE)
+        value = self.log.best_fun
+        return math.inf if value >= HUGE else max(value, -HUGE)
 
     @property
     def best_x(self) -> Array:
         """The point of `best_fun`. Something must have been evaluated."""
-        if self._best_row != self.history._best:
-            self._best_row = self.history._best
-            self._best_x = self.space.to_unit(self.history.x[self._best_row])
+        if self._best_row != self.log.best_row:
+            self._best_row = self.log.best_row
+            self._best_x = self.space.to_unit(self.log.x[self._best_row])
         return self._best_x.copy()
 
     def evaluated(self, start: int = 0) -> tuple[Array, Array]:
         """Return the points and values of the history, from row `start` on."""
-        history = self.history
-        values = clip_values(np.array(history._values[start:]))
-        values[np.array(history._violations[start:]) > FEASIBLE] = np.inf
-        return self.space.to_unit(history.x[start:]), values
+        log = self.log
+        values = clip_values(np.array(log.values[start:]))
+        values[np.array(log.violations[start:]) > FEASIBLE] = np.inf
+        return self.space.to_unit(log.x[start:]), values
 
     def phases_since(self, start: int) -> Counter[str]:
         """Count the history's rows by phase, from row `start` on."""
-        names = list(self.history._phase_codes)
-        counts = Counter(self.history._phases[start:])
-        return Counter({names[code]: count for code, count in counts.items()})
+        return self.log.count_phases(start)
 
     def count_iteration(self) -> None:
         """Add one to the iteration count that callbacks and the result report."""
