@@ -15,13 +15,13 @@ class Arm(ABC):
         Its name in the history.
     reentrant : bool
         Whether several of its steps may be under way at once, to fill a batch.
-    sees_past_ripples : bool
+    crosses_small_basins : bool
         Whether it can cross many small basins at once.
     """
 
     phase: str
     reentrant = False
-    sees_past_ripples = False
+    crosses_small_basins = False
 
     def __init__(self, run: Run, descents: Descents) -> None:
         self.run = run
@@ -32,8 +32,8 @@ class Arm(ABC):
     @property
     @abstractmethod
     def share(self) -> float:
-        """Its claim on the budget just now, relative to the other arms'."""
+        """Its current share of the budget, relative to the other arms'."""
 
     @abstractmethod
     def step(self) -> None:
-        """Spend a few evaluations."""
+        """Make a few evaluations."""

@@ -3,10 +3,10 @@
 from typing import Any
 
 from skglobal._auto._arm import Arm
+from skglobal._auto._basin_hopping import BasinHoppingArm
+from skglobal._auto._cmaes import CMAESArm
 from skglobal._auto._descents import Descents
-from skglobal._auto._evolution import CMAESArm
-from skglobal._auto._hops import BasinHoppingArm
-from skglobal._auto._lines import LineSearchArm
+from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
 from skglobal._auto._portfolio import Portfolio
 from skglobal._checks import check_number
@@ -90,14 +90,14 @@ class AutoSearch(BaseOptimizer):
         check_number("patience", self.patience, above=0)
 
     def _is_short_of_evaluations(self, run: Run) -> bool:
-        """Say whether the budget is too small for finite differences to pay."""
+        """Say whether the budget is too small for finite differences."""
         objective = run.objective
         tiny = min(self._tiny_budget * objective.dim, _MAX_SURROGATE_EVALS)
         return (
             objective.remaining <= tiny
             and objective.dim <= _MAX_SURROGATE_VARIABLES
             and not objective.has_gradient
-            and objective.region is None
+            and not objective.is_constrained
         )
 
     def _search(self, run: Run) -> str:

@@ -51,7 +51,7 @@ class MultistartArm(Arm):
         for i in untried[np.argsort(self._values[untried], kind="stable")]:
             self._untried[i] = False
             if self._is_lowest_around(i):
-                descents.from_afar(
+                descents.from_new_start(
                     self._points[i], self._values[i], _STEP_CONTROL, self.phase
                 )
                 return

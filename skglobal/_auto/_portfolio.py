@@ -4,21 +4,20 @@ import math
 from collections.abc import Sequence
 
 from skglobal._auto._arm import Arm
-from skglobal._auto._descents import Descents
-from skglobal._auto._progress import is_nearby
+from skglobal._auto._descents import Descents, is_nearby
 from skglobal._local.quasi_newton import LONG_STEPS, SHORT_STEPS, StepControl
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
 _LEADER_BONUS = 3.0  # on the share of the arm that last made progress
-_PROGRESS = 1e-9  # the least gain that counts, as a share of the other ends' height
+_PROGRESS = 1e-9  # the least gain that counts, as a share of the typical gap
 # In d + 1 evaluations: how long a run without limits waits for progress after seeing
 # one basin, or several, and how long it may last in all.
-_FREE, _CONSTRAINED = (60, 400, math.inf), (30, 120, 250)
+_UNCONSTRAINED, _CONSTRAINED = (60, 400, math.inf), (30, 120, 250)
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
 _STALE, _RUGGED_STALE = 0.2, 0.5  # the share of the run after which a polish is due
 _SHORT_OPENING = 0.08  # along each axis, on average
-_HEAD_START = 200  # evaluations for each variable and unit of share
+_DELAY = 200  # of the arms that descend, in evaluations a variable and unit of share
 _POLISH_GAP = 1.3  # the run grows by this factor between one polish and the next
 
 
@@ -37,9 +36,9 @@ class Portfolio:
         self._busy: set[str] = set()
         self._leader: str | None = None
         self._best_fun = math.inf
-        self._n_charged = self._last_progress = 0
+        self._n_counted = self._last_progress = 0
         self._next_polish = 0.0
-        self._has_had_last_chance = False
+        self._has_made_final_polish = False
 
     def search(self, *, opens_with_descent: bool = True) -> str:
         """Search until a limit stops the run or progress has ceased; say which."""
@@ -70,24 +69,24 @@ class Portfolio:
         # These are most likely to give the answer; the arms fill what they leave.
         objective.urgent_phases = {"descent", "polish"}
         self._run.run_copies(take_turns)
-        if not self._descents.best_is_settled:
+        if not self._descents.best_is_polished:
             self._descents.polish()
         return f"{reasons[0]} Set max_evals to search for longer."
 
     @property
-    def _waited(self) -> int:
+    def _n_stalled(self) -> int:
         return self._objective.n_evals - self._last_progress
 
     def _open(self, x: Array, fx: float | None, step_control: StepControl) -> None:
         """Make an opening descent. If it ends nearby, look for a trend first."""
         objective = self._objective
-        end = self._descents.from_afar(x, fx, step_control, "descent")
+        end = self._descents.from_new_start(x, fx, step_control, "descent")
         self._note_progress(None)
         # Without limits the other arms must go on at once: they tell when to stop.
         if objective.limits.set_by_user and is_nearby(x, end.x, _SHORT_OPENING):
-            delay = min(_HEAD_START * objective.dim, objective.limits.ceiling / 5)
+            delay = min(_DELAY * objective.dim, objective.limits.ceiling / 5)
             for phase, arm in self._arms.items():
-                if not arm.sees_past_ripples:
+                if not arm.crosses_small_basins:
                     self._used[phase] = max(self._used[phase], delay)
 
     def _take_turn(self) -> None:
@@ -96,18 +95,18 @@ class Portfolio:
         ]
         phase = min(free, key=self._used.__getitem__)
         self._busy.add(phase)
-        self._charge(phase, 1)  # a turn that costs nothing must not come round at once
+        self._add_usage(phase, 1)  # or a turn without evaluations would repeat
         with self._objective.phase(phase):
             self._arms[phase].step()
         self._busy.discard(phase)
         self._note_progress(phase)
-        for spender, count in self._objective.phases_since(self._n_charged).items():
-            if spender in self._arms:
-                self._charge(spender, count)
-        self._n_charged = self._objective.n_evals
+        for name, count in self._objective.phases_since(self._n_counted).items():
+            if name in self._arms:
+                self._add_usage(name, count)
+        self._n_counted = self._objective.n_evals
 
-    def _charge(self, phase: str, n_evals: int) -> None:
-        leads = phase == self._leader and self._waited < self._last_progress / 2
+    def _add_usage(self, phase: str, n_evals: int) -> None:
+        leads = phase == self._leader and self._n_stalled < self._last_progress / 2
         bonus = _LEADER_BONUS if leads else 1.0
         self._used[phase] += n_evals / (self._arms[phase].share * bonus)
 
@@ -115,7 +114,7 @@ class Portfolio:
         fun = self._objective.best_fun
         if not fun < self._best_fun:
             return
-        least_gain = max(_PROGRESS * self._descents.height, 1e-13 * abs(fun))
+        least_gain = max(_PROGRESS * self._descents.typical_gap, 1e-13 * abs(fun))
         if self._best_fun - fun > least_gain:
             self._leader, self._last_progress = phase, self._objective.n_evals
             self._best_fun = fun
@@ -123,16 +122,16 @@ class Portfolio:
     def _polish_is_due(self) -> bool:
         """Say whether the best point was left, or is about to be left, unfinished."""
         objective, descents = self._objective, self._descents
-        if descents.best_is_settled or "polish" in self._busy:
+        if descents.best_is_polished or "polish" in self._busy:
             return False
         limits = objective.limits
         reserve = min(25 * (objective.dim + 1), 0.15 * limits.ceiling)
         is_late = objective.remaining < reserve or limits.is_nearly_out_of_time()
-        if is_late and not self._has_had_last_chance:
-            self._has_had_last_chance = True
+        if is_late and not self._has_made_final_polish:
+            self._has_made_final_polish = True
             return True
         wait = _RUGGED_STALE if descents.is_rugged else _STALE
-        is_stale = self._waited > max(wait * objective.n_evals, 20 * objective.dim)
+        is_stale = self._n_stalled > max(wait * objective.n_evals, 20 * objective.dim)
         return is_stale and objective.n_evals > self._next_polish
 
     def _polish(self) -> None:
@@ -149,12 +148,16 @@ class Portfolio:
         if objective.limits.set_by_user:
             return None
         unit = self._patience * (objective.dim + 1)
-        easy, hard, longest = _FREE if objective.region is None else _CONSTRAINED
+        easy, hard, longest = (
+            _CONSTRAINED if objective.is_constrained else _UNCONSTRAINED
+        )
         is_hard = descents.is_multimodal or not len(self._run.minima)
         late = self._patience * _LATE_PROGRESS * self._last_progress
-        if self._waited > unit * (hard if is_hard else easy) + late:
+        if self._n_stalled > unit * (hard if is_hard else easy) + late:
             seen = "Several basins" if descents.is_multimodal else "No second basin"
-            return f"{seen} showed, and {self._waited} evaluations brought no progress."
+            return (
+                f"{seen} showed, and {self._n_stalled} evaluations brought no progress."
+            )
         if objective.n_evals > unit * longest:
             return "Progress had not ceased, but samples under constraints are slow."
         return None

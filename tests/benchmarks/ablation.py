@@ -3,9 +3,9 @@
 import numpy as np
 
 from skglobal import AutoSearch, Problem
-from skglobal._auto._evolution import CMAESArm
-from skglobal._auto._hops import BasinHoppingArm
-from skglobal._auto._lines import LineSearchArm
+from skglobal._auto._basin_hopping import BasinHoppingArm
+from skglobal._auto._cmaes import CMAESArm
+from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
 from skglobal.benchmarks import compare
 from tests.benchmarks.against_peers import DIMS, INSTANCES, run_part, score, solved
@@ -15,8 +15,8 @@ from tests.benchmarks.suites import bbob
 LOWEST_ENERGIES = {13: -44.326801, 19: -72.659782}  # published, by number of atoms
 
 
-class Unscreened(CMAESArm):
-    screens = False
+class WithoutModel(CMAESArm):
+    uses_model = False
 
 
 def variant(**overrides):
@@ -34,7 +34,7 @@ VARIANTS = {
     "multistart": without(MultistartArm),
     "hops": without(BasinHoppingArm),
     "CMA-ES": without(CMAESArm),
-    "its quadratic model": without(CMAESArm, Unscreened),
+    "its quadratic model": without(CMAESArm, WithoutModel),
 }
 
 

@@ -45,19 +45,19 @@ def test_the_path_does_not_depend_on_units():
     assert_allclose(scaled.x / sizes, plain.x, atol=1e-9)
 
 
-def test_a_sum_of_rippled_terms_falls_to_the_line_searches():
+def test_a_sum_of_rippled_terms_is_solved_by_the_line_searches():
     opt = solve(get_problem("rastrigin", dim=12).moved(1), max_evals=3000, target=1e-8)
     assert opt.result_.status == Status.TARGET
     assert np.mean(opt.history_.phase == "line") > 0.3
 
 
-def test_steps_fall_to_the_evolution():
+def test_a_step_function_is_solved():
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(5, 5)))[0]
     stairs = lambda x: np.round(20 * turn @ (x - 1)) ** 2 @ np.logspace(0, 2, 5)
     assert solve(stairs, [(-3, 2)] * 5, max_evals=4000, target=0).best_fun_ == 0
 
 
-def test_a_narrow_basin_among_decoys():
+def test_a_narrow_basin_among_others():
     problem = get_problem("shekel10").moved(2)
     assert solve(problem).best_fun_ == pytest.approx(problem.f_min, abs=1e-7)
 

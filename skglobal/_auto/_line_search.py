@@ -20,7 +20,7 @@ class LineSearchArm(Arm):
     """Solves a sum of functions of one variable, however many minima each has."""
 
     phase = "line"
-    sees_past_ripples = True
+    crosses_small_basins = True
     _is_separable: bool | None = None
     _n_lines = _PARTIAL_SWEEP
     _idle_sweeps = 0
@@ -36,7 +36,7 @@ class LineSearchArm(Arm):
             return
         x, fx = objective.best_x, objective.best_fun
         if self._is_separable is None:
-            self._is_separable = self._moves_add_up(x, fx)
+            self._is_separable = self._is_additive(x, fx)
         if self._is_separable:
             self._sweep(x, fx, objective.dim)
         elif objective.n_evals >= _LATE_START * objective.dim:
@@ -61,7 +61,7 @@ class LineSearchArm(Arm):
             self.descents(x, fx, SHORT_STEPS, self.phase)
         return all(jumped)
 
-    def _moves_add_up(self, x: Array, fx: float) -> bool:
+    def _is_additive(self, x: Array, fx: float) -> bool:
         """Move half of the variables, the others, and all; compare the changes."""
         far = self.rng.random(len(x))
         half = self.rng.permutation(len(x)) < len(x) / 2

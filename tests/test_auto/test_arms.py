@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from skglobal._auto._descents import Descents
-from skglobal._auto._lines import LineSearchArm
+from skglobal._auto._line_search import LineSearchArm
 from skglobal._local.quasi_newton import SHORT_STEPS
 from tests.helpers import BOX, bowl, ripples, with_run
 
@@ -34,7 +34,7 @@ def test_fine_ripples_are_noticed(size, rugged):
 def test_separable_variables_are_told_from_coupled_ones(coupling, separable):
     def step(run):
         x = np.full(2, 0.3)
-        return LineSearchArm(run, Descents(run))._moves_add_up(x, run.objective(x))
+        return LineSearchArm(run, Descents(run))._is_additive(x, run.objective(x))
 
     assert (
         with_run(step, lambda x: ripples(x) + coupling * x[0] * x[1], BOX)[0]

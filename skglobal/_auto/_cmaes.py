@@ -1,4 +1,4 @@
-"""Restarts of CMA-ES, with growing populations."""
+"""Restarts of CMA-ES with growing populations, as in Auger and Hansen's IPOP-CMA-ES."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from skglobal._auto._arm import Arm
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import StepControl
+from skglobal._local.termination import cannot_catch_up
 from skglobal._population.cmaes import default_population
 from skglobal._population.cmaes_search import CMAESSearch
 from skglobal._typing import Array
@@ -18,29 +19,29 @@ _MAX_POPULATION = 2000
 _GENERATIONS = 28  # times d + 1: what the remaining budget must allow a run
 _SIGMA = 0.2
 _NARROW_DECADES = -2.5, -1.2  # of sigma, for a start at the best point
-_WIDE = 0.03  # the reach above which a run has not yet chosen its basin
-_HAND_OVER = 0.02  # the reach below which a descent may take over
-_PATIENCE = 10.0  # a run may lag behind the best by this many times its variation
+_WIDE = 0.03  # the deviation above which a run has not yet chosen its basin
+_DESCENT_STD = 0.02  # the deviation below which a descent may take over
+_PATIENCE = 10.0  # a run may lie this many times its range of values above the best
 
 
 class CMAESArm(Arm):
-    """Sees the trend beneath ripples, the better the larger its population."""
+    """Follows the global trend of a function that has many small basins."""
 
     phase = "evolution"
-    sees_past_ripples = True
-    screens = True  # the ablation turns this off
+    crosses_small_basins = True
+    uses_model = True  # the ablation turns this off
 
     _strategy: CMAESSearch
-    _next_look: float  # the reach at which to try a hand-over
-    _is_running = _sees_trend = False
+    _next_descent: float  # the deviation at which to try a descent
+    _is_running = _has_trend = False
     _n_runs = 0
 
     @property
     def share(self) -> float:
-        share = _TREND_SHARE if self._sees_trend else _SHARE
-        if self.objective.has_gradient and not self._sees_trend:
-            share /= 2  # it has no use for a gradient, so descents are the better buy
-        return share if self.objective.region is None else share * _WITH_REPAIRS
+        share = _TREND_SHARE if self._has_trend else _SHARE
+        if self.objective.has_gradient and not self._has_trend:
+            share /= 2  # a gradient makes descents cheaper, but not CMA-ES
+        return share * _WITH_REPAIRS if self.objective.is_constrained else share
 
     def step(self) -> None:
         """Advance by a generation."""
@@ -49,13 +50,16 @@ class CMAESArm(Arm):
         strategy = self._strategy
         points, values = strategy.step()
         self._look_for_trend(values)
-        lag = strategy.best_fun - self.objective.best_fun
-        if strategy.should_stop() or lag > _PATIENCE * strategy.value_range:
-            self.descents.note(Descent(strategy.best_x, strategy.best_fun), self.phase)
+        if strategy.should_stop() or cannot_catch_up(
+            strategy.best_fun, self.objective.best_fun, strategy.value_range, _PATIENCE
+        ):
+            self.descents.record(
+                Descent(strategy.best_x, strategy.best_fun), self.phase
+            )
             self._is_running = False
-        elif strategy.max_std < self._next_look:
-            self._next_look = strategy.max_std / 4
-            self._is_running = not self._hand_over(points, values)
+        elif strategy.max_std < self._next_descent:
+            self._next_descent = strategy.max_std / 4
+            self._is_running = not self._finish_by_descent(points, values)
 
     def _restart(self) -> None:
         dim = self.objective.dim
@@ -63,7 +67,7 @@ class CMAESArm(Arm):
         wanted = min(_FIRST_POPULATION * usual * 2**self._n_runs, _MAX_POPULATION)
         affordable = self.objective.remaining / (_GENERATIONS * (dim + 1))
         population = max(int(min(wanted, affordable)), _LEAST_POPULATION * usual)
-        if self._sees_trend and (self._n_runs % 2 or affordable < wanted / 2):
+        if self._has_trend and (self._n_runs % 2 or affordable < wanted / 2):
             # Learning the shape is most of a run's cost, so go on from the last one's.
             shape = self._strategy.unit_covariance + 1e-3 * np.eye(dim)
             mean = self.objective.best_x
@@ -77,9 +81,9 @@ class CMAESArm(Arm):
             self.rng,
             population=population,
             covariance=shape,
-            use_model=self.screens,
+            use_model=self.uses_model,
         )
-        self._next_look = min(_HAND_OVER, self._strategy.max_std / 4)
+        self._next_descent = min(_DESCENT_STD, self._strategy.max_std / 4)
         self._is_running = True
         self._n_runs += 1
 
@@ -88,15 +92,15 @@ class CMAESArm(Arm):
         strategy = self._strategy
         if strategy.generation == 1:
             self._first_best = strategy.best_fun
-        elif not self._sees_trend and strategy.max_std > _WIDE:
-            self._sees_trend = bool(
-                strategy.best_fun < self.descents.lowest_from_afar
+        elif not self._has_trend and strategy.max_std > _WIDE:
+            self._has_trend = bool(
+                strategy.best_fun < self.descents.best_independent
                 and 2 * np.sum(values < self._first_best) > np.sum(values < math.inf)
             )
 
-    def _hand_over(self, points: Array, values: Array) -> bool:
+    def _finish_by_descent(self, points: Array, values: Array) -> bool:
         """Let a descent finish a run that has come down to one smooth basin."""
-        x, fx, reach = (
+        x, fx, std = (
             self._strategy.best_x,
             self._strategy.best_fun,
             self._strategy.max_std,
@@ -107,10 +111,10 @@ class CMAESArm(Arm):
         )
         if not is_convex:
             return False
-        end = self.descents(x, fx, StepControl(reach, 4.0), self.phase)
-        fills_the_run = math.dist(end.x, x) > 0.1 * reach
+        end = self.descents(x, fx, StepControl(std, 4.0), self.phase)
+        is_wide_basin = math.dist(end.x, x) > 0.1 * std
         is_beaten = end.fun - self.objective.best_fun > fx - end.fun
-        if fills_the_run and (end.minimum is not None or is_beaten):
+        if is_wide_basin and (end.minimum is not None or is_beaten):
             return True
-        self._next_look /= 30
+        self._next_descent /= 30
         return False
