@@ -125,6 +125,19 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
         )
         return self._y_scale * self._system.evaluate(X, self._weights, self._tail)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the factorisation, so that a pickle holds only plain data."""
+        state = dict(super().__getstate__())
+        if "_system" in state:
+            state["_system_settings"] = state.pop("_system").settings
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if (settings := self.__dict__.pop("_system_settings", None)) is not None:
+            self._system = _System(self.X_fit_[0], *settings)
+            self._system.extend(self.X_fit_)
+
     def _read(self, X: Any, y: Any, *, reset: bool) -> tuple[Array, Array]:
         is_clean = _is_clean(X, 2) and _is_clean(y, 1) and len(X) == len(y)
         return validate_data(
@@ -152,7 +165,7 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
             and self._system.settings == settings
             and np.array_equal(X[: len(self.X_fit_)], self.X_fit_)
         ):
-            self._system: _System = _System(X[0], *settings)
+            self._system = _System(X[0], *settings)
         self._system.extend(X)
         self._y_scale = float(np.abs(y).max()) or 1.0
         self._weights, self._tail = self._system.solve(y / self._y_scale)

@@ -1,5 +1,7 @@
 """RBFRegressor."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -63,6 +65,16 @@ def test_repeated_samples_are_averaged(alpha):
     samples = np.vstack([X, X[:5]])
     model = RBFRegressor(alpha=alpha).fit(samples, np.append(Y, Y[:5] + 0.02))
     assert_allclose(model.predict(X[:5]), Y[:5] + 0.01, atol=1e-3)
+
+
+def test_a_pickle_names_no_private_class_and_can_be_extended():
+    model = RBFRegressor(kernel="linear").fit(X[:30], Y[:30])
+    stored = pickle.dumps(model)
+    assert b"_System" not in stored
+    loaded = pickle.loads(stored)
+    assert_allclose(loaded.predict(QUERIES), model.predict(QUERIES))
+    expected = model.partial_fit(X[30:], Y[30:]).predict(QUERIES)
+    assert_allclose(loaded.partial_fit(X[30:], Y[30:]).predict(QUERIES), expected)
 
 
 def test_samples_on_a_line():
