@@ -64,6 +64,15 @@ class Space:
             self.n_points = math.prod((self._high - self._low + 1).tolist())
         self._lay_out_axes()
 
+    def arguments(self) -> dict[str, Any]:
+        """Return the plain data from which ``Space(**arguments)`` builds this again."""
+        return {
+            "bounds": np.column_stack([self.lower, self.upper]),
+            "x0": self.x0 if len(self.x0) else None,
+            "integrality": self.integrality,
+            "log_scale": self.log_scale,
+        }
+
     def _check_variables(self) -> None:
         for i, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
             if low > high:

@@ -76,7 +76,7 @@ class Proposer:
         """Return `n` new rows, or fewer if no more can be found."""
         points: list[Array] = []
         with one_blas_thread():
-            while len(points) < n and (proposal := self._propose()) is not None:
+            while len(points) < n and (proposal := self.propose()) is not None:
                 self.expect(proposal.point, proposal.phase)
                 points.append(proposal.point)
         return np.reshape(points, (len(points), self._domain.dim))
@@ -112,10 +112,15 @@ class Proposer:
         """The best value of the earlier starts, or ``inf``."""
         return min((fun for _, fun in self.ends), default=math.inf)
 
-    def _propose(self) -> Proposal | None:
+    def restart(self) -> None:
+        """End the current start, and begin one that knows none of its values."""
+        self.ends.append((self.start.best_x, self.start.best_fun))
+        self.start = self._new_start()
+
+    def propose(self) -> Proposal | None:
+        """Choose the next point, if there is one, without counting it as asked for."""
         if self._should_restart():
-            self.ends.append((self.start.best_x, self.start.best_fun))
-            self.start = self._new_start()
+            self.restart()
         dim, number = self._domain.dim, len(self.ends)
         own = [asked for asked in self.pending if asked.start == number]
         pending = np.reshape([asked.point for asked in own], (len(own), dim))

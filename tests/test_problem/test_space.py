@@ -21,6 +21,11 @@ def test_round_trip():
     assert_allclose(space.to_unit(space.to_user(u)), u, atol=1e-12)
 
 
+def test_its_arguments_build_the_same_space():
+    space, u = Space(**MIXED), np.random.default_rng(0).random((50, 5))
+    assert_array_equal(Space(**space.arguments()).to_user(u), space.to_user(u))
+
+
 def test_corners_are_exactly_the_bounds():
     lowest, highest = Space(**MIXED).to_user(np.array([[0.0] * 5, [1.0] * 5]))
     assert_array_equal(lowest[[0, 1, 2, 4]], [0.3, 2, 1e-9, -2])
