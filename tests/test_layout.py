@@ -1,13 +1,14 @@
-"""Imports point only downwards, and only at public names of the dependencies."""
+"""The package's layers, imports and class names."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import skglobal
 
 PACKAGE = Path(skglobal.__file__).parent
 LAYERS = [
-    ["_typing", "_version", "_checks", "_blas", "_sampling"],
+    ["_typing", "_version", "_checks", "_blas", "_sampling", "_differences"],
     ["_problem", "_constraints"],
     ["_evaluation"],
     ["_local", "_population"],
@@ -48,3 +49,13 @@ def test_no_private_name_of_a_dependency_is_imported():
         and any(word.startswith("_") and not word.endswith("__") for word in name)
     ]
     assert private == []
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name.lstrip("_")
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
