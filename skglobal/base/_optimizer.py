@@ -275,7 +275,7 @@ class BaseOptimizer(BaseEstimator, ABC):
             stop,
             n_iter=setup.evaluator.monitor.n_iter,
             n_gradients=setup.evaluator.n_gradients,
-            constrained=run.objective.region is not None,
+            constrained=run.objective.is_constrained,
         )
         if run.report is not None:
             run.report(result, rows)
