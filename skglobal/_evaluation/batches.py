@@ -42,7 +42,7 @@ def serve(evaluator: Evaluator, requests: Sequence[Request]) -> None:
     orders = [_open_items(evaluator, request) for request in by_urgency]
     free = [items for items in orders if not _costly(items)]
     paying = [items for items in orders if _costly(items)]
-    chosen = (free or paying) if evaluator.n_idle < _PATIENCE else (paying or free)
+    chosen = (free or paying) if evaluator.n_cached < _PATIENCE else (paying or free)
     items = [item for items in chosen for item in items]
     gradients = [item for item in items if item[0].wants_gradient]
     if gradients:

@@ -1,244 +1,338 @@
-"""Pay for evaluations: once each, within the limits, and all on record."""
+"""Evaluate points: each once, within the limits, and all on record."""
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
+import numpy as np
+
+from skglobal._constraints.constraints import Constraints
 from skglobal._evaluation.checkpoint.format import Gradient, Record
-from skglobal._evaluation.dispatch import Dispatcher, Order
+from skglobal._evaluation.checkpoint.journal import Journal
+from skglobal._evaluation.failures import Failures
+from skglobal._evaluation.function import Evaluation, Failure, Function
 from skglobal._evaluation.history import History, log_of
+from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
+from skglobal._evaluation.parallel.blocks import run_in_blocks
+from skglobal._evaluation.parallel.pool import Job, Pool, run_here
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._evaluation.table import PointTable, Rows
-from skglobal._problem.space import Space
 from skglobal._typing import Array
 
 Points = Array | Sequence[Array]
+# A point, and the phase that asks for it.
+Query = tuple[Array, str]
 
-# A search that asks this often in a row for what it already has is going in circles.
-_MAX_IDLE = 20_000
-# Unless it is retracing adopted work, at up to this many requests a point.
-_IDLE_PER_ADOPTED = 4
+# A search that asks only for known points so many times in a row is taken to be in
+# an endless loop. That many lookups take a fraction of a second.
+_MAX_CACHED = 20_000
+# A resumed search may retrace adopted points, and ask for each a few times.
+_CACHED_PER_ADOPTED = 4
 
 
 class Evaluator:
-    """Decides what is paid for, and keeps the history. It works in the user's units.
+    """The only caller of the user's function. It works in the user's units.
 
-    What it does depends on the requests and the batch size, and never on who
-    evaluates a point or on whether a checkpoint already holds its value.
+    The history depends on the requests and on `batch_size`, and never on where a
+    point is evaluated or on whether the checkpoint already holds its value. With
+    `noisy`, a point is evaluated as often as it is asked for. Otherwise the run
+    stops once all the `n_points` points that exist are known.
     """
 
     def __init__(
         self,
-        cashier: Dispatcher,
-        space: Space,
+        function: Function,
+        n_features: int,
+        limits: Limits,
+        failures: Failures,
         monitor: Monitor,
         *,
+        constraints: Constraints | None = None,
+        pool: Pool | None = None,
+        journal: Journal | None = None,
         batch_size: int = 1,
         noisy: bool = False,
+        n_points: float = math.inf,
     ) -> None:
-        self.function = cashier.function
-        self.limits = cashier.limits
-        self.monitor = monitor
+        self.function, self.limits, self.monitor = function, limits, monitor
         self.batch_size = batch_size
-        self.history = History(space.n_features)
+        self.history = History(n_features)
         self.log = log_of(self.history)
-        self._cashier = cashier
-        self._backlog = cashier.backlog
-        self._failures = cashier.failures
-        self._noisy = noisy
-        # A batch is finished before a target or a callback may end the run. If
-        # neither can, the workers need not wait for each other.
-        pauses = monitor.can_stop and not self.function.vectorized
-        self._between_looks = batch_size if pauses else sys.maxsize
-        self._one_by_one = (
-            cashier.is_direct
-            and not self.function.vectorized
+        self.n_cached = 0  # the requests for known points since the last evaluation
+        self._failures, self._constraints = failures, constraints
+        self._pool, self._journal = pool, journal
+        self._noisy, self._n_points = noisy, n_points
+        self._max_cached = _MAX_CACHED
+        self._gradient_points = PointTable(n_features)
+        self._gradients = Rows(n_features)
+        # Records that finished before those of earlier rows, by their row.
+        self._early: dict[int, Record] = {}
+        # A target or a callback is consulted between batches. Without one, the
+        # workers need not wait for each other there.
+        pauses = monitor.can_stop and not function.vectorized
+        self._chunk_size = batch_size if pauses else sys.maxsize
+        self._is_direct = pool is None and journal is None
+        self._is_one_by_one = (
+            self._is_direct
+            and not function.vectorized
             and (batch_size == 1 or not pauses)
         )
-        self._only_shows = monitor.is_watching and not monitor.can_stop
-        self._n_points = math.inf if noisy and space.dim else space.n_points
-        self._gradient_points = PointTable(space.n_features)
-        self._gradients = Rows(space.n_features)
-        self._is_plain = cashier.constraints is None and not self.function.returns_pairs
-        self._idle, self._max_idle = 0, _MAX_IDLE
+        self._is_plain = constraints is None and not function.returns_pairs
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Hold the workers, the checkpoint and the progress bar for a run."""
+        if self._journal is not None and self._constraints is not None:
+            self._journal.reassess(self._constraints.violation)
+        with ExitStack() as stack:
+            # Workers that are forked first do not inherit the lock on the file.
+            for part in filter(None, [self._pool, self._journal]):
+                stack.enter_context(part.open())
+            stack.enter_context(self.monitor.open(self.limits.max_evals))
+            stack.callback(self._close)
+            yield
 
     @property
     def n_gradients(self) -> int:
         """The number of gradients that the user's code computed."""
         return len(self._gradients)
 
-    @property
-    def n_idle(self) -> int:
-        """The number of requests since the last one that had to be paid for."""
-        return self._idle
-
     def has_value_at(self, x: Array) -> bool:
-        """Say whether asking for the value at `x` costs nothing."""
-        return not self._noisy and self.history._log.points.find(x) >= 0
+        """Say whether the value at `x` needs no evaluation."""
+        return not self._noisy and self.log.points.find(x) >= 0
 
     def has_gradient_at(self, x: Array) -> bool:
-        """Say whether asking for the gradient at `x` costs nothing."""
+        """Say whether the gradient at `x` needs no evaluation."""
         return self._gradient_points.find(x) >= 0
 
     def value(self, x: Array, phase: str) -> float:
         """Return the value of one point."""
-        if not self._cashier.is_direct:
+        if not self._is_direct:
             return self.values([x], [phase])[0]
-        history = self.history
-        if not self._noisy and (row := history._log.points.find(x)) >= 0:
-            self.note_idle()
-            return history._values[row]
-        self._buy_one(x, phase)
-        return history._values[-1]
+        if self._noisy or (row := self.log.points.find(x)) < 0:
+            row = self._evaluate_one(x, phase)
+        else:
+            self.count_cached()
+        return self.log.values[row]
 
     def values(self, points: Points, phases: Sequence[str]) -> list[float]:
-        """Return the values of rows, paying for as many as the limits allow."""
-        if self._one_by_one:
-            return self._values_one_by_one(points, phases)
-        history, orders = self.history, list(zip(points, phases, strict=True))
-        if self._noisy:
-            rows = self._buy(orders, self.has_value_at)
+        """Return the values of rows, evaluating as many as the limits allow."""
+        log, n_before = self.log, len(self.log)
+        if self._is_one_by_one:
+            rows = []
+            for x, phase in zip(points, phases, strict=True):
+                row = -1 if self._noisy else log.points.find(x)
+                rows.append(row if row >= 0 else self._evaluate_one(x, phase))
         else:
-            unpaid = _distinct(orders, self.has_value_at)
-            if not unpaid:
-                self.note_idle(len(orders))
-            rows = self._buy(unpaid, self.has_value_at)
-            if len(rows) < len(orders):
-                rows = [history._log.points.find(x) for x, _ in orders]
-        return [history._values[row] for row in rows]
+            queries = list(zip(points, phases, strict=True))
+            new = queries if self._noisy else _unknown(queries, self.has_value_at)
+            rows = self._evaluate_many(new, self.has_value_at)
+            if len(rows) < len(queries):
+                rows = [log.points.find(x) for x in points]
+        if len(log) == n_before:
+            self.count_cached(len(rows))
+        return [log.values[row] for row in rows]
 
     def gradients(self, points: Points, phases: Sequence[str]) -> list[Array]:
         """Return the user's gradient at each row."""
-        if len(points) == 1:  # as nearly always, and worth a short way
-            if (row := self._gradient_points.find(points[0])) >= 0:
-                self.note_idle()
-                return [self._gradients.array[row]]
-            if self._cashier.is_direct and not self.function.returns_pairs:
-                self.limits.check(len(self.history))
-                self._enter_gradient(gradient := self._cashier.differentiate(points[0]))
-                return [gradient.jac]
-        unpaid = _distinct(zip(points, phases, strict=True), self.has_gradient_at)
-        if not unpaid:
-            self.note_idle(len(points))
+        new = _unknown(zip(points, phases, strict=True), self.has_gradient_at)
+        if not new:
+            self.count_cached(len(points))
         elif self.function.returns_pairs:
-            self._buy(unpaid, self.has_gradient_at)
+            self._evaluate_many(new, self.has_gradient_at)
         else:
-            points_unpaid, n_evals = [x for x, _ in unpaid], len(self.history)
-            self._cashier.pay_for_gradients(
-                points_unpaid, n_evals, self._enter_gradient
-            )
+            self._differentiate([x for x, _ in new])
         return [self._gradients.array[self._gradient_points.find(x)] for x in points]
 
-    def note_idle(self, n_requests: int = 1) -> None:
-        """Count requests that cost nothing, so that no loop can spin for ever."""
-        self._idle += n_requests
-        self.limits.check(len(self.history))
-        if self._idle > self._max_idle:
+    def count_cached(self, n_requests: int = 1) -> None:
+        """Count requests that needed no evaluation, so that no loop runs for ever."""
+        self.n_cached += n_requests
+        self.limits.check(len(self.log))
+        if self.n_cached > self._max_cached:
             raise Stop(Status.EXHAUSTED, "The search found no new point to try.")
 
-    def inherit(self) -> None:
+    def adopt_foreign(self) -> None:
         """Start the history with what other searches left in the checkpoint."""
-        if records := self._backlog.take_foreign():
+        if self._journal is not None and (records := self._journal.take_foreign()):
             self._adopt(records)
             self._observe()
 
-    def close(self) -> None:
-        """End the history with whatever was paid for and never asked for."""
-        for record in self._backlog.take_all():
-            self._record(record)
+    note_idle, inherit = count_cached, adopt_foreign  # until Objective has moved
 
-    def _values_one_by_one(self, points: Points, phases: Sequence[str]) -> list[float]:
-        """Do as `values` does, without the cost of forming batches."""
-        history, values = self.history, []
-        first = n_evals = len(history)
-        for x, phase in zip(points, phases, strict=True):
-            if self._noisy or (row := history._log.points.find(x)) < 0:
-                self._buy_one(x, phase)
-                row, n_evals = n_evals, n_evals + 1
-            values.append(history._values[row])
-        if n_evals == first:
-            self.note_idle(len(values))
-        return values
+    def _evaluate_one(self, x: Array, phase: str) -> int:
+        """Evaluate a point on this thread, with no checkpoint; return its row.
 
-    def _buy_one(self, x: Array, phase: str) -> None:
-        """Evaluate a point here and now. A plain value skips the making of a record."""
-        history = self.history
-        n_evals = len(history._values)
-        self.limits.check(n_evals)
-        outcome = self._cashier.call(x)
+        `_evaluate_many` would do the same, in several times the time.
+        """
+        row = len(self.log.values)
+        self.limits.check(row)
+        outcome = self.function.value(x)
         if self._is_plain and type(outcome) is tuple:
-            history._append(x, outcome[0], phase)
-            self._idle = 0
+            self.log.append(x, outcome[0], phase)
+            self.n_cached = 0
         else:
-            self._enter(self._cashier.record_of(x, phase, outcome))
-        if self.monitor.is_watching or n_evals + 1 >= self._n_points:
+            self._enter(self._record_of(x, phase, outcome))
+        if self.monitor.is_watching or row + 1 >= self._n_points:
             self._observe()
+        return row
 
-    def _buy(self, orders: list[Order], is_known: Callable[[Array], bool]) -> list[int]:
-        """Enter `orders` a batch at a time; return the rows of those not adopted."""
+    def _evaluate_many(
+        self, queries: list[Query], is_known: Callable[[Array], bool]
+    ) -> list[int]:
+        """Enter `queries` in order; return the rows of those that were not adopted."""
         rows: list[int] = []
-        done, first = 0, len(self.history)
-        while done < len(orders):
-            self.limits.check(first)
-            size = int(min(self._between_looks, self.limits.ceiling - first))
-            batch = orders[done : done + size]
-            agreed = self._backlog.count_agreeing(first, batch)
-            self._cashier.pay(first, batch[:agreed], self._enter)
-            rows += range(first, first + agreed)
-            done, first = done + agreed, first + agreed
-            if agreed < len(batch):
-                self._adopt(self._backlog.take_segment(first))
-                orders = [order for order in orders[done:] if not is_known(order[0])]
-                done, first = 0, len(self.history)
+        journal, done = self._journal, 0
+        while done < len(queries):
+            self.limits.check(first := len(self.log))
+            size = int(min(self._chunk_size, self.limits.ceiling - first))
+            chunk = queries[done : done + size]
+            n = len(chunk)
+            if journal is not None:
+                n = journal.count_agreeing(first, (x for x, _ in chunk))
+            self._evaluate_rows(dict(enumerate(chunk[:n], start=first)))
+            rows += range(first, first + n)
+            done += n
+            if journal is not None and n < len(chunk):
+                # The search has left the path that the checkpoint recorded.
+                self._adopt(journal.take_segment(first + n))
+                queries, done = [q for q in queries[done:] if not is_known(q[0])], 0
             self._observe()
         return rows
 
-    def _adopt(self, records: list[Record]) -> None:
-        """Enter stored evaluations that this search did not ask for."""
-        for record in records:
-            self._record(record)
-        self._max_idle += _IDLE_PER_ADOPTED * len(records)
-        if self._cashier.journal is not None:
-            self._cashier.journal.note_adoption(len(self.history))
+    def _evaluate_rows(self, queries: dict[int, Query]) -> None:
+        """Fill rows of the history from the checkpoint, or else by evaluating them."""
+        journal, early, entered = self._journal, self._early, self.log.values
+
+        def enter_in_order() -> None:
+            while len(entered) in early:
+                self._enter(early.pop(len(entered)))
+
+        def receive(row: int, outcome: Evaluation | Failure) -> None:
+            early[row] = self._record_of(*queries[row], outcome)
+            if journal is not None:
+                journal.save(row, early[row])
+            enter_in_order()
+
+        if journal is not None:
+            early |= {row: r for row in queries if (r := journal.take(row))}
+        points = {row: x for row, (x, _) in queries.items() if row not in early}
+        try:
+            enter_in_order()
+            if points:
+                self._call(points, receive)
+        finally:
+            if early:  # an error or a stop has left a gap before them
+                self._adopt([early.pop(row) for row in sorted(early)])
+
+    def _call(self, points: dict[int, Array], receive: Callable[..., None]) -> None:
+        """Pass each row with the outcome at its point to `receive`, in any order."""
+        check = self.limits.check
+        if self.function.vectorized:
+            n_blocks, skips = self._pool.size if self._pool else 1, self._failures.skips
+            run_in_blocks(self._run, points, n_blocks, check, receive, retry=skips)
+        else:
+            self._run(
+                Job(("value", x), partial(check, row), partial(receive, row))
+                for row, x in points.items()
+            )
+
+    def _differentiate(self, points: list[Array]) -> None:
+        """Enter the gradients at `points`, from the checkpoint or a separate `jac`."""
+        journal, jobs = self._journal, []
+
+        def receive(x: Array, outcome: Array | Failure) -> None:
+            error = None
+            if isinstance(outcome, Failure):
+                error = self._failures.tolerate("jac", outcome)
+                outcome = np.full_like(x, np.nan)
+            if journal is not None:
+                journal.save_gradient(Gradient(x, outcome, error))
+            self._enter_gradient(x, outcome, error)
+
+        check = partial(self.limits.check, len(self.log))
+        for x in points:
+            if journal is not None and (stored := journal.take_gradient(x)):
+                self._enter_gradient(*stored)
+            else:
+                jobs.append(Job(("gradient", x), check, partial(receive, x)))
+        if jobs:
+            self._run(jobs)
+
+    def _run(self, jobs: Iterable[Job]) -> None:
+        if self._journal is not None:
+            self._journal.announce()
+        if self._pool is None:
+            run_here(self.function, jobs)
+        else:
+            self._pool.run(jobs)
+
+    def _record_of(self, x: Array, phase: str, outcome: Evaluation | Failure) -> Record:
+        """Return what the history keeps of an outcome; raise unless it is tolerated."""
+        error = None
+        if isinstance(outcome, Failure):
+            error = self._failures.tolerate("func", outcome)
+            has_pair = self.function.returns_pairs
+            outcome = math.nan, np.full_like(x, np.nan) if has_pair else None
+        violation = 0.0 if self._constraints is None else self._constraints.violation(x)
+        return Record(x, outcome[0], phase, outcome[1], error, violation)
 
     def _enter(self, record: Record) -> None:
-        self._record(record)
+        """Append an evaluation that the search asked for."""
+        self._append(record)
         if record.error is not None:
-            self._failures.check("func", len(self.history))
-        if self._only_shows:
+            self._failures.check("func", len(self.log))
+        if self.monitor.only_shows:
             self.monitor.observe(self.log)
 
-    def _record(self, record: Record) -> None:
+    def _adopt(self, records: list[Record]) -> None:
+        """Append evaluations in other rows than the search meant them for."""
+        for record in records:
+            self._append(record)
+        self._max_cached += _CACHED_PER_ADOPTED * len(records)
+        if self._journal is not None:
+            self._journal.note_adoption(len(self.log))
+
+    def _append(self, record: Record) -> None:
         x, value, phase, gradient, error, violation = record
-        self.history._append(x, value, phase, violation, error)
+        self.log.append(x, value, phase, violation, error)
         if error is not None:
             self._failures.count("func", error)
         if gradient is not None:
-            self._gradient_points.append(x)
-            self._gradients.append(gradient)
-        self._idle = 0
+            self._enter_gradient(x, gradient)
+        self.n_cached = 0
 
-    def _enter_gradient(self, gradient: Gradient) -> None:
-        self._gradient_points.append(gradient.x)
-        self._gradients.append(gradient.jac)
-        if gradient.error is not None:
-            self._failures.count("jac", gradient.error)
+    def _enter_gradient(self, x: Array, jac: Array, error: str | None = None) -> None:
+        self._gradient_points.append(x)
+        self._gradients.append(jac)
+        if error is not None:
+            self._failures.count("jac", error)
             self._failures.check("jac", self.n_gradients)
 
     def _observe(self) -> None:
         if self.monitor.is_watching:
             self.monitor.observe(self.log)
-        if len(self.history) >= self._n_points:
+        if len(self.log) >= self._n_points:
             raise Stop(Status.EXHAUSTED, "Every possible point has been evaluated.")
 
+    def _close(self) -> None:
+        """End the history with the stored evaluations that were never asked for."""
+        if self._journal is not None:
+            self._adopt(self._journal.take_all())
+            # Once the user has mended the function, the same call must try again.
+            if broken := self._failures.never_worked:
+                with suppress(OSError):
+                    self._journal.withdraw_failures(broken)
 
-def _distinct(
-    orders: Iterable[Order], is_known: Callable[[Array], bool]
-) -> list[Order]:
-    """Return the orders that need paying for, each point once."""
-    first: dict[bytes, Order] = {}
-    for order in orders:
-        if not is_known(order[0]):
-            first.setdefault(order[0].tobytes(), order)
+
+def _unknown(
+    queries: Iterable[Query], is_known: Callable[[Array], bool]
+) -> list[Query]:
+    """Return the queries that need an evaluation, each point once."""
+    first: dict[bytes, Query] = {}
+    for query in queries:
+        if not is_known(query[0]):
+            first.setdefault(query[0].tobytes(), query)
     return list(first.values())

@@ -7,8 +7,10 @@ from collections import Counter
 from skglobal._checks import check_choice
 from skglobal._evaluation.function import Failure
 
-# A function that fails in half of its box starts this badly once in a thousand runs.
-HOPELESS = 10
+# If so many first calls all fail, the function is taken to have a bug. One that fails
+# in half of its box starts so badly once in a thousand runs.
+_FIRST_CALLS = 10
+# These keep a line of the checkpoint, and the warning, short enough to read.
 _LONGEST_MESSAGE = 300
 _KINDS_IN_WARNING = 3
 
@@ -20,14 +22,14 @@ class Failures:
     ----------
     skips : bool
         Whether a failure is recorded rather than raised.
-    hopeless : str or None
+    never_worked : str or None
         The function whose error was raised because it never worked.
     """
 
     def __init__(self, on_error: str) -> None:
         check_choice("on_error", on_error, ("raise", "skip"))
         self.skips = on_error == "skip"
-        self.hopeless: str | None = None
+        self.never_worked: str | None = None
         self._messages: dict[str, list[str]] = {"func": [], "jac": []}
         self._first_error: dict[str, BaseException] = {}
 
@@ -47,10 +49,10 @@ class Failures:
         """Raise the first error if several calls were made and all have failed."""
         error = self._first_error.get(function)
         all_failed = len(self._messages[function]) == n_calls
-        if error is None or self.hopeless:
+        if error is None or self.never_worked:
             return
-        if all_failed and n_calls >= HOPELESS:
-            self.hopeless = function
+        if all_failed and n_calls >= _FIRST_CALLS:
+            self.never_worked = function
             error.add_note(
                 f"The first {n_calls} calls of {function} all failed, so this is "
                 "raised in spite of on_error='skip'. If they only fell in a bad "

@@ -50,12 +50,15 @@ class Function:
         self.returns_pairs = self.has_gradient and not callable(jac)
 
     def value(self, x: Array) -> Evaluation | Failure:
-        """Evaluate one point of a function that is not vectorised."""
+        """Evaluate one point."""
+        if self.vectorized:
+            outcomes = self.values(x[None])
+            return outcomes if isinstance(outcomes, Failure) else outcomes[0]
         try:
             returned = self._func(x.copy(), *self._args)
         except Exception as error:
             return Failure(error)
-        if isinstance(returned, float) and not self.returns_pairs:  # as nearly always
+        if isinstance(returned, float) and not self.returns_pairs:  # the usual case
             return float(returned), None
         return self._read_value(x, returned)
 
@@ -76,7 +79,7 @@ class Function:
         return _as_gradient(returned, x.shape)
 
     def read(self, method: str, x: Array, returned: Any) -> Any:
-        """Finish one of the three methods, whose call a worker has made."""
+        """Check what a worker returned, as the named method would have."""
         if method == "gradient":
             return _as_gradient(returned, x.shape)
         read = self._read_value if method == "value" else self._read_values

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from skglobal._evaluation.stop import Status, Stop
 
 
 class Monitor:
-    """Is told after each batch of evaluations, and may stop the run."""
+    """Reports on the run after each batch of evaluations, and may stop it."""
 
     def __init__(
         self,
@@ -36,17 +37,14 @@ class Monitor:
         self._bar: Any = None
         self.can_stop = target is not None or callback is not None
         self.is_watching = self.can_stop or self._verbose
+        self.only_shows = self._verbose and not self.can_stop
         self.n_iter = 0
 
-    def open(self, max_evals: int | None) -> None:
-        """Show the progress bar, if one is wanted."""
-        if self._verbose:
-            self._bar = _progress_bar(max_evals)
-
-    def close(self) -> None:
-        """Leave the progress bar in its final state."""
-        if self._bar is not None:
-            self._bar.close()
+    @contextmanager
+    def open(self, max_evals: int | None) -> Iterator[None]:
+        """Show the progress bar during a run, if one is wanted."""
+        with _progress_bar(max_evals) if self._verbose else nullcontext() as self._bar:
+            yield
 
     def observe(self, log: EvaluationLog) -> None:
         """Report the latest evaluations."""
@@ -71,7 +69,7 @@ class Monitor:
             answer = self._callback(state)
         except StopIteration:
             return True
-        # Not any true value: a lambda that logs may return what `write` does.
+        # Only True stops the run, since a lambda that logs may return a count.
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
 

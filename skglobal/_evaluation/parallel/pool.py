@@ -25,6 +25,13 @@ class Job(NamedTuple):
     deliver: Callable[[Any], None]
 
 
+def run_here(function: Function, jobs: Iterable[Job]) -> None:
+    """Run jobs one after the other on this thread."""
+    for (method, x), check, deliver in jobs:
+        check()
+        deliver(getattr(function, method)(x))
+
+
 class WorkerDied(RuntimeError):
     """A worker's process ended in the middle of an evaluation."""
 
