@@ -14,7 +14,8 @@ from scipy.sparse.linalg import LinearOperator
 from skglobal._checks import check_choice
 from skglobal._typing import Array
 
-FEASIBLE = 1e-6  # the violation up to which a point meets the constraints
+# A point meets the constraints up to this violation, the default tolerance of SLSQP.
+FEASIBLE = 1e-6
 
 _DICT_KEYS = ("type", "fun", "jac", "args")
 
@@ -118,7 +119,7 @@ class Constraint:
 
     def _takes_columns(self, x: Array) -> bool:
         """Say whether the function treats each column as a point, as it may."""
-        n_columns = len(x) + 1  # unlike the number of rows, so that mix-ups show
+        n_columns = len(x) + 1  # not square, so that a transposed result is seen
         try:
             one = self._values(x[:, None]).reshape(-1, 1)
             many = self._values(np.tile(x[:, None], n_columns))
@@ -129,7 +130,7 @@ class Constraint:
         )
 
 
-class _Linear(Constraint):
+class _MatrixConstraint(Constraint):
     """``lower <= matrix @ x <= upper``; without a matrix, limits on x itself."""
 
     is_linear = True
@@ -206,7 +207,7 @@ class Constraints:
 def _read(name: str, constraint: Any, vectorized: bool) -> Constraint:
     if isinstance(constraint, LinearConstraint | Bounds):
         matrix = getattr(constraint, "A", None)
-        return _Linear(name, matrix, constraint.lb, constraint.ub)
+        return _MatrixConstraint(name, matrix, constraint.lb, constraint.ub)
     if isinstance(constraint, NonlinearConstraint):
         fun, lower, upper = constraint.fun, constraint.lb, constraint.ub
         jac, args = constraint.jac, ()

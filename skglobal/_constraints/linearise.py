@@ -9,13 +9,14 @@ from skglobal._problem.space import Space
 from skglobal._typing import Array
 
 _FORWARD_STEP = 1e-8
-# A point this many roundings inside an inequality meets it however it is computed.
+# A point that is this many rounding errors inside an inequality still meets it when
+# the user computes the constraint with the operations in another order.
 _CLEARANCE = 16
-_FAR = 1e6  # in the unit box, as good as infinite
+_FAR = 1e6  # a finite stand-in for an infinite distance in the unit box
 
 
 class Linearisation(NamedTuple):
-    """The constraints near a point, followed by the sides of the box.
+    """The linearised constraints at a point: m of the user's, then the 2n bounds.
 
     A step ``p`` is feasible in this model if ``slack + rows @ p`` is at least 0, and
     0 where `equal`.
@@ -27,12 +28,12 @@ class Linearisation(NamedTuple):
     rows : ndarray of shape (m + 2n, n)
         Unit normals, pointing inwards; zero where a constraint is flat.
     slack : ndarray of shape (m + 2n,)
-        The distance to each wall, negative outside.
+        The distance to the boundary of each constraint, negative if it is violated.
     equal : ndarray of shape (m + 2n,)
-        Which walls are equalities.
+        Which rows are equalities.
     clearance : ndarray of shape (m + 2n,)
-        The distance from each wall that rounding blurs.
-    slopes : ndarray of shape (m,)
+        The slack below which rounding may make a constraint fail.
+    gradient_norms : ndarray of shape (m,)
         The lengths of the constraints' gradients.
     """
 
@@ -41,15 +42,20 @@ class Linearisation(NamedTuple):
     slack: Array
     equal: Array
     clearance: Array
-    slopes: Array
+    gradient_norms: Array
+
+    @property
+    def slopes(self) -> Array:
+        """The same as `gradient_norms`."""
+        return self.gradient_norms
 
     @property
     def is_constraint(self) -> Array:
-        """Which walls are constraints, and not sides of the box."""
-        return np.arange(len(self.slack)) < len(self.slopes)
+        """Which rows are the user's constraints, and not bounds."""
+        return np.arange(len(self.slack)) < len(self.gradient_norms)
 
     def shortfall(self, depth: Array | float = 0.0) -> Array:
-        """Return how far the point is from that depth inside each wall."""
+        """Return by how much each slack is below `depth`, or an equality's off 0."""
         outside = np.maximum(depth - self.slack, 0.0)
         return np.where(self.equal, np.abs(self.slack), outside)
 
@@ -96,33 +102,33 @@ class UnitConstraints:
                 for part, own in zip(parts, each, strict=True)
             ]
         )
-        slopes = np.hypot.reduce(jacobian, axis=1, initial=0.0)
-        normals = jacobian / np.where(slopes > 0, slopes, 1.0)[:, None]
-        blur = _CLEARANCE * np.maximum(space.resolution[axes], np.finfo(float).eps)
-        sides = np.eye(len(axes))
-        no_sides = np.zeros(2 * len(axes))
-        walls = Linearisation(
+        norms = np.hypot.reduce(jacobian, axis=1, initial=0.0)
+        normals = jacobian / np.where(norms > 0, norms, 1.0)[:, None]
+        rounding = _CLEARANCE * np.maximum(space.resolution[axes], np.finfo(float).eps)
+        identity = np.eye(len(axes))
+        zeros = np.zeros(2 * len(axes))
+        model = Linearisation(
             axes,
-            rows=np.vstack([normals, sides, -sides]),
-            slack=no_sides,
-            equal=np.concatenate([self.equal, no_sides > 0]),
-            clearance=np.concatenate([np.abs(normals) @ blur, no_sides]),
-            slopes=slopes,
+            rows=np.vstack([normals, identity, -identity]),
+            slack=zeros,
+            equal=np.concatenate([self.equal, zeros > 0]),
+            clearance=np.concatenate([np.abs(normals) @ rounding, zeros]),
+            gradient_norms=norms,
         )
-        return self.moved(walls, u)
+        return self.moved(model, u)
 
-    def moved(self, walls: Linearisation, u: Array) -> Linearisation:
-        """Return the model at `u`, with the normals that `walls` found elsewhere."""
-        margins, slopes = self.margins(u), walls.slopes
+    def moved(self, model: Linearisation, u: Array) -> Linearisation:
+        """Return the model at `u`, keeping the gradients of `model`."""
+        margins = self.margins(u)
         with np.errstate(all="ignore"):
-            slack = margins / slopes
+            slack = margins / model.gradient_norms
         if not np.abs(slack).max(initial=0.0) < _FAR:
-            # No step changes a flat constraint, so it is met, or far from it.
+            # No step changes a flat constraint, so it counts as far on either side.
             misses = np.where(self.equal, np.abs(margins), -margins)
             flat = np.where(misses <= FEASIBLE, np.where(self.equal, 0.0, _FAR), -_FAR)
             slack = np.where(np.abs(slack) < _FAR, slack, flat)
-        position = u[walls.axes]
-        return walls._replace(slack=np.concatenate([slack, position, 1 - position]))
+        position = u[model.axes]
+        return model._replace(slack=np.concatenate([slack, position, 1 - position]))
 
     def _derivatives(
         self,

@@ -1,4 +1,4 @@
-"""The feasible region in the unit box, and the way back into it.
+"""The feasible region in the unit box, and the repair of points outside it.
 
 This is the repair operator of Bunnag and Sun, "Continuous tabu search", for any
 constraints: an infeasible point moves to the nearest feasible one.
@@ -20,11 +20,13 @@ from skglobal._constraints.restore import ROUNDING, Restorer
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 
-_MAX_WHOLE_STEPS = 6
-_MAX_SLIDES = 3
-_NEAR_ENOUGH = 0.1  # a slide shorter than this share of the repair is not made
-_REMEMBERED = 4096
-# A first feasible point is sought among so many samples, by repairing so many.
+# These two limits bound the time of one repair, which is valid wherever it stops.
+_MAX_INTEGER_STEPS = 6
+_MAX_TANGENT_STEPS = 3
+# A tangent step shorter than this share of the repair would shorten it by only 0.5%.
+_NEAR_ENOUGH = 0.1
+_CACHE_SIZE = 4096
+# The search for a first feasible point ranks this many samples, and repairs this many.
 _N_SAMPLES, _N_REPAIRS = 4096, 64
 
 
@@ -41,12 +43,12 @@ class Region(Restorer):
         super().__init__(constraints, space)
         self.n_repairs = 0
         self._repaired: dict[bytes, Array] = {}
-        self._anchors: deque[Array] = deque(maxlen=64)
+        self._feasible_points: deque[Array] = deque(maxlen=64)
 
     @property
     def has_point(self) -> bool:
         """Whether a repair has ever ended at a feasible point."""
-        return bool(self._anchors)
+        return bool(self._feasible_points)
 
     def is_feasible(self, u: Array) -> bool:
         """Say whether a point meets the constraints, to within `FEASIBLE`."""
@@ -59,23 +61,23 @@ class Region(Restorer):
         """
         if (known := self._repaired.get(u.tobytes())) is not None:
             return known.copy()
-        v = self._step_in(u)
+        v = self._restore_with_integers(u)
         if not self.is_feasible(v):
-            v = self._retreat(u)
+            v = self._restore_from_nearer(u)
         elif v is not u and not self.is_linear:
-            v = self._slide(u, v)
+            v = self._shorten(u, v)
         if self.is_feasible(v):
-            self._anchors.append(v.copy())
-        if len(self._repaired) >= _REMEMBERED:
+            self._feasible_points.append(v.copy())
+        if len(self._repaired) >= _CACHE_SIZE:
             self._repaired.clear()
         self._repaired[u.tobytes()] = self._repaired[v.tobytes()] = v.copy()
         self.n_repairs += v is not u
         return v
 
-    def _step_in(self, u: Array) -> Array:
+    def _restore_with_integers(self, u: Array) -> Array:
         """Restore `u`, and move its integers too if nothing less will do."""
         u = self.restore(u)
-        for _ in range(_MAX_WHOLE_STEPS if self._space.integer.any() else 0):
+        for _ in range(_MAX_INTEGER_STEPS if self._space.integer.any() else 0):
             if self.is_feasible(u):
                 break
             v = integer_step(self._space, self.linearise(u, integers=True), u)
@@ -84,16 +86,16 @@ class Region(Restorer):
             u = self.restore(v)
         return u
 
-    def _slide(self, u: Array, v: Array) -> Array:
+    def _shorten(self, u: Array, v: Array) -> Array:
         """Move the feasible `v` along the boundary, to the point nearest to `u`."""
         share, step = 1.0, None
-        for _ in range(_MAX_SLIDES if math.dist(u, v) > ROUNDING else 0):
+        for _ in range(_MAX_TANGENT_STEPS if math.dist(u, v) > ROUNDING else 0):
             if step is None:
-                walls = self.linearise(v)
-                step = _along_walls(walls, (u - v)[walls.axes])
+                model = self.linearise(v)
+                step = _project_step(model, (u - v)[model.axes])
             if not share * math.hypot(*step) > _NEAR_ENOUGH * math.dist(u, v):
                 break
-            w = self.restore(self._stepped(v, share * step), walls)
+            w = self.restore(self._stepped(v, share * step), model)
             gain = (math.dist(u, v) ** 2 - math.dist(u, w) ** 2) / (step @ step)
             # The parabola through both squared distances has its vertex here.
             vertex = share**2 / max(2 * share - gain, share**2)
@@ -103,22 +105,24 @@ class Region(Restorer):
                 share = min(vertex, share / 2)
         return v
 
-    def _retreat(self, u: Array) -> Array:
-        """Where the linear model misleads, try ever nearer to a feasible point."""
-        if self._anchors:
-            anchors = np.array(self._anchors)
-            anchor = anchors[np.square(anchors - u).sum(axis=1).argmin()]
-        elif not self.is_feasible(anchor := self._first_anchor):
-            return anchor.copy()
+    def _restore_from_nearer(self, u: Array) -> Array:
+        """Where Newton's method fails, start it ever nearer to a feasible point."""
+        if self._feasible_points:
+            known = np.array(self._feasible_points)
+            inside = known[np.square(known - u).sum(axis=1).argmin()]
+        elif not self.is_feasible(inside := self._first_feasible):
+            return inside.copy()
         for share in (0.5, 0.2, 0.05):
-            v = self._step_in(self._space.snap(anchor + share * (u - anchor)))
+            v = self._restore_with_integers(
+                self._space.snap(inside + share * (u - inside))
+            )
             if self.is_feasible(v):
                 return v
-        return anchor.copy()
+        return inside.copy()
 
     @cached_property
-    def _first_anchor(self) -> Array:
-        """A feasible point or, if a search of the box finds none, the nearest miss."""
+    def _first_feasible(self) -> Array:
+        """A feasible point or, if a search finds none, the least violating one."""
         space = self._space
         if not space.dim:
             return np.empty(0)
@@ -130,13 +134,13 @@ class Region(Restorer):
             np.argsort(self._constraints.violations(space.to_user(samples)))
         ]
         # The least violating samples may all lie in one false basin, so mix others in.
-        misses = [ranked[0]]
+        infeasible = [ranked[0]]
         for pair in zip(ranked[: _N_REPAIRS // 2], samples, strict=False):
-            for u in map(self._step_in, pair):
+            for u in map(self._restore_with_integers, pair):
                 if self.is_feasible(u):
                     return u
-                misses.append(u)
-        nearest = min(misses, key=self.violation)
+                infeasible.append(u)
+        nearest = min(infeasible, key=self.violation)
         return min(nearest, self._least_violation(nearest), key=self.violation)
 
     def _least_violation(self, u: Array) -> Array:
@@ -161,8 +165,8 @@ class Region(Restorer):
         return self.restore(v) if self.is_feasible(v := point(found.x)) else v
 
 
-def _along_walls(walls: Linearisation, wanted: Array) -> Array:
-    """Return the step nearest to the `wanted` one that the walls allow."""
-    needs = -np.maximum(walls.slack, 0.0) - walls.rows @ wanted
-    back = shortest_step(walls.rows, needs, walls.equal)
+def _project_step(model: Linearisation, wanted: Array) -> Array:
+    """Return the step nearest to the `wanted` one that the linear model allows."""
+    rhs = -np.maximum(model.slack, 0.0) - model.rows @ wanted
+    back = shortest_step(model.rows, rhs, model.equal)
     return 0 * wanted if back is None else wanted + back

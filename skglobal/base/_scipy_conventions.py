@@ -17,7 +17,7 @@ from skglobal._evaluation.stop import Status
 from skglobal._problem.bounds import read_bounds, read_starts
 from skglobal._typing import Array
 
-_FrontDoor = TypeVar("_FrontDoor", bound=Callable[..., OptimizeResult])
+_Minimizer = TypeVar("_Minimizer", bound=Callable[..., OptimizeResult])
 
 _RENAMED_OPTIONS = {
     "maxfev": "max_evals",
@@ -28,14 +28,16 @@ _RENAMED_OPTIONS = {
     "seed": "random_state",
 }
 _FIT_OPTIONS = ("integrality", "log_scale", "vectorized", "target", "checkpoint")
-_FEW_EVALS = 60  # for each variable: no global search is over sooner
+# No global search ends by itself within this many evaluations for each variable, so a
+# lower limit is treated as a budget to be planned for.
+_FEW_EVALS = 60
 _STOPPED_BY_CALLBACK = 99  # SciPy's status
 
 
-def accepts_x0_second(front_door: _FrontDoor) -> _FrontDoor:
-    """Let ``front_door(func, x0, bounds=bounds)`` mean what it does in SciPy."""
+def accepts_x0_second(minimizer: _Minimizer) -> _Minimizer:
+    """Let ``minimizer(func, x0, bounds=bounds)`` mean what it does in SciPy."""
 
-    @wraps(front_door)
+    @wraps(minimizer)
     def reordered(*args: Any, **keywords: Any) -> OptimizeResult:
         if len(args) >= 2 and "bounds" in keywords:
             if keywords.get("x0") is not None:
@@ -46,9 +48,9 @@ def accepts_x0_second(front_door: _FrontDoor) -> _FrontDoor:
             bounds = keywords.pop("bounds")
             keywords["x0"] = clip_start(args[1], bounds)
             args = (args[0], bounds, *args[2:])
-        return front_door(*args, **keywords)
+        return minimizer(*args, **keywords)
 
-    return cast(_FrontDoor, reordered)
+    return cast(_Minimizer, reordered)
 
 
 def clip_start(x0: Any, bounds: Any) -> Array | None:

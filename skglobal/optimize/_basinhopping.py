@@ -11,7 +11,7 @@ from skglobal._typing import Array
 from skglobal.base._scipy_conventions import clip_start
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
-from skglobal.optimize._hops import Hops
+from skglobal.optimize._expanding_search import ExpandingSearch
 
 
 def basinhopping(
@@ -36,7 +36,7 @@ def basinhopping(
     """Answer a call of SciPy's `basinhopping` with :class:`AutoSearch`.
 
     The algorithm is skglobal's: it is not basin hopping. Without bounds it searches
-    as far from `x0` as hops would wander, ``stepsize * sqrt(niter)``, and moves on
+    as far from `x0` as random steps would go, ``stepsize * sqrt(niter)``, and moves on
     to a wider box for as long as the best point lies near the edge.
 
     Parameters
@@ -95,21 +95,23 @@ def basinhopping(
     if accept_test is not None:
         problem["func"] = _guarded(func, accept_test, problem["jac"] is True)
     limit = arguments.read_limit("niter", niter)
-    hops = Hops(
-        translation.Clock(200 * (n + 1), 20 * (n + 1), limit), callback, niter_success
+    search = ExpandingSearch(
+        translation.IterationCount(200 * (n + 1), 20 * (n + 1), limit),
+        callback,
+        niter_success,
     )
     reach = getattr(take_step, "stepsize", stepsize) * math.sqrt(np.clip(limit, 4, 1e4))
-    result = hops.roam(problem, reach, arguments.read_seed(rng, seed), disp)
+    result = search.solve(problem, reach, arguments.read_seed(rng, seed), disp)
 
     lowest = translation.fields(
-        result, message=hops.reason, nit=hops.n_ended, status=result.status
+        result, message=search.reason, nit=search.n_ended, status=result.status
     )
     if problem["jac"]:
         lowest.jac = _gradient(func, problem, result)
     return translation.fields(
         result,
-        message=[hops.reason],
-        nit=hops.n_ended,
+        message=[search.reason],
+        nit=search.n_ended,
         njev=result.njev,
         nhev=0,
         minimization_failures=0,

@@ -105,15 +105,19 @@ vectorized
     starts = _read_starts(x0, None if is_design else init, box)
     size = popsize * max(np.sum(box.lb < box.ub), 1) if is_design else len(init)
     size = max(int(size), 5)
-    clock = translation.Clock(size, size, arguments.read_limit("maxiter", maxiter))
-    objective = _Objective(func, vectorized)
-    report = _Report(objective, clock, callback, tol, atol, constraints)
+    iterations = translation.IterationCount(
+        size, size, arguments.read_limit("maxiter", maxiter)
+    )
+    objective = _CheckedFunction(func, vectorized)
+    report = _GenerationReport(objective, iterations, callback, tol, atol, constraints)
     problem = arguments.describe(objective, box, args, constraints=constraints)
     result = translation.search(
         {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
-        ceiling=clock.ceiling,
+        ceiling=iterations.ceiling,
         effort=math.log(max(tol, 1e-16)) / math.log(0.01),
-        watcher=None if callback is None else clock.ticking(report.watch),
+        run_callback=None
+        if callback is None
+        else iterations.each_iteration(report.watch),
         workers=workers,
         rng=arguments.read_seed(rng, seed),
         disp=disp,
@@ -121,7 +125,7 @@ vectorized
     return report.final(result)
 
 
-class _Objective:
+class _CheckedFunction:
     """The user's function, with SciPy's errors and its way of counting calls."""
 
     def __init__(self, func: Callable[..., Any], vectorized: bool) -> None:
@@ -145,19 +149,23 @@ class _Objective:
         return value
 
 
-class _Report:
+class _GenerationReport:
     """Presents a search as SciPy's generations."""
 
     def __init__(
         self,
-        objective: _Objective,
-        clock: translation.Clock,
+        objective: _CheckedFunction,
+        iterations: translation.IterationCount,
         callback: Any,
         tol: float,
         atol: float,
         constraints: Any,
     ) -> None:
-        self._objective, self._clock, self._callback = objective, clock, callback
+        self._objective, self._iterations, self._callback = (
+            objective,
+            iterations,
+            callback,
+        )
         self._wants_result = callback is not None and wants_result(callback)
         self._tol, self._atol = tol, atol
         self._constraints = Constraints(constraints, vectorized=objective.vectorized)
@@ -182,7 +190,7 @@ class _Report:
     def final(self, result: OptimizeResult) -> OptimizeResult:
         """Return the result, once the callback has seen the last generation."""
         stopped = result.status == Status.CALLBACK
-        is_unseen = not stopped and self._clock.is_between_ticks(result.nfev)
+        is_unseen = not stopped and self._iterations.is_mid_iteration(result.nfev)
         if is_unseen and self._callback is not None:
             stopped = self._call_back(result, result.history)
         state = self._state(result, result.history)
@@ -200,14 +208,14 @@ class _Report:
     def _state(self, best: OptimizeResult, history: History) -> OptimizeResult:
         usable = np.isfinite(history.fun) & (history.maxcv <= FEASIBLE)
         energies = np.where(usable, history.fun, np.inf)
-        rows = np.sort(np.resize(np.arange(len(history)), self._clock.each))
+        rows = np.sort(np.resize(np.arange(len(history)), self._iterations.each))
         rows = np.argsort(energies, kind="stable")[rows]
         state = OptimizeResult(
             message="in progress",
             success=True,
             fun=best.fun,
             x=best.x.copy(),
-            nit=self._clock.count(len(history)),
+            nit=self._iterations.count(len(history)),
             nfev=self._objective.n_calls
             if self._objective.vectorized
             else len(history),

@@ -79,7 +79,7 @@ def direct(
         direct, eps=eps, locally_biased=locally_biased, vol_tol=vol_tol, len_tol=len_tol
     )
     n = len(box.lb)
-    clock = translation.Clock(1, 8 * n, maxiter)
+    iterations = translation.IterationCount(1, 8 * n, maxiter)
     max_evals = 1000 * n if maxfun is None else max(maxfun, 1)
 
     def call_back(state: OptimizeResult, run: Any = None) -> None:
@@ -89,13 +89,13 @@ def direct(
     problem = arguments.describe(func, box, args)
     result = translation.search(
         {**problem, "target": arguments.target(f_min, f_min_rtol)},
-        ceiling=min(clock.ceiling, max_evals),
+        ceiling=min(iterations.ceiling, max_evals),
         effort=max_evals / (1000 * n),
-        watcher=None if callback is None else clock.ticking(call_back),
+        run_callback=None if callback is None else iterations.each_iteration(call_back),
         from_centre=True,
         rng=0,
     )
-    if clock.is_between_ticks(result.nfev):
+    if iterations.is_mid_iteration(result.nfev):
         call_back(result)
 
     # DIRECT would end by whichever of its two tolerances is the looser.
@@ -114,7 +114,7 @@ def direct(
         message=message.format(maxfun=max_evals, maxiter=maxiter, rtol=f_min_rtol),
         success=status > _MAXITER,
         status=status,
-        nit=clock.count(result.nfev),
+        nit=iterations.count(result.nfev),
     )
 
 

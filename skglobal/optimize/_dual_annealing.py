@@ -78,7 +78,7 @@ def dual_annealing(
         no_local_search=no_local_search,
     )
     n, n_iterations = len(box.lb), arguments.read_limit("maxiter", maxiter)
-    clock = translation.Clock(100 * (n + 1), 2 * n, n_iterations)
+    iterations = translation.IterationCount(100 * (n + 1), 2 * n, n_iterations)
     max_evals = arguments.read_limit("maxfun", maxfun, least=1)
 
     def call_back(state: OptimizeResult, run: Run) -> bool:
@@ -88,24 +88,24 @@ def dual_annealing(
 
     result = translation.search(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
-        ceiling=min(clock.ceiling, max_evals),
+        ceiling=min(iterations.ceiling, max_evals),
         effort=n_iterations / 1000,
-        watcher=None if callback is None else on_new_best(call_back),
+        run_callback=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),
     )
-    success, message = _verdict(result, max_evals)
+    success, message = _outcome(result, max_evals)
     return translation.fields(
         result,
         message=[message],
         success=success,
         status=0,
-        nit=clock.count(result.nfev),
+        nit=iterations.count(result.nfev),
         njev=result.njev,
         nhev=0,
     )
 
 
-def _verdict(result: OptimizeResult, max_evals: float) -> tuple[bool, str]:
+def _outcome(result: OptimizeResult, max_evals: float) -> tuple[bool, str]:
     if result.status == Status.NOT_FINITE:
         raise ValueError(result.message)
     if result.status == Status.CALLBACK:

@@ -88,8 +88,12 @@ def shgo(
         name: arguments.read_limit(name, options.get(name), least=1)
         for name in ("maxfev", "maxev", "maxiter")
     }
-    clock = translation.Clock(200 * (len(box.lb) + 1), n or 100, limits["maxiter"])
-    ceiling = min(limits["maxfev"], clock.first + limits["maxev"], clock.ceiling)
+    iterations = translation.IterationCount(
+        200 * (len(box.lb) + 1), n or 100, limits["maxiter"]
+    )
+    ceiling = min(
+        limits["maxfev"], iterations.first + limits["maxev"], iterations.ceiling
+    )
     problem = arguments.describe(
         func,
         box,
@@ -105,7 +109,7 @@ def shgo(
         effort=effort,
         all_minima=True,
         from_centre=True,
-        watcher=_watcher(callback, options),
+        run_callback=_run_callback(callback, options),
         workers=workers,
         rng=0,
         disp=bool(options.get("disp")),
@@ -117,7 +121,7 @@ def shgo(
         result,
         message=message,
         success=success,
-        nit=clock.count(result.nfev),
+        nit=iterations.count(result.nfev),
         xl=result.xl,
         funl=result.funl,
         nlfev=int(translation.is_local(result.history.phase).sum()),
@@ -126,7 +130,9 @@ def shgo(
     )
 
 
-def _watcher(callback: Any, options: dict[str, Any]) -> translation.Watcher | None:
+def _run_callback(
+    callback: Any, options: dict[str, Any]
+) -> translation.RunCallback | None:
     """Call back, and stop at `maxtime` or once a descent has ended at `f_min`."""
     if callback is None and not options.keys() & {"f_min", "maxtime"}:
         return None

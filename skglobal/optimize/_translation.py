@@ -17,8 +17,8 @@ from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import cap
 
-# Is told of each evaluation, as a callback is, and can also look into the run.
-Watcher = Callable[[OptimizeResult, Run], Any]
+# A callback for each evaluation that is also given the run.
+RunCallback = Callable[[OptimizeResult, Run], Any]
 
 _LOCAL_PHASES = ("descent", "polish")
 # A minimum that has been the best for this many evaluations per variable is as
@@ -28,19 +28,19 @@ _DESCRIBING = ("func", "bounds", "args", "jac")
 _DRIFT = 1e-7  # as a share of the box; finite differences resolve no less
 
 
-class _Watched(BaseOptimizer):
-    """Keeps the run where a `Watcher` can reach it."""
+class _ExposingRun(BaseOptimizer):
+    """Keeps the run where a `RunCallback` can reach it."""
 
     def _search_until_stopped(self, run: Run) -> Stop:
         self._run = run
         return super()._search_until_stopped(run)
 
 
-class _Auto(_Watched, AutoSearch):
+class _ExposedAutoSearch(_ExposingRun, AutoSearch):
     pass
 
 
-class _AllMinima(_Watched, AllMinimaSearch):
+class _ExposedAllMinimaSearch(_ExposingRun, AllMinimaSearch):
     pass
 
 
@@ -51,21 +51,27 @@ def search(
     effort: float = 1.0,
     all_minima: bool = False,
     from_centre: bool = False,
-    watcher: Watcher | None = None,
+    run_callback: RunCallback | None = None,
     **settings: Any,
 ) -> OptimizeResult:
-    """Search until skglobal is content, or for `ceiling` evaluations if sooner.
+    """Search until progress ceases, or for `ceiling` evaluations if sooner.
 
     `problem` holds the arguments of `fit`, and `settings` those of `minimize` that
     say how to run. A greater `effort` makes the search wait longer for progress.
     """
     template = (
-        _AllMinima(patience=effort) if all_minima else _Auto(patience=max(effort, 1.0))
+        _ExposedAllMinimaSearch(patience=effort)
+        if all_minima
+        else _ExposedAutoSearch(patience=max(effort, 1.0))
     )
     optimizer: Any = build_optimizer(template, **settings)
     if ceiling < math.inf:
         cap(optimizer, int(ceiling), len(problem["bounds"].lb))
-    callback = None if watcher is None else lambda state: watcher(state, optimizer._run)
+    callback = (
+        None
+        if run_callback is None
+        else lambda state: run_callback(state, optimizer._run)
+    )
     if from_centre:
         problem = {**problem, "x0": _centre(problem["bounds"])}
     result = optimizer.fit(**problem, callback=callback).result_
@@ -74,7 +80,7 @@ def search(
     return result
 
 
-class Clock(NamedTuple):
+class IterationCount(NamedTuple):
     """SciPy's iterations, as numbers of evaluations."""
 
     first: int  # before the iterations begin
@@ -91,22 +97,22 @@ class Clock(NamedTuple):
         begun = math.ceil((n_evals - self.first) / self.each)
         return int(min(max(begun, 1), self.limit))
 
-    def ticking(self, watcher: Watcher) -> Watcher:
-        """Return a watcher that passes on the end of each iteration."""
+    def each_iteration(self, callback: RunCallback) -> RunCallback:
+        """Return a callback that calls `callback` at the end of each iteration."""
         n_ended = 0
 
-        def tick(state: OptimizeResult, run: Run) -> Any:
+        def if_ended(state: OptimizeResult, run: Run) -> Any:
             nonlocal n_ended
             ended = (state.nfev - self.first) // self.each
             if ended <= n_ended:
                 return False
             n_ended = ended
-            return watcher(state, run)
+            return callback(state, run)
 
-        return tick
+        return if_ended
 
-    def is_between_ticks(self, n_evals: int) -> bool:
-        """Say whether the last iteration was cut short, and so not passed on."""
+    def is_mid_iteration(self, n_evals: int) -> bool:
+        """Say whether the last iteration was cut short, and so not reported."""
         return n_evals < self.first + self.each * self.count(n_evals)
 
 

@@ -9,7 +9,8 @@ from skglobal.base._run import Run
 from skglobal.tabu._grid import Cell, Grid, touch
 from skglobal.tabu._sampling import best_of, points_near
 
-_JUMP_DRAWS = 50  # then a small grid is taken to have no eligible cell
+# A small grid may have no cell to jump to, so after this many draws any will do.
+_JUMP_DRAWS = 50
 
 
 class CellSearch:
@@ -45,16 +46,16 @@ class CellSearch:
         self.promising = deque([start], maxlen=n_promising)
 
     def step(self) -> None:
-        """Draw a candidate, and move to it unless it is tabu and no record."""
+        """Draw a candidate, and move to it if it is not tabu or is the best so far."""
         samples = self._grid.points_in(self._cells_to_sample(), self._n_samples)
-        x, is_record = best_of(self._run.objective, samples)
+        x, is_best = best_of(self._run.objective, samples)
         cell = self._grid.cell_of(x)
-        if cell in self.tabu and not is_record:  # a record meets the aspiration
+        if cell in self.tabu and not is_best:  # the aspiration condition
             self._after_refusal(cell)
             return
         self.cell = cell
         self.tabu.append(cell)
-        if is_record:
+        if is_best:
             self.promising.append(x)
 
     def search_promising(self, n_samples: int) -> None:

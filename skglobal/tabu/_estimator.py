@@ -20,18 +20,19 @@ _TS2_CELLS = (2, 3, 4)
 _CELL_ITERATIONS = (400, 800, 1200)
 # The paper leaves these open.
 _TS3_CELLS = 26  # every neighbour, up to three variables
-_TS4_SAMPLES = 10  # with fewer, the walk drifts off a minimum as the box shrinks
+_TS4_SAMPLES = 10  # with fewer, the search drifts off a minimum as the box shrinks
 _TS4_ITERATIONS = 1000  # so that the samples are as many as the paper's iterations
 _TS4_LEAST_ITERATIONS = 12  # a small budget must still allow one contraction
+# TS2's last step is kept small beside its iterations, and within a share of max_evals.
 _PROMISING_SAMPLES_PER_VARIABLE = 150
-_PROMISING_SHARE = 0.1  # of max_evals, at most
+_PROMISING_SHARE = 0.1
 _MOST_PARTS = 1e15  # floats cannot tell finer cells apart
 
 
 class ContinuousTabuSearch(BaseOptimizer):
     """Move to the best of a few samples, keeping away from the latest moves.
 
-    A sample that is the best so far is accepted even on tabu ground. The search
+    A sample that is the best so far is accepted even where it is tabu. The search
     uses only the order of the values, so it suits steps and kinks.
 
     Parameters
@@ -202,8 +203,8 @@ class ContinuousTabuSearch(BaseOptimizer):
 
     def _radius_search(self, run: Run, start: Array) -> RadiusSearch:
         size = run.objective.batch_size
-        affordable = max(run.objective.remaining / _TS4_LEAST_ITERATIONS, 2)
-        filling = size * math.ceil(min(_TS4_SAMPLES, affordable) / size)
+        most = max(run.objective.remaining / _TS4_LEAST_ITERATIONS, 2)
+        filling = size * math.ceil(min(_TS4_SAMPLES, most) / size)
         return RadiusSearch(
             run,
             start,

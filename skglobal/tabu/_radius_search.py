@@ -45,10 +45,10 @@ class RadiusSearch:
         self.tabu: deque[tuple[Array, float]] = deque(maxlen=tabu_tenure)
 
     def step(self) -> None:
-        """Move. Keep the radius at a record, shrink it on tabu ground, else grow it."""
+        """Move. Except at a new best point, shrink the radius if tabu, else grow it."""
         samples = points_near(self.x, self.radius, self._n_samples, self._run.rng)
-        self.x, is_record = best_of(self._run.objective, samples)
-        if is_record:
+        self.x, is_best = best_of(self._run.objective, samples)
+        if is_best:
             return
         if self.is_tabu(self.x):
             self.radius /= self._growth

@@ -9,7 +9,7 @@ from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.tabu._sampling import then_polish
 
-_SAMPLES_PER_VARIABLE = 1000
+_SAMPLES_PER_VARIABLE = 1000  # the default budget of SciPy's direct
 
 
 class RandomSearch(BaseOptimizer):

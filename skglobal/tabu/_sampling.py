@@ -23,10 +23,10 @@ def points_near(
 
 def best_of(objective: Objective, samples: Array) -> tuple[Array, bool]:
     """Evaluate rows. Return the lowest, and whether it beats every earlier point."""
-    record = objective.best_fun
+    best = objective.best_fun
     points, values = objective.sample(samples)
     lowest = values.argmin()
-    return points[lowest], bool(values[lowest] < record)
+    return points[lowest], bool(values[lowest] < best)
 
 
 @contextmanager

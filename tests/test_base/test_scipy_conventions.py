@@ -90,15 +90,15 @@ def test_stop_iteration():
     assert (result.success, result.status, result.nfev) == (False, 99, 1)
 
 
-@pytest.mark.parametrize("front_door", [minimize, find_minima])
-def test_x0_comes_second_when_bounds_is_a_keyword(front_door):
+@pytest.mark.parametrize("minimizer", [minimize, find_minima])
+def test_x0_comes_second_when_bounds_is_a_keyword(minimizer):
     func = lambda x, c: bowl(x) + c
-    result = front_door(func, [1, 9], (5,), bounds=BOX, rng=0, max_evals=80)
+    result = minimizer(func, [1, 9], (5,), bounds=BOX, rng=0, max_evals=80)
     assert result.history.x[0].tolist() == [1, 2]
     assert result.fun == pytest.approx(5)
-    assert list(inspect.signature(front_door).parameters)[:2] == ["func", "bounds"]
+    assert list(inspect.signature(minimizer).parameters)[:2] == ["func", "bounds"]
     with pytest.raises(TypeError, match="x0 is given twice"):
-        front_door(bowl, [1, 1], bounds=BOX, x0=[0, 0])
+        minimizer(bowl, [1, 1], bounds=BOX, x0=[0, 0])
 
 
 def test_start_in_place_of_bounds_gets_a_hint():

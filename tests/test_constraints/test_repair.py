@@ -1,4 +1,4 @@
-"""The way back into the feasible region."""
+"""The repair of infeasible points."""
 
 import math
 
@@ -31,18 +31,18 @@ def at_least_zero(fun, **more):
     return NonlinearConstraint(fun, 0, np.inf, **more)
 
 
-def test_least_distance_and_its_forces():
-    rows, needs = np.array([[1.0, 0], [1, 1], [0, -1]]), np.array([1.0, 3, -9])
-    point, forces = least_distance(rows, needs)
+def test_least_distance_and_its_multipliers():
+    rows, rhs = np.array([[1.0, 0], [1, 1], [0, -1]]), np.array([1.0, 3, -9])
+    point, multipliers = least_distance(rows, rhs)
     assert_allclose(point, [1.5, 1.5])
-    assert_allclose(forces, [0, 1.5, 0], atol=1e-15)
+    assert_allclose(multipliers, [0, 1.5, 0], atol=1e-15)
 
 
 def test_empty_polytope_names_the_rows_in_conflict():
     rows = np.array([[1.0, 0], [0, 1], [-1, 0]])
-    point, forces = least_distance(rows, np.ones(3))
+    point, multipliers = least_distance(rows, np.ones(3))
     assert point is None
-    assert_array_equal(forces > 1e-9, [True, False, True])
+    assert_array_equal(multipliers > 1e-9, [True, False, True])
 
 
 @pytest.mark.parametrize(("second", "step"), [(2, [2, 1]), (3, None)])
@@ -87,7 +87,7 @@ def test_differences_stay_in_the_box():
 @pytest.mark.parametrize(
     "slack",
     [
-        lambda x: x @ x - 1,  # no slope at the centre
+        lambda x: x @ x - 1,  # no gradient at the centre
         lambda x: 1.0 if math.dist(x, (1.5, 1.5)) < 0.2 else -1.0,  # none anywhere
         lambda x: x[0] - 1.5 if x[0] > 1 else np.nan,
         lambda x: np.cos(6 * x[0]) + x[0] - 1.9,  # false basins

@@ -44,7 +44,7 @@ def test_ts2_ends_around_its_promising_points():
 
 
 @pytest.mark.parametrize("variant", ["ts3", "ts4"])
-def test_the_walk_starts_at_the_best_x0(variant):
+def test_the_search_starts_at_the_best_x0(variant):
     opt = tabu(variant, radius=0.05, max_iter=1, polish=False)
     history = opt.fit(bowl, BOX, x0=[[-3, -3], [1.5, 1.5]]).history_
     assert np.abs(history.x[2:] - 1.5).max() <= 0.5

@@ -14,13 +14,13 @@ def rising(x):
 
 
 def after_cell_steps(
-    kind, start, *, tabu=(), record_at=None, n_steps=1, parts=10, func=rising
+    kind, start, *, tabu=(), best_at=None, n_steps=1, parts=10, func=rising
 ):
     """Return a search that samples every cell it may, after some steps on a slope."""
 
     def step(run):
         x = np.array([start])
-        run.objective(x if record_at is None else np.array([record_at]))
+        run.objective(x if best_at is None else np.array([best_at]))
         sizes = {"n_cells": parts, "n_samples": 1, "tabu_tenure": 3, "n_promising": 2}
         search = kind(run, Grid([parts], run.rng), x, **sizes)
         search.tabu.extend(tabu)
@@ -32,14 +32,14 @@ def after_cell_steps(
 
 
 def test_a_move_makes_its_cell_tabu():
-    search = after_cell_steps(CellSearch, 0.55, record_at=0)
+    search = after_cell_steps(CellSearch, 0.55, best_at=0)
     assert search.cell == (0,)
     assert list(search.tabu) == [(0,)]
     assert len(search.promising) == 1
 
 
 def test_a_tabu_cell_is_refused():
-    search = after_cell_steps(CellSearch, 0.55, tabu=[(0,)], record_at=0)
+    search = after_cell_steps(CellSearch, 0.55, tabu=[(0,)], best_at=0)
     assert search.cell == (5,)
     assert list(search.tabu) == [(0,)]
 
@@ -63,14 +63,14 @@ def test_the_lists_forget_their_oldest():
 def test_a_refusal_jumps_to_the_only_eligible_cell():
     # Cell 1 is refused, 0 and 2 touch it, 3 and 5 are tabu, and 2 is promising.
     tabu = [(1,), (3,), (5,)]
-    search = after_cell_steps(NeighbourCellSearch, 0.4, tabu=tabu, record_at=0, parts=6)
+    search = after_cell_steps(NeighbourCellSearch, 0.4, tabu=tabu, best_at=0, parts=6)
     assert search.cell == (4,)
     assert list(search.tabu) == tabu
 
 
-def after_radius_step(radius, *, tabu=(), record_at=0.0):
+def after_radius_step(radius, *, tabu=(), best_at=0.0):
     def step(run):
-        run.objective(np.array([record_at]))
+        run.objective(np.array([best_at]))
         sizes = {"n_samples": 20, "tabu_tenure": 3, "min_radius": 0.01, "growth": 2}
         search = RadiusSearch(run, np.array([0.5]), radius=0.25, **sizes)
         search.radius = radius
@@ -86,7 +86,7 @@ EVERYWHERE = [(np.array([0.5]), 0.5)]
 
 
 @pytest.mark.parametrize(("before", "after"), [(0.1, 0.2), (0.6, 0.01)])
-def test_on_free_ground_the_box_grows_and_becomes_tabu(before, after):
+def test_outside_the_tabu_region_the_box_grows_and_becomes_tabu(before, after):
     search = after_radius_step(before)
     assert search.radius == after
     assert search.is_tabu(search.x + 0.99 * after)
@@ -94,11 +94,11 @@ def test_on_free_ground_the_box_grows_and_becomes_tabu(before, after):
 
 
 @pytest.mark.parametrize(("before", "after"), [(0.1, 0.05), (0.015, 0.25)])
-def test_on_tabu_ground_the_box_shrinks(before, after):
+def test_in_the_tabu_region_the_box_shrinks(before, after):
     search = after_radius_step(before, tabu=EVERYWHERE)
     assert search.radius == after
     assert len(search.tabu) == 1
 
 
-def test_a_record_keeps_the_box_even_on_tabu_ground():
-    assert after_radius_step(0.1, tabu=EVERYWHERE, record_at=0.5).radius == 0.1
+def test_a_new_best_point_keeps_the_box_even_in_the_tabu_region():
+    assert after_radius_step(0.1, tabu=EVERYWHERE, best_at=0.5).radius == 0.1

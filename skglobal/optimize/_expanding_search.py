@@ -18,21 +18,24 @@ _GROWTH = 4.0
 _MAX_BOXES = 25
 
 
-class Hops:
+class ExpandingSearch:
     """Presents searches of one box after another as SciPy's iterations."""
 
     def __init__(
-        self, clock: translation.Clock, callback: Any, niter_success: int | None
+        self,
+        iterations: translation.IterationCount,
+        callback: Any,
+        niter_success: int | None,
     ) -> None:
         self.n_ended = -1  # the first descent is iteration 0
         self.reason = ""
-        self._clock, self._callback = clock, callback
+        self._iterations, self._callback = iterations, callback
         self._patience = arguments.read_limit("niter_success", niter_success)
         self._n_spent = self._n_gradients = self._n_reported = 0
-        self._next_tick = self._last_gain = 0
+        self._next_report = self._last_gain = 0
         self._best = math.inf
 
-    def roam(
+    def solve(
         self, problem: dict[str, Any], reach: Any, rng: Any, disp: bool
     ) -> OptimizeResult:
         """Search around the start, and further for as long as that leads outwards."""
@@ -47,20 +50,20 @@ class Hops:
             self._n_reported = 0
             result = translation.search(
                 {**problem, "bounds": box, "x0": x},
-                ceiling=self._clock.ceiling - self._n_spent,
-                effort=self._clock.limit / 100,
-                watcher=partial(self._watch, box=box, bounds=bounds),
+                ceiling=self._iterations.ceiling - self._n_spent,
+                effort=self._iterations.limit / 100,
+                run_callback=partial(self._watch, box=box, bounds=bounds),
                 rng=generator,
                 disp=disp,
             )
             result.nfev = self._n_spent = self._n_spent + result.nfev
             result.njev = self._n_gradients = self._n_gradients + result.njev
             x, reach = result.x, _GROWTH * reach
-            if self.reason or self._n_spent >= self._clock.ceiling:
+            if self.reason or self._n_spent >= self._iterations.ceiling:
                 break
             if not _is_near_edge(x, box, bounds, _EDGE):
                 break
-        if not self.reason and self.n_ended < self._clock.limit:
+        if not self.reason and self.n_ended < self._iterations.limit:
             self._end_iteration(result.x.copy(), result.fun)
         self.reason = self.reason or translation.reason(result)
         return result
@@ -73,11 +76,11 @@ class Hops:
             return True  # the way down leads out of this box
         if (
             not len(minima)
-            or n_evals < self._next_tick
-            or self.n_ended >= self._clock.limit
+            or n_evals < self._next_report
+            or self.n_ended >= self._iterations.limit
         ):
             return False
-        self._next_tick = n_evals + self._clock.each
+        self._next_report = n_evals + self._iterations.each
         is_new = self._n_reported < len(minima)
         first = self._n_reported if is_new else 0
         row = first + int(minima.values[first:].argmin())
