@@ -5,10 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE, Constraint, Constraints
+from skglobal._differences import (
+    FORWARD_STEP,
+    Scheme,
+    differentiate,
+    inwards,
+    unit_step,
+)
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 
-_FORWARD_STEP = 1e-8
 # A point that is this many rounding errors inside an inequality still meets it when
 # the user computes the constraint with the operations in another order.
 _CLEARANCE = 16
@@ -85,20 +91,28 @@ class UnitConstraints:
         return self._constraints.violation(self._space.to_user(u))
 
     def linearise(
-        self, u: Array, *, second_order: float | None = None, integers: bool = False
+        self,
+        u: Array,
+        *,
+        second_order: float | None = None,
+        central: bool = False,
+        integers: bool = False,
     ) -> Linearisation:
         """Linearise at `u`, along the continuous axes or, with `integers`, all.
 
-        Differences are of first order, unless `second_order` gives their step.
+        Differences are forward, unless they are to be `central`, or `second_order`
+        gives the step of one-sided ones.
         """
         space = self._space
         axes = np.arange(space.dim) if integers else self._continuous
+        scheme: Scheme = "one-sided" if second_order else "forward"
+        scheme, size = "central" if central else scheme, second_order or FORWARD_STEP
         parts = self._constraints.parts
         margins = self.margins(u)
         each = np.split(margins, np.cumsum([len(part.equal) for part in parts[:-1]]))
         jacobian = np.vstack(
             [
-                self._derivatives(part, u, axes, own, second_order)
+                self._derivatives(part, u, axes, own, scheme, size)
                 for part, own in zip(parts, each, strict=True)
             ]
         )
@@ -136,7 +150,8 @@ class UnitConstraints:
         u: Array,
         axes: Array,
         margins: Array,
-        second_order: float | None,
+        scheme: Scheme,
+        size: float,
     ) -> Array:
         """Return the Jacobian of one constraint, with 0 where it is undefined."""
         space = self._space
@@ -148,30 +163,17 @@ class UnitConstraints:
                 return rows
         if not len(axes):
             return np.empty((len(margins), 0))
-        size = second_order or _FORWARD_STEP
-        steps = np.maximum(size, 0.5 * np.sqrt(space.resolution[axes]))
-        steps = np.where(u[axes] > 0.5, -steps, steps)
-        rows = self._differences(part, u, axes, margins, steps)
-        if second_order:
-            wider = self._differences(part, u, axes, margins, 2 * steps)
-            with np.errstate(all="ignore"):
-                rows = 2 * rows - wider
-        if not np.isfinite(rows).all():
-            behind = self._differences(part, u, axes, margins, -steps)
-            rows = np.where(np.isfinite(rows), rows, behind)
+        steps = inwards(u[axes], unit_step(space.resolution[axes], size))
+        for i in np.flatnonzero(space.integer[axes]):  # an integer moves by 1
+            axis = axes[i]
+            up, down = (space.shift_integer(u, axis, n)[axis] for n in (1, -1))
+            steps[i] = (down if up == u[axis] else up) - u[axis]
+        rows = differentiate(
+            lambda points: part.margins(space.to_user(points)),
+            u,
+            margins,
+            steps,
+            axes=axes,
+            scheme=scheme,
+        ).derivatives.T
         return np.where(np.isfinite(rows), rows, 0.0)
-
-    def _differences(
-        self, part: Constraint, u: Array, axes: Array, margins: Array, steps: Array
-    ) -> Array:
-        """Return difference quotients inside the box; an integer moves by 1."""
-        space, each = self._space, np.arange(len(axes))
-        probes = np.tile(u, (len(axes), 1))
-        probes[each, axes] = np.clip(u[axes] + steps, 0.0, 1.0)
-        for i in np.flatnonzero(space.integer[axes]):
-            probes[i] = space.shift_integer(u, axes[i], 1)
-            if probes[i, axes[i]] == u[axes[i]]:
-                probes[i] = space.shift_integer(u, axes[i], -1)
-        probed = part.margins(space.to_user(probes))
-        with np.errstate(all="ignore"):
-            return (probed - margins).T / (probes[each, axes] - u[axes])

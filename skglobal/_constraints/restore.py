@@ -57,7 +57,8 @@ class Restorer(UnitConstraints):
             overshoot = _OVERSHOOT if left < 0.5 else 0.0
             is_fresh = self.is_linear or left > _FAST
             if is_fresh and not self.is_linear:
-                model = self.linearise(u)
+                # At a kink, a forward difference may see only the far side.
+                model = self.linearise(u, central=clearances > 1)
         return u
 
     def _newton_step(
