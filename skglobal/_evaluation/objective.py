@@ -27,8 +27,8 @@ _IDLE_CHECK, _IDLE_REPAIR = 10, 100
 class Objective:
     """The function to minimise, on the unit box.
 
-    Call it with a point for a float, or with rows for an array. A point is paid
-    for once. NaN, infinite and huge values, failures and points that cannot be
+    Call it with a point for a float, or with rows for an array. No point is
+    evaluated twice. NaN, infinite and huge values, failures and points that cannot be
     made feasible all come back as ``inf``. At any limit the call raises `Stop`,
     which the algorithm lets pass.
 
@@ -150,7 +150,7 @@ class Objective:
             if self.region is not None:
                 starts = self.space.to_unit(x0)
                 feasible = np.array([self.region.is_feasible(u) for u in starts], bool)
-                self.project(starts[feasible])  # shows the repair a way in
+                self.project(starts[feasible])  # The repair remembers feasible points.
                 self.sample(starts[~feasible])
                 x0 = x0[feasible]
             self._ask(x0)
@@ -234,10 +234,10 @@ class Objective:
         if not len(points):
             return []
         if self._lockstep is None:
-            pay = (
+            evaluate = (
                 self._evaluator.gradients if wants_gradient else self._evaluator.values
             )
-            return pay(points, [self._phase] * len(points))
+            return evaluate(points, [self._phase] * len(points))
         is_urgent = self._phase in self.urgent_phases
         request = Request(points, self._phase, wants_gradient, is_urgent)
         self._lockstep.ask(request)

@@ -1,4 +1,4 @@
-"""The set of minima found so far."""
+"""The archive of the minima found so far."""
 
 import math
 
@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from skglobal._evaluation.table import Rows
 from skglobal._typing import Array
 
-_UNINDEXED = 2048  # up to this many newcomers, brute force beats a tree
+_UNINDEXED = 2048  # For up to this many new rows, brute force beats a tree.
 
 
 class MinimaArchive:
@@ -70,8 +70,8 @@ class MinimaArchive:
         points, first = self.points, self._n_indexed
         rows = [] if self._tree is None else [int(self._tree.query(x)[1])]
         if len(points) > first:
-            farness = self._half_squares.array[first:] - points[first:].dot(x)
-            rows.append(first + int(farness.argmin()))
+            scores = self._half_squares.array[first:] - points[first:].dot(x)
+            rows.append(first + int(scores.argmin()))
         distances = [(math.dist(points[row], x), row) for row in rows]
         return min(distances, default=(math.inf, -1))[::-1]
 
@@ -83,8 +83,8 @@ class MinimaArchive:
     def ranked(self, best_fun: float) -> Array:
         """Return the rows to report, best first.
 
-        A plateau above `best_fun` is left out: it may be a mere terrace.
+        A plateau above `best_fun` is left out: it may be only a step of a staircase.
         """
         order = np.argsort(self.values, kind="stable")
-        terraces = [row for row in self.plateaus if self.values[row] > best_fun]
-        return order[~np.isin(order, terraces)]
+        higher = [row for row in self.plateaus if self.values[row] > best_fun]
+        return order[~np.isin(order, higher)]

@@ -35,10 +35,10 @@ def falls_into(
     This is step R2 of Kanemitsu's algorithm Rc.
     """
     distance = math.dist(x, minimum)
-    walked, previous = 0.0, fx
-    while distance - walked >= radius and walked + step <= distance:
-        walked += step
-        value = objective(x + (walked / distance) * (minimum - x))
+    covered, previous = 0.0, fx
+    while distance - covered >= radius and covered + step <= distance:
+        covered += step
+        value = objective(x + (covered / distance) * (minimum - x))
         if value > previous:
             return False
         previous = value

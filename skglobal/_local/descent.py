@@ -1,4 +1,4 @@
-"""The local search: walk downhill, confirm the minimum, and enter it once."""
+"""The local search: descend, confirm the minimum, and list it once."""
 
 import math
 from typing import NamedTuple
@@ -12,21 +12,23 @@ from skglobal._local.confirm import Classification, MinimumKind, confirm
 from skglobal._local.integers import IntegerDescent
 from skglobal._local.quasi_newton import (
     SHORT_STEPS,
-    Iterate,
     LocalSolver,
     QuasiNewton,
     StepControl,
-    StopTest,
 )
 from skglobal._local.scipy_solver import check_fits_problem, solve_with_scipy
 from skglobal._local.sqp import FeasibleSQP
+from skglobal._local.termination import Iterate, StopTest, heads_for
 from skglobal._typing import Array
 
-SAME_POINT = 1e-5  # minima nearer than this, in the unit box, are one
-_NEXT_DOOR = 2e-2  # minima nearer than this are one unless a hill parts them
-_ARRIVING = 1e-3  # a walk this near to a known minimum, and aimed at it, is cut
-_TOLERANCE, _BEST_TOLERANCE = 1e-7, 1e-11  # the best minimum is worth more digits
-_ROWS_PER_VALLEY = 3
+# Distances in the unit box. A converged descent ends about a hundred times nearer to
+# its minimum than `SAME_POINT`.
+SAME_POINT = 1e-5  # Minima nearer than this are one.
+_NEARBY = 2e-2  # Minima nearer than this are one unless a hill parts them.
+_ARRIVING = 1e-3  # A descent aimed this near to a known minimum is ended,
+_AIM = 0.3  # if it also misses by less than this share of the distance left.
+_TOLERANCE, _BEST_TOLERANCE = 1e-7, 1e-11  # The best minimum is worth more digits.
+_ROWS_PER_VALLEY = 3  # A few rows show that a valley exists; more would never end.
 
 
 class Descent(NamedTuple):
@@ -37,7 +39,7 @@ class Descent(NamedTuple):
     x, fun
         Where it ended.
     minimum : int or None
-        Its row in the set of minima; None if it reached no confirmed minimum.
+        Its row in the archive of minima; None if it reached no confirmed minimum.
     is_new : bool
         Whether this search was the first to find that row.
     """
@@ -49,7 +51,7 @@ class Descent(NamedTuple):
 
 
 class LocalSearch:
-    """Descends from a point, and keeps the set of minima up to date.
+    """Descends from a point, and keeps the archive of minima up to date.
 
     `method` names a SciPy solver that goes first. Ours always follows, since
     only a point that it confirms counts as a minimum.
@@ -83,7 +85,7 @@ class LocalSearch:
         """
         objective = self._objective
         with objective.phase(phase):
-            if objective.region is not None or objective.space.integer.any():
+            if not objective.is_box:
                 (x,), (fx,) = objective.sample(x[None])
             fx = objective(x) if fx is None else float(fx)
             if fx == math.inf:
@@ -115,16 +117,15 @@ class LocalSearch:
         while isinstance(
             found := self._descend(x, fx, step_control, should_stop), Classification
         ):
-            follower = lambda: self._new_solver(step_control)
-            x, fx = IntegerDescent(objective, found.x, found.fun, follower).run()
+            new_solver = lambda: self._new_solver(step_control)
+            x, fx = IntegerDescent(objective, found.x, found.fun, new_solver).run()
             if fx == found.fun:
                 break
         return found
 
     def _new_solver(self, step_control: StepControl) -> LocalSolver:
-        if self._objective.region is None:
-            return QuasiNewton(self._objective, step_control)
-        return FeasibleSQP(self._objective, step_control)
+        solver = FeasibleSQP if self._objective.is_constrained else QuasiNewton
+        return solver(self._objective, step_control)
 
     def _descend(
         self,
@@ -133,19 +134,19 @@ class LocalSearch:
         step_control: StepControl,
         should_stop: StopTest | None,
     ) -> Descent | Classification:
-        """Return a verdict on a new point, or the outcome if none is needed."""
+        """Descend along the continuous axes, and classify the end if it is new."""
         objective, minima = self._objective, self._minima
         solver = self._new_solver(step_control)
         if self._method is not None:
             x, fx, *_ = solve_with_scipy(objective, self._method, x, fx)
         known: int | None = None
 
-        def cut(at: Iterate) -> bool:
+        def is_done(at: Iterate) -> bool:
             nonlocal known
             known = self._destination(at)
             return known is not None or (should_stop is not None and should_stop(at))
 
-        x, fx, converged, _ = solver.solve(x, fx, _TOLERANCE, cut)
+        x, fx, converged, _ = solver.solve(x, fx, _TOLERANCE, is_done)
         if known is not None:
             return Descent(minima.points[known].copy(), minima.values[known], known)
         if not converged:
@@ -156,37 +157,29 @@ class LocalSearch:
             return Descent(x, fx, row)
         if not len(minima) or fx < minima.values.min():
             x, fx, *_ = solver.solve(x, fx, _BEST_TOLERANCE, lambda at: False)
-        verdict = confirm(objective, solver, x, fx, self._rng)
-        if verdict.kind is MinimumKind.ISOLATED and minima.valleys_at(verdict.fun):
-            # One nudge in some hundreds points straight across a valley.
-            verdict = confirm(objective, solver, verdict.x, verdict.fun, self._rng)
-        return verdict
+        found = confirm(objective, solver, x, fx, self._rng)
+        if found.kind is MinimumKind.ISOLATED and minima.valleys_at(found.fun):
+            # Now and then a perturbation points straight across a valley.
+            found = confirm(objective, solver, found.x, found.fun, self._rng)
+        return found
 
     def _destination(self, at: Iterate) -> int | None:
-        """Return the known minimum that a walk is about to reach, if any."""
-        if (
-            not math.dist(at.x, at.predicted_x) < 2 * _ARRIVING
-            or at.predicted_fun == -math.inf
-        ):
+        """Return the known minimum that a descent is about to reach, if any."""
+        minima = self._minima
+        if not (at.has_model and len(minima) and at.step_length < 2 * _ARRIVING):
             return None
-        row, miss = self._minima.nearest(at.predicted_x)
-        if not miss < _ARRIVING:
-            return None
-        distance = math.dist(at.x, self._minima.points[row])
-        height = at.fun - self._minima.values[row]
-        aimed = (
-            miss < 0.3 * distance
-            and abs(at.fun - at.predicted_fun - height) < height / 2
-        )
-        return row if aimed or (distance < SAME_POINT and height >= 0) else None
+        row, _ = minima.nearest(at.predicted_x)
+        x, fx = minima.points[row], minima.values[row]
+        aim = _AIM if math.dist(at.x, x) >= SAME_POINT else None
+        return row if heads_for(at, x, fx, radius=_ARRIVING, aim=aim) else None
 
-    def _identify(self, verdict: Classification) -> Descent:
+    def _identify(self, found: Classification) -> Descent:
         """Return the row that stands for a minimum, a new one if there is none."""
-        x, fx, kind, tie = verdict
+        x, fx, kind, tie = found
         minima = self._minima
         if kind is MinimumKind.UNCONFIRMED:
             return Descent(x, fx)
-        row = self._twin(x, fx, tie)
+        row = self._duplicate(x, fx, tie)
         if row is None and kind is not MinimumKind.ISOLATED:
             row = self._same_valley(x, fx, tie)
         if row is not None:
@@ -198,16 +191,16 @@ class LocalSearch:
             minima.plateaus.add(row)
         return Descent(x, fx, row, is_new=True)
 
-    def _twin(self, x: Array, fx: float, tie: float) -> int | None:
+    def _duplicate(self, x: Array, fx: float, tie: float) -> int | None:
         """Return the row that differs from this minimum only by imprecision."""
         minima = self._minima
         row, distance = minima.nearest(x)
-        if distance >= _NEXT_DOOR:
+        if distance >= _NEARBY:
             return None
         other, f_other = minima.points[row].copy(), minima.values[row]
         if (other != x)[self._objective.space.integer].any():
             return None
-        # A shallow minimum's hill is close to it, so look ever nearer to that end.
+        # The hill is close to a shallow minimum, so look ever nearer to that end.
         high, low = (x, other) if fx > f_other else (other, x)
         level = max(fx, f_other) + tie
         shares = (0.5, 0.2, 0.05, 0.01)

@@ -2,7 +2,7 @@
 
 The objective may be undefined outside, and a probe just outside an active
 constraint would be lower than the minimum. So the probes run along the
-equalities, and lean inwards at the inequalities that are within their reach.
+equalities, and tilt inwards at the inequalities that are a step or so away.
 """
 
 from typing import NamedTuple
@@ -11,22 +11,21 @@ import numpy as np
 
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
+from skglobal._differences import round_off, unit_step
 from skglobal._evaluation.objective import Objective
-from skglobal._local.gradient import GradientEstimator, round_off
+from skglobal._local.gradient import WIDEST_STEP, GradientEstimator
 from skglobal._typing import Array
 
-_FORWARD_STEP = 1e-8
-_WIDE_STEP = 1e-6
-_WIDEST_STEP = 2e-3
-_LEAN = 0.02  # the least angle between a probe and a wall, which may be curved
+_WIDE_STEP = 1e-6  # Second-order differences widen to this if curvature is lost.
+_LEAST_ANGLE = 0.02  # Probes keep this angle to a constraint, which may be curved.
 
 
 class ProjectedGradient(NamedTuple):
-    """The surroundings of a feasible point.
+    """The first-order model of the problem at a feasible point.
 
     Attributes
     ----------
-    walls : Linearisation
+    linear : Linearisation
         The linearised constraints.
     basis : ndarray of shape (n, k)
         Orthonormal directions in which the region has room.
@@ -34,39 +33,39 @@ class ProjectedGradient(NamedTuple):
         The gradient of the objective, projected on those directions.
     """
 
-    walls: Linearisation
+    linear: Linearisation
     basis: Array
     gradient: Array
 
 
 class FeasibleGradient:
-    """Surveys points, by first-order differences until `refine` is called."""
+    """Takes gradients, by first-order differences until `refine` is called."""
 
     def __init__(self, objective: Objective) -> None:
         assert objective.region is not None
         self._objective = objective
         self._region = objective.region
         resolution = objective.space.resolution[~objective.space.integer].max()
-        self._step = max(_FORWARD_STEP, 0.5 * float(np.sqrt(resolution)))
+        self._step = float(unit_step(resolution))
         self._refined = False
 
     def __call__(self, x: Array, fx: float) -> ProjectedGradient:
-        """ProjectedGradient `x`, whose value is `fx`."""
+        """Return the gradient at `x`, whose value is `fx`."""
         while True:
             wide = min(self._step, _WIDE_STEP) if self._refined else None
-            walls = self._region.linearise(x, second_order=wide)
-            basis, directions = _feasible_directions(walls, 3 * self._step)
+            linear = self._region.linearise(x, second_order=wide)
+            basis, directions = _feasible_directions(linear, 3 * self._step)
             if self._objective.has_gradient:
-                gradient = self._objective.gradient(x)[walls.axes] @ basis
-                return ProjectedGradient(walls, basis, basis @ gradient)
-            moves, rises = self._probe(x, fx, walls, directions @ basis.T)
+                gradient = self._objective.gradient(x)[linear.axes] @ basis
+                return ProjectedGradient(linear, basis, basis @ gradient)
+            moves, rises = self._probe(x, fx, linear, directions @ basis.T)
             if self._is_resolved(rises, fx):
                 break
-            self._step = min(100 * self._step, _WIDEST_STEP)
+            self._step = min(100 * self._step, WIDEST_STEP)
         weights = [2.0, -0.5] if self._refined else [1.0]
         move, rise = np.tensordot(weights, moves, axes=1), weights @ rises
         gradient = np.linalg.lstsq(move @ basis, rise, rcond=1e-9)[0]
-        return ProjectedGradient(walls, basis, basis @ gradient)
+        return ProjectedGradient(linear, basis, basis @ gradient)
 
     def refine(self) -> bool:
         """Switch to second-order differences, and say whether that is a change."""
@@ -75,29 +74,29 @@ class FeasibleGradient:
 
     def _is_resolved(self, rises: Array, fx: float) -> bool:
         """Say whether the curvature shows above rounding; at wide steps, the slope."""
-        if not (self._refined and rises.size and self._step < _WIDEST_STEP):
+        if not (self._refined and rises.size and self._step < WIDEST_STEP):
             return True
         if self._step < _WIDE_STEP:
             return bool(np.abs(rises[1] - 2 * rises[0]).max() > 1e4 * round_off(fx))
         return bool(np.abs(rises).max() > 100 * round_off(fx))
 
     def _probe(
-        self, x: Array, fx: float, walls: Linearisation, directions: Array
+        self, x: Array, fx: float, linear: Linearisation, directions: Array
     ) -> tuple[Array, Array]:
         """Return the moves that succeeded and the rises, for one step and for two."""
         multiples = np.array([1.0, 2.0] if self._refined else [1.0])
         probes = np.tile(x, (len(multiples), len(directions), 1))
-        probes[..., walls.axes] += self._step * multiples[:, None, None] * directions
+        probes[..., linear.axes] += self._step * multiples[:, None, None] * directions
         rows = np.clip(probes, 0.0, 1.0, out=probes).reshape(-1, len(x))
         inside = np.zeros(len(rows), dtype=bool)
-        for i, row in enumerate(rows):  # a wall may bend or kink within the step
-            rows[i] = self._region.restore(row, walls)
+        for i, row in enumerate(rows):  # A constraint may curve within the step.
+            rows[i] = self._region.restore(row, linear)
             inside[i] = self._region.is_feasible(rows[i])
         rises: Array = np.full(len(rows), np.inf)
         rises[inside] = self._objective(rows[inside], repair=False) - fx
         rises = rises.reshape(probes.shape[:2])
         usable = np.isfinite(rises).all(axis=0)
-        return (probes - x)[:, usable][..., walls.axes], rises[:, usable]
+        return (probes - x)[:, usable][..., linear.axes], rises[:, usable]
 
 
 def gradient_at(objective: Objective, x: Array, fx: float) -> Array:
@@ -105,31 +104,31 @@ def gradient_at(objective: Objective, x: Array, fx: float) -> Array:
     gradient = np.zeros_like(x)
     if objective.space.integer.all():
         return gradient
-    if objective.region is None:
+    if not objective.is_constrained:
         return GradientEstimator(objective)(x, fx)
-    survey = FeasibleGradient(objective)(x, fx)
-    gradient[survey.walls.axes] = survey.gradient
+    here = FeasibleGradient(objective)(x, fx)
+    gradient[here.linear.axes] = here.gradient
     return gradient
 
 
-def _feasible_directions(walls: Linearisation, reach: float) -> tuple[Array, Array]:
-    """Return a basis of the room, and independent directions in it, as rows.
+def _feasible_directions(linear: Linearisation, distance: float) -> tuple[Array, Array]:
+    """Return a basis of the feasible moves, and independent directions in it, as rows.
 
-    The directions stay inside every wall that is within `reach`.
+    The directions stay inside every constraint that is within `distance`.
     """
-    held = walls.equal.copy()
+    held = linear.equal.copy()
     while True:
-        basis = solve_rows(walls.rows[held], np.zeros(held.sum()))[1]
-        normals = walls.rows @ basis
+        basis = solve_rows(linear.rows[held], np.zeros(held.sum()))[1]
+        normals = linear.rows @ basis
         lengths = np.linalg.norm(normals, axis=1)
-        near = ~held & (lengths > PARALLEL) & (walls.slack < reach * lengths)
+        near = ~held & (lengths > PARALLEL) & (linear.slack < distance * lengths)
         normals = normals[near] / lengths[near, None]
-        inwards, forces = least_distance(normals, np.ones(len(normals)))
+        inwards, multipliers = least_distance(normals, np.ones(len(normals)))
         if inwards is not None:
             break
-        held[near] = forces > 0  # walls that face each other act as an equality
+        held[near] = multipliers > 0  # Opposite inequalities act as an equality.
     # Axes that point the same way as `inwards` stay independent when it is added.
     directions = np.diag(np.where(inwards < 0, -1.0, 1.0))
-    leans = (_LEAN - directions @ normals.T) / (normals @ inwards)
-    directions += leans.max(axis=1, initial=0.0)[:, None] * inwards
+    tilts = (_LEAST_ANGLE - directions @ normals.T) / (normals @ inwards)
+    directions += tilts.max(axis=1, initial=0.0)[:, None] * inwards
     return basis, directions / np.linalg.norm(directions, axis=1, keepdims=True)

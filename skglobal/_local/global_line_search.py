@@ -4,7 +4,7 @@ This is MGuf of Kanemitsu, "Continuous Global Minimization Method Based on Speci
 Mathematical Structure of Objective Functions and Adjacent Local Minima Search":
 if the values of the minima fall and then rise, they can be searched as the values
 of a unimodal function are. The paper outlines three stages, `bracket`, `reduce`
-and `finish`. Estimating the width of a basin and the `survey` are ours.
+and `finish`. Estimating the width of a basin and `probe_gaps` are ours.
 """
 
 import math
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._local.line import GOLDEN, Line, LineSpent, parabola
+from skglobal._local.line import GOLDEN, Line, LineBudgetReached, parabola
 from skglobal._typing import Array
 
 LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and delta
@@ -23,9 +23,9 @@ LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and
 # so as never to be a whole number of ripples, whatever round number the period is.
 _TRIAL_STEPS = [math.exp(-power) for power in (5, 7, 9, 11, 13)]
 _USUAL_STEP, _TINY_STEP = math.exp(-7), math.exp(-14)
-_SAME_CURVATURE = 0.25  # the share by which two measurements may differ
-_SURVEY_GAPS = 8  # a survey leaves no gap longer than the line over this
-_MAX_ROUNDS = 50  # bounds the work where noise or a fractal keeps offering more
+_SAME_CURVATURE = 0.25  # Two measurements of it may differ by this share.
+_LEAST_GAPS = 8  # `probe_gaps` divides the line into at least this many parts.
+_MAX_ROUNDS = 50  # This bounds the work in noise, or on a fractal.
 
 
 class Width(NamedTuple):
@@ -63,15 +63,15 @@ def global_line_search(
 ) -> LineMinimum:
     """Search the whole line through `x`, both ways, for its lowest minimum.
 
-    Without a `width`, one is measured, and the line is also surveyed for minima
-    that break the sequence; with `rng`, each call surveys other places. Only values
+    Without a `width`, one is measured, and the line is also probed for minima
+    that break the sequence; with `rng`, each call probes other places. Only values
     are used. The minimum is located well enough to rank it, not to the last digit.
     The search ends after about `max_evals` evaluations, if it has not before.
     """
     if not direction.any():
         return LineMinimum(x, fx, None)
     line = Line(objective, x, fx, direction, max_evals=max_evals)
-    with suppress(LineSpent):
+    with suppress(LineBudgetReached):
         if width is None:
             search_without_width(line, rng)
         else:
@@ -91,7 +91,7 @@ def search_sequence(line: Line, width: Width) -> None:
 
 
 def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
-    """Measure the width at the best minimum, search, survey, and repeat if it moved."""
+    """Measure the width at the best minimum, search, probe, and repeat if it moved."""
     start = line.descend(0.0, _USUAL_STEP, growth=2.5)
     for _ in range(_MAX_ROUNDS):
         step = smooth_step(line, start)
@@ -102,7 +102,7 @@ def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
                 search_sequence(line, Width(width, width))
                 step = SMALL_STEP * (spacing(line) or width)
                 break
-        survey(line, step, rng)
+        probe_gaps(line, step, rng)
         if abs(line.best - start) <= step and not line.hill_between(start, line.best):
             return
         start = line.best
@@ -162,7 +162,7 @@ def reduce(line: Line, width: Width) -> None:
         if p < q < r and p in line.minima and r in line.minima:
             target, _ = parabola(around, (line(p), line(q), line(r)))
         if abs(target - q) < width.most:
-            return  # the minima next door will tell
+            return  # `finish` visits the adjacent minima.
         if not p + width.most <= target <= r - width.most:
             target = q + math.copysign(max(GOLDEN * abs(far - q), width.most), far - q)
         n_minima = len(line.minima)
@@ -182,9 +182,9 @@ def finish(line: Line, width: Width) -> bool:
     return True
 
 
-def survey(line: Line, step: float, rng: np.random.Generator | None) -> None:
+def probe_gaps(line: Line, step: float, rng: np.random.Generator | None) -> None:
     """Probe the gaps, closely near the best minimum, and descend from the best dip."""
-    best, longest = line.best, (line.high - line.low) / _SURVEY_GAPS
+    best, longest = line.best, (line.high - line.low) / _LEAST_GAPS
     shortest = max(min(longest, 2 * step / SMALL_STEP), 2 * line.resolution)
     gaps, probes = list(pairwise([line.low, *line.places, line.high])), []
     while gaps:

@@ -3,19 +3,12 @@
 import numpy as np
 
 from skglobal._blas import principal_axes
+from skglobal._differences import extrapolate, round_off, unit_step
 from skglobal._evaluation.objective import Objective
 from skglobal._typing import Array
 
-EPSILON = float(np.finfo(float).eps)
-
-_FORWARD_STEP = 1e-8  # about the square root of EPSILON
-_KINK_STEP = 1e-11
-_WIDEST_STEP = 2e-3
-
-
-def round_off(value: float) -> float:
-    """Return the size of the rounding error in a value of the objective."""
-    return EPSILON * abs(value)
+_KINK_STEP = 1e-11  # Rounding still leaves five digits of a step this short.
+WIDEST_STEP = 2e-3  # A longer step would no longer measure the basin that it is in.
 
 
 class GradientEstimator:
@@ -35,17 +28,17 @@ class GradientEstimator:
         self._objective = objective
         self._continuous = ~objective.space.integer
         self._resolution = objective.space.resolution[self._continuous].max(initial=0)
-        self._step = max(_FORWARD_STEP, 0.5 * self._resolution**0.5)
+        self._step = float(unit_step(self._resolution))
         self._central = self._finest = False
         self._steepest = 0.0
-        self._bend = self._coarse_bend = 0.0  # the largest second difference
+        self._second = self._coarse_second = 0.0  # largest second differences
         self.noise = 0.0
 
     def __call__(self, x: Array, fx: float, metric: Array | None = None) -> Array:
         """Return the gradient at `x`, whose value is `fx`.
 
         Differences are taken along the principal axes of `metric`, if given. In
-        a narrow valley that keeps the walls' error out of the slope of the floor.
+        a narrow valley that keeps the steep directions' error out of the flat one.
         """
         if self._objective.has_gradient:
             return self._objective.gradient(x) * self._continuous
@@ -53,7 +46,7 @@ class GradientEstimator:
         differences = self._central_along if self._central else self._forward_along
         slopes = differences(directions, x, fx)
         if slopes is None:
-            return self._beside_wall(x, fx)
+            return self._beside_failures(x, fx)
         self._steepest = max(self._steepest, np.abs(slopes).max())
         return slopes @ directions
 
@@ -64,8 +57,8 @@ class GradientEstimator:
         if not self._central:
             self._central = True
             return True
-        if not self._finest and self._bend > 1e-5 * self._steepest * self._step:
-            self._finest, self._coarse_bend = True, self._bend
+        if not self._finest and self._second > 1e-5 * self._steepest * self._step:
+            self._finest, self._coarse_second = True, self._second
             self._step = max(_KINK_STEP, 1e3 * self._resolution)
             return True
         return False
@@ -92,15 +85,15 @@ class GradientEstimator:
             if rises.max() == np.inf:
                 return None
             (a, b), (slope_a, slope_b) = offsets, rises / offsets
-            self._bend = np.abs(slope_a - slope_b).max() * self._step
-            # At a kink the bend shrinks with the step; noise stays what it was.
-            if self._bend > 0.1 * self._coarse_bend > 0:
-                self.noise = max(self._bend, self._coarse_bend) / 2
-            self._coarse_bend = 0.0
+            self._second = np.abs(slope_a - slope_b).max() * self._step
+            # At a kink the second difference shrinks with the step. Noise does not.
+            if self._second > 0.1 * self._coarse_second > 0:
+                self.noise = max(self._second, self._coarse_second) / 2
+            self._coarse_second = 0.0
             resolved = np.abs(rises).max() > 100 * max(round_off(fx), self.noise)
-            if resolved or self._step >= _WIDEST_STEP:
-                return (b * slope_a - a * slope_b) / (b - a)
-            self._step = min(50 * self._step, _WIDEST_STEP)
+            if resolved or self._step >= WIDEST_STEP:
+                return extrapolate(a, slope_a, b, slope_b)
+            self._step = min(50 * self._step, WIDEST_STEP)
 
     def _probe_twice(
         self, directions: Array, x: Array, fx: float
@@ -113,12 +106,12 @@ class GradientEstimator:
         values = self._objective(probes.reshape(-1, len(x)), repair=False)
         return offsets, values.reshape(2, -1) - fx
 
-    def _beside_wall(self, x: Array, fx: float) -> Array:
+    def _beside_failures(self, x: Array, fx: float) -> Array:
         """Return a gradient next to failed points, which does not lead into them."""
         directions = self._directions(x, None)
         offsets, rises = self._probe_twice(directions, x, fx)
         failed = np.isinf(rises)
         slopes = np.where(failed, 0.0, rises) / offsets
         slopes = slopes.sum(axis=0) / np.maximum((~failed).sum(axis=0), 1)
-        into_wall = (failed & (slopes * offsets < 0)).any(axis=0)
-        return np.where(into_wall, 0.0, slopes) @ directions
+        into_failure = (failed & (slopes * offsets < 0)).any(axis=0)
+        return np.where(into_failure, 0.0, slopes) @ directions

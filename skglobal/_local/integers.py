@@ -12,12 +12,15 @@ from itertools import combinations
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._local.quasi_newton import Iterate, LocalSolver
+from skglobal._local.quasi_newton import LocalSolver
+from skglobal._local.termination import Iterate, cannot_catch_up
 from skglobal._typing import Array
 
 # Of the pairs, whose number grows as the square, only the most promising are tried.
 _PAIRS_PER_INTEGER = 6
+# After a move the continuous variables need only be good enough to judge it.
 _FOLLOWING_TOLERANCE = 1e-5
+_PATIENCE = 10.0  # A young quasi-Newton model may underrate the gain by this factor.
 
 Move = tuple[tuple[int, int], ...]  # pairs of an axis and what is added along it
 
@@ -44,14 +47,14 @@ class IntegerDescent:
         self._tried: set[bytes] = set()
 
     def run(self, *, pairs: bool = True) -> tuple[Array, float]:
-        """Descend until no move of one integer, or with `pairs` of two, pays."""
+        """Descend until no move of one integer, or with `pairs` of two, gains."""
         singles = [(step,) for step in self._steps]
         while self._sweep(singles) or (pairs and self._sweep(self._pairs(), once=True)):
             pass
         return self.x, self.fun
 
     def _sweep(self, moves: Iterable[Move], *, once: bool = False) -> bool:
-        """Repeat each move while it pays, twice as far each time; say if any did."""
+        """Repeat each move while it gains, twice as far each time; say if any did."""
         before = self.fun
         for move in moves:
             times = 1
@@ -87,7 +90,7 @@ class IntegerDescent:
         integers = y[objective.space.integer].tobytes()
         if self._new_solver and fy < math.inf and integers not in self._tried:
             solver = self._new_solver()
-            y, fy, *_ = solver.solve(y, fy, _FOLLOWING_TOLERANCE, self._is_hopeless)
+            y, fy, *_ = solver.solve(y, fy, _FOLLOWING_TOLERANCE, self._lags)
         self._tried.add(integers)
         if times == 1 and fy < math.inf:
             self._rises[move] = fy - self.fun
@@ -99,17 +102,13 @@ class IntegerDescent:
 
     def _neighbour(self, move: Move, times: int) -> Array | None:
         """Return where a move leads, or None if bounds or constraints forbid it."""
-        space, region = self._objective.space, self._objective.region
-        y = self.x
+        objective, y = self._objective, self.x
         for axis, sign in move:
-            y = space.shift_integer(y, axis, sign * times)
+            y = objective.space.shift_integer(y, axis, sign * times)
             if y[axis] == self.x[axis]:
                 return None
-        if region is None:
-            return y
-        y = region.restore(y)
-        return y if region.is_feasible(y) else None
+        y = objective.restore(y)
+        return y if objective.is_feasible(y) else None
 
-    def _is_hopeless(self, at: Iterate) -> bool:
-        """Say whether a walk would stay too high with ten times its model's gain."""
-        return at.fun - 10 * (at.fun - at.predicted_fun) > self.fun
+    def _lags(self, at: Iterate) -> bool:
+        return cannot_catch_up(at.fun, self.fun, at.predicted_gain, _PATIENCE)

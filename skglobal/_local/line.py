@@ -11,23 +11,25 @@ from skglobal._typing import Array
 
 Triple = tuple[float, float, float]
 
-GOLDEN = 0.382  # the smaller part of the golden section
-_LEAST_STEP = 1e-9  # along a continuous axis
-_NEAR_ENOUGH = 1.3  # a known place within this many steps serves as the next step
+GOLDEN = 0.382  # This is the smaller part of the golden section.
+_LEAST_STEP = 1e-9  # Places nearer than this on a continuous axis are one.
+_NEAR_ENOUGH = 1.3  # A known place within this many steps serves as the next step.
 
-# Climbing a hill. A pace is a step as a share of the distance covered.
-# None is a whole number, which could land on one phase of a ripple time after time.
+# Steps up a hill, as shares of the distance covered. None is a whole number, which
+# could land on the same phase of a ripple time after time.
 _STEADY, _SLOW, _FAST, _FASTEST = 0.3, 0.45, 1.1, 1.9
-_STILL_PARABOLIC = 0.7  # the share of its curvature that a slope has kept
-_PAST_THE_BEND = 2.5  # a ripple's hill ends within this many times the way to its bend
+_STILL_PARABOLIC = 0.7  # A hill that keeps this share of its curvature is a parabola.
+# A sine wave peaks at twice the distance to its inflection, and this leaves a margin.
+_PAST_INFLECTION = 2.5
 
-# Locating a minimum.
+# A minimum is located only until its value can be told from that of a rival.
 _MAX_REFINEMENTS = 8
-_DOUBT_ALLOWED = 0.1  # in its value, as a share of the difference from its rival's
-_MISFIT = 0.02  # a parabola's error, as a share of what a kink in its place could gain
-_MOST_LOPSIDED = 3.0  # that error grows with the ratio of the gaps, up to this
-_LEAST_SHARE = 0.1  # of a gap: a trial any nearer to a known place tells nothing
-_FINEST_GAP = 1e-7
+_ERROR_ALLOWED = 0.1  # Its error may be this share of the difference between them.
+# A parabola's error is taken as this share of what a kink in its place could gain,
+_MISFIT = 0.02
+_MAX_GAP_RATIO = 3.0  # times the ratio of the two gaps, up to this.
+_LEAST_SHARE = 0.1  # A trial within this share of a gap from its end tells nothing.
+_FINEST_GAP = 1e-7  # Rounding hides the curvature within a narrower bracket.
 
 
 def parabola(ts: Triple, fs: Triple) -> tuple[float, float]:
@@ -44,15 +46,15 @@ def parabola(ts: Triple, fs: Triple) -> tuple[float, float]:
     return b + shift, curvature * shift * shift
 
 
-class _Hurry:
-    """Sets the pace up a hill of unknown size, from the shape of its slope."""
+class _StepGrowth:
+    """Chooses the steps up a hill of unknown size, from its curvature."""
 
     def __init__(self) -> None:
         self._distance = self._slope = self._curvature = 0.0
-        self._bend = math.inf
+        self._inflection = math.inf
 
-    def pace(self, distance: float, rise: float) -> float:
-        """Go fast while the slope is a parabola, and slowly just after it bends."""
+    def share(self, distance: float, rise: float) -> float:
+        """Return a step over `distance`: long on a parabola, short near the top."""
         slope, before = rise / distance, self._curvature
         is_first = not self._distance
         curvature = (
@@ -60,13 +62,13 @@ class _Hurry:
         )
         self._distance, self._slope, self._curvature = distance, slope, curvature
         if not curvature >= _STILL_PARABOLIC * before:
-            self._bend = min(self._bend, distance)
-        if self._bend == math.inf:
+            self._inflection = min(self._inflection, distance)
+        if self._inflection == math.inf:
             return _FAST if is_first else _FASTEST
-        return _FAST if distance > _PAST_THE_BEND * self._bend else _SLOW
+        return _FAST if distance > _PAST_INFLECTION * self._inflection else _SLOW
 
 
-class LineSpent(Exception):
+class LineBudgetReached(Exception):
     """A line has been evaluated as often as was allowed."""
 
 
@@ -74,7 +76,7 @@ class Line:
     """The function ``t -> f(x + t * direction)``, and all that is known of it.
 
     With `at_minimum`, `x` is taken for a local minimum without a test. After
-    `max_evals` places, a visit raises `LineSpent`.
+    `max_evals` places, a visit raises `LineBudgetReached`.
 
     Attributes
     ----------
@@ -115,7 +117,6 @@ class Line:
         self._exact = set(self.minima)
         self._values = {0.0: float(fx)}
         self._points = {0.0: x}
-        self._is_plain = objective.region is None and not space.integer.any()
 
     def __call__(self, t: float) -> float:
         """Return the value at a place that has been evaluated."""
@@ -144,10 +145,10 @@ class Line:
     def visit(self, t: float) -> float:
         """Evaluate a place, and return the place that stands for it."""
         if len(self._values) > self._max_evals:
-            raise LineSpent
-        t = self._claim(t)
+            raise LineBudgetReached
+        t = self._register(t)
         if t not in self._values:
-            if self._is_plain:  # several times quicker than a batch of one
+            if self._objective.is_box:  # This is quicker than a batch of one.
                 self._values[t] = self._objective(self._origin + t * self.direction)
             else:
                 self._evaluate([t])
@@ -155,7 +156,7 @@ class Line:
 
     def visit_all(self, wanted: Sequence[float]) -> list[float]:
         """Visit several places in one batch."""
-        places = [self._claim(t) for t in wanted]
+        places = [self._register(t) for t in wanted]
         self._evaluate([t for t in places if t not in self._values])
         return places
 
@@ -188,11 +189,11 @@ class Line:
     ) -> float | None:
         """Climb from the minimum `t`, and return the minimum beyond the hill, if any.
 
-        Steps start at `step` and lengthen with the distance; in a `hurry`, by so
+        Steps start at `step` and lengthen with the distance; with `hurry`, by so
         much that a hill of any size is crossed in a few.
         """
-        here, step_control, hurried = t, step, _Hurry()
-        while (ahead := self._step(here, side, step_control)) != here:
+        here, length, growth = t, step, _StepGrowth()
+        while (ahead := self._step(here, side, length)) != here:
             distance = abs(ahead - t)
             if self(ahead) < self(here):
                 found = self.descend(ahead, max(step, _STEADY * distance))
@@ -200,10 +201,10 @@ class Line:
                     step = max(step, abs(found - t))
                     return self.adjacent(found, side, step, hurry=hurry)
                 return found if self.hill_between(t, found) else None
-            here, pace = ahead, _STEADY
+            here, share = ahead, _STEADY
             if hurry and distance > step / 2:
-                pace = hurried.pace(distance, self(here) - self(t))
-            step_control = max(step, pace * distance)
+                share = growth.share(distance, self(here) - self(t))
+            length = max(step, share * distance)
         return None
 
     def dips(self) -> list[float]:
@@ -217,13 +218,13 @@ class Line:
         first, last = sorted(bisect_left(self.places, t) for t in (a, b))
         return any(self(t) > level for t in self.places[first:last])
 
-    def _claim(self, t: float) -> float:
+    def _register(self, t: float) -> float:
         """Add `t` to `places`, or return a place that is as good as the same."""
         t = self.low if t < self.low else self.high if t > self.high else t
         i = bisect_left(self.places, t)
-        for twin in self.places[i - 1 if i else 0 : i + 1]:
-            if abs(twin - t) <= self.resolution / 2:
-                return twin
+        for known in self.places[i - 1 if i else 0 : i + 1]:
+            if abs(known - t) <= self.resolution / 2:
+                return known
         self.places.insert(i, t)
         return t
 
@@ -266,8 +267,8 @@ class Line:
             if t in (a, c):  # at an end: is the minimum there, or just inside?
                 trial = t + _LEAST_SHARE * (a + c - 2 * t)
             else:
-                trial, doubt = _next_trial((a, t, c), (self(a), self(t), self(c)))
-                if self(t) == rival or doubt <= _DOUBT_ALLOWED * abs(self(t) - rival):
+                trial, error = _next_trial((a, t, c), (self(a), self(t), self(c)))
+                if self(t) == rival or error <= _ERROR_ALLOWED * abs(self(t) - rival):
                     break
             trial = self.visit(trial)
             if self(trial) < self(t):
@@ -289,4 +290,4 @@ def _next_trial(ts: Triple, fs: Triple) -> tuple[float, float]:
     if abs(vertex - b) < _LEAST_SHARE * abs(short):
         vertex = b + math.copysign(_LEAST_SHARE * short, long)
     kink_gain = max((fa - fb) * (c - b) / (b - a), (fc - fb) * (b - a) / (c - b))
-    return vertex, gain + _MISFIT * kink_gain * min(abs(long / short), _MOST_LOPSIDED)
+    return vertex, gain + _MISFIT * kink_gain * min(abs(long / short), _MAX_GAP_RATIO)

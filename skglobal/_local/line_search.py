@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skglobal._local.gradient import round_off
+from skglobal._differences import round_off
 from skglobal._typing import Array
 
 # Goldstein's conditions, on the decrease as a share of what the slope promises.
 # On a parabola the share is 1/2 at the minimum.
 _TOO_LITTLE = 1e-4
-_STILL_STRAIGHT = 0.85
-_MAX_TRIALS = 30
+_STILL_LINEAR = 0.85
+_MAX_TRIALS = 30  # This only bounds the work; a search usually takes one to three.
 
 
 def line_search(
@@ -31,7 +31,7 @@ def line_search(
 
     `t` starts at 1, stays between `shortest` and `longest`, and grows at most by
     the factor `growth` at a time. With `exact`, one more evaluation may go to
-    the vertex of a parabola, which pays when a gradient costs many.
+    the vertex of a parabola, which is worth it when a gradient costs many.
     """
     best, best_value = None, fx
     low, high = 0.0, math.inf
@@ -45,7 +45,7 @@ def line_search(
         vertex = t / (2 * (1 - share)) if share < 1 else math.inf
         if share > _TOO_LITTLE and fy < best_value:
             best, best_value = y, fy
-            if share < _STILL_STRAIGHT or t >= longest:
+            if share < _STILL_LINEAR or t >= longest:
                 if exact and abs(share - 0.5) > 0.1 and t < longest:
                     y = _along(x, min(vertex, longest), step)
                     if (fy := objective(y)) < best_value:

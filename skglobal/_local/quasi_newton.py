@@ -1,7 +1,7 @@
 """A bounded BFGS descent that stays in the basin where it starts.
 
 It follows section 2.3 of Voglis and Lagaris, "Towards 'Ideal Multistart'". They
-normalise the step; we cap it by a reach that grows only as fast as steps succeed,
+normalise the step; we cap it by a length that grows only as fast as steps succeed,
 which does the same at any scale of the objective.
 """
 
@@ -10,15 +10,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
-from skglobal._local.gradient import GradientEstimator, round_off
+from skglobal._local.gradient import GradientEstimator
 from skglobal._local.line_search import line_search
 from skglobal._local.termination import Iterate, StopTest
 from skglobal._typing import Array
 
 
 class LocalResult(NamedTuple):
-    """Where a walk downhill ended, and whether it had come to rest there."""
+    """Where a descent ended, and whether it had converged."""
 
     x: Array
     fun: float
@@ -27,7 +28,7 @@ class LocalResult(NamedTuple):
 
 
 class LocalSolver(Protocol):
-    """Anything that walks downhill along the continuous axes."""
+    """Anything that descends along the continuous axes."""
 
     def solve(
         self, x: Array, fx: float, tolerance: float, should_stop: StopTest
@@ -35,7 +36,7 @@ class LocalSolver(Protocol):
         """Descend until a step is below `tolerance`, or `should_stop` is true."""
 
     def reset(self) -> None:
-        """Drop what earlier walks have learnt about the curvature."""
+        """Drop what earlier descents have learnt about the curvature."""
 
 
 class StepControl(NamedTuple):
@@ -47,32 +48,34 @@ class StepControl(NamedTuple):
     inverse_hessian: Array | None = None  # a first guess, from a similar basin
 
 
-SHORT_STEPS = StepControl(first=3e-3, growth=2.5)  # ends in the nearest minimum
-LONG_STEPS = StepControl(first=0.1, growth=math.inf)  # ends soon, in any minimum
+# Short steps end in the nearest minimum. Long ones end soon, in any minimum.
+SHORT_STEPS = StepControl(first=3e-3, growth=2.5)
+LONG_STEPS = StepControl(first=0.1, growth=math.inf)
 
-_ON_BOUND = 1e-13
+_ON_BOUND = 1e-13  # Only rounding keeps a point this near to a bound off it.
 
 
 class QuasiNewton:
-    """A `LocalSolver` that keeps its curvature from one walk to the next."""
+    """A `LocalSolver` that keeps its curvature from one descent to the next."""
 
     def __init__(
         self, objective: Objective, step_control: StepControl = SHORT_STEPS
     ) -> None:
         self._objective = objective
         self._step_control = step_control
-        self._slope = GradientEstimator(objective)
+        self._gradient = GradientEstimator(objective)
         self._inverse_hessian = step_control.inverse_hessian
-        self._parts = np.zeros((2, objective.dim, objective.dim))  # guessed, learnt
+        # The inverse Hessian has a part from the first guess, and one from updates.
+        self._parts = np.zeros((2, objective.dim, objective.dim))
         if step_control.inverse_hessian is not None:
             self._parts[1] = step_control.inverse_hessian
         self._prior = 0.0
         self._first_step = step_control.first
-        self._gradient_is_dear = not objective.has_gradient and objective.dim > 1
+        self._gradient_is_costly = not objective.has_gradient and objective.dim > 1
         self._iterations_left = min(300 + 100 * objective.dim, step_control.max_steps)
 
     def reset(self) -> None:
-        """Drop the curvature, and start the next walk with a short step."""
+        """Drop the curvature, and start the next descent with a short step."""
         self._inverse_hessian = None
         self._first_step = 1e-4
 
@@ -80,8 +83,8 @@ class QuasiNewton:
         self, x: Array, fx: float, tolerance: float, should_stop: StopTest
     ) -> LocalResult:
         """Descend until a step is below `tolerance`, or `should_stop` is true."""
-        gradient = self._slope(x, fx, self._inverse_hessian)
-        reach = self._step_control.first
+        gradient = self._gradient(x, fx, self._inverse_hessian)
+        max_length = self._step_control.first
         while self._iterations_left > 0:
             self._iterations_left -= 1
             step, held = self._newton_step(x, gradient)
@@ -100,26 +103,28 @@ class QuasiNewton:
                     gradient,
                     step,
                     shortest=tolerance / length,
-                    longest=min(reach, 2.0) / length,
+                    longest=min(max_length, 2.0) / length,
                     growth=min(self._step_control.growth, 10.0),
-                    exact=self._gradient_is_dear,
+                    exact=self._gradient_is_costly,
                 )
             if lower is not None:
                 moved = lower[0] - x
                 distance = math.sqrt(moved @ moved)
                 gained = fx - lower[1]
                 x, fx = lower
-                reach = max(self._step_control.growth * distance, min(reach / 2, 1.0))
+                max_length = max(
+                    self._step_control.growth * distance, min(max_length / 2, 1.0)
+                )
                 if max(length, distance) > tolerance and gained > 2 * round_off(fx):
                     previous = gradient
-                    gradient = self._slope(x, fx, self._inverse_hessian)
-                    self._learn(moved, (gradient - previous) * ~held)
-                    self._first_step = min(reach, 3 * distance)
+                    gradient = self._gradient(x, fx, self._inverse_hessian)
+                    self._update(moved, (gradient - previous) * ~held)
+                    self._first_step = min(max_length, 3 * distance)
                     continue
-            if not self._slope.refine():
-                return LocalResult(x, fx, converged=True, noise=self._slope.noise)
-            gradient = self._slope(x, fx, self._inverse_hessian)
-        return LocalResult(x, fx, converged=False, noise=self._slope.noise)
+            if not self._gradient.refine():
+                return LocalResult(x, fx, converged=True, noise=self._gradient.noise)
+            gradient = self._gradient(x, fx, self._inverse_hessian)
+        return LocalResult(x, fx, converged=False, noise=self._gradient.noise)
 
     def _newton_step(self, x: Array, gradient: Array) -> tuple[Array, Array]:
         """Return the step to the model's minimum, and the axes that a bound holds."""
@@ -147,7 +152,7 @@ class QuasiNewton:
         direction = gradient / steepest
         return direction * (-self._first_step / math.sqrt(direction @ direction)), held
 
-    def _learn(self, s: Array, y: Array) -> None:
+    def _update(self, s: Array, y: Array) -> None:
         """Apply the BFGS update for a step `s` that changed the gradient by `y`."""
         ss, sy, yy = float(s.dot(s)), float(s.dot(y)), float(y.dot(y))
         if not (yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * ss)):
@@ -172,7 +177,7 @@ def _with_axes_held(inverse: Array, free_step: Array, held: Array) -> Array:
     if not held.any():
         return free_step
     try:
-        force = np.linalg.solve(inverse[held][:, held], free_step[held])
+        multipliers = np.linalg.solve(inverse[held][:, held], free_step[held])
     except np.linalg.LinAlgError:
         return np.zeros_like(free_step)
-    return np.where(held, 0.0, free_step - inverse[:, held] @ force)
+    return np.where(held, 0.0, free_step - inverse[:, held] @ multipliers)

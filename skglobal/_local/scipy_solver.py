@@ -1,4 +1,4 @@
-"""SciPy's local solvers, as walkers in the unit box."""
+"""SciPy's local solvers, run in the unit box."""
 
 import math
 import warnings
@@ -24,8 +24,8 @@ _WITH_CONSTRAINTS = ("slsqp", "trust-constr", "cobyla", "cobyqa")
 # These hold a lock while they run, so two of them cannot advance in step.
 NOT_REENTRANT = ("cobyla", "cobyqa")
 
-_WALL = 1e10  # stands for a failed value, in units of the first slope
-_HESSIAN_STEP = 1e-5
+_FAILED = 1e10  # This stands for a failed value, in units of the first gradient.
+_HESSIAN_STEP = 1e-5  # This is long enough for a gradient that is itself a difference.
 
 
 def check_local_method(method: Any) -> str | None:
@@ -38,7 +38,7 @@ def check_local_method(method: Any) -> str | None:
 
 def check_fits_problem(method: str | None, objective: Objective) -> None:
     """Refuse a SciPy method that would ignore the problem's constraints."""
-    if objective.region is not None and method not in (None, *_WITH_CONSTRAINTS):
+    if objective.is_constrained and method not in (None, *_WITH_CONSTRAINTS):
         raise ValueError(
             f"local_method={method!r} cannot honour constraints. Leave it at None, "
             f"or choose one of {', '.join(map(repr, _WITH_CONSTRAINTS))}."
@@ -60,16 +60,16 @@ def solve_with_scipy(
     if objective.region is not None:
         keywords["constraints"] = view.constraints(objective.region)
     with warnings.catch_warnings():
-        # The walk's outcome is checked by the caller, so its complaints are noise.
+        # The caller checks the outcome, so the solver's warnings add nothing.
         warnings.filterwarnings("ignore", module=r"(scipy|numpy|skglobal)\.")
         end = minimize(view.value, x[view.axes], method=method, tol=1e-8, **keywords)
-    if objective.region is not None:  # the solver may have stayed outside
-        view.value(objective.region.restore(view.point(end.x))[view.axes])
+    if objective.is_constrained:  # The solver may have stayed outside.
+        view.value(objective.restore(view.point(end.x))[view.axes])
     return LocalResult(view.best_x, view.best_fun, converged=False)
 
 
 class _ScaledView:
-    """The objective as SciPy likes it: finite, with a slope of about 1 at first."""
+    """The objective as SciPy likes it: finite, with a gradient of about 1 at first."""
 
     def __init__(
         self, objective: Objective, x: Array, fx: float, uses_gradient: bool
@@ -78,8 +78,7 @@ class _ScaledView:
         self.best_x, self.best_fun = x, fx
         self._objective = objective
         self._start, self._offset = x, fx
-        self._plain_slope = GradientEstimator(objective)
-        slope = math.hypot(*self._slope(x, fx)) if uses_gradient else 0.0
+        slope = math.hypot(*self._gradient(x, fx)) if uses_gradient else 0.0
         self._scale = slope or abs(fx) or 1.0
 
     def point(self, v: Array) -> Array:
@@ -91,34 +90,32 @@ class _ScaledView:
 
     def _evaluate(self, v: Array) -> tuple[Array, float]:
         """Evaluate at `v`, or inside the constraints if that is only just outside."""
-        x, region = self.point(v), self._objective.region
-        if region is not None and region.is_feasible(x):
-            x = region.restore(x)  # or the answer would gain from the tolerance
+        x = self.point(v)
+        if self._objective.is_feasible(x):
+            # Otherwise the answer would gain from the constraints' tolerance.
+            x = self._objective.restore(x)
         return x, self._objective(x, repair=False)
 
-    def _slope(self, x: Array, fx: float) -> Array:
-        if self._objective.region is not None and self._is_inside(x):
+    def _gradient(self, x: Array, fx: float) -> Array:
+        if self._objective.is_feasible(x):
             return gradient_at(self._objective, x, fx)
-        return self._plain_slope(x, fx)
-
-    def _is_inside(self, x: Array) -> bool:
-        return self._objective.region is None or self._objective.region.is_feasible(x)
+        return GradientEstimator(self._objective)(x, fx)
 
     def value(self, v: Array) -> float:
         """Return the scaled value."""
         x, fx = self._evaluate(v)
-        if fx < self.best_fun and self._is_inside(x):
+        if fx < self.best_fun and self._objective.is_feasible(x):
             self.best_x, self.best_fun = x, fx
-        return min((fx - self._offset) / self._scale, _WALL)
+        return min((fx - self._offset) / self._scale, _FAILED)
 
     def constraints(self, region: Region) -> list[NonlinearConstraint]:
-        """Return the equalities and the inequalities, with slopes of 1 at first."""
+        """Return the equalities and the inequalities, with gradients of 1 at first."""
         slopes = region.linearise(self._start).slopes
         slopes = np.where(slopes > 0, slopes, 1.0)
 
         def scaled(rows: Array, v: Array) -> Array:
             margins = region.margins(self.point(v))[rows] / slopes[rows]
-            return np.clip(np.nan_to_num(margins, nan=-_WALL), -_WALL, _WALL)
+            return np.clip(np.nan_to_num(margins, nan=-_FAILED), -_FAILED, _FAILED)
 
         return [
             NonlinearConstraint(partial(scaled, rows), 0.0, upper)
@@ -132,7 +129,7 @@ class _ScaledView:
         if fx == math.inf:
             return np.zeros_like(v)
         mirrored = np.where(np.nan_to_num(v) % 2 > 1, -1.0, 1.0)
-        return mirrored * self._slope(x, fx)[self.axes] / self._scale
+        return mirrored * self._gradient(x, fx)[self.axes] / self._scale
 
     def hessian(self, v: Array) -> Array:
         """Return the scaled Hessian, by differences of the gradient."""

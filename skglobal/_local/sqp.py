@@ -1,8 +1,8 @@
 """A descent under constraints: sequential quadratic programming on a feasible path.
 
 Each step minimises a quadratic model within the linearised constraints, as in
-SLSQP, but is bent back into the region before the objective sees it. So values
-can be compared without a penalty, and the walk may be cut at any point.
+SLSQP, but is corrected back into the region before the objective sees it. So values
+can be compared without a penalty, and the descent may end at any point.
 """
 
 import math
@@ -12,32 +12,27 @@ import numpy as np
 
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
+from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import FeasibleGradient, ProjectedGradient
-from skglobal._local.gradient import round_off
 from skglobal._local.line_search import line_search
-from skglobal._local.quasi_newton import (
-    SHORT_STEPS,
-    Iterate,
-    LocalResult,
-    StepControl,
-    StopTest,
-)
+from skglobal._local.quasi_newton import SHORT_STEPS, LocalResult, StepControl
+from skglobal._local.termination import Iterate, StopTest
 from skglobal._typing import Array
 
 _DAMPING = 0.2  # Powell's: an update lowers the curvature at most to this share
 _FLATTENING = 0.5  # the most per step; halves the cost of g09, and harms no other g
 _LEAST_CURVATURE = 1e-4  # in units of the slope, so that a step stays finite
-_MAX_CORRECTIONS = 12
+_MAX_CORRECTIONS = 12  # Each at least halves the violation, so this is seldom reached.
 
 
-class _Plan(NamedTuple):
+class _QPStep(NamedTuple):
     """The step to the minimum of the quadratic model."""
 
     step: Array
     decrease: float
-    forces: Array  # the Lagrange multiplier of each wall
-    is_cornered: bool  # the walls alone decide the step
+    multipliers: Array  # the Lagrange multiplier of each constraint
+    is_vertex: bool  # the constraints alone decide the step
 
 
 class FeasibleSQP:
@@ -50,13 +45,13 @@ class FeasibleSQP:
         self._objective = objective
         self._region = objective.region
         self._step_control = step_control
-        self._survey = FeasibleGradient(objective)
+        self._gradient = FeasibleGradient(objective)
         self._hessian: Array | None = None  # of the Lagrangian
         self._first_step = step_control.first
         self._iterations_left = min(200 + 40 * objective.dim, step_control.max_steps)
 
     def reset(self) -> None:
-        """Drop the curvature, and start the next walk with a short step."""
+        """Drop the curvature, and start the next descent with a short step."""
         self._hessian = None
         self._first_step = 1e-4
 
@@ -64,41 +59,45 @@ class FeasibleSQP:
         self, x: Array, fx: float, tolerance: float, should_stop: StopTest
     ) -> LocalResult:
         """Descend until a step is below `tolerance`, or `should_stop` is true."""
-        here = self._survey(x, fx)
-        reach = self._step_control.first
+        here = self._gradient(x, fx)
+        max_length = self._step_control.first
         while self._iterations_left > 0:
             self._iterations_left -= 1
-            plan = self._plan(here)
-            goal = x + _spread(plan.step, here.walls, x)
-            has_model = self._hessian is not None or plan.is_cornered
+            qp = self._solve_qp(here)
+            goal = x + _full_vector(qp.step, here.linear, x)
+            has_model = self._hessian is not None or qp.is_vertex
             if should_stop(
-                Iterate(x, fx, goal, fx - plan.decrease if has_model else -math.inf)
+                Iterate(x, fx, goal, fx - qp.decrease if has_model else -math.inf)
             ):
                 break
-            lower = self._search_line(x, fx, here, plan, tolerance, reach)
+            lower = self._search_line(x, fx, here, qp, tolerance, max_length)
             if lower is not None:
-                moved = (lower[0] - x)[here.walls.axes]
+                moved = (lower[0] - x)[here.linear.axes]
                 distance, gained = math.hypot(*moved), fx - lower[1]
                 x, fx = lower
-                reach = max(self._step_control.growth * distance, min(reach / 2, 1.0))
-                length = max(math.hypot(*plan.step), distance)
+                max_length = max(
+                    self._step_control.growth * distance, min(max_length / 2, 1.0)
+                )
+                length = max(math.hypot(*qp.step), distance)
                 if length > tolerance and gained > 2 * round_off(fx):
-                    previous, here = here, self._survey(x, fx)
-                    self._learn(moved, _change_of_slope(previous, here, plan.forces))
-                    self._first_step = min(reach, 3 * distance, 1.0)
+                    previous, here = here, self._gradient(x, fx)
+                    self._update(
+                        moved, _gradient_change(previous, here, qp.multipliers)
+                    )
+                    self._first_step = min(max_length, 3 * distance, 1.0)
                     continue
-            if plan.is_cornered or not self._survey.refine():
+            if qp.is_vertex or not self._gradient.refine():
                 return LocalResult(x, fx, converged=True)
-            here = self._survey(x, fx)
+            here = self._gradient(x, fx)
         return LocalResult(x, fx, converged=False)
 
-    def _plan(self, here: ProjectedGradient) -> _Plan:
-        """Minimise the quadratic model within the walls."""
-        walls, basis = here.walls, here.basis
-        gradient, forces = here.gradient @ basis, np.zeros(len(walls.slack))
+    def _solve_qp(self, here: ProjectedGradient) -> _QPStep:
+        """Minimise the quadratic model within the linearised constraints."""
+        linear, basis = here.linear, here.basis
+        gradient, multipliers = here.gradient @ basis, np.zeros(len(linear.slack))
         slope = math.hypot(*gradient)
         if slope == 0:
-            return _Plan(np.zeros(len(basis)), 0.0, forces, not len(gradient))
+            return _QPStep(np.zeros(len(basis)), 0.0, multipliers, not len(gradient))
         if self._hessian is None:
             curvatures = np.full(len(gradient), 1 / self._first_step)
         else:
@@ -108,76 +107,82 @@ class FeasibleSQP:
         # In these coordinates the model is a round bowl, centred at `free`.
         stretched = basis / np.sqrt(curvatures)
         free = -(here.gradient / slope) @ stretched
-        matter = np.abs(walls.rows @ basis).max(axis=1) > PARALLEL
-        matter &= ~walls.equal
-        rows = walls.rows[matter] @ stretched
-        room = _usable_room(walls)[matter]
-        shift, forces[matter] = least_distance(rows, -room - rows @ free)
+        relevant = np.abs(linear.rows @ basis).max(axis=1) > PARALLEL
+        relevant &= ~linear.equal
+        rows = linear.rows[relevant] @ stretched
+        room = _usable_slack(linear)[relevant]
+        shift, multipliers[relevant] = least_distance(rows, -room - rows @ free)
         if shift is None:
-            return _Plan(np.zeros(len(basis)), 0.0, 0 * forces, False)
+            return _QPStep(np.zeros(len(basis)), 0.0, 0 * multipliers, False)
         step = stretched @ (free + shift)
-        # A long free step leaves few digits, so put the step on its walls again.
-        pushing = forces > 0
-        misses = -(_usable_room(walls) + walls.rows @ step)[pushing]
-        correction, directions = solve_rows(walls.rows[pushing] @ basis, misses)
+        # A long free step leaves few digits, so put the step on its constraints again.
+        active = multipliers > 0
+        misses = -(_usable_slack(linear) + linear.rows @ step)[active]
+        correction, directions = solve_rows(linear.rows[active] @ basis, misses)
         step += basis @ correction
         decrease = -here.gradient @ step - slope * curvatures @ (step @ basis) ** 2 / 2
-        return _Plan(step, decrease, slope * forces, not directions.size)
+        return _QPStep(step, decrease, slope * multipliers, not directions.size)
 
     def _search_line(
         self,
         x: Array,
         fx: float,
         here: ProjectedGradient,
-        plan: _Plan,
+        qp: _QPStep,
         tolerance: float,
-        reach: float,
+        max_length: float,
     ) -> tuple[Array, float] | None:
-        """Find a lower point along the plan's step, bent to follow the walls."""
-        walls, length = here.walls, math.hypot(*plan.step)
-        if not (plan.decrease > 0 and length > walls.clearance.max()):
+        """Find a lower point along the step, corrected to follow the constraints."""
+        linear, length = here.linear, math.hypot(*qp.step)
+        if not (qp.decrease > 0 and length > linear.clearance.max()):
             return None
-        bent: dict[bytes, Array] = {}
+        corrected: dict[bytes, Array] = {}
 
         def value(y: Array) -> float:
-            z = bent[y.tobytes()] = self._bend(x, y, walls, plan.forces > 0)
+            z = corrected[y.tobytes()] = self._correct(x, y, linear, qp.multipliers > 0)
             if math.dist(y, z) > math.dist(x, y) + 1e-12:
-                return math.inf  # the walls are far from straight over this length
+                return math.inf  # The constraints curve too much over this length.
             is_feasible = self._region.is_feasible(z)
             return self._objective(z, repair=False) if is_feasible else math.inf
 
-        approach = -walls.rows @ plan.step
-        ahead = (approach > PARALLEL * length) & ~walls.equal
-        to_wall = (_usable_room(walls)[ahead] / approach[ahead]).min(initial=math.inf)
+        approach = -linear.rows @ qp.step
+        ahead = (approach > PARALLEL * length) & ~linear.equal
+        to_boundary = (_usable_slack(linear)[ahead] / approach[ahead]).min(
+            initial=math.inf
+        )
         lower = line_search(
             value,
             x,
             fx,
-            _spread(here.gradient, walls, x),
-            _spread(plan.step, walls, x),
+            _full_vector(here.gradient, linear, x),
+            _full_vector(qp.step, linear, x),
             shortest=tolerance / length,
-            longest=min(reach / length, max(to_wall, 1.0)),
+            longest=min(max_length / length, max(to_boundary, 1.0)),
             growth=min(self._step_control.growth, 10.0),
         )
-        return None if lower is None else (bent[lower[0].tobytes()], lower[1])
+        return None if lower is None else (corrected[lower[0].tobytes()], lower[1])
 
-    def _bend(self, x: Array, y: Array, walls: Linearisation, pushing: Array) -> Array:
-        """Correct the step from `x` to `y` for the curvature of the walls."""
-        held, axes = pushing | walls.equal, walls.axes
-        promised = np.where(walls.equal, 0.0, walls.slack + walls.rows @ (y - x)[axes])
-        inverse = np.linalg.pinv(walls.rows[held], PARALLEL)
+    def _correct(
+        self, x: Array, y: Array, linear: Linearisation, active: Array
+    ) -> Array:
+        """Correct the step from `x` to `y` for the curvature of the constraints."""
+        held, axes = active | linear.equal, linear.axes
+        promised = np.where(
+            linear.equal, 0.0, linear.slack + linear.rows @ (y - x)[axes]
+        )
+        inverse = np.linalg.pinv(linear.rows[held], PARALLEL)
         best, least = y, math.inf
         for _ in range(_MAX_CORRECTIONS):
-            misses = (promised - self._region.moved(walls, y).slack)[held]
+            misses = (promised - self._region.moved(linear, y).slack)[held]
             miss = math.hypot(*misses)
             if not miss < least / 2:
                 break
             best, least = y, miss
-            y = np.clip(y + _spread(inverse @ misses, walls, x), 0.0, 1.0)
-        return self._region.restore(_onto_sides(best), walls)
+            y = np.clip(y + _full_vector(inverse @ misses, linear, x), 0.0, 1.0)
+        return self._region.restore(_onto_bounds(best), linear)
 
-    def _learn(self, s: Array, y: Array) -> None:
-        """Apply the damped BFGS update for a step `s` that changed the slope by `y`."""
+    def _update(self, s: Array, y: Array) -> None:
+        """Apply the damped BFGS update for a step `s` and a gradient change `y`."""
         sy, hessian = float(s @ y), self._hessian
         if hessian is None:
             if not sy > 1e-8 * math.hypot(*s) * math.hypot(*y):
@@ -198,34 +203,34 @@ class FeasibleSQP:
         self._hessian = hessian + np.outer(y, y / sy) - np.outer(hs, hs / shs)
 
 
-def _usable_room(walls: Linearisation) -> Array:
-    """Return how far a step may go towards each wall, and stay clear of rounding."""
-    return np.maximum(walls.slack - walls.clearance, 0.0)
+def _usable_slack(linear: Linearisation) -> Array:
+    """Return how far a step may go towards each constraint, allowing for rounding."""
+    return np.maximum(linear.slack - linear.clearance, 0.0)
 
 
-def _spread(vector: Array, walls: Linearisation, x: Array) -> Array:
+def _full_vector(vector: Array, linear: Linearisation, x: Array) -> Array:
     """Return a vector along the continuous axes as one with every axis of `x`."""
     full = np.zeros_like(x)
-    full[walls.axes] = vector
+    full[linear.axes] = vector
     return full
 
 
-def _onto_sides(x: Array) -> Array:
+def _onto_bounds(x: Array) -> Array:
     """Put exactly on a side of the box what only rounding keeps from it."""
     return np.where(np.abs(x - np.rint(x)) < 1e-15, np.rint(x), x)
 
 
-def _change_of_slope(
-    before: ProjectedGradient, after: ProjectedGradient, forces: Array
+def _gradient_change(
+    before: ProjectedGradient, after: ProjectedGradient, multipliers: Array
 ) -> Array:
     """Return the change in the gradient of the Lagrangian, along the equalities."""
-    m = len(before.walls.slopes)
-    slopes = before.walls.slopes
-    multipliers = forces[:m] / np.where(slopes > 0, slopes, 1.0)
+    m = len(before.linear.slopes)
+    slopes = before.linear.slopes
+    scaled = multipliers[:m] / np.where(slopes > 0, slopes, 1.0)
 
-    def slope(at: ProjectedGradient) -> Array:
-        push = (multipliers * at.walls.slopes) @ at.walls.rows[:m]
-        push += forces[m:] @ at.walls.rows[m:]
-        return at.gradient - at.basis @ (push @ at.basis)
+    def lagrangian(at: ProjectedGradient) -> Array:
+        normal_part = (scaled * at.linear.slopes) @ at.linear.rows[:m]
+        normal_part += multipliers[m:] @ at.linear.rows[m:]
+        return at.gradient - at.basis @ (normal_part @ at.basis)
 
-    return after.basis @ ((slope(after) - slope(before)) @ after.basis)
+    return after.basis @ ((lagrangian(after) - lagrangian(before)) @ after.basis)

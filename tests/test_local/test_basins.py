@@ -16,20 +16,20 @@ def on_the_line(step):
     return with_run(lambda run: step(run.objective), narrow_hill, [(0, 1)])
 
 
-def test_the_taboo_walk_sees_a_hill_that_three_points_miss():
-    top, bottom = np.ones(1), np.zeros(1)
+def test_the_taboo_test_sees_a_hill_that_three_points_miss():
+    top, minimum = np.ones(1), np.zeros(1)
     falls, _ = on_the_line(
-        lambda f: falls_into(f, top, 1, bottom, step=0.02, radius=0.1)
+        lambda f: falls_into(f, top, 1, minimum, step=0.02, radius=0.1)
     )
-    hill, opt = on_the_line(lambda f: hill_between(f, top, bottom, 1))
+    hill, opt = on_the_line(lambda f: hill_between(f, top, minimum, 1))
     assert (falls, hill) == (False, False)
     assert opt.history_.x[:, 0].tolist() == [0.75, 0.5, 0.25]
 
 
-def test_the_taboo_walk_ends_at_the_ball():
-    start, bottom = np.array([0.5]), np.zeros(1)
+def test_the_taboo_test_ends_at_the_ball():
+    start, minimum = np.array([0.5]), np.zeros(1)
     falls, opt = on_the_line(
-        lambda f: falls_into(f, start, 0.5, bottom, step=0.1, radius=0.25)
+        lambda f: falls_into(f, start, 0.5, minimum, step=0.1, radius=0.25)
     )
     assert falls
     assert opt.history_.x[:, 0] == pytest.approx([0.4, 0.3, 0.2])
@@ -37,9 +37,9 @@ def test_the_taboo_walk_ends_at_the_ball():
 
 @pytest.mark.parametrize("start", [0.0, 0.05])
 def test_a_candidate_inside_the_ball_goes_for_free(start):
-    x, bottom = np.array([start]), np.zeros(1)
+    x, minimum = np.array([start]), np.zeros(1)
     falls, opt = on_the_line(
-        lambda f: falls_into(f, x, start, bottom, step=0.01, radius=0.1)
+        lambda f: falls_into(f, x, start, minimum, step=0.01, radius=0.1)
     )
     assert (falls, opt.n_evals_) == (True, 0)
 

@@ -47,7 +47,7 @@ def test_a_descent_stays_in_its_basin(scale):
 
 @pytest.mark.parametrize("start", [(0.5, 0.5), (0.5, 0.75), (0.25, 0.5)])
 @pytest.mark.parametrize("jac", [None, lambda x: 4 * x * (x**2 - 1)])
-def test_a_start_on_a_maximum_or_a_saddle_slides_off(start, jac):
+def test_a_start_on_a_maximum_or_a_saddle_moves_on(start, jac):
     func = lambda x: np.sum((x**2 - 1) ** 2)
     _, opt = with_run(
         lambda run: run.descend(np.array(start)), func, [(-2, 2)] * 2, jac=jac
@@ -89,7 +89,7 @@ def test_equal_minima_get_a_few_rows_and_a_note(func):
     assert "plateau or a curve" in opt.result_.message
 
 
-def test_a_terrace_is_no_minimum():
+def test_a_higher_plateau_is_no_minimum():
     _, opt = descend_from_samples(lambda x: float(x[0] > 0), 1, n=10)
     assert set(opt.minima_fun_) == {0}
 

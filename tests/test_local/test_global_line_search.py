@@ -98,7 +98,7 @@ def test_reducing_keeps_the_best_minimum_and_nears_it(start):
 
 
 @pytest.mark.parametrize(("start", "is_best"), [(0.3, True), (0.31, False)])
-def test_the_finish_looks_next_door(start, is_best):
+def test_the_finish_visits_the_adjacent_minima(start, is_best):
     finish = lambda line: (line.descend(0.0, 0.002), steps.finish(line, PERIOD))[1]
     line, outcome, to_user = on_line(finish, start)
     assert outcome is is_best
@@ -128,7 +128,7 @@ def test_ripples_that_change_their_width(start):
 
 
 @pytest.mark.parametrize("start", STARTS)
-def test_the_survey_finds_a_minimum_that_breaks_the_sequence(start):
+def test_probing_the_gaps_finds_a_minimum_that_breaks_the_sequence(start):
     schwefel = lambda x: -x[0] * np.sin(np.sqrt(abs(x[0])))
     assert search(schwefel, [(-500, 500)], start)[1][0] == pytest.approx(421, abs=15)
 

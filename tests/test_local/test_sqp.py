@@ -61,7 +61,7 @@ def test_equality_written_as_two_inequalities():
 @pytest.mark.parametrize(
     "slack", [lambda x: 0.5 - np.abs(x).sum(), lambda x: np.sign(0.25 - x @ x)]
 )
-def test_no_probe_crosses_a_kinked_or_hidden_wall(slack):
+def test_no_probe_crosses_a_kinked_or_hidden_constraint(slack):
     func = lambda x: (x[0] - 2) ** 2 + x[1] ** 2
     end, opt = descend(func, BOX, {"type": "ineq", "fun": slack}, start=0.6)
     assert end.fun == pytest.approx(2.25, abs=1e-4)
@@ -74,11 +74,11 @@ def test_region_of_one_point():
     assert end.minimum == 0
 
 
-def test_gradient_at_a_corner_of_many_walls_comes_from_inside():
-    walls = LinearConstraint([[1, -1, 0], [-1, 2, 0], [0, 1, -1], [1, 1, 1]], 0)
+def test_gradient_at_a_corner_of_many_constraints_comes_from_inside():
+    cone = LinearConstraint([[1, -1, 0], [-1, 2, 0], [0, 1, -1], [1, 1, 1]], 0)
     step = lambda run: gradient_at(run.objective, np.zeros(3), 0.0)
     func = lambda x: x @ [3, -2, 1]
-    gradient, opt = with_run(step, func, [(0, 1)] * 3, constraints=walls)
+    gradient, opt = with_run(step, func, [(0, 1)] * 3, constraints=cone)
     assert_allclose(gradient, [3, -2, 1], rtol=1e-6)
     assert (opt.n_evals_, opt.history_.maxcv.max()) == (3, 0)
 
@@ -115,7 +115,7 @@ def test_curve_of_equal_minima_has_few_rows(func, constraint):
     assert 1 <= len(minima(func, BOX, constraint)) <= 3
 
 
-def test_walk_can_be_cut():
+def test_descent_can_be_ended_early():
     seen = []
     end, _ = descend(
         bowl, BOX, DISC, should_stop=lambda at: seen.append(at) or len(seen) > 1
@@ -130,8 +130,8 @@ def test_scipy_method_that_takes_constraints(method):
         run.objective, method, *(s[0] for s in start(run))
     )
     start = lambda run: run.objective.sample(np.array([[0.3, 0.9]]))
-    walk, opt = with_run(step, bowl, BOX, constraints=DISC)
-    assert walk.fun == pytest.approx(bowl(ON_RING), abs=1e-4)
+    end, opt = with_run(step, bowl, BOX, constraints=DISC)
+    assert end.fun == pytest.approx(bowl(ON_RING), abs=1e-4)
     assert opt.result_.maxcv == 0
 
 
