@@ -11,7 +11,7 @@ import numpy as np
 
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
-from skglobal._differences import round_off, unit_step
+from skglobal._differences import extrapolate, round_off, unit_step
 from skglobal._evaluation.objective import Objective
 from skglobal._local.gradient import WIDEST_STEP, GradientEstimator
 from skglobal._typing import Array
@@ -62,8 +62,9 @@ class FeasibleGradient:
             if self._is_resolved(rises, fx):
                 break
             self._step = min(100 * self._step, WIDEST_STEP)
-        weights = [2.0, -0.5] if self._refined else [1.0]
-        move, rise = np.tensordot(weights, moves, axes=1), weights @ rises
+        move, rise = moves[0], rises[0]
+        if self._refined:
+            move, rise = (extrapolate(1, v[0], 2, v[1] / 2) for v in (moves, rises))
         gradient = np.linalg.lstsq(move @ basis, rise, rcond=1e-9)[0]
         return ProjectedGradient(linear, basis, basis @ gradient)
 

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 from skglobal._checks import check_choice
 from skglobal._constraints.repair import Region
+from skglobal._differences import differentiate, inwards
 from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._local.gradient import GradientEstimator
@@ -133,7 +134,7 @@ class _ScaledView:
 
     def hessian(self, v: Array) -> Array:
         """Return the scaled Hessian, by differences of the gradient."""
-        steps = np.diag(np.where(v > 0.5, -_HESSIAN_STEP, _HESSIAN_STEP))
-        here = self.gradient(v)
-        rows = np.array([(self.gradient(v + s) - here) / s.sum() for s in steps])
+        gradients = lambda points: np.array([self.gradient(w) for w in points])
+        steps, unbounded = inwards(v, _HESSIAN_STEP), (-np.inf, np.inf)
+        rows, _ = differentiate(gradients, v, self.gradient(v), steps, bounds=unbounded)
         return (rows + rows.T) / 2
