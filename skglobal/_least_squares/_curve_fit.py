@@ -13,11 +13,11 @@ from skglobal._least_squares._finish import Solution, finish, finishing_cost
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._model import Model
 from skglobal._least_squares._parameters import Parameters
-from skglobal._least_squares._search import Search
+from skglobal._least_squares._search import FitSearch
 from skglobal._typing import Seed
 
-_DEFAULT_CALLS = 200_000
-_MET_ANYWAY = ("ftol", "xtol", "gtol")  # the last descent ends only at rounding
+_DEFAULT_CALLS = 200_000  # a safeguard: the stopping rule ends a search long before
+_TOLERANCES = ("ftol", "xtol", "gtol")  # the last descent ends only at rounding
 _TUNING = (
     *("method", "epsfcn", "factor", "diag", "x_scale", "diff_step"),
     *("tr_solver", "tr_options", "jac_sparsity", "verbose"),
@@ -141,9 +141,11 @@ def curve_fit(
     _warn_of_unused({"method": method, **kwargs})
 
     model = Model(f, jac, data, parameters, loss, workers)
-    search = Search(model, np.random.default_rng(seed), absolute_sigma=absolute_sigma)
+    search = FitSearch(
+        model, np.random.default_rng(seed), absolute_sigma=absolute_sigma
+    )
     solution = _solve(model, search, limit, use_all=limit == max_evals)
-    message = _verdict(solution, model, is_error=limit != max_evals)
+    message = _final_message(solution, model, is_error=limit != max_evals)
     if not np.isfinite(solution.covariance).all():
         text = "Covariance of the parameters could not be estimated"
         warnings.warn(text, OptimizeWarning, stacklevel=2)
@@ -160,12 +162,12 @@ def curve_fit(
     return best.p, solution.covariance, infodict, message, ier
 
 
-def _solve(model: Model, search: Search, limit: int, *, use_all: bool) -> Solution:
+def _solve(model: Model, search: FitSearch, limit: int, *, use_all: bool) -> Solution:
     # Far from the fit, overflow is ordinary and every step checks its outcome.
     with model.open(), np.errstate(all="ignore"):
         model.ceiling = limit
         with model.exploring(leaving=min(finishing_cost(model), limit // 4)):
-            search.run(until_sure=not use_all)
+            search.run(use_stopping_rule=not use_all)
         if model.best is None:
             raise model.first_error or RuntimeError(
                 "Optimal parameters not found: the model returned NaN or inf for all "
@@ -174,7 +176,7 @@ def _solve(model: Model, search: Search, limit: int, *, use_all: bool) -> Soluti
         return finish(model, search)
 
 
-def _verdict(solution: Solution, model: Model, *, is_error: bool) -> str:
+def _final_message(solution: Solution, model: Model, *, is_error: bool) -> str:
     """Return `mesg`, and raise or warn if the fit has not converged."""
     if solution.converged:
         message = f"The best fit found in {model.n_calls} calls of the model."
@@ -217,7 +219,7 @@ def _read_limit(max_evals: int | None, kwargs: dict[str, Any], n: int) -> int:
 def _warn_of_unused(keywords: dict[str, Any]) -> None:
     if "args" in keywords:
         raise ValueError("'args' is not a supported keyword argument.")
-    for name in keywords.keys() - {*_TUNING, *_MET_ANYWAY, "seed"}:
+    for name in keywords.keys() - {*_TUNING, *_TOLERANCES, "seed"}:
         raise TypeError(f"curve_fit() got an unexpected keyword argument {name!r}.")
     if unused := [name for name in _TUNING if keywords.get(name) is not None]:
         message = f"curve_fit searches with skglobal, and ignores {', '.join(unused)}."

@@ -10,9 +10,11 @@ import numpy as np
 from skglobal._least_squares._model import Fit, Model
 from skglobal._typing import Array
 
-_TOLERATED = 300  # the factor by which a step's effect may miss the ideal
-_MAX_RETRIES = 3
-_LONGEST = 1e-2  # as a share of the parameter's size
+# A step is kept if its effect is within this factor of the ideal. A forward
+# difference then still has five of its eight digits.
+_TOLERATED = 300
+_MAX_RETRIES = 3  # each may lengthen the step by 1e5, so three span a float's digits
+_LONGEST = 1e-2  # as a share of the parameter's size, to keep the difference local
 
 
 class Derivatives:
@@ -22,7 +24,7 @@ class Derivatives:
         self._model, self._which = model, np.flatnonzero(which)
         self._power = 1 / 3 if central else 1 / 2
         self._central = central
-        self._learnt = np.full(len(self._which), np.nan)
+        self._last_steps = np.full(len(self._which), np.nan)
 
     def __call__(self, fit: Fit) -> Array:
         """Return a row of derivatives for each parameter; zero where undefined."""
@@ -39,7 +41,7 @@ class Derivatives:
         share = model.precision**self._power
         size = np.maximum(p, model.parameters.size[self._which])
         shortest, longest = 4 * np.spacing(p), _LONGEST * size
-        steps = np.where(np.isnan(self._learnt), share * p, self._learnt)
+        steps = np.where(np.isnan(self._last_steps), share * p, self._last_steps)
         steps = np.clip(np.where(steps > 0, steps, share * size), shortest, longest)
         ideal = self._ideal_change(fit.values)
         rows = np.empty((len(p), len(fit.values)))
@@ -54,7 +56,7 @@ class Derivatives:
             redo &= (wanted > _TOLERATED * steps) | (wanted < steps / _TOLERATED)
             if not redo.any():
                 break
-            steps[redo] = self._learnt[redo] = wanted[redo]
+            steps[redo] = self._last_steps[redo] = wanted[redo]
         return rows
 
     def _ideal_change(self, values: Array) -> float:

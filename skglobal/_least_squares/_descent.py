@@ -1,7 +1,8 @@
 """Levenberg and Marquardt's descent, over the parameters that are not linear.
 
-SciPy's `least_squares` cannot pause a run, and so could not tell the promising
-starts from the others without paying for each of them twice.
+It is a generator, so that the search can end an unpromising descent after any
+iteration. The damping follows Nielsen's rule, and each parameter is scaled by its
+column of the Jacobian, as in MINPACK.
 """
 
 from collections.abc import Iterator
@@ -13,8 +14,8 @@ from skglobal._least_squares._linear import Projection, Projector
 from skglobal._least_squares._model import Fit, Model
 from skglobal._typing import Array
 
-_FIRST_DAMPING = 1e-3
-_MAX_REJECTIONS = 10
+_FIRST_DAMPING = 1e-3  # Nielsen's value for a start that may be far off
+_MAX_REJECTIONS = 10  # by then the damping has grown by 2**65, and the step is nil
 # A bound is often where a model degenerates, so the first step stops short of it.
 _TOWARDS_BOUND = 0.9
 
@@ -30,7 +31,7 @@ def descend(
     """Yield ever better fits, until the cost falls by less than that share."""
     moving = model.parameters.free & ~projector.linear
     derivatives = Derivatives(model, moving, central=central)
-    stepper = _Stepper(model, moving)
+    stepper = _DampedGaussNewton(model, moving)
     here = start
     while True:
         # Values that were only inferred are too rough to take differences from.
@@ -40,12 +41,12 @@ def descend(
             return
         stepper.linearise(fit, derivatives(fit), here.rows)
         for _ in range(_MAX_REJECTIONS):
-            p, promised = stepper.propose()
-            if not promised > tolerance * fit.cost:
+            p, predicted = stepper.propose()
+            if not predicted > tolerance * fit.cost:
                 return
             (trial,) = projector(p[None])
             gained = min(fit.cost, here.fit.cost) - trial.fit.cost
-            stepper.adapt(gained / promised)
+            stepper.adapt(gained / predicted)
             if gained > 0:
                 break
         else:
@@ -53,7 +54,7 @@ def descend(
         here = trial
 
 
-class _Stepper:
+class _DampedGaussNewton:
     """Damped Gauss-Newton steps within the bounds."""
 
     def __init__(self, model: Model, moving: Array) -> None:
@@ -75,7 +76,8 @@ class _Stepper:
         triangle = np.asarray(np.linalg.qr(columns, mode="r"))[k:, k:]
         self._jacobian, self._residuals = triangle[:, :-1], triangle[:, -1]
         self._p, self._was_blocked = fit.p, self._blocked
-        # A parameter with no effect must not fly off, so it is damped by its size.
+        # A parameter with little effect would take huge steps, so its scale has a
+        # floor that depends on its size.
         size = np.maximum(np.abs(fit.p), 1e-6 * self._model.parameters.size)
         least = 0.1 * np.linalg.norm(self._residuals) / size[self._moving]
         slopes = np.linalg.norm(self._jacobian, axis=0)
@@ -87,39 +89,41 @@ class _Stepper:
         here = self._p[self._moving]
         share = np.where(self._was_blocked, 1.0, _TOWARDS_BOUND)
         lowest, highest = share * (self._lower - here), share * (self._upper - here)
-        step, loose = np.zeros(len(here)), np.ones(len(here), dtype=bool)
+        step, unblocked = np.zeros(len(here)), np.ones(len(here), dtype=bool)
         slope = self._residuals @ self._jacobian
-        loose &= ~((lowest == 0) & (slope > 0)) & ~((highest == 0) & (slope < 0))
-        while loose.any():
-            step[loose] = 0.0
-            step[loose] = self._solve(loose, self._residuals + self._jacobian @ step)
+        unblocked &= ~((lowest == 0) & (slope > 0)) & ~((highest == 0) & (slope < 0))
+        while unblocked.any():
+            step[unblocked] = 0.0
+            step[unblocked] = self._solve(
+                unblocked, self._residuals + self._jacobian @ step
+            )
             room = np.where(step < 0, lowest, highest) / step
-            room = np.where(loose & (step != 0), room, np.inf)
+            room = np.where(unblocked & (step != 0), room, np.inf)
             if not room.min() < 1:
                 break
             first = room.argmin()
             step[first] *= room[first]
-            loose[first] = False
-        self._blocked = ~loose
+            unblocked[first] = False
+        self._blocked = ~unblocked
         change = self._jacobian @ step
         p = self._p.copy()
         p[self._moving] += step
-        promised = -change @ (2 * self._residuals + change)
-        return self._model.parameters.clip(p), float(promised)
+        predicted = -change @ (2 * self._residuals + change)
+        return self._model.parameters.clip(p), float(predicted)
 
     def adapt(self, ratio: float) -> None:
-        """Change the damping, given the share of the promised fall that came true."""
-        if ratio > 0:  # Nielsen's rule, but quicker to trust a good model
+        """Change the damping, given the ratio of actual to predicted reduction."""
+        if ratio > 0:  # Nielsen's rule, with a least factor of 0.1 for his 1/3
             self._damping *= max(0.1, 1 - (2 * min(ratio, 1.0) - 1) ** 3)
             self._growth = 4.0
         else:
             self._damping *= self._growth
             self._growth *= 2
 
-    def _solve(self, loose: Array, residuals: Array) -> Array:
-        scales = self._scales[loose]
+    def _solve(self, unblocked: Array, residuals: Array) -> Array:
+        scales = self._scales[unblocked]
         left, singular, right = np.linalg.svd(
-            self._jacobian[:, loose] / scales, full_matrices=False
+            self._jacobian[:, unblocked] / scales, full_matrices=False
         )
         gains = singular / (singular**2 + self._damping)
         return -((residuals @ left) * gains) @ right / scales

@@ -11,13 +11,14 @@ import numpy as np
 
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._model import Fit, Model
-from skglobal._least_squares._search import Search
+from skglobal._least_squares._search import FitSearch
 from skglobal._typing import Array
 
-_MAX_TWINS = 8
-# Only aliases differ in sensitivity by more than this factor.
-_MUCH_ROUGHER = 1.5
-_ABSURDLY_ROUGHER = 100  # such an alias is not what a hint can have meant
+_MAX_EQUIVALENT = 8  # so many are compared, since each costs a Jacobian
+# A higher alias of a frequency is more sensitive to its parameters than the lowest,
+# while signs and orders of terms are all alike. A fit is passed over if it is this
+# many times as sensitive as another. A hint may mean an alias, but not a very high one.
+_ALIAS_SENSITIVITY, _ALIAS_SENSITIVITY_WITH_HINT = 1.5, 100
 
 
 class EquivalentFits:
@@ -25,45 +26,51 @@ class EquivalentFits:
 
     Attributes
     ----------
-    plainest : Fit
-        The one nearest to `p0`; without it, the smoothest with the plainest numbers.
+    preferred : Fit
+        The one nearest to `p0`; without it, the lowest alias, with numbers nearest 1.
     """
 
-    def __init__(self, model: Model, search: Search) -> None:
+    def __init__(self, model: Model, search: FitSearch) -> None:
         self._model, self._search = model, search
         self._sensitivities: dict[bytes, Array] = {}
-        self.plainest = search.fits[0]
+        self.preferred = search.fits[0]
 
     def explore(self) -> None:
-        """Try other aliases, signs and angles while that gives plainer ones."""
+        """Try other aliases, signs and angles while that changes the preferred fit."""
         search = self._search
         if not len(search.moving):
             return
         self._choose()
         for axis in search.moving.tolist():
-            for alias in self._aliases(self.plainest, axis):
-                search.descend_from_best(alias[None], is_fresh=False)
+            for alias in self._aliases(self.preferred, axis):
+                search.descend_from_best(alias[None], is_independent=False)
             self._choose()
         for _ in range(2 * len(search.moving)):
-            before = self.plainest
-            for twin in search.projector(self._mirror_images(before.p)):
-                if search.ties(twin.fit.cost, before.cost):
-                    search.enter(self._model.at(twin.fit.p), is_fresh=False)
+            before = self.preferred
+            for image in search.projector(self._symmetric_images(before.p)):
+                if search.ties(image.fit.cost, before.cost):
+                    search.enter(self._model.at(image.fit.p), is_independent=False)
             self._choose()
-            if self.plainest is before:
+            if self.preferred is before:
                 return
 
     def _choose(self) -> None:
         search, parameters = self._search, self._model.parameters
         lowest = search.fits[0].cost
         fits = [fit for fit in search.fits if fit.cost <= search.same_cost(lowest)]
-        fits = sorted(fits, key=lambda fit: parameters.strangeness(fit.p))[:_MAX_TWINS]
+        fits = sorted(fits, key=lambda fit: parameters.distance_from_expected(fit.p))[
+            :_MAX_EQUIVALENT
+        ]
         if len(fits) > 1:
-            roughness = np.array([self._sensitivity(fit).sum() for fit in fits])
-            factor = _ABSURDLY_ROUGHER if parameters.has_hint else _MUCH_ROUGHER
-            fits = list(compress(fits, roughness <= factor * roughness.min()))
+            sensitivities = np.array([self._sensitivity(fit).sum() for fit in fits])
+            factor = (
+                _ALIAS_SENSITIVITY_WITH_HINT
+                if parameters.has_hint
+                else _ALIAS_SENSITIVITY
+            )
+            fits = list(compress(fits, sensitivities <= factor * sensitivities.min()))
         lowest = min(fit.cost for fit in fits)
-        self.plainest = next(fit for fit in fits if search.ties(fit.cost, lowest))
+        self.preferred = next(fit for fit in fits if search.ties(fit.cost, lowest))
 
     def _sensitivity(self, fit: Fit) -> Array:
         """Return the change in the values for a relative change of each parameter."""
@@ -95,7 +102,7 @@ class EquivalentFits:
                     alias[axis] = np.copysign(unit * folded**power, fit.p[axis])
                     yield parameters.clip(alias)
 
-    def _mirror_images(self, p: Array) -> Array:
+    def _symmetric_images(self, p: Array) -> Array:
         """Return `p` with signs flipped, and with angles turned by multiples of pi."""
         parameters, moving = self._model.parameters, self._search.moving
         images, each = [], np.arange(len(p))

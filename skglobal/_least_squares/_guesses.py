@@ -1,7 +1,7 @@
 """Plausible values for a parameter whose meaning is unknown.
 
 It may be a position, a width, a rate, a frequency, a level or a pure number. Each
-reading is tried, and those that lead to good fits are then tried more often.
+role is tried, and those that lead to good fits are then tried more often.
 """
 
 from typing import NamedTuple
@@ -13,16 +13,16 @@ from skglobal._least_squares._residual_features import ResidualFeatures
 from skglobal._typing import Array
 
 _DECADES = 2.5  # how far below its largest bound a parameter is sought, on average
-_MAX_REJECTIONS = 20
-_KINSHIP = 0.25  # the chance that a term is taken to be like another
-_NEGATIVE = 0.25  # the chance that a magnitude gets a minus sign
+_MAX_REJECTIONS = 20  # draws outside the bounds, before the first start's value is used
+_SIMILAR_TERM = 0.25  # the chance that a term is split from or swapped with another
+_NEGATIVE = 0.25  # the chance of a minus sign: most physical constants are positive
 
 
 class Guesses(NamedTuple):
-    """Rows of parameters, and the reading behind each value; -1 for none."""
+    """Rows of parameters, and the role behind each value; -1 for none."""
 
     points: Array
-    readings: Array
+    roles: Array
 
 
 class Guesser:
@@ -31,21 +31,22 @@ class Guesser:
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._parameters, self._rng = model.parameters, rng
         self._y = model.data.y.ravel()
-        self.clues = ResidualFeatures(model)
-        self._of_data = self.clues
-        readings = {
-            self._even: 3.0,
+        self.features = ResidualFeatures(model)
+        self._data_features = self.features
+        # The weights are prior beliefs, which the successes of each role then scale.
+        roles = {
+            self._uniform: 3.0,
             self._decades: 2.0,
             self._pure_number: 1.0,
             self._level: 0.3,
         }
         if self._parameters.has_hint:
-            readings[self._near_hint] = 3.0
-        if self.clues.has_axis:
-            readings |= {self._position: 1.0, self._width: 1.0, self._rate: 1.0}
-            readings[self._frequency] = 1.0
-        self._readings = list(readings)
-        self._priors = np.tile(list(readings.values()), (len(self._parameters), 1))
+            roles[self._near_hint] = 3.0
+        if self.features.has_axis:
+            roles |= {self._position: 1.0, self._width: 1.0, self._rate: 1.0}
+            roles[self._frequency] = 1.0
+        self._roles = list(roles)
+        self._priors = np.tile(list(roles.values()), (len(self._parameters), 1))
         self._priors[~self._parameters.is_closed, 0] = 0.0
         self._wins, self._draws = np.zeros((2, *self._priors.shape))
 
@@ -64,27 +65,27 @@ class Guesser:
         term, other = self._two_terms(len(moving), size)
         term, other = moving[term], moving[other]
         guesses = self._redraw(p, term, n)
-        if rng.random() < _KINSHIP:
+        if rng.random() < _SIMILAR_TERM:
             spreads = 10 ** rng.uniform(-2, -0.3, (n, size))
             shifts = spreads * rng.standard_normal((n, size))
             guesses.points[:, other] = p[other] * np.exp(shifts)
             guesses.points[:, term] = p[other] * np.exp(-shifts)
             guesses.points[0, other], guesses.points[0, term] = p[term], p[other]
-            guesses.readings[:] = -1
+            guesses.roles[:] = -1
         return guesses._replace(points=self._parameters.clip(guesses.points))
 
     def reward(self, guesses: Guesses, winner: int) -> None:
         """Note which of the guesses was the best."""
-        readings = guesses.readings
-        rows, parameters = np.nonzero(readings >= 0)
-        np.add.at(self._draws, (parameters, readings[rows, parameters]), 1)
-        won = np.flatnonzero(readings[winner] >= 0)
-        self._wins[won, readings[winner, won]] += 1
+        roles = guesses.roles
+        rows, parameters = np.nonzero(roles >= 0)
+        np.add.at(self._draws, (parameters, roles[rows, parameters]), 1)
+        won = np.flatnonzero(roles[winner] >= 0)
+        self._wins[won, roles[winner, won]] += 1
 
     def _two_terms(self, n: int, size: int) -> tuple[Array, Array]:
         """Return two different sets of `size` indices below `n`, evenly spaced."""
-        step_control = 1 if self._rng.random() < 0.6 else max(n // size, 1)
-        offsets = step_control * np.arange(size)
+        spacing = 1 if self._rng.random() < 0.6 else max(n // size, 1)
+        offsets = spacing * np.arange(size)
         first, second = self._rng.choice(
             n - offsets[-1], 2, replace=n - offsets[-1] < 2
         )
@@ -96,29 +97,27 @@ class Guesser:
             success = (self._wins[i] + 0.5) / (self._draws[i] + 4)
             odds = np.cumsum(self._priors[i] * success)
             for row in range(n):
-                guesses.points[row, i], guesses.readings[row, i] = self._draw(i, odds)
+                guesses.points[row, i], guesses.roles[row, i] = self._draw(i, odds)
         return guesses
 
     def _draw(self, i: int, odds: Array) -> tuple[float, int]:
         lower, upper = self._parameters.lower[i], self._parameters.upper[i]
         for _ in range(_MAX_REJECTIONS):
-            reading = int(np.searchsorted(odds, self._rng.random() * odds[-1], "right"))
-            value = self._readings[reading](i)
+            role = int(np.searchsorted(odds, self._rng.random() * odds[-1], "right"))
+            value = self._roles[role](i)
             for signed in (value, -value):
                 if lower <= signed <= upper:
-                    return signed, reading
+                    return signed, role
         return self._parameters.first[i], -1
 
     def _magnitude(self, low: float, high: float) -> float:
-        """Return a signed number, with its power of ten even between the two."""
+        """Return a signed number, with its power of ten uniform between the two."""
         sign = -1.0 if self._rng.random() < _NEGATIVE else 1.0
         return sign * 10 ** self._rng.uniform(low, high)
 
-    def _even(self, i: int) -> float:
-        share = self._rng.random()
-        return (1 - share) * self._parameters.lower[i] + share * self._parameters.upper[
-            i
-        ]
+    def _uniform(self, i: int) -> float:
+        parameters, share = self._parameters, self._rng.random()
+        return (1 - share) * parameters.lower[i] + share * parameters.upper[i]
 
     def _decades(self, i: int) -> float:
         parameters = self._parameters
@@ -146,19 +145,19 @@ class Guesser:
             return hint * np.exp(spread)
         return hint + size * spread
 
-    def _some_clues(self) -> ResidualFeatures:
-        return self.clues if self._rng.random() < 0.5 else self._of_data
+    def _some_features(self) -> ResidualFeatures:
+        return self.features if self._rng.random() < 0.5 else self._data_features
 
     def _position(self, i: int) -> float:
-        return self._some_clues().position(self._rng)
+        return self._some_features().position(self._rng)
 
     def _width(self, i: int) -> float:
-        return self.clues.span(self._rng) * self._magnitude(-2, 0.3)
+        return self.features.span(self._rng) * self._magnitude(-2, 0.3)
 
     def _rate(self, i: int) -> float:
-        return self._magnitude(-0.7, 1.7) / self.clues.span(self._rng)
+        return self._magnitude(-0.7, 1.7) / self.features.span(self._rng)
 
     def _frequency(self, i: int) -> float:
-        cycles = self._some_clues().frequency(self._rng)
+        cycles = self._some_features().frequency(self._rng)
         forms = [2 * np.pi * cycles, cycles, 1 / cycles, np.pi * cycles]
         return forms[self._rng.choice(4, p=[0.35, 0.3, 0.25, 0.1])]

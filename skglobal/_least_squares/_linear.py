@@ -13,9 +13,9 @@ from scipy.optimize import lsq_linear
 from skglobal._least_squares._model import Fit, Model
 from skglobal._typing import Array
 
-_N_CONFIRMATIONS = 2  # points at which a parameter must show a straight effect
+_N_CONFIRMATIONS = 2  # points at which a parameter must show a linear effect
 _PART = 0.37  # of a step; no simple fraction, which a symmetry could mimic
-_N_REWEIGHTINGS = 6
+_N_REWEIGHTINGS = 6  # of a robust loss; the last descent makes up for what is left
 _BATCH_VALUES = 2**22  # at most this many of the model's values are held at once
 
 
@@ -23,7 +23,7 @@ class Projection(NamedTuple):
     """A fit whose linear parameters are the best for the others.
 
     Its values are inferred from linearity. `rows` are the derivatives with respect
-    to those linear parameters that no bound holds.
+    to those linear parameters that are not on a bound.
     """
 
     fit: Fit
@@ -33,33 +33,33 @@ class Projection(NamedTuple):
 def find_linear(model: Model, points: Iterable[Array]) -> Array:
     """Return a mask of parameters that enter linearly, all at the same time."""
     free = model.parameters.free
-    straight, votes = free.copy(), np.zeros(len(free), dtype=int)
+    is_linear, confirmations = free.copy(), np.zeros(len(free), dtype=int)
     for p in points:
         base = model.at(p)
         if base.cost == np.inf:
             continue
-        moves = _far_corner(model, p) - p
+        moves = _distant_point(model, p) - p
         chosen, joint = np.zeros_like(free), np.zeros_like(base.values)
         # Of a * b only one is linear, so each must add to those chosen before it.
-        for i in np.flatnonzero(straight):
+        for i in np.flatnonzero(is_linear):
             step = np.where(np.arange(len(p)) == i, moves, 0.0)
             far, near = model(p + np.outer([1, _PART], step)) - base.values
             together = far
             if chosen.any():
                 together = model.at(p + step + chosen * moves).values - base.values
             size = np.abs([base.values, far, joint]).max()
-            blur = 1e3 * model.precision * size
+            rounding = 1e3 * model.precision * size
             misses = np.abs([near - _PART * far, together - joint - far]).max()
-            straight[i] = chosen[i] = misses <= blur
-            if straight[i]:
+            is_linear[i] = chosen[i] = misses <= rounding
+            if is_linear[i]:
                 joint = together
-                votes[i] += np.abs(far).max() > min(1e4 * blur, 0.1 * size)
-        if (votes[straight] >= _N_CONFIRMATIONS).all():
+                confirmations[i] += np.abs(far).max() > min(1e4 * rounding, 0.1 * size)
+        if (confirmations[is_linear] >= _N_CONFIRMATIONS).all():
             break
-    return straight & (votes > 0)
+    return is_linear & (confirmations > 0)
 
 
-def _far_corner(model: Model, p: Array) -> Array:
+def _distant_point(model: Model, p: Array) -> Array:
     """Return values far from `p`, across zero if possible, where abs() would show."""
     parameters = model.parameters
     reach = 1.7 * np.maximum(np.abs(p), parameters.size)
@@ -116,8 +116,8 @@ class Projector:
             weights = model.loss.weights(values - model.target)
         p = p.copy()
         p[self.linear] = np.clip(self._base + shift, self._lower, self._upper)
-        is_loose = (lower < shift) & (shift < upper)
-        return Projection(Fit(p, values, model.cost(values)), rows[is_loose])
+        is_interior = (lower < shift) & (shift < upper)
+        return Projection(Fit(p, values, model.cost(values)), rows[is_interior])
 
 
 def bounded_least_squares(

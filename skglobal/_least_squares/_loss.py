@@ -1,4 +1,4 @@
-"""The cost of residuals: their squares, or a loss that forgives outliers."""
+"""The cost of residuals: their squares, or a loss that is robust to outliers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -49,10 +49,10 @@ class Loss:
             return np.ones(len(residuals))
         return np.sqrt(self._rho(residuals**2 / self._unit)[1])
 
-    def stiffness(self, residuals: Array) -> Array:
+    def curvature_weights(self, residuals: Array) -> Array:
         """Return factors that give their squares the loss's curvature, if positive."""
         if self._rho is None:
             return np.ones(len(residuals))
         z = residuals**2 / self._unit
-        _, slope, bend = self._rho(z)
-        return np.sqrt(np.maximum(slope + 2 * bend * z, np.finfo(float).eps))
+        _, slope, curvature = self._rho(z)
+        return np.sqrt(np.maximum(slope + 2 * curvature * z, np.finfo(float).eps))

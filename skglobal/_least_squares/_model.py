@@ -83,9 +83,9 @@ class Model:
         self._curve = _Curve(f, data.x)
         self._pool = choose_pool(self._curve, workers, None)
         # With an open side the user has not promised that the model is defined.
-        self._forgiven: tuple[type[Exception], ...] = (ArithmeticError,)
+        self._tolerated: tuple[type[Exception], ...] = (ArithmeticError,)
         if not parameters.is_closed.all():
-            self._forgiven += (ValueError,)
+            self._tolerated += (ValueError,)
 
     def open(self) -> AbstractContextManager[Any]:
         """Hold the workers."""
@@ -159,7 +159,7 @@ class Model:
 
     def _read(self, outcome: Any) -> Array | float:
         if isinstance(outcome, Failure):
-            if not isinstance(outcome.error, self._forgiven):
+            if not isinstance(outcome.error, self._tolerated):
                 raise outcome.error
             self.first_error = self.first_error or outcome.error
             return np.nan

@@ -62,7 +62,7 @@ class Parameters:
         """Move a point or rows inside the bounds."""
         return np.minimum(np.maximum(p, self.lower), self.upper)
 
-    def strangeness(self, p: Array) -> float:
+    def distance_from_expected(self, p: Array) -> float:
         """Rate how far `p` is from what the user expects, to choose among equals."""
         expected = self.first if self.has_hint else np.ones(len(p))
         unit = self.size if self.has_hint else 1.0

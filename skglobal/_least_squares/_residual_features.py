@@ -1,4 +1,4 @@
-"""What the part of the data that a fit leaves unexplained says about the next try."""
+"""Positions and frequencies in the residuals, from which parameters are guessed."""
 
 from functools import cached_property
 
@@ -8,8 +8,8 @@ from skglobal._least_squares._model import Fit, Model
 from skglobal._typing import Array
 
 _OVERSAMPLING = 5  # frequencies of the periodogram per width of a peak
-_MAX_CYCLES = 50_000
-_N_PEAKS = 6
+_MAX_CYCLES = 50_000  # keeps the transform to four million points
+_N_PEAKS = 6  # a few waves, with their strongest side lobes
 
 
 class ResidualFeatures:
@@ -18,7 +18,7 @@ class ResidualFeatures:
     Attributes
     ----------
     has_axis : bool
-        Whether an independent variable is known. Without one there are no clues.
+        Whether an independent variable is known. Positions and frequencies need one.
     """
 
     def __init__(self, model: Model, fit: Fit | None = None) -> None:
@@ -28,10 +28,10 @@ class ResidualFeatures:
         self._axes, self._spans = columns[usable], spans[usable]
         self.has_axis = bool(usable.any())
         y = model.data.y.ravel()
-        left = y - np.median(y) if fit is None else model.target - fit.values
+        residuals = y - np.median(y) if fit is None else model.target - fit.values
         if fit is not None:
-            left = left * model.loss.weights(left)
-        self._residuals = left / (np.abs(left).max() or 1.0)
+            residuals = residuals * model.loss.weights(residuals)
+        self._residuals = residuals / (np.abs(residuals).max() or 1.0)
 
     @cached_property
     def looks_like_noise(self) -> bool:
@@ -39,8 +39,10 @@ class ResidualFeatures:
         residuals = self._residuals
         orders = np.lexsort(self._axes) if self.has_axis else slice(None)
         ordered = residuals[orders]
-        likeness = ordered[1:] @ ordered[:-1]
-        return bool(likeness <= 2 * (residuals @ residuals) / np.sqrt(len(residuals)))
+        autocovariance = ordered[1:] @ ordered[:-1]
+        return bool(
+            autocovariance <= 2 * (residuals @ residuals) / np.sqrt(len(residuals))
+        )
 
     def span(self, rng: np.random.Generator) -> float:
         """Draw the extent of an independent variable."""

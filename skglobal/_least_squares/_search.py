@@ -13,19 +13,19 @@ from skglobal._least_squares._residual_features import ResidualFeatures
 from skglobal._typing import Array
 
 _N_SAMPLES = 10  # each descent starts from the best of so many guesses
-_FRESH_SHARE = 0.4  # of the descents; the others vary a good fit
+_INDEPENDENT_SHARE = 0.4  # of the descents; the others vary a good fit
 _TOLERANCE = 1e-9  # a descent ends when its cost falls by a smaller share
 _EQUAL = 1e-6  # costs that differ by a smaller share are one
 _ARRIVED = 2e-3  # a descent this near to a known fit's cost, and its place, ends
 _SHORT_RUN, _FULL_RUN = 4, 150  # iterations
 _HORIZON = 15  # a descent must be on course to become a rival within so many more
 _CONFIDENCE = 0.99  # the level at which a fit is told from the best
-# The search may end once so many fresh starts have led to the best fit, and so many
-# descents to none better. Three times as many if the residuals have a pattern.
-_N_HITS, _PATIENCE, _DOUBT = 6, 12, 3
+# The search may end once so many independent starts have led to the best fit, and so
+# many descents to none better. Three times as many if the residuals have a pattern.
+_N_HITS, _PATIENCE, _PATTERN_FACTOR = 6, 12, 3
 
 
-class Search:
+class FitSearch:
     """Looks for the best fit, and keeps the others that it meets.
 
     Attributes
@@ -48,7 +48,7 @@ class Search:
         self._free = model.parameters.free
         self._plain = self.projector = Projector(model, np.zeros_like(self._free))
         self.moving = np.flatnonzero(self._free)
-        self._n_idle = self._n_hits = 0
+        self._n_without_gain = self._n_hits = 0
         target = model.target
         # A cost below this is rounding, or at best the data's last digits.
         self.exact_cost = float(
@@ -59,21 +59,23 @@ class Search:
         self._n_spare = len(target) - n_free
         self._rival_gap = float(chi2.ppf(_CONFIDENCE, max(n_free, 1)))
 
-    def run(self, *, until_sure: bool) -> None:
-        """Search until more tries seem useless or, if not `until_sure`, for ever."""
+    def run(self, *, use_stopping_rule: bool) -> None:
+        """Search until the stopping rule holds or, without it, until a limit."""
         model, first = self._model, self._model.parameters.first
         (start,) = self._plain(first[None])
         if model.parameters.has_hint:
             if model.first_error is not None:
                 raise model.first_error
-            self._descend(start, self._plain, is_fresh=True)
+            self._descend(start, self._plain, is_independent=True)
         self.projector = Projector(model, find_linear(model, self._test_points()))
         self.moving = np.flatnonzero(self._free & ~self.projector.linear)
-        self.descend_from_best(first[None], is_fresh=not model.parameters.has_hint)
+        self.descend_from_best(
+            first[None], is_independent=not model.parameters.has_hint
+        )
         while len(self.moving) and not self._is_exact():
-            if until_sure and self._is_sure():
+            if use_stopping_rule and self._can_stop():
                 return
-            self._n_idle += 1
+            self._n_without_gain += 1
             self._try_guesses()
 
     def ties(self, cost: float, other: float) -> bool:
@@ -101,16 +103,22 @@ class Search:
     def _is_exact(self) -> bool:
         return bool(self.fits) and self.fits[0].cost <= self.exact_cost
 
-    def _is_sure(self) -> bool:
+    def _can_stop(self) -> bool:
         """Stop sooner if the best fit is often found, and leaves only noise."""
         n_moving = len(self.moving)
-        doubt = 1 if self.fits and self._guesser.clues.looks_like_noise else _DOUBT
-        least = doubt * (_PATIENCE + 2 * n_moving)
-        most = doubt * _PATIENCE * (n_moving + 2)
-        return self._n_idle >= (least if self._n_hits >= doubt * _N_HITS else most)
+        factor = (
+            1
+            if self.fits and self._guesser.features.looks_like_noise
+            else _PATTERN_FACTOR
+        )
+        least = factor * (_PATIENCE + 2 * n_moving)
+        most = factor * _PATIENCE * (n_moving + 2)
+        return self._n_without_gain >= (
+            least if self._n_hits >= factor * _N_HITS else most
+        )
 
     def _test_points(self) -> Iterator[Array]:
-        """Yield points at which to test for linearity, where the model is lively."""
+        """Yield points at which to test for linearity, the best fit first."""
         free = np.flatnonzero(self._free)
         points = self._guesser.afresh(free, 12).points
         if self.fits:
@@ -120,24 +128,26 @@ class Search:
     def _try_guesses(self) -> None:
         """Start afresh, or from a good fit with a few parameters drawn again."""
         rng, moving = self._rng, self.moving
-        is_fresh = not self.fits or len(moving) == 1 or rng.random() < _FRESH_SHARE
-        if is_fresh:
+        is_independent = (
+            not self.fits or len(moving) == 1 or rng.random() < _INDEPENDENT_SHARE
+        )
+        if is_independent:
             guesses = self._guesser.afresh(moving, _N_SAMPLES)
         else:
             parent = self.fits[min(rng.geometric(0.7), len(self.fits)) - 1]
             guesses = self._guesser.around(parent.p, moving, _N_SAMPLES)
-        winner = self.descend_from_best(guesses.points, is_fresh=is_fresh)
+        winner = self.descend_from_best(guesses.points, is_independent=is_independent)
         self._guesser.reward(guesses, winner)
 
-    def descend_from_best(self, points: Array, *, is_fresh: bool) -> int:
+    def descend_from_best(self, points: Array, *, is_independent: bool) -> int:
         """Descend from the best of the rows, and return its index."""
         starts = self.projector(points)
         winner = int(np.argmin([start.fit.cost for start in starts]))
-        self._descend(starts[winner], self.projector, is_fresh=is_fresh)
+        self._descend(starts[winner], self.projector, is_independent=is_independent)
         return winner
 
     def _descend(
-        self, start: Projection, projector: Projector, *, is_fresh: bool
+        self, start: Projection, projector: Projector, *, is_independent: bool
     ) -> None:
         if start.fit.cost == np.inf:
             return
@@ -152,7 +162,7 @@ class Search:
             if self._is_hopeless(costs):
                 return
         if fit.cost < np.inf:
-            self.enter(fit, is_fresh=is_fresh)
+            self.enter(fit, is_independent=is_independent)
 
     def _destination(self, fit: Fit, linear: Array) -> Fit | None:
         """Return the known fit at which a descent has as good as arrived."""
@@ -170,15 +180,15 @@ class Search:
         pace = (costs[-1] / costs[-3]) ** 0.5
         return costs[-1] * pace**_HORIZON > self.rival_cost(self.fits[0].cost)
 
-    def enter(self, fit: Fit, *, is_fresh: bool) -> None:
-        """Keep the end of a descent; `is_fresh` if its start owed nothing to others."""
+    def enter(self, fit: Fit, *, is_independent: bool) -> None:
+        """Keep the end of a descent; an independent start used no earlier fit."""
         if self.fits and self.ties(fit.cost, self.fits[0].cost):
-            self._n_hits += is_fresh
+            self._n_hits += is_independent
         elif not self.fits or fit.cost < self.fits[0].cost:
             if not self.fits or fit.cost < (1 - 1e-3) * self.fits[0].cost:
-                self._n_idle = 0
-            self._n_hits = int(is_fresh)
-            self._guesser.clues = ResidualFeatures(self._model, fit)
+                self._n_without_gain = 0
+            self._n_hits = int(is_independent)
+            self._guesser.features = ResidualFeatures(self._model, fit)
         for i, known in enumerate(self.fits):
             if np.allclose(fit.p, known.p, rtol=1e-3, atol=0):
                 self.fits[i] = min(fit, known, key=lambda each: each.cost)

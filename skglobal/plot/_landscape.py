@@ -106,7 +106,7 @@ class LandscapeDisplay:
         -------
         LandscapeDisplay
         """
-        pyplot()  # fail before paying for evaluations
+        pyplot()  # fail before the objective is evaluated
         check_is_fitted(estimator, "result_")
         result, space = estimator.result_, estimator._space
         if space.dim == 0:

@@ -108,8 +108,8 @@ def _mark(ax: Any, minima: Array, best: Any) -> None:
 
 def _thinned(history: Any) -> tuple[Array, Array]:
     """Return at most MAX_DOTS evaluations, evenly spread over the run."""
-    step_control = max(ceil(len(history) / MAX_DOTS), 1)
-    return history.x[::step_control], history.fun[::step_control]
+    every = max(ceil(len(history) / MAX_DOTS), 1)
+    return history.x[::every], history.fun[::every]
 
 
 def _levels(values: Array) -> Array:

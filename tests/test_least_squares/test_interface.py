@@ -168,12 +168,12 @@ def test_worker_processes():
 
 
 def test_warnings_of_the_model_at_absurd_values_are_not_shown():
-    def fussy(x, a, rate, level):
+    def warning_model(x, a, rate, level):
         if rate < 0 or rate > 100:
             warnings.warn("Excess work done.", stacklevel=2)
         return decay(x, a, rate, level)
 
-    assert_allclose(curve_fit(fussy, X, Y, TRUTH, rng=0)[0], TRUTH, rtol=0.1)
+    assert_allclose(curve_fit(warning_model, X, Y, TRUTH, rng=0)[0], TRUTH, rtol=0.1)
 
 
 def test_undetermined_parameters_have_infinite_variance():
@@ -198,7 +198,7 @@ def test_tuning_keywords_give_one_warning():
     assert len(caught) == 1
 
 
-def test_domain_error_is_forgiven_only_where_bounds_are_open():
+def test_domain_error_is_tolerated_only_where_bounds_are_open():
     root = lambda x, a: math.sqrt(a) * x
     assert curve_fit(root, X, 3 * X + Y / 100, rng=0)[0] == pytest.approx(9, rel=0.01)
     with pytest.raises(ValueError, match=r"math domain|nonnegative"):

@@ -1,4 +1,4 @@
-"""curve_fit finds the best fit without a guess, and presents it plainly."""
+"""curve_fit finds the best fit without a guess, and chooses well among equal ones."""
 
 import numpy as np
 import pytest
