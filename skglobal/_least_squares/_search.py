@@ -10,13 +10,15 @@ from skglobal._least_squares._guesses import Guesser
 from skglobal._least_squares._linear import Projection, Projector, find_linear
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._residual_features import ResidualFeatures
+from skglobal._local.termination import Iterate, cannot_catch_up, heads_for, recent_gain
 from skglobal._typing import Array
 
 _N_SAMPLES = 10  # each descent starts from the best of so many guesses
 _INDEPENDENT_SHARE = 0.4  # of the descents; the others vary a good fit
 _TOLERANCE = 1e-9  # a descent ends when its cost falls by a smaller share
 _EQUAL = 1e-6  # costs that differ by a smaller share are one
-_ARRIVED = 2e-3  # a descent this near to a known fit's cost, and its place, ends
+# A descent ends within these shares of a known fit's cost and parameters.
+_NEAR_COST, _NEAR_POINT = 2e-3, 3e-2
 _SHORT_RUN, _FULL_RUN = 4, 150  # iterations
 _HORIZON = 15  # a descent must be on course to become a rival within so many more
 _CONFIDENCE = 0.99  # the level at which a fit is told from the best
@@ -159,7 +161,7 @@ class FitSearch:
             if known := self._destination(fit, projector.linear):
                 fit = known
                 break
-            if self._is_hopeless(costs):
+            if self._is_too_slow(costs):
                 return
         if fit.cost < np.inf:
             self.enter(fit, is_independent=is_independent)
@@ -167,18 +169,22 @@ class FitSearch:
     def _destination(self, fit: Fit, linear: Array) -> Fit | None:
         """Return the known fit at which a descent has as good as arrived."""
         for known in self.fits:
-            if known.cost <= fit.cost <= (1 + _ARRIVED) * known.cost:
-                distances = np.abs(fit.p - known.p)
-                if (linear | (distances <= 10 * _ARRIVED * np.abs(known.p))).all():
+            if fit.cost <= (1 + _NEAR_COST) * known.cost:
+                # Distances are relative, and the linear parameters follow the others.
+                units = np.where(linear, np.inf, np.abs(known.p) + 1e-300)
+                at = Iterate.at_rest(fit.p / units, fit.cost)
+                if heads_for(at, known.p / units, known.cost, radius=_NEAR_POINT):
                     return known
         return None
 
-    def _is_hopeless(self, costs: list[float]) -> bool:
+    def _is_too_slow(self, costs: list[float]) -> bool:
         """Say whether a descent is too slow to catch up with the best fit."""
         if not self.fits or len(costs) <= _SHORT_RUN:
             return False
-        pace = (costs[-1] / costs[-3]) ** 0.5
-        return costs[-1] * pace**_HORIZON > self.rival_cost(self.fits[0].cost)
+        # A Gauss-Newton descent gains a factor at each step, hence the logarithms.
+        logs = np.log(costs[-3:]).tolist()
+        target = np.log(self.rival_cost(self.fits[0].cost))
+        return cannot_catch_up(logs[-1], target, recent_gain(logs), _HORIZON / 2)
 
     def enter(self, fit: Fit, *, is_independent: bool) -> None:
         """Keep the end of a descent; an independent start used no earlier fit."""
