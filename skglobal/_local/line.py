@@ -29,7 +29,6 @@ _ERROR_ALLOWED = 0.1  # Its error may be this share of the difference between th
 _MISFIT = 0.02
 _MAX_GAP_RATIO = 3.0  # times the ratio of the two gaps, up to this.
 _LEAST_SHARE = 0.1  # A trial within this share of a gap from its end tells nothing.
-_FINEST_GAP = 1e-7  # Rounding hides the curvature within a narrower bracket.
 
 
 def parabola(ts: Triple, fs: Triple) -> tuple[float, float]:
@@ -281,7 +280,7 @@ class Line:
 def _next_trial(ts: Triple, fs: Triple) -> tuple[float, float]:
     """Return where to look next within a bracket, and how much may be gained there."""
     (a, b, c), (fa, fb, fc) = ts, fs
-    if fa == fb == fc or c - a < _FINEST_GAP:
+    if fa == fb == fc:
         return b, 0.0
     short, long = sorted((a - b, c - b), key=abs)
     vertex, gain = parabola(ts, fs)

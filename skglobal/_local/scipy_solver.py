@@ -111,11 +111,11 @@ class _ScaledView:
 
     def constraints(self, region: Region) -> list[NonlinearConstraint]:
         """Return the equalities and the inequalities, with gradients of 1 at first."""
-        slopes = region.linearise(self._start).slopes
-        slopes = np.where(slopes > 0, slopes, 1.0)
+        norms = region.linearise(self._start).gradient_norms
+        norms = np.where(norms > 0, norms, 1.0)
 
         def scaled(rows: Array, v: Array) -> Array:
-            margins = region.margins(self.point(v))[rows] / slopes[rows]
+            margins = region.margins(self.point(v))[rows] / norms[rows]
             return np.clip(np.nan_to_num(margins, nan=-_FAILED), -_FAILED, _FAILED)
 
         return [

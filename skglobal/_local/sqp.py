@@ -224,12 +224,12 @@ def _gradient_change(
     before: ProjectedGradient, after: ProjectedGradient, multipliers: Array
 ) -> Array:
     """Return the change in the gradient of the Lagrangian, along the equalities."""
-    m = len(before.linear.slopes)
-    slopes = before.linear.slopes
-    scaled = multipliers[:m] / np.where(slopes > 0, slopes, 1.0)
+    m = len(before.linear.gradient_norms)
+    norms = before.linear.gradient_norms
+    scaled = multipliers[:m] / np.where(norms > 0, norms, 1.0)
 
     def lagrangian(at: ProjectedGradient) -> Array:
-        normal_part = (scaled * at.linear.slopes) @ at.linear.rows[:m]
+        normal_part = (scaled * at.linear.gradient_norms) @ at.linear.rows[:m]
         normal_part += multipliers[m:] @ at.linear.rows[m:]
         return at.gradient - at.basis @ (normal_part @ at.basis)
 
