@@ -1,4 +1,4 @@
-"""The lowest known point of every basin, whether it is listed or not."""
+"""The lowest known point of every basin, whether the result lists it or not."""
 
 import math
 
@@ -11,107 +11,117 @@ from skglobal._local.descent import SAME_POINT, Descent
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_TIED = 1e-8  # as a share of the relief
-_NEAR = 0.02  # unpolished ends this near are one unless a hill parts them
+_EQUAL_VALUES = 1e-8  # as a share of the value range: the square root of round-off
+_UNPOLISHED_RADIUS = 0.02  # a search that is stopped early ends about this far off
 
 
 class BasinArchive(MinimaArchive):
     """The confirmed minima, and the ends of searches that were too high to polish.
 
+    A basin is an index into this archive. It is *wanted* if its minimum is confirmed
+    and at most `within` above the best value.
+
     Attributes
     ----------
-    of_row : dict of int to int
-        The bottom that each row of ``run.minima`` is.
+    basin_of_row : dict of int to int
+        The basin of each row of ``run.minima``.
     found_at : list of int
-        The number of evaluations at which each bottom was found.
-    finds : list of int
-        The same for those that were wanted at the time.
-    typical : float
+        The number of evaluations at which each basin was found.
+    wanted_found_at : list of int
+        The same for the basins that were wanted when they were found.
+    median_value : float
         The median value of the sample.
     """
 
-    def __init__(self, run: Run, within: float | None, room: float = math.inf) -> None:
+    def __init__(
+        self, run: Run, within: float | None, capacity: float = math.inf
+    ) -> None:
         super().__init__(run.objective.dim)
         self._run = run
         self._within = within
-        self._room = room
-        self._gaps = Rows()
-        self.of_row: dict[int, int] = {}
+        self._capacity = capacity
+        self._separations = Rows()
+        self.basin_of_row: dict[int, int] = {}
         self.found_at: list[int] = []
-        self.finds: list[int] = []
-        self.typical = -math.inf
+        self.wanted_found_at: list[int] = []
+        self.median_value = -math.inf
 
     @property
-    def level(self) -> float:
+    def n_found(self) -> int:
+        """The number of minima that were wanted when they were found."""
+        return len(self.wanted_found_at)
+
+    @property
+    def threshold(self) -> float:
         """The highest value that is wanted. It never rises."""
         if self._within is None:
             return math.inf
-        return self._run.objective.best_fun + max(self._within, self.tie)
+        return self._run.objective.best_fun + max(self._within, self.value_tolerance)
 
     @property
-    def relief(self) -> float:
-        """The height of a typical point of the box above the best."""
-        return max(self.typical - self._run.objective.best_fun, 0.0) or 1.0
+    def value_range(self) -> float:
+        """The height of the sample's median above the best value."""
+        return max(self.median_value - self._run.objective.best_fun, 0.0) or 1.0
 
     @property
-    def tie(self) -> float:
+    def value_tolerance(self) -> float:
         """The difference below which two values count as equal."""
-        return _TIED * self.relief
+        return _EQUAL_VALUES * self.value_range
 
     @property
-    def is_crowded(self) -> bool:
-        """Whether half the room is taken, so that the rest is kept for the lowest."""
-        return len(self.finds) >= self._room / 2
+    def is_half_full(self) -> bool:
+        """Whether half the capacity is used. The rest is kept for the lowest minima."""
+        return self.n_found >= self._capacity / 2
 
     @property
     def is_full(self) -> bool:
-        """Whether as many minima are wanted as there is room for."""
-        return len(self.finds) >= self._room and len(self.wanted()) >= self._room
+        """Whether the wanted minima fill the capacity."""
+        return self.n_found >= self._capacity and len(self.wanted()) >= self._capacity
 
     @property
-    def gaps(self) -> Array:
-        """The distance from each bottom to the nearest other; inf if there is none."""
-        return self._gaps.array
+    def separations(self) -> Array:
+        """The distance from each minimum to the nearest other; inf if there is none."""
+        return self._separations.array
 
     def wanted(self) -> Array:
-        """Return the bottoms that the result would list."""
-        listed = np.fromiter(self.of_row.values(), int, len(self.of_row))
-        return listed[self.values[listed] <= self.level]
+        """Return the basins that the result would list."""
+        listed = np.fromiter(self.basin_of_row.values(), int, len(self.basin_of_row))
+        return listed[self.values[listed] <= self.threshold]
 
     def distances(self, x: Array) -> Array:
-        """Return the distance from `x` to each bottom."""
+        """Return the distance from `x` to each minimum."""
         offsets = self.points - x
         return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
 
     def add(self, x: Array, fx: float) -> int:
-        """Add a bottom that is known to be new, and return its index."""
+        """Add a basin that is known to be new, and return its index."""
         distances = self.distances(x)
-        np.minimum(self.gaps, distances, out=self.gaps)
-        self._gaps.append(distances.min(initial=math.inf))
+        np.minimum(self.separations, distances, out=self.separations)
+        self._separations.append(distances.min(initial=math.inf))
         self.found_at.append(self._run.objective.n_evals)
         return super().add(x, fx)
 
-    def of_minimum(self, descent: Descent) -> int:
-        """Return the bottom for a descent that reached a confirmed minimum."""
+    def record_confirmed(self, descent: Descent) -> int:
+        """Return the basin of a confirmed minimum, adding it if it is new."""
         assert descent.minimum is not None
-        if descent.minimum not in self.of_row:
-            self.of_row[descent.minimum] = self.add(descent.x, descent.fun)
-            if descent.fun <= self.level:
-                self.finds.append(self.found_at[-1])
-        bottom = self.of_row[descent.minimum]
+        if descent.minimum not in self.basin_of_row:
+            self.basin_of_row[descent.minimum] = self.add(descent.x, descent.fun)
+            if descent.fun <= self.threshold:
+                self.wanted_found_at.append(self.found_at[-1])
+        basin = self.basin_of_row[descent.minimum]
         if descent.minimum not in self._run.minima.valleys:
-            self.improve(bottom, descent.x, descent.fun)
-        return bottom
+            self.improve(basin, descent.x, descent.fun)
+        return basin
 
-    def of_unpolished(self, x: Array, fx: float) -> int:
-        """Return the bottom for a search that stopped just short of a minimum."""
-        bottom, distance = self.nearest(x)
-        if distance > _NEAR:
+    def record_unpolished(self, x: Array, fx: float) -> int:
+        """Return the basin of a point just short of a minimum, adding it if new."""
+        basin, distance = self.nearest(x)
+        if distance > _UNPOLISHED_RADIUS:
             return self.add(x, fx)
-        other, level = self.points[bottom].copy(), max(fx, self.values[bottom])
+        other, level = self.points[basin].copy(), max(fx, self.values[basin])
         objective = self._run.objective
         if distance > SAME_POINT and hill_between(objective, x, other, level, [0.5]):
             return self.add(x, fx)
-        if bottom not in self.of_row.values():
-            self.improve(bottom, x, fx)
-        return bottom
+        if basin not in self.basin_of_row.values():
+            self.improve(basin, x, fx)
+        return basin

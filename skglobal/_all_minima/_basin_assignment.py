@@ -11,29 +11,30 @@ from skglobal._all_minima._archive import BasinArchive
 from skglobal._evaluation.objective import Objective
 from skglobal._local.descent import Descent
 from skglobal._local.feasible_gradient import gradient_at
-from skglobal._local.quasi_newton import Iterate, StepControl
+from skglobal._local.quasi_newton import SHORT_STEPS, Iterate, StepControl
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_GROWTH = 2.5  # of the steps of a descent
-_RIVAL = 1.3  # a second bottom is considered if it is at most this much further
+# The second nearest minimum is tried too if it is at most this many times as far.
+_SECOND_NEAREST = 1.3
 
-# In a quadratic bowl, the slope towards the bottom promises twice the true drop,
-# and a quarter of the drop is left half way. These ranges allow for other bowls.
-_PROMISE = (0.9, 3.0)
+# In a quadratic bowl, the gradient predicts twice the true drop to the minimum, and
+# a quarter of the drop is left half way. These ranges allow for other bowls.
+_PREDICTED_DROP = (0.9, 3.0)
 _LEFT_HALF_WAY = (0.15, 0.5)
-_LEAST_COSINE = 0.5  # between the slope and the way to the bottom
+_LEAST_COSINE = 0.5  # between steepest descent and the way to the minimum
 
-_HOME = 0.35  # a basin surely holds this share of the way to the nearest bottom
+_HOME = 0.35  # a basin surely holds this share of the way to the nearest basin
 _NEARLY_THERE = 0.02  # a step this short, as a share of the scale, ends near a minimum
 
-_EFFORT_OF_A_TEST = 0.1
+_EFFORT_OF_A_TEST = 0.1  # a bowl test costs about a tenth of a descent
 
-# Descents struggle if the last few took many steps each, and often ended anew.
-_MEMORY, _MANY_STEPS, _OFTEN = 30, 35, 0.2
+# The objective counts as rugged if the last 30 descents took over 35 steps each,
+# which is several times what a smooth basin needs, and a fifth ended at new places.
+_WINDOW, _MANY_STEPS, _OFTEN = 30, 35, 0.2
 
 
-class Start(NamedTuple):
+class StartPoint(NamedTuple):
     """A point from which to look for a minimum.
 
     Attributes
@@ -42,9 +43,9 @@ class Start(NamedTuple):
         The point.
     scale : float
         About how far apart the minima are there, at most.
-    leash : float
+    max_distance : float
         How far from `x` the search may go.
-    tested : bool
+    use_bowl_test : bool
         Whether the bowl test may stand in for a descent.
     first_step : float
         That of the descent, as a share of the distance between minima.
@@ -52,91 +53,93 @@ class Start(NamedTuple):
 
     x: Array
     scale: float
-    leash: float = math.inf
-    tested: bool = True
+    max_distance: float = math.inf
+    use_bowl_test: bool = True
     first_step: float = 0.1
 
 
 class BasinAssignment:
-    """Follows starts to their bottoms.
+    """Assigns starts to basins, by the bowl test or else by a descent.
 
     Attributes
     ----------
     effort : float
         The work so far, counted in descents.
-    stalls : list of Descent
-        Where descents ended that were low enough, but confirmed no minimum.
+    unconfirmed : list of Descent
+        The descents that ended low enough to be wanted, but confirmed no minimum.
     """
 
-    def __init__(self, run: Run, bottoms: BasinArchive) -> None:
+    def __init__(self, run: Run, archive: BasinArchive) -> None:
         self._run = run
-        self._bottoms = bottoms
-        self._was_news = deque[bool](maxlen=_MEMORY)
-        self._costs = deque[float](maxlen=_MEMORY)
+        self._archive = archive
+        self._was_new = deque[bool](maxlen=_WINDOW)
+        self._costs = deque[float](maxlen=_WINDOW)
         self.effort = 0.0
-        self.stalls: list[Descent] = []
+        self.unconfirmed: list[Descent] = []
 
     @property
-    def is_struggling(self) -> bool:
+    def is_rugged(self) -> bool:
         """Whether descents are long and often end somewhere new, as on a fractal."""
         objective = self._run.objective
         per_step = 1 if objective.has_gradient else objective.dim + 1
         is_slow = sum(self._costs) > _MANY_STEPS * per_step * len(self._costs)
-        return is_slow and sum(self._was_news) > _OFTEN * len(self._was_news)
+        return is_slow and sum(self._was_new) > _OFTEN * len(self._was_new)
 
-    def follow_all(
+    def assign_all(
         self,
-        starts: Iterable[Start],
-        go_on: Callable[[], bool] = lambda: True,
-        skip: Callable[[Start], bool] = lambda start: False,
+        starts: Iterable[StartPoint],
+        may_continue: Callable[[], bool] = lambda: True,
+        skip: Callable[[StartPoint], bool] = lambda start: False,
     ) -> dict[int, int | None]:
-        """Follow starts in order, a batch at a time, for as long as `go_on` allows.
+        """Assign starts in order, a batch at a time, while `may_continue` allows.
 
-        Returns the bottom, if any, of each start that had its turn.
+        Returns the basin, or None, for the index of each start that was reached.
         """
         waiting = deque(enumerate(starts))
         outcomes: dict[int, int | None] = {}
 
         def work() -> None:
-            while waiting and go_on() and not self._bottoms.is_full:
+            while waiting and may_continue() and not self._archive.is_full:
                 i, start = waiting.popleft()
-                outcomes[i] = None if skip(start) else self._follow(start)
+                outcomes[i] = None if skip(start) else self._assign(start)
 
         if waiting:
             self._run.run_copies(work)
         return outcomes
 
-    def _follow(self, start: Start) -> int | None:
+    def _assign(self, start: StartPoint) -> int | None:
         objective = self._run.objective
         self.effort += _EFFORT_OF_A_TEST
         (x,), (fx,) = objective.sample(start.x[None])
         if fx == math.inf:
             return None
-        bottom = self._bowl_around(x, fx) if start.tested else None
-        if bottom is None:
+        basin = self._bowl_around(x, fx) if start.use_bowl_test else None
+        if basin is None:
             self.effort += 1 - _EFFORT_OF_A_TEST
-            n_places = len(self._bottoms) + len(self.stalls)
+            n_places = len(self._archive) + len(self.unconfirmed)
             n_evals = objective.n_evals
-            bottom = self._descend(start._replace(x=x), fx)
+            basin = self._descend(start._replace(x=x), fx)
             self._costs.append((objective.n_evals - n_evals) / objective.batch_size)
-            self._was_news.append(len(self._bottoms) + len(self.stalls) > n_places)
-        if bottom is not None:
-            self._bottoms.hits[bottom] += 1
-        return bottom
+            self._was_new.append(len(self._archive) + len(self.unconfirmed) > n_places)
+        if basin is not None:
+            self._archive.hits[basin] += 1
+        return basin
 
     def _bowl_around(self, x: Array, fx: float) -> int | None:
-        """Return one of the two nearest bottoms, if `x` lies in a bowl around it."""
-        distances = self._bottoms.distances(x)
-        nearest = np.flatnonzero(distances <= _RIVAL * distances.min(initial=math.inf))
-        for bottom in nearest[distances[nearest].argsort()[:2]].tolist():
-            if distances[bottom] == 0 or self._is_in_bowl(x, fx, bottom):
-                return bottom
+        """Return the basin of one of the two nearest minima if `x` is in its bowl."""
+        distances = self._archive.distances(x)
+        nearest = np.flatnonzero(
+            distances <= _SECOND_NEAREST * distances.min(initial=math.inf)
+        )
+        for basin in nearest[distances[nearest].argsort()[:2]].tolist():
+            if distances[basin] == 0 or self._is_in_bowl(x, fx, basin):
+                return basin
         return None
 
-    def _is_in_bowl(self, x: Array, fx: float, bottom: int) -> bool:
-        """Apply ADAPT's test of the slope, or without a gradient a hill-valley test."""
+    def _is_in_bowl(self, x: Array, fx: float, basin: int) -> bool:
+        """Apply ADAPT's gradient test, or without a gradient a hill-valley test."""
         objective = self._run.objective
-        low, f_low = self._bottoms.points[bottom].copy(), self._bottoms.values[bottom]
+        low, f_low = self._archive.points[basin].copy(), self._archive.values[basin]
         drop = fx - f_low
         if drop <= 0:
             return False
@@ -145,34 +148,34 @@ class BasinAssignment:
         if objective.has_gradient and is_plain:
             gradient = objective.gradient(x)
             held = _held(x, gradient)
-            promised = float(gradient @ (x - low))
-            straight = math.dist(x, low) * math.hypot(*gradient[~held])
+            predicted = float(gradient @ (x - low))
+            if_aligned = math.dist(x, low) * math.hypot(*gradient[~held])
             return (
                 not (held & leaves_bound).any()
-                and _PROMISE[0] * drop < promised < _PROMISE[1] * drop
-                and promised > _LEAST_COSINE * straight
+                and _PREDICTED_DROP[0] * drop < predicted < _PREDICTED_DROP[1] * drop
+                and predicted > _LEAST_COSINE * if_aligned
             )
         if leaves_bound.any():
-            return False  # the basin of a minimum on the bound may be a mere sliver
+            return False  # a minimum on the bound may have a very thin basin
         left = objective((x + low) / 2) - f_low
         return bool(_LEFT_HALF_WAY[0] * drop < left < _LEFT_HALF_WAY[1] * drop)
 
-    def _descend(self, start: Start, fx: float) -> int | None:
-        run, bottoms = self._run, self._bottoms
+    def _descend(self, start: StartPoint, fx: float) -> int | None:
+        run, archive = self._run, self._archive
         scale = start.scale
-        if len(bottoms):
-            scale = min(scale, bottoms.gaps[bottoms.nearest(start.x)[0]])
-        watch = _Watch(run.objective, bottoms, start)
-        step_control = StepControl(start.first_step * scale, _GROWTH)
+        if len(archive):
+            scale = min(scale, archive.separations[archive.nearest(start.x)[0]])
+        watch = _Watch(run.objective, archive, start)
+        step_control = StepControl(start.first_step * scale, SHORT_STEPS.growth)
         end = run.descend(start.x, fx, step_control=step_control, should_stop=watch)
         run.objective.count_iteration()
         if end.minimum is not None:
-            return bottoms.of_minimum(end)
+            return archive.record_confirmed(end)
         if watch.destination is not None or watch.has_strayed:
             return watch.destination
-        if end.fun > bottoms.level:
-            return bottoms.of_unpolished(end.x, end.fun)
-        self.stalls.append(end)
+        if end.fun > archive.threshold:
+            return archive.record_unpolished(end.x, end.fun)
+        self.unconfirmed.append(end)
         return None
 
 
@@ -180,16 +183,16 @@ class _Watch:
     """Ends a descent as soon as it has nothing more to tell."""
 
     def __init__(
-        self, objective: Objective, bottoms: BasinArchive, start: Start
+        self, objective: Objective, archive: BasinArchive, start: StartPoint
     ) -> None:
         self._objective = objective
-        self._bottoms = bottoms
+        self._archive = archive
         self._start = start
         self.destination: int | None = None
         self.has_strayed = False
 
     def __call__(self, at: Iterate) -> bool:
-        self.has_strayed = math.dist(at.x, self._start.x) > self._start.leash
+        self.has_strayed = math.dist(at.x, self._start.x) > self._start.max_distance
         if self.has_strayed:
             return True
         if at.predicted_fun > -math.inf:
@@ -197,26 +200,26 @@ class _Watch:
         return self.destination is not None or self._is_hopeless(at)
 
     def _known_goal(self, at: Iterate) -> int | None:
-        """Return the bottom whose place and value the descent's model predicts."""
-        bottoms = self._bottoms
-        bottom, miss = bottoms.nearest(at.predicted_x)
-        if bottom < 0:
+        """Return the basin whose place and value the descent's model predicts."""
+        archive = self._archive
+        basin, miss = archive.nearest(at.predicted_x)
+        if basin < 0:
             return None
-        low = bottoms.points[bottom]
-        distance, height = math.dist(at.x, low), at.fun - bottoms.values[bottom]
+        low = archive.points[basin]
+        distance, height = math.dist(at.x, low), at.fun - archive.values[basin]
         is_known = (
-            distance < _HOME * min(bottoms.gaps[bottom], self._start.scale)
+            distance < _HOME * min(archive.separations[basin], self._start.scale)
             and miss < distance / 2
             and abs(at.fun - at.predicted_fun - height) < height / 2
             and not (
                 ((at.predicted_x <= 0) | (at.predicted_x >= 1)) & (low > 0) & (low < 1)
             ).any()
         )
-        return bottom if is_known else None
+        return basin if is_known else None
 
     def _is_hopeless(self, at: Iterate) -> bool:
         """Say whether the slope, kept up across the box, would still end too high."""
-        excess = at.fun - self._bottoms.level
+        excess = at.fun - self._archive.threshold
         if excess <= 0:
             return False
         step = math.dist(at.x, at.predicted_x)
@@ -225,7 +228,7 @@ class _Watch:
         if at.predicted_fun > -math.inf:
             slope = 2 * (at.fun - at.predicted_fun) / step
             return step < _NEARLY_THERE * self._start.scale and slope < excess
-        if self._start.leash == math.inf:
+        if self._start.max_distance == math.inf:
             return False  # a gentle slope may be the rim of a deep well
         # A hop often lands on its minimum, and comes to rest without any model.
         gradient = gradient_at(self._objective, at.x, at.fun)

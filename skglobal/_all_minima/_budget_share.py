@@ -1,4 +1,4 @@
-"""Share the work among the steps of the search, by what each finds."""
+"""Share the descents among the steps of the search, by what each step finds."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,32 +6,43 @@ from contextlib import contextmanager
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._basin_assignment import BasinAssignment
 
-_REWARD = 3.0  # the descents that a new minimum earns
+# A step goes on for as long as one descent in this many finds a minimum.
+_DESCENTS_PER_MINIMUM = 3.0
 
 
 class BudgetShare:
-    """The descents that a step may make: a grant a sample, and a reward a find."""
+    """The descents that one step may make.
+
+    It may make `per_sample` for each point of the sample, and a few more for each
+    minimum that it has found.
+
+    Attributes
+    ----------
+    n_found : int
+        The wanted minima that the step has found.
+    """
 
     def __init__(
-        self, bottoms: BasinArchive, scout: BasinAssignment, grant: float
+        self, archive: BasinArchive, assignment: BasinAssignment, per_sample: float
     ) -> None:
-        self._bottoms = bottoms
-        self._scout = scout
-        self._grant = grant
-        self._spent = 0.0
-        self.n_finds = 0
+        self._archive = archive
+        self._assignment = assignment
+        self._per_sample = per_sample
+        self._effort = 0.0
+        self.n_found = 0
 
     @contextmanager
-    def paying(self, n_samples: int) -> Iterator[Callable[[], bool]]:
-        """Pay for the block, and yield a test of whether anything is left."""
-        scout, finds = self._scout, self._bottoms.finds
-        others_spent = scout.effort - self._spent
-        others_finds = len(finds) - self.n_finds
+    def counting(self, n_samples: int) -> Iterator[Callable[[], bool]]:
+        """Count the block's work as this step's, and yield a test for budget left."""
+        assignment, archive = self._assignment, self._archive
+        effort_of_others = assignment.effort - self._effort
+        found_by_others = archive.n_found - self.n_found
 
-        def has_funds() -> bool:
-            earned = _REWARD * (len(finds) - others_finds)
-            return scout.effort - others_spent < self._grant * n_samples + earned
+        def has_budget() -> bool:
+            extra = _DESCENTS_PER_MINIMUM * (archive.n_found - found_by_others)
+            allowed = self._per_sample * n_samples + extra
+            return assignment.effort - effort_of_others < allowed
 
-        yield has_funds
-        self._spent = scout.effort - others_spent
-        self.n_finds = len(finds) - others_finds
+        yield has_budget
+        self._effort = assignment.effort - effort_of_others
+        self.n_found = archive.n_found - found_by_others

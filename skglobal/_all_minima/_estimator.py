@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._all_minima._search import Search
+from skglobal._all_minima._search import MinimaEnumeration
 from skglobal._all_minima._unseen import report
 from skglobal._checks import check_count, check_number
 from skglobal._typing import Array, Seed
@@ -31,7 +31,7 @@ class AllMinimaSearch(BaseOptimizer):
         any height.
     patience : float, default=1.0
         Multiplies the evidence that the search needs before it stops: the size of
-        the sample, and the time without a find. Raise it to miss fewer minima;
+        the sample, and the time without a new minimum. Raise it to miss fewer;
         ``numpy.inf`` searches until a limit is reached.
     max_minima : int, default=5000
         The most minima to list. The search ends once it has found this many, or
@@ -111,7 +111,7 @@ class AllMinimaSearch(BaseOptimizer):
 
     def _search(self, run: Run) -> str:
         within = None if self.within in (None, np.inf) else self.within
-        search = Search(
+        search = MinimaEnumeration(
             run, within=within, patience=self.patience, max_minima=int(self.max_minima)
         )
         run.report = partial(report, search)

@@ -16,20 +16,22 @@ _RELEASED = 1e-2  # stops shunning the known minima,
 _SETTLED = 2e-3  # has chosen its basin,
 _COLLAPSED = 1e-15  # and has no digit left to gain, even at a cusp.
 
-_CONVERGED = 1e-11  # the last variation of a run, as a share of the landscape's relief
-_HOMING = 0.25  # a run is tested once this share of its way to a minimum is left
+_CONVERGED = (
+    1e-11  # the last variation of a run, as a share of the landscape's value_range
+)
+_HOMING = 0.25  # a run is use_bowl_test once this share of its way to a minimum is left
 _TEST_EVERY = 5  # generations
 _NUDGE = 1e-4
 _NUDGED_SIZE = 3
 _MAX_NUDGES = 4
 
 
-class Evolution:
-    """Runs CMA-ES until it is known where it leads, and enters that bottom."""
+class CMAESLocalSearch:
+    """Runs CMA-ES until it is known where it leads, and enters that basin."""
 
-    def __init__(self, run: Run, bottoms: BasinArchive) -> None:
+    def __init__(self, run: Run, archive: BasinArchive) -> None:
         self._run = run
-        self._bottoms = bottoms
+        self._archive = archive
         dim = run.objective.dim
         self._max_generations = 200 + 150 * dim
         self._max_deflated = 50 + 6 * dim
@@ -43,7 +45,7 @@ class Evolution:
         deflation: Deflation | None = None,
         precision: float = 0.1,
     ) -> int | None:
-        """Evolve from `x`, and return the bottom that this leads to, if any.
+        """Evolve from `x`, and return the basin that this leads to, if any.
 
         The population is `size` times the usual. A run that is too high to be
         wanted ends once its values vary by `precision` times their excess.
@@ -59,11 +61,11 @@ class Evolution:
                 points = strategy.ask()
                 values = objective(points)
                 strategy.tell(values, deflation(points, values))
-            bottom = self._settle(strategy, precision)
+            basin = self._settle(strategy, precision)
         objective.count_iteration()
-        if bottom is not None:
-            self._bottoms.hits[bottom] += 1
-        return bottom
+        if basin is not None:
+            self._archive.hits[basin] += 1
+        return basin
 
     def _strategy(self, x: Array, sigma: float, size: int) -> CMAES:
         objective = self._run.objective
@@ -81,36 +83,36 @@ class Evolution:
     def _is_spent(self, strategy: CMAES) -> bool:
         return (
             strategy.is_spent(_COLLAPSED)
-            or strategy.variation < _CONVERGED * self._bottoms.relief
+            or strategy.variation < _CONVERGED * self._archive.value_range
             or strategy.generation >= self._max_generations
         )
 
     def _settle(self, strategy: CMAES, precision: float) -> int | None:
-        bottoms, start = self._bottoms, strategy.mean
+        archive, start = self._archive, strategy.mean
         while True:
             x, fx = self._advance(strategy)
             if (known := self._known_goal(start, x, fx)) is not None:
                 return known
-            is_hopeless = strategy.variation < precision * (fx - bottoms.level)
+            is_hopeless = strategy.variation < precision * (fx - archive.threshold)
             if self._is_spent(strategy) or (is_hopeless and strategy.reach < _SETTLED):
                 break
         if fx == math.inf:
             return None
-        if fx <= bottoms.level:
+        if fx <= archive.threshold:
             return self._confirm(x, fx)
-        return bottoms.of_unpolished(x, fx)
+        return archive.record_unpolished(x, fx)
 
     def _known_goal(self, start: Array, x: Array, fx: float) -> int | None:
         """Return the wanted minimum that a run is heading for, if it clearly is."""
-        bottoms = self._bottoms
-        wanted = bottoms.wanted()
+        archive = self._archive
+        wanted = archive.wanted()
         if not len(wanted):
             return None
-        nearest = int(wanted[bottoms.distances(x)[wanted].argmin()])
-        low = bottoms.points[nearest].copy()
+        nearest = int(wanted[archive.distances(x)[wanted].argmin()])
+        low = archive.points[nearest].copy()
         is_homing = (
             math.dist(x, low) < max(_HOMING * math.dist(start, low), _SETTLED)
-            and bottoms.values[nearest] < fx < math.inf
+            and archive.values[nearest] < fx < math.inf
             and not hill_between(self._run.objective, x, low, fx)
         )
         return nearest if is_homing else None
@@ -133,4 +135,6 @@ class Evolution:
                 descent = self._run.descend.enter(
                     Classification(x, fx, MinimumKind.ISOLATED)
                 )
-        return None if descent.minimum is None else self._bottoms.of_minimum(descent)
+        return (
+            None if descent.minimum is None else self._archive.record_confirmed(descent)
+        )

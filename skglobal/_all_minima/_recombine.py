@@ -12,31 +12,34 @@ from skglobal._all_minima._deflation import Deflation
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_MEMBERS_PER_VARIABLE = (7, 13)
-_CLEARANCE = (0.3, 0.7)  # the share of the leader's that members must keep
-_DISTINCT = 2e-4  # members keep this far from each other
-_LOW_FIRST = np.array([[2.0], [1.5], [1.5]])  # for a trial's base, head and tail
-_IDLE_GENERATIONS = 15
-_GENERATIONS = 200
+_MEMBERS_PER_VARIABLE = (7, 13)  # drawn around the customary 10
+# Members keep a share in this range of the centre's distance to the known minima,
+# so that the population does not drift into a known funnel.
+_KEPT_DISTANCE = (0.3, 0.7)
+_DISTINCT = 2e-4  # nearer members would be copies of one minimum
+# Raising uniform numbers to these powers favours low members, most of all as the base.
+_RANK_BIAS = np.array([[2.0], [1.5], [1.5]])
+_IDLE_GENERATIONS = 15  # without a replacement, after which the population has stalled
+_GENERATIONS = 200  # at most, which bounds the cost
 
 
 def recombine(
-    run: Run, leader: Array, points: Array, values: Array, deflation: Deflation
+    run: Run, centre: Array, points: Array, values: Array, deflation: Deflation
 ) -> Array | None:
-    """Evolve the minima nearest to `leader`, and return the best new point, if any."""
+    """Evolve the minima nearest to `centre`, and return the best new point, if any."""
     rng, dim = run.rng, run.objective.dim
-    clearance = rng.uniform(*_CLEARANCE) * deflation.clearance(leader[None])[0]
-    clear = np.flatnonzero(deflation.clearance(points) >= clearance)
+    margin = rng.uniform(*_KEPT_DISTANCE) * deflation.distance_to_known(centre[None])[0]
+    clear = np.flatnonzero(deflation.distance_to_known(points) >= margin)
     size = rng.integers(*_MEMBERS_PER_VARIABLE) * dim
-    chosen = clear[cdist(leader[None], points[clear])[0].argsort()[:size]]
+    chosen = clear[cdist(centre[None], points[clear])[0].argsort()[:size]]
     members, ranks = points[chosen], deflation(points[chosen], values[chosen])
 
     last_change = 0
     for generation in range(_GENERATIONS):
         if generation > last_change + _IDLE_GENERATIONS:
             break
-        trials = _breed(members, ranks, rng)
-        trials = trials[deflation.clearance(trials) >= clearance]
+        trials = _mutate(members, ranks, rng)
+        trials = trials[deflation.distance_to_known(trials) >= margin]
         with run.objective.phase("recombination"):
             trials, outcomes = run.objective.sample(trials)
         if _select(members, ranks, trials, deflation(trials, outcomes)):
@@ -45,10 +48,10 @@ def recombine(
     return members[is_new][ranks[is_new].argmin()] if is_new.any() else None
 
 
-def _breed(members: Array, ranks: Array, rng: np.random.Generator) -> Array:
+def _mutate(members: Array, ranks: Array, rng: np.random.Generator) -> Array:
     """Return new points of the box, each a member plus the step between two others."""
     n = len(members)
-    places = (n * rng.random((3, n)) ** _LOW_FIRST).astype(int)
+    places = (n * rng.random((3, n)) ** _RANK_BIAS).astype(int)
     bases, heads, tails = members[ranks.argsort()[places]]
     trials = bases + heads - tails
     is_inside = ((trials >= 0) & (trials <= 1)).all(axis=1)

@@ -7,36 +7,38 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from skglobal._all_minima._archive import BasinArchive
-from skglobal._all_minima._basin_assignment import BasinAssignment, Start
+from skglobal._all_minima._basin_assignment import BasinAssignment, StartPoint
 from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_NEIGHBOURS = 6
-_CLOSEST = 3  # a sample belongs to a lower bottom that is among this many neighbours
+_NEIGHBOURS = 6  # as many as a point of a planar triangulation has on average
+_CLOSEST = 3  # a point belongs to a lower minimum that is among this many neighbours
 _MOST_LOWER = 1  # a start may have one lower neighbour: narrow basins often do
-_SPACINGS_PER_BASIN = 4.0
-_WIDEST_BASIN = 0.5
+_SPACINGS_PER_BASIN = 4.0  # a narrower basin has too few points to show a low one
+_WIDEST_BASIN = 0.5  # if the box holds two
 
-# The sample overhangs the box and is clipped to it, so that the faces are sampled.
-_OVERHANG = 0.7  # in spacings of the sample
-_MOST_ON_FACES = 0.3
+# Points are drawn in a larger box and clipped, so that the faces are sampled too.
+_MARGIN = 0.7  # in spacings of the sample, so that faces are about as densely sampled
+_MOST_ON_FACES = 0.3  # of all points, which in many variables would all be there
 
 _UNKNOWN = -1
 
 
-class Survey:
-    """The sample, and what is known of the bottom that each point leads to."""
+class GrowingSample:
+    """The sample, and the basin of each point where that is known."""
 
-    def __init__(self, run: Run, bottoms: BasinArchive, scout: BasinAssignment) -> None:
+    def __init__(
+        self, run: Run, archive: BasinArchive, assignment: BasinAssignment
+    ) -> None:
         self._run = run
-        self._bottoms = bottoms
-        self._scout = scout
+        self._archive = archive
+        self._assignment = assignment
         dim = run.objective.dim
         self._stream = SobolStream(dim, run.rng)
         self._points, self._values = np.empty((0, dim)), np.empty(0)
-        self._leads_to = np.empty(0, dtype=int)
-        self._is_followed = np.empty(0, dtype=bool)
+        self._basins = np.empty(0, dtype=int)
+        self._is_assigned = np.empty(0, dtype=bool)
         self._is_inside = np.empty(0, dtype=bool)
 
     def __len__(self) -> int:
@@ -52,60 +54,69 @@ class Survey:
         """Add `n` points to the sample."""
         objective = self._run.objective
         spacing = (len(self) + n) ** (-1 / objective.dim)
-        overhang = min(_OVERHANG * spacing, _MOST_ON_FACES / (2 * objective.dim))
-        overhang = np.where(objective.space.integer, 0.0, overhang)
-        drawn = self._stream.draw(n) * (1 + 2 * overhang) - overhang
+        margin = min(_MARGIN * spacing, _MOST_ON_FACES / (2 * objective.dim))
+        margin = np.where(objective.space.integer, 0.0, margin)
+        drawn = self._stream.draw(n) * (1 + 2 * margin) - margin
         with objective.phase("sample"):
             points, values = objective.sample(drawn)
         is_inside = ((drawn >= 0) & (drawn <= 1)).all(axis=1)
         self._points = np.vstack([self._points, points])
         self._values = np.append(self._values, values)
-        self._leads_to = np.append(self._leads_to, np.full(n, _UNKNOWN))
-        self._is_followed = np.append(self._is_followed, values == math.inf)
+        self._basins = np.append(self._basins, np.full(n, _UNKNOWN))
+        self._is_assigned = np.append(self._is_assigned, values == math.inf)
         self._is_inside = np.append(self._is_inside, is_inside)
         if len(finite := self._values[self._values < math.inf]):
-            self._bottoms.typical = float(np.median(finite))
+            self._archive.median_value = float(np.median(finite))
 
-    def follow_low_points(self, go_on: Callable[[], bool]) -> None:
-        """Follow the points that are lower than their neighbours, lowest first."""
-        self._follow(self._low_points(), go_on)
+    def assign_low_points(self, may_continue: Callable[[], bool]) -> None:
+        """Assign the points that are lower than their neighbours, lowest first."""
+        self._assign(self._low_points(), may_continue)
 
-    def follow_any_points(self, go_on: Callable[[], bool], *, tested: bool) -> None:
-        """Follow points whatever their height, for the basins that hide on slopes."""
-        waiting = np.flatnonzero(~self._is_followed)
-        self._follow(waiting, go_on, tested=tested)
+    def assign_any_points(
+        self, may_continue: Callable[[], bool], *, use_bowl_test: bool
+    ) -> None:
+        """Assign points whatever their height, which finds shallow basins on slopes."""
+        waiting = np.flatnonzero(~self._is_assigned)
+        self._assign(waiting, may_continue, use_bowl_test=use_bowl_test)
 
     def shares(self) -> Array:
-        """Return the share of the sample that drains to each bottom."""
-        n, n_bottoms = len(self), len(self._bottoms)
-        if not n or not n_bottoms:
-            return np.zeros(n_bottoms)
+        """Return the share of the sample that drains to each basin."""
+        n, n_basins = len(self), len(self._archive)
+        if not n or not n_basins:
+            return np.zeros(n_basins)
         _, values, distances, neighbours = self._neighbourhoods()
         with np.errstate(invalid="ignore"):
             slopes = (values[:n, None] - values[neighbours]) / (distances + 1e-300)
         slopes = np.nan_to_num(slopes, nan=0.0)
         steepest = neighbours[np.arange(n), slopes.argmax(axis=1)]
-        drains_to = np.arange(n + n_bottoms)
+        drains_to = np.arange(n + n_basins)
         flows = (slopes.max(axis=1) > 0) & (self._values < math.inf)
         drains_to[:n][flows] = steepest[flows]
-        is_known = self._leads_to != _UNKNOWN
-        drains_to[:n][is_known] = n + self._leads_to[is_known]
+        is_known = self._basins != _UNKNOWN
+        drains_to[:n][is_known] = n + self._basins[is_known]
         while (drains_to != (further := drains_to[drains_to])).any():
             drains_to = further
         ends = drains_to[:n][self._is_inside]
-        counts = np.bincount(ends, minlength=n + n_bottoms)[n:]
+        counts = np.bincount(ends, minlength=n + n_basins)[n:]
         return counts / max(len(ends), 1)
 
-    def _follow(
-        self, samples: Array, go_on: Callable[[], bool], *, tested: bool = True
+    def _assign(
+        self,
+        samples: Array,
+        may_continue: Callable[[], bool],
+        *,
+        use_bowl_test: bool = True,
     ) -> None:
         scale = self.scale
-        starts = (Start(x, scale, tested=tested) for x in self._points[samples])
+        starts = (
+            StartPoint(x, scale, use_bowl_test=use_bowl_test)
+            for x in self._points[samples]
+        )
         with self._run.objective.phase("basin test"):
-            outcomes = self._scout.follow_all(starts, go_on)
-        for i, bottom in outcomes.items():
-            self._is_followed[samples[i]] = True
-            self._leads_to[samples[i]] = _UNKNOWN if bottom is None else bottom
+            outcomes = self._assignment.assign_all(starts, may_continue)
+        for i, basin in outcomes.items():
+            self._is_assigned[samples[i]] = True
+            self._basins[samples[i]] = _UNKNOWN if basin is None else basin
 
     def _low_points(self) -> Array:
         n = len(self)
@@ -123,14 +134,14 @@ class Survey:
 
         n_lower = is_lower.sum(axis=1)
         is_low = (n_lower <= np.where(on_face, 0, _MOST_LOWER)) & ~is_tied.any(axis=1)
-        is_beside_bottom = (is_lower & (neighbours >= n))[:, :_CLOSEST].any(axis=1)
-        low = np.flatnonzero(is_low & ~is_beside_bottom & ~self._is_followed)
+        is_beside_minimum = (is_lower & (neighbours >= n))[:, :_CLOSEST].any(axis=1)
+        low = np.flatnonzero(is_low & ~is_beside_minimum & ~self._is_assigned)
         return low[np.argsort(self._values[low], kind="stable")]
 
     def _neighbourhoods(self) -> tuple[Array, Array, Array, Array]:
-        """Return the samples and then the bottoms, and each sample's neighbours."""
-        points = np.vstack([self._points, self._bottoms.points])
-        values = np.append(self._values, self._bottoms.values)
+        """Return the sample and then the minima, and each point's neighbours."""
+        points = np.vstack([self._points, self._archive.points])
+        values = np.append(self._values, self._archive.values)
         dim = points.shape[1]
         ranks = np.arange(2, min(_NEIGHBOURS, len(points) - 1) + 2)
         # In many dimensions, exact neighbours would take quadratic time.

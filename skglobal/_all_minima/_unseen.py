@@ -5,31 +5,33 @@ import math
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._all_minima._search import Search
+from skglobal._all_minima._search import MinimaEnumeration
 from skglobal._typing import Array
 
 # Fitted to runs on functions with known minima, cut off at many lengths.
-_RECENCY = 15  # the rate of finds is that of about the last 1 / _RECENCY of the run
-_LENGTHS_AHEAD = 2
-_DOUBT = 0.1
+_RECENCY = 15  # the rate of discovery is that of about the last 15th of the run
+_LENGTHS_AHEAD = 2  # that rate is extrapolated over this many lengths of the run
+_LEAST_ESTIMATE = 0.1  # since no search can rule out a further minimum
 
 
-def report(search: Search, result: OptimizeResult, rows: Array) -> None:
-    """Cut the result's list down to the wanted minima, and add the census to it."""
-    bottoms = search.bottoms
-    wanted = np.flatnonzero(result.funl <= bottoms.level)
+def report(search: MinimaEnumeration, result: OptimizeResult, rows: Array) -> None:
+    """Cut the result's list down to the wanted minima, and add hits and estimates."""
+    archive = search.archive
+    wanted = np.flatnonzero(result.funl <= archive.threshold)
     kept = wanted[: search.max_minima]
-    if len(kept) < len(wanted) or bottoms.is_full:
+    if len(kept) < len(wanted) or archive.is_full:
         result.message += (
             f" The lowest max_minima={search.max_minima} that were found are listed; "
             "raise it, or set within to ask for fewer."
         )
-    listed = np.array([bottoms.of_row[r] for r in rows[wanted].tolist()], dtype=int)
-    hits = np.array(bottoms.hits, dtype=int)[listed]
-    found_at = np.array(bottoms.found_at)[listed] / max(result.nfev, 1)
+    listed = np.array(
+        [archive.basin_of_row[r] for r in rows[wanted].tolist()], dtype=int
+    )
+    hits = np.array(archive.hits, dtype=int)[listed]
+    found_at = np.array(archive.found_at)[listed] / max(result.nfev, 1)
     result.xl, result.funl = result.xl[kept], result.funl[kept]
     result.hits = hits[: len(kept)]
-    result.shares = search.survey.shares()[listed[: len(kept)]]
+    result.shares = search.sample.shares()[listed[: len(kept)]]
     result.n_unseen = estimate_unseen(hits, found_at) + len(wanted) - len(kept)
 
 
@@ -38,13 +40,14 @@ def estimate_unseen(hits: Array, found_at: Array) -> float:
 
     Two signs must agree, so their harmonic mean is taken. Many minima that were
     hit only once point to many that were not hit at all (Chao's estimator), but
-    hops seldom hit a minimum twice. A high rate of finds at the end, at the shares
-    `found_at` of the run, points to more, but also marks the last burst of hops.
+    the neighbour search seldom hits a minimum twice. A high rate of discovery at
+    the end points to more, but may be the last burst of the neighbour search.
+    `found_at` holds the share of the run at which each minimum was found.
     """
     if not len(hits):
         return math.nan
     once, twice = int((hits == 1).sum()), int((hits == 2).sum())
     by_hits = 1 + once * (once - 1) / (2 * (twice + 1))
-    last_rate = _RECENCY * float((found_at**_RECENCY).sum())  # finds in a run's length
-    by_rate = _DOUBT + _LENGTHS_AHEAD * last_rate
+    last_rate = _RECENCY * float((found_at**_RECENCY).sum())  # per length of the run
+    by_rate = _LEAST_ESTIMATE + _LENGTHS_AHEAD * last_rate
     return 2 / (1 / by_hits + 1 / by_rate)

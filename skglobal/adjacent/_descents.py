@@ -1,4 +1,4 @@
-"""Descents that stop once a minimum is known well enough to steer by."""
+"""Descents that stop once a minimum is located well enough to compare it."""
 
 import math
 from functools import partial
@@ -19,11 +19,11 @@ _HOPELESS = 0.05  # what is left to gain, as a share of what is needed
 _VERTEX_STEPS = 3  # the paper's k-bar, for which it gives no value
 # Twelve starts miss a basin that fills a third of the box less than once in 100.
 _DISTANT_STARTS = 12
-# Long steps that hardly grow cross a plain without overshooting the well in it.
-STEADY = StepControl(first=0.2, growth=1.2)
+# Long steps that hardly grow cross a flat region without jumping over a well in it.
+STEADY_STEPS = StepControl(first=0.2, growth=1.2)
 
 
-def settle(
+def descend_roughly(
     run: Run,
     x: Array,
     fx: float | None = None,
@@ -32,15 +32,19 @@ def settle(
     step_control: StepControl = SHORT_STEPS,
 ) -> Point:
     """Descend nearly to a minimum, or until it is plainly no lower than `to_beat`."""
-    cut = lambda at: _is_settled(at, to_beat)
-    return Point(*run.descend(x, fx, step_control=step_control, should_stop=cut)[:2])
+    should_stop = lambda at: _is_near_enough(at, to_beat)
+    return Point(
+        *run.descend(x, fx, step_control=step_control, should_stop=should_stop)[:2]
+    )
 
 
 def few_steps(run: Run, start: Point) -> Point:
     """Turn a minimum along an axis into an approximate minimum in all directions."""
     steps = count()
-    cut = lambda at: next(steps) >= _VERTEX_STEPS or _is_settled(at, math.inf)
-    return Point(*run.descend(*start, should_stop=cut, phase="vertex")[:2])
+    should_stop = lambda at: (
+        next(steps) >= _VERTEX_STEPS or _is_near_enough(at, math.inf)
+    )
+    return Point(*run.descend(*start, should_stop=should_stop, phase="vertex")[:2])
 
 
 def distant_minima(run: Run, base: Point) -> list[Point]:
@@ -51,15 +55,17 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
     def descend_from(start: Array) -> None:
         is_known = False
 
-        def cut(at: Iterate) -> bool:
+        def should_stop(at: Iterate) -> bool:
             nonlocal is_known
             is_known = at.predicted_fun > -math.inf and any(
                 fun <= at.fun and math.dist(x, at.predicted_x) < _HEADED_FOR
                 for x, fun in found
             )
-            return is_known or _is_settled(at, min(fun for _, fun in found))
+            return is_known or _is_near_enough(at, min(fun for _, fun in found))
 
-        end = run.descend(start, step_control=STEADY, should_stop=cut, phase="vertex")
+        end = run.descend(
+            start, step_control=STEADY_STEPS, should_stop=should_stop, phase="vertex"
+        )
         if end.fun < math.inf and not is_known:
             found.append(Point(end.x, end.fun))
 
@@ -67,7 +73,7 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
     return found
 
 
-def _is_settled(at: Iterate, to_beat: float) -> bool:
+def _is_near_enough(at: Iterate, to_beat: float) -> bool:
     if at.predicted_fun == -math.inf:
         return False
     distance = math.dist(at.x, at.predicted_x)

@@ -12,24 +12,24 @@ from skglobal.adjacent._neighbours import Neighbour, Neighbours, Point
 _FLAT = 1e-3
 
 
-def envelope_slope(base: Point, neighbours: Neighbours) -> Array:
-    """Return the slope between two adjacent minima on each axis: equation 13.
+def envelope_gradient(base: Point, neighbours: Neighbours) -> Array:
+    """Return the gradient from two adjacent minima on each axis: equation 13.
 
-    The base stands in for a missing one, unless the slope would then lead to the
+    The base stands in for a missing one, unless the descent would then lead to the
     side that has no minimum.
     """
-    slope = np.zeros_like(base.x)
+    gradient = np.zeros_like(base.x)
     for axis, found in enumerate(neighbours):
         if len(found) == 2:
             (a, left), (b, right) = found
-            slope[axis] = (right.fun - left.fun) / (b - a)
+            gradient[axis] = (right.fun - left.fun) / (b - a)
         elif found and found[0].point.fun < base.fun:
-            slope[axis] = (found[0].point.fun - base.fun) / found[0].offset
-    return slope
+            gradient[axis] = (found[0].point.fun - base.fun) / found[0].offset
+    return gradient
 
 
 def simplex_gradient(base: Point, vertices: list[Point]) -> Array:
-    """Return the slope of the plane through the minima: equation 15.
+    """Return the gradient of the plane through the minima: equation 15.
 
     Least squares copes with a simplex that is flat, or has too few or many vertices.
     """
@@ -45,8 +45,8 @@ def lowest_on_each_axis(base: Point, neighbours: Neighbours) -> Array:
     return base.x + [neighbour.offset for neighbour in lowest]
 
 
-def envelope_bottom(base: Point, neighbours: Neighbours) -> Array:
-    """Return the bottom of a parabola through the three minima on each axis.
+def envelope_minimum(base: Point, neighbours: Neighbours) -> Array:
+    """Return the minimum of a parabola through the three minima on each axis.
 
     On an axis where they give none, the lowest minimum takes its place.
     """

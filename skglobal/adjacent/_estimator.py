@@ -8,11 +8,11 @@ import numpy as np
 
 from skglobal._checks import check_number
 from skglobal._typing import Array, Seed
-from skglobal.adjacent._walks import KnownWidthWalk, SimplexWalk
+from skglobal.adjacent._algorithms import MGnf1, MGnf2
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 
-_MAX_FAILED_DRAWS = 1000  # of starting points at which the objective is not finite
+_MAX_FAILED_DRAWS = 1000  # finds a start if 0.5% of the box has finite values
 
 
 class AdjacentMinimaSearch(BaseOptimizer):
@@ -23,9 +23,9 @@ class AdjacentMinimaSearch(BaseOptimizer):
     suits ripples on a funnel, where it needs hundreds of evaluations for billions
     of minima.
 
-    The search walks once from each `x0`, or from one random point. With
+    The search runs once from each `x0`, or from one random point. With
     `max_evals` or `max_time` it then restarts until that limit is reached.
-    `minima_` holds the end of each walk.
+    `minima_` holds the end of each run.
 
     Parameters
     ----------
@@ -95,24 +95,24 @@ class AdjacentMinimaSearch(BaseOptimizer):
         objective, limits = run.objective, run.objective.limits
         with limits.reserving(run.polish_cost()):
             for start in objective.starts:
-                self._walk(run, start)
+                self._descend(run, start)
             if not objective.start_values.min(initial=math.inf) < math.inf:
-                self._walk(run, _random_start(run))
+                self._descend(run, _random_start(run))
             if limits.set_by_user:
                 run.run_copies(lambda: self._restart_for_ever(run))
         if objective.best_fun < run.minima.values.min(initial=math.inf):
             run.polish()
         return "No lower minimum was found next to the best one."
 
-    def _walk(self, run: Run, start: Array) -> None:
+    def _descend(self, run: Run, start: Array) -> None:
         if self.basin_width is None:
-            SimplexWalk(run)(start)
+            MGnf2(run)(start)
         else:
-            KnownWidthWalk(run, *_read_widths(self.basin_width))(start)
+            MGnf1(run, *_read_widths(self.basin_width))(start)
 
     def _restart_for_ever(self, run: Run) -> None:
         while True:
-            self._walk(run, _random_start(run))
+            self._descend(run, _random_start(run))
 
 
 def _random_start(run: Run) -> Array:

@@ -72,7 +72,7 @@ class AxisSearch:
         return [Neighbour(t, Point(line.point(t), line(t))) for t in places]
 
     def _next_minimum(self, line: Line, axis: int, side: int) -> float | None:
-        """Leap to where the minimum is expected; failing that, climb the hill."""
+        """Try where the minimum is expected; failing that, step over the maximum."""
         spacing, least = float(self.spacing[axis]), float(self._least[axis])
         if not math.isnan(spacing) and line.room(0.0, side) > spacing / 2:
             landing = line.descend(side * spacing, SMALL_STEP * spacing)

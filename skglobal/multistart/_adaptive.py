@@ -10,8 +10,8 @@ class AdaptiveMultistart(Multistart):
     """Multistart that skips samples which probably lead to a known minimum.
 
     Each minimum keeps the radius from which it has attracted a descent. Within
-    it, a sample whose slope points at the minimum starts a descent only with a
-    probability that falls with every hit. It gains most with a gradient.
+    it, a sample from which the function falls towards the minimum starts a descent
+    only with a probability that shrinks with every hit. It gains most with `jac`.
 
     Parameters
     ----------

@@ -9,6 +9,7 @@ from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.multistart import _taboo_steps as steps
 
+# The paper gives no sizes. These defaults are round numbers of our own.
 _SAMPLES_PER_VARIABLE = 100
 _SAMPLES_PER_CANDIDATE = 4
 _CANDIDATES_PER_CONCENTRATED = 5
@@ -17,7 +18,7 @@ _CANDIDATES_PER_CONCENTRATED = 5
 class TabooMultistart(BaseOptimizer):
     """Descend from the best samples, dropping those that lead to a known minimum.
 
-    After each new minimum, the taboo step walks towards it from every remaining
+    After each new minimum, the taboo step moves towards it from every remaining
     candidate, and drops the candidate if the objective never rises on the way.
     The search ends when no candidate is left.
 
@@ -32,7 +33,7 @@ class TabooMultistart(BaseOptimizer):
         How many of the highest candidates are first moved downhill by a line
         search. By default a fifth.
     step : float, default=0.03
-        The length of a step of the taboo walk, as a fraction of the box. It
+        The length of a move in the taboo step, as a fraction of the box. It
         should be shorter than the narrowest hill.
     radius : float, default=0.05
         The radius around a minimum within which a point surely leads to it.

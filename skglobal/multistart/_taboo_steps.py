@@ -74,7 +74,7 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
 def descend_from_all(
     run: Run, candidates: list[Candidate], basin_test: BasinTest | None
 ) -> None:
-    """M5 to M7: descend from the lowest candidate and drop its like, to the last.
+    """M5 to M7: descend from the lowest candidate and reduce the rest, repeatedly.
 
     With a batch to fill, several descents or several tests advance together.
     """

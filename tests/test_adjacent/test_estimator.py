@@ -62,7 +62,7 @@ def two_funnels(x):
     return min(rastrigin(x - 20) + 5, rastrigin(x + 20))
 
 
-def test_it_walks_from_every_x0():
+def test_it_runs_from_every_x0():
     opt = AdjacentMinimaSearch(basin_width=1, random_state=0)
     opt.fit(two_funnels, [(-30, 30)] * 2, x0=[[22, 17], [-16, -24]])
     assert_allclose(opt.minima_, [[-20, -20], [20, 20]], atol=1e-5)

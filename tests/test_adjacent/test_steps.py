@@ -39,7 +39,7 @@ def test_neighbours_are_one_period_away(least, spacing):
     assert_allclose(offsets, [[-1, 1], [-0.25, 0.25]], rtol=0.05)
 
 
-def test_a_known_spacing_saves_the_climb():
+def test_a_known_spacing_saves_evaluations():
     assert around([3, -2], spacing=PERIODS / 20)[2] < around([3, -2])[2]
 
 
@@ -47,10 +47,10 @@ def test_a_bowl_has_no_neighbours():
     assert around([3, -2], func=lambda x: x @ x)[1] == [[], []]
 
 
-def test_the_slope_is_that_of_the_envelope_where_the_gradient_vanishes():
+def test_the_gradient_is_that_of_the_envelope_and_not_of_the_function():
     base, neighbours, _ = around([3, -2])
-    slope = envelope.envelope_slope(base, neighbours) / 20
-    assert_allclose(slope, [0.06, -0.04], rtol=0.1)
+    gradient = envelope.envelope_gradient(base, neighbours) / 20
+    assert_allclose(gradient, [0.06, -0.04], rtol=0.1)
 
 
 def minimum_at(offset, fun):
@@ -65,21 +65,21 @@ def test_the_envelope_on_axes_with_two_one_and_no_neighbours():
         [minimum_at(0.2, 10.0)],
         [],
     ]
-    assert_allclose(envelope.envelope_slope(base, neighbours), [60, -5, 0, 0])
-    assert_allclose(envelope.envelope_bottom(base, neighbours), [0.2, 0.7, 0.5, 0.5])
+    assert_allclose(envelope.envelope_gradient(base, neighbours), [60, -5, 0, 0])
+    assert_allclose(envelope.envelope_minimum(base, neighbours), [0.2, 0.7, 0.5, 0.5])
     assert_allclose(
         envelope.lowest_on_each_axis(base, neighbours), [0.4, 0.7, 0.5, 0.5]
     )
 
 
 def test_the_simplex_gradient_of_a_plane():
-    slope = np.array([1.0, -2.0, 3.0])
+    gradient = np.array([1.0, -2.0, 3.0])
     corners = np.random.default_rng(0).random((4, 3))
-    base, *vertices = [Point(x, 7 + slope @ x) for x in corners]
-    assert_allclose(envelope.simplex_gradient(base, vertices), slope)
+    base, *vertices = [Point(x, 7 + gradient @ x) for x in corners]
+    assert_allclose(envelope.simplex_gradient(base, vertices), gradient)
 
 
-def test_a_flat_simplex_gives_the_slope_along_itself():
+def test_a_flat_simplex_gives_the_gradient_along_itself():
     base, *vertices = [Point(np.array([t, t]), 2 * t) for t in (0.1, 0.4, 0.9)]
     assert_allclose(envelope.simplex_gradient(base, vertices), [1, 1])
 

@@ -36,7 +36,7 @@ def test_minima_on_the_bounds_are_listed_best_first():
     assert result.funl.tolist() == [-4, -1]
 
 
-def test_a_sliver_of_a_basin_along_a_bound_is_found():
+def test_a_thin_basin_along_a_bound_is_found():
     func = lambda x: -((x[0] - 1e-4) ** 2) + (x[1] - 0.3) ** 2
     assert rows_of(find_minima(func, [(0, 1)] * 2, rng=0)) == [[0, 0.3], [1, 0.3]]
 

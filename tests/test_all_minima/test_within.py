@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from skglobal import Status, find_minima
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._deflation import Deflation
-from skglobal._all_minima._evolution import Evolution
+from skglobal._all_minima._evolution import CMAESLocalSearch
 from skglobal._all_minima._recombine import recombine
-from skglobal._all_minima._search import Search
+from skglobal._all_minima._search import MinimaEnumeration
 from skglobal.benchmarks import get_problem
 from tests.helpers import with_run
 
@@ -33,9 +33,9 @@ def test_it_lists_the_head_of_the_full_list_for_less():
 
 def test_most_higher_minima_are_not_confirmed():
     def step(run):
-        search = Search(run, within=0.3, max_minima=100, patience=1)
+        search = MinimaEnumeration(run, within=0.3, max_minima=100, patience=1)
         search.run()
-        return len(search.bottoms), len(run.minima)
+        return len(search.archive), len(run.minima)
 
     (n_basins, n_confirmed), _ = with_run(step, ripples, [(-1, 1)] * 2, x0=(0, 0))
     assert n_basins > 40
@@ -72,7 +72,7 @@ def test_it_stops_by_itself_among_countless_higher_minima():
     assert result.nfev < 30_000
 
 
-def test_the_bottom_of_a_fractal_funnel_is_found_beside_a_smooth_one():
+def test_the_minimum_of_a_fractal_funnel_is_found_beside_a_smooth_one():
     def func(x):
         rough = weierstrass(0.4 * (x - 0.6))
         return min(rough, 5 * np.sum((x + 0.5) ** 2))
@@ -84,7 +84,7 @@ def test_the_bottom_of_a_fractal_funnel_is_found_beside_a_smooth_one():
 
 def test_an_evolution_that_heads_for_a_known_minimum_is_cut():
     def step(run):
-        evolve = Evolution(run, BasinArchive(run, within=0.1))
+        evolve = CMAESLocalSearch(run, BasinArchive(run, within=0.1))
         first = evolve(np.full(3, 0.9), 0.05, 1)
         n_evals = run.objective.n_evals
         second = evolve(np.full(3, 0.1), 0.05, 1)

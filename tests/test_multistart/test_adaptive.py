@@ -31,7 +31,7 @@ def test_every_rule_ends_with_the_minima_and_no_wrong_one(stopping):
     assert stopping in opt.result_.message
 
 
-def test_adapt_pays_less_for_a_sample_than_plain_multistart():
+def test_adapt_needs_fewer_calls_a_sample_than_plain_multistart():
     adapt, plain = (
         method(stopping="boender-kan", random_state=0)
         .fit(egg_box, BOX, jac=egg_box_gradient)

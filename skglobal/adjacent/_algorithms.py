@@ -1,4 +1,4 @@
-"""The paper's MGnf1 and MGnf2: walks from a minimum to ever lower ones."""
+"""The paper's MGnf1 and MGnf2: descents from a minimum to ever lower ones."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,10 +9,15 @@ import numpy as np
 
 from skglobal._local.global_line_search import Width, global_line_search
 from skglobal._typing import Array
-from skglobal.adjacent._descents import STEADY, distant_minima, few_steps, settle
+from skglobal.adjacent._descents import (
+    STEADY_STEPS,
+    descend_roughly,
+    distant_minima,
+    few_steps,
+)
 from skglobal.adjacent._envelope import (
-    envelope_bottom,
-    envelope_slope,
+    envelope_gradient,
+    envelope_minimum,
     lowest_on_each_axis,
     simplex_gradient,
 )
@@ -20,12 +25,12 @@ from skglobal.adjacent._neighbours import AxisSearch, Neighbours, Point, in_batc
 from skglobal.base._run import Run
 
 _NO_MOVE = 0.4  # in widths of a basin: the paper's epsilon_g
-_SURELY_A_MOVE = 1e-2  # in the unit box, however wide the basins are
+_SURELY_A_MOVE = 1e-2  # of the box; a measured width can be far too large
 
 _value = attrgetter("fun")
 
 
-class Walk(ABC):
+class EnvelopeDescent(ABC):
     """What the two algorithms share. They differ in the line that they search."""
 
     def __init__(self, run: Run, axes: AxisSearch) -> None:
@@ -34,12 +39,12 @@ class Walk(ABC):
         self._axes = axes
 
     def __call__(self, start: Array) -> None:
-        """Walk from `start` until no lower minimum turns up, and confirm the last."""
-        base = settle(self._run, start, step_control=STEADY)
+        """Move from `start` to ever lower minima, and confirm the last one."""
+        base = descend_roughly(self._run, start, step_control=STEADY_STEPS)
         while base.fun < math.inf:
             neighbours = self._axes(base)
             candidates = self._search_line(base, neighbours)
-            candidates += self._shortcuts(base, neighbours)
+            candidates += self._coordinate_moves(base, neighbours)
             self._objective.count_iteration()
             lower = self._first_lower(base, candidates)
             if lower is None:
@@ -51,12 +56,12 @@ class Walk(ABC):
     def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
         """Search down the envelope, and return points that are worth a descent."""
 
-    def _shortcuts(self, base: Point, neighbours: Neighbours) -> list[Point]:
-        """Return what the adjacent minima suggest by themselves. Not in the paper."""
+    def _coordinate_moves(self, base: Point, neighbours: Neighbours) -> list[Point]:
+        """Return points that the adjacent minima suggest. This is not in the paper."""
         if not any(neighbours):
             return []
         moves = [
-            envelope_bottom(base, neighbours),
+            envelope_minimum(base, neighbours),
             lowest_on_each_axis(base, neighbours),
         ]
         with self._objective.phase("envelope"):
@@ -70,7 +75,7 @@ class Walk(ABC):
         for x, fun in sorted(candidates, key=_value):
             if any(self._is_no_move(x, other) for other in tried):
                 continue
-            end = settle(self._run, x, fun, to_beat=base.fun)
+            end = descend_roughly(self._run, x, fun, to_beat=base.fun)
             if end.fun < base.fun and not self._is_no_move(end.x, base.x):
                 return end
             tried += [x, end.x]
@@ -81,7 +86,7 @@ class Walk(ABC):
         return bool((np.abs(x - y) < reach).all())
 
 
-class KnownWidthWalk(Walk):
+class MGnf1(EnvelopeDescent):
     """MGnf1, for basins between `least` and `most` wide in the user's units."""
 
     def __init__(self, run: Run, least: float, most: float) -> None:
@@ -91,13 +96,13 @@ class KnownWidthWalk(Walk):
         super().__init__(run, AxisSearch(run, least / self._sides, spacing))
 
     def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
-        to_bottom = (envelope_bottom(base, neighbours) - base.x) * self._sides
-        slope = envelope_slope(base, neighbours)
-        if not slope.any() or np.abs(to_bottom).max() < _NO_MOVE * self._least:
+        to_minimum = (envelope_minimum(base, neighbours) - base.x) * self._sides
+        gradient = envelope_gradient(base, neighbours)
+        if not gradient.any() or np.abs(to_minimum).max() < _NO_MOVE * self._least:
             return []
         # Widths are in the user's units, so it is there that the descent is steepest.
         direction = (
-            -slope / np.abs(slope).max() * (self._sides.min() / self._sides) ** 2
+            -gradient / np.abs(gradient).max() * (self._sides.min() / self._sides) ** 2
         )
         stretch = math.hypot(*direction * self._sides) / math.hypot(*direction)
         width = Width(self._least / stretch, self._most / stretch)
@@ -106,7 +111,7 @@ class KnownWidthWalk(Walk):
         return [Point(found.x, found.fun)]
 
 
-class SimplexWalk(Walk):
+class MGnf2(EnvelopeDescent):
     """MGnf2, which knows nothing about the basins."""
 
     def __init__(self, run: Run) -> None:
