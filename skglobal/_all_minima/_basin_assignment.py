@@ -11,7 +11,8 @@ from skglobal._all_minima._archive import BasinArchive
 from skglobal._evaluation.objective import Objective
 from skglobal._local.descent import Descent
 from skglobal._local.feasible_gradient import gradient_at
-from skglobal._local.quasi_newton import SHORT_STEPS, Iterate, StepControl
+from skglobal._local.quasi_newton import SHORT_STEPS, StepControl
+from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
@@ -24,7 +25,7 @@ _PREDICTED_DROP = (0.9, 3.0)
 _LEFT_HALF_WAY = (0.15, 0.5)
 _LEAST_COSINE = 0.5  # between steepest descent and the way to the minimum
 
-_HOME = 0.35  # a basin surely holds this share of the way to the nearest basin
+_SURELY_INSIDE = 0.35  # a basin holds this share of the way to the nearest minimum
 _NEARLY_THERE = 0.02  # a step this short, as a share of the scale, ends near a minimum
 
 _EFFORT_OF_A_TEST = 0.1  # a bowl test costs about a tenth of a descent
@@ -144,8 +145,7 @@ class BasinAssignment:
         if drop <= 0:
             return False
         leaves_bound = ((x == 0) | (x == 1)) & (x != low)
-        is_plain = objective.region is None and not objective.space.integer.any()
-        if objective.has_gradient and is_plain:
+        if objective.has_gradient and objective.is_box:
             gradient = objective.gradient(x)
             held = _held(x, gradient)
             predicted = float(gradient @ (x - low))
@@ -165,22 +165,22 @@ class BasinAssignment:
         scale = start.scale
         if len(archive):
             scale = min(scale, archive.separations[archive.nearest(start.x)[0]])
-        watch = _Watch(run.objective, archive, start)
+        stop = _EarlyStop(run.objective, archive, start)
         step_control = StepControl(start.first_step * scale, SHORT_STEPS.growth)
-        end = run.descend(start.x, fx, step_control=step_control, should_stop=watch)
+        end = run.descend(start.x, fx, step_control=step_control, should_stop=stop)
         run.objective.count_iteration()
         if end.minimum is not None:
             return archive.record_confirmed(end)
-        if watch.destination is not None or watch.has_strayed:
-            return watch.destination
+        if stop.destination is not None or stop.has_strayed:
+            return stop.destination
         if end.fun > archive.threshold:
             return archive.record_unpolished(end.x, end.fun)
         self.unconfirmed.append(end)
         return None
 
 
-class _Watch:
-    """Ends a descent as soon as it has nothing more to tell."""
+class _EarlyStop:
+    """Ends a descent that strays, heads for a known minimum, or will end too high."""
 
     def __init__(
         self, objective: Objective, archive: BasinArchive, start: StartPoint
@@ -195,44 +195,42 @@ class _Watch:
         self.has_strayed = math.dist(at.x, self._start.x) > self._start.max_distance
         if self.has_strayed:
             return True
-        if at.predicted_fun > -math.inf:
-            self.destination = self._known_goal(at)
-        return self.destination is not None or self._is_hopeless(at)
+        if at.has_model and len(self._archive):
+            self.destination = self._known_destination(at)
+        return self.destination is not None or self._ends_too_high(at)
 
-    def _known_goal(self, at: Iterate) -> int | None:
-        """Return the basin whose place and value the descent's model predicts."""
+    def _known_destination(self, at: Iterate) -> int | None:
+        """Return the basin whose minimum the descent predicts, in place and value."""
         archive = self._archive
-        basin, miss = archive.nearest(at.predicted_x)
-        if basin < 0:
-            return None
+        basin, _ = archive.nearest(at.predicted_x)
         low = archive.points[basin]
-        distance, height = math.dist(at.x, low), at.fun - archive.values[basin]
-        is_known = (
-            distance < _HOME * min(archive.separations[basin], self._start.scale)
-            and miss < distance / 2
-            and abs(at.fun - at.predicted_fun - height) < height / 2
-            and not (
-                ((at.predicted_x <= 0) | (at.predicted_x >= 1)) & (low > 0) & (low < 1)
-            ).any()
-        )
-        return basin if is_known else None
+        radius = _SURELY_INSIDE * min(archive.separations[basin], self._start.scale)
+        if math.dist(at.x, low) >= radius or not heads_for(
+            at, low, archive.values[basin], radius=radius, aim=0.5
+        ):
+            return None
+        meets_bound = (at.predicted_x <= 0) | (at.predicted_x >= 1)
+        return None if (meets_bound & (low > 0) & (low < 1)).any() else basin
 
-    def _is_hopeless(self, at: Iterate) -> bool:
-        """Say whether the slope, kept up across the box, would still end too high."""
-        excess = at.fun - self._archive.threshold
-        if excess <= 0:
+    def _ends_too_high(self, at: Iterate) -> bool:
+        """Say whether the slope, kept up across the box, would miss the threshold."""
+        threshold = self._archive.threshold
+        if at.fun <= threshold:
             return False
-        step = math.dist(at.x, at.predicted_x)
+        step = at.step_length
         if step == 0:
             return True
-        if at.predicted_fun > -math.inf:
-            slope = 2 * (at.fun - at.predicted_fun) / step
-            return step < _NEARLY_THERE * self._start.scale and slope < excess
+        if at.has_model:
+            is_near = step < _NEARLY_THERE * self._start.scale
+            return is_near and cannot_catch_up(
+                at.fun, threshold, at.predicted_gain, 2 / step
+            )
         if self._start.max_distance == math.inf:
-            return False  # a gentle slope may be the rim of a deep well
-        # A hop often lands on its minimum, and comes to rest without any model.
+            return False  # a gentle slope may lead into a deep well
+        # A predicted start often is the minimum, so the descent never gets a model.
         gradient = gradient_at(self._objective, at.x, at.fun)
-        return math.hypot(*gradient[~_held(at.x, gradient)]) < excess
+        slope = math.hypot(*gradient[~_held(at.x, gradient)])
+        return cannot_catch_up(at.fun, threshold, slope, 1.0)
 
 
 def _held(x: Array, gradient: Array) -> Array:

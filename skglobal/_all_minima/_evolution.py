@@ -7,31 +7,33 @@ from skglobal._all_minima._deflation import Deflation
 from skglobal._local.basins import hill_between
 from skglobal._local.confirm import Classification, MinimumKind
 from skglobal._local.descent import SAME_POINT
-from skglobal._population.cmaes import CMAES, default_population
+from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
+from skglobal._population.cmaes import default_population
+from skglobal._population.cmaes_search import CMAESSearch
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-# The reach of a run, in the unit box, at which it...
-_RELEASED = 1e-2  # stops shunning the known minima,
-_SETTLED = 2e-3  # has chosen its basin,
-_COLLAPSED = 1e-15  # and has no digit left to gain, even at a cusp.
+# Standard deviations of a run along its longest axis.
+_DEFLATED_UNTIL = 1e-2  # a narrower run has chosen its funnel
+_CHOSEN_BASIN = 2e-3  # a narrower one seldom leaves its basin
+_COLLAPSED = 1e-15  # there is no digit left to gain, even at a cusp
 
-_CONVERGED = (
-    1e-11  # the last variation of a run, as a share of the landscape's value_range
-)
-_HOMING = 0.25  # a run is use_bowl_test once this share of its way to a minimum is left
-_TEST_EVERY = 5  # generations
-_NUDGE = 1e-4
-_NUDGED_SIZE = 3
-_MAX_NUDGES = 4
+_CONVERGED = 1e-11  # the spread of a run's values, as a share of the value range
+_WAY_LEFT = 0.25  # the hill-valley test waits until this share of the way is left
+_TEST_EVERY = 5  # generations, so that the tests cost less than the run
+
+# A minimum is confirmed by a run that starts this narrow and returns to it. A larger
+# population than usual keeps that run from stalling among ripples.
+_CONFIRMING_SIGMA, _CONFIRMING_SIZE, _CONFIRMING_ATTEMPTS = 1e-4, 3, 4
 
 
 class CMAESLocalSearch:
-    """Runs CMA-ES until it is known where it leads, and enters that basin."""
+    """Runs CMA-ES until its basin is known, and records that basin."""
 
     def __init__(self, run: Run, archive: BasinArchive) -> None:
         self._run = run
         self._archive = archive
+        # CMA-ES needs generations in proportion to the variables.
         dim = run.objective.dim
         self._max_generations = 200 + 150 * dim
         self._max_deflated = 50 + 6 * dim
@@ -52,49 +54,41 @@ class CMAESLocalSearch:
         """
         objective = self._run.objective
         with objective.phase("evolution"):
-            strategy = self._strategy(x, sigma, size)
+            search = self._new_search(x, sigma, size)
             while (
                 deflation is not None
-                and strategy.reach > _RELEASED
-                and strategy.generation < self._max_deflated
+                and search.max_std > _DEFLATED_UNTIL
+                and search.generation < self._max_deflated
             ):
-                points = strategy.ask()
-                values = objective(points)
-                strategy.tell(values, deflation(points, values))
-            basin = self._settle(strategy, precision)
+                search.step(rank=deflation)
+            basin = self._converge(search, precision)
         objective.count_iteration()
         if basin is not None:
             self._archive.hits[basin] += 1
         return basin
 
-    def _strategy(self, x: Array, sigma: float, size: int) -> CMAES:
+    def _new_search(self, x: Array, sigma: float, size: int) -> CMAESSearch:
         objective = self._run.objective
-        wanted = size * default_population(objective.dim)
-        population = math.ceil(wanted / objective.batch_size) * objective.batch_size
-        return CMAES(x, sigma, self._run.rng, population=population)
+        population = size * default_population(objective.dim)
+        return CMAESSearch(objective, x, sigma, self._run.rng, population=population)
 
-    def _advance(self, strategy: CMAES) -> tuple[Array, float]:
-        """Evolve for a few generations, and return the best of the last."""
-        for _ in range(_TEST_EVERY):
-            points, values = self._run.objective.sample(strategy.ask())
-            strategy.tell(values)
-        return points[values.argmin()], float(values.min())
-
-    def _is_spent(self, strategy: CMAES) -> bool:
+    def _has_converged(self, search: CMAESSearch) -> bool:
         return (
-            strategy.is_spent(_COLLAPSED)
-            or strategy.variation < _CONVERGED * self._archive.value_range
-            or strategy.generation >= self._max_generations
+            search.should_stop(_COLLAPSED)
+            or search.value_range < _CONVERGED * self._archive.value_range
+            or search.generation >= self._max_generations
         )
 
-    def _settle(self, strategy: CMAES, precision: float) -> int | None:
-        archive, start = self._archive, strategy.mean
+    def _converge(self, search: CMAESSearch, precision: float) -> int | None:
+        archive, start = self._archive, search.mean
         while True:
-            x, fx = self._advance(strategy)
-            if (known := self._known_goal(start, x, fx)) is not None:
+            x, fx = _advance(search)
+            if (known := self._destination(start, x, fx)) is not None:
                 return known
-            is_hopeless = strategy.variation < precision * (fx - archive.threshold)
-            if self._is_spent(strategy) or (is_hopeless and strategy.reach < _SETTLED):
+            is_too_high = search.max_std < _CHOSEN_BASIN and cannot_catch_up(
+                fx, archive.threshold, search.value_range, 1 / precision
+            )
+            if is_too_high or self._has_converged(search):
                 break
         if fx == math.inf:
             return None
@@ -102,39 +96,43 @@ class CMAESLocalSearch:
             return self._confirm(x, fx)
         return archive.record_unpolished(x, fx)
 
-    def _known_goal(self, start: Array, x: Array, fx: float) -> int | None:
+    def _destination(self, start: Array, x: Array, fx: float) -> int | None:
         """Return the wanted minimum that a run is heading for, if it clearly is."""
         archive = self._archive
         wanted = archive.wanted()
-        if not len(wanted):
+        if not len(wanted) or fx == math.inf:
             return None
         nearest = int(wanted[archive.distances(x)[wanted].argmin()])
-        low = archive.points[nearest].copy()
-        is_homing = (
-            math.dist(x, low) < max(_HOMING * math.dist(start, low), _SETTLED)
-            and archive.values[nearest] < fx < math.inf
-            and not hill_between(self._run.objective, x, low, fx)
-        )
-        return nearest if is_homing else None
+        low, f_low = archive.points[nearest].copy(), archive.values[nearest]
+        radius = max(_WAY_LEFT * math.dist(start, low), _CHOSEN_BASIN)
+        if not heads_for(Iterate.at_rest(x, fx), low, f_low, radius=radius):
+            return None
+        return None if hill_between(self._run.objective, x, low, fx) else nearest
 
     def _confirm(self, x: Array, fx: float) -> int | None:
-        """Enter a minimum if a descent, or else a nudged evolution, returns to it."""
+        """Record a minimum if a descent, or else a narrow CMA-ES run, returns to it."""
         descent = self._run.descend(x, fx)
         x, fx = descent.x, descent.fun
-        for _ in range(_MAX_NUDGES):
+        for _ in range(_CONFIRMING_ATTEMPTS):
             if descent.minimum is not None:
                 break
-            strategy = self._strategy(x, _NUDGE, _NUDGED_SIZE)
-            end, f_end = self._advance(strategy)
-            while not self._is_spent(strategy):
-                end, f_end = self._advance(strategy)
+            search = self._new_search(x, _CONFIRMING_SIGMA, _CONFIRMING_SIZE)
+            end, f_end = _advance(search)
+            while not self._has_converged(search):
+                end, f_end = _advance(search)
             came_back = math.dist(end, x) < SAME_POINT / 10
             if f_end < fx:
                 x, fx = end, f_end
             if came_back:
-                descent = self._run.descend.enter(
-                    Classification(x, fx, MinimumKind.ISOLATED)
-                )
-        return (
-            None if descent.minimum is None else self._archive.record_confirmed(descent)
-        )
+                found = Classification(x, fx, MinimumKind.ISOLATED)
+                descent = self._run.descend.enter(found)
+        if descent.minimum is None:
+            return None
+        return self._archive.record_confirmed(descent)
+
+
+def _advance(search: CMAESSearch) -> tuple[Array, float]:
+    """Evolve for a few generations, and return the best point of the last."""
+    for _ in range(_TEST_EVERY):
+        points, values = search.step()
+    return points[values.argmin()], float(values.min())

@@ -171,7 +171,7 @@ class FunnelSearch:
         return chosen[self._archive.values[chosen].argsort(kind="stable")[:_MOST_ENDS]]
 
     def _heights(self, ends: Array | int) -> Array:
-        """Return heights above the best value, as shares of the value_range."""
+        """Return heights above the best value, as shares of the value range."""
         heights = self._archive.values[ends] - self._run.objective.best_fun
         return (heights + self._archive.value_tolerance) / self._archive.value_range
 

@@ -4,7 +4,8 @@ import math
 from functools import partial
 from itertools import count
 
-from skglobal._local.quasi_newton import SHORT_STEPS, Iterate, StepControl
+from skglobal._local.quasi_newton import SHORT_STEPS, StepControl
+from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
 from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.adjacent._neighbours import Point, in_batches
@@ -12,10 +13,10 @@ from skglobal.base._run import Run
 
 # Distances in the unit box.
 _ROUGHLY = 1e-4  # a minimum this near is reached
-_IN_SIGHT = 2e-2  # this near, the descent's model can tell how deep it is
+_MODEL_HOLDS = 2e-2  # this near, the descent's model can tell how deep it is
 _HEADED_FOR = 4e-2  # a descent aimed this near to a minimum will end there
 
-_HOPELESS = 0.05  # what is left to gain, as a share of what is needed
+_PATIENCE = 20  # so near a minimum, the model's gain is not wrong by this factor
 _VERTEX_STEPS = 3  # the paper's k-bar, for which it gives no value
 # Twelve starts miss a basin that fills a third of the box less than once in 100.
 _DISTANT_STARTS = 12
@@ -57,10 +58,7 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
 
         def should_stop(at: Iterate) -> bool:
             nonlocal is_known
-            is_known = at.predicted_fun > -math.inf and any(
-                fun <= at.fun and math.dist(x, at.predicted_x) < _HEADED_FOR
-                for x, fun in found
-            )
+            is_known = any(heads_for(at, *known, radius=_HEADED_FOR) for known in found)
             return is_known or _is_near_enough(at, min(fun for _, fun in found))
 
         end = run.descend(
@@ -74,8 +72,5 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
 
 
 def _is_near_enough(at: Iterate, to_beat: float) -> bool:
-    if at.predicted_fun == -math.inf:
-        return False
-    distance = math.dist(at.x, at.predicted_x)
-    is_hopeless = at.fun - at.predicted_fun < _HOPELESS * (at.fun - to_beat)
-    return distance < _ROUGHLY or (distance < _IN_SIGHT and is_hopeless)
+    is_too_high = cannot_catch_up(at.fun, to_beat, at.predicted_gain, _PATIENCE)
+    return at.has_model and at.step_length < (_MODEL_HOLDS if is_too_high else _ROUGHLY)
