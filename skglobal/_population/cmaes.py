@@ -186,8 +186,6 @@ class CMAES:
             or self._scales[-1] ** 2 >= 0.99 * _MAX_CONDITION * self._scales[0] ** 2
         )
 
-    reach, variation, is_spent = max_std, value_range, should_stop
-
 
 def _to_box(z: Array) -> Array:
     """Map all space onto the box, so that a minimum on a bound becomes a smooth one."""
