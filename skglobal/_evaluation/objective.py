@@ -113,7 +113,7 @@ class Objective:
         self._n_repairs = self.region.n_repairs
         if self.n_evals == n_evals:
             repairs = _IDLE_REPAIR * min(n_repairs, len(points))
-            self._evaluator.note_idle(_IDLE_CHECK * len(points) + repairs)
+            self._evaluator.count_cached(_IDLE_CHECK * len(points) + repairs)
         return points, values
 
     def project(self, u: Array) -> Array:
@@ -144,7 +144,7 @@ class Objective:
 
     def evaluate_starts(self) -> None:
         """Evaluate the user's x0, exactly as given, and fill `starts`."""
-        self._evaluator.inherit()
+        self._evaluator.adopt_foreign()
         x0 = self.space.x0
         with self.phase("x0"):
             if self.region is not None:
