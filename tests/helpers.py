@@ -51,7 +51,7 @@ class Spy:
 
 
 def with_run(step, func, bounds, *, local_method=None, params=None, **problem):
-    """Call `step(run)` behind a real gate; return its outcome and the optimiser."""
+    """Call `step(run)` in a real run; return its outcome and the optimiser."""
     outcome = []
 
     class OneStep(BaseOptimizer):

@@ -8,7 +8,8 @@ from typing import Any
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._typing import Array
 
-# After so many free answers in a row, searches that pay get their turn regardless.
+# After so many answers in a row from the cache, the searches that need an evaluation
+# get their turn, so that one that only repeats itself cannot hold them up.
 _PATIENCE = 1000
 
 
@@ -28,29 +29,30 @@ class Request:
         return len(self.answers) == len(self.points)
 
 
-# One point of a request, and whether it has to be paid for.
+# One point of a request, and whether it needs an evaluation.
 _Item = tuple[Request, Array, bool]
 
 
 def serve(evaluator: Evaluator, requests: Sequence[Request]) -> None:
     """Answer some of `requests`: the urgent ones first, then the oldest.
 
-    What is free comes first, then gradients, which may cost next to nothing. So
-    by the time that values are paid for, every search is waiting for one.
+    Known points come first, then gradients, which may cost next to nothing. So by
+    the time that values are evaluated, every search is waiting for one.
     """
     by_urgency = sorted(requests, key=lambda request: not request.is_urgent)
-    orders = [_open_items(evaluator, request) for request in by_urgency]
-    free = [items for items in orders if not _costly(items)]
-    paying = [items for items in orders if _costly(items)]
-    chosen = (free or paying) if evaluator.n_cached < _PATIENCE else (paying or free)
+    open_items = [_open_items(evaluator, request) for request in by_urgency]
+    known = [items for items in open_items if not _new(items)]
+    unknown = [items for items in open_items if _new(items)]
+    is_patient = evaluator.n_cached < _PATIENCE
+    chosen = (known or unknown) if is_patient else (unknown or known)
     items = [item for items in chosen for item in items]
     gradients = [item for item in items if item[0].wants_gradient]
     if gradients:
         items = gradients
     elif not evaluator.function.vectorized:
         items = _whole_batches(items, evaluator.batch_size)
-    pay = evaluator.gradients if gradients else evaluator.values
-    answers = pay([x for _, x, _ in items], [request.phase for request, *_ in items])
+    ask = evaluator.gradients if gradients else evaluator.values
+    answers = ask([x for _, x, _ in items], [request.phase for request, *_ in items])
     for (request, *_), answer in zip(items, answers, strict=True):
         request.answers.append(answer)
 
@@ -63,14 +65,14 @@ def _open_items(evaluator: Evaluator, request: Request) -> list[_Item]:
     return [(request, x, not is_known(x)) for x in points]
 
 
-def _costly(items: list[_Item]) -> list[int]:
-    return [i for i, (_, _, costs) in enumerate(items) if costs]
+def _new(items: list[_Item]) -> list[int]:
+    return [i for i, (_, _, is_new) in enumerate(items) if is_new]
 
 
 def _whole_batches(items: list[_Item], batch_size: int) -> list[_Item]:
     """Return items that fill whole batches; no more batches than the urgent need."""
-    costly = _costly(items)
-    n_urgent = sum(items[i][0].is_urgent for i in costly)
-    n_batches = math.ceil(n_urgent / batch_size) or len(costly) // batch_size
+    new = _new(items)
+    n_urgent = sum(items[i][0].is_urgent for i in new)
+    n_batches = math.ceil(n_urgent / batch_size) or len(new) // batch_size
     size = n_batches * batch_size
-    return items[: costly[size]] if 0 < size < len(costly) else items
+    return items[: new[size]] if 0 < size < len(new) else items

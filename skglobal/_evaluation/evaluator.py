@@ -138,6 +138,10 @@ class Evaluator:
 
     def gradients(self, points: Points, phases: Sequence[str]) -> list[Array]:
         """Return the user's gradient at each row."""
+        is_simple = self._is_direct and not self.function.returns_pairs
+        if is_simple and len(points) == 1 and not self.has_gradient_at(x := points[0]):
+            self.limits.check(len(self.log))
+            return [self._receive_gradient(x, self.function.gradient(x))]
         new = _unknown(zip(points, phases, strict=True), self.has_gradient_at)
         if not new:
             self.count_cached(len(points))
@@ -159,8 +163,6 @@ class Evaluator:
         if self._journal is not None and (records := self._journal.take_foreign()):
             self._adopt(records)
             self._observe()
-
-    note_idle, inherit = count_cached, adopt_foreign  # until Objective has moved
 
     def _evaluate_one(self, x: Array, phase: str) -> int:
         """Evaluate a point on this thread, with no checkpoint; return its row.
@@ -205,16 +207,23 @@ class Evaluator:
     def _evaluate_rows(self, queries: dict[int, Query]) -> None:
         """Fill rows of the history from the checkpoint, or else by evaluating them."""
         journal, early, entered = self._journal, self._early, self.log.values
+        is_plain = self._is_plain and journal is None and not self.monitor.only_shows
 
         def enter_in_order() -> None:
             while len(entered) in early:
                 self._enter(early.pop(len(entered)))
 
         def receive(row: int, outcome: Evaluation | Failure) -> None:
-            early[row] = self._record_of(*queries[row], outcome)
-            if journal is not None:
-                journal.save(row, early[row])
-            enter_in_order()
+            x, phase = queries[row]
+            if is_plain and row == len(entered) and type(outcome) is tuple:
+                self.log.append(x, outcome[0], phase)
+                self.n_cached = 0
+            else:
+                early[row] = self._record_of(x, phase, outcome)
+                if journal is not None:
+                    journal.save(row, early[row])
+            if early:
+                enter_in_order()
 
         if journal is not None:
             early |= {row: r for row in queries if (r := journal.take(row))}
@@ -241,17 +250,7 @@ class Evaluator:
 
     def _differentiate(self, points: list[Array]) -> None:
         """Enter the gradients at `points`, from the checkpoint or a separate `jac`."""
-        journal, jobs = self._journal, []
-
-        def receive(x: Array, outcome: Array | Failure) -> None:
-            error = None
-            if isinstance(outcome, Failure):
-                error = self._failures.tolerate("jac", outcome)
-                outcome = np.full_like(x, np.nan)
-            if journal is not None:
-                journal.save_gradient(Gradient(x, outcome, error))
-            self._enter_gradient(x, outcome, error)
-
+        journal, receive, jobs = self._journal, self._receive_gradient, []
         check = partial(self.limits.check, len(self.log))
         for x in points:
             if journal is not None and (stored := journal.take_gradient(x)):
@@ -260,6 +259,16 @@ class Evaluator:
                 jobs.append(Job(("gradient", x), check, partial(receive, x)))
         if jobs:
             self._run(jobs)
+
+    def _receive_gradient(self, x: Array, outcome: Array | Failure) -> Array:
+        error = None
+        if isinstance(outcome, Failure):
+            error = self._failures.tolerate("jac", outcome)
+            outcome = np.full_like(x, np.nan)
+        if self._journal is not None:
+            self._journal.save_gradient(Gradient(x, outcome, error))
+        self._enter_gradient(x, outcome, error)
+        return outcome
 
     def _run(self, jobs: Iterable[Job]) -> None:
         if self._journal is not None:

@@ -8,13 +8,16 @@ from contextlib import contextmanager
 from skglobal._checks import check_count, check_number
 from skglobal._evaluation.stop import Status, Stop
 
-_POLISH_TIME = 0.1  # the share of max_time that is held back for a polish
+# The share of max_time that is held back for a last descent. It is a judgement: the
+# search keeps nearly all of the time, and the descent needs few evaluations.
+_POLISH_TIME = 0.1
 
 
 class Limits:
-    """What a run may spend.
+    """The evaluations and the time that a run may use.
 
-    `default_evals` ends a run for which the user set neither limit.
+    `default_evals` ends a run for which the user set neither limit. `ceiling` and
+    `deadline` are the limits now in force, which a block of the search may lower.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ class _Abandoned(BaseException):
     """Unwinds a search whose run has ended."""
 
 
-class _Strand:
+class _SearchThread:
     """One search, paused whenever it waits for an answer."""
 
     def __init__(self, search: Callable[[], Any]) -> None:
@@ -80,7 +80,7 @@ class Lockstep:
 
     def __init__(self, serve: Callable[[list[Any]], None]) -> None:
         self._serve = serve
-        self._current: _Strand | None = None
+        self._current: _SearchThread | None = None
 
     def ask(self, request: Any) -> None:
         """From inside a search: pause until `request` is answered."""
@@ -89,26 +89,26 @@ class Lockstep:
 
     def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
         """Run every search to its end, and return what each returned."""
-        strands: list[_Strand] = []
+        threads: list[_SearchThread] = []
         # An abandoned search puts back its own filters; this restores the caller's.
         with warnings.catch_warnings():
             try:
                 for search in searches:
-                    strands.append(_Strand(search))
-                self._take_turns(strands)
+                    threads.append(_SearchThread(search))
+                self._take_turns(threads)
             finally:
-                for self._current in strands:
+                for self._current in threads:
                     self._current.abandon()
-        return [strand.result for strand in strands]
+        return [thread.result for thread in threads]
 
-    def _take_turns(self, ready: list[_Strand]) -> None:
-        waiting: list[_Strand] = []
+    def _take_turns(self, ready: list[_SearchThread]) -> None:
+        waiting: list[_SearchThread] = []
         while True:
             for self._current in ready:
                 self._current.advance()
-            waiting += [strand for strand in ready if not strand.finished]
+            waiting += [thread for thread in ready if not thread.finished]
             if not waiting:
                 return
-            self._serve([strand.request for strand in waiting])
-            ready = [strand for strand in waiting if strand.request.is_answered]
-            waiting = [strand for strand in waiting if not strand.request.is_answered]
+            self._serve([thread.request for thread in waiting])
+            ready = [thread for thread in waiting if thread.request.is_answered]
+            waiting = [thread for thread in waiting if not thread.request.is_answered]

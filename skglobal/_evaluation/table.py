@@ -50,7 +50,7 @@ class PointTable:
         self.rows = Rows(n_features)
         self._hashes = array("I")
         self._slots = array("i", [-1]) * 64
-        # A point is mostly added right after it was looked for in vain.
+        # A point is mostly added right after a failed lookup, whose hash is kept.
         self._miss: tuple[Array | None, int, int] = None, 0, 0
 
     def find(self, x: Array) -> int:

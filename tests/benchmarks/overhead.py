@@ -1,5 +1,6 @@
-"""The gate's own time and memory. Run with `pytest tests/benchmarks/overhead.py -s`.
+"""The evaluator's own time and memory.
 
+Run with `pytest tests/benchmarks/overhead.py -s`.
 Set SKGLOBAL_WRITE=1 to update the docs' table.
 """
 
@@ -25,7 +26,7 @@ def trivial(x):
 
 
 def through_the_evaluator(n):
-    """Evaluate n points one at a time, which is the dearest way."""
+    """Evaluate n points one at a time, which is the slowest way."""
 
     def step(run):
         for _ in range(n // 1000):
@@ -63,7 +64,8 @@ def figures():
     found = {}
     yield found
     rows = [[name, f"{value:.2f}"] for name, value in found.items()]
-    publish("gate", ["measure", "ratio"], rows, write="SKGLOBAL_WRITE" in os.environ)
+    write = "SKGLOBAL_WRITE" in os.environ
+    publish("evaluator", ["measure", "ratio"], rows, write=write)
 
 
 @pytest.fixture(scope="module")

@@ -68,9 +68,9 @@ def cost_of_target(method, name, batch_size, seed):
     """Return the evaluations and rounds that a run takes, and whether it arrives."""
     problem, rounds = replace(get_problem(name).moved(seed), jac=None), []
 
-    def workers(errand, tasks):
+    def workers(call, tasks):
         rounds.append(len(tasks))
-        return map(errand, tasks)
+        return map(call, tasks)
 
     opt = getattr(skglobal, method)(
         max_evals=MOST, n_jobs=workers, batch_size=batch_size, random_state=seed

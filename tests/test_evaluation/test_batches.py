@@ -8,17 +8,17 @@ import pytest
 from tests.helpers import BOX, Spy, bowl, bowl_gradient, with_run
 
 
-def waves_of(step, n_workers, **problem):
-    """Return the kind and size of each wave that the workers get."""
-    waves = []
+def batches_of(step, n_workers, **problem):
+    """Return the kind and size of each batch that the workers get."""
+    batches = []
 
-    def mapper(errand, tasks):
-        waves.append((tasks[0][0], len(tasks)))
-        return map(errand, tasks)
+    def mapper(call, tasks):
+        batches.append((tasks[0][0], len(tasks)))
+        return map(call, tasks)
 
     params = {"n_jobs": mapper, "batch_size": n_workers}
     with_run(step, bowl, BOX, params=params, **problem)
-    return waves
+    return batches
 
 
 def test_uneven_requests_and_known_points_leave_no_worker_idle():
@@ -32,7 +32,7 @@ def test_uneven_requests_and_known_points_leave_no_worker_idle():
 
         run.together([partial(search, n_rows) for n_rows in (1, 2, 4)])
 
-    assert waves_of(step, 3)[:20] == [("value", 3)] * 20
+    assert batches_of(step, 3)[:20] == [("value", 3)] * 20
 
 
 def test_values_wait_for_gradients_to_fill_their_batch():
@@ -45,22 +45,22 @@ def test_values_wait_for_gradients_to_fill_their_batch():
 
         run.together([partial(search, 0), partial(search, 2)])
 
-    waves = waves_of(step, 2, jac=bowl_gradient)
-    assert [size for kind, size in waves if kind == "value"] == [2] * 5
-    assert [size for kind, size in waves if kind == "gradient"] == [1] * 10
+    batches = batches_of(step, 2, jac=bowl_gradient)
+    assert [size for kind, size in batches if kind == "value"] == [2] * 5
+    assert [size for kind, size in batches if kind == "gradient"] == [1] * 10
 
 
 def test_a_search_among_known_points_does_not_starve_the_others():
     def step(run):
-        def circling():
+        def repeating():
             while run.objective.n_evals < 3:
                 run.objective(np.zeros(2))
 
-        def paying():
+        def evaluating():
             for x in run.rng.random((2, 2)):
                 run.objective(x)
 
-        run.together([circling, paying])
+        run.together([repeating, evaluating])
 
     assert with_run(step, bowl, BOX)[1].result_.message == "Done."
 

@@ -65,7 +65,7 @@ def test_failed_gradients_are_counted_apart_and_make_no_minima():
     np.testing.assert_allclose(opt.minima_, [OPTIMUM], atol=1e-6)
 
 
-def test_one_bad_point_does_not_condemn_a_vectorised_block():
+def test_one_bad_point_does_not_fail_a_vectorised_block():
     def fit(**params):
         return skipping(**params).fit(fragile(bowl), BOX, vectorized=True)
 
@@ -76,7 +76,7 @@ def test_one_bad_point_does_not_condemn_a_vectorised_block():
         assert_same_run(fit(n_jobs=pool.map), serial)
 
 
-def test_failures_are_stored_and_not_paid_for_again(tmp_path):
+def test_failures_are_stored_and_not_evaluated_again(tmp_path):
     path, spy = tmp_path / "run", Spy(fragile(bowl))
     with pytest.raises(Crash):
         skipping().fit(crashing_after(25, spy), BOX, checkpoint=path)

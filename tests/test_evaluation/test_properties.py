@@ -1,4 +1,4 @@
-"""What the gate guarantees for any box and any sequence of requests."""
+"""What the evaluator guarantees for any box and any sequence of requests."""
 
 import pickle
 

@@ -115,11 +115,11 @@ def fill_disk_at():
 
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_full_disk(tmp_path, fill_disk_at, vectorized):
-    path, n_paid = tmp_path / "run.jsonl", []
+    path, n_points = tmp_path / "run.jsonl", []
     opt = AdaptiveMultistart(max_evals=60, batch_size=4, random_state=0)
 
     def fit(checkpoint, room=None):
-        func = lambda x: n_paid.append(x[0].size) or ripples(x)
+        func = lambda x: n_points.append(x[0].size) or ripples(x)
         fill_disk_at(room)
         try:
             return opt.fit(func, BOX, vectorized=vectorized, checkpoint=checkpoint)
@@ -129,9 +129,9 @@ def test_a_full_disk(tmp_path, fill_disk_at, vectorized):
     with pytest.raises(OSError, match="Cannot write to the checkpoint"):
         fit(path, room=50)
     assert not path.exists()
-    assert not n_paid
+    assert not n_points
     with pytest.raises(OSError, match="Cannot write to the checkpoint"):
         fit(path, room=2000)
-    assert opt.n_evals_ == sum(n_paid) > len(History.from_checkpoint(path)) > 0
+    assert opt.n_evals_ == sum(n_points) > len(History.from_checkpoint(path)) > 0
     assert path.read_bytes().endswith(b"}\n")
     assert fit(path).history_ == fit(None).history_

@@ -170,7 +170,7 @@ def test_a_process_that_gains_memory_is_not_replaced():
 def test_a_process_that_lost_its_large_function_gets_it_again(tmp_path):
     def func(x, ballast):
         if x[0] == -3:
-            del sys.modules["_skglobal_shelf"]
+            del sys.modules["_skglobal_functions"]
         return x @ x
 
     opt = taboo(n_jobs=2).fit(func, BOX, x0=STARTS, args=(Ballast(tmp_path),))

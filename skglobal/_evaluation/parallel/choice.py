@@ -94,4 +94,4 @@ def _threads(size: int) -> Iterator[Executor]:
 @contextmanager
 def _joblib_map(size: int) -> Iterator[Callable[..., Any]]:
     with Parallel(n_jobs=size, batch_size=1) as parallel:
-        yield lambda errand, tasks: parallel(delayed(errand)(task) for task in tasks)
+        yield lambda call, tasks: parallel(delayed(call)(task) for task in tasks)

@@ -16,15 +16,15 @@ from distributed import (
 
 from skglobal._evaluation.function import Function
 from skglobal._evaluation.parallel import remote
-from skglobal._evaluation.parallel.pool import FuturePool, death_at
+from skglobal._evaluation.parallel.pool import FuturePool, worker_death
 from skglobal._evaluation.parallel.serialisation import RemoteCall, Task
 
 
-def _supply(token: str, packed: bytes) -> Any:
+def _plugin(token: str, packed: bytes) -> Any:
     """Return a plugin that gives the function to each worker, present or future."""
     unpack, discard = remote.unpack, remote.discard
 
-    class Supply(WorkerPlugin):  # local, and so pickled by value
+    class FunctionPlugin(WorkerPlugin):  # local, and so pickled by value
         name = f"skglobal-{token}"
 
         def __init__(self, packed: bytes) -> None:
@@ -36,7 +36,7 @@ def _supply(token: str, packed: bytes) -> Any:
         def teardown(self, worker: Any) -> None:
             discard(token)
 
-    return Supply(packed)
+    return FunctionPlugin(packed)
 
 
 class DaskPool(FuturePool):
@@ -50,30 +50,30 @@ class DaskPool(FuturePool):
 
     @contextmanager
     def open(self) -> Iterator[None]:
-        """Supply the workers for a run, and clear up after it."""
-        supply = _supply(self._parcel.token, self._parcel.packed)
+        """Send the function to the workers, and clear up after it."""
+        plugin = _plugin(self._serialised.token, self._serialised.packed)
         with ExitStack() as stack:
             if is_inside_task():
                 secede()  # or waiting runs could occupy every thread of the cluster
                 stack.callback(rejoin)
-            stack.callback(self._withdraw, supply.name)
-            self._client.register_plugin(supply)
+            stack.callback(self._unregister, plugin.name)
+            self._client.register_plugin(plugin)
             yield
 
-    def _withdraw(self, name: str) -> None:
+    def _unregister(self, name: str) -> None:
         with suppress(Exception):  # a cluster that is gone needs no clearing up
             self._cancel()
             self._client.unregister_worker_plugin(name)
 
-    def _submit(self, errand: RemoteCall, task: Task) -> Any:
+    def _submit(self, call: RemoteCall, task: Task) -> Any:
         key = f"skglobal-{uuid4().hex}"
-        return self._client.submit(errand, task, key=key, **self._options)
+        return self._client.submit(call, task, key=key, **self._options)
 
     def _reply(self, future: Any, task: Task) -> Any:
         try:
             return future.result()
         except KilledWorker:
-            return death_at(task, "on each Dask worker that tried it")
+            return worker_death(task, "on each Dask worker that tried it")
 
 
 def is_inside_task() -> bool:

@@ -36,7 +36,7 @@ class WorkerDied(RuntimeError):
     """A worker's process ended in the middle of an evaluation."""
 
 
-def death_at(task: Task, how: str) -> Failure:
+def worker_death(task: Task, how: str) -> Failure:
     """Return the failure of a task whose worker died."""
     error = WorkerDied(f"A worker died during an evaluation ({how}).")
     error.add_note(
@@ -48,7 +48,7 @@ def death_at(task: Task, how: str) -> Failure:
 
 
 def _or_fatal(fetch: Callable[..., Any], *args: Any) -> Any:
-    """Fetch a reply; one that is lost must not take the others with it."""
+    """Return a reply, or the error in fetching it, so that the others still arrive."""
     try:
         return fetch(*args)
     except Exception as error:
@@ -60,7 +60,7 @@ class Pool(ABC):
 
     def __init__(self, function: Function, size: int) -> None:
         self.size = size
-        self._parcel = SerialisedFunction(function)
+        self._serialised = SerialisedFunction(function)
         self._n_running = 0
         self._errors: list[BaseException] = []
 
@@ -69,7 +69,7 @@ class Pool(ABC):
         return nullcontext()
 
     @abstractmethod
-    def _start(self, job: Job, *, laden: bool) -> None:
+    def _start(self, job: Job, *, with_function: bool) -> None:
         """Hand a job to a worker."""
 
     @abstractmethod
@@ -92,13 +92,13 @@ class Pool(ABC):
                     self._attempt(job.check)
                 if errors:
                     break
-                self._start(job, laden=False)
+                self._start(job, with_function=False)
                 self._n_running += 1
             while self._n_running:
                 self._deliver()
         except BaseException:
             with suppress(BaseException):
-                self._salvage()
+                self._deliver_successes()
             raise
         if errors:
             raise min(errors, key=lambda error: isinstance(error, Stop))
@@ -106,9 +106,9 @@ class Pool(ABC):
     def _deliver(self) -> None:
         interrupt = None
         for job, reply in self._collect(wait=True):
-            outcome = self._parcel.outcome(job.task, reply)
+            outcome = self._serialised.outcome(job.task, reply)
             if outcome is MISSING:
-                self._start(job, laden=True)
+                self._start(job, with_function=True)
                 continue
             self._n_running -= 1
             if not (isinstance(outcome, Failure) and outcome.is_fatal):
@@ -120,10 +120,10 @@ class Pool(ABC):
         if interrupt is not None:
             raise interrupt
 
-    def _salvage(self) -> None:
-        """Deliver what has succeeded. A failure may be the interrupt's own doing."""
+    def _deliver_successes(self) -> None:
+        """After an interrupt, deliver all but failures, which it may have caused."""
         for job, reply in self._collect(wait=False):
-            outcome = self._parcel.outcome(job.task, reply)
+            outcome = self._serialised.outcome(job.task, reply)
             if outcome is not MISSING and not isinstance(outcome, Failure):
                 self._attempt(job.deliver, outcome)
 
@@ -143,14 +143,16 @@ class FuturePool(Pool):
         self._ended: SimpleQueue[Any] = SimpleQueue()
 
     @abstractmethod
-    def _submit(self, errand: RemoteCall, task: Task) -> Any:
-        """Return the future of ``errand(task)``."""
+    def _submit(self, call: RemoteCall, task: Task) -> Any:
+        """Return the future of ``call(task)``."""
 
     def _reply(self, future: Any, task: Task) -> Any:
         return future.result()
 
-    def _start(self, job: Job, *, laden: bool) -> None:
-        future = self._submit(RemoteCall(self._parcel, laden=laden), job.task)
+    def _start(self, job: Job, *, with_function: bool) -> None:
+        future = self._submit(
+            RemoteCall(self._serialised, with_function=with_function), job.task
+        )
         self._running[future] = job
         future.add_done_callback(self._ended.put)
 
@@ -169,28 +171,28 @@ class FuturePool(Pool):
 
 
 class ExecutorPool(FuturePool):
-    """A `concurrent.futures` executor, which `hire` provides for a run."""
+    """A `concurrent.futures` executor, which `acquire` provides for a run."""
 
     def __init__(
         self,
         function: Function,
         size: int,
-        hire: Callable[[], AbstractContextManager[Executor]],
+        acquire: Callable[[], AbstractContextManager[Executor]],
     ) -> None:
         super().__init__(function, size)
-        self._hire = hire
+        self._acquire = acquire
 
     @contextmanager
     def open(self) -> Iterator[None]:
         """Hold the executor for a run."""
-        with self._hire() as self._executor:
+        with self._acquire() as self._executor:
             try:
                 yield
             finally:
                 self._cancel()
 
-    def _submit(self, errand: RemoteCall, task: Task) -> Any:
-        return self._executor.submit(errand, task)
+    def _submit(self, call: RemoteCall, task: Task) -> Any:
+        return self._executor.submit(call, task)
 
     def _reply(self, future: Any, task: Task) -> Any:
         try:
@@ -204,45 +206,48 @@ class ExecutorPool(FuturePool):
 
 
 class MapPool(Pool):
-    """Any ``map(func, iterable)``, which `hire` provides. It gets a wave at a time."""
+    """Any ``map(func, iterable)``, which `acquire` provides, a batch at a time."""
 
     def __init__(
         self,
         function: Function,
         size: int,
-        hire: Callable[[], AbstractContextManager[Callable[..., Any]]],
+        acquire: Callable[[], AbstractContextManager[Callable[..., Any]]],
     ) -> None:
         super().__init__(function, size)
-        self._hire = hire
-        self._wave: list[Job] = []
-        self._laden = False
+        self._acquire = acquire
+        self._batch: list[Job] = []
+        self._with_function = False
 
     @contextmanager
     def open(self) -> Iterator[None]:
         """Hold the map for a run."""
-        with self._hire() as self._map:
+        with self._acquire() as self._map:
             yield
 
-    def _start(self, job: Job, *, laden: bool) -> None:
-        self._wave.append(job)
-        self._laden |= laden
+    def _start(self, job: Job, *, with_function: bool) -> None:
+        self._batch.append(job)
+        self._with_function |= with_function
 
     def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
         if not wait:
             return
-        wave, errand = self._wave, RemoteCall(self._parcel, laden=self._laden)
-        self._wave, self._laden = [], False
-        replies = self._map(errand, [job.task for job in wave])
+        batch, call = (
+            self._batch,
+            RemoteCall(self._serialised, with_function=self._with_function),
+        )
+        self._batch, self._with_function = [], False
+        replies = self._map(call, [job.task for job in batch])
         n_answered = 0
         for reply in replies if isinstance(replies, Iterable) else ():
             if hasattr(reply, "result"):  # a future, as from a Dask client's map
                 reply = _or_fatal(reply.result)
-            if n_answered < len(wave):
-                yield wave[n_answered], reply
+            if n_answered < len(batch):
+                yield batch[n_answered], reply
             n_answered += 1
-        if n_answered != len(wave):
+        if n_answered != len(batch):
             raise ValueError(
                 "A map-like `workers` or `n_jobs` is called as map(func, items), and "
-                f"must return a result for each item, in order. For {len(wave)} "
+                f"must return a result for each item, in order. For {len(batch)} "
                 f"items it returned {n_answered}."
             )

@@ -21,7 +21,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from skglobal._evaluation.function import Function
 from skglobal._evaluation.parallel import remote
-from skglobal._evaluation.parallel.pool import FuturePool, death_at
+from skglobal._evaluation.parallel.pool import FuturePool, worker_death
 from skglobal._evaluation.parallel.serialisation import RemoteCall, Task, by_value
 
 _IDLE_SECONDS = 300  # for which a process waits for another run, as in joblib
@@ -33,7 +33,7 @@ class _Worker:
     def __init__(self, env: dict[str, str]) -> None:
         self._executor = ProcessPoolExecutor(
             max_workers=1,
-            initializer=by_value(remote.settle_in),
+            initializer=by_value(remote.initialise),
             initargs=(os.getpid(), ProcessPoolExecutor.__module__),
             env=env,
         )
@@ -51,15 +51,15 @@ class _Worker:
         self._executor.shutdown(kill_workers=True)
 
 
-class _Spares:
-    """Processes that runs pass on, since starting one takes a while."""
+class _IdleWorkers:
+    """Processes kept from one run for the next, since starting one takes a while."""
 
     def __init__(self) -> None:
         self.workers: list[_Worker] = []
         self._timer: threading.Timer | None = None
 
     def add(self, workers: list[_Worker]) -> None:
-        """Keep `workers`, and end all spare ones unless a run ends again soon."""
+        """Keep `workers`, and end all idle ones unless a run ends again soon."""
         if multiprocessing.parent_process() is not None:
             _end(workers)  # a child could not exit while they live
             return
@@ -71,8 +71,8 @@ class _Spares:
         timer.start()
 
 
-# The key is the owner, which a fork changes, and the limits on threads.
-_spares: defaultdict[tuple[Any, ...], _Spares] = defaultdict(_Spares)
+# The key is the parent's process id, which a fork changes, and the limits on threads.
+_idle: defaultdict[tuple[Any, ...], _IdleWorkers] = defaultdict(_IdleWorkers)
 
 
 class ProcessPool(FuturePool):
@@ -81,14 +81,14 @@ class ProcessPool(FuturePool):
     def __init__(self, function: Function, size: int, backend: Any) -> None:
         super().__init__(function, size)
         self._env = _thread_limits(backend, size)
-        self._spares = _spares[os.getpid(), *self._env.values()]
+        self._idle = _idle[os.getpid(), *self._env.values()]
         self._free: list[_Worker] = []
         self._busy: dict[Any, _Worker] = {}
 
     @contextmanager
     def open(self) -> Iterator[None]:
         """End the processes if the run is interrupted, and else pass them on."""
-        self._packed = self._parcel.packed
+        self._packed = self._serialised.packed
         try:
             yield
         except BaseException as error:
@@ -99,27 +99,27 @@ class ProcessPool(FuturePool):
             _end(list(self._busy.values()))
             for worker in self._free:
                 with suppress(BrokenExecutor):
-                    worker.submit(by_value(remote.discard), self._parcel.token)
-            self._spares.add(self._free)
+                    worker.submit(by_value(remote.discard), self._serialised.token)
+            self._idle.add(self._free)
 
-    def _hire(self) -> _Worker:
-        briefing = self._parcel.token, self._packed, os.getcwd(), sys.path
+    def _start_worker(self) -> _Worker:
+        setup = self._serialised.token, self._packed, os.getcwd(), sys.path
         while True:
             try:
-                worker = self._spares.workers.pop()
+                worker = self._idle.workers.pop()
             except IndexError:
                 worker = _Worker(self._env)
-            with suppress(BrokenExecutor):  # a spare one may have died meanwhile
-                worker.submit(by_value(remote.prepare), *briefing)
+            with suppress(BrokenExecutor):  # an idle one may have died meanwhile
+                worker.submit(by_value(remote.prepare), *setup)
                 return worker
 
-    def _submit(self, errand: RemoteCall, task: Task) -> Any:
+    def _submit(self, call: RemoteCall, task: Task) -> Any:
         while True:
             while len(self._free) + len(self._busy) < self.size:
-                self._free.append(self._hire())
+                self._free.append(self._start_worker())
             worker = self._free.pop()
-            with suppress(BrokenExecutor):  # it died while idle, at nobody's cost
-                future = worker.submit(errand, task)
+            with suppress(BrokenExecutor):  # it died while idle
+                future = worker.submit(call, task)
                 self._busy[future] = worker
                 return future
 
@@ -130,7 +130,7 @@ class ProcessPool(FuturePool):
         except BrokenExecutor as error:
             worker.end()
             code = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
-            return death_at(task, code[1] if code else "cause unknown")
+            return worker_death(task, code[1] if code else "cause unknown")
         self._free.append(worker)
         return reply
 

@@ -19,13 +19,13 @@ from typing import Any
 import cloudpickle
 
 _KEPT = 4  # functions that a worker holds, for runs that share it
-_ORPHAN_SECONDS = 0.2  # between a worker's looks at its parent
+_ORPHAN_SECONDS = 0.2  # between a worker's checks that its parent lives
 
 
 def perform(token: str, packed: bytes | None, task: tuple[str, Any]) -> dict[str, Any]:
     """Call the user's code. The reply is empty if the worker has not been sent it."""
     method, x = task
-    parts = _shelf().get(token)
+    parts = _cache().get(token)
     try:
         if parts is None and packed is None:
             return {}
@@ -43,21 +43,23 @@ def perform(token: str, packed: bytes | None, task: tuple[str, Any]) -> dict[str
 
 def unpack(token: str, packed: Any) -> tuple[Any, ...]:
     """Load func, jac and args, and keep them for the tasks to come."""
-    shelf = _shelf()
-    parts = shelf[token] = pickle.loads(packed)
-    for oldest in list(shelf)[:-_KEPT]:
+    cache = _cache()
+    parts = cache[token] = pickle.loads(packed)
+    for oldest in list(cache)[:-_KEPT]:
         discard(oldest)
     return parts
 
 
 def discard(token: str) -> None:
     """Free a function's memory."""
-    _shelf().pop(token, None)
+    _cache().pop(token, None)
 
 
-def _shelf() -> dict[str, tuple[Any, ...]]:
+def _cache() -> dict[str, tuple[Any, ...]]:
     """Return the process's functions. Code sent by value has no lasting globals."""
-    module = sys.modules.setdefault("_skglobal_shelf", ModuleType("_skglobal_shelf"))
+    module = sys.modules.setdefault(
+        "_skglobal_functions", ModuleType("_skglobal_functions")
+    )
     return vars(module).setdefault("functions", {})
 
 
@@ -68,7 +70,7 @@ def prepare(token: str, packed: bytes, folder: str, path: list[str]) -> None:
     unpack(token, packed)
 
 
-def settle_in(parent: int, loky_module: str) -> None:
+def initialise(parent: int, loky_module: str) -> None:
     """Make a local process last as long as its parent, and no longer."""
     # loky takes a gain of 300 MB for a leak and replaces the process, so large args
     # or a loaded model would be thrown away again and again. It has no option for it.

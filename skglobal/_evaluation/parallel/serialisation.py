@@ -20,7 +20,7 @@ Task = tuple[str, Array]
 # The reply of a worker that has not been sent the function.
 MISSING: dict[str, Any] = {}
 
-_LIGHT = 2**15  # bytes that cost less to send than the round trip to ask for them
+_SMALL = 2**15  # bytes that cost less to send than the round trip to ask for them
 
 
 class WorkerTraceback(Exception):
@@ -47,7 +47,7 @@ class SerialisedFunction:
             ) from error
 
     def outcome(self, task: Task, reply: Any) -> Any:
-        """Return what `Function` would have, given the reply to an errand."""
+        """Return what `Function` would have, given the reply to a remote call."""
         if not isinstance(reply, dict):
             return reply
         if not reply:
@@ -63,22 +63,24 @@ class SerialisedFunction:
 
 
 class RemoteCall:
-    """What a worker calls with a task. A heavy function travels only if `laden`."""
+    """What a worker calls with a task. A large function is sent only on request."""
 
-    def __init__(self, parcel: SerialisedFunction, *, laden: bool = False) -> None:
-        self._parcel, self._laden = parcel, laden
+    def __init__(
+        self, serialised: SerialisedFunction, *, with_function: bool = False
+    ) -> None:
+        self._serialised, self._with_function = serialised, with_function
 
     def __call__(self, task: Task) -> Any:
-        """Run a task in the process that made the errand."""
+        """Run a task in the process that made this object."""
         method, x = task
         try:
-            return getattr(self._parcel.function, method)(x)
+            return getattr(self._serialised.function, method)(x)
         except BaseException as error:
             return Failure(error, is_fatal=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        token, packed = self._parcel.token, self._parcel.packed
-        enclosed = packed if self._laden or len(packed) <= _LIGHT else None
+        token, packed = self._serialised.token, self._serialised.packed
+        enclosed = packed if self._with_function or len(packed) <= _SMALL else None
         return partial, (by_value(remote.perform), token, enclosed)
 
 
