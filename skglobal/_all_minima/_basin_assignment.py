@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._evaluation.objective import Objective
 from skglobal._local.descent import Descent
@@ -15,9 +13,6 @@ from skglobal._local.quasi_newton import SHORT_STEPS, StepControl
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
 from skglobal._typing import Array
 from skglobal.base._run import Run
-
-# The second nearest minimum is tried too if it is at most this many times as far.
-_SECOND_NEAREST = 1.3
 
 # In a quadratic bowl, the gradient predicts twice the true drop to the minimum, and
 # a quarter of the drop is left half way. These ranges allow for other bowls.
@@ -127,14 +122,10 @@ class BasinAssignment:
         return basin
 
     def _bowl_around(self, x: Array, fx: float) -> int | None:
-        """Return the basin of one of the two nearest minima if `x` is in its bowl."""
-        distances = self._archive.distances(x)
-        nearest = np.flatnonzero(
-            distances <= _SECOND_NEAREST * distances.min(initial=math.inf)
-        )
-        for basin in nearest[distances[nearest].argsort()[:2]].tolist():
-            if distances[basin] == 0 or self._is_in_bowl(x, fx, basin):
-                return basin
+        """Return the basin of the nearest minimum if `x` lies in its bowl."""
+        basin, distance = self._archive.nearest(x)
+        if basin >= 0 and (distance == 0 or self._is_in_bowl(x, fx, basin)):
+            return basin
         return None
 
     def _is_in_bowl(self, x: Array, fx: float, basin: int) -> bool:
