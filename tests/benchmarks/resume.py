@@ -103,14 +103,14 @@ def kill_all(n_kills, write):
         "Method",
         "Kills",
         "Finished and lost",
-        "Paid again",
+        "Repeated",
         "In flight, at most",
     ]
     rows = [[name, *t[:4], f"{t[4]} of {t[5]}"] for name, t in totals.items()]
     publish("kills", [*header, "Runs with the unbroken result"], rows, write=write)
     return {
         "no finished evaluation is lost": totals["all"][1] == 0,
-        "only evaluations in flight are paid for again": all(
+        "only evaluations in flight are repeated": all(
             t[2] <= t[3] for t in totals.values()
         ),
         "every result is that of an unbroken run": totals["all"][4] == totals["all"][5],

@@ -85,7 +85,7 @@ def test_a_larger_budget_ends_as_if_it_had_been_given_at_first(path, vectorized)
     assert_same_run(opt, unbroken.fit(ripples, BOX, vectorized=vectorized))
 
 
-def test_a_smaller_budget_pays_nothing_and_forgets_nothing(path):
+def test_a_smaller_budget_evaluates_nothing_and_forgets_nothing(path):
     first = Sampler(random_state=0, max_evals=60).fit(bowl, BOX, checkpoint=path)
     second = Sampler(random_state=0, max_evals=9)
     second.fit(crashing_after(0, bowl), BOX, checkpoint=path)
@@ -194,7 +194,7 @@ def test_stored_points_are_judged_by_the_constraints_of_today(path):
 
 
 def test_retracing_much_adopted_work_is_not_going_in_circles(path, monkeypatch):
-    monkeypatch.setattr("skglobal._evaluation.evaluator._MAX_IDLE", 50)
+    monkeypatch.setattr("skglobal._evaluation.evaluator._MAX_CACHED", 50)
     opt = Multistart(random_state=0, max_evals=200).fit(ripples, BOX, checkpoint=path)
     opt.set_params(max_evals=210, stopping="observables")
     assert opt.fit(ripples, BOX, checkpoint=path).result_.status == Status.MAX_EVALS

@@ -37,7 +37,7 @@ class LockedFile:
         self._check_unchanged()
         try:
             if not self._has_written:
-                lines = self._mend_last_line() + lines
+                lines = self._repair_last_line() + lines
             rest = lines
             while rest:
                 rest = rest[self._file.write(rest) :]
@@ -65,8 +65,8 @@ class LockedFile:
         if self._is_new and not self._size:
             self._path.unlink(missing_ok=True)
 
-    def _mend_last_line(self) -> bytes:
-        """StopTest off a torn line; return the newline that a whole one may lack."""
+    def _repair_last_line(self) -> bytes:
+        """Cut off a torn line; return the newline that a whole one may lack."""
         if self._intact < self._size:
             self._size = self._file.truncate(self._intact)
         self._file.seek(max(self._size - 1, 0))

@@ -47,7 +47,7 @@ class Gradient(NamedTuple):
 
 @dataclass
 class Segment:
-    """What one call paid for, keyed by the order in which it asked."""
+    """The evaluations of one call, keyed by the order in which it asked for them."""
 
     run: dict[str, Any]
     records: dict[int, Record] = field(default_factory=dict)
@@ -106,7 +106,7 @@ def retry_line(function: str) -> bytes:
 def _jac_and_error(outcome: Record | Gradient) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if outcome.jac is not None:
-        fields["jac"] = [number(slope) for slope in outcome.jac.tolist()]
+        fields["jac"] = [number(each) for each in outcome.jac.tolist()]
     if outcome.error is not None:
         fields["error"] = outcome.error
     return fields
@@ -156,7 +156,7 @@ def _check_format(path: Path, line: bytes) -> None:
     header = _as_object(line) or {}
     if header.get("format") != NAME:
         if line.startswith(_OPENING):
-            return  # ours, and damaged
+            return  # a damaged checkpoint, which `read` reports as such
         raise ValueError(
             f"{os.fspath(path)!r} is not a skglobal checkpoint, and was left as it "
             "is. Give the path of a checkpoint, or of a file that does not exist yet."

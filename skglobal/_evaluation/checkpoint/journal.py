@@ -1,8 +1,10 @@
 """One call's use of a checkpoint."""
 
+import math
 import os
 import reprlib
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from typing import Any
 from skglobal._evaluation.checkpoint import format as lines
 from skglobal._evaluation.checkpoint.file import LockedFile
 from skglobal._evaluation.checkpoint.identity import is_same_search
-from skglobal._evaluation.replay import Replay
+from skglobal._typing import Array
 
 
 class Journal:
@@ -35,6 +37,10 @@ class Journal:
         self._check_problem()
         self._first = 0  # the row of the history at which the segment starts
         self._is_announced = False
+        # Stored evaluations, by the row of the history that each is to fill.
+        self._records: dict[int, lines.Record] = {}
+        self._segment_ends: list[int] = []
+        self._foreign_end = 0
 
     def _check_problem(self) -> None:
         for key, stored in (self._stored.problem or {}).items():
@@ -66,20 +72,62 @@ class Journal:
             return max(self._latest_run.get("batch_size", 1), n_workers)
         return n_workers
 
-    def resume(self, seed: int, batch_size: int) -> Replay:
-        """Complete the description of the call, and return the stored work."""
+    def resume(self, seed: int, batch_size: int) -> None:
+        """Complete the description of the call, and line up the stored evaluations.
+
+        A run resumes by asking for the same points again, and finding each in its row.
+        """
         self._run = self._run | {"seed": seed, "batch_size": batch_size}
         segments, self._stored.segments = self._stored.segments, []
         own = segments.pop() if segments and segments[-1].run == self._run else None
-        backlog = Replay(self._stored.gradients)
+        records = self._records
         for segment in segments:
-            is_foreign = not is_same_search(self._run, segment.run)
-            backlog.add_segment(segment.in_order(), is_foreign=is_foreign)
-        self._first, self._is_announced = len(backlog), own is not None
+            records.update(enumerate(segment.in_order(), start=len(records)))
+            self._segment_ends.append(len(records))
+            if segment.records and not is_same_search(self._run, segment.run):
+                self._foreign_end = len(records)
+        self._first, self._is_announced = len(records), own is not None
         if own is not None:
-            for n, record in own.records.items():
-                backlog.put(self._first + n, record)
-        return backlog
+            records |= {self._first + n: record for n, record in own.records.items()}
+
+    def reassess(self, violation: Callable[[Array], float]) -> None:
+        """Measure the stored violations anew, in case the constraints have changed."""
+        for row, record in self._records.items():
+            self._records[row] = record._replace(maxcv=violation(record.x))
+
+    def count_agreeing(self, first: int, points: Iterable[Array]) -> int:
+        """Count the points, for rows from `first`, before one that the file denies."""
+        n = 0
+        for x in points:
+            record = self._records.get(first + n)
+            if record is not None and record.x.tobytes() != x.tobytes():
+                break
+            n += 1
+        return n
+
+    def take(self, row: int) -> lines.Record | None:
+        """Hand over the stored evaluation of `row`, if there is one."""
+        return self._records.pop(row, None)
+
+    def take_gradient(self, x: Array) -> lines.Gradient | None:
+        """Hand over the stored gradient at `x`, if there is one."""
+        return self._stored.gradients.pop(x.tobytes(), None)
+
+    def take_foreign(self) -> list[lines.Record]:
+        """Hand over the evaluations that this search cannot be expected to ask for."""
+        return self._take_before(self._foreign_end)
+
+    def take_segment(self, row: int) -> list[lines.Record]:
+        """Hand over the evaluations up to the end of the segment that holds `row`."""
+        ends = [*self._segment_ends, math.inf]
+        return self._take_before(ends[bisect_right(ends, row)])
+
+    def take_all(self) -> list[lines.Record]:
+        """Hand over every stored evaluation that is left."""
+        return self._take_before(math.inf)
+
+    def _take_before(self, end: float) -> list[lines.Record]:
+        return [self._records.pop(row) for row in sorted(self._records) if row < end]
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -97,7 +145,7 @@ class Journal:
             self._first, self._is_announced = n_rows, False
 
     def announce(self) -> None:
-        """Describe the call before it first pays, which also tries the disk."""
+        """Describe the call before its first evaluation, which also tests the disk."""
         if not self._is_announced:
             self._file.append(lines.run_line(self._run))
             self._is_announced = True
