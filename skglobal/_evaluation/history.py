@@ -3,13 +3,14 @@
 from math import inf
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._evaluation.checkpoint.format import read
 from skglobal._evaluation.log import EvaluationLog
+from skglobal._pickling import add_version, check_version
 from skglobal._typing import Array
 
 if TYPE_CHECKING:
@@ -79,6 +80,21 @@ class History:
                 history._log.append(r.x, r.fun, r.phase, r.maxcv, r.error)
         return history
 
+    def __getstate__(self) -> dict[str, Any]:
+        codes: dict[str, int] = {}
+        phase = [codes.setdefault(name, len(codes)) for name in self._log.phases()]
+        state = {"x": self.x, "fun": self.fun, "maxcv": self.maxcv}
+        state |= {"phase": np.array(phase, dtype=np.uint16)}
+        return add_version({**state, "phase_names": list(codes), "errors": self.errors})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = check_version(state)
+        points, names, errors = state["x"], state["phase_names"], state["errors"]
+        self._log = log = EvaluationLog(points.shape[1])
+        columns = [state[key].tolist() for key in ("fun", "phase", "maxcv")]
+        for row, (x, fun, code, maxcv) in enumerate(zip(points, *columns, strict=True)):
+            log.append(x, fun, names[code], maxcv, errors.get(row))
+
     def __len__(self) -> int:
         return len(self._log.values)
 
@@ -91,15 +107,6 @@ class History:
             and np.array_equal(self.x, other.x)
             and np.array_equal(self.fun, other.fun, equal_nan=True)
         )
-
-    # These serve the callers that have yet to move to `log_of`.
-    _append = property(lambda self: self._log.append)
-    _values = property(lambda self: self._log.values)
-    _violations = property(lambda self: self._log.violations)
-    _phases = property(lambda self: self._log._phases)
-    _phase_codes = property(lambda self: self._log._phase_codes)
-    _best = property(lambda self: self._log.best_row)
-    _best_rank = property(lambda self: self._log._best_rank)
 
     @property
     def x(self) -> Array:

@@ -1,3 +1,0 @@
-"""Kept until the journal no longer imports it."""
-
-Replay = dict
