@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any, Self
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 from sklearn.exceptions import NotFittedError
 
 from skglobal._checks import check_count, draw_seed
-from skglobal._constraints.constraints import Constraints
 from skglobal._problem.space import Space
 from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
@@ -159,13 +157,11 @@ class SurrogateSearch(BaseOptimizer):
         if self.max_evals is not None:
             budget = check_count("max_evals", self.max_evals)
         space = Space(bounds, x0=x0, integrality=integrality, log_scale=log_scale)
-        rng = np.random.default_rng(draw_seed(self.random_state))
-        campaign = AskTellState(
-            space, Constraints(constraints), self._settings(), rng, budget
-        )
+        seed = draw_seed(self.random_state)
+        search = AskTellState(space, constraints, self._settings(), seed, budget)
         self._forget_fit()
-        self._campaign_, self._space = campaign, space
-        self.pending_: Array = campaign.pending
+        self._ask_tell_, self._space = search, space
+        self.pending_: Array = search.pending
         return self
 
     def ask(self, n: int | None = None) -> Array:
@@ -182,13 +178,13 @@ class SurrogateSearch(BaseOptimizer):
             The points. There are fewer, or none, once `max_evals` have been asked
             for or no new point is left.
         """
-        campaign = self._started()
+        search = self._started()
         if n is not None:
             n = check_count("n", n)
         elif self.batch_size is not None:
             n = check_count("batch_size", self.batch_size)
-        points = campaign.ask(n or 1)
-        self.pending_ = campaign.pending
+        points = search.ask(n or 1)
+        self.pending_ = search.pending
         return points
 
     def tell(self, X: Any, y: Any) -> Self:
@@ -207,18 +203,32 @@ class SurrogateSearch(BaseOptimizer):
         self
             The optimiser.
         """
-        campaign = self._started()
-        self._set_result(campaign.tell(X, y))
-        self.pending_ = campaign.pending
+        search = self._started()
+        self._set_result(search.tell(X, y))
+        self.pending_ = search.pending
         return self
 
     def _started(self) -> AskTellState:
-        if not hasattr(self, "_campaign_"):
+        if not hasattr(self, "_ask_tell_"):
             raise NotFittedError(
                 "Call start(bounds) before ask or tell. To go on from a fit, take its "
                 "history_ and call start(bounds).tell(history.x, history.fun)."
             )
-        return self._campaign_
+        return self._ask_tell_
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "_ask_tell_" in state:
+            state["_ask_tell_"] = self._ask_tell_.get_state()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_ask_tell_" in state:
+            blank = AskTellState.__new__(AskTellState)
+            self._ask_tell_ = blank.set_state(state["_ask_tell_"])
+        elif "_campaign_" in state:  # its name in pickles that have no version
+            self._ask_tell_ = self.__dict__.pop("_campaign_")
 
     def _settings(self) -> Settings:
         return Settings(

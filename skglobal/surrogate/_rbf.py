@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skglobal._checks import check_choice, check_flag, check_number
+from skglobal._pickling import add_version, check_version
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import blocks, damped_cholesky, squared_distances
 
@@ -130,10 +131,12 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
         state = dict(super().__getstate__())
         if "_system" in state:
             state["_system_settings"] = state.pop("_system").settings
-        return state
+        return add_version(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__(check_version(state))
+        if "_system" in state:  # as in pickles that have no version
+            self._system_settings = state["_system"].settings
         if (settings := self.__dict__.pop("_system_settings", None)) is not None:
             self._system = _System(self.X_fit_[0], *settings)
             self._system.extend(self.X_fit_)
