@@ -22,7 +22,7 @@ class Job(NamedTuple):
 
     task: Task
     check: Callable[[], None]
-    deliver: Callable[[Any], None]
+    deliver: Callable[[Any], Any]
 
 
 def run_here(function: Function, jobs: Iterable[Job]) -> None:
