@@ -1,6 +1,8 @@
 """Global optimisation with scikit-learn's conventions and SciPy's results."""
 
-from skglobal import benchmarks, optimize, plot
+import sys as _sys
+
+from skglobal import _migration, _pickling, benchmarks, optimize, plot
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
 from skglobal._evaluation.history import History
@@ -39,3 +41,6 @@ __all__ = [
     "optimize",
     "plot",
 ]
+
+_pickling.pickle_by_public_names(_sys.modules[__name__], benchmarks, plot)
+_migration.register_old_paths()

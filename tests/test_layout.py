@@ -9,6 +9,7 @@ import skglobal
 PACKAGE = Path(skglobal.__file__).parent
 LAYERS = [
     ["_typing", "_version", "_checks", "_blas", "_sampling", "_differences"],
+    ["_pickling"],
     ["_problem", "_constraints"],
     ["_evaluation"],
     ["_local", "_population"],
@@ -16,6 +17,7 @@ LAYERS = [
     ["multistart", "adjacent", "surrogate", "tabu"],
     ["_auto", "_all_minima", "_least_squares"],
     ["_minimize", "_find_minima", "optimize", "plot", "benchmarks"],
+    ["_migration"],
     ["__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}

@@ -18,7 +18,9 @@ from skglobal._evaluation.assembly import EvaluationSetup
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._local.scipy_solver import check_local_method
+from skglobal._pickling import add_version, check_version
 from skglobal._problem.problem import Problem
+from skglobal._problem.space import Space
 from skglobal._typing import Array, Seed
 from skglobal.base._html import result_html
 from skglobal.base._result import build_result
@@ -304,13 +306,25 @@ class BaseOptimizer(BaseEstimator, ABC):
         return bundle
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out workers that cannot be pickled, such as a pool's map."""
+        """Store the space as plain data, and leave out workers that don't pickle."""
         state = dict(super().__getstate__())
         try:
             pickle.dumps(state.get("n_jobs"))
         except Exception:
             state["n_jobs"] = None
-        return state
+        if isinstance(state.get("_space"), Space):
+            state["_space_arguments"] = state.pop("_space").arguments()
+        return add_version(state)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a parameter that is newer than the pickle its default."""
+        state = check_version(state)
+        if "_space_arguments" in state:
+            state["_space"] = Space(**state.pop("_space_arguments"))
+        for cls in type(self).__mro__:
+            if cls.__module__.startswith("skglobal.") and "__init__" in vars(cls):
+                state = (vars(cls)["__init__"].__kwdefaults__ or {}) | state
+        super().__setstate__(state)
 
     def __sklearn_clone__(self) -> Self:
         """Share a map-like `n_jobs` with the clone, since a pool cannot be copied."""

@@ -21,7 +21,7 @@ F_MIN_DECIMALS = 14
 
 
 @dataclass(frozen=True)
-class Value:
+class FormulaValue:
     """A formula of several floats, as an objective of one array."""
 
     formula: Formula
@@ -32,7 +32,7 @@ class Value:
 
 
 @dataclass(frozen=True)
-class Gradient:
+class FormulaGradient:
     """A formula's gradient, from an array to an array."""
 
     formula: Formula
@@ -62,14 +62,14 @@ class Entry:
 
     def build(self, name: str) -> Problem:
         """Return the problem."""
-        func = Value(self.formula, self.offset)
+        func = FormulaValue(self.formula, self.offset)
         x_min = np.array(self.x_min, float)
         box = np.broadcast_to(np.array(self.bounds, float), (len(x_min), 2))
         return Problem(
             func,
             [tuple(pair) for pair in box.tolist()],
             name=name,
-            jac=Gradient(self.gradient) if self.gradient else None,
+            jac=FormulaGradient(self.gradient) if self.gradient else None,
             f_min=round(func(x_min), F_MIN_DECIMALS),
             x_min=x_min,
             n_minima=self.n_minima,
