@@ -149,8 +149,6 @@ class AskTellState:
 
     @cached_property
     def _constraints(self) -> Constraints:
-        if isinstance(self._given_constraints, Constraints):
-            return self._given_constraints
         return Constraints(self._given_constraints)
 
     @cached_property
