@@ -34,6 +34,8 @@ def find_minima(
     max_time: float | None = None,
     on_error: str = "raise",
     workers: Any = 1,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
     rng: Seed = None,
     seed: Seed = None,
     disp: bool = False,
@@ -57,7 +59,8 @@ def find_minima(
         List only the minima at most this far above the best, and polish no
         others. A small value asks for all global minima.
     jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
-checkpoint, max_evals, max_time, on_error, workers, rng, seed, disp, options
+checkpoint, max_evals, max_time, on_error, workers, asynchronous, eval_timeout, rng, \
+seed, disp, options
         As in :func:`minimize`.
 
     Returns
@@ -102,6 +105,8 @@ checkpoint, max_evals, max_time, on_error, workers, rng, seed, disp, options
         max_time=max_time,
         on_error=on_error,
         workers=workers,
+        asynchronous=asynchronous,
+        eval_timeout=eval_timeout,
         rng=rng,
         seed=seed,
         disp=disp,

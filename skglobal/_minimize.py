@@ -52,6 +52,8 @@ def minimize(
     max_time: float | None = None,
     on_error: str = "raise",
     workers: Any = 1,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
     rng: Seed = None,
     seed: Seed = None,
     disp: bool = False,
@@ -74,7 +76,7 @@ def minimize(
     jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
 checkpoint
         As in :meth:`BaseOptimizer.fit`.
-    max_evals, max_time, on_error
+    max_evals, max_time, on_error, asynchronous, eval_timeout
         As in :class:`BaseOptimizer`.
     workers : int or map-like callable, default=1
         How many evaluations run in parallel; -1 uses every core. A callable is
@@ -112,6 +114,8 @@ checkpoint
         max_time=max_time,
         on_error=on_error,
         workers=workers,
+        asynchronous=asynchronous,
+        eval_timeout=eval_timeout,
         rng=rng,
         seed=seed,
         disp=disp,
@@ -142,6 +146,8 @@ def build_optimizer(
     max_time: float | None = None,
     on_error: str = "raise",
     workers: Any = 1,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
     rng: Seed = None,
     seed: Seed = None,
     disp: bool = False,
@@ -160,6 +166,8 @@ def build_optimizer(
         "max_time": max_time,
         "on_error": None if on_error == "raise" else on_error,
         "n_jobs": None if workers == 1 else workers,
+        "asynchronous": None if asynchronous is False else asynchronous,
+        "eval_timeout": eval_timeout,
         "random_state": seed if rng is None else rng,
         "verbose": 1 if disp else None,
     }

@@ -39,7 +39,8 @@ class AllMinimaSearch(BaseOptimizer):
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts.
-    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+    max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
+random_state, verbose
         As in :class:`BaseOptimizer`. With no limit set, the search ends after at
         most a million evaluations.
 
@@ -83,6 +84,8 @@ class AllMinimaSearch(BaseOptimizer):
         on_error: str = "raise",
         n_jobs: Any = None,
         batch_size: int | None = None,
+        asynchronous: bool = False,
+        eval_timeout: float | None = None,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -92,6 +95,8 @@ class AllMinimaSearch(BaseOptimizer):
             on_error=on_error,
             n_jobs=n_jobs,
             batch_size=batch_size,
+            asynchronous=asynchronous,
+            eval_timeout=eval_timeout,
             random_state=random_state,
             verbose=verbose,
         )

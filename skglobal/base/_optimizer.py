@@ -47,6 +47,11 @@ class BaseOptimizer(BaseEstimator, ABC):
     batch_size : int, default=None
         How many points the search proposes at once; by default one for each
         worker. The result depends on this and on the seed, not on `n_jobs`.
+    asynchronous : bool, default=False
+        Whether a worker that finishes gets a new point at once. That saves time
+        when evaluations take uneven times, but the result then depends on them.
+    eval_timeout : float, default=None
+        Seconds after which an evaluation is ended and counts as failed.
     random_state : int, RandomState or Generator, default=None
         The seed.
     verbose : int, default=0
@@ -93,6 +98,8 @@ class BaseOptimizer(BaseEstimator, ABC):
         on_error: str = "raise",
         n_jobs: Any = None,
         batch_size: int | None = None,
+        asynchronous: bool = False,
+        eval_timeout: float | None = None,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -101,6 +108,8 @@ class BaseOptimizer(BaseEstimator, ABC):
         self.on_error = on_error
         self.n_jobs = n_jobs
         self.batch_size = batch_size
+        self.asynchronous = asynchronous
+        self.eval_timeout = eval_timeout
         self.random_state = random_state
         self.verbose = verbose
 

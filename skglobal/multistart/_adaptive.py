@@ -21,7 +21,8 @@ default="double-box"
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts, as the method assumes.
-    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+    max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
+random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     References

@@ -43,7 +43,8 @@ class TabooMultistart(BaseOptimizer):
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts.
-    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+    max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
+random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     References
@@ -76,6 +77,8 @@ class TabooMultistart(BaseOptimizer):
         on_error: str = "raise",
         n_jobs: Any = None,
         batch_size: int | None = None,
+        asynchronous: bool = False,
+        eval_timeout: float | None = None,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -85,6 +88,8 @@ class TabooMultistart(BaseOptimizer):
             on_error=on_error,
             n_jobs=n_jobs,
             batch_size=batch_size,
+            asynchronous=asynchronous,
+            eval_timeout=eval_timeout,
             random_state=random_state,
             verbose=verbose,
         )

@@ -59,7 +59,8 @@ class SurrogateSearch(BaseOptimizer):
         Whether the same point can give different values. The values are then
         smoothed, `best_x_` is the evaluated point with the best estimate, and
         `best_fun_` is that estimate.
-    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+    max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
+random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     Attributes
@@ -108,6 +109,8 @@ class SurrogateSearch(BaseOptimizer):
         on_error: str = "raise",
         n_jobs: Any = None,
         batch_size: int | None = None,
+        asynchronous: bool = False,
+        eval_timeout: float | None = None,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -117,6 +120,8 @@ class SurrogateSearch(BaseOptimizer):
             on_error=on_error,
             n_jobs=n_jobs,
             batch_size=batch_size,
+            asynchronous=asynchronous,
+            eval_timeout=eval_timeout,
             random_state=random_state,
             verbose=verbose,
         )

@@ -28,7 +28,8 @@ class RandomSearch(BaseOptimizer):
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize` for the polish. By default, a
         quasi-Newton descent that stays in the basin where it starts.
-    max_evals, max_time, on_error, n_jobs, batch_size, random_state, verbose
+    max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
+random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     Examples
@@ -50,6 +51,8 @@ class RandomSearch(BaseOptimizer):
         on_error: str = "raise",
         n_jobs: Any = None,
         batch_size: int | None = None,
+        asynchronous: bool = False,
+        eval_timeout: float | None = None,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -59,6 +62,8 @@ class RandomSearch(BaseOptimizer):
             on_error=on_error,
             n_jobs=n_jobs,
             batch_size=batch_size,
+            asynchronous=asynchronous,
+            eval_timeout=eval_timeout,
             random_state=random_state,
             verbose=verbose,
         )
