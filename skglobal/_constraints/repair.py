@@ -54,6 +54,11 @@ class Region(Restorer):
         """Say whether a point meets the constraints, to within `FEASIBLE`."""
         return self.violation(u) <= FEASIBLE
 
+    def allows(self, x: Array) -> bool:
+        """Say whether a point in the user's units meets each inequality exactly."""
+        margins = self._constraints.margins(x)
+        return bool(np.where(self.equal, abs(margins) <= FEASIBLE, margins >= 0).all())
+
     def repair(self, u: Array) -> Array:
         """Return the feasible point nearest to `u`, whose integers must be whole.
 
