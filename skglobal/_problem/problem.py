@@ -10,6 +10,9 @@ from skglobal._checks import draw_seed
 from skglobal._problem.bounds import read_bounds, read_starts
 from skglobal._typing import Array, Seed
 
+# A moved box keeps this share of each range, so that the problem stays about as hard.
+_LEAST_WIDTH = 0.25
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
@@ -109,19 +112,24 @@ class Problem:
             facts.append(f"n_minima={self.n_minima}")
         return f"<Problem {self.label!r}: {', '.join(facts)}>"
 
-    def moved(self, random_state: Seed = None, *, fraction: float = 0.4) -> Self:
-        """Return the problem in a random box that has the optimum off its centre.
+    def moved(
+        self, random_state: Seed = None, *, fraction: float | None = None
+    ) -> Self:
+        """Return the problem in a random box that may have the optimum anywhere.
 
         Many test functions have their optimum at the centre, which some methods try
-        first. Each side moves towards `x_min`, so `f_min` holds; `n_minima` may not,
-        and is dropped.
+        first. The new box is the largest within the old one that has `x_min` at a
+        uniformly random place, so `f_min` holds; `n_minima` may not, and is dropped.
+        No range shrinks to less than a quarter, which limits the places only where
+        `x_min` is in the outer quarters of the old range.
 
         Parameters
         ----------
         random_state : int, RandomState or Generator, optional
             The source of randomness.
-        fraction : float, default=0.4
-            Each side moves by a random share of the way, up to this one.
+        fraction : float, optional
+            If given, each side instead moves towards `x_min` by a random share of
+            the way, up to this one.
 
         Returns
         -------
@@ -132,17 +140,37 @@ class Problem:
         --------
         >>> from skglobal.benchmarks import get_problem
         >>> get_problem("rastrigin").moved(0).box.round(2)
-        array([[-3.82,  4.57],
-               [-5.04,  5.09]])
+        array([[-5.12,  2.92],
+               [-1.89,  5.12]])
         """
         box = self.box
         if self.x_min is None or not np.isfinite(box).all():
             raise ValueError(f"To be moved, {self!r} needs x_min and finite bounds.")
-        if not 0 <= fraction < 1:
+        if fraction is not None and not 0 <= fraction < 1:
             raise ValueError(f"fraction must be in [0, 1), got {fraction!r}.")
         rng = np.random.default_rng(draw_seed(random_state))
-        shares = rng.uniform(0, fraction, box.shape)
-        box += shares * (self.x_min[:, None] - box)
+        offsets = self.x_min[:, None] - box
+        if fraction is None:
+            box += _shares_to_move(np.abs(offsets), rng) * offsets
+        else:
+            box += rng.uniform(0, fraction, box.shape) * offsets
         x0 = None if self.x0 is None else np.clip(self.x0, *box.T)
         bounds = [tuple(pair) for pair in box.tolist()]
         return replace(self, bounds=bounds, x0=x0, n_minima=None)
+
+
+def _shares_to_move(gaps: Array, rng: np.random.Generator) -> Array:
+    """Return by what share of its gap to the optimum each side of a box moves.
+
+    `gaps` has the distances to the lower and the upper bound in its two columns.
+    """
+    least = _LEAST_WIDTH * gaps.sum(axis=1, keepdims=True)
+    largest = np.minimum(gaps / np.where(least > 0, least, 1.0), 1.0)
+    place = 1 - largest[:, 1] + rng.random(len(gaps)) * (largest.sum(axis=1) - 1)
+    wanted = np.column_stack([place, 1 - place])
+    # Each side allows the box a certain width, and the one that allows less stays.
+    widths = np.divide(gaps, wanted, out=np.full(gaps.shape, np.inf), where=gaps > 0)
+    moves = (gaps > 0).all(axis=1)
+    shares = np.zeros(gaps.shape)
+    shares[moves] = 1 - widths[moves].min(axis=1, keepdims=True) / widths[moves]
+    return shares

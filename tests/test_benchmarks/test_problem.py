@@ -39,6 +39,20 @@ def test_moving_keeps_the_optimum_and_takes_it_off_the_centre(kind):
     assert moved.bounds == problem.moved(kind(3), fraction=0.5).bounds
 
 
+def test_moving_leaves_the_optimum_anywhere_in_the_box():
+    low, high = get_problem("sphere", dim=2000).moved(0).box.T
+    counts, _ = np.histogram(-low / (high - low), bins=10, range=(0, 1))
+    assert np.abs(counts - 200).max() < 50
+
+
+@pytest.mark.parametrize("x_min", [0, 0.01, 0.3, 0.95, 1])
+def test_a_moved_box_holds_the_optimum_and_a_quarter_of_the_old_box(x_min):
+    problem = Problem(sum, [(0, 1)] * 99 + [(x_min, x_min)], x_min=[x_min] * 100)
+    low, high = problem.moved(0).box.T
+    assert ((low >= 0) & (low <= x_min) & (x_min <= high) & (high <= 1)).all()
+    assert (high - low)[:-1].min() >= 0.25
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
