@@ -2,7 +2,7 @@
 
 import math
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, TypeVar
 
 from skglobal._checks import check_count, draw_seed
 from skglobal._constraints.constraints import Constraints
@@ -18,6 +18,37 @@ from skglobal._evaluation.objective import Objective
 from skglobal._evaluation.parallel.choice import choose_pool
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
+
+_Evaluator = TypeVar("_Evaluator", bound=Evaluator)
+
+
+def assemble(
+    kind: type[_Evaluator],
+    function: Function,
+    n_features: int,
+    settings: dict[str, Any],
+    monitor: Monitor,
+    *,
+    default_evals: int,
+    journal: Journal | None = None,
+    forgiven: tuple[type, ...] = (),
+    **options: Any,
+) -> tuple[_Evaluator, int]:
+    """Check an estimator's `settings`; return an evaluator and the run's seed."""
+    limits = Limits(settings["max_evals"], settings["max_time"], default_evals)
+    failures = Failures(settings["on_error"], forgiven)
+    seed = draw_seed(settings["random_state"])
+    if (chosen := settings.get("batch_size")) is not None:
+        chosen = check_count("batch_size", chosen)
+    pool = choose_pool(function, settings["n_jobs"], chosen)
+    batch_size = chosen or (pool.size if pool else 1)
+    if journal is not None:
+        if settings["random_state"] is None:
+            seed = journal.seed_or(seed)
+        batch_size = chosen or journal.batch_size_for(seed, batch_size)
+        journal.resume(seed, batch_size)
+    options |= {"pool": pool, "journal": journal, "batch_size": batch_size}
+    return kind(function, n_features, limits, failures, monitor, **options), seed
 
 
 class EvaluationSetup:
@@ -46,14 +77,6 @@ class EvaluationSetup:
             log_scale=problem.log_scale,
         )
         constraints = Constraints(problem.constraints, vectorized=problem.vectorized)
-        limits = Limits(settings["max_evals"], settings["max_time"], default_evals)
-        self.failures = Failures(settings["on_error"])
-        self.seed = draw_seed(settings["random_state"])
-        if (chosen := settings["batch_size"]) is not None:
-            chosen = check_count("batch_size", chosen)
-        pool = choose_pool(function, settings["n_jobs"], chosen)
-        batch_size = chosen or (pool.size if pool else 1)
-
         journal = None
         if checkpoint is not None:
             journal = Journal(
@@ -61,24 +84,19 @@ class EvaluationSetup:
                 describe_problem(problem, space, len(constraints)),
                 describe_call(problem, space, method, settings),
             )
-            if settings["random_state"] is None:
-                self.seed = journal.seed_or(self.seed)
-            batch_size = chosen or journal.batch_size_for(self.seed, batch_size)
-            journal.resume(self.seed, batch_size)
-
-        self.evaluator = Evaluator(
+        self.evaluator, self.seed = assemble(
+            Evaluator,
             function,
             space.n_features,
-            limits,
-            self.failures,
+            settings,
             monitor,
-            constraints=constraints or None,
-            pool=pool,
+            default_evals=default_evals,
             journal=journal,
-            batch_size=batch_size,
+            constraints=constraints or None,
             noisy=noisy,
             n_points=math.inf if noisy and space.dim else space.n_points,
         )
+        self.failures = self.evaluator.failures
         region = Region(constraints, space) if len(constraints) else None
         self.objective = Objective(space, self.evaluator, region)
 

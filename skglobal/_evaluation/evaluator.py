@@ -61,8 +61,9 @@ class Evaluator:
         self.batch_size = batch_size
         self.history = History(n_features)
         self.log = log_of(self.history)
+        self.n_gradients = 0
         self.n_cached = 0  # the requests for known points since the last evaluation
-        self._failures, self._constraints = failures, constraints
+        self.failures, self._constraints = failures, constraints
         self._pool, self._journal = pool, journal
         self._noisy, self._n_points = noisy, n_points
         self._max_cached = _MAX_CACHED
@@ -80,7 +81,7 @@ class Evaluator:
             and not function.vectorized
             and (batch_size == 1 or not pauses)
         )
-        self._is_plain = constraints is None and not function.returns_pairs
+        self._is_plain = constraints is None and function.returns_floats
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -94,11 +95,6 @@ class Evaluator:
             stack.enter_context(self.monitor.open(self.limits.max_evals))
             stack.callback(self._close)
             yield
-
-    @property
-    def n_gradients(self) -> int:
-        """The number of gradients that the user's code computed."""
-        return len(self._gradients)
 
     def has_value_at(self, x: Array) -> bool:
         """Say whether the value at `x` needs no evaluation."""
@@ -240,7 +236,7 @@ class Evaluator:
         """Pass each row with the outcome at its point to `receive`, in any order."""
         check = self.limits.check
         if self.function.vectorized:
-            n_blocks, skips = self._pool.size if self._pool else 1, self._failures.skips
+            n_blocks, skips = self._pool.size if self._pool else 1, self.failures.skips
             run_in_blocks(self._run, points, n_blocks, check, receive, retry=skips)
         else:
             self._run(
@@ -263,7 +259,7 @@ class Evaluator:
     def _receive_gradient(self, x: Array, outcome: Array | Failure) -> Array:
         error = None
         if isinstance(outcome, Failure):
-            error = self._failures.tolerate("jac", outcome)
+            error = self.failures.tolerate("jac", outcome)
             outcome = np.full_like(x, np.nan)
         if self._journal is not None:
             self._journal.save_gradient(Gradient(x, outcome, error))
@@ -282,7 +278,7 @@ class Evaluator:
         """Return what the history keeps of an outcome; raise unless it is tolerated."""
         error = None
         if isinstance(outcome, Failure):
-            error = self._failures.tolerate("func", outcome)
+            error = self.failures.tolerate("func", outcome)
             has_pair = self.function.returns_pairs
             outcome = math.nan, np.full_like(x, np.nan) if has_pair else None
         violation = 0.0 if self._constraints is None else self._constraints.violation(x)
@@ -292,7 +288,7 @@ class Evaluator:
         """Append an evaluation that the search asked for."""
         self._append(record)
         if record.error is not None:
-            self._failures.check("func", len(self.log))
+            self.failures.check("func", len(self.log))
         if self.monitor.only_shows:
             self.monitor.observe(self.log)
 
@@ -305,20 +301,24 @@ class Evaluator:
             self._journal.note_adoption(len(self.log))
 
     def _append(self, record: Record) -> None:
-        x, value, phase, gradient, error, violation = record
-        self.log.append(x, value, phase, violation, error)
+        x, error = record.x, record.error
+        self.log.append(x, record.fun, record.phase, record.maxcv, error)
         if error is not None:
-            self._failures.count("func", error)
-        if gradient is not None:
-            self._enter_gradient(x, gradient)
+            self.failures.count("func", error)
+        if record.jac is not None:
+            self._enter_gradient(x, record.jac)
         self.n_cached = 0
 
     def _enter_gradient(self, x: Array, jac: Array, error: str | None = None) -> None:
+        self.n_gradients += 1
+        self._keep_gradient(x, jac, has_failed=error is not None)
+        if error is not None:
+            self.failures.count("jac", error)
+            self.failures.check("jac", self.n_gradients)
+
+    def _keep_gradient(self, x: Array, jac: Array, *, has_failed: bool) -> None:
         self._gradient_points.append(x)
         self._gradients.append(jac)
-        if error is not None:
-            self._failures.count("jac", error)
-            self._failures.check("jac", self.n_gradients)
 
     def _observe(self) -> None:
         if self.monitor.is_watching:
@@ -331,7 +331,7 @@ class Evaluator:
         if self._journal is not None:
             self._adopt(self._journal.take_all())
             # Once the user has mended the function, the same call must try again.
-            if broken := self._failures.never_worked:
+            if broken := self.failures.never_worked:
                 with suppress(OSError):
                     self._journal.withdraw_failures(broken)
 

@@ -18,27 +18,37 @@ _KINDS_IN_WARNING = 3
 class Failures:
     """The `on_error` policy, and the tally of failures of "func" and of "jac".
 
+    An exception of a `forgiven` type is expected of the function. It is recorded
+    whatever `on_error` says, and under "raise" it brings no warning.
+
     Attributes
     ----------
     skips : bool
         Whether a failure is recorded rather than raised.
     never_worked : str or None
         The function whose error was raised because it never worked.
+    first_forgiven : BaseException or None
+        The first exception of a forgiven type.
     """
 
-    def __init__(self, on_error: str) -> None:
+    def __init__(self, on_error: str, forgiven: tuple[type, ...] = ()) -> None:
         check_choice("on_error", on_error, ("raise", "skip"))
         self.skips = on_error == "skip"
         self.never_worked: str | None = None
+        self.first_forgiven: BaseException | None = None
+        self._forgiven = forgiven
         self._messages: dict[str, list[str]] = {"func": [], "jac": []}
         self._first_error: dict[str, BaseException] = {}
 
     def tolerate(self, function: str, failure: Failure) -> str:
         """Return the words in which a failure is recorded, or raise its error."""
         error = failure.error
-        if not self.skips:
+        if isinstance(error, self._forgiven):
+            self.first_forgiven = self.first_forgiven or error
+        elif self.skips:
+            self._first_error.setdefault(function, error)
+        else:
             raise error
-        self._first_error.setdefault(function, error)
         return f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
 
     def count(self, function: str, message: str) -> None:
@@ -63,7 +73,7 @@ class Failures:
     def warn(self, n_evals: int, n_gradients: int) -> None:
         """Sum up the failures, if there were any, in one warning."""
         func, jac = self._messages["func"], self._messages["jac"]
-        if not (func or jac):
+        if not (func or jac) or (self._forgiven and not self.skips):
             return
         shares = [f"{len(func)} of {n_evals} evaluations"] if func else []
         shares += [f"{len(jac)} of {n_gradients} gradients"] if jac else []

@@ -10,7 +10,7 @@ from skglobal._checks import check_flag
 from skglobal._problem.problem import Problem
 from skglobal._typing import Array
 
-# A value, and its gradient if the function returns both.
+# A value, and what came with it, if anything: a gradient, or a vector of residuals.
 Evaluation = tuple[float, Array | None]
 
 
@@ -48,6 +48,7 @@ class Function:
         self.vectorized = check_flag("vectorized", problem.vectorized)
         self.has_gradient = callable(jac) or bool(jac)
         self.returns_pairs = self.has_gradient and not callable(jac)
+        self.returns_floats = not self.returns_pairs
 
     def value(self, x: Array) -> Evaluation | Failure:
         """Evaluate one point."""
@@ -58,7 +59,7 @@ class Function:
             returned = self._func(x.copy(), *self._args)
         except Exception as error:
             return Failure(error)
-        if isinstance(returned, float) and not self.returns_pairs:  # the usual case
+        if isinstance(returned, float) and self.returns_floats:  # the usual case
             return float(returned), None
         return self._read_value(x, returned)
 
@@ -76,12 +77,12 @@ class Function:
             returned = self._jac(x.copy(), *self._args)
         except Exception as error:
             return Failure(error)
-        return _as_gradient(returned, x.shape)
+        return self._read_gradient(x, returned)
 
     def read(self, method: str, x: Array, returned: Any) -> Any:
         """Check what a worker returned, as the named method would have."""
         if method == "gradient":
-            return _as_gradient(returned, x.shape)
+            return self._read_gradient(x, returned)
         read = self._read_value if method == "value" else self._read_values
         return read(x, returned)
 
@@ -90,6 +91,9 @@ class Function:
             value, gradient = _as_pair(returned)
             return _as_number(value), _as_gradient(gradient, x.shape)
         return _as_number(returned), None
+
+    def _read_gradient(self, x: Array, returned: Any) -> Array:
+        return _as_gradient(returned, x.shape)
 
     def _read_values(self, points: Array, returned: Any) -> list[Evaluation]:
         gradients: Any = [None] * len(points)
