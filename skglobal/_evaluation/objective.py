@@ -14,6 +14,7 @@ from skglobal._constraints.repair import Region
 from skglobal._evaluation.batches import Request, serve
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.lockstep import Lockstep
+from skglobal._evaluation.noise import NoiseLevel
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._problem.space import Space
 from skglobal._typing import Array
@@ -47,6 +48,8 @@ class Objective:
     is_box : bool
         Whether every point of the unit box is evaluated where it is: there are
         neither constraints nor integers.
+    noise : NoiseLevel
+        The size of the noise in the values.
     starts : ndarray of shape (k, dim)
         Points to start from, already evaluated, best first; k may be 0.
     start_values : ndarray of shape (k,)
@@ -68,6 +71,7 @@ class Objective:
         self.limits = evaluator.limits
         self.history = evaluator.history
         self.log = evaluator.log
+        self.noise = NoiseLevel(space, self.log, self._where_feasible)
         self.starts = np.empty((0, self.dim))
         self.start_values = np.empty(0)
         self.urgent_phases: set[str] = set()
@@ -229,6 +233,14 @@ class Objective:
             return self._lockstep.run([partial(labelled, s) for s in searches])
         finally:
             self._lockstep, self._phase = None, phase
+
+    def _where_feasible(self, points: Array) -> Array:
+        """Evaluate rows where `restore` puts them; ``inf`` if that is infeasible."""
+        points = np.array([self.restore(u) for u in points])
+        feasible = np.array([self.is_feasible(u) for u in points])
+        values = np.full(len(points), np.inf)
+        values[feasible] = self(points[feasible], repair=False)
+        return values
 
     def _ask(self, points: Array, *, wants_gradient: bool = False) -> list[Any]:
         if not len(points):

@@ -1,0 +1,213 @@
+"""The noise level of the objective, from tables of differences.
+
+The table is that of Moré and Wild, "Estimating computational noise". One table
+cannot tell noise from kinks or ripples. Those fade as the spacing shrinks and noise
+does not, so a level counts only if a second table at another spacing supports it.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+
+import numpy as np
+
+from skglobal._evaluation.log import EvaluationLog
+from skglobal._problem.space import Space
+from skglobal._sampling import reflect
+from skglobal._typing import Array
+
+N_POINTS = 8  # Moré and Wild recommend this many points for a table,
+_AGREEMENT = 4.0  # and count estimates within this factor as equal.
+# Spacings in the unit box. Ripples with a period above about 1e-5 are smooth in all
+# tables but the last, and so are never taken for noise.
+_SPACINGS = (1e-14, 1e-8, 1e-6, 1e-4)
+# Double precision explains errors up to this share of the objective's scale, which
+# allows a formula to lose four digits.
+_ROUNDING = 1e-12
+_SCALE_DISTANCE = 0.1  # The scale is the change of the objective over this distance.
+_RENEWAL = 10 * N_POINTS  # Evaluations between renewals that nothing else calls for.
+_RETRY = 4  # After finding no noise, wait until the run is this many times as long.
+_SINGLE = float(np.finfo(np.float32).eps)
+
+
+def noise_in_table(values: Array) -> Array:
+    """Estimate the noise in values at equally spaced points on a line.
+
+    `values` has a row for each point, and may have a column for each component.
+    Returns the standard deviation of each component's noise. It is 0 where none
+    shows: the spacing is too small if the values repeat, and too large otherwise.
+    """
+    table, levels, is_irregular = np.asarray(values, dtype=float), [], []
+    with np.errstate(all="ignore"):
+        for order in range(1, len(values)):
+            table = np.diff(table, axis=0)
+            size = np.hypot.reduce(table, axis=0, initial=0.0) / math.sqrt(len(table))
+            levels.append(size / math.sqrt(math.comb(2 * order, order)))
+            # A single jump or kink disturbs only `order` of the differences.
+            is_dense = (np.abs(table) > 0.1 * size).sum(axis=0) > order
+            changes_sign = (table.min(axis=0) < 0) & (table.max(axis=0) > 0)
+            is_irregular.append(is_dense & changes_sign)
+    noise = np.zeros(table.shape[1:])
+    for k in reversed(range(len(levels) - 2)):
+        three = np.array(levels[k : k + 3])
+        has_settled = three.max(axis=0) <= _AGREEMENT * three.min(axis=0)
+        noise = np.where(has_settled & is_irregular[k], levels[k], noise)
+    return noise
+
+
+def is_single_precision(values: Array) -> bool:
+    """Say whether these doubles were evidently rounded to float32.
+
+    The digits tell it, so it survives a cast, a worker and a checkpoint.
+    """
+    values = values[np.isfinite(values)]
+    digits = np.frexp(values)[0] * 2**24
+    # Exact results such as counts are short too, but leave the last bits unused.
+    is_rounded = (digits % 4 != 0) & ((values % 1 != 0) | (np.abs(values) > 2**24))
+    return bool(is_rounded.any() and not (digits % 1).any())
+
+
+class NoiseLevel:
+    """The standard deviation of the objective's values, as far as it is known.
+
+    Noise often shrinks with the value, so levels are kept by the value at which
+    they were measured. Reading them is free. Only `check` and `measure` evaluate.
+
+    Attributes
+    ----------
+    is_random : bool
+        Whether the values scatter even between points that differ only in their
+        last digits, so that averaging would help.
+    """
+
+    def __init__(
+        self, space: Space, log: EvaluationLog, evaluate: Callable[[Array], Array]
+    ) -> None:
+        self._space, self._log, self._evaluate = space, log, evaluate
+        self._rng = np.random.default_rng(0)  # The search's own stream is left alone.
+        self._values: list[float] = []
+        self._levels: list[float] = []
+        self._precision = 0.0
+        self._scale: float | None = None
+        self._measured_at = 0
+        self.is_random = False
+
+    @property
+    def level(self) -> float:
+        """The level at the best value, or 0 if no noise has been seen."""
+        return self.at(self._log.best_fun)
+
+    def at(self, fun: float) -> float:
+        """Return the level where the objective is about `fun`."""
+        if not (self._levels or self._precision) or not math.isfinite(fun):
+            return 0.0
+        measured = np.interp(fun, self._values, self._levels) if self._levels else 0.0
+        return max(float(measured), self._precision * abs(fun))
+
+    def record(self, fun: float, level: float) -> None:
+        """Enter a level that was measured where the objective is about `fun`."""
+        known = self.at(fun)
+        if known / 2 < level < 2 * known:  # One table is only good to about a third.
+            level = math.hypot(level, known) / math.sqrt(2)
+        i = bisect_left(self._values, fun)
+        n_replaced = int(self._values[i : i + 1] == [fun])
+        self._values[i : i + n_replaced] = [fun]
+        self._levels[i : i + n_replaced] = [level]
+
+    def check(self, x: Array, fx: float, error: float, step: float = 0.0) -> float:
+        """Return the level at `x`, where values `step` apart were off by `error`.
+
+        It is measured only if rounding and curvature cannot explain that error.
+        """
+        if self._levels or self._read_precision():
+            return self.measure(x, fx)
+        if not error > _ROUNDING * abs(fx) or not self._is_due(fx):
+            return 0.0
+        if self._scale is None:
+            self._scale = self._scale_at(x, fx)
+        # The curvature may be a hundred times what the scale suggests.
+        explained = self._scale * (_ROUNDING + 100 * (step / _SCALE_DISTANCE) ** 2)
+        return self.measure(x, fx) if error > explained else 0.0
+
+    def measure(self, x: Array, fx: float) -> float:
+        """Return the level at `x`, measuring it unless that was done lately."""
+        if fx < math.inf and not self._space.integer.all() and self._is_due(fx):
+            self._measured_at = len(self._log)
+            self._read_precision()
+            if self.is_random:
+                values = self._table(x, _SPACINGS[0])
+                self.record(fx, _scatter(values) if len(values) else self.at(fx))
+            elif (level := self._detect(x, fx)) or self._levels or self._precision:
+                self.record(fx, level or self.at(fx))
+        return self.at(fx)
+
+    def _is_due(self, fx: float) -> bool:
+        n_evals, values, levels = len(self._log), self._values, self._levels
+        if not levels:
+            return n_evals >= _RETRY * self._measured_at
+        i = bisect_left(values, fx)
+        around = slice(max(i - 1, 0), i + 1)
+        if i == 0 and fx < values[0] and n_evals > self._measured_at + _RENEWAL:
+            return self.is_random or values[0] - fx > levels[0]
+        if 0 < i < len(values) and max(levels[around]) <= 2 * min(levels[around]):
+            return False
+        return all(
+            abs(fx - value) > 2 * level
+            for value, level in zip(values[around], levels[around], strict=True)
+        ) and (self.is_random or n_evals > self._measured_at + _RENEWAL)
+
+    def _read_precision(self) -> float:
+        """Return the relative error that the latest values' own digits show."""
+        latest = np.array(self._log.values[-4 * N_POINTS :])
+        if len(latest) >= N_POINTS // 2 and is_single_precision(latest):
+            self._precision = _SINGLE / 2
+        return self._precision
+
+    def _detect(self, x: Array, fx: float) -> float:
+        """Return the level from tables of growing spacing, or 0 if none shows."""
+        finer, repeats = 0.0, False
+        for spacing in _SPACINGS:
+            values = self._table(x, spacing)
+            if not len(values):
+                break
+            level = float(noise_in_table(values))
+            is_supported = repeats or level / _AGREEMENT < finer < level * _AGREEMENT
+            if is_supported and level > 10 * _ROUNDING * abs(fx):
+                self._scale = self._scale_at(x, fx)
+                if level < _ROUNDING * self._scale:
+                    break
+                self.is_random = spacing == _SPACINGS[1] and not repeats
+                return max(level, finer)
+            # Rounded values repeat in a table that is too fine to show their error.
+            finer, repeats = level, not np.diff(values).all()
+        return 0.0
+
+    def _table(self, x: Array, spacing: float) -> Array:
+        """Return values on a ray from `x`; none if the objective fails on both sides.
+
+        `x` is left out, because a search ends on kinks and on lucky values.
+        """
+        space = self._space
+        spacing = max(spacing, 30 * space.resolution[~space.integer].max())
+        offsets = spacing * np.arange(1.0, N_POINTS + 1)[:, None] * self._direction()
+        for side in (offsets, -offsets):
+            is_outside = np.abs(x + side[-1] - 0.5) > 0.5
+            values = self._evaluate(x + np.where(is_outside, -side, side))
+            if values.max() < math.inf:
+                return values
+        return np.empty(0)
+
+    def _scale_at(self, x: Array, fx: float) -> float:
+        """Return the lesser change on two sides of `x`, as one may be a penalty."""
+        step = _SCALE_DISTANCE * self._direction()
+        values = self._evaluate(reflect(np.array([x + step, x - step])))
+        change = float(np.abs(values - fx).min())
+        return change if change < math.inf else 0.0
+
+    def _direction(self) -> Array:
+        direction = self._rng.standard_normal(self._space.dim) * ~self._space.integer
+        return direction / math.hypot(*direction)
+
+
+def _scatter(values: Array) -> float:
+    return math.hypot(*(values - values.mean())) / math.sqrt(len(values) - 1)
