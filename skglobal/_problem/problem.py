@@ -1,13 +1,14 @@
 """A function to minimise, with all that describes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from skglobal._checks import draw_seed
-from skglobal._problem.bounds import read_bounds, read_starts
+from skglobal._problem.bounds import read_bounds, read_mask, read_starts, read_variables
+from skglobal._problem.variables import Variables
 from skglobal._typing import Array, Seed
 
 # A moved box keeps this share of each range, so that the problem stays about as hard.
@@ -26,16 +27,17 @@ class Problem:
     ----------
     func : callable
         The objective, ``func(x, *args) -> float``.
-    bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
-        The range of each variable.
+    bounds : sequence, dict or scipy.optimize.Bounds
+        A (min, max) pair or a :class:`Choice` for each variable. With a dict, `func`
+        takes a dict with the same keys.
     name : str, optional
         A label for tables and plots.
     args, jac, x0, constraints, integrality, log_scale, vectorized
         As in :meth:`skglobal.BaseOptimizer.fit`.
     f_min : float, optional
         The global minimum.
-    x_min : array-like of shape (d,), optional
-        A point where `f_min` is attained.
+    x_min : array-like of shape (d,) or dict, optional
+        A point where `f_min` is attained. It is stored as a numeric array.
     n_minima : int, optional
         The number of local minima, those on the boundary included.
 
@@ -73,8 +75,11 @@ class Problem:
             raise ValueError(f"f_min must be finite or None, got {self.f_min!r}.")
         if not isinstance(self.args, tuple):
             object.__setattr__(self, "args", (self.args,))
+        if isinstance(self.bounds, Iterator):  # they are read more than once
+            object.__setattr__(self, "bounds", list(self.bounds))
         if self.x_min is not None:
-            object.__setattr__(self, "x_min", np.array(self.x_min, float, ndmin=1))
+            x_min = read_variables(self.bounds)[0].encode(self.x_min, "x_min")
+            object.__setattr__(self, "x_min", np.array(x_min, float, ndmin=1))
             if self.x_min.shape != (self.dim,):
                 raise ValueError(
                     f"x_min has shape {self.x_min.shape}, but the bounds describe "
@@ -84,9 +89,10 @@ class Problem:
     @property
     def box(self) -> Array:
         """The bounds as an array of shape (d, 2); an open side is infinite."""
-        starts = read_starts(self.x0)
+        variables, bounds = read_variables(self.bounds)
+        starts = read_starts(self.x0, variables)
         n_features = None if starts is None else starts.shape[1]
-        return np.column_stack(read_bounds(self.bounds, n_features))
+        return np.column_stack(read_bounds(bounds, n_features, variables))
 
     @property
     def dim(self) -> int:
@@ -99,10 +105,20 @@ class Problem:
         return self.name or getattr(self.func, "__name__", type(self.func).__name__)
 
     def __call__(self, x: Any) -> float:
-        """Return the value at one point."""
-        point = np.array(x, float, ndmin=1)
-        value = self.func(point[:, None] if self.vectorized else point, *self.args)
+        """Return the value at one point, written as `func` takes it or as ``x``."""
+        variables = self._variables()
+        point = np.array(variables.encode(x, "x"), float, ndmin=1)
+        point = variables.decode(point[:, None] if self.vectorized else point)
+        value = self.func(point, *self.args)
         return float(np.asarray(value[0] if self.jac is True else value).item())
+
+    def _variables(self) -> Variables:
+        variables, bounds = read_variables(self.bounds)
+        if variables.is_plain:
+            return variables
+        mask = read_mask("integrality", self.integrality, len(bounds), variables)
+        integers = (*variables.choices, *np.flatnonzero(mask).tolist())
+        return replace(variables, integers=integers)
 
     def __repr__(self) -> str:
         facts = ["1 variable" if self.dim == 1 else f"{self.dim} variables"]
@@ -154,8 +170,12 @@ class Problem:
             box += _shares_to_move(np.abs(offsets), rng) * offsets
         else:
             box += rng.uniform(0, fraction, box.shape) * offsets
-        x0 = None if self.x0 is None else np.clip(self.x0, *box.T)
-        bounds = [tuple(pair) for pair in box.tolist()]
+        variables, x0 = self._variables(), self.x0
+        kept = list(variables.choices)  # a choice keeps all its values
+        box[kept] = self.box[kept]
+        if x0 is not None:
+            x0 = np.clip(variables.encode(x0, "x0"), *box.T)
+        bounds = variables.bounds(map(tuple, box.tolist()))
         return replace(self, bounds=bounds, x0=x0, n_minima=None)
 
 

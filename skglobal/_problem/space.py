@@ -1,13 +1,23 @@
 """The map between the user's variables and the unit box that algorithms search."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from skglobal._problem.bounds import check_inside, read_bounds, read_mask, read_starts
+from skglobal._problem.bounds import (
+    check_inside,
+    read_bounds,
+    read_mask,
+    read_starts,
+    read_variables,
+    warn_if_misread,
+)
 from skglobal._problem.scales import LogScale, OpenScale
 from skglobal._typing import Array
+
+_OFF, _ON = 0.25, 0.75  # where 0 and 1 lie on the axis of a binary integer
 
 
 class Space:
@@ -16,16 +26,28 @@ class Space:
     Fixed variables have no axis in the unit box. Each integer takes the part of its
     axis that rounds to it.
 
+    A choice among three or more values is one-hot encoded: each value has a binary
+    integer axis, and the largest coordinate selects. All values are then equally far
+    apart and none lies between two others, so no method can find an order in them.
+
     Attributes
     ----------
+    variables : Variables
+        The names and choices.
     lower, upper : ndarray of shape (n_features,)
         The bounds, in the user's units.
     x0 : ndarray of shape (k, n_features)
         The user's starting points; k may be 0.
     dim : int
         The number of axes of the unit box.
-    integer : ndarray of shape (dim,)
-        Which axes are integers.
+    n_free : int
+        The number of variables that are not fixed; without choices it equals `dim`.
+    free : ndarray of shape (dim,)
+        The variable that each axis belongs to.
+    integer, one_hot : ndarray of shape (dim,)
+        Which axes are integers, and which of those stand for a value of a choice.
+    blocks : dict of int to slice
+        The axes of each one-hot variable.
     width : ndarray of shape (dim,)
         The length of each axis, in the user's units where it is linear.
     resolution : ndarray of shape (dim,)
@@ -42,32 +64,35 @@ class Space:
         integrality: Any = None,
         log_scale: Any = False,
     ) -> None:
-        starts = read_starts(x0)
-        lower, upper = read_bounds(bounds, None if starts is None else starts.shape[1])
-        self.n_features = len(lower)
-        self.integrality = read_mask("integrality", integrality, self.n_features)
-        self.log_scale = read_mask("log_scale", log_scale, self.n_features)
-        self.x0 = np.empty((0, self.n_features)) if starts is None else starts
-        check_inside("x0", self.x0, lower, upper)
+        variables, bounds = read_variables(bounds)
+        starts = read_starts(x0, variables)
+        n_given = None if starts is None else starts.shape[1]
+        lower, upper = read_bounds(bounds, n_given, variables)
+        warn_if_misread(bounds, variables)
+        self.n_features = n = len(lower)
+        self.log_scale = read_mask("log_scale", log_scale, n, variables)
+        self.integrality = read_mask("integrality", integrality, n, variables)
+        self.integrality[list(variables.choices)] = True
+        integers = tuple(np.flatnonzero(self.integrality).tolist())
+        self.variables = replace(variables, integers=integers)
+        self.x0 = np.empty((0, n)) if starts is None else starts
+        check_inside("x0", self.x0, lower, upper, variables)
         self.lower = np.where(self.integrality, np.ceil(lower), lower) + 0.0
         self.upper = np.where(self.integrality, np.floor(upper), upper) + 0.0
         self._check_variables()
         self.x0 = self.nearest_valid(self.x0)
 
-        self.free = np.flatnonzero(self.lower < self.upper)
-        self.dim = len(self.free)
-        self.integer = self.integrality[self.free]
-        self._has_integers = bool(self.integer.any())
-        self._low, self._high = self.lower[self.free], self.upper[self.free]
+        self._assign_axes()
         self.n_points = math.inf
         if self.integer.all():
-            self.n_points = math.prod((self._high - self._low + 1).tolist())
+            self.n_points = math.prod((self.upper - self.lower + 1).tolist())
         self._lay_out_axes()
 
     def arguments(self) -> dict[str, Any]:
         """Return the plain data from which ``Space(**arguments)`` builds this again."""
+        pairs = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
         return {
-            "bounds": np.column_stack([self.lower, self.upper]),
+            "bounds": self.variables.bounds(pairs),
             "x0": self.x0 if len(self.x0) else None,
             "integrality": self.integrality,
             "log_scale": self.log_scale,
@@ -75,23 +100,40 @@ class Space:
 
     def _check_variables(self) -> None:
         for i, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
+            label = self.variables.label(i)
             if low > high:
-                raise ValueError(f"x[{i}] is an integer, but its bounds hold none.")
+                raise ValueError(f"{label} is an integer, but its bounds hold none.")
             if self.log_scale[i] and low < high and not 0 < low < high < np.inf:
                 raise ValueError(
-                    f"x[{i}] is log-scaled, so its bounds must be positive and "
+                    f"{label} is log-scaled, so its bounds must be positive and "
                     f"finite; got ({low}, {high})."
                 )
             if (np.isinf(low) or np.isinf(high)) and not len(self.x0):
                 raise ValueError(
-                    f"The bounds of x[{i}] are open: ({low}, {high}). Give finite "
+                    f"The bounds of {label} are open: ({low}, {high}). Give finite "
                     "bounds, or an x0 around which to search."
                 )
             if np.isfinite([low, high]).all() and float(high) - float(low) == np.inf:
                 raise ValueError(
-                    f"The bounds of x[{i}] are too far apart for floats. For an "
+                    f"The bounds of {label} are too far apart for floats. For an "
                     "open side write None, and give an x0."
                 )
+
+    def _assign_axes(self) -> None:
+        counts = (self.lower < self.upper).astype(int)
+        self.n_free = int(counts.sum())
+        self.blocks: dict[int, slice] = {}
+        for i, choice in self.variables.choices.items():
+            if len(choice.values) > 2:  # two values have no order to hide
+                first, counts[i] = int(counts[:i].sum()), len(choice.values)
+                self.blocks[i] = slice(first, first + len(choice.values))
+        self.free = np.repeat(np.arange(self.n_features), counts)
+        self.dim = len(self.free)
+        self.integer, self.one_hot = self.integrality[self.free], counts[self.free] > 1
+        self._has_integers = bool(self.integer.any())
+        self._has_axis_each = bool((counts == 1).all())
+        self._low = self.lower[self.free]
+        self._high = np.where(self.one_hot, 1.0, self.upper[self.free])
 
     def _lay_out_axes(self) -> None:
         self._scales: list[LogScale | OpenScale] = []
@@ -138,15 +180,19 @@ class Space:
             x[..., self.integer] = np.rint(x[..., self.integer]) + 0.0  # never -0.0
         # Unlike clip, these two also turn NaN into a bound.
         np.fmin(np.fmax(x, self._low, x), self._high, x)
-        if self.dim == self.n_features:
+        if self._has_axis_each:
             return x
         full = np.tile(self.lower, (*x.shape[:-1], 1))
         full[..., self.free] = x
+        for i, block in self.blocks.items():
+            full[..., i] = u[..., block].argmax(axis=-1)
         return full
 
     def to_unit(self, x: Array) -> Array:
         """Map a point or rows of the user's to the unit box."""
         x = x[..., self.free]
+        for block in self.blocks.values():
+            x[..., block] = x[..., block] == np.arange(block.stop - block.start)
         on_top = (x >= self._high) & ~self.integer
         u = (self._to_even_scale(x) - self._origin) / self.width
         return np.where(on_top, 1.0, np.clip(u, 0.0, 1.0))
@@ -171,7 +217,16 @@ class Space:
         return u
 
     def shift_integer(self, u: Array, axis: int, count: int) -> Array:
-        """Return `u` with `count` added to one integer, as far as its bounds allow."""
+        """Return `u` with `count` added to one integer, as far as its bounds allow.
+
+        On a one-hot axis, adding selects that value and subtracting does nothing.
+        """
+        if self.one_hot[axis]:
+            shifted = u.copy()
+            if count > 0:
+                shifted[self.blocks[self.free[axis]]] = _OFF
+                shifted[axis] = _ON
+            return shifted
         x = self.to_user(u)
         x[self.free[axis]] += count
         shifted = u.copy()
@@ -185,6 +240,6 @@ class Space:
             t, derivative = self._origin + u * self.width, derivative.copy()
             for scale in self._scales:
                 derivative[scale.columns] *= scale.derivative(t[scale.columns])
-        if self.dim < self.n_features:
-            gradient = gradient[..., self.free]
+        if not self._has_axis_each:
+            gradient = np.where(self.one_hot, 0.0, gradient[..., self.free])
         return gradient * derivative

@@ -1,0 +1,99 @@
+"""Let functions of names and choices be called with the numeric array `x`."""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from skglobal._problem.problem import Problem
+from skglobal._problem.space import Space
+from skglobal._problem.variables import Variables
+from skglobal._typing import Array
+
+
+def numeric_problem(problem: Problem, space: Space) -> Problem:
+    """Return the problem in terms of `x`, in which a choice is an integer."""
+    variables = space.variables
+    if variables.is_plain:
+        return problem
+    jac = problem.jac
+    returns_pairs = isinstance(jac, bool | np.bool_) and jac
+    wrapper = _ValueAndGradient if returns_pairs else _Decoding
+    return replace(
+        problem,
+        func=wrapper(problem.func, variables),
+        jac=_Derivatives(jac, variables) if callable(jac) else jac,
+        constraints=numeric_constraints(problem.constraints, variables),
+        **space.arguments() | {"bounds": Bounds(space.lower, space.upper)},
+    )
+
+
+def numeric_constraints(constraints: Any, variables: Variables) -> Any:
+    """Return the constraints in terms of `x`. Their reader refuses malformed ones."""
+    if variables.is_plain or constraints is None:
+        return constraints
+    if isinstance(constraints, Mapping | str) or not np.iterable(constraints):
+        constraints = [constraints]
+    return [_numeric_constraint(each, variables) for each in constraints]
+
+
+def _numeric_constraint(constraint: Any, variables: Variables) -> Any:
+    if isinstance(constraint, LinearConstraint):
+        in_use = np.ravel(abs(constraint.A).sum(axis=0)) > 0
+        for i in variables.choices.keys() & set(np.flatnonzero(in_use).tolist()):
+            raise ValueError(
+                f"{variables.label(i)} is a Choice, so its column in a "
+                "LinearConstraint must be 0. Write a function of its value instead."
+            )
+    if isinstance(constraint, Mapping):
+        constraint = fields = dict(constraint)
+    elif isinstance(constraint, NonlinearConstraint):
+        fields = vars(constraint := copy(constraint))
+    else:
+        return constraint
+    for key, wrapper in [("fun", _Decoding), ("jac", _Derivatives)]:
+        if callable(fields.get(key)):
+            fields[key] = wrapper(fields[key], variables)
+    return constraint
+
+
+@dataclass
+class _Decoding:
+    """Calls `func` with the point in the user's form. Workers can unpickle it."""
+
+    func: Callable[..., Any]
+    variables: Variables
+
+    def __call__(self, x: Array, *args: Any) -> Any:
+        return self.func(self.variables.decode(x), *args)
+
+    def _in_order(self, derivatives: Any) -> Any:
+        """Return derivatives that are given by name as an array, a row for each."""
+        if not isinstance(derivatives, Mapping):
+            return derivatives
+        variables = self.variables
+        for name in derivatives:
+            variables.position(name, "jac")
+        for i, name in enumerate(variables.names):
+            if name not in derivatives and i not in variables.integers:
+                raise ValueError(f"jac returned no derivative for {name!r}.")
+        # NaN makes a constraint take differences, and is 0 in a gradient.
+        rows = (derivatives.get(name, np.nan) for name in variables.names)
+        return np.array(np.broadcast_arrays(*rows))
+
+
+class _Derivatives(_Decoding):
+    def __call__(self, x: Array, *args: Any) -> Any:
+        returned = super().__call__(x, *args)
+        return self._in_order(returned).T if isinstance(returned, Mapping) else returned
+
+
+class _ValueAndGradient(_Decoding):
+    def __call__(self, x: Array, *args: Any) -> Any:
+        returned = super().__call__(x, *args)
+        if isinstance(returned, tuple | list) and len(returned) == 2:
+            return returned[0], self._in_order(returned[1])
+        return returned
