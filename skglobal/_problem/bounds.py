@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from skglobal._problem.choice import Choice, distinct
-from skglobal._problem.variables import Variables
 from skglobal._problem.stacklevel import user_stacklevel
+from skglobal._problem.variables import Variables
 from skglobal._typing import Array
 
 _PLAIN = Variables()

@@ -18,13 +18,18 @@ from skglobal._problem.scales import LogScale, OpenScale
 from skglobal._typing import Array
 
 _OFF, _ON = 0.25, 0.75  # where 0 and 1 lie on the axis of a binary integer
+# A continuous variable is kept off its bounds by this share of its range, which is far
+# below the least step of a descent. In its own units the margin is at most the second
+# number, so that a constraint that holds only on the bound is still met.
+_MARGIN, _LARGEST_MARGIN = 1e-13, 1e-10
 
 
 class Space:
     """The variables: their bounds, scales and types.
 
     Fixed variables have no axis in the unit box. Each integer takes the part of its
-    axis that rounds to it.
+    axis that rounds to it. The ends of a continuous axis map to just inside the
+    bounds, since many objectives are undefined on them; see `onto_bounds`.
 
     A choice among three or more values is one-hot encoded: each value has a binary
     integer axis, and the largest coordinate selects. All values are then equally far
@@ -87,6 +92,7 @@ class Space:
         if self.integer.all():
             self.n_points = math.prod((self.upper - self.lower + 1).tolist())
         self._lay_out_axes()
+        self._move_ends_inside()
 
     def arguments(self) -> dict[str, Any]:
         """Return the plain data from which ``Space(**arguments)`` builds this again."""
@@ -159,6 +165,17 @@ class Space:
                 np.isinf(self._high), open_ends[1].round(), self._high
             )
 
+    def _move_ends_inside(self) -> None:
+        bounds = np.array([self.lower, self.upper])[:, self.free]
+        ends, inwards = np.array([self._low, self._high]), np.array([[1.0], [-1.0]])
+        near = self._origin + np.array([[_MARGIN], [1 - _MARGIN]]) * self.width
+        margin = np.minimum(np.abs(self._from_even_scale(near) - ends), _LARGEST_MARGIN)
+        # A few floats further in, x / bound does not round to 1.
+        inner = ends + inwards * np.maximum(margin, 4 * np.spacing(np.abs(ends)))
+        can_move = np.isfinite(bounds) & ~self.integer & (inner[0] <= inner[1])
+        self._low, self._high = np.where(can_move, inner, ends)
+        self._moved = can_move
+
     def _to_even_scale(self, x: Array) -> Array:
         for scale in self._scales:
             x[..., scale.columns] = scale.forward(x[..., scale.columns])
@@ -194,8 +211,18 @@ class Space:
         for block in self.blocks.values():
             x[..., block] = x[..., block] == np.arange(block.stop - block.start)
         on_top = (x >= self._high) & ~self.integer
+        on_bottom = (x <= self._low) & ~self.integer
         u = (self._to_even_scale(x) - self._origin) / self.width
-        return np.where(on_top, 1.0, np.clip(u, 0.0, 1.0))
+        return np.where(on_top | on_bottom, on_top, np.clip(u, 0.0, 1.0))
+
+    def onto_bounds(self, x: Array) -> Array:
+        """Put on its bound each variable of the user's points that is just inside."""
+        free, exact = x[..., self.free], x.copy()
+        at_low, at_high = self._moved
+        free = np.where(at_low & (free <= self._low), self.lower[self.free], free)
+        free = np.where(at_high & (free >= self._high), self.upper[self.free], free)
+        exact[..., self.free] = free
+        return exact
 
     def at_open_end(self, x: Array) -> Array:
         """Return the variables of a user's point that are at an open side's far end."""
@@ -211,10 +238,12 @@ class Space:
 
     def snap(self, u: Array) -> Array:
         """Move a point or rows into the unit box and onto whole integers."""
-        u = np.minimum(np.maximum(u, 0.0), 1.0)
-        if self._has_integers:
-            return np.where(self.integer, self.to_unit(self.to_user(u)), u)
-        return u
+        inside = np.minimum(np.maximum(u, 0.0), 1.0)
+        if not self._has_integers:
+            return inside
+        # Clipping a choice's axes would make ties, which the first value wins.
+        x = self.to_user(np.where(self.one_hot, u, inside) if self.blocks else inside)
+        return np.where(self.integer, self.to_unit(x), inside)
 
     def shift_integer(self, u: Array, axis: int, count: int) -> Array:
         """Return `u` with `count` added to one integer, as far as its bounds allow.

@@ -26,8 +26,12 @@ def test_its_arguments_build_the_same_space():
     assert_array_equal(Space(**space.arguments()).to_user(u), space.to_user(u))
 
 
-def test_corners_are_exactly_the_bounds():
-    lowest, highest = Space(**MIXED).to_user(np.array([[0.0] * 5, [1.0] * 5]))
+def test_corners_lie_just_inside_the_bounds_and_can_be_put_on_them():
+    space = Space(**MIXED)
+    corners = space.to_user(np.array([[0.0] * 5, [1.0] * 5]))
+    assert 0.3 < corners[0, 0] < 0.3 + 1e-12
+    assert 0.9 - 1e-12 < corners[1, 0] < 0.9
+    lowest, highest = space.onto_bounds(corners)
     assert_array_equal(lowest[[0, 1, 2, 4]], [0.3, 2, 1e-9, -2])
     assert_array_equal(highest[:5], [0.9, 2, 1e3, 5, 3])
     assert highest[5] == pytest.approx(1e9)
