@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from skglobal._problem.bounds import read_variables
+from skglobal._problem.choice import Choice
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._problem.variables import Variables
 from skglobal._typing import Array
 
 
-def numeric_problem(problem: Problem, space: Space) -> Problem:
+def numeric_problem(problem: Problem) -> Problem:
     """Return the problem in terms of `x`, in which a choice is an integer."""
-    variables = space.variables
-    if variables.is_plain:
+    if read_variables(problem.bounds)[0].is_plain:
         return problem
-    jac = problem.jac
+    space = Space.of(problem)
+    variables, jac = space.variables, problem.jac
     returns_pairs = isinstance(jac, bool | np.bool_) and jac
     wrapper = _ValueAndGradient if returns_pairs else _Decoding
     return replace(
@@ -29,6 +31,14 @@ def numeric_problem(problem: Problem, space: Space) -> Problem:
         constraints=numeric_constraints(problem.constraints, variables),
         **space.arguments() | {"bounds": Bounds(space.lower, space.upper)},
     )
+
+
+def indexed_bounds(problem: Problem) -> Any:
+    """Return bounds for `numeric_problem` in which the indices still have no order."""
+    variables, bounds = read_variables(problem.bounds)
+    for i, choice in variables.choices.items():
+        bounds[i] = Choice(range(len(choice.values)))
+    return bounds
 
 
 def numeric_constraints(constraints: Any, variables: Variables) -> Any:
@@ -68,7 +78,7 @@ class _Decoding:
     variables: Variables
 
     def __call__(self, x: Array, *args: Any) -> Any:
-        return self.func(self.variables.decode(x), *args)
+        return self.func(self.variables.decode(np.asarray(x, float)), *args)
 
     def _in_order(self, derivatives: Any) -> Any:
         """Return derivatives that are given by name as an array, a row for each."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from skglobal._problem.bounds import (
     read_variables,
     warn_if_misread,
 )
+from skglobal._problem.problem import Problem
 from skglobal._problem.scales import LogScale, OpenScale
 from skglobal._typing import Array
 
@@ -93,6 +94,16 @@ class Space:
             self.n_points = math.prod((self.upper - self.lower + 1).tolist())
         self._lay_out_axes()
         self._move_ends_inside()
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """Return the space of a problem."""
+        return cls(
+            problem.bounds,
+            x0=problem.x0,
+            integrality=problem.integrality,
+            log_scale=problem.log_scale,
+        )
 
     def arguments(self) -> dict[str, Any]:
         """Return the plain data from which ``Space(**arguments)`` builds this again."""
