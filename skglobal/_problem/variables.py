@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -35,6 +35,16 @@ class Variables:
     names: tuple[str, ...] = ()
     choices: dict[int, Choice] = field(default_factory=dict)
     integers: tuple[int, ...] = ()
+
+    @classmethod
+    def from_description(cls, problem: dict[str, Any]) -> Self:
+        """Return the variables that the header of a checkpoint describes."""
+        choices = problem.get("choices", {})
+        return cls(
+            tuple(problem.get("names", ())),
+            {int(i): Choice(values) for i, values in choices.items()},
+            tuple(np.flatnonzero(problem.get("integrality", [])).tolist()),
+        )
 
     @property
     def is_plain(self) -> bool:

@@ -1,0 +1,42 @@
+"""The minima of a result as a table."""
+
+from typing import TYPE_CHECKING, Any
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skglobal._evaluation.history import log_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def minima_frame(result: Any) -> "pd.DataFrame":
+    """Return a table with a row for each local minimum, best first. Needs pandas.
+
+    Parameters
+    ----------
+    result : scipy.optimize.OptimizeResult or estimator
+        What :func:`minimize` or :func:`find_minima` returned, or a fitted optimiser.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each variable, as in :meth:`History.to_frame`; then ``fun``, and
+        ``hits`` and ``shares`` if the result has them.
+
+    Examples
+    --------
+    >>> from skglobal import find_minima, minima_frame
+    >>> wells = lambda p: (p["angle"] ** 2 - 1) ** 2 + 0.2 * p["angle"]
+    >>> result = find_minima(wells, {"angle": (-2, 2)}, rng=0)
+    >>> minima_frame(result)[["angle", "fun"]].round(3)
+       angle    fun
+    0 -1.024 -0.202
+    1  0.974  0.197
+    """
+    if isinstance(result, BaseEstimator):
+        check_is_fitted(result, "result_")
+        result = result.result_
+    others = {key: result[key] for key in ("hits", "shares") if key in result}
+    return log_of(result.history).variables.frame(result.xl, fun=result.funl, **others)
