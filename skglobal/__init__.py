@@ -10,10 +10,12 @@ from skglobal._evaluation.stop import Status
 from skglobal._find_minima import find_minima
 from skglobal._least_squares import curve_fit
 from skglobal._minimize import minimize
+from skglobal._problem.choice import Choice
 from skglobal._problem.problem import Problem
 from skglobal._version import __version__
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
+from skglobal.base._frame import minima_frame
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 from skglobal.surrogate import RBFRegressor, SurrogateSearch
 from skglobal.tabu import ContinuousTabuSearch, RandomSearch
@@ -24,6 +26,7 @@ __all__ = [
     "AllMinimaSearch",
     "AutoSearch",
     "BaseOptimizer",
+    "Choice",
     "ContinuousTabuSearch",
     "History",
     "Multistart",
@@ -37,6 +40,7 @@ __all__ = [
     "benchmarks",
     "curve_fit",
     "find_minima",
+    "minima_frame",
     "minimize",
     "optimize",
     "plot",

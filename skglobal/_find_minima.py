@@ -47,8 +47,9 @@ def find_minima(
     ----------
     func : callable or Problem
         The objective, ``func(x, *args) -> float``.
-    bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
-        The range of each variable. If `bounds` comes as a keyword, a second
+    bounds : sequence, dict or scipy.optimize.Bounds
+        A (min, max) pair or a :class:`Choice` for each variable. With a dict,
+        `func` takes a dict with its keys. If `bounds` comes as a keyword, a second
         positional argument is `x0`, as in :func:`scipy.optimize.minimize`.
     args : tuple, default=()
         Further arguments of `func` and `jac`.

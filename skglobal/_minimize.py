@@ -65,8 +65,9 @@ def minimize(
     ----------
     func : callable or Problem
         The objective, ``func(x, *args) -> float``.
-    bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
-        The range of each variable. If `bounds` comes as a keyword, a second
+    bounds : sequence, dict or scipy.optimize.Bounds
+        A (min, max) pair or a :class:`Choice` for each variable. With a dict,
+        `func` takes a dict with its keys. If `bounds` comes as a keyword, a second
         positional argument is `x0`, as in :func:`scipy.optimize.minimize`.
     args : tuple, default=()
         Further arguments of `func` and `jac`.
@@ -96,7 +97,8 @@ checkpoint
         whether the answer is finite and feasible, ``status`` (a :class:`Status`)
         and ``message`` why the run ended. ``nfev``, ``njev`` and ``nit`` count
         points, gradients and iterations. ``history`` is the :class:`History`.
-        Under constraints, ``maxcv`` is the largest violation at ``x``.
+        Under constraints, ``maxcv`` is the largest violation at ``x``. With names or
+        choices, ``params`` is ``x`` as `func` takes it.
 
     Examples
     --------

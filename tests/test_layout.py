@@ -16,7 +16,7 @@ LAYERS = [
     ["base"],
     ["multistart", "adjacent", "surrogate", "tabu"],
     ["_auto", "_all_minima", "_least_squares"],
-    ["_minimize", "_find_minima", "optimize", "plot", "benchmarks"],
+    ["_minimize", "_find_minima", "optimize", "plot", "benchmarks", "model_selection"],
     ["_migration"],
     ["__init__"],
 ]

@@ -63,6 +63,8 @@ class BaseOptimizer(BaseEstimator, ABC):
         The best feasible point evaluated.
     best_fun_ : float
         Its value.
+    best_params_ : dict or list
+        That point as `func` takes it, if `bounds` is a dict or holds a `Choice`.
     minima_ : ndarray of shape (k, d)
         The distinct local minima that a search converged to, best first.
     minima_fun_ : ndarray of shape (k,)
@@ -152,22 +154,24 @@ class BaseOptimizer(BaseEstimator, ABC):
             rank worst. A :class:`Problem` brings its own description, which the
             other arguments override. A list, as scikit-learn's tuning tools pass
             it, is only checked: see :meth:`score`.
-        bounds : sequence of (min, max) pairs, or scipy.optimize.Bounds
-            Equal bounds fix a variable. A side that is None or infinite is open,
-            and needs `x0`.
+        bounds : sequence, dict or scipy.optimize.Bounds
+            A (min, max) pair or a :class:`Choice` for each variable. Equal bounds
+            fix a variable. A side that is None or infinite is open, and needs `x0`.
+            With a dict, `func`, `jac`, the constraints and `x0` take dicts with its
+            keys; with a `Choice` in a sequence, they take lists.
         args : tuple, default=()
             Further arguments of `func` and `jac`.
         jac : callable or True, default=None
             The gradient, or True if `func` returns ``(value, gradient)``.
             Otherwise finite differences are taken, inside the bounds.
-        x0 : array-like of shape (d,) or (k, d), default=None
+        x0 : array-like of shape (d,) or (k, d), dict or list of dicts, default=None
             Points to evaluate first and to start from.
         constraints : constraint or sequence of constraints, default=()
             Dicts, ``LinearConstraint``, ``NonlinearConstraint`` or ``Bounds``, as
             in :func:`scipy.optimize.minimize`.
-        integrality : bool or array-like of shape (d,), default=None
+        integrality : bool, array-like of shape (d,) or list of names, default=None
             Which variables are whole numbers.
-        log_scale : bool or array-like of shape (d,), default=False
+        log_scale : bool, array-like of shape (d,) or list of names, default=False
             Which variables are searched evenly in their logarithm.
         vectorized : bool, default=False
             Whether `func` takes an array of shape (d, S) and returns S values.
@@ -287,6 +291,7 @@ class BaseOptimizer(BaseEstimator, ABC):
             n_iter=setup.evaluator.monitor.n_iter,
             n_gradients=setup.evaluator.n_gradients,
             constrained=run.objective.is_constrained,
+            noise=run.objective.noise,
         )
         if run.report is not None:
             run.report(result, rows)
@@ -296,6 +301,9 @@ class BaseOptimizer(BaseEstimator, ABC):
     def _set_result(self, result: OptimizeResult) -> None:
         self.result_ = result
         self.best_x_: Array = result.x.copy()
+        if not self._space.variables.is_plain:
+            result.params = self._space.variables.decode(result.x)
+            self.best_params_ = copy(result.params)
         self.best_fun_: float = result.fun
         self.minima_: Array = result.xl.copy()
         self.minima_fun_: Array = result.funl.copy()

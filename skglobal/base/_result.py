@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._evaluation.history import History, log_of
+from skglobal._evaluation.noise import NoiseLevel
 from skglobal._evaluation.objective import HUGE
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._local.archive import MinimaArchive
@@ -25,6 +26,7 @@ def build_result(
     n_iter: int,
     n_gradients: int = 0,
     constrained: bool = False,
+    noise: NoiseLevel | None = None,
 ) -> tuple[OptimizeResult, Array]:
     """Return the result, and the rows of `minima` that it lists."""
     x, fun, violation = np.full(space.n_features, np.nan), math.nan, math.inf
@@ -41,7 +43,14 @@ def build_result(
             others = rows != row
             rows = np.append(row, rows[others])
             xl, funl = np.vstack([x, xl[others]]), np.append(fun, funl[others])
-    message = " ".join([message, *_notes(space, x, fun, minima, rows)])
+    if len(history):
+        (x,), (fun,) = _on_bounds_if_no_higher(space, history, x[None], np.array([fun]))
+        fun, (xl, funl) = float(fun), _on_bounds_if_no_higher(space, history, xl, funl)
+    notes = list(_notes(space, x, fun, minima, rows))
+    level = 0.0 if noise is None else noise.at(fun)
+    if noise is not None and level:
+        notes.append(_noise_note(level, is_random=noise.is_random))
+    message = " ".join([message, *notes])
 
     result = OptimizeResult(
         x=x,
@@ -53,6 +62,7 @@ def build_result(
         njev=n_gradients,
         nfail=len(history.errors),
         nit=n_iter,
+        noise=level,
         xl=xl,
         funl=funl,
         history=history,
@@ -60,6 +70,20 @@ def build_result(
     if constrained:
         result.maxcv = violation
     return result, rows
+
+
+def _on_bounds_if_no_higher(
+    space: Space, history: History, points: Array, values: Array
+) -> tuple[Array, Array]:
+    """Move each row onto the bounds beside it, if it was evaluated there as low."""
+    log, exact = log_of(history), space.onto_bounds(points)
+    points, values = points.copy(), values.copy()
+    for i in np.flatnonzero((exact != points).any(axis=1)):
+        row = log.points.find(exact[i])
+        is_feasible = row >= 0 and log.violations[row] <= FEASIBLE
+        if is_feasible and -math.inf < log.values[row] <= values[i]:
+            points[i], values[i] = exact[i], log.values[row]
+    return points, values
 
 
 def _status_and_message(stop: Stop, fun: float, violation: float) -> tuple[Status, str]:
@@ -76,6 +100,16 @@ def _status_and_message(stop: Stop, fun: float, violation: float) -> tuple[Statu
             f"The objective returned no finite value, only NaN or inf. {stop.message}"
         )
     return stop.status, stop.message
+
+
+def _noise_note(level: float, *, is_random: bool) -> str:
+    note = f"Noise of about {level:.2g} in the values limits the answer."
+    if not is_random:
+        return f"{note} It may come from rounding, or from a solver's tolerance."
+    return (
+        f"{note} They seem random, so fun is the luckiest draw; noisy=True estimates "
+        "the mean instead."
+    )
 
 
 def _notes(

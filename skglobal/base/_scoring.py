@@ -36,12 +36,7 @@ def _as_problem(item: Any, index: int) -> Problem:
             "a pair, as in [(func, bounds), ...]."
         )
     try:
-        Space(
-            item.bounds,
-            x0=item.x0,
-            integrality=item.integrality,
-            log_scale=item.log_scale,
-        )
+        Space.of(item)
         Constraints(item.constraints)
     except (TypeError, ValueError) as error:
         error.add_note(f"This concerns item {index} of the problems, {item.label!r}.")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from skglobal._problem.numeric import indexed_bounds, numeric_problem
 from skglobal._problem.problem import Problem
 from skglobal.benchmarks._counter import CallCounter, RunFinished
 from skglobal.benchmarks._scipy_solvers import DETERMINISTIC, ScipySolver
@@ -45,12 +46,15 @@ class Rules:
 def run(optimizer: Any, problem: Problem, seed: int, rules: Rules) -> dict[str, Any]:
     """Run an estimator or a solver, and return what was measured."""
     budget = rules.budget(problem)
-    counter = CallCounter(problem, budget or inf, rules.target(problem))
+    counter = CallCounter(
+        numeric_problem(problem), budget or inf, rules.target(problem)
+    )
     counted = counter.counted(gradient=rules.gradient)
     result = None
     started = process_time()
     with suppress(RunFinished):
         if isinstance(optimizer, BaseEstimator):
+            counted = replace(counted, bounds=indexed_bounds(problem))
             result = _fit(optimizer, counted, budget, seed)
         elif rules.restart and budget and not _is_deterministic(optimizer):
             _restart_until_finished(optimizer, counted, counter, seed)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from skglobal._checks import check_choice
+from skglobal._problem.numeric import numeric_problem
 from skglobal._problem.problem import Problem
 from skglobal._typing import Array
 
@@ -37,7 +38,8 @@ class ScipySolver:
         unsupported = {
             "open bounds": not np.isfinite(problem.box).all(),
             "constraints": problem.constraints and self.name not in TAKE_CONSTRAINTS,
-            "integers": np.any(problem.integrality) and self.name not in TAKE_INTEGERS,
+            "integers": np.any(numeric_problem(problem).integrality)
+            and self.name not in TAKE_INTEGERS,
         }
         for feature, present in unsupported.items():
             if present:
