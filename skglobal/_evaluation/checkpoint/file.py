@@ -4,8 +4,12 @@ import io
 import os
 import sys
 import time
-from contextlib import suppress
+import warnings
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+from skglobal._evaluation.checkpoint.reader import Contents
 
 # A line survives the process as soon as it is written, and the machine once it is
 # synced. Syncing gets this share of the time: enough for each line of a slow objective.
@@ -13,64 +17,113 @@ _SYNC_SHARE = 0.02
 
 
 class LockedFile:
-    """A file that was read when it had `size` bytes, the first `intact` sound.
+    """The file from which `contents` were read, open for appending.
 
     Nothing in it changes before the first `append`.
+
+    Attributes
+    ----------
+    size : int
+        Its length in bytes.
     """
 
-    def __init__(self, path: Path, size: int, intact: int) -> None:
-        self._path, self._size, self._intact = path, size, intact
+    def __init__(self, path: Path, contents: Contents) -> None:
+        self._path, self._contents, self.size = path, contents, contents.size
         self._is_new = not path.exists()
-        self._file = io.FileIO(path, "a+")
+        self._file = self._open()
         self._opened = time.monotonic()
         self._sync_time = 0.0
         self._has_written = False
-        try:
-            _lock(self._file.fileno(), hold=True)
-            self._check_unchanged()
-        except BlockingIOError:
+        if self._file.seek(0, os.SEEK_END) != self.size:
             self._file.close()
-            raise self._second_writer() from None
+            raise self._second_writer()
 
     def append(self, lines: bytes) -> None:
         """Add `lines`, or none of them."""
-        self._check_unchanged()
+        # This notices a second writer also on a file system without locks.
+        if self._file.seek(0, os.SEEK_END) != self.size:
+            raise self._second_writer()
+        contents = self._contents
+        if not self._has_written and contents.lacks_newline:
+            lines = b"\n" + lines
+        if contents.encoding != "utf-8":
+            lines = lines.decode().encode(contents.encoding)
         try:
-            if not self._has_written:
-                lines = self._repair_last_line() + lines
-            rest = lines
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            if not self._has_written and contents.intact < self.size:
+                self.size = self._file.truncate(contents.intact)  # the torn last line
+            _write(self._file, lines)
             if self._sync_time <= _SYNC_SHARE * (time.monotonic() - self._opened):
                 self._sync()
         except OSError as error:
             with suppress(OSError):
-                self._file.truncate(self._size)
+                self._file.truncate(self.size)
             raise OSError(
                 error.errno,
                 f"Cannot write to the checkpoint {os.fspath(self._path)!r}: "
                 f"{error.strerror}. What it held is intact. Make room on the disk, "
                 "or move the file, and run again to resume",
             ) from None
-        self._size += len(lines)
+        self.size += len(lines)
         self._has_written = True
+        self._follow_path()
 
     def close(self) -> None:
         """Release the file, and remove it if nothing could ever be written."""
-        with self._file, suppress(OSError):
+        try:
             if self._has_written:
-                self._sync()
-            # A process that the objective forked would otherwise keep the lock.
-            _lock(self._file.fileno(), hold=False)
-        if self._is_new and not self._size:
+                self._follow_path()
+        finally:
+            with self._file, suppress(OSError):
+                if self._has_written:
+                    self._sync()
+                # A process that the objective forked would otherwise keep the lock.
+                _lock(self._file.fileno(), hold=False)
+        if self._is_new and not self.size:
             self._path.unlink(missing_ok=True)
 
-    def _repair_last_line(self) -> bytes:
-        """Cut off a torn line; return the newline that a whole one may lack."""
-        if self._intact < self._size:
-            self._size = self._file.truncate(self._intact)
-        self._file.seek(max(self._size - 1, 0))
-        return b"" if self._file.read(1) in (b"", b"\n") else b"\n"
+    def _open(self) -> io.FileIO:
+        file = io.FileIO(self._path, "a+")
+        try:
+            _lock(file.fileno(), hold=True)
+        except BlockingIOError:
+            file.close()
+            raise self._second_writer() from None
+        return file
+
+    def _follow_path(self) -> None:
+        """If the path no longer leads to the open file, copy the file there.
+
+        An editor or a sync client saves by renaming a copy over the original, after
+        which further lines would go to a file that has no name.
+        """
+        with suppress(FileNotFoundError):
+            if os.path.samestat(self._path.stat(), os.fstat(self._file.fileno())):
+                return
+        self._file.seek(0)
+        ours, name = self._file.readall(), os.fspath(self._path)
+        self._has_written = False  # so that a failure is reported only once
+        with ExitStack() as stack:
+            new = stack.enter_context(self._open())
+            new.seek(0)
+            if not ours.startswith(theirs := new.readall()):
+                with NamedTemporaryFile(
+                    dir=self._path.parent, prefix=f"{self._path.name}.", delete=False
+                ) as rescued:
+                    rescued.write(ours)
+                raise OSError(
+                    f"The checkpoint {name!r} was replaced by another file during the "
+                    f"run. The run's evaluations were saved to {rescued.name!r}."
+                )
+            _write(new, ours[len(theirs) :])
+            stack.pop_all()
+        self._file.close()
+        self._file, self._has_written = new, True
+        warnings.warn(
+            f"The checkpoint {name!r} was deleted, moved or replaced during the run, "
+            "and has been written again in full.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
     def _sync(self) -> None:
         start = time.monotonic()
@@ -79,16 +132,16 @@ class LockedFile:
             _sync_folder(self._path.parent)
         self._sync_time += time.monotonic() - start
 
-    def _check_unchanged(self) -> None:
-        """Notice a second writer, also on a file system without locks."""
-        if self._file.seek(0, os.SEEK_END) != self._size:
-            raise self._second_writer()
-
     def _second_writer(self) -> BlockingIOError:
         return BlockingIOError(
-            f"The checkpoint {os.fspath(self._path)!r} is in use by another run. Wait "
-            "for that one to end, or give each run a file of its own."
+            f"The checkpoint {os.fspath(self._path)!r} is in use by another run, or "
+            "was just edited. Wait for that run to end, or give each its own file."
         )
+
+
+def _write(file: io.FileIO, data: bytes) -> None:
+    while data:
+        data = data[file.write(data) :]
 
 
 def _sync_folder(folder: Path) -> None:

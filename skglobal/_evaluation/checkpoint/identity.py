@@ -1,12 +1,13 @@
 """Describe a problem and a call in JSON, the same in every process."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
+import reprlib
+from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from skglobal._evaluation.checkpoint.digest import digest_numbers
 from skglobal._evaluation.checkpoint.format import number
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
@@ -15,43 +16,103 @@ from skglobal._version import __version__
 
 # These either have a key of their own or do not steer the search.
 _NOT_PARAMS = {"max_evals", "max_time", "on_error", "n_jobs", "batch_size"}
-_NOT_PARAMS |= {"random_state", "verbose"}
-# A call that differs only in these is likely to ask for the same points at first.
-_MAY_GROW = ("max_evals", "max_time", "skglobal")
+_NOT_PARAMS |= {"random_state", "verbose", "eval_timeout", "asynchronous"}
+
+
+class ProblemIdentity(NamedTuple):
+    """What must stay the same for stored values to be of use: `fields`, and `args`."""
+
+    fields: dict[str, Any]
+    args: tuple[Any, ...]
+
+    def difference(self, stored: dict[str, Any], version: int) -> str | None:
+        """Say how a stored problem differs. A key that it lacks is not compared."""
+        fields = self.fields
+        if version == 1:
+            fields = fields | {"args": digest_numbers(self.args)}
+            stored = stored | {"returns": "value"}
+        for key, value in stored.items():
+            if (given := fields.get(key, value)) == value:
+                continue
+            if key == "args":
+                return (
+                    "it was written with other data in args (if that makes no "
+                    "difference, pass Checkpoint(path, check_args=False))"
+                )
+            return f"it has {key}={reprlib.repr(value)}, not {reprlib.repr(given)}"
+        return None
 
 
 def describe_problem(
     problem: Problem, space: Space, n_constraints: int
-) -> dict[str, Any]:
-    """Return what must stay the same for stored values to be of use."""
-    return {
-        "name": plain(problem.name),
+) -> ProblemIdentity:
+    """Describe the problem of an optimiser."""
+    return describe_space(space, n_constraints, plain(problem.name), problem.args)
+
+
+def describe_space(
+    space: Space, n_constraints: int, name: Any = None, args: tuple[Any, ...] = ()
+) -> ProblemIdentity:
+    """Describe a problem with scalar values, whose function need not be at hand."""
+    fields = {
+        "name": name,
+        "returns": "value",
         "bounds": plain(np.column_stack([space.lower, space.upper])),
         "integrality": plain(space.integrality),
         "constraints": n_constraints,
-        "args": _digest(problem.args),
     }
+    return ProblemIdentity(fields, args)
 
 
 def describe_call(
-    problem: Problem, space: Space, method: str, settings: dict[str, Any]
+    problem: Problem | None, space: Space, method: str, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """Return what, with the seed and the batch size, decides the points asked for."""
+    jac = None if problem is None else problem.jac
+    return _describe_call(method, settings, space.x0, jac) | {
+        "log_scale": plain(space.log_scale)
+    }
+
+
+def describe_fit(
+    lower: Array,
+    upper: Array,
+    x0: Any,
+    data: tuple[Any, ...],
+    has_jac: bool,
+    method: str,
+    settings: dict[str, Any],
+) -> tuple[ProblemIdentity, dict[str, Any]]:
+    """Describe a least-squares problem and the call that solves it."""
+    fields = {"returns": "residuals", "bounds": plain(np.column_stack([lower, upper]))}
+    return ProblemIdentity(fields, data), _describe_call(method, settings, x0, has_jac)
+
+
+def _describe_call(
+    method: str, settings: dict[str, Any], x0: Any, jac: Any
+) -> dict[str, Any]:
     return {
         "method": method,
         "params": plain({k: v for k, v in settings.items() if k not in _NOT_PARAMS}),
-        "x0": plain(space.x0),
-        "log_scale": plain(space.log_scale),
-        "jac": "callable" if callable(problem.jac) else bool(problem.jac),
+        "x0": plain(x0),
+        "jac": "callable" if callable(jac) else bool(jac),
+        "asynchronous": bool(settings.get("asynchronous")),
         "max_evals": plain(settings["max_evals"]),
         "max_time": plain(settings["max_time"]),
         "skglobal": __version__,
     }
 
 
-def is_same_search(run: dict[str, Any], stored: dict[str, Any]) -> bool:
-    """Say whether two calls differ at most in their limits and library version."""
-    return all(stored.get(key) == run[key] for key in run if key not in _MAY_GROW)
+def agree(run: dict[str, Any], stored: dict[str, Any], *ignored: str) -> bool:
+    """Say whether two calls agree in all that both describe, but for `ignored`.
+
+    A parameter that only one of them has is newer than the other.
+    """
+    shared = (run.keys() & stored.keys()) - {"params", "skglobal", "objects", *ignored}
+    ours, theirs = run["params"], stored.get("params", {})
+    return all(run[key] == stored[key] for key in shared) and all(
+        ours[name] == theirs[name] for name in ours.keys() & theirs.keys()
+    )
 
 
 def plain(value: Any) -> Any:
@@ -69,26 +130,3 @@ def plain(value: Any) -> Any:
     if hasattr(value, "get_params") and not isinstance(value, type):
         return {type(value).__name__: plain(value.get_params(deep=False))}
     return getattr(value, "__name__", type(value).__name__)
-
-
-def _digest(args: tuple[Any, ...]) -> str:
-    digest = hashlib.sha256()
-    for numbers in _numbers_in(args, set()):
-        kind = "<c16" if numbers.dtype.kind == "c" else "<f8"
-        digest.update(np.ascontiguousarray(numbers, dtype=kind).ravel().data)
-    return digest.hexdigest()[:16]
-
-
-def _numbers_in(value: Any, within: set[int]) -> Iterator[Array]:
-    """Yield the data in `value`. Paths, handles and the like may change freely."""
-    if id(value) in within:
-        return
-    if isinstance(value, list | tuple | dict):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _numbers_in(each, within | {id(value)})
-    elif isinstance(value, int | float | complex | np.ndarray | np.generic) or (
-        hasattr(value, "to_numpy")
-    ):
-        numbers = np.asarray(value)
-        if numbers.dtype.kind in "biufc":
-            yield numbers

@@ -1,99 +1,137 @@
-"""One call's use of a checkpoint."""
+"""One run's use of a checkpoint."""
 
 import math
-import os
-import reprlib
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
 
 from skglobal._evaluation.checkpoint import format as lines
-from skglobal._evaluation.checkpoint.file import LockedFile
-from skglobal._evaluation.checkpoint.identity import is_same_search
+from skglobal._evaluation.checkpoint.identity import ProblemIdentity, agree
+from skglobal._evaluation.checkpoint.reader import Segment
+from skglobal._evaluation.checkpoint.store import ProblemStore
+from skglobal._evaluation.stop import Status, Stop
 from skglobal._typing import Array
+
+# Another processor changes the last digits of a value, and an adaptive solver inside
+# the objective can magnify that up to its tolerance, which is often this.
+_SAME_VALUE = 1e-6
+
+
+class MinimaKeeper(Protocol):
+    """The minima of a run, as its journal saves and restores them."""
+
+    def describe(self, first: int) -> list[lines.StoredMinimum]:
+        """Return the minima from row `first` on."""
+
+    def restore(self, segment: Segment, gradients: dict[bytes, lines.Gradient]) -> bool:
+        """Add the minima known at the end of `segment`; say whether all still hold."""
 
 
 class Journal:
-    """Reads a checkpoint when it is built, and appends to it while it is open.
+    """Hands stored evaluations to a run, and appends the new ones.
 
+    A run is *replayed* while it asks for the stored points in their order. Where it
+    asks for another point, or is another search from the start, it *adopts* the rest
+    of that segment: the evaluations enter its history, and the minima its archive.
     `problem` and `call` are the descriptions that `identity` makes.
+
+    Attributes
+    ----------
+    minima : MinimaKeeper or None
+        Set by a run that has an archive of minima.
     """
 
     def __init__(
-        self, path: Any, problem: dict[str, Any], call: dict[str, Any]
+        self, checkpoint: Any, problem: ProblemIdentity, call: dict[str, Any]
     ) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"checkpoint must be a path or None, got {path!r}.")
-        self._path = Path(path).expanduser().absolute()
-        if not self._path.parent.is_dir():
-            raise FileNotFoundError(
-                f"The folder of the checkpoint {os.fspath(path)!r} does not exist."
-            )
-        exists = self._path.exists()
-        self._stored = lines.read(self._path) if exists else lines.Contents()
-        self._problem, self._run = problem, call
-        self._check_problem()
-        self._first = 0  # the row of the history at which the segment starts
-        self._is_announced = False
+        self._store = store = ProblemStore(checkpoint, problem)
+        self._segments = store.contents.segments
+        self._latest = self._segments[-1] if self._segments else Segment({}, 0)
+        self._run = call | {"objects": store.objects}
+        self.minima: MinimaKeeper | None = None
         # Stored evaluations, by the row of the history that each is to fill.
         self._records: dict[int, lines.Record] = {}
-        self._segment_ends: list[int] = []
+        self._gradients = dict(store.contents.gradients)
+        self._segment_ends: list[float] = []
         self._foreign_end = 0
-
-    def _check_problem(self) -> None:
-        for key, stored in (self._stored.problem or {}).items():
-            if (given := self._problem.get(key, stored)) != stored:
-                difference = f"it has {key}={reprlib.repr(stored)}, not "
-                difference += reprlib.repr(given)
-                if key == "args":
-                    difference = "it was written with other numbers in args"
-                raise ValueError(
-                    f"The checkpoint {os.fspath(self._path)!r} belongs to another "
-                    f"problem: {difference}. It was left as it is; give this "
-                    "problem a file of its own."
-                )
-
-    @property
-    def _latest_run(self) -> dict[str, Any]:
-        return self._stored.segments[-1].run if self._stored.segments else {}
+        self._adopted: Segment | None = None  # whose minima are still to be restored
+        self._end: tuple[int, str] | None = None
+        self._own: Segment | None = (
+            None  # the segment in the file that this run adds to
+        )
+        self._first = 0  # the row of the history at which that segment starts
 
     def seed_or(self, fresh: int) -> int:
         """Return the seed for a call that gives none."""
-        return self._latest_run.get("seed", fresh)
+        return self._latest.run.get("seed", fresh)
 
     def batch_size_for(self, seed: int, n_workers: int) -> int:
         """Return the batch size for a call that gives none.
 
-        Fewer workers than before keep the old size, and with it the old result.
+        The old size gives the old result, so only more workers with work to do raise it.
         """
-        if is_same_search(self._run | {"seed": seed}, self._latest_run):
-            return max(self._latest_run.get("batch_size", 1), n_workers)
-        return n_workers
+        run, latest = self._run | {"seed": seed}, self._latest
+        if not _can_replay(run, latest):
+            return n_workers
+        size = latest.run.get("batch_size", 1)
+        n_stored = sum(len(segment.records) for segment in self._segments)
+        is_done = latest.end or n_stored >= (run["max_evals"] or math.inf)
+        return size if is_done and agree(run, latest.run) else max(size, n_workers)
 
     def resume(self, seed: int, batch_size: int) -> None:
-        """Complete the description of the call, and line up the stored evaluations.
+        """Complete the description of the call, and line up the stored evaluations."""
+        self._run = run = self._run | {"seed": seed, "batch_size": batch_size}
+        records, latest = self._records, self._latest
+        if agree(run, latest.run, "batch_size", "asynchronous"):
+            self._end = latest.end
+        is_own = latest.run == run and latest.version == lines.VERSION
+        self._own = latest if is_own and _can_replay(run, latest) else None
+        for segment in self._segments:
+            if segment is self._own:
+                # Evaluations that were running when the last call ended leave gaps.
+                records |= {self._first + n: r for n, r in segment.records.items()}
+                self._segment_ends.append(math.inf)
+            else:
+                records.update(enumerate(segment.in_order(), start=self._first))
+                self._first = len(records)
+                self._segment_ends.append(self._first)
+                if segment.records and not _can_replay(run, segment):
+                    self._foreign_end = self._first
+            segment.records = {}  # so that what is handed over can be freed
 
-        A run resumes by asking for the same points again, and finding each in its row.
-        """
-        self._run = self._run | {"seed": seed, "batch_size": batch_size}
-        segments, self._stored.segments = self._stored.segments, []
-        own = segments.pop() if segments and segments[-1].run == self._run else None
-        records = self._records
-        for segment in segments:
-            records.update(enumerate(segment.in_order(), start=len(records)))
-            self._segment_ends.append(len(records))
-            if segment.records and not is_same_search(self._run, segment.run):
-                self._foreign_end = len(records)
-        self._first, self._is_announced = len(records), own is not None
-        if own is not None:
-            records |= {self._first + n: record for n, record in own.records.items()}
+    @property
+    def has_records(self) -> bool:
+        """Whether stored evaluations are waiting to be handed over."""
+        return bool(self._records)
 
     def reassess(self, violation: Callable[[Array], float]) -> None:
         """Measure the stored violations anew, in case the constraints have changed."""
         for row, record in self._records.items():
-            self._records[row] = record._replace(maxcv=violation(record.x))
+            maxcv = violation(record.x)
+            self._records[row] = record._replace(maxcv=maxcv)
+            if not math.isclose(maxcv, record.maxcv, abs_tol=1e-9, rel_tol=_SAME_VALUE):
+                self._end = None
+
+    def verify(self, evaluate: Callable[[Array], float]) -> None:
+        """Compare two stored values with the objective, if there is reason to."""
+        wanted = self._store.options.verify
+        if wanted is None:
+            before = self._latest.run.get("objects", self._run["objects"])
+            is_noisy = self._run["params"].get("noisy")
+            wanted = before != self._run["objects"] and not is_noisy
+        finite = [r for r in self._records.values() if wanted and math.isfinite(r.fun)]
+        if not finite:
+            return
+        first, best = finite[0], min(finite, key=lambda record: record.fun)
+        tolerance = _SAME_VALUE * max(abs(first.fun), abs(best.fun))
+        for record in [first] if best is first else [first, best]:
+            if not abs((value := evaluate(record.x)) - record.fun) <= tolerance:
+                raise self._store.another_problem(
+                    f"it holds the value {record.fun:.8g} at {record.x}, where the "
+                    f"objective now gives {value:.8g} (if that is noise, pass "
+                    "Checkpoint(path, verify=False))"
+                )
 
     def count_agreeing(self, first: int, points: Iterable[Array]) -> int:
         """Count the points, for rows from `first`, before one that the file denies."""
@@ -111,7 +149,7 @@ class Journal:
 
     def take_gradient(self, x: Array) -> lines.Gradient | None:
         """Hand over the stored gradient at `x`, if there is one."""
-        return self._stored.gradients.pop(x.tobytes(), None)
+        return self._gradients.pop(x.tobytes(), None)
 
     def take_foreign(self) -> list[lines.Record]:
         """Hand over the evaluations that this search cannot be expected to ask for."""
@@ -127,37 +165,73 @@ class Journal:
         return self._take_before(math.inf)
 
     def _take_before(self, end: float) -> list[lines.Record]:
-        return [self._records.pop(row) for row in sorted(self._records) if row < end]
-
-    @contextmanager
-    def open(self) -> Iterator[None]:
-        """Be the file's only writer."""
-        stored = self._stored
-        self._file = LockedFile(self._path, stored.size, stored.intact)
-        with closing(self._file):
-            if stored.problem is None:
-                self._file.append(lines.header_line(self._problem))
-            yield
+        rows = sorted(row for row in self._records if row < end)
+        if rows:
+            self._adopted = self._segments[bisect_right(self._segment_ends, rows[-1])]
+        return [self._records.pop(row) for row in rows]
 
     def note_adoption(self, n_rows: int) -> None:
-        """Start a new segment if the search has left its own one behind."""
+        """Restore the minima, and leave a segment that the search has strayed from."""
+        segment, self._adopted = self._adopted, None
+        if segment is not None and self.minima is not None:
+            if not self.minima.restore(segment, self._store.contents.gradients):
+                self._end = None
         if n_rows > self._first:
-            self._first, self._is_announced = n_rows, False
+            self._first, self._own = n_rows, None
+
+    def open(self) -> AbstractContextManager[None]:
+        """Be the file's only writer."""
+        return self._store.open()
 
     def announce(self) -> None:
-        """Describe the call before its first evaluation, which also tests the disk."""
-        if not self._is_announced:
-            self._file.append(lines.run_line(self._run))
-            self._is_announced = True
+        """Bring the file up to date before new evaluations, which also tests the disk.
+
+        Raises `Stop` if the same search has already run to its end.
+        """
+        if self._end is not None and not self._records:
+            raise Stop(Status(self._end[0]), self._end[1])
+        opening = b""
+        if self._own is None:
+            self._own = Segment(self._run, lines.VERSION)
+            opening = lines.run_line(self._run)
+        self._append(opening + self._minima_lines(len(self._own.minima)))
+
+    def finish(self, stop: Stop | None) -> None:
+        """Save the minima as they now stand and, if the search is over, say so."""
+        if (own := self._own) is None or self._records:
+            return
+        text = self._minima_lines(0)
+        if stop and stop.status in (Status.CONVERGED, Status.EXHAUSTED) and not own.end:
+            text += lines.end_line(int(stop.status), stop.message)
+        self._append(text)
 
     def save(self, row: int, record: lines.Record) -> None:
         """Append the evaluation that is to be the history's `row`."""
-        self._file.append(lines.record_line(row - self._first, record))
+        self._store.append(lines.record_line(row - self._first, record))
 
     def save_gradient(self, gradient: lines.Gradient) -> None:
         """Append a gradient."""
-        self._file.append(lines.gradient_line(gradient))
+        self._store.append(lines.gradient_line(gradient))
 
     def withdraw_failures(self, function: str) -> None:
         """Let the next call try again where "func" or "jac" has failed."""
-        self._file.append(lines.retry_line(function))
+        self._store.append(lines.retry_line(function))
+
+    def _minima_lines(self, first: int) -> bytes:
+        """Return the lines of those minima from row `first` on that have changed."""
+        if self.minima is None or self._own is None:
+            return b""
+        saved, now = self._own.minima, enumerate(self.minima.describe(first), first)
+        changed = {n: minimum for n, minimum in now if minimum != saved.get(n)}
+        saved |= changed
+        return b"".join(lines.minimum_line(*pair) for pair in changed.items())
+
+    def _append(self, text: bytes) -> None:
+        if text:
+            self._store.append(text)
+
+
+def _can_replay(run: dict[str, Any], stored: Segment) -> bool:
+    """Say whether a call is likely to ask for a segment's points, at least at first."""
+    is_ordered = bool(stored.run) and not run["asynchronous"]
+    return is_ordered and agree(run, stored.run, "max_evals", "max_time")

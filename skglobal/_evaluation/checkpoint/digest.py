@@ -1,0 +1,172 @@
+"""Digests of the user's `args` that are the same in every process."""
+
+import datetime
+import hashlib
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from functools import partial
+from logging import Logger
+from numbers import Number
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from skglobal._typing import Array
+
+_NUMBER = int | float | complex | np.number | np.bool_
+_HAS_EXACT_TEXT = Number | Enum | range | slice | np.dtype
+_TIME = datetime.date | datetime.time | datetime.timedelta
+# A model's data lie within a few objects of it. Further on lies the whole program.
+_MAX_DEPTH = 4
+
+
+def digest_args(args: tuple[Any, ...]) -> tuple[str, str]:
+    """Return a digest of the data in `args`, and one of the other objects' attributes.
+
+    Other data mean another problem. Other attributes may be just a counter or a cache.
+    """
+    objects: list[bytes] = []
+    data = _hash(_digest(each, objects, frozenset(), 0) for each in args)
+    return data.hex()[:16], _hash(sorted(objects)).hex()[:16]
+
+
+def _hash(parts: Iterable[Any]) -> bytes:
+    """Combine bytes, so that no two lists of them give the same stream."""
+    outer = hashlib.sha256()
+    for part in parts:
+        outer.update(hashlib.sha256(part).digest())
+    return outer.digest()
+
+
+def _digest(
+    value: Any, objects: list[bytes], within: frozenset[int], depth: int
+) -> bytes:
+    """Return the digest of data. Add that of any other object to `objects`."""
+    if isinstance(value, np.ndarray | _NUMBER) and not np.ma.isMaskedArray(value):
+        numbers = np.asarray(value)
+        if numbers.dtype.kind in "biufc":
+            return _hash([b"numbers %a" % (numbers.shape,), _bytes_of(numbers)])
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if isinstance(value, bytes | bytearray):
+        return _hash([b"bytes", value])
+    if value is None or isinstance(value, str | _HAS_EXACT_TEXT | _TIME):
+        kind = b"none" if value is None else b"text"
+        return _hash([kind, str(value).encode(errors="backslashreplace")])
+    if id(value) in within:
+        return b"cycle"
+    within |= {id(value)}
+    content = _content(value)
+    inner = partial(_digest, objects=objects, within=within, depth=depth)
+    if isinstance(content, np.ndarray):
+        return inner(content, within=within - {id(value)})
+    if isinstance(content, Mapping):
+        return _hash([b"map", *sorted(inner(k) + inner(v) for k, v in content.items())])
+    if isinstance(content, Set):
+        return _hash([b"set", *sorted(map(inner, content))])
+    if content is not None:
+        return _hash([b"list", *map(inner, content)])
+    state = _attributes(value) if depth < _MAX_DEPTH else None
+    objects.append(inner([type(value).__name__, state], depth=depth + 1))
+    return b"object"
+
+
+def _bytes_of(numbers: Array) -> Any:
+    """Return numbers as doubles where that is exact, so that 1 is the same as 1.0."""
+    kind = "<c16" if numbers.dtype.kind == "c" else "<f8"
+    if (
+        numbers.dtype.kind in "iu"
+        and np.abs(numbers, dtype=float).max(initial=0) >= 2**53
+    ):
+        kind = "<i8"
+    return np.ascontiguousarray(numbers.astype(kind, copy=False)).ravel().view(np.uint8)
+
+
+def _content(value: Any) -> Any:
+    """Return data as an array, a mapping, a set or a list; None for another object."""
+    if np.ma.isMaskedArray(value):
+        return [np.ma.getmaskarray(value), value.filled()]
+    if isinstance(value, np.ndarray | np.generic):
+        if names := value.dtype.names:
+            return {name: np.asarray(value)[name] for name in names}
+        items = value.astype(str) if value.dtype.kind in "mM" else value
+        return [value.shape, *items.ravel().tolist()]
+    if issparse(value):
+        matrix = csr_array(value, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return [matrix.shape, matrix.indptr, matrix.indices, matrix.data]
+    if isinstance(value, Mapping | Set):
+        return value
+    if isinstance(value, Sequence):
+        if len(value) and all(isinstance(each, _NUMBER) for each in value):
+            if (numbers := np.array(value)).dtype.kind != "O":
+                return numbers
+        return list(value)
+    if is_dataclass(value) and not isinstance(value, type):
+        names = [field.name for field in fields(value) if field.init]
+        return {name: getattr(value, name) for name in names}
+    if isinstance(value, SimpleNamespace):
+        return vars(value)
+    return _table(value)
+
+
+def _table(value: Any) -> Any:
+    """Return the labels and data of a DataFrame, a Series or another kind of array."""
+    # Reading a lazy array would compute it.
+    if not hasattr(type(value), "__array__") or hasattr(value, "compute"):
+        return None
+    index = getattr(value, "index", None)
+    labels = np.asarray(index) if hasattr(type(index), "__array__") else None
+    with suppress(TypeError, ValueError, RuntimeError):  # as from an array on a GPU
+        if hasattr(value, "columns"):
+            columns = [[name, np.asarray(value[name])] for name in value.columns]
+            return [labels, *columns]
+        return [labels, np.asarray(value)]
+    return None
+
+
+def _attributes(value: Any) -> Any:
+    """Return what distinguishes an object from others of its class."""
+    if isinstance(value, type | ModuleType | Logger):
+        return getattr(value, "__name__", None)
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, FunctionType):
+        code, cells = value.__code__, []
+        with suppress(ValueError):  # a variable that is not bound yet
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return [code.co_code, code.co_consts, code.co_names, value.__defaults__, cells]
+    slots = [n for cls in type(value).__mro__ for n in vars(cls).get("__slots__", ())]
+    state = {name: getattr(value, name, None) for name in slots}
+    return [getattr(value, "__name__", None), state, getattr(value, "__dict__", None)]
+
+
+def digest_numbers(args: tuple[Any, ...]) -> str:
+    """Return the digest of format version 1, which sees only numbers."""
+    digest = hashlib.sha256()
+    for numbers in _numbers_in(args, set()):
+        kind = "<c16" if numbers.dtype.kind == "c" else "<f8"
+        digest.update(np.ascontiguousarray(numbers, dtype=kind).ravel().data)
+    return digest.hexdigest()[:16]
+
+
+def _numbers_in(value: Any, within: set[int]) -> Iterator[Array]:
+    if id(value) in within:
+        return
+    if isinstance(value, list | tuple | dict):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _numbers_in(each, within | {id(value)})
+    elif isinstance(value, int | float | complex | np.ndarray | np.generic) or (
+        hasattr(value, "to_numpy")
+    ):
+        numbers = np.asarray(value)
+        if numbers.dtype.kind in "biufc":
+            yield numbers

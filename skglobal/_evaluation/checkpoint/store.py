@@ -1,0 +1,68 @@
+"""The checkpoint of one problem."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from skglobal._evaluation.checkpoint.digest import digest_args
+from skglobal._evaluation.checkpoint.file import LockedFile
+from skglobal._evaluation.checkpoint.format import VERSION, header_line
+from skglobal._evaluation.checkpoint.identity import ProblemIdentity
+from skglobal._evaluation.checkpoint.options import read_options
+from skglobal._evaluation.checkpoint.reader import Contents, read
+
+
+class ProblemStore:
+    """Reads a checkpoint when it is built, and refuses that of another problem.
+
+    Attributes
+    ----------
+    path : Path
+        The file.
+    options : Checkpoint
+        The checks that the user wants.
+    contents : Contents
+        What it held when it was read.
+    objects : str
+        The digest of the objects in `args` that are not plain data.
+    """
+
+    def __init__(self, checkpoint: Any, problem: ProblemIdentity) -> None:
+        self.path, self.options = read_options(checkpoint)
+        self.contents = read(self.path) if self.path.exists() else Contents()
+        data, self.objects = digest_args(problem.args)
+        problem = problem._replace(fields=problem.fields | {"args": data})
+        stored = dict(self.contents.problem or {})
+        if not self.options.check_args:
+            stored.pop("args", None)
+        if difference := problem.difference(stored, self.contents.version):
+            raise self.another_problem(difference)
+        # A file of an earlier version goes on under a second header.
+        is_current = self.contents.problem and self.contents.version == VERSION
+        self._header = b"" if is_current else header_line(problem.fields)
+
+    def another_problem(self, difference: str) -> ValueError:
+        """Return the error for a file that cannot answer for this problem."""
+        return ValueError(
+            f"The checkpoint {os.fspath(self.path)!r} belongs to another problem: "
+            f"{difference}. It was left as it is; give this problem a file of its own."
+        )
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Be the file's only writer. It can be opened again if nobody else writes."""
+        contents = self.contents
+        self._file = LockedFile(self.path, contents)
+        with closing(self._file):
+            if contents.problem is None and self._header:
+                self.append(b"")
+            yield
+
+    def append(self, lines: bytes) -> None:
+        """Add whole lines."""
+        self._file.append(self._header + lines)
+        self._header = b""
+        contents = self.contents
+        contents.size = contents.intact = self._file.size
+        contents.lacks_newline = False
