@@ -25,14 +25,17 @@ _TIME = datetime.date | datetime.time | datetime.timedelta
 _MAX_DEPTH = 4
 
 
-def digest_args(args: tuple[Any, ...]) -> tuple[str, str]:
-    """Return a digest of the data in `args`, and one of the other objects' attributes.
+def digest_data(value: Any) -> str:
+    """Return a digest of the data in `value`, in which all other objects are alike."""
+    return _digest(value, frozenset(), 0).hex()[:16]
 
-    Other data mean another problem. Other attributes may be just a counter or a cache.
+
+def digest_objects(value: Any) -> str:
+    """Return a digest that also sees the attributes and the code of other objects.
+
+    A change in those may be that of a model, or just that of a counter or a cache.
     """
-    objects: list[bytes] = []
-    data = _hash(_digest(each, objects, frozenset(), 0) for each in args)
-    return data.hex()[:16], _hash(sorted(objects)).hex()[:16]
+    return _digest(value, frozenset(), _MAX_DEPTH).hex()[:16]
 
 
 def _hash(parts: Iterable[Any]) -> bytes:
@@ -43,10 +46,8 @@ def _hash(parts: Iterable[Any]) -> bytes:
     return outer.digest()
 
 
-def _digest(
-    value: Any, objects: list[bytes], within: frozenset[int], depth: int
-) -> bytes:
-    """Return the digest of data. Add that of any other object to `objects`."""
+def _digest(value: Any, within: frozenset[int], depth: int) -> bytes:
+    """Digest a value inside the containers `within`, looking `depth` objects deep."""
     if isinstance(value, np.ndarray | _NUMBER) and not np.ma.isMaskedArray(value):
         numbers = np.asarray(value)
         if numbers.dtype.kind in "biufc":
@@ -60,20 +61,19 @@ def _digest(
         return _hash([kind, str(value).encode(errors="backslashreplace")])
     if id(value) in within:
         return b"cycle"
-    within |= {id(value)}
     content = _content(value)
-    inner = partial(_digest, objects=objects, within=within, depth=depth)
+    inner = partial(_digest, within=within | {id(value)}, depth=depth)
     if isinstance(content, np.ndarray):
-        return inner(content, within=within - {id(value)})
+        return inner(content)
     if isinstance(content, Mapping):
         return _hash([b"map", *sorted(inner(k) + inner(v) for k, v in content.items())])
     if isinstance(content, Set):
         return _hash([b"set", *sorted(map(inner, content))])
     if content is not None:
         return _hash([b"list", *map(inner, content)])
-    state = _attributes(value) if depth < _MAX_DEPTH else None
-    objects.append(inner([type(value).__name__, state], depth=depth + 1))
-    return b"object"
+    if not depth:
+        return b"object"
+    return inner([type(value).__name__, _attributes(value)], depth=depth - 1)
 
 
 def _bytes_of(numbers: Array) -> Any:
@@ -104,10 +104,8 @@ def _content(value: Any) -> Any:
     if isinstance(value, Mapping | Set):
         return value
     if isinstance(value, Sequence):
-        if len(value) and all(isinstance(each, _NUMBER) for each in value):
-            if (numbers := np.array(value)).dtype.kind != "O":
-                return numbers
-        return list(value)
+        is_vector = all(isinstance(each, _NUMBER) for each in value)
+        return np.array(value) if is_vector else list(value)
     if is_dataclass(value) and not isinstance(value, type):
         names = [field.name for field in fields(value) if field.init]
         return {name: getattr(value, name) for name in names}

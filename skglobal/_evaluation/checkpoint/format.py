@@ -11,8 +11,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 from zlib import crc32
 
-import numpy as np
-
 from skglobal._typing import Array
 
 NAME = "skglobal-checkpoint"
@@ -23,7 +21,10 @@ _to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
 class Record(NamedTuple):
-    """A finished evaluation. If it failed, `error` says how and `fun` is NaN."""
+    """A finished evaluation. If it failed, `error` says how and `fun` is NaN.
+
+    In least squares, `vector` holds the residuals and `fun` their cost.
+    """
 
     x: Array
     fun: float
@@ -31,7 +32,7 @@ class Record(NamedTuple):
     jac: Array | None = None
     error: str | None = None
     maxcv: float = 0.0
-    residuals: Array | None = None
+    vector: Array | None = None
 
 
 class Gradient(NamedTuple):
@@ -78,8 +79,8 @@ def record_line(n: int, record: Record, tell: int | None = None) -> bytes:
     fields |= {"fun": number(record.fun), "phase": record.phase}
     if record.maxcv:
         fields["maxcv"] = number(record.maxcv)
-    if record.residuals is not None:
-        fields["residuals"] = _packed(record.residuals)
+    if record.vector is not None:
+        fields["residuals"] = _packed(record.vector)
     if tell is not None:
         fields["tell"] = tell
     return _line(fields | _jac_and_error(record))

@@ -20,17 +20,21 @@ _NOT_PARAMS |= {"random_state", "verbose", "eval_timeout", "asynchronous"}
 
 
 class ProblemIdentity(NamedTuple):
-    """What must stay the same for stored values to be of use: `fields`, and `args`."""
+    """What must stay the same for stored values to be of use.
+
+    `fields` is JSON, while `args` and the values of `choices` are the user's objects.
+    """
 
     fields: dict[str, Any]
     args: tuple[Any, ...]
+    choices: Any = None
 
     def difference(self, stored: dict[str, Any], version: int) -> str | None:
         """Say how a stored problem differs. A key that it lacks is not compared."""
         fields = self.fields
         if version == 1:
             fields = fields | {"args": digest_numbers(self.args)}
-            stored = stored | {"returns": "value"}
+            stored = stored | {"returns": "value", "choices": {}}
         for key, value in stored.items():
             if (given := fields.get(key, value)) == value:
                 continue
@@ -54,14 +58,17 @@ def describe_space(
     space: Space, n_constraints: int, name: Any = None, args: tuple[Any, ...] = ()
 ) -> ProblemIdentity:
     """Describe a problem with scalar values, whose function need not be at hand."""
+    choices = {i: choice.values for i, choice in space.variables.choices.items()}
     fields = {
         "name": name,
         "returns": "value",
         "bounds": plain(np.column_stack([space.lower, space.upper])),
         "integrality": plain(space.integrality),
+        "names": list(space.variables.names),
+        "choices": plain(choices),
         "constraints": n_constraints,
     }
-    return ProblemIdentity(fields, args)
+    return ProblemIdentity(fields, args, choices)
 
 
 def describe_call(

@@ -38,6 +38,8 @@ class Journal:
 
     Attributes
     ----------
+    path : Path
+        The file.
     minima : MinimaKeeper or None
         Set by a run that has an archive of minima.
     """
@@ -48,7 +50,8 @@ class Journal:
         self._store = store = ProblemStore(checkpoint, problem)
         self._segments = store.contents.segments
         self._latest = self._segments[-1] if self._segments else Segment({}, 0)
-        self._run = call | {"objects": store.objects}
+        self.path = store.path
+        self._run: dict[str, Any] = call | {"objects": store.objects}
         self.minima: MinimaKeeper | None = None
         # Stored evaluations, by the row of the history that each is to fill.
         self._records: dict[int, lines.Record] = {}
@@ -69,7 +72,7 @@ class Journal:
     def batch_size_for(self, seed: int, n_workers: int) -> int:
         """Return the batch size for a call that gives none.
 
-        The old size gives the old result, so only more workers with work to do raise it.
+        The old size gives the old result. Only more workers with work to do raise it.
         """
         run, latest = self._run | {"seed": seed}, self._latest
         if not _can_replay(run, latest):
@@ -86,7 +89,7 @@ class Journal:
         if agree(run, latest.run, "batch_size", "asynchronous"):
             self._end = latest.end
         is_own = latest.run == run and latest.version == lines.VERSION
-        self._own = latest if is_own and _can_replay(run, latest) else None
+        self._own = latest if is_own else None
         for segment in self._segments:
             if segment is self._own:
                 # Evaluations that were running when the last call ended leave gaps.
@@ -173,9 +176,9 @@ class Journal:
     def note_adoption(self, n_rows: int) -> None:
         """Restore the minima, and leave a segment that the search has strayed from."""
         segment, self._adopted = self._adopted, None
-        if segment is not None and self.minima is not None:
-            if not self.minima.restore(segment, self._store.contents.gradients):
-                self._end = None
+        gradients = self._store.contents.gradients
+        if segment and self.minima and not self.minima.restore(segment, gradients):
+            self._end = None
         if n_rows > self._first:
             self._first, self._own = n_rows, None
 
@@ -233,5 +236,4 @@ class Journal:
 
 def _can_replay(run: dict[str, Any], stored: Segment) -> bool:
     """Say whether a call is likely to ask for a segment's points, at least at first."""
-    is_ordered = bool(stored.run) and not run["asynchronous"]
-    return is_ordered and agree(run, stored.run, "max_evals", "max_time")
+    return bool(stored.run) and agree(run, stored.run, "max_evals", "max_time")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from skglobal._evaluation.checkpoint.digest import digest_args
+from skglobal._evaluation.checkpoint.digest import digest_data, digest_objects
 from skglobal._evaluation.checkpoint.file import LockedFile
 from skglobal._evaluation.checkpoint.format import VERSION, header_line
 from skglobal._evaluation.checkpoint.identity import ProblemIdentity
@@ -25,14 +25,15 @@ class ProblemStore:
     contents : Contents
         What it held when it was read.
     objects : str
-        The digest of the objects in `args` that are not plain data.
+        A digest that also sees into the arbitrary objects in `args` and in choices.
     """
 
     def __init__(self, checkpoint: Any, problem: ProblemIdentity) -> None:
         self.path, self.options = read_options(checkpoint)
         self.contents = read(self.path) if self.path.exists() else Contents()
-        data, self.objects = digest_args(problem.args)
+        data = digest_data(problem.args)
         problem = problem._replace(fields=problem.fields | {"args": data})
+        self.objects = digest_objects([problem.args, problem.choices])
         stored = dict(self.contents.problem or {})
         if not self.options.check_args:
             stored.pop("args", None)
