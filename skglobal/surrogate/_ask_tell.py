@@ -16,6 +16,7 @@ from skglobal._evaluation.objective import clip_values
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._local.archive import MinimaArchive
 from skglobal._problem.bounds import check_inside
+from skglobal._problem.numeric import numeric_constraints
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.base._result import build_result
@@ -56,6 +57,7 @@ class AskTellState:
         self._space, self._given_constraints = space, constraints
         self._settings, self._seed, self._budget = settings, seed, budget
         self._history, self._n_tells = History(space.n_features), 0
+        log_of(self._history).variables = space.variables
         self._starts = list(space.x0)
         self._events: list[tuple[Any, ...]] = []
         self._rng = np.random.default_rng(seed)
@@ -149,7 +151,9 @@ class AskTellState:
 
     @cached_property
     def _constraints(self) -> Constraints:
-        return Constraints(self._given_constraints)
+        return Constraints(
+            numeric_constraints(self._given_constraints, self._space.variables)
+        )
 
     @cached_property
     def _region(self) -> Region | None:
@@ -220,9 +224,12 @@ class AskTellState:
                 "tell needs one or more rows in X and a value for each in y; got "
                 f"shapes {np.shape(X)} and {np.shape(y)}."
             )
-        check_inside("X", points, space.lower, space.upper)
+        check_inside("X", points, space.lower, space.upper, space.variables)
         for row, i in np.argwhere(points != space.nearest_valid(points)):
-            raise ValueError(f"x[{i}] is an integer, but X has {points[row, i]} there.")
+            label = space.variables.label(i)
+            raise ValueError(
+                f"{label} is an integer, but X has {points[row, i]} there."
+            )
         return points, values
 
     def _result(self) -> OptimizeResult:

@@ -93,7 +93,7 @@ def _content(value: Any) -> Any:
         return [np.ma.getmaskarray(value), value.filled()]
     if isinstance(value, np.ndarray | np.generic):
         if names := value.dtype.names:
-            return {name: np.asarray(value)[name] for name in names}
+            return {name: value[name] for name in names}  # type: ignore[index]
         items = value.astype(str) if value.dtype.kind in "mM" else value
         return [value.shape, *items.ravel().tolist()]
     if issparse(value):
