@@ -139,6 +139,16 @@ class Objective:
         """Move only the continuous variables, as near to feasible as they get."""
         return u if self.region is None else self.region.restore(u)
 
+    def finish_on_bounds(self, u: Array) -> None:
+        """Evaluate a minimum exactly on the bounds that it lies against, if any.
+
+        Every other call stays just inside them. The result takes the lower point.
+        """
+        inside = self.space.to_user(u)
+        x = self.space.onto_bounds(inside)
+        if (x != inside).any() and (self.region is None or self.region.allows(x)):
+            self._ask(x[None])
+
     def gradient(self, u: Array) -> Array:
         """Return the user's gradient at a point, with 0 where it is undefined."""
         gradient = self._ask(self.space.to_user(u)[None], wants_gradient=True)[0]

@@ -98,6 +98,13 @@ class LocalSearch:
         descent = found if isinstance(found, Descent) else self._identify(found)
         if descent.minimum is not None:
             self._minima.hits[descent.minimum] += 1
+            # A plateau may reach a bound without being held there.
+            if descent.minimum not in self._minima.plateaus:
+                self._objective.finish_on_bounds(self._minima.points[descent.minimum])
+        elif (
+            isinstance(found, Classification) and found.fun <= self._objective.best_fun
+        ):
+            self._objective.finish_on_bounds(found.x)
         return descent
 
     def _descend_mixed(
