@@ -1,23 +1,29 @@
 """Check a problem and assemble what evaluates it."""
 
 import math
+import warnings
 from contextlib import AbstractContextManager
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from skglobal._checks import check_count, draw_seed
+from skglobal._checks import check_count, check_flag, check_number, draw_seed
 from skglobal._constraints.constraints import Constraints
 from skglobal._constraints.repair import Region
+from skglobal._evaluation.asynchronous import AsynchronousEvaluator
 from skglobal._evaluation.checkpoint.identity import describe_call, describe_problem
 from skglobal._evaluation.checkpoint.journal import Journal
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.failures import Failures
 from skglobal._evaluation.function import Function
+from skglobal._evaluation.history import log_of
 from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.objective import Objective
 from skglobal._evaluation.parallel.choice import choose_pool
+from skglobal._evaluation.parallel.maps import MapPool
+from skglobal._problem.numeric import numeric_problem
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
+from skglobal._problem.stacklevel import user_stacklevel
 
 _Evaluator = TypeVar("_Evaluator", bound=Evaluator)
 
@@ -40,14 +46,36 @@ def assemble(
     seed = draw_seed(settings["random_state"])
     if (chosen := settings.get("batch_size")) is not None:
         chosen = check_count("batch_size", chosen)
-    pool = choose_pool(function, settings["n_jobs"], chosen)
-    batch_size = chosen or (pool.size if pool else 1)
+    # A subclass that was written before these two settings existed lacks them.
+    asynchronous = check_flag("asynchronous", settings.get("asynchronous", False))
+    if (timeout := settings.get("eval_timeout")) not in (None, math.inf):
+        timeout = check_number("eval_timeout", timeout, above=0)
+    pool = choose_pool(
+        function,
+        settings["n_jobs"],
+        chosen,
+        timeout=None if timeout == math.inf else timeout,
+        has_deadline=limits.max_time is not None,
+        checkpoint=journal.path if journal else None,
+    )
+    batch_size = chosen or (pool.n_workers if pool else 1)
+    if asynchronous and isinstance(pool, MapPool):
+        warnings.warn(
+            "This map takes a whole batch at a time, so the run is not asynchronous. "
+            "Give a number of workers, or the map of an executor, a multiprocessing "
+            "pool or a Dask client itself.",
+            RuntimeWarning,
+            stacklevel=user_stacklevel(),
+        )
+    elif asynchronous and pool is not None and kind is Evaluator:
+        kind = cast(type[_Evaluator], AsynchronousEvaluator)
     if journal is not None:
         if settings["random_state"] is None:
             seed = journal.seed_or(seed)
         batch_size = chosen or journal.batch_size_for(seed, batch_size)
         journal.resume(seed, batch_size)
     options |= {"pool": pool, "journal": journal, "batch_size": batch_size}
+    options["follows_pool"] = chosen is None
     return kind(function, n_features, limits, failures, monitor, **options), seed
 
 
@@ -69,13 +97,9 @@ class EvaluationSetup:
         noisy: bool = False,
         checkpoint: Any = None,
     ) -> None:
+        self.space = space = Space.of(problem)
+        problem = numeric_problem(problem)
         function = Function(problem)
-        self.space = space = Space(
-            problem.bounds,
-            x0=problem.x0,
-            integrality=problem.integrality,
-            log_scale=problem.log_scale,
-        )
         constraints = Constraints(problem.constraints, vectorized=problem.vectorized)
         journal = None
         if checkpoint is not None:
@@ -96,6 +120,7 @@ class EvaluationSetup:
             noisy=noisy,
             n_points=math.inf if noisy and space.dim else space.n_points,
         )
+        log_of(self.evaluator.history).variables = space.variables
         self.failures = self.evaluator.failures
         region = Region(constraints, space) if len(constraints) else None
         self.objective = Objective(space, self.evaluator, region)

@@ -10,7 +10,10 @@ from skglobal._typing import Array
 
 # After so many answers in a row from the cache, the searches that need an evaluation
 # get their turn, so that one that only repeats itself cannot hold them up.
-_PATIENCE = 1000
+PATIENCE = 1000
+
+# The method of `Function` that a point needs, and the point's bytes.
+Key = tuple[str, bytes]
 
 
 @dataclass
@@ -22,6 +25,15 @@ class Request:
     wants_gradient: bool
     is_urgent: bool = False
     answers: list[Any] = field(default_factory=list)
+    # Asynchronous answers come in any order. These are by row, and the rows by key.
+    arrived: dict[int, Any] = field(default_factory=dict)
+    missing: dict[Key, list[int]] | None = None
+
+    def answer(self, row: int, answer: Any) -> None:
+        """Take the answer for any one row."""
+        self.arrived[row] = answer
+        if len(self.arrived) == len(self.points):
+            self.answers = [self.arrived[i] for i in range(len(self.points))]
 
     @property
     def is_answered(self) -> bool:
@@ -39,11 +51,14 @@ def serve(evaluator: Evaluator, requests: Sequence[Request]) -> None:
     Known points come first, then gradients, which may cost next to nothing. So by
     the time that values are evaluated, every search is waiting for one.
     """
+    if evaluator.is_asynchronous:
+        evaluator.serve(requests)  # type: ignore[attr-defined]
+        return
     by_urgency = sorted(requests, key=lambda request: not request.is_urgent)
     open_items = [_open_items(evaluator, request) for request in by_urgency]
     known = [items for items in open_items if not _new(items)]
     unknown = [items for items in open_items if _new(items)]
-    is_patient = evaluator.n_cached < _PATIENCE
+    is_patient = evaluator.n_cached < PATIENCE
     chosen = (known or unknown) if is_patient else (unknown or known)
     items = [item for items in chosen for item in items]
     gradients = [item for item in items if item[0].wants_gradient]

@@ -1,10 +1,10 @@
 """Evaluate points: each once, within the limits, and all on record."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from skglobal._evaluation.function import Evaluation, Failure, Function
 from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
-from skglobal._evaluation.parallel.blocks import run_in_blocks
+from skglobal._evaluation.parallel.blocks import run_in_blocks, value_job
 from skglobal._evaluation.parallel.pool import Job, Pool, run_here
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._evaluation.table import PointTable, Rows
@@ -42,6 +42,8 @@ class Evaluator:
     stops once all the `n_points` points that exist are known.
     """
 
+    is_asynchronous = False
+
     def __init__(
         self,
         function: Function,
@@ -54,17 +56,19 @@ class Evaluator:
         pool: Pool | None = None,
         journal: Journal | None = None,
         batch_size: int = 1,
+        follows_pool: bool = False,
         noisy: bool = False,
         n_points: float = math.inf,
     ) -> None:
         self.function, self.limits, self.monitor = function, limits, monitor
-        self.batch_size = batch_size
+        self.batch_size, self._follows_pool = batch_size, follows_pool
         self.history = History(n_features)
         self.log = log_of(self.history)
         self.n_gradients = 0
         self.n_cached = 0  # the requests for known points since the last evaluation
         self.failures, self._constraints = failures, constraints
         self._pool, self._journal = pool, journal
+        self._run_jobs = pool.run if pool else partial(run_here, function)
         self._noisy, self._n_points = noisy, n_points
         self._max_cached = _MAX_CACHED
         self._gradient_points = PointTable(n_features)
@@ -74,7 +78,7 @@ class Evaluator:
         # A target or a callback is consulted between batches. Without one, the
         # workers need not wait for each other there.
         pauses = monitor.can_stop and not function.vectorized
-        self._chunk_size = batch_size if pauses else sys.maxsize
+        self._pauses = pauses
         self._is_direct = pool is None and journal is None
         self._is_one_by_one = (
             self._is_direct
@@ -92,6 +96,9 @@ class Evaluator:
             # Workers that are forked first do not inherit the lock on the file.
             for part in filter(None, [self._pool, self._journal]):
                 stack.enter_context(part.open())
+            if self._journal is not None and self._journal.has_records:
+                self.limits.stop_clock()
+                self._journal.verify(self._value_off_record)
             stack.enter_context(self.monitor.open(self.limits.max_evals))
             stack.callback(self._close)
             yield
@@ -185,7 +192,8 @@ class Evaluator:
         journal, done = self._journal, 0
         while done < len(queries):
             self.limits.check(first := len(self.log))
-            size = int(min(self._chunk_size, self.limits.ceiling - first))
+            size = self.batch_size if self._pauses else len(queries)
+            size = int(min(size, self.limits.ceiling - first))
             chunk = queries[done : done + size]
             n = len(chunk)
             if journal is not None:
@@ -267,12 +275,20 @@ class Evaluator:
         return outcome
 
     def _run(self, jobs: Iterable[Job]) -> None:
+        self._announce()
+        self._run_jobs(jobs)
+
+    def _announce(self) -> None:
+        """Get ready for new evaluations, which end the replay of a checkpoint."""
         if self._journal is not None:
             self._journal.announce()
-        if self._pool is None:
-            run_here(self.function, jobs)
-        else:
-            self._pool.run(jobs)
+            self.limits.start_clock()
+
+    def _value_off_record(self, x: Array) -> float:
+        """Call the function outside the history and the limits; NaN if it fails."""
+        outcomes: list[Any] = []
+        self._run_jobs([value_job(self.function, x, lambda: None, outcomes.append)])
+        return math.nan if isinstance(outcomes[0], Failure) else outcomes[0][0]
 
     def _record_of(self, x: Array, phase: str, outcome: Evaluation | Failure) -> Record:
         """Return what the history keeps of an outcome; raise unless it is tolerated."""
@@ -321,6 +337,9 @@ class Evaluator:
         self._gradients.append(jac)
 
     def _observe(self) -> None:
+        if self._follows_pool and (pool := self._pool):  # a cluster may have grown
+            size = pool.size if self.is_asynchronous else pool.n_workers
+            self.batch_size = max(self.batch_size, size)
         if self.monitor.is_watching:
             self.monitor.observe(self.log)
         if len(self.log) >= self._n_points:

@@ -1,11 +1,12 @@
 """What happens when the user's code raises."""
 
-import inspect
 import warnings
 from collections import Counter
 
 from skglobal._checks import check_choice
+from skglobal._evaluation.deaths import shutdown_behind
 from skglobal._evaluation.function import Failure
+from skglobal._problem.stacklevel import user_stacklevel
 
 # If so many first calls all fail, the function is taken to have a bug. One that fails
 # in half of its box starts so badly once in a thousand runs.
@@ -43,6 +44,8 @@ class Failures:
     def tolerate(self, function: str, failure: Failure) -> str:
         """Return the words in which a failure is recorded, or raise its error."""
         error = failure.error
+        if self.skips and (stop := shutdown_behind(error)):
+            raise stop
         if isinstance(error, self._forgiven):
             self.first_forgiven = self.first_forgiven or error
         elif self.skips:
@@ -84,13 +87,5 @@ class Failures:
         warnings.warn(
             f"{' and '.join(shares)} failed and were skipped: {'; '.join(listed)}",
             RuntimeWarning,
-            stacklevel=_depth_in_package(),
+            stacklevel=user_stacklevel(),
         )
-
-
-def _depth_in_package() -> int:
-    """Return the `stacklevel` at which the caller's warning names the user's line."""
-    frame, depth = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith("skglobal."):
-        frame, depth = frame.f_back, depth + 1
-    return depth

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._evaluation.checkpoint.format import read
+from skglobal._evaluation.checkpoint.reader import read
 from skglobal._evaluation.log import EvaluationLog
 from skglobal._pickling import add_version, check_version
+from skglobal._problem.variables import Variables
 from skglobal._typing import Array
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ class History:
     Attributes
     ----------
     x : ndarray of shape (n, d)
-        The points, read-only.
+        The points, read-only. A :class:`Choice` is the index of its value.
     fun : ndarray of shape (n,)
         Their values, as the objective returned them; NaN where it failed.
     best_fun : ndarray of shape (n,)
@@ -75,6 +76,7 @@ class History:
         if contents.problem is None:
             raise ValueError(f"The checkpoint {str(path)!r} is empty.")
         history = cls(len(contents.problem["bounds"]))
+        history._log.variables = Variables.from_description(contents.problem)
         for segment in contents.segments:
             for r in segment.in_order():
                 history._log.append(r.x, r.fun, r.phase, r.maxcv, r.error)
@@ -85,12 +87,14 @@ class History:
         phase = [codes.setdefault(name, len(codes)) for name in self._log.phases()]
         state = {"x": self.x, "fun": self.fun, "maxcv": self.maxcv}
         state |= {"phase": np.array(phase, dtype=np.uint16)}
+        state |= {"variables": vars(self._log.variables)}
         return add_version({**state, "phase_names": list(codes), "errors": self.errors})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = check_version(state)
         points, names, errors = state["x"], state["phase_names"], state["errors"]
         self._log = log = EvaluationLog(points.shape[1])
+        log.variables = Variables(**state.get("variables", {}))
         columns = [state[key].tolist() for key in ("fun", "phase", "maxcv")]
         for row, (x, fun, code, maxcv) in enumerate(zip(points, *columns, strict=True)):
             log.append(x, fun, names[code], maxcv, errors.get(row))
@@ -140,20 +144,15 @@ class History:
         Returns
         -------
         pandas.DataFrame
-            Columns ``x0``, ``x1``, ..., ``fun``, ``best_fun``, ``phase``, and
-            ``maxcv`` if a constraint was ever violated.
+            A column for each variable, under its name or as ``x0``, ``x1``, ..., with
+            the values of choices; then ``fun``, ``best_fun``, ``phase``, and ``maxcv``
+            if a constraint was ever violated. One of these that a variable is also
+            called gets a trailing underscore.
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError(
-                "to_frame needs pandas: install it, or skglobal's 'plot' extra."
-            ) from error
-        columns = {f"x{i}": column for i, column in enumerate(self.x.T)}
-        columns |= {"fun": self.fun, "best_fun": self.best_fun, "phase": self.phase}
+        columns = {"fun": self.fun, "best_fun": self.best_fun, "phase": self.phase}
         if self.maxcv.any():
             columns["maxcv"] = self.maxcv
-        return pd.DataFrame(columns)
+        return self._log.variables.frame(self.x, **columns)
 
 
 def log_of(history: History) -> EvaluationLog:

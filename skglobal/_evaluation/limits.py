@@ -30,21 +30,34 @@ class Limits:
         self.max_evals, self.max_time = max_evals, max_time
         self.set_by_user = max_evals is not None or max_time is not None
         self.ceiling = (max_evals or math.inf) if self.set_by_user else default_evals
-        self.deadline = math.inf if max_time is None else time.monotonic() + max_time
+        self.deadline = max_time or math.inf  # in seconds on the run's clock
+        self._started: float | None = time.monotonic()
         self.reached: Stop | None = None  # the limit that ended a part of the run
+
+    def stop_clock(self) -> None:
+        """Hold the clock at zero, while a checkpoint is replayed."""
+        self._started = None
+
+    def start_clock(self) -> None:
+        """Start the clock, unless it runs."""
+        if self._started is None:
+            self._started = time.monotonic()
+
+    def _elapsed(self) -> float:
+        return 0.0 if self._started is None else time.monotonic() - self._started
 
     def check(self, n_evals: int) -> None:
         """Stop the run if, after `n_evals` evaluations, it may not start another."""
         if n_evals >= self.ceiling:
             raise self._out_of_evaluations()
         # One evaluation is always allowed, so that there is an answer.
-        if self.max_time is not None and n_evals and time.monotonic() >= self.deadline:
+        if self.max_time is not None and n_evals and self._elapsed() >= self.deadline:
             raise Stop(Status.MAX_TIME, f"Reached max_time={self.max_time:g} seconds.")
 
     def is_nearly_out_of_time(self) -> bool:
         """Say whether only the time that is meant for a polish is left."""
         reserve = _POLISH_TIME * (self.max_time or 0.0)
-        return bool(reserve) and time.monotonic() >= self.deadline - reserve
+        return bool(reserve) and self._elapsed() >= self.deadline - reserve
 
     def _out_of_evaluations(self) -> Stop:
         if self.set_by_user:
@@ -59,6 +72,8 @@ class Limits:
     def lowered(self, ceiling: float) -> Iterator[None]:
         """End the block, but not the run, once `ceiling` evaluations are made."""
         outer = self.ceiling
+        if ceiling < math.inf:
+            ceiling = math.ceil(ceiling)  # no batch fits into a part of an evaluation
         self.ceiling = min(ceiling, outer)
         try:
             yield
@@ -72,7 +87,7 @@ class Limits:
     def reserving(self, n_evals: int) -> Iterator[None]:
         """End the block while `n_evals` and a little time are left for a polish."""
         outer = self.ceiling, self.deadline
-        self.ceiling -= n_evals
+        self.ceiling -= int(n_evals)
         self.deadline -= _POLISH_TIME * (self.max_time or 0.0)
         try:
             yield

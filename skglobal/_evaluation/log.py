@@ -6,16 +6,19 @@ from math import inf
 
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._evaluation.table import PointTable
+from skglobal._problem.variables import Variables
 from skglobal._typing import Array
 
 
 class EvaluationLog:
     """Evaluations in the user's units, a row each. `History` is its public view.
 
-    Read the attributes freely, and write only through `append`.
+    Read the attributes freely, and write rows only through `append`.
 
     Attributes
     ----------
+    variables : Variables
+        The names and choices, which whoever knows the problem sets.
     points : PointTable
         The points. ``points.find(x)`` is the first row of `x`, or -1.
     values, violations : array of float
@@ -30,6 +33,7 @@ class EvaluationLog:
     """
 
     def __init__(self, n_features: int) -> None:
+        self.variables = Variables()
         self.points = PointTable(n_features)
         self.values = array("d")
         self.violations = array("d")

@@ -65,6 +65,8 @@ class Monitor:
         state = OptimizeResult(
             x=x, fun=fun, maxcv=violation, nfev=len(log), nit=self.n_iter
         )
+        if not log.variables.is_plain:
+            state.params = log.variables.decode(x)
         try:
             answer = self._callback(state)
         except StopIteration:

@@ -149,7 +149,7 @@ def test_processes_serve_the_next_run_and_end_when_none_comes(monkeypatch):
     psutil = pytest.importorskip("psutil")
     pids = lambda: set(taboo(n_jobs=2).fit(lambda x: os.getpid(), BOX).history_.fun)
     first = pids()
-    monkeypatch.setattr("skglobal._evaluation.parallel.processes._IDLE_SECONDS", 0)
+    monkeypatch.setattr("skglobal._evaluation.parallel.child.IDLE_SECONDS", 0.5)
     assert pids() == first
     wait_until(lambda: not any(psutil.pid_exists(int(pid)) for pid in first))
 
@@ -170,7 +170,7 @@ def test_a_process_that_gains_memory_is_not_replaced():
 def test_a_process_that_lost_its_large_function_gets_it_again(tmp_path):
     def func(x, ballast):
         if x[0] == -3:
-            del sys.modules["_skglobal_functions"]
+            del sys.modules["_skglobal_state"]
         return x @ x
 
     opt = taboo(n_jobs=2).fit(func, BOX, x0=STARTS, args=(Ballast(tmp_path),))

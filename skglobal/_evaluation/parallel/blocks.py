@@ -6,9 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._evaluation.function import Failure
+from skglobal._evaluation.function import Failure, Function
 from skglobal._evaluation.parallel.pool import Job
 from skglobal._typing import Array
+
+
+def value_job(
+    function: Function,
+    x: Array,
+    check: Callable[[], None],
+    deliver: Callable[[Any], Any],
+) -> Job:
+    """Return the job of one point; for a vectorised function, a block of one."""
+    if not function.vectorized:
+        return Job(("value", x), check, deliver)
+    unwrap = lambda block: block if isinstance(block, Failure) else block[0]
+    return Job(("values", x[None]), check, lambda block: deliver(unwrap(block)))
 
 
 def run_in_blocks(

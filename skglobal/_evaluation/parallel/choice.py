@@ -6,34 +6,67 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import BACKENDS, get_active_backend
 
 from skglobal._evaluation.function import Function
-from skglobal._evaluation.parallel.pool import ExecutorPool, MapPool, Pool
+from skglobal._evaluation.parallel.executors import executor_of, size_of
+from skglobal._evaluation.parallel.maps import MapPool
+from skglobal._evaluation.parallel.pool import ExecutorPool, Pool
 from skglobal._evaluation.parallel.processes import ProcessPool
+from skglobal._evaluation.parallel.serialisation import SerialisedFunction
 
 
-def choose_pool(function: Function, n_jobs: Any, batch_size: int | None) -> Pool | None:
-    """Return the pool, not yet started, or None to evaluate on the caller's thread."""
-    if callable(n_jobs):
-        return None if n_jobs is map else _pool_of_map(function, n_jobs, batch_size)
-    _check_count(n_jobs)
+def choose_pool(
+    function: Function,
+    n_jobs: Any,
+    batch_size: int | None,
+    *,
+    timeout: float | None = None,
+    has_deadline: bool = False,
+    checkpoint: Path | None = None,
+) -> Pool | None:
+    """Return the pool, not yet open, or None to evaluate on the caller's thread."""
+    serialised = SerialisedFunction(function, timeout)
     backend, configured = get_active_backend()
-    if n_jobs == 1:
-        return None
-    if _is_dask_client(getattr(backend, "client", None)):
-        return _pool_of_dask(function, backend, n_jobs, configured)
-    size = int(effective_n_jobs(n_jobs))
+    if n_jobs is map:
+        n_jobs = 1
+
+    def dask_pool(client: Any, wanted: int, options: dict[str, Any]) -> Pool:
+        from skglobal._evaluation.parallel.cluster import DaskPool
+
+        return DaskPool(serialised, client, options, wanted, batch_size, has_deadline)
+
+    if callable(n_jobs):
+        if _is_dask_client(owner := getattr(n_jobs, "__self__", None)):
+            return dask_pool(owner, -1, {})
+        if (executor := executor_of(n_jobs)) is not None:
+            size = size_of(executor) or batch_size or cpu_count()
+            return ExecutorPool(serialised, size, partial(nullcontext, executor))
+        size = batch_size or cpu_count()
+        return MapPool(serialised, size, partial(nullcontext, n_jobs), checkpoint)
+
+    _check_count(n_jobs)
+    if n_jobs != 1 and _is_dask_client(getattr(backend, "client", None)):
+        from skglobal._evaluation.parallel.cluster import is_inside_task
+
+        # Inside a task, as in a grid search, the runs are the parallel work.
+        if n_jobs is not None or not is_inside_task():
+            wanted = n_jobs or configured or -1
+            return dask_pool(backend.client, int(wanted), backend.submit_kwargs)
+        n_jobs = 1
+    size = 1 if n_jobs == 1 else int(effective_n_jobs(n_jobs))
     if size == 1:
-        return None
-    if type(backend) is BACKENDS.get("loky"):
-        return ProcessPool(function, size, backend)
-    if type(backend) is BACKENDS["threading"]:
-        return ExecutorPool(function, size, partial(_threads, size))
-    return MapPool(function, size, partial(_joblib_map, size))
+        return None if timeout is None else ProcessPool(serialised, 1, backend)
+    is_threads = type(backend) is BACKENDS["threading"]
+    if type(backend) is BACKENDS.get("loky") or (is_threads and timeout is not None):
+        return ProcessPool(serialised, size, backend)
+    if is_threads:
+        return ExecutorPool(serialised, size, partial(_threads, size))
+    return MapPool(serialised, size, partial(_joblib_map, size), checkpoint)
 
 
 def _check_count(n_jobs: Any) -> None:
@@ -52,36 +85,6 @@ def _is_dask_client(thing: Any) -> bool:
     return distributed is not None and isinstance(thing, distributed.Client)
 
 
-def _pool_of_dask(
-    function: Function, backend: Any, n_jobs: int | None, configured: int | None
-) -> Pool | None:
-    from skglobal._evaluation.parallel.cluster import DaskPool, is_inside_task
-
-    if n_jobs is None and is_inside_task():
-        return None  # as in a grid search, whose runs are the parallel work
-    wanted = n_jobs or configured or -1
-    size = wanted if wanted > 0 else max(backend.effective_n_jobs(-1) + 1 + wanted, 1)
-    return DaskPool(function, int(size), backend.client, backend.submit_kwargs)
-
-
-def _pool_of_map(
-    function: Function, mapper: Callable[..., Any], batch_size: int | None
-) -> Pool:
-    """Return a pool for a map; its owner's futures report sooner, if it has any."""
-    owner: Any = getattr(mapper, "__self__", None)
-    if _is_dask_client(owner):
-        from skglobal._evaluation.parallel.cluster import DaskPool
-
-        n_threads = sum(owner.nthreads().values())
-        return DaskPool(function, n_threads or batch_size or 1, owner, {})
-    # The standard library's pools tell their size in no public way.
-    known = getattr(owner, "_max_workers", None) or getattr(owner, "_processes", None)
-    size = known if isinstance(known, int) else batch_size or cpu_count()
-    if isinstance(owner, Executor) and mapper == owner.map:
-        return ExecutorPool(function, size, lambda: nullcontext(owner))
-    return MapPool(function, size, lambda: nullcontext(mapper))
-
-
 @contextmanager
 def _threads(size: int) -> Iterator[Executor]:
     executor = ThreadPoolExecutor(size, thread_name_prefix="skglobal")
@@ -94,4 +97,4 @@ def _threads(size: int) -> Iterator[Executor]:
 @contextmanager
 def _joblib_map(size: int) -> Iterator[Callable[..., Any]]:
     with Parallel(n_jobs=size, batch_size=1) as parallel:
-        yield lambda call, tasks: parallel(delayed(call)(task) for task in tasks)
+        yield lambda call, items: parallel(delayed(call)(item) for item in items)

@@ -1,5 +1,6 @@
 """A Dask cluster. This module is imported only when the user has a client."""
 
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -8,24 +9,131 @@ from uuid import uuid4
 from distributed import (
     Client,
     KilledWorker,
+    SchedulerPlugin,
     WorkerPlugin,
     get_worker,
     rejoin,
     secede,
 )
 
-from skglobal._evaluation.function import Function
+from skglobal._evaluation.deaths import worker_death
+from skglobal._evaluation.function import Failure
 from skglobal._evaluation.parallel import remote
-from skglobal._evaluation.parallel.pool import FuturePool, worker_death
-from skglobal._evaluation.parallel.serialisation import RemoteCall, Task
+from skglobal._evaluation.parallel.pool import FuturePool
+from skglobal._evaluation.parallel.serialisation import (
+    RemoteCall,
+    SerialisedFunction,
+    Task,
+)
+
+_COUNT_SECONDS = 0.25  # between counts of the cluster's threads
+_EMPTY_BATCH = 4  # for a cluster without workers: enough to make an adaptive one grow
+_QUEUED_SHARE = 8  # one task in so many is queued, and shows the demand for workers
 
 
-def _plugin(token: str, packed: bytes) -> Any:
-    """Return a plugin that gives the function to each worker, present or future."""
-    unpack, discard = remote.unpack, remote.discard
+class DaskPool(FuturePool):
+    """The workers of a client. `options` are those of its ``submit``.
 
-    class FunctionPlugin(WorkerPlugin):  # local, and so pickled by value
-        name = f"skglobal-{token}"
+    A positive `wanted` fixes the size. Otherwise it follows the cluster's threads,
+    as joblib counts from -1, and a few more tasks are queued unless the run
+    `has_deadline`, which a queued task could start after.
+    """
+
+    # The first death may be a neighbour's doing, and so may the second, while tasks
+    # that were sent before the first still run without a child process.
+    _max_deaths = 3
+
+    def __init__(
+        self,
+        function: SerialisedFunction,
+        client: Client,
+        options: dict[str, Any],
+        wanted: int,
+        batch_size: int | None,
+        has_deadline: bool,
+    ) -> None:
+        super().__init__(function, wanted)
+        self._client, self._options = client, options
+        self._wanted, self._batch_size = wanted, batch_size
+        self._has_deadline = has_deadline
+        self._next_count = 0.0
+        self._count_threads()
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Send the function to the workers, and clear up after the run."""
+        function = self._function
+        with ExitStack() as stack:
+            if is_inside_task():
+                secede()  # or waiting runs could occupy every thread of the cluster
+                stack.callback(rejoin)
+            stack.callback(self._clear_up)
+            if function.is_large and not function.is_isolated:
+                plugins = _plugins(function.token, function.packed, self._client.id)
+                for plugin in plugins:
+                    self._client.register_plugin(plugin)
+            yield
+
+    def _count_threads(self) -> None:
+        if self._wanted > 0 or time.monotonic() < self._next_count:
+            return
+        n_threads = sum(self._client.nthreads().values())  # type: ignore[attr-defined]
+        self._next_count = time.monotonic() + _COUNT_SECONDS
+        self.size = self.n_workers = max(n_threads + 1 + self._wanted, 1)
+        if not n_threads:
+            self.size = self.n_workers = self._batch_size or _EMPTY_BATCH
+        elif self._wanted == -1 and not self._has_deadline:
+            n_queued = 1 + n_threads // _QUEUED_SHARE
+            self.size = max(n_threads + n_queued, self._batch_size or 0)
+
+    def _collect(self, *, block: bool) -> bool:
+        if block:
+            self._count_threads()
+        return super()._collect(block=block)
+
+    def _clear_up(self) -> None:
+        name = _plugin_name(self._function.token)
+        with suppress(Exception):  # a cluster that is gone needs no clearing up
+            self._cancel()
+            if self._function.is_large:
+                self._client.unregister_worker_plugin(name)
+                self._client.unregister_scheduler_plugin(name)
+
+    def _submit(self, call: RemoteCall, task: Task) -> Any:
+        key = f"skglobal-{uuid4().hex}"
+        return self._client.submit(call, task, key=key, **self._options)
+
+    def _reply(self, future: Any, task: Task) -> Any:
+        try:
+            return future.result()
+        except KilledWorker:
+            # Dask blames every task of a dead worker. From now on each runs in a
+            # child process, where a crash ends only the evaluation that caused it.
+            self._function.is_isolated = True
+            return Failure(worker_death(task[1], None))
+
+
+def _plugin_name(token: str) -> str:
+    return f"skglobal-{token}"
+
+
+def _plugins(token: str, packed: bytes, owner: str) -> tuple[Any, Any]:
+    """Return plugins that keep a function on every worker while its client lives."""
+    unpack, discard, label = remote.unpack, remote.discard, _plugin_name(token)
+
+    # These classes are local, and so pickled by value.
+    class CleanUpPlugin(SchedulerPlugin):
+        name = label
+
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == owner:
+                scheduler.loop.add_callback(scheduler.remove_plugin, label)
+                scheduler.loop.add_callback(
+                    scheduler.unregister_worker_plugin, None, label
+                )
+
+    class FunctionPlugin(WorkerPlugin):
+        name = label
 
         def __init__(self, packed: bytes) -> None:
             self.packed = packed
@@ -36,44 +144,7 @@ def _plugin(token: str, packed: bytes) -> Any:
         def teardown(self, worker: Any) -> None:
             discard(token)
 
-    return FunctionPlugin(packed)
-
-
-class DaskPool(FuturePool):
-    """The workers of a client. `options` are those of its ``submit``."""
-
-    def __init__(
-        self, function: Function, size: int, client: Client, options: dict[str, Any]
-    ) -> None:
-        super().__init__(function, size)
-        self._client, self._options = client, options
-
-    @contextmanager
-    def open(self) -> Iterator[None]:
-        """Send the function to the workers, and clear up after it."""
-        plugin = _plugin(self._serialised.token, self._serialised.packed)
-        with ExitStack() as stack:
-            if is_inside_task():
-                secede()  # or waiting runs could occupy every thread of the cluster
-                stack.callback(rejoin)
-            stack.callback(self._unregister, plugin.name)
-            self._client.register_plugin(plugin)
-            yield
-
-    def _unregister(self, name: str) -> None:
-        with suppress(Exception):  # a cluster that is gone needs no clearing up
-            self._cancel()
-            self._client.unregister_worker_plugin(name)
-
-    def _submit(self, call: RemoteCall, task: Task) -> Any:
-        key = f"skglobal-{uuid4().hex}"
-        return self._client.submit(call, task, key=key, **self._options)
-
-    def _reply(self, future: Any, task: Task) -> Any:
-        try:
-            return future.result()
-        except KilledWorker:
-            return worker_death(task, "on each Dask worker that tried it")
+    return CleanUpPlugin(), FunctionPlugin(packed)
 
 
 def is_inside_task() -> bool:

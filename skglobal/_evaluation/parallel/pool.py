@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
+from skglobal._evaluation.deaths import WorkerDied, may_be_blameless, shutdown_behind
 from skglobal._evaluation.function import Failure, Function
 from skglobal._evaluation.parallel.serialisation import (
     MISSING,
@@ -16,6 +17,9 @@ from skglobal._evaluation.parallel.serialisation import (
 )
 from skglobal._evaluation.stop import Stop
 
+# A wait ends after so long, so that new workers of a cluster get work soon.
+_WAIT_SECONDS = 0.25
+
 
 class Job(NamedTuple):
     """A task, what must hold for it to start, and who gets its outcome."""
@@ -23,45 +27,29 @@ class Job(NamedTuple):
     task: Task
     check: Callable[[], None]
     deliver: Callable[[Any], Any]
+    n_deaths: int = 0  # of workers that were running it
 
 
 def run_here(function: Function, jobs: Iterable[Job]) -> None:
     """Run jobs one after the other on this thread."""
-    for (method, x), check, deliver in jobs:
+    for (method, x), check, deliver, _ in jobs:
         check()
         deliver(getattr(function, method)(x))
 
 
-class WorkerDied(RuntimeError):
-    """A worker's process ended in the middle of an evaluation."""
-
-
-def worker_death(task: Task, how: str) -> Failure:
-    """Return the failure of a task whose worker died."""
-    error = WorkerDied(f"A worker died during an evaluation ({how}).")
-    error.add_note(
-        f"It was evaluating x = {task[1].tolist()}. The objective may have crashed or "
-        "run out of memory. The work so far is in this error's `result`; "
-        "on_error='skip' counts a death as a failed evaluation and carries on."
-    )
-    return Failure(error)
-
-
-def _or_fatal(fetch: Callable[..., Any], *args: Any) -> Any:
-    """Return a reply, or the error in fetching it, so that the others still arrive."""
-    try:
-        return fetch(*args)
-    except Exception as error:
-        return Failure(error, is_fatal=True)
-
-
 class Pool(ABC):
-    """Runs up to `size` tasks at once."""
+    """Runs up to `size` jobs at once, on `n_workers` workers.
 
-    def __init__(self, function: Function, size: int) -> None:
-        self.size = size
-        self._serialised = SerialisedFunction(function)
-        self._n_running = 0
+    After an error or a stop no further job starts, but those that are running are
+    waited for and delivered. Only an interrupt abandons them.
+    """
+
+    _max_deaths = 2  # a point is to blame if its worker is killed twice
+
+    def __init__(self, function: SerialisedFunction, size: int) -> None:
+        self.size = self.n_workers = size
+        self.n_running = 0
+        self._function = function
         self._errors: list[BaseException] = []
 
     def open(self) -> AbstractContextManager[Any]:
@@ -69,75 +57,103 @@ class Pool(ABC):
         return nullcontext()
 
     @abstractmethod
-    def _start(self, job: Job, *, with_function: bool) -> None:
+    def _send(self, job: Job, *, with_function: bool) -> None:
         """Hand a job to a worker."""
 
     @abstractmethod
-    def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
-        """Yield jobs that have ended, with their replies; at least one if `wait`."""
+    def _collect(self, *, block: bool) -> bool:
+        """Pass on to `_receive` a job that has ended, and say whether there was one."""
 
     def run(self, jobs: Iterable[Job]) -> None:
-        """Run jobs, starting them in order.
+        """Run jobs to their end, starting them in order."""
+        for job in jobs:
+            while self.n_running >= self.size:
+                self.wait()
+            self.start(job)
+        self.finish()
 
-        After an error or a stop no further job starts, but those that are running
-        are waited for and delivered. Only an interrupt abandons them.
-        """
+    def start(self, job: Job) -> None:
+        """Start a job, for which there must be room."""
+        with self._salvaging():
+            self._attempt(self._start, job)
+        if self._errors:
+            self.finish()
+
+    def wait(self) -> None:
+        """Deliver the next job that ends, if one does so soon."""
+        with self._salvaging():
+            self._collect(block=True)
+        if self._errors:
+            self.finish()
+
+    def finish(self) -> None:
+        """Wait for the jobs that are running, and raise the first error of any."""
         errors = self._errors
-        errors.clear()
-        try:
-            for job in jobs:
-                while self._n_running >= self.size:
-                    self._deliver()
-                if not errors:
-                    self._attempt(job.check)
-                if errors:
-                    break
-                self._start(job, with_function=False)
-                self._n_running += 1
-            while self._n_running:
-                self._deliver()
-        except BaseException:
-            with suppress(BaseException):
-                self._deliver_successes()
-            raise
+        with self._salvaging():
+            while self.n_running and all(map(_is_orderly, errors)):
+                self._collect(block=True)
+            for error in errors:
+                if not _is_orderly(error):
+                    raise error
+        self._errors = []
         if errors:
             raise min(errors, key=lambda error: isinstance(error, Stop))
 
-    def _deliver(self) -> None:
-        interrupt = None
-        for job, reply in self._collect(wait=True):
-            outcome = self._serialised.outcome(job.task, reply)
-            if outcome is MISSING:
-                self._start(job, with_function=True)
-                continue
-            self._n_running -= 1
-            if not (isinstance(outcome, Failure) and outcome.is_fatal):
-                self._attempt(job.deliver, outcome)
-            elif isinstance(outcome.error, Exception):
-                self._errors.append(outcome.error)
-            else:
-                interrupt = outcome.error
-        if interrupt is not None:
-            raise interrupt
+    def salvage(self) -> None:
+        """After an interrupt, deliver what has succeeded, and wait for nothing."""
+        self._errors.append(KeyboardInterrupt())
+        with suppress(BaseException):
+            while self._collect(block=False):
+                pass
 
-    def _deliver_successes(self) -> None:
-        """After an interrupt, deliver all but failures, which it may have caused."""
-        for job, reply in self._collect(wait=False):
-            outcome = self._serialised.outcome(job.task, reply)
-            if outcome is not MISSING and not isinstance(outcome, Failure):
-                self._attempt(job.deliver, outcome)
-
-    def _attempt(self, step: Callable[..., None], *args: Any) -> None:
+    @contextmanager
+    def _salvaging(self) -> Iterator[None]:
         try:
-            step(*args)
+            yield
+        except BaseException:
+            self.salvage()
+            raise
+
+    def _start(self, job: Job, *, with_function: bool = False) -> None:
+        job.check()
+        self._send(job, with_function=with_function)
+        self.n_running += 1
+
+    def _receive(self, job: Job, reply: Any) -> None:
+        self.n_running -= 1
+        outcome = self._function.outcome(job.task, reply)
+        if outcome is MISSING:
+            if all(map(_is_orderly, self._errors)):  # its turn to start had come
+                resent = job._replace(check=lambda: None)
+                self._attempt(self._start, resent, with_function=True)
+        elif not isinstance(outcome, Failure):
+            self._attempt(job.deliver, outcome)
+        elif stop := shutdown_behind(outcome.error):
+            self._errors.append(stop)
+        elif may_be_blameless(outcome.error) and job.n_deaths + 1 < self._max_deaths:
+            if not self._errors:
+                self._attempt(self._start, job._replace(n_deaths=job.n_deaths + 1))
+        elif outcome.is_fatal:
+            self._errors.append(outcome.error)
+        elif all(map(_is_orderly, self._errors)):  # else an interrupt may be the cause
+            self._attempt(job.deliver, outcome)
+
+    def _attempt(self, step: Callable[..., Any], *args: Any, **keywords: Any) -> None:
+        try:
+            step(*args, **keywords)
         except (Exception, Stop) as error:
             self._errors.append(error)
 
 
-class FuturePool(Pool):
-    """A pool whose workers answer through futures."""
+def _is_orderly(error: BaseException) -> bool:
+    """Say whether an error leaves time to wait for the running jobs."""
+    return isinstance(error, Exception | Stop)
 
-    def __init__(self, function: Function, size: int) -> None:
+
+class FuturePool(Pool):
+    """A pool whose workers answer through futures, each job on its own."""
+
+    def __init__(self, function: SerialisedFunction, size: int) -> None:
         super().__init__(function, size)
         self._running: dict[Any, Job] = {}
         self._ended: SimpleQueue[Any] = SimpleQueue()
@@ -149,21 +165,23 @@ class FuturePool(Pool):
     def _reply(self, future: Any, task: Task) -> Any:
         return future.result()
 
-    def _start(self, job: Job, *, with_function: bool) -> None:
-        future = self._submit(
-            RemoteCall(self._serialised, with_function=with_function), job.task
-        )
+    def _send(self, job: Job, *, with_function: bool) -> None:
+        future = self._submit(RemoteCall(self._function, with_function), job.task)
         self._running[future] = job
         future.add_done_callback(self._ended.put)
 
-    def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
-        while True:
-            try:
-                future = self._ended.get(block=wait)
-            except Empty:
-                return
-            wait, job = False, self._running.pop(future)
-            yield job, _or_fatal(self._reply, future, job.task)
+    def _collect(self, *, block: bool) -> bool:
+        try:
+            future = self._ended.get(block, _WAIT_SECONDS)
+        except Empty:
+            return False
+        job = self._running.pop(future)
+        try:
+            reply = self._reply(future, job.task)
+        except Exception as error:  # the other replies must still arrive
+            reply = Failure(error, is_fatal=True)
+        self._receive(job, reply)
+        return True
 
     def _cancel(self) -> None:
         for future in self._running:
@@ -175,7 +193,7 @@ class ExecutorPool(FuturePool):
 
     def __init__(
         self,
-        function: Function,
+        function: SerialisedFunction,
         size: int,
         acquire: Callable[[], AbstractContextManager[Executor]],
     ) -> None:
@@ -192,62 +210,21 @@ class ExecutorPool(FuturePool):
                 self._cancel()
 
     def _submit(self, call: RemoteCall, task: Task) -> Any:
-        return self._executor.submit(call, task)
+        with _explaining_breakage():
+            return self._executor.submit(call, task)
 
     def _reply(self, future: Any, task: Task) -> Any:
-        try:
+        with _explaining_breakage():
             return future.result()
-        except BrokenExecutor as error:
-            raise WorkerDied(
-                "A worker died, and the executor given as `workers` cannot replace "
-                "it. The work so far is in this error's `result`. With a number of "
-                "workers instead, on_error='skip' carries on after a death."
-            ) from error
 
 
-class MapPool(Pool):
-    """Any ``map(func, iterable)``, which `acquire` provides, a batch at a time."""
-
-    def __init__(
-        self,
-        function: Function,
-        size: int,
-        acquire: Callable[[], AbstractContextManager[Callable[..., Any]]],
-    ) -> None:
-        super().__init__(function, size)
-        self._acquire = acquire
-        self._batch: list[Job] = []
-        self._with_function = False
-
-    @contextmanager
-    def open(self) -> Iterator[None]:
-        """Hold the map for a run."""
-        with self._acquire() as self._map:
-            yield
-
-    def _start(self, job: Job, *, with_function: bool) -> None:
-        self._batch.append(job)
-        self._with_function |= with_function
-
-    def _collect(self, *, wait: bool) -> Iterator[tuple[Job, Any]]:
-        if not wait:
-            return
-        batch, call = (
-            self._batch,
-            RemoteCall(self._serialised, with_function=self._with_function),
-        )
-        self._batch, self._with_function = [], False
-        replies = self._map(call, [job.task for job in batch])
-        n_answered = 0
-        for reply in replies if isinstance(replies, Iterable) else ():
-            if hasattr(reply, "result"):  # a future, as from a Dask client's map
-                reply = _or_fatal(reply.result)
-            if n_answered < len(batch):
-                yield batch[n_answered], reply
-            n_answered += 1
-        if n_answered != len(batch):
-            raise ValueError(
-                "A map-like `workers` or `n_jobs` is called as map(func, items), and "
-                f"must return a result for each item, in order. For {len(batch)} "
-                f"items it returned {n_answered}."
-            )
+@contextmanager
+def _explaining_breakage() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor as error:
+        raise WorkerDied(
+            "A worker died, and the executor given as `workers` cannot replace "
+            "it. The work so far is in this error's `result`. With a number of "
+            "workers instead, on_error='skip' carries on after a death."
+        ) from error

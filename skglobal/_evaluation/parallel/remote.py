@@ -5,21 +5,19 @@ then starts without loading SciPy and scikit-learn, several times sooner and
 smaller, and a cluster needs no skglobal installed.
 """
 
-import math
-import os
 import pickle
 import sys
-import threading
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
 _KEPT = 4  # functions that a worker holds, for runs that share it
-_ORPHAN_SECONDS = 0.2  # between a worker's checks that its parent lives
 
 
 def perform(token: str, packed: bytes | None, task: tuple[str, Any]) -> dict[str, Any]:
@@ -55,34 +53,36 @@ def discard(token: str) -> None:
     _cache().pop(token, None)
 
 
-def _cache() -> dict[str, tuple[Any, ...]]:
-    """Return the process's functions. Code sent by value has no lasting globals."""
-    module = sys.modules.setdefault(
-        "_skglobal_functions", ModuleType("_skglobal_functions")
+def perform_numbered(
+    call: Callable[[Any], Any], folder: str | None, item: tuple[str, Any, int]
+) -> tuple[int, Any]:
+    """Perform a map's item; leave the reply in `folder` too, if it can be reached."""
+    numbered = item[2], call(item[:2])
+    # An exception that was caught in the caller's own process is better left there.
+    if folder is not None and not hasattr(numbered[1], "error"):
+        with suppress(Exception):
+            path = Path(folder, str(item[2]))
+            path.write_bytes(pickle.dumps(numbered))
+            path.rename(path.with_suffix(".reply"))
+    return numbered
+
+
+def sleep_until(end: float) -> bool:
+    """Occupy a worker, and say whether it got this task before the time `end`."""
+    left = end - time.time()
+    time.sleep(max(left, 0))
+    return left > 0
+
+
+def process_state() -> dict[str, Any]:
+    """Return what the process keeps. Code sent by value has no lasting globals."""
+    return vars(
+        sys.modules.setdefault("_skglobal_state", ModuleType("_skglobal_state"))
     )
-    return vars(module).setdefault("functions", {})
 
 
-def prepare(token: str, packed: bytes, folder: str, path: list[str]) -> None:
-    """Get a local process ready for a run. The first task reports any error."""
-    os.chdir(folder)
-    sys.path[:] = path
-    unpack(token, packed)
-
-
-def initialise(parent: int, loky_module: str) -> None:
-    """Make a local process last as long as its parent, and no longer."""
-    # loky takes a gain of 300 MB for a leak and replaces the process, so large args
-    # or a loaded model would be thrown away again and again. It has no option for it.
-    vars(sys.modules[loky_module])["_MAX_MEMORY_LEAK_SIZE"] = math.inf
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_ORPHAN_SECONDS)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+def _cache() -> dict[str, tuple[Any, ...]]:
+    return process_state().setdefault("functions", {})
 
 
 def _pack_error(error: BaseException) -> bytes:

@@ -1,0 +1,189 @@
+"""Give each worker a new point as soon as it has finished the last."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skglobal._evaluation.batches import PATIENCE, Key, Request
+from skglobal._evaluation.checkpoint.format import Record
+from skglobal._evaluation.evaluator import Evaluator, Points
+from skglobal._evaluation.parallel.blocks import value_job
+from skglobal._evaluation.parallel.pool import Job, Pool
+from skglobal._evaluation.stop import Stop
+from skglobal._typing import Array
+
+
+class AsynchronousEvaluator(Evaluator):
+    """An evaluator whose history is in the order in which evaluations finish.
+
+    Evaluations run on while a search that has its answer chooses its next points.
+    The searches learn of one evaluation at a time, so their course depends only on
+    the seed and on that order, and a checkpoint can replay it.
+    """
+
+    is_asynchronous = True
+    _pool: Pool
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self._running: Counter[Key] = Counter()
+        self._requests: Sequence[Request] = ()
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        """Hold what a run needs, and end it with the evaluations that still run."""
+        with super().open():
+            try:
+                yield
+            except Exception:
+                with suppress(Exception, Stop):
+                    self._pool.finish()
+                raise
+            except BaseException:
+                self._pool.salvage()
+                raise
+            with suppress(Stop):
+                self._pool.finish()
+
+    def values(self, points: Points, phases: Sequence[str]) -> list[float]:
+        """Return the values of rows, evaluating as many as the limits allow."""
+        return self._answers(points, phases, wants_gradient=False)
+
+    def gradients(self, points: Points, phases: Sequence[str]) -> list[Array]:
+        """Return the user's gradient at each row."""
+        return self._answers(points, phases, wants_gradient=True)
+
+    def serve(self, requests: Sequence[Request]) -> None:
+        """Keep the workers busy with `requests` until one of them is answered."""
+        self._requests = requests
+        for request in requests:
+            if request.missing is None:
+                self._look_up(request)
+                if request.is_answered:
+                    self.count_cached(len(request.points))
+        # A search that only repeats itself must not hold up the others.
+        if self.n_cached >= PATIENCE and not all(r.is_answered for r in requests):
+            self._advance()
+        while not any(request.is_answered for request in requests):
+            self._advance()
+
+    def _answers(
+        self, points: Points, phases: Sequence[str], *, wants_gradient: bool
+    ) -> list[Any]:
+        rows: dict[str, list[int]] = {}
+        for i, phase in enumerate(phases):
+            rows.setdefault(phase, []).append(i)
+        points, answers = np.asarray(points), {}
+        requests = [Request(points[i], p, wants_gradient) for p, i in rows.items()]
+        while waiting := [request for request in requests if not request.is_answered]:
+            self.serve(waiting)
+        for request in requests:
+            answers |= dict(zip(rows[request.phase], request.answers, strict=True))
+        return [answers[i] for i in range(len(points))]
+
+    def _look_up(self, request: Request) -> None:
+        """Answer what is known of a request, and list the rest as missing."""
+        is_separate = request.wants_gradient and not self.function.returns_pairs
+        method, journal = "gradient" if is_separate else "value", self._journal
+        request.missing = {}
+        for i, x in enumerate(request.points):
+            if i in request.arrived:
+                continue
+            if is_separate and journal and (stored := journal.take_gradient(x)):
+                self._enter_gradient(*stored)
+            if request.wants_gradient and self.has_gradient_at(x):
+                request.answer(i, self._gradients.array[self._gradient_points.find(x)])
+            elif not request.wants_gradient and self.has_value_at(x):
+                request.answer(i, self.log.values[self.log.points.find(x)])
+            else:
+                request.missing.setdefault((method, x.tobytes()), []).append(i)
+
+    def _advance(self) -> None:
+        """Enter the next evaluation of the checkpoint, or wait for a worker's."""
+        journal, row = self._journal, len(self.log)
+        if journal and row < self.limits.ceiling and (record := journal.take(row)):
+            key = "value", record.x.tobytes()
+            if any(key in (request.missing or ()) for request in self._requests):
+                self._hand_over(record)
+            else:  # The searches have left the path that the checkpoint recorded.
+                self._adopt([record, *journal.take_segment(row)])
+                for request in self._requests:
+                    self._look_up(request)
+        else:
+            self._start_jobs()
+            self._pool.wait()
+        if len(self.log) > row:
+            self._observe()
+
+    def _start_jobs(self) -> None:
+        """Fill the free workers: urgent requests first, then the oldest."""
+        pool, running, wanted = self._pool, self._running, Counter[Key]()
+        if not pool.n_running:
+            running.clear()  # a stop may have dropped jobs
+        for request in sorted(self._requests, key=lambda r: not r.is_urgent):
+            for key, rows in (request.missing or {}).items():
+                wanted[key] += len(rows) if self._is_repeated(request) else 0
+                while running[key] < max(wanted[key], 1):
+                    if pool.n_running >= pool.size or not self._may_start():
+                        return
+                    self._start(key, request.points[rows[0]], request.phase)
+
+    def _is_repeated(self, request: Request) -> bool:
+        """Say whether each row of a request needs an evaluation of its own."""
+        return self._noisy and not request.wants_gradient
+
+    def _may_start(self) -> bool:
+        """Say whether the limits allow another job; stop the run if none is left."""
+        try:
+            self.limits.check(len(self.log) + self._pool.n_running)
+        except Stop:
+            if not self._pool.n_running:
+                raise
+            return False
+        return True
+
+    def _start(self, key: Key, x: Array, phase: str) -> None:
+        def receive(outcome: Any) -> None:
+            self._running[key] -= 1
+            if not self._running[key]:
+                del self._running[key]
+            if key[0] == "gradient":
+                self._answer(key, None, self._receive_gradient(x, outcome))
+                return
+            record = self._record_of(x, phase, outcome)
+            try:
+                if self._journal is not None:
+                    self._journal.save(len(self.log), record)
+            finally:
+                self._hand_over(record)
+
+        self._announce()
+        self._running[key] += 1
+        check = partial(self.limits.check, len(self.log))
+        if key[0] == "gradient":
+            self._pool.start(Job(("gradient", x), check, receive))
+        else:
+            self._pool.start(value_job(self.function, x, check, receive))
+
+    def _hand_over(self, record: Record) -> None:
+        self._enter(record)
+        self._answer(("value", record.x.tobytes()), record.fun, record.jac)
+
+    def _answer(self, key: Key, value: float | None, gradient: Array | None) -> None:
+        """Answer those who wait for `key`. A noisy value serves only the first."""
+        is_used = False
+        for request in self._requests:
+            if not request.missing or key not in request.missing:
+                continue
+            rows, n = request.missing[key], None
+            if self._is_repeated(request):
+                n, is_used = 0 if is_used else 1, True
+            for i in rows[:n]:
+                request.answer(i, gradient if request.wants_gradient else value)
+            del rows[:n]
+            if not rows:
+                del request.missing[key]
