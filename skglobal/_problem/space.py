@@ -50,8 +50,9 @@ class Space:
         The number of variables that are not fixed; without choices it equals `dim`.
     free : ndarray of shape (dim,)
         The variable that each axis belongs to.
-    integer, one_hot : ndarray of shape (dim,)
-        Which axes are integers, and which of those stand for a value of a choice.
+    integer, one_hot, ordinal : ndarray of shape (dim,)
+        Which axes are integers; which of those stand for a value of a choice; and
+        which are the other integers.
     blocks : dict of int to slice
         The axes of each one-hot variable.
     width : ndarray of shape (dim,)
@@ -147,6 +148,7 @@ class Space:
         self.free = np.repeat(np.arange(self.n_features), counts)
         self.dim = len(self.free)
         self.integer, self.one_hot = self.integrality[self.free], counts[self.free] > 1
+        self.ordinal = self.integer & ~self.one_hot
         self._has_integers = bool(self.integer.any())
         self._has_axis_each = bool((counts == 1).all())
         self._low = self.lower[self.free]
@@ -272,6 +274,10 @@ class Space:
         shifted = u.copy()
         shifted[axis] = self.to_unit(self.nearest_valid(x))[axis]
         return shifted
+
+    def is_selected(self, u: Array, axis: int) -> bool:
+        """Say whether an axis stands for the value that a choice has at a valid `u`."""
+        return bool(self.one_hot[axis] and u[axis] > 0.5)
 
     def gradient_to_unit(self, u: Array, gradient: Array) -> Array:
         """Apply the chain rule to a gradient, or to the rows of a Jacobian."""

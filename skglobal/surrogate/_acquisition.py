@@ -47,21 +47,28 @@ class LocalAcquisition:
         z = (points - centre) @ metric
         self.scale = float(np.sqrt(np.square(z).sum() / len(z)))
         self._forward = metric / self.scale
-        self._backward = np.linalg.inv(self._forward)
-        axes = self._backward * np.linalg.norm(metric, axis=1)
+        self._held = held = ~metric.any(axis=1)
+        self._backward = np.zeros(metric.T.shape)
+        self._backward[:, ~held] = np.linalg.inv(self._forward[~held])
+        axes = (self._backward * np.linalg.norm(metric, axis=1))[:, ~held]
+        changes = (points - centre)[:, held]
         self.model = LocalModel(
-            z / self.scale, values, axes, weights, may_warp=may_warp
+            z / self.scale, values, axes, weights, may_warp=may_warp, changes=changes
         )
 
     def to_model(self, points: Array) -> Array:
         """Map a point or rows of the unit box to the model's coordinates."""
         return (points - self.centre) @ self._forward
 
+    def posterior(self, points: Array) -> tuple[Array, Array]:
+        """Return the predictions at rows of the unit box, and their covariance."""
+        changes = (points - self.centre)[:, self._held]
+        return self.model.posterior(self.to_model(points), changes)
+
     def model_minimum(self, radius: float, domain: Domain) -> Array:
         """Return the point within `radius` at which the prediction is least."""
-        free = np.zeros(domain.dim, dtype=bool)
-        point = self._descend(self.centre, radius, domain, free)
-        if domain.integer.any():
+        point = self._descend(self.centre, radius, domain, domain.held)
+        if (domain.integer & ~domain.held).any():
             whole = next(iter(domain.make_valid(point[None])), self.centre)
             point = self._descend(whole, radius, domain, domain.integer)
         return point
@@ -70,7 +77,7 @@ class LocalAcquisition:
         self, point: Array, radius: float, rng: np.random.Generator
     ) -> Array:
         """Return `point` and others around it, at any distance up to `radius`."""
-        n, dim, reach = _N_CANDIDATES, len(point), radius / self.scale
+        n, dim, reach = _N_CANDIDATES, len(self._backward), radius / self.scale
         lengths = reach / np.sqrt(dim) * 10 ** rng.uniform(-2, 0, (n, 1))
         offsets = lengths * rng.standard_normal((n, dim)) @ self._backward
         moves = ((point > 0) & (point < 1)) | (rng.random((n, 1)) < _LEAVES_BOUNDS)
@@ -83,8 +90,9 @@ class LocalAcquisition:
         Pending points are assumed to turn out as predicted (the kriging believer).
         """
         k = 1 + len(pending)
-        z = self.to_model(np.vstack([self.centre, pending, candidates]))
-        means, covariance = self.model.posterior(z)
+        means, covariance = self.posterior(
+            np.vstack([self.centre, pending, candidates])
+        )
         variances, noise = covariance.diagonal()[k:], self.model.noise
         if len(pending):
             among = covariance[1:k, 1:k] + noise**2 * np.eye(k - 1)

@@ -16,16 +16,20 @@ class Domain:
 
     Attributes
     ----------
-    dim : int
-        The number of axes.
+    dim, n_free : int
+        The numbers of axes and of variables, which differ if there are choices.
     integer : ndarray of shape (dim,)
         Which axes are integers.
+    held : ndarray of shape (dim,)
+        Which axes a local step leaves alone: those of the choices, unless there are
+        no others.
     may_repeat : bool
         Whether a point is worth taking again, because the objective is noisy.
     """
 
     def __init__(self, space: Space, region: Region | None, may_repeat: bool) -> None:
         self.dim, self.integer = space.dim, space.integer
+        self.n_free, self.held = space.n_free, space.one_hot & ~space.one_hot.all()
         self.space, self._region, self.may_repeat = space, region, may_repeat
         self._taken: set[bytes] = set()
 
@@ -70,6 +74,7 @@ class Domain:
         if self._region is not None:
             linear = self._region.linearise(self.space.snap(point), integers=True)
             rows, slack, equal = linear.rows, linear.slack, linear.equal
+        fixed = fixed & ~self.held  # the metric already keeps those from moving
         equal = np.append(equal, fixed[fixed])
         slack = np.where(equal, 0, np.append(slack, point[fixed]))
         return np.vstack([rows, axes[fixed]]), slack, equal
@@ -77,7 +82,7 @@ class Domain:
     def integer_steps(self, point: Array) -> Array:
         """Return how far each axis must move to change an integer; 0 if it is none."""
         steps = np.zeros(self.dim)
-        for axis in np.flatnonzero(self.integer).tolist():
+        for axis in np.flatnonzero(self.space.ordinal).tolist():
             ends = [self.space.shift_integer(point, axis, n)[axis] for n in (-1, 1)]
             steps[axis] = np.abs(np.subtract(ends, point[axis])).max()
         return steps

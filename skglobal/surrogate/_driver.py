@@ -80,7 +80,9 @@ class Driver:
     def _confirm_minimum(self) -> None:
         """Let the descent check, and list, a best point at which a start converged."""
         objective, start = self._run.objective, self.proposer.start
-        is_affordable = objective.remaining >= _EVALS_TO_CONFIRM * (objective.dim + 1)
+        is_affordable = objective.remaining >= _EVALS_TO_CONFIRM * (
+            objective.space.n_free + 1
+        )
         is_new = start.best_fun < min(self._confirmed, self.proposer.earlier_best)
         if start.has_converged and is_new and is_affordable:
             with objective.limited_to(objective.remaining / 2):

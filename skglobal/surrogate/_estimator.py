@@ -65,8 +65,9 @@ random_state, verbose
 
     Attributes
     ----------
-    pending_ : ndarray of shape (k, d)
-        After `start`, the points that were asked for and not yet told.
+    pending_ : ndarray of shape (k, d), or list
+        After `start`, the points that were asked for and not yet told, as `ask`
+        returned them.
 
     References
     ----------
@@ -166,10 +167,10 @@ random_state, verbose
         search = AskTellState(space, constraints, self._settings(), seed, budget)
         self._forget_fit()
         self._ask_tell_, self._space = search, space
-        self.pending_: Array = search.pending
+        self.pending_ = space.variables.decode_rows(search.pending)
         return self
 
-    def ask(self, n: int | None = None) -> Array:
+    def ask(self, n: int | None = None) -> Any:
         """Propose points to evaluate, apart from each other and from pending ones.
 
         Parameters
@@ -179,9 +180,10 @@ random_state, verbose
 
         Returns
         -------
-        ndarray of shape (n, d)
-            The points. There are fewer, or none, once `max_evals` have been asked
-            for or no new point is left.
+        ndarray of shape (n, d), or list
+            The points: a list of dicts if `bounds` is a dict, or of lists if it holds
+            a :class:`Choice`. There are fewer, or none, once `max_evals` have been
+            asked for or no new point is left.
         """
         search = self._started()
         if n is not None:
@@ -189,15 +191,15 @@ random_state, verbose
         elif self.batch_size is not None:
             n = check_count("batch_size", self.batch_size)
         points = search.ask(n or 1)
-        self.pending_ = search.pending
-        return points
+        self.pending_ = self._space.variables.decode_rows(search.pending)
+        return self._space.variables.decode_rows(points)
 
     def tell(self, X: Any, y: Any) -> Self:
         """Report values, in any order, and update the fitted attributes.
 
         Parameters
         ----------
-        X : array-like of shape (n, d) or (d,)
+        X : array-like of shape (n, d) or (d,), dict, list of dicts or DataFrame
             Where the objective was evaluated: points from `ask`, as they were or
             slightly rounded, or any others within the bounds.
         y : array-like of shape (n,), or float
@@ -209,8 +211,8 @@ random_state, verbose
             The optimiser.
         """
         search = self._started()
-        self._set_result(search.tell(X, y))
-        self.pending_ = search.pending
+        self._set_result(search.tell(self._space.variables.encode(X, "X"), y))
+        self.pending_ = self._space.variables.decode_rows(search.pending)
         return self
 
     def _started(self) -> AskTellState:

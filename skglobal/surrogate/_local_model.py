@@ -24,12 +24,19 @@ _LOG_OFFSETS = np.array([3, 1, 0.3, 0.1])  # in units of the median height
 _SQUARE_OFFSETS = np.array([3, 1, 0.3])  # in units of the heights next to the least
 _WARP_PENALTY, _WARP_PENALTY_PER_POINT = 3.0, 0.05  # in log-likelihood
 
+# As a share of the linear term, which makes it about as large as the quadratic.
+_OTHER_CHOICE_NOISE = 0.03
+
 
 class LocalModel:
     """The posterior given points `z` around the origin, at a typical distance of 1.
 
     `axes` maps `z` to the axes of the box, and `weights` are those of the kernel's
     terms. Predictions are on a warped scale on which the least value is 0.
+
+    `changes` says how each point's one-hot choices differ from those at the origin.
+    They enter the linear term, so that points with other choices still show the shape
+    of the basin, and add a noise, since that shape may depend on the choices.
 
     Attributes
     ----------
@@ -42,13 +49,24 @@ class LocalModel:
     """
 
     def __init__(
-        self, z: Array, values: Array, axes: Array, weights: Array, *, may_warp: bool
+        self,
+        z: Array,
+        values: Array,
+        axes: Array,
+        weights: Array,
+        *,
+        may_warp: bool,
+        changes: Array | None = None,
     ) -> None:
         self._z, self._weights = z, weights
         self._axes = axes / np.sqrt(np.square(z @ axes).sum() / len(z))
         n = len(z)
         terms = np.zeros((len(weights), n, n))
         terms[:DISTANT] = self._terms(z, z)
+        self._changes = np.empty((n, 0)) if changes is None else changes
+        if self._changes.size:
+            shared = self._changes @ self._changes.T
+            terms[LINEAR] += shared + _OTHER_CHOICE_NOISE * np.diag(shared.diagonal())
         np.fill_diagonal(terms[DISTANT], np.square(z).sum(axis=1) ** 3)
         np.fill_diagonal(terms[NOISE], 1)
         flat_terms = terms.reshape(len(weights), -1)
@@ -64,10 +82,13 @@ class LocalModel:
         """Return the prediction at each row."""
         return self._level + self._kernel(z, self._z) @ self._alpha
 
-    def posterior(self, z: Array) -> tuple[Array, Array]:
+    def posterior(self, z: Array, changes: Array) -> tuple[Array, Array]:
         """Return the predictions at the rows, and their covariance."""
         n = len(self._z)
         kernel = self._kernel(z, np.vstack([self._z, z]))
+        if changes.size:
+            both = np.vstack([self._changes, changes])
+            kernel += self._weights[LINEAR] * changes @ both.T
         explained = kernel[:, :n] @ self._whiten.T
         of_level = (1 - explained @ self._ones) / np.linalg.norm(self._ones)
         left = kernel[:, n:] - explained @ explained.T + np.outer(of_level, of_level)

@@ -17,13 +17,16 @@ class Metric:
 
     Attributes
     ----------
-    matrix : ndarray of shape (dim, dim)
-        An offset ``p`` in the unit box has the length of ``p @ matrix``.
+    matrix : ndarray of shape (dim, n_axes)
+        An offset ``p`` in the unit box has the length of ``p @ matrix``. Only the
+        `axes` that were given count; the other rows are 0.
     """
 
-    def __init__(self, dim: int) -> None:
-        self.matrix = np.eye(dim)
-        self._path = np.zeros(dim)
+    def __init__(self, axes: Array) -> None:
+        self._axes = axes
+        self._path = np.zeros(np.count_nonzero(axes))
+        self.matrix = np.zeros((len(axes), len(self._path)))
+        self.matrix[axes] = np.eye(len(self._path))
 
     def length(self, offset: Array) -> float:
         """Return the length of an offset in the unit box."""
@@ -52,6 +55,9 @@ class Metric:
             self._transform(np.eye(len(path)) + change * np.outer(path, path) / square)
 
     def _transform(self, change: Array) -> None:
-        left, sizes, right = np.linalg.svd(self.matrix @ change)
+        left, sizes, right = np.linalg.svd(self.matrix[self._axes] @ change)
         sizes = np.maximum(sizes, sizes[0] / _MAX_CONDITION)
-        self.matrix = (left * (sizes / np.exp(np.log(sizes).mean()))) @ right
+        self.matrix = np.zeros_like(self.matrix)
+        self.matrix[self._axes] = (
+            left * (sizes / np.exp(np.log(sizes).mean()))
+        ) @ right

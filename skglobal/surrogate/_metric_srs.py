@@ -15,6 +15,7 @@ from skglobal.surrogate._surface import ResponseSurface
 _WEIGHTS = (0.3, 0.5, 0.8, 0.95)  # of the response surface against distance, in turn
 _CANDIDATES_PER_VARIABLE, _MAX_CANDIDATES = 100, 2000
 _LARGEST_SIGMA, _LEAST_SIGMA = 0.2, 0.2 / 64
+_CHANGE_OF_VALUE = 0.5  # the chance that a choice is drawn anew, like a flip of a bit
 _SUCCESSES_TO_DOUBLE = 3
 _HALVINGS_TO_RESTART = 4
 _LEAST_DISTANCE = 1e-4  # from any known point; this one is ours, and pySOT's is 1e-3
@@ -69,15 +70,20 @@ class MetricSRS:
                 self.sigma = max(self.sigma / 2, _LEAST_SIGMA)
 
     def _candidates(self, centre: Array, share: float) -> Array:
-        dim, rng = len(centre), self._rng
+        space, rng, dim = self._domain.space, self._rng, self._domain.n_free
         n = min(_CANDIDATES_PER_VARIABLE * dim, _MAX_CANDIDATES)
         sigma = np.maximum(self.sigma, self._domain.integer_steps(centre))
-        offsets = sigma * rng.standard_normal((n, dim))
+        offsets = sigma * rng.standard_normal((n, space.dim))
+        for block in space.blocks.values():
+            # Adding 1 to the axis of a value selects it.
+            offsets[:, block] = 0.0
+            axes = rng.integers(block.start, block.stop, n)
+            offsets[np.arange(n), axes] = rng.random(n) < _CHANGE_OF_VALUE
         if share < 1:
             moves = rng.random((n, dim)) < share
             unmoved = np.flatnonzero(~moves.any(axis=1))
             moves[unmoved, rng.integers(dim, size=len(unmoved))] = True
-            offsets *= moves
+            offsets *= moves[:, np.unique(space.free, return_inverse=True)[1]]
         return centre + offsets
 
     def _ranked(self, candidates: Array, known: Array, weight: float) -> Array:

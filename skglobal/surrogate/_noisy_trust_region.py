@@ -47,9 +47,7 @@ class NoisyTrustRegion(TrustRegion):
         self.smoothed, rows, acquisition = values.copy(), self._rows, self._acquisition
         best = rows[values[rows].argmin()]
         if acquisition is not None:
-            means, covariance = acquisition.model.posterior(
-                acquisition.to_model(points[rows])
-            )
+            means, covariance = acquisition.posterior(points[rows])
             self.smoothed[rows] = values[best] + acquisition.model.unit * means
             upper_bounds = means + np.sqrt(np.abs(covariance.diagonal()))
             best = rows[upper_bounds.argmin()]
@@ -62,7 +60,7 @@ class NoisyTrustRegion(TrustRegion):
     def record(self, step: Array, *, improved: bool) -> None:
         """Adapt to the outcome of a step, unless the noise decided it."""
         if self._is_noise_dominated:
-            self.radius = min(_WIDENING * self.radius, np.sqrt(len(step)))
+            self.radius = min(_WIDENING * self.radius, np.sqrt(self._dim))
         else:
             super().record(step, improved=improved)
 
@@ -75,8 +73,6 @@ class NoisyTrustRegion(TrustRegion):
 
     def _typical_change(self, acquisition: LocalAcquisition) -> float:
         """Return how much the prediction typically changes within one radius."""
-        steps = self.radius / acquisition.scale * np.eye(len(acquisition.centre))
-        means = acquisition.model.mean(
-            np.vstack([0 * acquisition.centre, steps, -steps])
-        )
+        steps = self.radius / acquisition.scale * np.eye(self._dim)
+        means = acquisition.model.mean(np.vstack([np.zeros(self._dim), steps, -steps]))
         return float(np.median(np.abs(means[1:] - means[0])))

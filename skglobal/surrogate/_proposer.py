@@ -139,7 +139,7 @@ class Proposer:
         )
 
     def _should_restart(self) -> bool:
-        start, dim = self.start, self._domain.dim
+        start, dim = self.start, self._domain.n_free
         if not self._settings.refine:
             return start.should_restart
         if self._budget - self.n_asked < _EVALS_TO_RESTART * (dim + 1):
@@ -151,7 +151,7 @@ class Proposer:
         )
 
     def _perturbed_share(self) -> float:
-        dim = self._domain.dim
+        dim = self._domain.n_free
         if not self._settings.uses_dycors(dim):
             return 1.0
         n_initial = self._settings.design_size(dim, self._budget)

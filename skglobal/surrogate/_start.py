@@ -43,9 +43,11 @@ class SurrogateStart:
         dim = domain.dim
         self._domain, self._settings = domain, settings
         self._points, self._values = Rows(dim), Rows()
-        self._n_initial = max(settings.design_size(dim, budget), least_samples)
+        self._n_initial = max(
+            settings.design_size(domain.n_free, budget), least_samples
+        )
         self._n_needed = max(self._n_initial / 2, least_samples)
-        self._design = list(symmetric_latin_hypercube(self._n_initial, dim, rng))
+        self._design = list(_design(self._n_initial, domain, rng))
         surface = ResponseSurface(settings.surrogate, settings.landscape, dim, rng)
         self._global = MetricSRS(domain, surface, rng)
         self._local = (NoisyTrustRegion if settings.noisy else TrustRegion)(domain, rng)
@@ -139,7 +141,7 @@ class SurrogateStart:
         return points, values
 
     def _is_local_turn(self, n_pending: int, n_local: int) -> bool:
-        dim = self._domain.dim
+        dim = self._domain.n_free
         is_early = len(self) + n_pending < self._n_initial + dim
         is_failing = self._n_local_failures >= _LOCAL_FAILURES
         # One global step follows a run of failures, even in a batch.
@@ -150,13 +152,23 @@ class SurrogateStart:
         )
 
     def _tolerances(self, values: Array, earlier_best: float) -> ImprovementTolerances:
-        first = np.sort(values[values < np.inf][: 2 * self._domain.dim + 2])
+        first = np.sort(values[values < np.inf][: 2 * self._domain.n_free + 2])
         height = first[len(first) // 2] - self.best_fun
         rounding = 4 * np.spacing(abs(self.best_fun))
         behind = self.best_fun - earlier_best
         return ImprovementTolerances(
             max(rounding, _CATCH_UP_SHARE * behind), _PRECISION * height
         )
+
+
+def _design(n: int, domain: Domain, rng: np.random.Generator) -> Array:
+    """Return a Latin hypercube in which the values of a choice are equally frequent."""
+    points = symmetric_latin_hypercube(n, domain.dim, rng)
+    for block in domain.space.blocks.values():
+        axes = np.resize(rng.permutation(np.arange(block.start, block.stop)), n)
+        points[:, block] = 0.0
+        points[np.arange(n), rng.permutation(axes)] = 1.0
+    return points
 
 
 def symmetric_latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:

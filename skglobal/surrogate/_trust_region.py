@@ -48,13 +48,14 @@ class TrustRegion:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self._domain, self._rng = domain, rng
-        self._metric = Metric(domain.dim)
+        self._metric = Metric(~domain.held)
+        self._dim = self._metric.matrix.shape[1]
         self._weights = INITIAL_WEIGHTS
         self._acquisition: LocalAcquisition | None = None
         self._rows = np.empty(0, dtype=int)
         self._failed = self._modelled = np.empty((0, domain.dim))
         self._n_seen = self._n_negligible = 0
-        self.radius = _INITIAL_RADIUS * np.sqrt(domain.dim)
+        self.radius = _INITIAL_RADIUS * np.sqrt(self._dim)
 
     @property
     def has_converged(self) -> bool:
@@ -65,7 +66,7 @@ class TrustRegion:
         """Fit the model to all evaluations so far; failed values are infinite."""
         n_new, self._n_seen = len(points) - self._n_seen, len(points)
         # The metric and the weights learn a little at each fit.
-        for _ in range(int(np.ceil(min(n_new / (len(centre) + 1), _MAX_REFITS)))):
+        for _ in range(int(np.ceil(min(n_new / (self._dim + 1), _MAX_REFITS)))):
             self._fit(points, values, centre)
 
     def propose(
@@ -100,10 +101,10 @@ class TrustRegion:
 
     def record(self, step: Array, *, improved: bool) -> None:
         """Adapt to the outcome of one of our own steps."""
-        if improved and step.any():
+        if improved and self._metric.length(step):
             self._metric.learn_step(step)
             wanted = max(_KEPT * self.radius, _GROWTH * self._metric.length(step))
-            self.radius = min(wanted, np.sqrt(len(step)))
+            self.radius = min(wanted, np.sqrt(self._dim))
         else:
             self._shrink()
             needed = _SLACK * self._metric.length(step)
@@ -121,13 +122,16 @@ class TrustRegion:
 
     def _shrink(self) -> None:
         # With more variables it takes more failures to show that the model is wrong.
-        self.radius *= _SHRINKAGE ** np.sqrt(2 / self._domain.dim)
+        self.radius *= _SHRINKAGE ** np.sqrt(2 / self._dim)
 
     def _fit(self, points: Array, values: Array, centre: Array) -> None:
         self._rows = rows = self._model_rows(points, values, centre)
-        self._failed, self._modelled = points[values == np.inf], points[rows]
+        held = self._domain.held
+        has_same_choices = (points[:, held] == centre[held]).all(axis=1)
+        self._failed = points[(values == np.inf) & has_same_choices]
+        self._modelled = points[rows]
         self._acquisition = None
-        if np.ptp(values[rows]) > 0 and (self._modelled != centre).any():
+        if np.ptp(values[rows]) > 0 and (self._modelled != centre)[:, ~held].any():
             self._acquisition = acquisition = LocalAcquisition(
                 centre,
                 self._metric.matrix,
@@ -137,16 +141,20 @@ class TrustRegion:
                 may_warp=self._may_warp,
             )
             self._weights = acquisition.model.updated_weights
-            self._metric.learn_curvature(acquisition.model.derivatives(0 * centre)[1])
+            self._metric.learn_curvature(
+                acquisition.model.derivatives(np.zeros(self._dim))[1]
+            )
 
     def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
         """Return the rows to model: a few more than determine a quadratic."""
-        dim = len(centre)
+        dim = self._dim
         wanted = _POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) / 2
         wanted = max(wanted, _POINTS_PER_VARIABLE * dim, _LEAST_POINTS)
         size = int(min(wanted, _MAX_POINTS))
         rows = np.flatnonzero(values < np.inf)
-        squares = np.square((points[rows] - centre) @ self._metric.matrix).sum(axis=1)
+        offsets = points[rows] - centre
+        squares = np.square(offsets @ self._metric.matrix).sum(axis=1)
+        squares += np.square(offsets[:, self._domain.held]).sum(axis=1)
         return rows[np.argsort(squares, kind="stable")[:size]]
 
     def _is_away_from_failures(

@@ -109,7 +109,10 @@ def test_the_local_model_learns_the_noise():
 
 
 def test_the_metric_makes_a_narrow_basin_round():
-    hessian, metric = np.array([[1e4 + 1, 1e4], [1e4, 1e4 + 1]]), Metric(2)
+    hessian, metric = (
+        np.array([[1e4 + 1, 1e4], [1e4, 1e4 + 1]]),
+        Metric(np.ones(2, bool)),
+    )
     for _ in range(80):
         back = np.linalg.inv(metric.matrix)
         metric.learn_curvature(seen := back @ hessian @ back.T)
