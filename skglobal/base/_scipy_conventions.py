@@ -14,7 +14,7 @@ from sklearn.base import clone
 from skglobal._checks import check_count
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._evaluation.stop import Status
-from skglobal._problem.bounds import read_bounds, read_starts
+from skglobal._problem.bounds import read_bounds, read_starts, read_variables
 from skglobal._typing import Array
 
 _Minimizer = TypeVar("_Minimizer", bound=Callable[..., OptimizeResult])
@@ -55,10 +55,11 @@ def accepts_x0_second(minimizer: _Minimizer) -> _Minimizer:
 
 def clip_start(x0: Any, bounds: Any) -> Array | None:
     """Return `x0` as rows inside the bounds, where SciPy would move it too."""
-    starts = read_starts(x0)
+    variables, bounds = read_variables(bounds)
+    starts = read_starts(x0, variables)
     if starts is None:
         return None
-    lower, upper = read_bounds(bounds, starts.shape[1])
+    lower, upper = read_bounds(bounds, starts.shape[1], variables)
     return np.clip(starts, lower, upper) if len(lower) == starts.shape[1] else starts
 
 
