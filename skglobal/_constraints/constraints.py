@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -17,6 +17,8 @@ from skglobal._typing import Array
 # A point meets the constraints up to this violation, the default tolerance of SLSQP.
 FEASIBLE = 1e-6
 
+# A point is checked, repaired and recorded in turn, so recent margins are kept.
+_CACHE_SIZE = 2048
 _DICT_KEYS = ("type", "fun", "jac", "args")
 
 
@@ -59,18 +61,11 @@ class Constraint:
         """Return the margins at each row of `points`."""
         if self._size is None:
             self._first_call(points[0])
-        if self._vectorized:
-            values = self._values(points.T).reshape(-1, len(points)).T
-        elif len(points) == 1:
-            values = self._values(points[0]).reshape(1, -1)
-        else:
-            values = np.array([self._values(x).ravel() for x in points])
+        values = self._values(points.T).T if self._vectorized else self._each(points)
+        values = values.reshape(len(points), -1)
         if values.shape[1] != self._size:
-            raise ValueError(
-                f"{self._name} returned {self._size} values at first, and now "
-                f"{values.shape[1]}. Their number must not change."
-            )
-        return self._signs * (values[:, self._sources] - self._limits)
+            self._refuse_size(values.shape[1])
+        return (values.take(self._sources, axis=1) - self._limits) * self._signs
 
     def violations(self, x: Array) -> Array:
         """Return by how much each of the function's values is outside its limits."""
@@ -89,14 +84,37 @@ class Constraint:
             )
         return self._signs[:, None] * rows.reshape(-1, len(x))[self._sources]
 
+    def _each(self, points: Array) -> Array:
+        """Return the function's values at each row."""
+        fun, args = self._fun, self._args
+        returned = [fun(x, *args) for x in points.copy()]
+        try:
+            if not any(values is None for values in returned):
+                return np.array(returned, dtype=float)
+        except (TypeError, ValueError):
+            pass  # Reading them one by one names the fault.
+        rows = [self._as_numbers(values).ravel() for values in returned]
+        for row in rows:
+            if len(row) != self._size:
+                self._refuse_size(len(row))
+        return np.array(rows)
+
     def _values(self, x: Array) -> Array:
-        returned = self._fun(x.copy(), *self._args)
+        return self._as_numbers(self._fun(x.copy(), *self._args))
+
+    def _as_numbers(self, returned: Any) -> Array:
         if returned is not None:
             with suppress(TypeError, ValueError):
                 return np.asarray(returned, dtype=float)
         raise ValueError(
             f"{self._name} must return a number or an array of numbers, but it "
             f"returned {reprlib.repr(returned)}."
+        )
+
+    def _refuse_size(self, size: int) -> NoReturn:
+        raise ValueError(
+            f"{self._name} returned {self._size} values at first, and now {size}. "
+            "Their number must not change."
         )
 
     def _first_call(self, x: Array) -> None:
@@ -144,6 +162,9 @@ class _MatrixConstraint(Constraint):
     def _product(self, x: Array) -> Array:
         return self._matrix @ x
 
+    def _each(self, points: Array) -> Array:
+        return points @ self._matrix.T
+
     def _rows(self, x: Array) -> Array:
         return self._matrix
 
@@ -173,7 +194,7 @@ class Constraints:
             _read(f"constraints[{i}]", constraint, vectorized)
             for i, constraint in enumerate(constraints)
         ]
-        self._latest: tuple[bytes, Array] = b"", np.empty(0)
+        self._known: dict[bytes, tuple[Array, float]] = {}
 
     def __len__(self) -> int:
         return len(self.parts)
@@ -185,23 +206,40 @@ class Constraints:
 
     def margins(self, x: Array) -> Array:
         """Return the margins at a point: at least 0, or 0 for an equality, if met."""
-        key = x.tobytes()
-        if key != self._latest[0]:
-            margins = [part.margins(x[None])[0] for part in self.parts]
-            self._latest = key, np.concatenate(margins)
-        return self._latest[1]
+        return self._look_up(x)[0]
 
     def violation(self, x: Array) -> float:
         """Return the largest violation at `x`; a NaN counts as an infinite one."""
-        worst = self._worst(self.margins(x))
-        return float(worst) + 0.0 if worst == worst else np.inf
+        return self._look_up(x)[1]
 
-    def violations(self, points: Array) -> Array:
-        """Return the largest violation at each row, or NaN."""
-        return self._worst(np.hstack([part.margins(points) for part in self.parts]))
+    def assess(self, points: Array) -> tuple[Array, Array]:
+        """Return the `margins` and the `violation` of each row."""
+        if len(points) == 1:
+            margins, violation = self._look_up(points[0])
+            return margins[None], np.array([violation])
+        margins = self.margins_of(points)
+        return margins, self.remember(points, margins)
 
-    def _worst(self, margins: Array) -> Array:
-        return np.where(self.equal, np.abs(margins), -margins).max(axis=-1, initial=0.0)
+    def margins_of(self, points: Array) -> Array:
+        """Return the margins at each row, for points that will not come up again."""
+        if len(self.parts) == 1:
+            return self.parts[0].margins(points)
+        return np.concatenate([part.margins(points) for part in self.parts], axis=1)
+
+    def remember(self, points: Array, margins: Array) -> Array:
+        """Keep the margins of rows for later questions, and return their violations."""
+        misses = np.maximum(-margins, margins, out=-margins, where=self.equal)
+        violations = np.fmin(misses.max(axis=1, initial=0.0), np.inf) + 0.0
+        if len(self._known) > _CACHE_SIZE:
+            self._known.clear()
+        for i, violation in enumerate(violations.tolist()):
+            self._known[points[i].tobytes()] = margins[i], violation
+        return violations
+
+    def _look_up(self, x: Array) -> tuple[Array, float]:
+        if (key := x.tobytes()) not in self._known:
+            self.remember(x[None], self.margins_of(x[None]))
+        return self._known[key]
 
 
 def _read(name: str, constraint: Any, vectorized: bool) -> Constraint:

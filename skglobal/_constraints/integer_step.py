@@ -17,12 +17,13 @@ _MAX_NODES = 200
 def integer_step(space: Space, model: Linearisation, u: Array) -> Array | None:
     """Return a point near `u` with whole integers that meets the linear `model`."""
     first, last = space.snap(np.zeros_like(u)), space.snap(np.ones_like(u))
+    first[space.one_hot], last[space.one_hot] = 0.0, 1.0  # the model is flat there
     slack = model.slack[model.is_constraint]
     slack = np.where(model.equal[: len(slack)], slack, slack + _SLACK)
     rhs = -np.concatenate([slack, u - first, last - u])
     if shortest_step(model.rows, rhs, model.equal) is None:
         return None
-    spacing = np.where(space.integer, _spacing(space, u), 1.0)
+    spacing = np.where(space.ordinal, _spacing(space, u), 1.0)
     step = _dive(space, model, rhs, u, spacing)
     if step is None:
         step = _branch_and_bound(space, model, rhs, spacing)
@@ -32,7 +33,7 @@ def integer_step(space: Space, model: Linearisation, u: Array) -> Array | None:
 def _spacing(space: Space, u: Array) -> Array:
     """Return how far each integer is from the next, in the unit box."""
     spacing = np.zeros_like(u)
-    for axis in np.flatnonzero(space.integer).tolist():
+    for axis in np.flatnonzero(space.ordinal).tolist():
         below, above = (space.shift_integer(u, axis, n)[axis] for n in (-1, 1))
         spacing[axis] = max(u[axis] - below, above - u[axis])
     return spacing
@@ -43,7 +44,7 @@ def _dive(
 ) -> Array | None:
     """The diving heuristic: round the integer that moves most, fix it, solve again."""
     rows, equal = model.rows, model.equal
-    unfixed = space.integer.copy()
+    unfixed = space.ordinal.copy()
     while (step := shortest_step(rows, rhs, equal)) is not None:
         whole = space.snap(u + step) - u
         fractional = unfixed & (np.abs(whole - step) > 1e-6 * spacing)
@@ -71,7 +72,7 @@ def _branch_and_bound(
         constraints=LinearConstraint(
             rows / unit, rhs / unit, np.where(model.equal, rhs / unit, np.inf)
         ),
-        integrality=np.tile(space.integer, 2),
+        integrality=np.tile(space.ordinal, 2),
         bounds=Bounds(0.0, np.inf),
         options={"node_limit": _MAX_NODES, "mip_rel_gap": 0.5},
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE, Constraint, Constraints
 from skglobal._differences import (
+    EPSILON,
     FORWARD_STEP,
     Scheme,
     differentiate,
@@ -18,7 +19,7 @@ from skglobal._typing import Array
 # A point that is this many rounding errors inside an inequality still meets it when
 # the user computes the constraint with the operations in another order.
 _CLEARANCE = 16
-_FAR = 1e6  # a finite stand-in for an infinite distance in the unit box
+FAR = 1e6  # a finite stand-in for an infinite distance in the unit box
 
 
 class Linearisation(NamedTuple):
@@ -51,19 +52,9 @@ class Linearisation(NamedTuple):
     gradient_norms: Array
 
     @property
-    def slopes(self) -> Array:
-        """The same as `gradient_norms`."""
-        return self.gradient_norms
-
-    @property
     def is_constraint(self) -> Array:
         """Which rows are the user's constraints, and not bounds."""
         return np.arange(len(self.slack)) < len(self.gradient_norms)
-
-    def shortfall(self, depth: Array | float = 0.0) -> Array:
-        """Return by how much each slack is below `depth`, or an equality's off 0."""
-        outside = np.maximum(depth - self.slack, 0.0)
-        return np.where(self.equal, np.abs(self.slack), outside)
 
 
 class UnitConstraints:
@@ -73,6 +64,12 @@ class UnitConstraints:
         self._constraints = constraints
         self._space = space
         self._continuous = np.flatnonzero(~space.integer)
+        # The same axes, as an index that needs no copy where there are no integers.
+        self._axes = self._continuous if space.integer.any() else slice(None)
+        self._all_rounding = _CLEARANCE * np.maximum(space.resolution, EPSILON)
+        self._rounding = self._all_rounding[self._axes]
+        self._forward_steps = unit_step(space.resolution[self._axes])
+        self._units = np.eye(space.dim)[self._axes]
         self.is_linear = bool(space.linear.all()) and all(
             part.is_linear for part in constraints.parts
         )
@@ -91,89 +88,115 @@ class UnitConstraints:
         return self._constraints.violation(self._space.to_user(u))
 
     def linearise(
-        self,
-        u: Array,
-        *,
-        second_order: float | None = None,
-        central: bool = False,
-        integers: bool = False,
+        self, u: Array, *, second_order: float | None = None, integers: bool = False
     ) -> Linearisation:
         """Linearise at `u`, along the continuous axes or, with `integers`, all.
 
-        Differences are forward, unless they are to be `central`, or `second_order`
-        gives the step of one-sided ones.
+        Differences are forward, unless `second_order` gives the step of one-sided ones.
         """
-        space = self._space
-        axes = np.arange(space.dim) if integers else self._continuous
-        scheme: Scheme = "one-sided" if second_order else "forward"
-        scheme, size = "central" if central else scheme, second_order or FORWARD_STEP
-        parts = self._constraints.parts
+        axes = np.arange(len(u)) if integers else self._continuous
         margins = self.margins(u)
-        each = np.split(margins, np.cumsum([len(part.equal) for part in parts[:-1]]))
-        jacobian = np.vstack(
-            [
-                self._derivatives(part, u, axes, own, scheme, size)
-                for part, own in zip(parts, each, strict=True)
-            ]
-        )
-        norms = np.hypot.reduce(jacobian, axis=1, initial=0.0)
-        normals = jacobian / np.where(norms > 0, norms, 1.0)[:, None]
-        rounding = _CLEARANCE * np.maximum(space.resolution[axes], np.finfo(float).eps)
-        identity = np.eye(len(axes))
-        zeros = np.zeros(2 * len(axes))
+        if second_order or integers:
+            scheme: Scheme = "one-sided" if second_order else "forward"
+            size = second_order or FORWARD_STEP
+            normals, norms = _normalise(self._jacobian(u, margins, axes, scheme, size))
+        else:
+            (normals,), (norms,) = self.normals(u[None], margins[None])
+        identity, zeros = np.eye(len(axes)), np.zeros(2 * len(axes))
         model = Linearisation(
             axes,
-            rows=np.vstack([normals, identity, -identity]),
-            slack=zeros,
-            equal=np.concatenate([self.equal, zeros > 0]),
-            clearance=np.concatenate([np.abs(normals) @ rounding, zeros]),
-            gradient_norms=norms,
+            np.concatenate([normals, identity, -identity]),
+            zeros,
+            np.concatenate([self.equal, zeros > 0]),
+            np.concatenate([np.abs(normals) @ self._all_rounding[axes], zeros]),
+            norms,
         )
         return self.moved(model, u)
 
     def moved(self, model: Linearisation, u: Array) -> Linearisation:
         """Return the model at `u`, keeping the gradients of `model`."""
-        margins = self.margins(u)
-        with np.errstate(all="ignore"):
-            slack = margins / model.gradient_norms
-        if not np.abs(slack).max(initial=0.0) < _FAR:
-            # No step changes a flat constraint, so it counts as far on either side.
-            misses = np.where(self.equal, np.abs(margins), -margins)
-            flat = np.where(misses <= FEASIBLE, np.where(self.equal, 0.0, _FAR), -_FAR)
-            slack = np.where(np.abs(slack) < _FAR, slack, flat)
-        position = u[model.axes]
-        return model._replace(slack=np.concatenate([slack, position, 1 - position]))
+        axes, rows, _, equal, clearance, norms = model
+        position = u[axes]
+        slack = self.slack(self.margins(u), norms), position, 1 - position
+        return Linearisation(axes, rows, np.concatenate(slack), equal, clearance, norms)
 
-    def _derivatives(
-        self,
-        part: Constraint,
-        u: Array,
-        axes: Array,
-        margins: Array,
-        scheme: Scheme,
-        size: float,
-    ) -> Array:
-        """Return the Jacobian of one constraint, with 0 where it is undefined."""
-        space = self._space
-        if part.has_jacobian:
-            rows = part.jacobian(space.to_user(u))
+    def slack(self, margins: Array, norms: Array) -> Array:
+        """Return margins as distances in the unit box, given their gradients' norms."""
+        is_near = np.abs(margins) < FAR * norms
+        if np.count_nonzero(is_near) == is_near.size:
+            return margins / norms
+        # No step changes a flat constraint, so it counts as far on either side.
+        misses = np.where(self.equal, np.abs(margins), -margins)
+        flat = np.where(misses <= FEASIBLE, np.where(self.equal, 0.0, FAR), -FAR)
+        return np.divide(margins, norms, out=flat, where=is_near)
+
+    def normals(
+        self, points: Array, margins: Array, *, central: bool = False
+    ) -> tuple[Array, Array]:
+        """Return each row's unit normals and gradient norms, on the continuous axes."""
+        shape = *margins.shape, len(self._continuous)
+        if central or not shape[2]:
+            jacobians = np.full(shape, np.nan)
+        else:
+            jacobians = self._forward_jacobians(points, margins)
+        if not np.isfinite(jacobians).all():
+            scheme: Scheme = "central" if central else "forward"
+            for i in np.flatnonzero(~np.isfinite(jacobians).all(axis=(1, 2))):
+                jacobians[i] = self._jacobian(
+                    points[i], margins[i], self._continuous, scheme, FORWARD_STEP
+                )
+        return _normalise(jacobians)
+
+    def _forward_jacobians(self, points: Array, margins: Array) -> Array:
+        """Return the Jacobians at many rows, with no care for undefined points."""
+        here, blocks, first = points[:, self._axes], [], 0
+        steps = (here + inwards(here, self._forward_steps) - here)[..., None]
+        probes = None
+        for part in self._constraints.parts:
+            own = margins[:, None, first : first + len(part.equal)]
+            first += len(part.equal)
+            if part.has_jacobian:
+                given = np.array([self._given_jacobian(part, u) for u in points])
+                blocks.append(given[..., self._axes])
+                continue
+            if probes is None:
+                moved = points[:, None] + steps * self._units
+                probes = self._space.to_user(moved.reshape(-1, points.shape[1]))
+            probed = part.margins(probes).reshape(*here.shape, own.shape[2])
             with np.errstate(all="ignore"):
-                rows = space.gradient_to_unit(u, rows)[:, axes]
-            if np.isfinite(rows).all():
-                return rows
-        if not len(axes):
-            return np.empty((len(margins), 0))
+                blocks.append(((probed - own) / steps).transpose(0, 2, 1))
+        return np.concatenate(blocks, axis=1)
+
+    def _jacobian(
+        self, u: Array, margins: Array, axes: Array, scheme: Scheme, size: float
+    ) -> Array:
+        """Return the Jacobian at one point, with 0 where it is undefined."""
+        space, blocks, first = self._space, [], 0
         steps = inwards(u[axes], unit_step(space.resolution[axes], size))
-        for i in np.flatnonzero(space.integer[axes]):  # an integer moves by 1
+        for i in np.flatnonzero(space.ordinal[axes]):  # An integer moves by 1.
             axis = axes[i]
             up, down = (space.shift_integer(u, axis, n)[axis] for n in (1, -1))
             steps[i] = (down if up == u[axis] else up) - u[axis]
-        rows = differentiate(
-            lambda points: part.margins(space.to_user(points)),
-            u,
-            margins,
-            steps,
-            axes=axes,
-            scheme=scheme,
-        ).derivatives.T
-        return np.where(np.isfinite(rows), rows, 0.0)
+        for part in self._constraints.parts:
+            own = margins[first : first + len(part.equal)]
+            first += len(part.equal)
+            rows = np.full((len(own), len(axes)), np.nan)
+            if part.has_jacobian:
+                rows = self._given_jacobian(part, u)[:, axes]
+            if not np.isfinite(rows).all():
+                func = lambda points, part=part: part.margins(space.to_user(points))
+                found = differentiate(func, u, own, steps, axes=axes, scheme=scheme)
+                rows = found.derivatives.T
+            blocks.append(np.where(np.isfinite(rows), rows, 0.0))
+        return np.concatenate(blocks)
+
+    def _given_jacobian(self, part: Constraint, u: Array) -> Array:
+        rows = part.jacobian(self._space.to_user(u))
+        with np.errstate(all="ignore"):
+            return self._space.gradient_to_unit(u, rows)
+
+
+def _normalise(jacobians: Array) -> tuple[Array, Array]:
+    """Return the rows at unit length, or zero, and their lengths."""
+    norms = np.hypot.reduce(jacobians, axis=-1, initial=0.0)
+    return jacobians / (norms + (norms == 0))[..., None], norms

@@ -4,6 +4,7 @@ SciPy has no public solver of quadratic programmes, and its `nnls` gives this on
 in microseconds (Lawson and Hanson's reduction of least-distance programming).
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from skglobal._typing import Array
 PARALLEL = 1e-7
 # A residual of nnls below this is rounding error, and means that the polytope is empty.
 _EMPTY = 1e-13
+# No step is this many times longer than the largest violation, unless the residual
+# is below `_EMPTY`. Slack is cut to it, to keep the matrix of nnls well scaled.
+_OUT_OF_REACH = 1e7
 
 
 class LeastDistance(NamedTuple):
@@ -65,12 +69,50 @@ def shortest_step(rows: Array, rhs: Array, equal: Array) -> Array | None:
     return None if further is None else step + free @ further
 
 
-def least_shortfall(rows: Array, rhs: Array, equal: Array, soft: Array) -> Array:
-    """Return a short step that brings the `soft` rows as near to `rhs` as can be."""
-    # Each soft row gets an elastic variable, which costs 1,000 times as much as a step.
-    elastic = 1e-3 * np.eye(len(rows))[:, soft]
-    step = shortest_step(np.hstack([rows, elastic]), rhs, equal)
-    return np.zeros(rows.shape[1]) if step is None else step[: rows.shape[1]]
+def shortest_steps(
+    rows: Array, rhs: Array, lower: Array, upper: Array
+) -> tuple[Array, list[int]]:
+    """Minimise ``|p|`` subject to ``rows @ p >= rhs`` and bounds, for many problems.
+
+    This is `least_distance` along a first axis, for rows of length near 1 and a
+    positive entry in each `rhs`. Also returns the problems that have no solution.
+    """
+    n_problems, m, n = rows.shape
+    scale = rhs.max(axis=1, keepdims=True)
+    columns = _bound_columns(m, n).repeat(n_problems, axis=0)
+    columns[:, :n, :m] = rows.transpose(0, 2, 1)
+    sides = np.concatenate([rhs, lower, -upper], axis=1)
+    np.maximum(sides / scale, -_OUT_OF_REACH, out=columns[:, n])
+    last = np.zeros(n + 1)
+    last[n] = 1.0
+    multipliers = np.zeros((n_problems, m + 2 * n, 1))
+    for i, matrix in enumerate(columns):
+        try:
+            multipliers[i, :, 0] = nnls(matrix, last, maxiter=10 * m + 20 * n + 50)[0]
+        except RuntimeError:  # nnls cycled among rows that differ only by rounding
+            matrix[n], multipliers[i, 0] = 1.0, 1.0
+    fitted = (columns @ multipliers)[..., 0]
+    residuals = 1 - fitted[:, n:]
+    is_solved = residuals > _EMPTY * (1 + multipliers.sum(axis=1))
+    failed = [i for i, (ok,) in enumerate(is_solved.tolist()) if not ok]
+    return fitted[:, :n] * (scale / np.maximum(residuals, _EMPTY)), failed
+
+
+@lru_cache(maxsize=4)
+def _bound_columns(m: int, n: int) -> Array:
+    """Return a matrix for `nnls` with room for `m` rows, and `n` pairs of bounds."""
+    identity = np.eye(n + 1, n)
+    return np.hstack([np.zeros((n + 1, m)), identity, -identity])[None]
+
+
+def least_shortfall(rows: Array, rhs: Array, lower: Array, upper: Array) -> Array:
+    """Return a short step in the bounds that falls least short of `rhs`."""
+    m, n = rows.shape
+    # Each row gets an elastic variable, which costs 1,000 times as much as a step.
+    bounds = np.eye(n, n + m)
+    elastic = np.vstack([np.hstack([rows, 1e-3 * np.eye(m)]), bounds, -bounds])
+    step = least_distance(elastic, np.concatenate([rhs, lower, -upper])).point
+    return np.zeros(n) if step is None else step[:n]
 
 
 def solve_rows(rows: Array, rhs: Array) -> tuple[Array, Array]:

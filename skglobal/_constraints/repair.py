@@ -7,6 +7,7 @@ constraints: an infeasible point moves to the nearest feasible one.
 import math
 from collections import deque
 from functools import cached_property
+from zlib import crc32
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -42,7 +43,7 @@ class Region(Restorer):
     def __init__(self, constraints: Constraints, space: Space) -> None:
         super().__init__(constraints, space)
         self.n_repairs = 0
-        self._repaired: dict[bytes, Array] = {}
+        self._repaired: dict[bytes, tuple[Array, bool]] = {}
         self._feasible_points: deque[Array] = deque(maxlen=64)
 
     @property
@@ -64,32 +65,59 @@ class Region(Restorer):
 
         If no feasible point can be found at all, return the least violating one.
         """
-        if (known := self._repaired.get(u.tobytes())) is not None:
-            return known.copy()
-        v = self._restore_with_integers(u)
-        if not self.is_feasible(v):
-            v = self._restore_from_nearer(u)
-        elif v is not u and not self.is_linear:
-            v = self._shorten(u, v)
-        if self.is_feasible(v):
-            self._feasible_points.append(v.copy())
+        (v,), (is_feasible,) = self.repair_rows(u[None])
+        return self._shorten(u, v) if is_feasible and not self.is_linear else v
+
+    def repair_rows(self, points: Array) -> tuple[Array, Array]:
+        """Return a feasible point near each row, and whether each is feasible.
+
+        This is enough for samples, and much faster than finding the nearest.
+        """
+        if not len(points):
+            return points, np.empty(0, dtype=bool)
+        keys = [u.tobytes() for u in points]
         if len(self._repaired) >= _CACHE_SIZE:
             self._repaired.clear()
-        self._repaired[u.tobytes()] = self._repaired[v.tobytes()] = v.copy()
-        self.n_repairs += v is not u
-        return v
+        new = [i for i, key in enumerate(keys) if key not in self._repaired]
+        if new:
+            ends, violations = self.restore_rows(points[new])
+            for i, v, violation in zip(new, ends, violations.tolist(), strict=True):
+                if not (is_feasible := violation <= FEASIBLE):
+                    v = self._restore_integers(v)
+                    if not self.is_feasible(v):
+                        v = self._restore_from_nearer(points[i])
+                    is_feasible = self.is_feasible(v)
+                if is_feasible:
+                    self._feasible_points.append(v)
+                self._repaired[keys[i]] = self._repaired[v.tobytes()] = v, is_feasible
+                self.n_repairs += v.tobytes() != keys[i]
+        repaired, feasible = zip(*map(self._repaired.__getitem__, keys), strict=True)
+        return np.array(repaired), np.array(feasible)
 
-    def _restore_with_integers(self, u: Array) -> Array:
-        """Restore `u`, and move its integers too if nothing less will do."""
-        u = self.restore(u)
+    def _restore_integers(self, u: Array) -> Array:
+        """Move the integers of a restored point too, if it is still infeasible."""
         for _ in range(_MAX_INTEGER_STEPS if self._space.integer.any() else 0):
             if self.is_feasible(u):
                 break
             v = integer_step(self._space, self.linearise(u, integers=True), u)
             if v is None or np.array_equal(v, u):
+                v = self._change_a_choice(u)
+            if v is u:
                 break
             u = self.restore(v)
         return u
+
+    def _change_a_choice(self, u: Array) -> Array:
+        """Return `u` with the other value that lowers the violations most, if any."""
+        axes = np.flatnonzero(self._space.one_hot)
+        if not len(axes):
+            return u
+        # Ties must not always go to the first value, yet a repair must be repeatable.
+        axes = np.random.default_rng(crc32(u.tobytes())).permutation(axes)
+        points = [u, *(self._space.shift_integer(u, axis, 1) for axis in axes)]
+        margins = np.array([self.margins(point) for point in points])
+        misses = np.maximum(np.where(self.equal, np.abs(margins), -margins), 0.0)
+        return points[np.nan_to_num(misses.sum(axis=1), nan=np.inf).argmin()]
 
     def _shorten(self, u: Array, v: Array) -> Array:
         """Move the feasible `v` along the boundary, to the point nearest to `u`."""
@@ -118,9 +146,8 @@ class Region(Restorer):
         elif not self.is_feasible(inside := self._first_feasible):
             return inside.copy()
         for share in (0.5, 0.2, 0.05):
-            v = self._restore_with_integers(
-                self._space.snap(inside + share * (u - inside))
-            )
+            v = self.restore(self._space.snap(inside + share * (u - inside)))
+            v = self._restore_integers(v)
             if self.is_feasible(v):
                 return v
         return inside.copy()
@@ -136,12 +163,12 @@ class Region(Restorer):
         samples = space.snap(qmc.Sobol(space.dim, rng=0).random(n_samples))
         samples = samples[np.sort(np.unique(samples, axis=0, return_index=True)[1])]
         ranked = samples[
-            np.argsort(self._constraints.violations(space.to_user(samples)))
+            np.argsort(self._constraints.assess(space.to_user(samples))[1])
         ]
         # The least violating samples may all lie in one false basin, so mix others in.
         infeasible = [ranked[0]]
         for pair in zip(ranked[: _N_REPAIRS // 2], samples, strict=False):
-            for u in map(self._restore_with_integers, pair):
+            for u in map(self._restore_integers, map(self.restore, pair)):
                 if self.is_feasible(u):
                     return u
                 infeasible.append(u)

@@ -1,105 +1,246 @@
-"""Newton's method for a point that violates the constraints."""
+"""Newton's method for points that violate the constraints, many rows at a time.
 
-import math
+Each step is the shortest that meets the linearised constraints. Between steps the
+Jacobian gets Broyden's update, and is differenced anew only when progress is slow.
+An equality is treated as two opposite inequalities.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from skglobal._constraints.linearise import Linearisation, UnitConstraints
-from skglobal._constraints.polytope import least_shortfall, shortest_step
+from skglobal._constraints.linearise import FAR, Linearisation, UnitConstraints
+from skglobal._constraints.polytope import least_shortfall, shortest_steps
+from skglobal._differences import FORWARD_STEP
 from skglobal._typing import Array
 
 # A shortfall below this, in the unit box, may be rounding error.
 ROUNDING = 1e-9
-# Even at a double root, where each step only halves the error, 50 reach rounding.
-_MAX_NEWTON_STEPS = 50
+# Even at a double root, where each step only halves the error, 60 reach rounding.
+_MAX_STEPS = 60
 # The clearance grows by at most this factor where rounding errors are large.
-_MAX_CLEARANCES = 1e4
-# A step is judged by the share of the shortfall that it leaves. After a fast step the
-# Jacobian is kept, as in the chord method.
-_FAST, _SLOW, _STUCK = 0.1, 0.9, 0.99
-# Newton's method nears a convex region from outside. Aiming inside by this share
-# of the shortfall ends it in fewer steps.
-_OVERSHOOT = 0.1
+_MAX_WIDENING = 1e4
+# A step is judged by the share of the shortfall that it leaves.
+_FAST, _SLOW, _STUCK = 0.05, 0.9, 0.99
+_BACKTRACK, _LEAST_LENGTH = 0.3, 0.02  # as shares of the Newton step
+# The latest Jacobian is used again where it predicts the margins to within this share
+# of the distance, as it does nearby, and everywhere for a linear constraint.
+_REUSABLE = 0.05
+# Newton's method nears a convex region from outside, so a step aims inside by the
+# error that it expects: at least that of a difference quotient, and at most this.
+_LEAST_OVERSHOOT, _MOST_OVERSHOOT = 1e-6, 0.3
+_DETOUR = 10  # A step this many times the largest violation is made without overshoot.
+
+
+class _Sides(NamedTuple):
+    """The margins as inequalities: all of them, then each equality reversed."""
+
+    margin: Array
+    sign: Array
+    is_inequality: Array
+    # In clearances: the slack at which a step aims, and the least that is accepted.
+    aim: Array
+    least: Array
+
+
+@dataclass(slots=True)
+class _StepControl:
+    """The state of Newton's method for one row."""
+
+    is_fresh: bool  # the Jacobian was differenced at this point
+    overshoot: float
+    length: float = 1.0
+    widening: float = 1.0
+    is_stuck: bool = False
+
+    def wants_jacobian(self, shortfall: float, left: float) -> bool:
+        """Adapt to a step that left this share of the shortfall."""
+        was_fresh, length = self.is_fresh, self.length
+        self.overshoot = min(2 * left, _MOST_OVERSHOOT) if left < 0.5 else 0.0
+        self.is_fresh, self.length = left > _FAST, 1.0
+        if was_fresh and left > _SLOW and shortfall < ROUNDING:
+            self.widening *= 16  # Rounding is coarser than was thought.
+            self.is_stuck = self.widening > _MAX_WIDENING
+        elif was_fresh and left >= 1 and length * _BACKTRACK > _LEAST_LENGTH:
+            self.length = length * _BACKTRACK
+            return False
+        elif was_fresh and left > _STUCK:
+            self.is_stuck = True  # The violation has a local minimum here.
+        return self.is_fresh and not self.is_stuck
 
 
 class Restorer(UnitConstraints):
     """Constraints with feasibility restoration."""
 
+    _latest: tuple[Array, Array, Array, Array] | None = None
+
     def restore(self, u: Array, model: Linearisation | None = None) -> Array:
         """Move the continuous variables into the region, or as near as they get.
 
-        This is Newton's method, with the shortest step that meets the linearised
-        constraints. A `model` from a point nearby saves a Jacobian.
+        A `model` from a point nearby saves a Jacobian.
         """
-        margins = self.margins(u)
-        if not len(self._continuous) or np.isnan(margins).any():
-            return u
-        if not self.equal.any() and margins.min(initial=0.0) >= 0:
-            return u
-        is_fresh = model is None or self.is_linear
-        model = self.linearise(u) if model is None else self.moved(model, u)
-        clearances, overshoot = 1.0, 0.0
-        for _ in range(_MAX_NEWTON_STEPS):
-            shortfall = model.shortfall()
-            if (shortfall <= model.equal * clearances * model.clearance).all():
-                break
-            depth = clearances * model.clearance
-            u, model, left = self._newton_step(
-                u, model, depth, overshoot * shortfall.max()
-            )
-            if left > _SLOW and is_fresh:
-                # Either rounding is coarser than was thought, or the violation has a
-                # local minimum here.
-                is_rounding = shortfall.max() < ROUNDING
-                clearances *= 16 if is_rounding else 1
-                if clearances > _MAX_CLEARANCES or (left > _STUCK and not is_rounding):
-                    break
-            overshoot = _OVERSHOOT if left < 0.5 else 0.0
-            is_fresh = self.is_linear or left > _FAST
-            if is_fresh and not self.is_linear:
+        return self.restore_rows(u[None], model)[0][0] if self.violation(u) else u
+
+    def restore_rows(
+        self, points: Array, model: Linearisation | None = None
+    ) -> tuple[Array, Array]:
+        """`restore` each row. Return the new rows, and their violations."""
+        if not len(points):
+            return points, np.empty(0)
+        constraints, to_user = self._constraints, self._space.to_user
+        margins, violations = constraints.assess(to_user(points))
+        rows = ((violations > 0) & (violations < np.inf)).nonzero()[0]
+        if len(rows) and len(self._continuous):
+            points = points.copy()
+            with np.errstate(all="ignore"):
+                moved, margins = self._newton(points[rows], margins[rows], model)
+            points[rows] = moved
+            violations[rows] = constraints.remember(to_user(moved), margins)
+        return points, violations
+
+    @cached_property
+    def _sides(self) -> _Sides:
+        equal = self.equal
+        margin = np.append(np.arange(len(equal)), np.flatnonzero(equal))
+        sign = np.where(np.arange(len(margin)) < len(equal), 1.0, -1.0)
+        both = equal[margin]
+        return _Sides(margin, sign, 1.0 - both, np.where(both, -0.1, 1.0), -1.0 * both)
+
+    def _newton(
+        self, points: Array, margins: Array, model: Linearisation | None
+    ) -> tuple[Array, Array]:
+        """Return where Newton's method ends from each row, and the margins there."""
+        sides, axes = self._sides, self._axes
+        normals, norms, controls = self._first_jacobians(points, margins, model)
+        ends, end_margins, rows = points, margins, np.arange(len(points))
+        slack = self._side_slack(margins, norms)
+        for _ in range(_MAX_STEPS):
+            settings = [(c.widening, c.overshoot, c.length) for c in controls]
+            widening, overshoot, length = np.array(settings).T[..., None]
+            clearance = (np.abs(normals) @ self._rounding) * widening
+            is_outside = (slack < sides.least * clearance).any(axis=1).tolist()
+            going = [i for i, c in enumerate(controls) if is_outside[i] > c.is_stuck]
+            if len(going) < len(rows):
+                ends[rows], end_margins[rows] = points, margins
+                if not going:
+                    return ends, end_margins
+                controls, kept = [controls[i] for i in going], np.array(going)
+                state = rows, points, margins, slack, normals, norms
+                rows, points, margins, slack, normals, norms = (a[kept] for a in state)
+                clearance, overshoot, length = (
+                    a[kept] for a in (clearance, overshoot, length)
+                )
+
+            aim = sides.aim * clearance
+            rhs = aim - slack
+            before = _length(np.maximum(rhs, 0.0))
+            steps = self._steps(points[:, axes], normals, rhs, overshoot * before)
+            trials = self._stepped(points, length * steps)
+            trial_margins = self._constraints.margins_of(self._space.to_user(trials))
+            trial_slack = self._side_slack(trial_margins, norms)
+            left = _length(np.maximum(aim - trial_slack, 0.0)) / before
+
+            is_better = left < 1
+            if np.count_nonzero(is_better) < len(rows):
+                trials = np.where(is_better, trials, points)
+                trial_margins = np.where(is_better, trial_margins, margins)
+                trial_slack = np.where(is_better, trial_slack, slack)
+            _broyden(normals, (trials - points)[:, axes], trial_slack - slack)
+            points, margins, slack = trials, trial_margins, trial_slack
+
+            outcomes = zip(before[:, 0].tolist(), left[:, 0].tolist(), strict=True)
+            stale = [
+                i for i, o in enumerate(outcomes) if controls[i].wants_jacobian(*o)
+            ]
+            if stale:
                 # At a kink, a forward difference may see only the far side.
-                model = self.linearise(u, central=clearances > 1)
-        return u
+                central = any(controls[i].widening > 1 for i in stale)
+                found = self._jacobians(points[stale], margins[stale], central)
+                normals[stale], norms[stale] = found
+                slack = self._side_slack(margins, norms)
+        ends[rows], end_margins[rows] = points, margins
+        return ends, end_margins
 
-    def _newton_step(
-        self, u: Array, model: Linearisation, depth: Array, overshoot: float
-    ) -> tuple[Array, Linearisation, float]:
-        """Step towards that `depth` inside each constraint, and deeper if possible.
+    def _steps(self, here: Array, normals: Array, rhs: Array, deeper: Array) -> Array:
+        """Return the shortest steps in the box that gain `rhs`, or `deeper` more."""
+        more = deeper * self._sides.is_inequality
+        steps, failed = shortest_steps(normals, rhs + more, -here, 1 - here)
+        if np.count_nonzero(more):
+            # In a thin region, the way to a deeper point may be long or not exist.
+            is_long = _length(steps) > _DETOUR * rhs.max(axis=1, keepdims=True)
+            if rows := sorted({*failed, *is_long.nonzero()[0].tolist()}):
+                there = here[rows]
+                steps[rows], failed = shortest_steps(
+                    normals[rows], rhs[rows], -there, 1 - there
+                )
+                failed = [rows[i] for i in failed]
+        for i in failed:
+            steps[i] = least_shortfall(normals[i], rhs[i], -here[i], 1 - here[i])
+        return steps
 
-        Return the point, its model, and the share of the shortfall that is left.
-        """
-        rhs = np.where(model.equal, 0.0, depth) - model.slack
-        step = None
-        if overshoot:
-            deeper = overshoot * (model.is_constraint & ~model.equal)
-            step = shortest_step(model.rows, rhs + deeper, model.equal)
-        if step is None:
-            step = shortest_step(model.rows, rhs, model.equal)
-        if step is None:
-            step = least_shortfall(model.rows, rhs, model.equal, model.is_constraint)
-        before = math.hypot(*model.shortfall(depth))
-
-        def trial(share: float) -> tuple[Array, Linearisation, float]:
-            v = self._stepped(u, share * step)
-            there = self.moved(model, v)
-            return v, there, math.hypot(*there.shortfall(depth)) / before
-
-        for share in (1.0, 0.4, 0.1, 0.02) if before and step.any() else ():
-            if (end := trial(share))[2] < 1:
-                break
+    def _first_jacobians(
+        self, points: Array, margins: Array, model: Linearisation | None
+    ) -> tuple[Array, Array, list[_StepControl]]:
+        """Return normals and norms for each row, old ones where those will do."""
+        if model is not None:
+            normals, norms = self._by_side(model.rows), model.gradient_norms
+            errors = [_LEAST_OVERSHOOT] * len(points)
+        elif self._latest is not None:
+            origin, origin_margins, normals, norms = self._latest
+            moves = (points - origin)[:, self._axes]
+            misses = (margins - origin_margins) / norms
+            misses -= moves @ normals[: len(norms)].T
+            distances = _length(moves)[:, 0] + ROUNDING
+            errors = (np.abs(misses).max(axis=1) / distances).tolist()
         else:
-            return u, model, 1.0
-        # Far from a quadratic constraint, a Newton step goes half way and leaves a
-        # quarter of the shortfall, so a step of nearly twice the length is tried.
-        if (
-            share == 1
-            and 0.2 < end[2] < 0.4
-            and 0 < (further := trial(1.9))[2] < end[2]
-        ):
-            return further
-        return end
+            self._jacobians(points[:1], margins[:1])
+            return self._first_jacobians(points, margins, None)
+        normals, norms = (a[None].repeat(len(points), 0) for a in (normals, norms))
+        if self.is_linear:
+            return normals, norms, [_StepControl(True, 0.0) for _ in errors]
+        controls = [_StepControl(False, 2 * e + _LEAST_OVERSHOOT) for e in errors]
+        if stale := [i for i, error in enumerate(errors) if not error < _REUSABLE]:
+            normals[stale], norms[stale] = self._jacobians(
+                points[stale], margins[stale]
+            )
+            for i in stale:
+                controls[i] = _StepControl(True, _LEAST_OVERSHOOT)
+        return normals, norms, controls
+
+    def _jacobians(
+        self, points: Array, margins: Array, central: bool = False
+    ) -> tuple[Array, Array]:
+        normals, norms = self.normals(points, margins, central=central)
+        normals = self._by_side(normals)
+        self._latest = tuple(a[-1].copy() for a in (points, margins, normals, norms))
+        return normals, norms
+
+    def _by_side(self, normals: Array) -> Array:
+        return normals.take(self._sides.margin, axis=-2) * self._sides.sign[:, None]
+
+    def _side_slack(self, margins: Array, norms: Array) -> Array:
+        slack, sides = self.slack(margins, norms), self._sides
+        if len(sides.margin) == slack.shape[1]:
+            return slack
+        return slack.take(sides.margin, axis=1) * sides.sign
 
     def _stepped(self, u: Array, step: Array) -> Array:
         v = u.copy()
-        v[self._continuous] = np.clip(u[self._continuous] + step, 0.0, 1.0)
-        return v
+        v[..., self._axes] += step
+        return np.minimum(np.maximum(v, 0.0, out=v), 1.0, out=v)
+
+
+def _length(rows: Array) -> Array:
+    """Return the Euclidean length of each row, as a column."""
+    return np.hypot.reduce(rows, axis=1, keepdims=True, initial=0.0)
+
+
+def _broyden(normals: Array, steps: Array, changes: Array) -> None:
+    """Make each Jacobian agree with the change in slack that its step has caused."""
+    misses = changes[..., None] - normals @ steps[..., None]
+    misses *= np.abs(misses) < FAR / 2
+    # A step shorter than a finite difference shows only rounding, and is damped.
+    weights = steps / (_length(steps) ** 2 + FORWARD_STEP**2)
+    normals += misses * weights[:, None]

@@ -143,3 +143,39 @@ def test_fixed_log_scaled_and_open_variables():
     bounds = [(1e-6, 1e3), (2, 2), (0, None)]
     points = repaired([[1e-5, 2, 1], [900, 2, 1e7]], product, bounds, **variables)
     assert_allclose(points.prod(axis=1), 6, rtol=1e-10)
+
+
+def region_of(constraints, dim):
+    return Region(Constraints(constraints), Space([(-2, 2)] * dim))
+
+
+def test_rows_that_need_different_numbers_of_steps():
+    both = [
+        at_least_zero(lambda x: [1 - x[0] ** 4, x[1] + 1]),
+        NonlinearConstraint(lambda x: x @ x, 2, 2),
+    ]
+    points = np.vstack([[0.5, 0.75, 0.75], scatter(0, 1, dim=3, n=40)])
+    ends, feasible = region_of(both, 3).repair_rows(points)
+    x = 4 * ends - 2
+    assert feasible.all()
+    assert_array_equal(ends[0], points[0])
+    assert_allclose(np.sum(x**2, axis=1), 2, atol=1e-12)
+    assert min(min(both[0].fun(row)) for row in x) >= 0
+
+
+def test_jacobian_of_a_linear_function_is_differenced_once():
+    spy = Spy(lambda x: np.arange(1, 9) @ x - 20)
+    region = region_of(at_least_zero(spy), 8)
+    ends, _ = region.repair_rows(scatter(0, 0.5, dim=8, n=50))
+    assert len(spy) <= 1 + 8 + 2 * 50
+    assert all(map(region.is_feasible, ends))
+    assert len(spy) <= 1 + 8 + 2 * 50
+    assert_allclose((4 * ends - 2) @ np.arange(1, 9), 20, atol=1e-3)
+
+
+def test_redundant_equalities():
+    sums = NonlinearConstraint(
+        lambda x: [x[0] + x[1], x[2], np.sum(x)], [1, 1, 2], [1, 1, 2]
+    )
+    points = repaired(scatter(-2, 2, dim=3), sums, [(-2, 2)] * 3)
+    assert_allclose(points @ [[1, 0], [1, 0], [0, 1]], 1, atol=1e-12)
