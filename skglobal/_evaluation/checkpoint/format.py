@@ -144,10 +144,3 @@ def _jac_and_error(outcome: Record | Gradient) -> dict[str, Any]:
 def _line(fields: dict[str, Any]) -> bytes:
     body = _to_json(fields)[:-1].encode()
     return b'%s,"crc":"%08x"}\n' % (body, crc32(body))
-
-
-def read(path: Any) -> Any:
-    """Serve the callers that have yet to import it from `reader`."""
-    from skglobal._evaluation.checkpoint.reader import read
-
-    return read(path)

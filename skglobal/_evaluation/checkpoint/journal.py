@@ -2,13 +2,14 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
+from itertools import chain
 from typing import Any, Protocol
 
 from skglobal._evaluation.checkpoint import format as lines
 from skglobal._evaluation.checkpoint.identity import ProblemIdentity, agree
-from skglobal._evaluation.checkpoint.reader import Segment
+from skglobal._evaluation.checkpoint.reader import Contents, Segment
 from skglobal._evaluation.checkpoint.store import ProblemStore
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._typing import Array
@@ -24,8 +25,13 @@ class MinimaKeeper(Protocol):
     def describe(self, first: int) -> list[lines.StoredMinimum]:
         """Return the minima from row `first` on."""
 
-    def restore(self, segment: Segment, gradients: dict[bytes, lines.Gradient]) -> bool:
-        """Add the minima known at the end of `segment`; say whether all still hold."""
+    def restore(self, stored: Sequence[lines.StoredMinimum]) -> bool:
+        """Add those that are still minima; say whether the constraints are the same."""
+
+    def recover(
+        self, ends: Sequence[int], batch_size: int, gradients: dict[bytes, Array]
+    ) -> None:
+        """Add the minima that the evaluations of a version 1 file show."""
 
 
 class Journal:
@@ -56,6 +62,7 @@ class Journal:
         # Stored evaluations, by the row of the history that each is to fill.
         self._records: dict[int, lines.Record] = {}
         self._gradients = dict(store.contents.gradients)
+        self._old_gradients = _gradients_of_version_1(store.contents)
         self._segment_ends: list[float] = []
         self._foreign_end = 0
         self._adopted: Segment | None = None  # whose minima are still to be restored
@@ -176,9 +183,13 @@ class Journal:
     def note_adoption(self, n_rows: int) -> None:
         """Restore the minima, and leave a segment that the search has strayed from."""
         segment, self._adopted = self._adopted, None
-        gradients = self._store.contents.gradients
-        if segment and self.minima and not self.minima.restore(segment, gradients):
-            self._end = None
+        if segment and self.minima:
+            if segment.version == 1:
+                ends = [int(end) for end in self._segment_ends if end < n_rows]
+                batch_size = max(s.run.get("batch_size", 1) for s in self._segments)
+                self.minima.recover(ends, batch_size, self._old_gradients)
+            elif not self.minima.restore(list(segment.minima.values())):
+                self._end = None
         if n_rows > self._first:
             self._first, self._own = n_rows, None
 
@@ -232,6 +243,13 @@ class Journal:
     def _append(self, text: bytes) -> None:
         if text:
             self._store.append(text)
+
+
+def _gradients_of_version_1(contents: Contents) -> dict[bytes, Array]:
+    """Return every stored gradient by its point, if minima may have to be recovered."""
+    old = [s.records.values() for s in contents.segments if s.version == 1]
+    outcomes = chain(contents.gradients.values() if old else (), *old)
+    return {each.x.tobytes(): each.jac for each in outcomes if each.jac is not None}
 
 
 def _can_replay(run: dict[str, Any], stored: Segment) -> bool:
