@@ -75,7 +75,7 @@ def assemble(
         batch_size = chosen or journal.batch_size_for(seed, batch_size)
         journal.resume(seed, batch_size)
     options |= {"pool": pool, "journal": journal, "batch_size": batch_size}
-    options["follows_pool"] = chosen is None
+    options["follows_pool"] = chosen is None and pool is not None and pool.may_grow
     return kind(function, n_features, limits, failures, monitor, **options), seed
 
 

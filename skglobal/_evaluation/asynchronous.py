@@ -58,17 +58,18 @@ class AsynchronousEvaluator(Evaluator):
         return self._answers(points, phases, wants_gradient=True)
 
     def serve(self, requests: Sequence[Request]) -> None:
-        """Keep the workers busy with `requests` until one of them is answered."""
-        self._requests = requests
+        """Give the free workers points of `requests`, and take the next answer."""
+        self._requests, n_known = requests, 0
         for request in requests:
             if request.missing is None:
                 self._look_up(request)
-                if request.is_answered:
-                    self.count_cached(len(request.points))
-        # A search that only repeats itself must not hold up the others.
-        if self.n_cached >= PATIENCE and not all(r.is_answered for r in requests):
-            self._advance()
-        while not any(request.is_answered for request in requests):
+                n_known += len(request.answers)
+        if n_known:
+            self.count_cached(n_known)
+        # Known points come first, but a search that only repeats itself must not
+        # hold up the others.
+        is_turn = not n_known or self.n_cached >= PATIENCE
+        if is_turn and not all(request.is_answered for request in requests):
             self._advance()
 
     def _answers(
@@ -116,6 +117,7 @@ class AsynchronousEvaluator(Evaluator):
         else:
             self._start_jobs()
             self._pool.wait()
+            self._follow_pool()
         if len(self.log) > row:
             self._observe()
 

@@ -36,6 +36,11 @@ class Request:
             self.answers = [self.arrived[i] for i in range(len(self.points))]
 
     @property
+    def n_unanswered(self) -> int:
+        """The number of rows for which an asynchronous search still waits."""
+        return len(self.points) - len(self.arrived)
+
+    @property
     def is_answered(self) -> bool:
         """Whether the search can go on."""
         return len(self.answers) == len(self.points)

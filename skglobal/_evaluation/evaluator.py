@@ -61,7 +61,7 @@ class Evaluator:
         n_points: float = math.inf,
     ) -> None:
         self.function, self.limits, self.monitor = function, limits, monitor
-        self.batch_size, self._follows_pool = batch_size, follows_pool
+        self.batch_size, self.follows_pool = batch_size, follows_pool
         self.history = History(n_features)
         self.log = log_of(self.history)
         self.n_gradients = 0
@@ -205,6 +205,7 @@ class Evaluator:
                 # The search has left the path that the checkpoint recorded.
                 self._adopt(journal.take_segment(first + n))
                 queries, done = [q for q in queries[done:] if not is_known(q[0])], 0
+            self._follow_pool()
             self._observe()
         return rows
 
@@ -336,10 +337,13 @@ class Evaluator:
         self._gradient_points.append(x)
         self._gradients.append(jac)
 
-    def _observe(self) -> None:
-        if self._follows_pool and (pool := self._pool):  # a cluster may have grown
+    def _follow_pool(self) -> None:
+        """Let the batches grow with a cluster, unless the user has fixed their size."""
+        if self.follows_pool and (pool := self._pool):
             size = pool.size if self.is_asynchronous else pool.n_workers
             self.batch_size = max(self.batch_size, size)
+
+    def _observe(self) -> None:
         if self.monitor.is_watching:
             self.monitor.observe(self.log)
         if len(self.log) >= self._n_points:

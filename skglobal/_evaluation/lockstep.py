@@ -17,7 +17,7 @@ class _Abandoned(BaseException):
     """Unwinds a search whose run has ended."""
 
 
-class _SearchThread:
+class _OldThread:
     """One search, paused whenever it waits for an answer."""
 
     def __init__(self, search: Callable[[], Any]) -> None:
@@ -80,7 +80,7 @@ class Lockstep:
 
     def __init__(self, serve: Callable[[list[Any]], None]) -> None:
         self._serve = serve
-        self._current: _SearchThread | None = None
+        self._current: _OldThread | None = None
 
     def ask(self, request: Any) -> None:
         """From inside a search: pause until `request` is answered."""
@@ -89,20 +89,20 @@ class Lockstep:
 
     def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
         """Run every search to its end, and return what each returned."""
-        threads: list[_SearchThread] = []
+        threads: list[_OldThread] = []
         # An abandoned search puts back its own filters; this restores the caller's.
         with warnings.catch_warnings():
             try:
                 for search in searches:
-                    threads.append(_SearchThread(search))
+                    threads.append(_OldThread(search))
                 self._take_turns(threads)
             finally:
                 for self._current in threads:
                     self._current.abandon()
         return [thread.result for thread in threads]
 
-    def _take_turns(self, ready: list[_SearchThread]) -> None:
-        waiting: list[_SearchThread] = []
+    def _take_turns(self, ready: list[_OldThread]) -> None:
+        waiting: list[_OldThread] = []
         while True:
             for self._current in ready:
                 self._current.advance()

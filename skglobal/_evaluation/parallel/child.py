@@ -27,6 +27,9 @@ _POLL_SECONDS = 0.05  # between checks of a deadline, and that the parent lives
 _GRACE_SECONDS = 5  # for a process to end by itself, or to be ended by its parent
 _IS_POSIX = os.name == "posix"
 
+# A process's folder, module path and environment.
+_Surroundings = tuple[str, list[str], dict[str, str]]
+
 # The commands move off stdin, where a program that the objective runs could read them.
 _BOOTSTRAP = """
 import os, pickle, sys
@@ -52,6 +55,7 @@ class ChildProcess:
         self._deadline = math.inf
         self._is_overdue = False
         self._in_use = threading.Lock()
+        self._surroundings = _surroundings(env)
         read, write = os.pipe()
         self._replies = open(read, "rb")  # noqa: SIM115
         pipe: dict[str, Any] = {"pass_fds": [write]} if _IS_POSIX else {"stdout": write}
@@ -79,7 +83,8 @@ class ChildProcess:
         if token != self.token:
             if packed is None:
                 return {}
-            setup = packed, os.getcwd(), sys.path, os.environ | self.kind[0]
+            before, self._surroundings = self._surroundings, _surroundings(self.kind[0])
+            setup = packed, before, self._surroundings
         with self._in_use:
             try:
                 self._deadline = math.inf
@@ -205,14 +210,25 @@ def _serve(descriptor: int, parent: int, prepare: bytes, commands: BinaryIO) -> 
             send(reply)
 
 
+def _surroundings(env: dict[str, str]) -> _Surroundings:
+    return os.getcwd(), list(sys.path), os.environ | env
+
+
 def _adopt_setup(
-    token: str, packed: bytes, folder: str, path: list[str], env: dict[str, str]
+    token: str, packed: bytes, before: _Surroundings, now: _Surroundings
 ) -> bytes | None:
-    """Take on the caller's surroundings and function; return one that fails to load."""
-    os.chdir(folder)
-    sys.path[:] = path
-    os.environ.clear()
-    os.environ.update(env)
+    """Follow the caller's changes and load its function; return one that fails to.
+
+    What the caller has not changed stays as an initialiser may have set it.
+    """
+    (folder, path, env), (old_folder, old_path, old_env) = now, before
+    if folder != old_folder:
+        os.chdir(folder)
+    if path != old_path:
+        sys.path[:] = path
+    for name in old_env.keys() - env.keys():
+        os.environ.pop(name, None)
+    os.environ.update(env.items() - old_env.items())
     try:
         unpack(token, packed)
     except Exception:

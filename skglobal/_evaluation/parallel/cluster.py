@@ -56,6 +56,7 @@ class DaskPool(FuturePool):
         self._client, self._options = client, options
         self._wanted, self._batch_size = wanted, batch_size
         self._has_deadline = has_deadline
+        self.may_grow = wanted < 0
         self._next_count = 0.0
         self._count_threads()
 
@@ -75,7 +76,7 @@ class DaskPool(FuturePool):
             yield
 
     def _count_threads(self) -> None:
-        if self._wanted > 0 or time.monotonic() < self._next_count:
+        if not self.may_grow or time.monotonic() < self._next_count:
             return
         n_threads = sum(self._client.nthreads().values())  # type: ignore[attr-defined]
         self._next_count = time.monotonic() + _COUNT_SECONDS

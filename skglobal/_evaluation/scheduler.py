@@ -1,0 +1,193 @@
+"""Interleave several searches, so that their evaluations keep the workers busy.
+
+Each search is a plain function on a thread of its own, but only one thread runs
+at a time, in a fixed order, and only until it next needs the objective. So
+searches may share state without locks, and their course depends only on the seed and
+on the order of the answers. The evaluator is called on the caller's thread.
+"""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import Any
+
+from skglobal._evaluation.batches import Request, serve
+from skglobal._evaluation.evaluator import Evaluator
+
+
+class _Abandoned(BaseException):
+    """Unwinds a search whose run has ended."""
+
+
+class _PausedSearch:
+    """One search, paused whenever it waits for an answer."""
+
+    def __init__(self, search: Callable[[], Any]) -> None:
+        self.request: Any = None
+        self.result: Any = None
+        self.error: BaseException | None = None
+        self.finished = self.abandoned = False
+        self._filters = warnings.filters
+        self._turn = threading.Semaphore(0)
+        self._paused = threading.Semaphore(0)
+        self.thread = threading.Thread(
+            target=copy_context().run, args=(self._run, search), daemon=True
+        )
+        self.thread.start()
+
+    def _run(self, search: Callable[[], Any]) -> None:
+        try:
+            self._wait_for_turn()
+            self.result = search()
+        except BaseException as error:
+            self.error = error
+        self.finished = True
+        self._paused.release()
+
+    def _wait_for_turn(self) -> None:
+        if not self.abandoned:
+            self._turn.acquire()
+        if self.abandoned:
+            raise _Abandoned
+
+    def ask(self, request: Any) -> None:
+        """On the search's thread: pause until `request` is answered."""
+        self.request = request
+        self._paused.release()
+        self._wait_for_turn()
+
+    def advance(self) -> None:
+        """On the caller's thread: run the search up to its next request."""
+        # The filters are global, and searches leave catch_warnings in any order.
+        outer, warnings.filters = warnings.filters, self._filters
+        self._turn.release()
+        self._paused.acquire()
+        self._filters, warnings.filters = warnings.filters, outer
+        if self.error is not None:
+            raise self.error
+
+    def abandon(self) -> None:
+        """On the caller's thread: unwind the search."""
+        self.abandoned = True
+        self._turn.release()
+        self.thread.join()
+
+
+class Scheduler:
+    """Runs searches on threads, and has the evaluator serve their requests.
+
+    Attributes
+    ----------
+    is_active : bool
+        Whether searches may be waiting, so that every request must go through `ask`.
+    """
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.is_active = False
+        self._evaluator = evaluator
+        self._unfinished: dict[threading.Thread, _PausedSearch] = {}
+        self._waiting: list[_PausedSearch] = []  # the oldest request first
+
+    @property
+    def _current(self) -> _PausedSearch | None:
+        return self._unfinished.get(threading.current_thread())
+
+    def ask(self, request: Request) -> None:
+        """Wait until `request` is answered, while the other searches go on."""
+        if (search := self._current) is not None:
+            search.ask(request)
+            return
+        while not request.is_answered:
+            self._serve(request)
+
+    def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Run every search to its end, and return what each returned."""
+        if len(searches) <= 1 or self._current is not None:
+            return [search() for search in searches]
+        with self._activated():
+            started = [self._start(search) for search in searches]
+            self._wait_for(started)
+        return [each.result for each in started]
+
+    def run_copies(self, search: Callable[[], Any], *, wait: bool = True) -> None:
+        """Add copies of `search` while the workers have room, until one copy ends.
+
+        Without `wait`, and inside `overlapping`, the other copies then run on.
+        """
+        evaluator = self._evaluator
+        is_alone = evaluator.batch_size == 1 and not evaluator.follows_pool
+        if is_alone or self._current is not None:
+            search()
+            return
+        copies: list[_PausedSearch] = []
+        with self._activated():
+            while not any(copy.finished for copy in copies):
+                if self._has_room():
+                    copies.append(self._start(search))
+                else:
+                    self._serve()
+            if wait:
+                self._wait_for(copies)
+
+    @contextmanager
+    def overlapping(self) -> Iterator[None]:
+        """In an asynchronous run, let searches run on until the end of the block."""
+        if self._evaluator.is_asynchronous:
+            with self._activated():
+                yield
+        else:
+            yield
+
+    @contextmanager
+    def _activated(self) -> Iterator[None]:
+        """End the outermost such block with its searches, or unwind them on error."""
+        if self.is_active:
+            yield
+            return
+        self.is_active = True
+        # An abandoned search puts back its own filters; this restores the caller's.
+        with warnings.catch_warnings():
+            try:
+                yield
+                self._wait_for(list(self._unfinished.values()))
+            finally:
+                for each in list(self._unfinished.values()):
+                    each.abandon()
+                self._unfinished.clear()
+                self._waiting, self.is_active = [], False
+
+    def _has_room(self) -> bool:
+        """Say whether another search is needed to fill the workers."""
+        load = len(self._waiting)
+        if self._evaluator.is_asynchronous:
+            load = sum(each.request.n_unanswered for each in self._waiting)
+        return load < self._evaluator.batch_size
+
+    def _start(self, search: Callable[[], Any]) -> _PausedSearch:
+        each = _PausedSearch(search)
+        self._unfinished[each.thread] = each
+        self._advance(each)
+        return each
+
+    def _wait_for(self, started: list[_PausedSearch]) -> None:
+        for each in started:
+            while not each.finished:
+                self._serve()
+
+    def _serve(self, *own: Request) -> None:
+        """Answer some requests, and advance the searches that have their answers."""
+        serve(self._evaluator, [*own, *(each.request for each in self._waiting)])
+        ready = [each for each in self._waiting if each.request.is_answered]
+        for each in ready:
+            self._waiting.remove(each)
+        for each in ready:
+            self._advance(each)
+
+    def _advance(self, each: _PausedSearch) -> None:
+        each.advance()
+        if each.finished:
+            del self._unfinished[each.thread]
+        else:
+            self._waiting.append(each)
