@@ -121,7 +121,7 @@ class EvaluationSetup:
             n_points=math.inf if noisy and space.dim else space.n_points,
         )
         log_of(self.evaluator.history).variables = space.variables
-        self.failures = self.evaluator.failures
+        self.failures, self.journal = self.evaluator.failures, journal
         region = Region(constraints, space) if len(constraints) else None
         self.objective = Objective(space, self.evaluator, region)
 
