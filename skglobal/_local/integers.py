@@ -28,6 +28,7 @@ Move = tuple[tuple[int, int], ...]  # pairs of an axis and what is added along i
 class IntegerDescent:
     """A point that moves to lower neighbours, whose integers differ by 1.
 
+    A choice has an axis for each value, so all its other values are neighbours.
     If `new_solver` is given, the continuous variables descend after each move.
     """
 
@@ -41,8 +42,12 @@ class IntegerDescent:
         self.x, self.fun = x, fx
         self._objective = objective
         self._new_solver = new_solver
-        axes = np.flatnonzero(objective.space.integer).tolist()
-        self._steps = [(axis, sign) for axis in axes for sign in (1, -1)]
+        space = objective.space
+        self._steps = [
+            (axis, sign)
+            for axis in np.flatnonzero(space.integer).tolist()
+            for sign in ((1,) if space.one_hot[axis] else (1, -1))
+        ]
         self._rises: dict[Move, float] = {}
         self._tried: set[bytes] = set()
 
@@ -66,11 +71,21 @@ class IntegerDescent:
 
     def _pairs(self) -> Iterable[Move]:
         """Yield moves of two integers, those first whose halves rose least."""
-        pairs = [(a, b) for a, b in combinations(self._steps, 2) if a[0] != b[0]]
+        space = self._objective.space
+        variable = space.free.tolist()
+        steps = [s for s in self._steps if not space.is_selected(self.x, s[0])]
+        max_pairs = _PAIRS_PER_INTEGER * len({variable[axis] for axis, _ in steps})
+        # A choice may have thousands of values, and only the best can be in a pair.
+        best = sorted(steps, key=lambda step: self._guess_rise(*step))[:max_pairs]
+        pairs = [
+            (a, b)
+            for a, b in combinations(sorted(best, key=steps.index), 2)
+            if variable[a[0]] != variable[b[0]]
+        ]
         pairs.sort(key=lambda pair: sum(self._guess_rise(*step) for step in pair))
         n_tried = len(self._tried)
         for pair in pairs:
-            if len(self._tried) - n_tried >= _PAIRS_PER_INTEGER * len(self._steps) / 2:
+            if len(self._tried) - n_tried >= max_pairs:
                 return
             yield pair
 
