@@ -106,8 +106,7 @@ class Objective:
             points = self.project(points)
             return points, self(points)
         n_evals = self.n_evals
-        points = self.project(points)
-        feasible = np.array([self.region.is_feasible(u) for u in points], dtype=bool)
+        points, feasible = self.region.repair_rows(self.space.snap(points))
         values = np.full(len(points), np.inf)
         values[feasible] = self(points[feasible], repair=False)
         if len(points) and not self.region.has_point:
@@ -165,7 +164,7 @@ class Objective:
                 starts = self.space.to_unit(x0)
                 feasible = np.array([self.region.is_feasible(u) for u in starts], bool)
                 self.project(starts[feasible])  # The repair remembers feasible points.
-                self.sample(starts[~feasible])
+                self.sample(self.project(starts[~feasible]))
                 x0 = x0[feasible]
             self._ask(x0)
         points, values = self.evaluated()

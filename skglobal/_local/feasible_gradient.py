@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skglobal._constraints.constraints import FEASIBLE
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
 from skglobal._differences import extrapolate, round_off, unit_step
@@ -89,10 +90,9 @@ class FeasibleGradient:
         probes = np.tile(x, (len(multiples), len(directions), 1))
         probes[..., linear.axes] += self._step * multiples[:, None, None] * directions
         rows = np.clip(probes, 0.0, 1.0, out=probes).reshape(-1, len(x))
-        inside = np.zeros(len(rows), dtype=bool)
-        for i, row in enumerate(rows):  # A constraint may curve within the step.
-            rows[i] = self._region.restore(row, linear)
-            inside[i] = self._region.is_feasible(rows[i])
+        # A constraint may curve within the step.
+        rows[:], violations = self._region.restore_rows(rows, linear)
+        inside = violations <= FEASIBLE
         rises: Array = np.full(len(rows), np.inf)
         rises[inside] = self._objective(rows[inside], repair=False) - fx
         rises = rises.reshape(probes.shape[:2])

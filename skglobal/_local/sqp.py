@@ -170,15 +170,19 @@ class FeasibleSQP:
         promised = np.where(
             linear.equal, 0.0, linear.slack + linear.rows @ (y - x)[axes]
         )
-        inverse = np.linalg.pinv(linear.rows[held], PARALLEL)
+        inverse, rounding = None, math.hypot(*linear.clearance[held]) / 4
         best, least = y, math.inf
-        for _ in range(_MAX_CORRECTIONS):
+        for _ in range(_MAX_CORRECTIONS if held.any() else 0):
             misses = (promised - self._region.moved(linear, y).slack)[held]
             miss = math.hypot(*misses)
             if not miss < least / 2:
                 break
             best, least = y, miss
-            y = np.clip(y + _full_vector(inverse @ misses, linear, x), 0.0, 1.0)
+            if miss <= rounding:
+                break
+            if inverse is None:
+                inverse = np.linalg.pinv(linear.rows[held], PARALLEL)
+            y = (y + _full_vector(inverse @ misses, linear, x)).clip(0.0, 1.0)
         return self._region.restore(_onto_bounds(best), linear)
 
     def _update(self, s: Array, y: Array) -> None:
