@@ -60,20 +60,21 @@ def global_line_search(
     width: Width | None = None,
     rng: np.random.Generator | None = None,
     max_evals: float = math.inf,
+    probe: bool = True,
 ) -> LineMinimum:
     """Search the whole line through `x`, both ways, for its lowest minimum.
 
-    Without a `width`, one is measured, and the line is also probed for minima
-    that break the sequence; with `rng`, each call probes other places. Only values
-    are used. The minimum is located well enough to rank it, not to the last digit.
-    The search ends after about `max_evals` evaluations, if it has not before.
+    Without a `width`, one is measured, and with `probe` the line is also probed for
+    minima that break the sequence; with `rng`, each call probes other places. Only
+    values are used. The minimum is located well enough to rank it, not to the last
+    digit. The search ends after about `max_evals` evaluations, if it has not before.
     """
     if not direction.any():
         return LineMinimum(x, fx, None)
     line = Line(objective, x, fx, direction, max_evals=max_evals)
     with suppress(LineBudgetReached):
         if width is None:
-            search_without_width(line, rng)
+            search_without_width(line, rng, probe)
         else:
             line.descend(0.0, SMALL_STEP * width.least)
             search_sequence(line, width)
@@ -90,7 +91,9 @@ def search_sequence(line: Line, width: Width) -> None:
             return
 
 
-def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
+def search_without_width(
+    line: Line, rng: np.random.Generator | None, probe: bool = True
+) -> None:
     """Measure the width at the best minimum, search, probe, and repeat if it moved."""
     start = line.descend(0.0, _USUAL_STEP, growth=2.5)
     for _ in range(_MAX_ROUNDS):
@@ -102,7 +105,8 @@ def search_without_width(line: Line, rng: np.random.Generator | None) -> None:
                 search_sequence(line, Width(width, width))
                 step = SMALL_STEP * (spacing(line) or width)
                 break
-        probe_gaps(line, step, rng)
+        if probe:
+            probe_gaps(line, step, rng)
         if abs(line.best - start) <= step and not line.hill_between(start, line.best):
             return
         start = line.best
