@@ -4,17 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._constraints.repair import Region
-from skglobal._evaluation.batches import Request, serve
+from skglobal._evaluation.batches import Request
 from skglobal._evaluation.evaluator import Evaluator
-from skglobal._evaluation.lockstep import Lockstep
 from skglobal._evaluation.noise import NoiseLevel
+from skglobal._evaluation.scheduler import Scheduler
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._problem.space import Space
 from skglobal._typing import Array
@@ -37,8 +36,8 @@ class Objective:
     ----------
     dim : int
         The number of variables, at least 1.
-    batch_size : int
-        How many points the user wants evaluated at once.
+    is_asynchronous : bool
+        Whether a search goes on as soon as its own points are evaluated.
     has_gradient : bool
         Whether `gradient` may be called.
     region : Region or None
@@ -66,7 +65,7 @@ class Objective:
         self.is_constrained = region is not None
         self.is_box = region is None and not space.integer.any()
         self.dim = space.dim
-        self.batch_size = evaluator.batch_size
+        self.is_asynchronous = evaluator.is_asynchronous
         self.has_gradient = evaluator.function.has_gradient
         self.limits = evaluator.limits
         self.history = evaluator.history
@@ -79,7 +78,7 @@ class Objective:
         self._phase = "search"
         self._best_row: int | None = None
         self._n_repairs = 0
-        self._lockstep: Lockstep | None = None
+        self._scheduler = Scheduler(evaluator)
 
     def __call__(self, u: Array, *, repair: bool = True) -> Any:
         """Evaluate a point or rows, each at its `project`-ion.
@@ -94,7 +93,7 @@ class Objective:
         x = self.space.to_user(u)
         if x.ndim == 2:
             return clip_values(np.array(self._ask(x), dtype=float))
-        if self._lockstep is None:
+        if not self._scheduler.is_active:
             value = self._evaluator.value(x, self._phase)
         else:
             value = self._ask(x[None])[0]
@@ -172,6 +171,11 @@ class Objective:
         self.starts, self.start_values = points[order], values[order]
 
     @property
+    def batch_size(self) -> int:
+        """How many points to evaluate at once. It grows with a cluster."""
+        return self._evaluator.batch_size
+
+    @property
     def n_evals(self) -> int:
         """The number of evaluations so far."""
         return len(self.log)
@@ -229,19 +233,29 @@ class Objective:
         Only one runs at a time and it yields only when it evaluates, so they may
         share state. Returns what each returned.
         """
-        if len(searches) <= 1 or self._lockstep is not None:
-            return [search() for search in searches]
+        with self.phase(self._phase):
+            return self._scheduler.run([self._in_this_phase(s) for s in searches])
+
+    def run_copies(self, search: Callable[[], Any], *, wait: bool = True) -> None:
+        """Run as many copies of `search` as fill the workers, until one has no work.
+
+        Without `wait`, and inside `overlapping`, the others finish in the background.
+        """
+        with self.phase(self._phase):
+            self._scheduler.run_copies(self._in_this_phase(search), wait=wait)
+
+    def overlapping(self) -> AbstractContextManager[None]:
+        """Let an asynchronous run's steps overlap; the block's end waits for all."""
+        return self._scheduler.overlapping()
+
+    def _in_this_phase(self, search: Callable[[], Any]) -> Callable[[], Any]:
         phase = self._phase
 
-        def labelled(search: Callable[[], Any]) -> Any:
+        def labelled() -> Any:
             self._phase = phase
             return search()
 
-        self._lockstep = Lockstep(partial(serve, self._evaluator))
-        try:
-            return self._lockstep.run([partial(labelled, s) for s in searches])
-        finally:
-            self._lockstep, self._phase = None, phase
+        return labelled
 
     def _where_feasible(self, points: Array) -> Array:
         """Evaluate rows where `restore` puts them; ``inf`` if that is infeasible."""
@@ -254,14 +268,14 @@ class Objective:
     def _ask(self, points: Array, *, wants_gradient: bool = False) -> list[Any]:
         if not len(points):
             return []
-        if self._lockstep is None:
+        if not self._scheduler.is_active:
             evaluate = (
                 self._evaluator.gradients if wants_gradient else self._evaluator.values
             )
             return evaluate(points, [self._phase] * len(points))
         is_urgent = self._phase in self.urgent_phases
         request = Request(points, self._phase, wants_gradient, is_urgent)
-        self._lockstep.ask(request)
+        self._scheduler.ask(request)
         self._phase = request.phase
         return request.answers
 
