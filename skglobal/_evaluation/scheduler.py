@@ -29,6 +29,7 @@ class _PausedSearch:
         self.result: Any = None
         self.error: BaseException | None = None
         self.finished = self.abandoned = False
+        self.n_points = 0  # whose values it has asked for
         self._filters = warnings.filters
         self._turn = threading.Semaphore(0)
         self._paused = threading.Semaphore(0)
@@ -55,6 +56,7 @@ class _PausedSearch:
     def ask(self, request: Any) -> None:
         """On the search's thread: pause until `request` is answered."""
         self.request = request
+        self.n_points += 0 if request.wants_gradient else len(request.points)
         self._paused.release()
         self._wait_for_turn()
 
@@ -93,6 +95,12 @@ class Scheduler:
     @property
     def _current(self) -> _PausedSearch | None:
         return self._unfinished.get(threading.current_thread())
+
+    @property
+    def n_own_evals(self) -> int:
+        """A count that rises only with the evaluations of the search that reads it."""
+        search = self._current
+        return len(self._evaluator.log) if search is None else search.n_points
 
     def ask(self, request: Request) -> None:
         """Wait until `request` is answered, while the other searches go on."""
