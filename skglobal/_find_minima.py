@@ -33,7 +33,7 @@ def find_minima(
     max_evals: int | None = None,
     max_time: float | None = None,
     on_error: str = "raise",
-    workers: Any = 1,
+    workers: Any = None,
     asynchronous: bool = False,
     eval_timeout: float | None = None,
     rng: Seed = None,

@@ -51,7 +51,7 @@ def minimize(
     max_evals: int | None = None,
     max_time: float | None = None,
     on_error: str = "raise",
-    workers: Any = 1,
+    workers: Any = None,
     asynchronous: bool = False,
     eval_timeout: float | None = None,
     rng: Seed = None,
@@ -79,9 +79,10 @@ checkpoint
         As in :meth:`BaseOptimizer.fit`.
     max_evals, max_time, on_error, asynchronous, eval_timeout
         As in :class:`BaseOptimizer`.
-    workers : int or map-like callable, default=1
+    workers : int or map-like callable, default=None
         How many evaluations run in parallel; -1 uses every core. A callable is
-        used as ``workers(func, points)``.
+        used as ``workers(func, points)``. None means one, or as many as joblib's
+        active configuration says.
     rng, seed : int, RandomState or Generator, default=None
         The seed, under either name.
     disp : bool, default=False
@@ -147,7 +148,7 @@ def build_optimizer(
     max_evals: int | None = None,
     max_time: float | None = None,
     on_error: str = "raise",
-    workers: Any = 1,
+    workers: Any = None,
     asynchronous: bool = False,
     eval_timeout: float | None = None,
     rng: Seed = None,
@@ -163,11 +164,13 @@ def build_optimizer(
         name = method.lower() if isinstance(method, str) else method
         check_choice("method", name, METHODS)
         optimizer = METHODS[name]()
+    if workers == 1 and (optimizer.n_jobs is not None or "n_jobs" in (options or {})):
+        workers = None  # 1 was the default in 0.1, where it left these in force.
     given = {
         "max_evals": max_evals,
         "max_time": max_time,
         "on_error": None if on_error == "raise" else on_error,
-        "n_jobs": None if workers == 1 else workers,
+        "n_jobs": workers,
         "asynchronous": None if asynchronous is False else asynchronous,
         "eval_timeout": eval_timeout,
         "random_state": seed if rng is None else rng,

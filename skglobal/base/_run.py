@@ -48,9 +48,12 @@ class Run:
             return [search() for search in searches]
         return self.objective.together(searches)
 
-    def run_copies(self, search: Callable[[], Any]) -> None:
-        """Run as many copies of `search` as fill a batch."""
-        self.together([search] * self.objective.batch_size)
+    def run_copies(self, search: Callable[[], Any], *, wait: bool = True) -> None:
+        """Run as many copies of `search` as fill the workers; see `Objective`."""
+        if self._is_sequential:
+            search()
+        else:
+            self.objective.run_copies(search, wait=wait)
 
     def polish_cost(self) -> int:
         """Return the evaluations to hold back for a last descent."""

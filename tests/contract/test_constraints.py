@@ -53,7 +53,8 @@ def test_impossible_constraint_gives_the_least_violation_at_once(fit):
     opt = fit(bowl, BOX, constraints={"type": "ineq", "fun": spy}, max_evals=None)
     result = opt.result_
     assert (result.success, result.status) == (False, Status.INFEASIBLE)
-    assert (result.x[0], result.maxcv, result.nfev) == (2, 3, 1)
+    assert 0 < 2 - result.x[0] < 1e-12  # only a minimum is evaluated on a bound
+    assert (result.maxcv, result.nfev) == (5 - result.x[0], 1)
     assert result.fun == bowl(result.x)
     assert result.xl.shape == (0, 2)
     assert spy.points.min() >= -3
