@@ -5,6 +5,7 @@ import sys as _sys
 from skglobal import _migration, _pickling, benchmarks, optimize, plot
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
+from skglobal._evaluation.checkpoint.options import Checkpoint
 from skglobal._evaluation.history import History
 from skglobal._evaluation.stop import Status
 from skglobal._find_minima import find_minima
@@ -26,6 +27,7 @@ __all__ = [
     "AllMinimaSearch",
     "AutoSearch",
     "BaseOptimizer",
+    "Checkpoint",
     "Choice",
     "ContinuousTabuSearch",
     "History",

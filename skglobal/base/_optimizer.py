@@ -27,6 +27,7 @@ from skglobal.base._result import build_result
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import run_as_method
 from skglobal.base._scoring import check_problems, default_score
+from skglobal.base._stored_minima import RunMinima
 
 
 class BaseOptimizer(BaseEstimator, ABC):
@@ -218,9 +219,13 @@ class BaseOptimizer(BaseEstimator, ABC):
         )
         run = Run(setup.objective, np.random.default_rng(setup.seed), local_method)
         self._check_params(run)
+        if journal := setup.journal:
+            journal.minima = RunMinima(run)
         try:
             with setup.open():
                 stop = self._search_until_stopped(run)
+                if journal:
+                    journal.finish(stop)
         except BaseException as error:
             self._store_result(setup, run, _stop_for(error))
             with suppress(AttributeError):
