@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -13,10 +13,24 @@ from tqdm import TqdmWarning
 from skglobal._checks import check_count, check_number
 from skglobal._evaluation.log import EvaluationLog
 from skglobal._evaluation.stop import Status, Stop
+from skglobal._typing import Array
+
+
+class Estimate(NamedTuple):
+    """The mean of repeated values at a point, its standard error, and their spread."""
+
+    x: Array
+    fun: float
+    error: float
+    noise: float
 
 
 class Monitor:
-    """Reports on the run after each batch of evaluations, and may stop it."""
+    """Reports on the run after each batch of evaluations, and may stop it.
+
+    With `noisy`, it reports the latest `Estimate` in place of the lowest value, and
+    only an estimate can reach the target.
+    """
 
     def __init__(
         self,
@@ -24,12 +38,15 @@ class Monitor:
         target: float | None = None,
         callback: Callable[[OptimizeResult], Any] | None = None,
         verbose: int = 0,
+        noisy: bool = False,
     ) -> None:
         if not (callback is None or callable(callback)):
             raise TypeError(f"callback must be callable or None, got {callback!r}.")
         if target is not None and target != -math.inf:
             check_number("target", target)
-        self._target = -math.inf if target is None else target
+        self._noisy = noisy
+        self._estimate: Estimate | None = None
+        self.target = -math.inf if target is None else target
         self._callback = callback
         self._verbose = verbose is True or (
             verbose is not False and check_count("verbose", verbose, least=0) > 0
@@ -48,20 +65,32 @@ class Monitor:
 
     def observe(self, log: EvaluationLog) -> None:
         """Report the latest evaluations."""
-        best_fun = log.best_fun
+        best_fun = log.best_fun if self._estimate is None else self._estimate.fun
         if self._bar is not None:
             if best_fun < math.inf:
                 self._bar.set_postfix_str(f"best={best_fun:.8g}", refresh=False)
             self._bar.update(len(log) - self._bar.n)
         asked_to_stop = self._callback is not None and self._call_back(log)
-        if best_fun <= self._target:
-            raise Stop(Status.TARGET, f"Reached target={self._target:g}.")
+        if not self._noisy:
+            self._check_target(best_fun)
         if asked_to_stop:
             raise Stop(Status.CALLBACK, "The callback asked to stop.")
+
+    def accept(self, estimate: Estimate) -> None:
+        """Report `estimate` from now on; stop if it is clearly below the target."""
+        self._estimate = estimate
+        self._check_target(estimate.fun + 2 * estimate.error)
+
+    def _check_target(self, fun: float) -> None:
+        if fun <= self.target:
+            raise Stop(Status.TARGET, f"Reached target={self.target:g}.")
 
     def _call_back(self, log: EvaluationLog) -> bool:
         assert self._callback is not None
         x, fun, violation = log.best()
+        if self._estimate is not None:
+            x, fun = self._estimate.x.copy(), self._estimate.fun
+            violation = log.violations[log.points.find(x)]
         state = OptimizeResult(
             x=x, fun=fun, maxcv=violation, nfev=len(log), nit=self.n_iter
         )
