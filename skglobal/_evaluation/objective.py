@@ -181,6 +181,11 @@ class Objective:
         return len(self.log)
 
     @property
+    def n_own_evals(self) -> int:
+        """Like `n_evals`, but it leaves out the searches that run beside this one."""
+        return self._scheduler.n_own_evals
+
+    @property
     def remaining(self) -> float:
         """The number of evaluations left; infinite if only time is limited."""
         return max(self.limits.ceiling - len(self.log), 0)
