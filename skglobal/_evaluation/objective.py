@@ -68,6 +68,7 @@ class Objective:
         self.is_asynchronous = evaluator.is_asynchronous
         self.has_gradient = evaluator.function.has_gradient
         self.limits = evaluator.limits
+        self.monitor = evaluator.monitor
         self.history = evaluator.history
         self.log = evaluator.log
         self.noise = NoiseLevel(space, self.log, self._where_feasible)
@@ -217,7 +218,7 @@ class Objective:
 
     def count_iteration(self) -> None:
         """Add one to the iteration count that callbacks and the result report."""
-        self._evaluator.monitor.n_iter += 1
+        self.monitor.n_iter += 1
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
