@@ -1,27 +1,38 @@
 """SciPy's `curve_fit`, with a global search behind it."""
 
+import inspect
 import warnings
 from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from skglobal._checks import check_choice, check_count, draw_seed
+from skglobal._checks import check_choice, check_count, check_flag, check_number
 from skglobal._least_squares._data import Data
-from skglobal._least_squares._finish import Solution, finish, finishing_cost
-from skglobal._least_squares._loss import Loss
-from skglobal._least_squares._model import Model
-from skglobal._least_squares._parameters import Parameters
-from skglobal._least_squares._search import FitSearch
-from skglobal._typing import Seed
-
-_DEFAULT_CALLS = 200_000  # a safeguard: the stopping rule ends a search long before
-_TOLERANCES = ("ftol", "xtol", "gtol")  # the last descent ends only at rounding
-_TUNING = (
-    *("method", "epsfcn", "factor", "diag", "x_scale", "diff_step"),
-    *("tr_solver", "tr_options", "jac_sparsity", "verbose"),
+from skglobal._least_squares._least_squares import (
+    METHODS,
+    SCHEMES,
+    warn_if_infinite,
+    warn_of_unused,
 )
+from skglobal._least_squares._loss import Loss
+from skglobal._least_squares._model import FitProblem
+from skglobal._least_squares._parameters import (
+    Parameters,
+    read_hint,
+    read_scales,
+    read_sides,
+)
+from skglobal._least_squares._solve import FitOptions, FitRun
+from skglobal._typing import Array, Seed
+
+_UNUSED = ("factor", "diag", "x_scale", "tr_solver", "tr_options", "jac_sparsity")
+_KEYWORDS = {
+    *("loss", "f_scale", "col_deriv", "maxfev", "max_nfev", "diff_step", "epsfcn"),
+    *("ftol", "xtol", "gtol", "verbose", "seed", *_UNUSED),
+}
 _CONVERGED, _OUT_OF_CALLS = 1, 5  # MINPACK's values of ier
 
 
@@ -39,9 +50,16 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    effort: float | None = None,
     max_evals: int | None = None,
+    max_time: float | None = None,
+    on_error: str = "raise",
+    eval_timeout: float | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    callback: Callable[..., Any] | None = None,
     workers: Any = 1,
     rng: Seed = None,
+    disp: bool = False,
     **kwargs: Any,
 ) -> tuple[Any, ...]:
     """Fit a model to data by least squares, without a first guess.
@@ -80,17 +98,21 @@ def curve_fit(
         Whether to return `infodict`, `mesg` and `ier` too.
     nan_policy : {"raise", "omit"}, default=None
         Whether observations with NaN are an error or are left out.
-    max_evals : int, default=None
-        Search for this many calls of `f`, and never more. By default the search
-        ends when new starts have long stopped giving a better fit.
-    workers : int or map-like callable, default=1
-        How many calls of `f` run in parallel. It does not change the result.
+    effort : float, default=None
+        How long to go on without finding a better fit, as a multiple of the usual.
+        0 makes a single descent. By default it is 1, unless `max_evals` or
+        `max_time` is given: the search then uses them up.
+    max_evals, max_time, eval_timeout, checkpoint, callback, workers, disp
+        As in :func:`least_squares`.
+    on_error : {"raise", "skip"}, default="raise"
+        As there, but an ``ArithmeticError`` is a failed point within closed bounds too.
     rng : int, RandomState or Generator, default=None
         The seed; ``seed=`` is accepted too.
     **kwargs
-        `loss`, `f_scale` and `col_deriv` as in SciPy. `maxfev` and `max_nfev` limit
-        the search without prolonging it. `ftol`, `xtol` and `gtol` are always met.
-        Those that only tune SciPy's solvers are accepted with a warning.
+        `loss`, `f_scale`, `diff_step`, `epsfcn` and `col_deriv` as in SciPy. `maxfev`
+        and `max_nfev` limit the search without prolonging it, and `verbose` is `disp`.
+        `ftol`, `xtol` and `gtol` are always met. Those that only tune SciPy's solvers
+        are accepted with a warning.
 
     Returns
     -------
@@ -98,16 +120,18 @@ def curve_fit(
         The parameters of the best fit.
     pcov : ndarray of shape (n, n)
         Their covariance. It is infinite, with an ``OptimizeWarning``, for
-        parameters that the data do not determine.
+        parameters that the data do not determine. Noise in the model that makes it
+        unreliable brings a warning too.
     infodict : dict
         With `full_output`. ``nfev`` counts the calls of `f` and ``fvec`` holds the
         weighted residuals. ``xl``, of shape (k, n), holds `popt` and then its
         rivals, the other fits found that the data cannot tell from it; ``funl``
-        holds their sums of squares.
+        holds their sums of squares. ``history`` and ``noise`` are as in
+        :func:`least_squares`.
     mesg : str
         With `full_output`: why the search ended.
     ier : int
-        With `full_output`: 1 if the fit converged, 5 if the calls ran out first.
+        With `full_output`: 1 if the fit converged, 5 if the run ended first.
 
     Raises
     ------
@@ -128,99 +152,131 @@ def curve_fit(
     """
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r}.")
-    check_choice("method", method, (None, "lm", "trf", "dogbox"))
-    parameters = Parameters(f, p0, bounds)
+    check_choice("method", method, METHODS)
+    _check_keywords(kwargs, rng)
+    hint, sides = read_hint("p0", p0), read_sides(bounds)
+    n = _count(f, max(side.size for side in sides)) if hint is None else len(hint)
+    parameters = Parameters(n, hint, sides)
     data = Data(xdata, ydata, sigma, check_finite, nan_policy)
-    _check_enough_data(parameters, data)
-    if rng is not None and kwargs.get("seed") is not None:
-        raise TypeError("rng and seed are two names of one argument: give only one.")
-    seed = draw_seed(kwargs.pop("seed", None) if rng is None else rng)
-    loss = Loss(kwargs.pop("loss", "linear"), kwargs.pop("f_scale", 1.0))
-    jac = _read_jac(jac, kwargs.pop("col_deriv", False))
-    limit = _read_limit(max_evals, kwargs, len(parameters))
-    _warn_of_unused({"method": method, **kwargs})
-
-    model = Model(f, jac, data, parameters, loss, workers)
-    search = FitSearch(
-        model, np.random.default_rng(seed), absolute_sigma=absolute_sigma
-    )
-    solution = _solve(model, search, limit, use_all=limit == max_evals)
-    message = _final_message(solution, model, is_error=limit != max_evals)
-    if not np.isfinite(solution.covariance).all():
-        text = "Covariance of the parameters could not be estimated"
-        warnings.warn(text, OptimizeWarning, stacklevel=2)
-    best = solution.fits[0]
-    if not full_output:
-        return best.p, solution.covariance
-    infodict = {
-        "nfev": model.n_calls,
-        "fvec": best.values - model.target,
-        "xl": np.array([fit.p for fit in solution.fits]),
-        "funl": np.array([fit.cost for fit in solution.fits]),
-    }
-    ier = _CONVERGED if solution.converged else _OUT_OF_CALLS
-    return best.p, solution.covariance, infodict, message, ier
-
-
-def _solve(model: Model, search: FitSearch, limit: int, *, use_all: bool) -> Solution:
-    # Far from the fit, overflow is ordinary and every step checks its outcome.
-    with model.open(), np.errstate(all="ignore"):
-        model.ceiling = limit
-        with model.exploring(leaving=min(finishing_cost(model), limit // 4)):
-            search.run(use_stopping_rule=not use_all)
-        if model.best is None:
-            raise model.first_error or RuntimeError(
-                "Optimal parameters not found: the model returned NaN or inf for all "
-                f"{model.n_calls} sets of parameters tried. Give bounds or a p0."
-            )
-        return finish(model, search)
-
-
-def _final_message(solution: Solution, model: Model, *, is_error: bool) -> str:
-    """Return `mesg`, and raise or warn if the fit has not converged."""
-    if solution.converged:
-        message = f"The best fit found in {model.n_calls} calls of the model."
-        if n_rivals := len(solution.fits) - 1:
-            message += f" It has {n_rivals} rival(s): see infodict['xl']."
-        return message
-    message = f"The limit of {model.ceiling} calls came before the fit had converged."
-    if is_error:
-        raise RuntimeError(f"Optimal parameters not found: {message} Raise maxfev.")
-    warnings.warn(message, OptimizeWarning, stacklevel=3)
-    return message
-
-
-def _check_enough_data(parameters: Parameters, data: Data) -> None:
-    is_unbounded = np.isinf([parameters.lower, parameters.upper]).all()
-    if is_unbounded and len(parameters) > data.y.size:
+    if np.isinf(parameters.bounds).all() and n > data.y.size:
         raise TypeError(
-            f"The number of func parameters={len(parameters)} must not exceed the "
-            f"number of data points={data.y.size}."
+            f"The number of func parameters={n} must not exceed the number of data "
+            f"points={data.y.size}."
         )
+    loss = kwargs.get("loss", "linear"), kwargs.get("f_scale", 1.0)
+    problem = FitProblem(
+        _at_data(f, data.x),
+        _read_jac(jac, data.x, kwargs.get("col_deriv", False)),
+        data,
+        parameters,
+        Loss(*loss),
+        diff_step=_read_diff_step(kwargs, n),
+        central=jac in ("3-point", "cs"),
+        absolute_sigma=bool(absolute_sigma),
+    )
+    options = FitOptions(
+        effort=effort,
+        max_evals=max_evals,
+        max_time=max_time,
+        on_error=on_error,
+        checkpoint=checkpoint,
+        callback=callback,
+        workers=workers,
+        eval_timeout=eval_timeout,
+        rng=kwargs.get("seed") if rng is None else rng,
+        disp=check_flag("disp", disp) or bool(kwargs.get("verbose")),
+        call_limit=_read_call_limit(kwargs, n),
+    )
+    # With an open side the user has not promised that the model is defined.
+    is_closed = parameters.is_closed.all()
+    tolerated = (ArithmeticError,) if is_closed else (ArithmeticError, ValueError)
+    run = FitRun(problem, options, (data.x, data.y, sigma, *loss), tolerated)
+    warn_of_unused("curve_fit", method=method, **{k: kwargs.get(k) for k in _UNUSED})
+
+    result = run.run()
+    if result.status == 0:
+        _report_unfinished(result, options)
+    warn_if_infinite(result.cov)
+    if not full_output:
+        return result.x, result.cov
+    infodict = {"fvec": result.fun, "funl": 2 * result.costl}
+    infodict |= {key: result[key] for key in ("nfev", "xl", "noise", "history")}
+    ier = _CONVERGED if result.success else _OUT_OF_CALLS
+    return result.x, result.cov, infodict, result.message, ier
 
 
-def _read_jac(jac: Any, by_columns: bool) -> Callable[..., Any] | None:
-    if not callable(jac):
-        check_choice("jac, unless callable,", jac, (None, "2-point", "3-point", "cs"))
-        return None
-    return (lambda *args: np.transpose(jac(*args))) if by_columns else jac
+def _report_unfinished(result: OptimizeResult, options: FitOptions) -> None:
+    """Raise, as SciPy does, if SciPy's kind of limit was the cause, and else warn."""
+    limit = options.call_limit
+    if (
+        limit is not None
+        and limit < (options.max_evals or np.inf)
+        and not options.max_time
+    ):
+        raise RuntimeError(
+            f"Optimal parameters not found: the limit of {limit} calls came before "
+            "the fit had converged. Raise maxfev."
+        )
+    warnings.warn(result.message, OptimizeWarning, stacklevel=3)
 
 
-def _read_limit(max_evals: int | None, kwargs: dict[str, Any], n: int) -> int:
-    """Take the limits out of `kwargs`, and return the lowest, in calls."""
-    limits = [] if max_evals is None else [check_count("max_evals", max_evals)]
-    # SciPy's max_nfev leaves out the calls for differences.
-    for name, calls_each in [("maxfev", 1), ("max_nfev", n + 1)]:
-        if count := kwargs.pop(name, None):
-            limits.append(check_count(name, count) * calls_each)
-    return min(limits, default=_DEFAULT_CALLS)
-
-
-def _warn_of_unused(keywords: dict[str, Any]) -> None:
+def _check_keywords(keywords: dict[str, Any], rng: Seed) -> None:
     if "args" in keywords:
         raise ValueError("'args' is not a supported keyword argument.")
-    for name in keywords.keys() - {*_TUNING, *_TOLERANCES, "seed"}:
+    for name in keywords.keys() - _KEYWORDS:
         raise TypeError(f"curve_fit() got an unexpected keyword argument {name!r}.")
-    if unused := [name for name in _TUNING if keywords.get(name) is not None]:
-        message = f"curve_fit searches with skglobal, and ignores {', '.join(unused)}."
-        warnings.warn(message, OptimizeWarning, stacklevel=3)
+    if rng is not None and keywords.get("seed") is not None:
+        raise TypeError("rng and seed are two names of one argument: give only one.")
+
+
+def _count(f: Callable[..., Any], n_bounds: int) -> int:
+    """Return the number of parameters, from the signature or else the bounds."""
+    try:
+        kinds = [p.kind for p in inspect.signature(f).parameters.values()]
+    except ValueError:  # some compiled functions have no signature
+        kinds = []
+    n_named = sum(kind < inspect.Parameter.VAR_POSITIONAL for kind in kinds) - 1
+    if n_bounds > 1 and (not kinds or inspect.Parameter.VAR_POSITIONAL in kinds):
+        return n_bounds
+    if n_named < 1:
+        raise ValueError(
+            "Unable to determine number of fit parameters. Name them, as in "
+            "f(x, a, b), or give p0 or bounds with an entry for each."
+        )
+    return n_named
+
+
+def _at_data(f: Callable[..., Any], x: Any) -> Callable[[Array], Any]:
+    # A closure travels as code, so that a worker need not import this package.
+    def call(p: Array) -> Any:
+        with np.errstate(all="ignore"):  # most trial parameters are far off
+            return f(x, *p)
+
+    return call
+
+
+def _read_jac(jac: Any, x: Any, by_columns: bool) -> Callable[[Array], Any] | None:
+    if not callable(jac):
+        check_choice("jac, unless callable,", jac, SCHEMES)
+        return None
+    return _at_data((lambda *args: np.transpose(jac(*args))) if by_columns else jac, x)
+
+
+def _read_diff_step(keywords: dict[str, Any], n: int) -> Array | None:
+    """Return the relative steps; MINPACK's `epsfcn` is their square, if not tiny."""
+    steps = keywords.get("diff_step")
+    if steps is None and keywords.get("epsfcn") is not None:
+        error = check_number("epsfcn", keywords["epsfcn"])
+        steps = error**0.5 if error > np.finfo(float).eps else None
+    return read_scales("diff_step", steps, n)
+
+
+def _read_call_limit(keywords: dict[str, Any], n: int) -> int | None:
+    """Return the lower of SciPy's two limits, in calls."""
+    # SciPy's max_nfev leaves out the calls for differences.
+    limits = [
+        check_count(name, keywords[name]) * calls_each
+        for name, calls_each in [("maxfev", 1), ("max_nfev", n + 1)]
+        if keywords.get(name)
+    ]
+    return min(limits, default=None)

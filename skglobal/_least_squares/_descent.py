@@ -18,6 +18,8 @@ _FIRST_DAMPING = 1e-3  # Nielsen's value for a start that may be far off
 _MAX_REJECTIONS = 10  # by then the damping has grown by 2**65, and the step is nil
 # A bound is often where a model degenerates, so the first step stops short of it.
 _TOWARDS_BOUND = 0.9
+_MAX_GROWTH = 10  # of a parameter in one step, lest the model see absurd values
+_CLEAR_GAIN = 5  # in standard deviations of the cost's noise
 
 
 def descend(
@@ -28,7 +30,7 @@ def descend(
     tolerance: float,
     central: bool = False,
 ) -> Iterator[Fit]:
-    """Yield ever better fits, until the cost falls by less than that share."""
+    """Yield ever better fits, until the gain is below that share or the noise."""
     moving = model.parameters.free & ~projector.linear
     derivatives = Derivatives(model, moving, central=central)
     stepper = _DampedGaussNewton(model, moving)
@@ -40,9 +42,11 @@ def descend(
         if not (0 < fit.cost < np.inf and moving.any()):
             return
         stepper.linearise(fit, derivatives(fit), here.rows)
+        noise = model.cost_noise(fit.cost)
+        stepper.aim_above(_CLEAR_GAIN * noise)
         for _ in range(_MAX_REJECTIONS):
             p, predicted = stepper.propose()
-            if not predicted > tolerance * fit.cost:
+            if not predicted > tolerance * fit.cost + noise / 2:
                 return
             (trial,) = projector(p[None])
             gained = min(fit.cost, here.fit.cost) - trial.fit.cost
@@ -76,9 +80,12 @@ class _DampedGaussNewton:
         triangle = np.asarray(np.linalg.qr(columns, mode="r"))[k:, k:]
         self._jacobian, self._residuals = triangle[:, :-1], triangle[:, -1]
         self._p, self._was_blocked = fit.p, self._blocked
+        parameters = self._model.parameters
+        longest = _MAX_GROWTH * np.maximum(np.abs(fit.p), parameters.size)
+        self._longest = np.where(parameters.is_closed, np.inf, longest)[self._moving]
         # A parameter with little effect would take huge steps, so its scale has a
         # floor that depends on its size.
-        size = np.maximum(np.abs(fit.p), 1e-6 * self._model.parameters.size)
+        size = np.maximum(np.abs(fit.p), 1e-6 * parameters.size)
         least = 0.1 * np.linalg.norm(self._residuals) / size[self._moving]
         slopes = np.linalg.norm(self._jacobian, axis=0)
         least = np.where(slopes > 0, np.minimum(least, 1e3 * slopes), 1.0)
@@ -91,7 +98,7 @@ class _DampedGaussNewton:
         lowest, highest = share * (self._lower - here), share * (self._upper - here)
         step, unblocked = np.zeros(len(here)), np.ones(len(here), dtype=bool)
         slope = self._residuals @ self._jacobian
-        unblocked &= ~((lowest == 0) & (slope > 0)) & ~((highest == 0) & (slope < 0))
+        unblocked &= ~((lowest >= 0) & (slope > 0)) & ~((highest <= 0) & (slope < 0))
         while unblocked.any():
             step[unblocked] = 0.0
             step[unblocked] = self._solve(
@@ -105,11 +112,18 @@ class _DampedGaussNewton:
             step[first] *= room[first]
             unblocked[first] = False
         self._blocked = ~unblocked
+        step /= max((np.abs(step) / self._longest).max(), 1.0)
         change = self._jacobian @ step
         p = self._p.copy()
         p[self._moving] += step
         predicted = -change @ (2 * self._residuals + change)
         return self._model.parameters.clip(p), float(predicted)
+
+    def aim_above(self, gain: float) -> None:
+        """Lower the damping until a step should gain so much, if one can."""
+        if self._model.accuracy.is_noisy:
+            while self._damping > 1e-7 and self.propose()[1] < gain:
+                self._damping /= 10
 
     def adapt(self, ratio: float) -> None:
         """Change the damping, given the ratio of actual to predicted reduction."""

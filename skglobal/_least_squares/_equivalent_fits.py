@@ -12,6 +12,7 @@ import numpy as np
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._search import FitSearch
+from skglobal._least_squares._terms import swapped
 from skglobal._typing import Array
 
 _MAX_EQUIVALENT = 8  # so many are compared, since each costs a Jacobian
@@ -27,50 +28,103 @@ class EquivalentFits:
     Attributes
     ----------
     preferred : Fit
-        The one nearest to `p0`; without it, the lowest alias, with numbers nearest 1.
+        The one most like `p0`; without it, the lowest alias, with positive numbers.
     """
 
     def __init__(self, model: Model, search: FitSearch) -> None:
-        self._model, self._search = model, search
+        self._model, self._search, self._archive = model, search, search.archive
         self._sensitivities: dict[bytes, Array] = {}
-        self.preferred = search.fits[0]
+        self._is_angle = np.zeros(len(model.parameters), dtype=bool)
+        self.preferred = search.archive.fits[0]
 
     def explore(self) -> None:
-        """Try other aliases, signs and angles while that changes the preferred fit."""
-        search = self._search
+        """Try other aliases, signs, angles and orders while that changes the choice."""
+        model, search = self._model, self._search
         if not len(search.moving):
             return
+        model.phase = "equivalents"
+        self._find_angles(self.preferred)
         self._choose()
         for axis in search.moving.tolist():
             for alias in self._aliases(self.preferred, axis):
-                search.descend_from_best(alias[None], is_independent=False)
+                search.descend_from_best(alias[None])
             self._choose()
+        model.phase = "equivalents"
+        search.terms.learn(self.preferred.p)
         for _ in range(2 * len(search.moving)):
             before = self.preferred
             for image in search.projector(self._symmetric_images(before.p)):
-                if search.ties(image.fit.cost, before.cost):
-                    search.enter(self._model.at(image.fit.p), is_independent=False)
+                if self._is_equivalent(image.fit, before):
+                    self._archive.add(model.at(image.fit.p))
             self._choose()
             if self.preferred is before:
                 return
 
+    def _is_equivalent(self, fit: Fit, other: Fit) -> bool:
+        """Say whether two fits tie; in noise, where many do, also in their values."""
+        if not self._archive.ties(fit.cost, other.cost):
+            return False
+        accuracy = self._model.accuracy
+        distance = np.linalg.norm(fit.values - other.values)
+        return bool(
+            not accuracy.is_noisy
+            or distance < 5 * accuracy.noise + 1e-3 * accuracy.signal
+        )
+
+    def _find_angles(self, fit: Fit) -> None:
+        """Mark the parameters that may turn by 2 pi without changing the values."""
+        model, moving = self._model, self._search.moving
+        lower, upper = model.parameters.lower[moving], model.parameters.upper[moving]
+        turns = -np.copysign(
+            2 * np.pi, fit.p[moving] - np.clip(0.0, lower, upper) - 1e-300
+        )
+        turns = np.where(
+            upper - lower < np.inf,
+            np.copysign(turns, lower + upper - 2 * fit.p[moving]),
+            turns,
+        )
+        for axis, turn in zip(moving, turns, strict=True):
+            points = fit.p + np.outer([turn, turn / 5], np.arange(len(fit.p)) == axis)
+            if (model.parameters.clip(points) == points).all():
+                whole, part = np.linalg.norm(model(points) - fit.values, axis=1)
+                self._is_angle[axis] = whole < 1e-2 * part
+
     def _choose(self) -> None:
-        search, parameters = self._search, self._model.parameters
-        lowest = search.fits[0].cost
-        fits = [fit for fit in search.fits if fit.cost <= search.same_cost(lowest)]
-        fits = sorted(fits, key=lambda fit: parameters.distance_from_expected(fit.p))[
-            :_MAX_EQUIVALENT
-        ]
+        archive = self._archive
+        highest = archive.same_cost(archive.fits[0].cost)
+        fits = [fit for fit in archive.fits if fit.cost <= highest]
+        fits = sorted(fits, key=self._rank)[:_MAX_EQUIVALENT]
         if len(fits) > 1:
             sensitivities = np.array([self._sensitivity(fit).sum() for fit in fits])
-            factor = (
-                _ALIAS_SENSITIVITY_WITH_HINT
-                if parameters.has_hint
-                else _ALIAS_SENSITIVITY
-            )
+            has_hint = self._model.parameters.has_hint
+            factor = _ALIAS_SENSITIVITY_WITH_HINT if has_hint else _ALIAS_SENSITIVITY
             fits = list(compress(fits, sensitivities <= factor * sensitivities.min()))
         lowest = min(fit.cost for fit in fits)
-        self.preferred = next(fit for fit in fits if search.ties(fit.cost, lowest))
+        first = next(fit for fit in fits if archive.ties(fit.cost, lowest))
+        # Noise scatters descents around one minimum, and of those the lowest is best.
+        self.preferred = (
+            min(
+                (fit for fit in archive.fits if _are_neighbours(fit, first)),
+                key=lambda fit: fit.cost,
+            )
+            if self._model.accuracy.is_noisy
+            else first
+        )
+
+    def _rank(self, fit: Fit) -> tuple[float, ...]:
+        """Order fits by their unexpected signs, and then by their distance.
+
+        A negative width is odder than a negative amplitude, and a negative angle is
+        not odd at all. Like terms end in ascending order, unless a hint sets one.
+        """
+        parameters, p = self._model.parameters, fit.p
+        expected = parameters.first if parameters.has_hint else 1.0 * ~self._is_angle
+        is_odd = (p * np.where(expected == 0, 1.0, expected) < 0) & ~self._is_angle
+        linear = self._search.projector.linear
+        unit = parameters.size if parameters.has_hint else 1.0
+        gaps = np.arcsinh(p / unit) - np.arcsinh(expected / unit)
+        distance = float(f"{gaps @ gaps:.3g}")
+        return is_odd[~linear].sum(), is_odd[linear].sum(), distance, *p[~linear]
 
     def _sensitivity(self, fit: Fit) -> Array:
         """Return the change in the values for a relative change of each parameter."""
@@ -103,15 +157,27 @@ class EquivalentFits:
                     yield parameters.clip(alias)
 
     def _symmetric_images(self, p: Array) -> Array:
-        """Return `p` with signs flipped, and with angles turned by multiples of pi."""
+        """Return `p` with signs flipped, angles turned by pi, and terms exchanged."""
         parameters, moving = self._model.parameters, self._search.moving
-        images, each = [], np.arange(len(p))
+        images = [swapped(p, *pair) for pair in self._search.terms.pairs()]
+        each = np.arange(len(p))
         for i in moving:
-            turns = np.round((p[i] - parameters.first[i]) / np.pi)
+            centre = (
+                parameters.first[i]
+                if parameters.has_hint
+                else parameters.clip(0 * p)[i]
+            )
+            turns = np.round((p[i] - centre) / np.pi)
             turned = [p[i] - np.pi * (turns + k) for k in (-1, 0, 1) if turns + k]
             images += [np.where(each == i, v, p) for v in [-p[i], *turned]]
-            if p[i] * parameters.first[i] < 0:  # a frequency flips with its phase
+            # A frequency flips with its phase, and a width with its area.
+            if p[i] * (parameters.first[i] if parameters.has_hint else 1.0) < 0:
                 for j in moving[moving != i]:
                     both = np.where((each == i) | (each == j), -p, p)
                     images += [both, both + np.pi * (each == j)]
-        return parameters.clip(np.array(images))
+        points = np.array(images)
+        return points[(parameters.clip(points) == points)[:, moving].all(axis=1)]
+
+
+def _are_neighbours(fit: Fit, other: Fit) -> bool:
+    return bool((np.abs(fit.p - other.p) <= np.abs(other.p) / 2).all())

@@ -1,29 +1,26 @@
-"""Polish the best fit, estimate its covariance, and pick out its rivals."""
+"""Polish the best fit, estimate its uncertainty, and pick out its rivals."""
 
+from contextlib import AbstractContextManager
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
-from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._covariance import (
+    Uncertainty,
+    estimate_uncertainty,
+    jacobian_cost,
+)
 from skglobal._least_squares._descent import descend
 from skglobal._least_squares._equivalent_fits import EquivalentFits
 from skglobal._least_squares._linear import Projection, Projector
-from skglobal._least_squares._model import Fit, Model, OutOfCalls
+from skglobal._least_squares._model import Accuracy, Fit, Model
 from skglobal._least_squares._search import FitSearch
 from skglobal._typing import Array
 
 _MAX_ITERATIONS = 300  # a safeguard: the last descent starts next to its minimum
+_FINE_ITERATIONS = 10  # of the descent that ignores the noise
 _MAX_FITS = 20  # a longer list of rivals would not be read
 _MAX_EQUIVALENT = 6  # of one cost, lest symmetric copies crowd out fits that differ
-
-
-class Solution(NamedTuple):
-    """The best fit followed by its rivals, and the best one's covariance."""
-
-    fits: list[Fit]
-    covariance: Array
-    converged: bool
 
 
 def finishing_cost(model: Model) -> int:
@@ -31,78 +28,127 @@ def finishing_cost(model: Model) -> int:
     return 30 * (2 * len(model.parameters) + 1)
 
 
-def finish(model: Model, search: FitSearch) -> Solution:
-    """Return the solution, as well as the calls that are left allow."""
-    free = model.parameters.free
-    jacobian_cost = 0 if model.has_jacobian else 3 * int(free.sum())
-    with model.leaving(jacobian_cost):
-        best, converged = _polish(model, *_choose(model, search))
-    try:
-        rows = Derivatives(model, free, central=True)(best)
-    except OutOfCalls:
-        return Solution([best], np.full((len(free),) * 2, np.inf), converged)
-    rows *= model.loss.curvature_weights(best.values - model.target)
-    inverse = _inverse_information(rows, model.precision) * search.variance(best.cost)
-    covariance = np.zeros((len(free),) * 2)
-    covariance[np.ix_(free, free)] = np.where(np.isfinite(inverse), inverse, np.inf)
-    return Solution(_with_rivals(best, rows, free, search), covariance, converged)
+class Solution:
+    """What is known of the answer. A run may stop between any two of its steps.
 
+    Attributes
+    ----------
+    best : Fit or None
+        The fit to report, once one has been chosen.
+    converged : bool
+        Whether a descent has ended there.
+    uncertainty : Uncertainty or None
+        Its Jacobian, once that is known.
+    others : list of Fit
+        Its rivals, or the other roots.
+    """
 
-def _choose(model: Model, search: FitSearch) -> tuple[Fit, bool]:
-    """Return the best fit so far, and whether a descent has ended there."""
-    assert model.best is not None
-    if not search.fits or search.fits[0].cost > search.same_cost(model.best.cost):
-        return model.best, False
-    equivalents = EquivalentFits(model, search)
-    with model.exploring(leaving=finishing_cost(model) // 6):
-        equivalents.explore()
-    return equivalents.preferred, True
+    def __init__(self, model: Model, search: FitSearch) -> None:
+        self._model, self._search, self._archive = model, search, search.archive
+        self.best: Fit | None = None
+        self.converged = False
+        self.uncertainty: Uncertainty | None = None
+        self.others: list[Fit] = []
 
+    def choose(self, *, explore: bool) -> None:
+        """Take the best fit so far, or the preferred one of those that tie with it."""
+        self.converged = not self._search.has_unused_best()
+        self.best = self._archive.fits[0] if self.converged else self._model.best
+        if self.converged and explore:
+            equivalents = EquivalentFits(self._model, self._search)
+            with self._leaving(
+                finishing_cost(self._model) // 6 + jacobian_cost(self._model)
+            ):
+                equivalents.explore()
+            self.best = equivalents.preferred
 
-def _polish(model: Model, best: Fit, converged: bool) -> tuple[Fit, bool]:
-    """Descend in all the parameters, which relies on none of them being linear."""
-    projector = Projector(model, np.zeros(len(best.p), dtype=bool))
-    start = Projection(best, np.empty((0, len(best.values))))
-    fits = descend(model, projector, start, tolerance=1e-16, central=True)
-    try:
-        for fit in islice(fits, _MAX_ITERATIONS):
-            best = fit
-    except OutOfCalls:
-        return best, converged
-    return best, True
+    def polish(self) -> None:
+        """Descend in all the parameters, which relies on none of them being linear."""
+        model = self._model
+        with self._leaving(jacobian_cost(model)):
+            if model.accuracy.is_noisy or not self.converged:
+                assert self.best is not None
+                self._search.measure(self.best)
+            self._descend(_MAX_ITERATIONS)
+            self.converged = True
+            # Kinks pass for noise, and short steps can go on between them.
+            if (measured := model.accuracy).is_noisy:
+                model.accuracy = Accuracy(measured.signal)
+                try:
+                    self._descend(_FINE_ITERATIONS)
+                finally:
+                    model.accuracy = measured
+            self._move_onto_bounds()
 
+    def differentiate(self) -> None:
+        """Find the Jacobian at the best fit."""
+        assert self.best is not None
+        self.uncertainty = estimate_uncertainty(self._model, self.best)
 
-def _inverse_information(rows: Array, precision: float) -> Array:
-    """Return the inverse of ``rows @ rows.T``; infinite where there is none."""
-    if not len(rows):
-        return np.empty((0, 0))
-    sizes = np.linalg.norm(rows, axis=1)
-    sizes[sizes == 0] = 1.0
-    n, m = rows.shape
-    padded = np.pad(rows / sizes[:, None], [(0, 0), (0, max(n - m, 0))])
-    axes, singular, _ = np.linalg.svd(padded, full_matrices=False)
-    is_determined = singular > 10 * precision ** (
-        2 / 3
-    )  # the error of central differences
-    root = axes[:, is_determined] / singular[is_determined] / sizes[:, None]
-    inverse = root @ root.T
-    is_undetermined = np.abs(axes[:, ~is_determined]).max(axis=1, initial=0.0) > 1e-4
-    inverse[is_undetermined] = inverse[:, is_undetermined] = np.inf
-    return inverse
+    def list_rivals(self) -> None:
+        """List the fits that are nearly as good, and over a standard error apart."""
+        model, archive, best = self._model, self._archive, self.best
+        assert best is not None
+        assert self.uncertainty is not None
+        rows = self.uncertainty.rows * model.loss.curvature_weights(
+            best.values - model.target
+        )
+        apart = min(archive.variance(best.cost), best.cost) + 1e6 * archive.exact_cost
+        if model.accuracy.is_noisy:
+            # Noise scatters the ends of descents over the confidence region.
+            apart = archive.rival_cost(best.cost) - best.cost
+        model.phase = "rivals"
+        for fit in archive.fits:
+            listed = [best, *self.others]
+            if fit.cost > archive.rival_cost(best.cost) or len(listed) == _MAX_FITS:
+                break
+            moves = np.array([fit.p - other.p for other in listed])
+            distances = np.sum((moves[:, model.parameters.free] @ rows) ** 2, axis=1)
+            n_equivalent = sum(archive.ties(fit.cost, other.cost) for other in listed)
+            is_new = n_equivalent < _MAX_EQUIVALENT and distances.min() > apart
+            if is_new and not self._shares_valley(fit, listed[distances.argmin()]):
+                self.others.append(fit)
 
+    def _shares_valley(self, fit: Fit, other: Fit) -> bool:
+        """Say whether only noise has kept a descent from going on to the other fit."""
+        model = self._model
+        if not model.accuracy.is_noisy:
+            return False
+        # A valley may be curved, so the midpoint is first moved down into it.
+        (start,) = self._search.projector(((fit.p + other.p) / 2)[None])
+        fits = descend(model, self._search.projector, start, tolerance=1e-9)
+        *_, floor = islice(fits, 3)
+        length = np.abs(fit.p - other.p)
+        has_stayed = (
+            np.abs(floor.p - start.fit.p) <= length / 3 + 0.02 * np.abs(fit.p)
+        ).all()
+        highest = max(fit.cost, other.cost)
+        return bool(
+            has_stayed and floor.cost < highest + self._archive.tolerance(highest)
+        )
 
-def _with_rivals(best: Fit, rows: Array, free: Array, search: FitSearch) -> list[Fit]:
-    """List the fits that are nearly as good, and over a standard error apart."""
-    fits = [best]
-    apart = min(search.variance(best.cost), best.cost) + 1e6 * search.exact_cost
-    for fit in search.fits:
-        if fit.cost > search.rival_cost(best.cost) or len(fits) == _MAX_FITS:
-            break
-        changes = np.array([(fit.p - other.p)[free] for other in fits]) @ rows
-        n_equivalent = sum(search.ties(fit.cost, other.cost) for other in fits)
-        if (
-            n_equivalent < _MAX_EQUIVALENT
-            and (np.sum(changes**2, axis=1) > apart).all()
-        ):
-            fits.append(fit)
-    return fits
+    def _descend(self, n_iterations: int) -> None:
+        model = self._model
+        assert self.best is not None
+        model.phase = "polish"
+        projector = Projector(model, np.zeros(len(self.best.p), dtype=bool))
+        start = Projection(self.best, np.empty((0, len(self.best.values))))
+        fits = descend(model, projector, start, tolerance=1e-16, central=True)
+        for fit in islice(fits, n_iterations):
+            self.best = fit
+
+    def _move_onto_bounds(self) -> None:
+        """End exactly on the bounds that hold the fit, if the model allows it."""
+        assert self.best is not None
+        p, parameters = self.best.p, self._model.parameters
+        exact: Array = np.choose(
+            parameters.active(p) + 1, [parameters.bounds[0], p, parameters.bounds[1]]
+        )
+        if (exact != p).any():
+            fit = self._model.at(exact)
+            if fit.cost <= self.best.cost + self._archive.tolerance(self.best.cost):
+                self.best = fit
+
+    def _leaving(self, n_calls: int) -> AbstractContextManager[None]:
+        """End the block, but not the run, while `n_calls` and some time are left."""
+        return self._model.evaluator.limits.reserving(n_calls)

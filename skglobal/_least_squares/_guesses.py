@@ -8,13 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skglobal._least_squares._model import Model
+from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._residual_features import ResidualFeatures
+from skglobal._least_squares._terms import Terms, swapped
 from skglobal._typing import Array
 
 _DECADES = 2.5  # how far below its largest bound a parameter is sought, on average
 _MAX_REJECTIONS = 20  # draws outside the bounds, before the first start's value is used
+_DISPLACED_TERM = 0.25  # the chance that one takes the place of the term that is drawn
 _SIMILAR_TERM = 0.25  # the chance that a term is split from or swapped with another
+# On an open side, guesses stay within so many decades of a parameter's size. The range
+# widens with each round while the fit is poor, up to a limit that depends on how poor.
+_FIRST_REACH, _WIDENING, _MODERATE_REACH, _FULL_REACH = 1.3, 0.25, 2.0, 15.0
 _NEGATIVE = 0.25  # the chance of a minus sign: most physical constants are positive
 
 
@@ -30,6 +35,7 @@ class Guesser:
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._parameters, self._rng = model.parameters, rng
+        self._base, self._reach = model.parameters.first, _FIRST_REACH
         self._y = model.data.y.ravel()
         self.features = ResidualFeatures(model)
         self._data_features = self.features
@@ -38,10 +44,10 @@ class Guesser:
             self._uniform: 3.0,
             self._decades: 2.0,
             self._pure_number: 1.0,
-            self._level: 0.3,
+            self._nearby: 3.0 if self._parameters.has_hint else 1.0,
         }
-        if self._parameters.has_hint:
-            roles[self._near_hint] = 3.0
+        if len(self._y):
+            roles[self._level] = 0.3
         if self.features.has_axis:
             roles |= {self._position: 1.0, self._width: 1.0, self._rate: 1.0}
             roles[self._frequency] = 1.0
@@ -54,25 +60,58 @@ class Guesser:
         """Return `n` guesses, with new values at `which`."""
         return self._redraw(self._parameters.first, which, n)
 
-    def around(self, p: Array, moving: Array, n: int) -> Guesses:
+    def around(self, p: Array, moving: Array, terms: Terms, n: int) -> Guesses:
         """Return `n` variants of `p`, in which a few of `moving` have new values.
 
-        Models are often sums of like terms, whose parameters stand side by side or
-        at even intervals. One term is drawn again, or splits or swaps with another.
+        One term of the model is drawn again, or splits or swaps with another.
         """
         rng = self._rng
-        size = min(rng.choice([1, 2, 3], p=[0.45, 0.45, 0.1]), len(moving) - 1)
-        term, other = self._two_terms(len(moving), size)
-        term, other = moving[term], moving[other]
-        guesses = self._redraw(p, term, n)
-        if rng.random() < _SIMILAR_TERM:
-            spreads = 10 ** rng.uniform(-2, -0.3, (n, size))
-            shifts = spreads * rng.standard_normal((n, size))
+        whole, other = self._two_terms(moving, terms)
+        term, other = terms.match(whole, other)
+        choice = rng.random()
+        if terms.groups and choice > 1 - _DISPLACED_TERM:
+            p, whole = swapped(p, term, other), other
+        guesses = self._redraw(p, whole, n)
+        if choice < _SIMILAR_TERM:
+            spreads = 10 ** rng.uniform(-2.5, -0.3, (n, len(term)))
+            shifts = spreads * rng.standard_normal(spreads.shape)
             guesses.points[:, other] = p[other] * np.exp(shifts)
             guesses.points[:, term] = p[other] * np.exp(-shifts)
-            guesses.points[0, other], guesses.points[0, term] = p[term], p[other]
+            if not terms.groups:
+                guesses.points[0] = swapped(p, term, other)
             guesses.roles[:] = -1
         return guesses._replace(points=self._parameters.clip(guesses.points))
+
+    def anywhere(self, which: Array, known: list[Fit]) -> Array:
+        """Return a start from which to look for a root that is not yet `known`."""
+        rng, parameters = self._rng, self._parameters
+        p = self.afresh(which, 1).points[0]
+        choice = rng.random()
+        if choice < 0.25:  # Roots come in clusters, and often share some coordinates.
+            a, b = (known[i].p for i in rng.integers(len(known), size=2))
+            p = np.where(
+                rng.random(len(p)) < 0.3, p, a + rng.normal(0, 0.5, len(p)) * (b - a)
+            )
+        elif choice < 0.75:
+            p[parameters.is_closed] = [
+                *map(self._uniform, np.flatnonzero(parameters.is_closed))
+            ]
+        return parameters.clip(p)
+
+    def covers(self, p: Array) -> bool:
+        """Say whether `p` lies within the range of the guesses."""
+        parameters = self._parameters
+        is_near = np.abs(p) <= 10**self._reach * parameters.size
+        return bool((is_near | parameters.is_closed).all())
+
+    def widen(self, *, explains_data: bool) -> None:
+        """Let the guesses on open sides go a little further out."""
+        most = _MODERATE_REACH if explains_data else _FULL_REACH
+        self._reach = min(self._reach + _WIDENING, most)
+
+    def narrow(self) -> None:
+        """Take them back to their first range."""
+        self._reach = _FIRST_REACH
 
     def reward(self, guesses: Guesses, winner: int) -> None:
         """Note which of the guesses was the best."""
@@ -82,17 +121,26 @@ class Guesser:
         won = np.flatnonzero(roles[winner] >= 0)
         self._wins[won, roles[winner, won]] += 1
 
-    def _two_terms(self, n: int, size: int) -> tuple[Array, Array]:
-        """Return two different sets of `size` indices below `n`, evenly spaced."""
+    def _two_terms(self, moving: Array, terms: Terms) -> tuple[Array, Array]:
+        """Draw two terms, or else two sets of parameters that may be alike."""
+        rng, n = self._rng, len(moving)
+        if terms.groups and rng.random() < 0.85:  # Shared parameters need draws too.
+            first, second = rng.choice(len(terms.groups), 2, replace=False)
+            return terms.groups[first], terms.groups[second]
+        # The parameters of like parts stand side by side or at even intervals.
+        size = min(rng.choice([1, 2, 3], p=[0.45, 0.45, 0.1]), n - 1)
         spacing = 1 if self._rng.random() < 0.6 else max(n // size, 1)
         offsets = spacing * np.arange(size)
         first, second = self._rng.choice(
             n - offsets[-1], 2, replace=n - offsets[-1] < 2
         )
-        return first + offsets, second + offsets
+        return moving[first + offsets], moving[second + offsets]
 
     def _redraw(self, p: Array, which: Array, n: int) -> Guesses:
-        guesses = Guesses(np.tile(p, (n, 1)), np.full((n, len(p)), -1))
+        self._base = p
+        guesses = Guesses(
+            np.tile(self._parameters.clip(p), (n, 1)), np.full((n, len(p)), -1)
+        )
         for i in which:
             success = (self._wins[i] + 0.5) / (self._draws[i] + 4)
             odds = np.cumsum(self._priors[i] * success)
@@ -108,7 +156,7 @@ class Guesser:
             for signed in (value, -value):
                 if lower <= signed <= upper:
                     return signed, role
-        return self._parameters.first[i], -1
+        return np.clip(self._parameters.first[i], lower, upper), -1
 
     def _magnitude(self, low: float, high: float) -> float:
         """Return a signed number, with its power of ten uniform between the two."""
@@ -121,11 +169,12 @@ class Guesser:
 
     def _decades(self, i: int) -> float:
         parameters = self._parameters
-        lower, upper = parameters.lower[i], parameters.upper[i]
+        lower, upper = parameters.bounds[:, i]
         nearest = float(np.clip(0.0, lower, upper))
         if not parameters.is_closed[i]:
-            spread = 3 * self._rng.standard_normal()
-            return nearest + parameters.size[i] * self._magnitude(spread, spread)
+            return nearest + parameters.size[i] * self._magnitude(
+                -self._reach, self._reach
+            )
         top = np.log10(max(-lower, upper))
         if nearest:
             return self._magnitude(np.log10(abs(nearest)), top)
@@ -138,12 +187,12 @@ class Guesser:
     def _level(self, i: int) -> float:
         return self._y[self._rng.integers(len(self._y))] * self._magnitude(-0.5, 0.5)
 
-    def _near_hint(self, i: int) -> float:
-        hint, size = self._parameters.first[i], self._parameters.size[i]
+    def _nearby(self, i: int) -> float:
+        value, size = self._base[i], self._parameters.size[i]
         spread = 10 ** self._rng.uniform(-1, 0.3) * self._rng.standard_normal()
-        if hint and self._rng.random() < 0.7:
-            return hint * np.exp(spread)
-        return hint + size * spread
+        if value and self._rng.random() < 0.7:
+            return value * np.exp(np.clip(spread, -3, 3))
+        return value + size * spread
 
     def _some_features(self) -> ResidualFeatures:
         return self.features if self._rng.random() < 0.5 else self._data_features

@@ -79,29 +79,32 @@ class Projector:
         self._lower, self._upper = parameters.lower[linear], parameters.upper[linear]
         # From zero, each column is a value of the model and not a small difference.
         self._base = np.clip(0.0, self._lower, self._upper)
-        reach = np.maximum(parameters.size[linear], np.abs(model.data.y).max())
-        reach = np.maximum(reach, np.abs(self._base))
+        reach = np.abs(model.data.y).max(initial=0.0)
+        reach = np.maximum(
+            parameters.size[linear], np.maximum(np.abs(self._base), reach)
+        )
         upwards = self._upper - self._base >= self._base - self._lower
-        far = self._base + np.where(upwards, reach, -reach)
-        self._probes = np.tile(self._base, (len(far) + 1, 1))
-        np.fill_diagonal(self._probes[1:], np.clip(far, self._lower, self._upper))
-        self._spans = (self._probes[1:].diagonal() - self._base)[:, None]
+        self._reach, self._side = reach, np.where(upwards, 1.0, -1.0)
+        self._is_moved = np.eye(len(reach) + 1, len(reach), -1, dtype=bool)
 
     def __call__(self, points: Array) -> list[Projection]:
         """Project each row of parameters."""
-        n_probes, n_values = len(self._probes), len(self._model.target)
+        n_probes, n_values = len(self._is_moved), len(self._model.target)
         size = max(_BATCH_VALUES // (n_probes * n_values), 1)
         if len(points) > size:
             return self(points[:size]) + self(points[size:])
         probes = np.repeat(points[:, None], n_probes, axis=1)
-        probes[..., self.linear] = self._probes
+        # A term that is probed far below its own size could be lost in rounding.
+        reach = np.maximum(self._reach, np.abs(points[:, self.linear]))
+        far = np.clip(self._base + self._side * reach, self._lower, self._upper)
+        probes[..., self.linear] = np.where(self._is_moved, far[:, None], self._base)
         values = self._model(probes.reshape(-1, points.shape[1]))
-        blocks = values.reshape(len(points), n_probes, n_values)
-        return list(map(self._solve, points, blocks))
+        blocks = values.reshape(len(points), n_probes, values.shape[1])
+        return list(map(self._solve, points, blocks, far - self._base))
 
-    def _solve(self, p: Array, block: Array) -> Projection:
+    def _solve(self, p: Array, block: Array, spans: Array) -> Projection:
         model = self._model
-        values, rows = block[0], (block[1:] - block[0]) / self._spans
+        values, rows = block[0], (block[1:] - block[0]) / spans[:, None]
         if not np.abs(block).max() < 1e150:
             return Projection(Fit(p, values, np.inf), rows)
         if not len(rows):

@@ -9,6 +9,7 @@ from skglobal._typing import Array
 
 _OVERSAMPLING = 5  # frequencies of the periodogram per width of a peak
 _MAX_CYCLES = 50_000  # keeps the transform to four million points
+_MAX_LAG = 8
 _N_PEAKS = 6  # a few waves, with their strongest side lobes
 
 
@@ -28,8 +29,10 @@ class ResidualFeatures:
         self._axes, self._spans = columns[usable], spans[usable]
         self.has_axis = bool(usable.any())
         y = model.data.y.ravel()
-        residuals = y - np.median(y) if fit is None else model.target - fit.values
-        if fit is not None:
+        if fit is None:
+            residuals = y - np.median(y) if len(y) else model.target
+        else:
+            residuals = model.target - fit.values
             residuals = residuals * model.loss.weights(residuals)
         self._residuals = residuals / (np.abs(residuals).max() or 1.0)
 
@@ -39,9 +42,12 @@ class ResidualFeatures:
         residuals = self._residuals
         orders = np.lexsort(self._axes) if self.has_axis else slice(None)
         ordered = residuals[orders]
-        autocovariance = ordered[1:] @ ordered[:-1]
+        # Several series may be interleaved, and a fast wave changes sign at each point.
+        lags = range(1, min(_MAX_LAG, len(ordered) // 4) + 2)
+        covariances = np.array([ordered[lag:] @ ordered[:-lag] for lag in lags])
+        error = (residuals @ residuals) / np.sqrt(len(residuals))
         return bool(
-            autocovariance <= 2 * (residuals @ residuals) / np.sqrt(len(residuals))
+            covariances[0] <= 2 * error and np.abs(covariances).max() <= 4 * error
         )
 
     def span(self, rng: np.random.Generator) -> float:

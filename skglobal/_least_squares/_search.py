@@ -3,28 +3,31 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import chi2
 
+from skglobal._least_squares._archive import FitArchive
 from skglobal._least_squares._descent import descend
 from skglobal._least_squares._guesses import Guesser
+from skglobal._least_squares._jumps import compass_search, find_jumps
 from skglobal._least_squares._linear import Projection, Projector, find_linear
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._noise import measure_accuracy
 from skglobal._least_squares._residual_features import ResidualFeatures
-from skglobal._local.termination import Iterate, cannot_catch_up, heads_for, recent_gain
+from skglobal._least_squares._roots import is_root
+from skglobal._least_squares._terms import Terms, swapped
+from skglobal._local.termination import cannot_catch_up, recent_gain
 from skglobal._typing import Array
 
 _N_SAMPLES = 10  # each descent starts from the best of so many guesses
 _INDEPENDENT_SHARE = 0.4  # of the descents; the others vary a good fit
 _TOLERANCE = 1e-9  # a descent ends when its cost falls by a smaller share
-_EQUAL = 1e-6  # costs that differ by a smaller share are one
-# A descent ends within these shares of a known fit's cost and parameters.
-_NEAR_COST, _NEAR_POINT = 2e-3, 3e-2
 _SHORT_RUN, _FULL_RUN = 4, 150  # iterations
 _HORIZON = 15  # a descent must be on course to become a rival within so many more
-_CONFIDENCE = 0.99  # the level at which a fit is told from the best
+_PROGRESS = 1e-3  # a fit that is better by a smaller share does not prolong the search
+_MAX_RESTARTS = 5  # of a descent, as its noise is learnt or its jumps are crossed
 # The search may end once so many independent starts have led to the best fit, and so
 # many descents to none better. Three times as many if the residuals have a pattern.
 _N_HITS, _PATIENCE, _PATTERN_FACTOR = 6, 12, 3
+_UNEXPLAINED = 0.1  # a fit explains the data if its cost is below this share of theirs
 
 
 class FitSearch:
@@ -32,173 +35,228 @@ class FitSearch:
 
     Attributes
     ----------
-    fits : list of Fit
-        Where the descents that ran to their end have ended, best first.
+    archive : FitArchive
+        Where the descents that ran to their end have ended.
     projector : Projector
         Solves for the linear parameters.
     moving : ndarray
         The indices of the others, which have to be sought.
+    terms : Terms
+        How those group into the terms of a sum.
+    is_exact : bool
+        Whether the best fit leaves no residual.
     """
 
-    def __init__(
-        self, model: Model, rng: np.random.Generator, *, absolute_sigma: bool
-    ) -> None:
-        self.fits: list[Fit] = []
-        self._model, self._rng = model, rng
-        self._absolute_sigma = absolute_sigma
-        self._guesser = Guesser(model, rng)
-        self._free = model.parameters.free
-        self._plain = self.projector = Projector(model, np.zeros_like(self._free))
-        self.moving = np.flatnonzero(self._free)
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.archive, self.guesser = FitArchive(model), Guesser(model, rng)
+        self.is_exact = False
+        self._model, self._rng, self._fits = model, rng, self.archive.fits
+        self._use(np.zeros_like(model.parameters.free))
         self._n_without_gain = self._n_hits = 0
-        target = model.target
-        # A cost below this is rounding, or at best the data's last digits.
-        self.exact_cost = float(
-            1e-20 * np.sum((target - target.mean()) ** 2)
-            + (10 * model.precision) ** 2 * (target @ target)
-        )
-        n_free = int(self._free.sum())
-        self._n_spare = len(target) - n_free
-        self._rival_gap = float(chi2.ppf(_CONFIDENCE, max(n_free, 1)))
+        self._examined_cost, self._hint_cost = np.inf, np.nan
+        self._jumps = np.zeros(len(model.parameters))
+        self._swaps: list[Projection] | None = None
 
-    def run(self, *, use_stopping_rule: bool) -> None:
-        """Search until the stopping rule holds or, without it, until a limit."""
-        model, first = self._model, self._model.parameters.first
-        (start,) = self._plain(first[None])
-        if model.parameters.has_hint:
-            if model.first_error is not None:
-                raise model.first_error
-            self._descend(start, self._plain, is_independent=True)
-        self.projector = Projector(model, find_linear(model, self._test_points()))
-        self.moving = np.flatnonzero(self._free & ~self.projector.linear)
-        self.descend_from_best(
-            first[None], is_independent=not model.parameters.has_hint
-        )
-        while len(self.moving) and not self._is_exact():
-            if use_stopping_rule and self._can_stop():
-                return
+    def run(self, effort: float) -> None:
+        """Search until the stopping rule holds, with its counts times `effort`."""
+        model, parameters = self._model, self._model.parameters
+        first = parameters.clip(parameters.first)[None]
+        (start,) = self.projector(first)
+        fit = None
+        if parameters.has_hint:
+            failures = model.evaluator.failures
+            if failures.first_forgiven is not None and not failures.skips:
+                raise failures.first_forgiven
+            fit = self.descend(start)
+        if effort or fit is None:
+            self._use(find_linear(model, self._test_points(fit)))
+        if fit is not None:
+            self.enter(fit)
+        if effort or fit is None:
+            self.descend_from_best(first, is_independent=not parameters.has_hint)
+        if parameters.has_hint and self._fits:
+            self._hint_cost = self._fits[0].cost
+        if self.has_unused_best():  # such as one that a checkpoint has brought
+            assert model.best is not None
+            self.descend_from_best(model.best.p[None])
+        while len(self.moving) and not (self.is_exact or self._can_stop(effort)):
             self._n_without_gain += 1
-            self._try_guesses()
+            self._try_next()
 
-    def ties(self, cost: float, other: float) -> bool:
-        """Say whether two costs are equal, as far as descents can tell."""
-        return abs(cost - other) <= _EQUAL * min(cost, other) + self.exact_cost
-
-    def variance(self, cost: float) -> float:
-        """Return the variance of a weighted observation, given the best cost."""
-        if self._absolute_sigma:
-            return 1.0
-        return cost / self._n_spare if self._n_spare > 0 else np.inf
-
-    def same_cost(self, cost: float) -> float:
-        """Return the cost up to which a fit is as good, for any purpose.
-
-        Rounding alone parts a very high alias from the true frequency by this much.
-        """
-        return cost * (1 + _EQUAL + 0.01 / len(self._model.target)) + self.exact_cost
-
-    def rival_cost(self, cost: float) -> float:
-        """Return the cost up to which the data cannot tell a fit from the best."""
-        variance = self.variance(cost) if self._n_spare > 0 else cost
-        return cost + self._rival_gap * variance + self.exact_cost
-
-    def _is_exact(self) -> bool:
-        return bool(self.fits) and self.fits[0].cost <= self.exact_cost
-
-    def _can_stop(self) -> bool:
-        """Stop sooner if the best fit is often found, and leaves only noise."""
-        n_moving = len(self.moving)
-        factor = (
-            1
-            if self.fits and self._guesser.features.looks_like_noise
-            else _PATTERN_FACTOR
-        )
-        least = factor * (_PATIENCE + 2 * n_moving)
-        most = factor * _PATIENCE * (n_moving + 2)
-        return self._n_without_gain >= (
-            least if self._n_hits >= factor * _N_HITS else most
+    def has_unused_best(self) -> bool:
+        """Say whether the best call so far is better than any descent's end."""
+        best, fits = self._model.best, self._fits
+        return best is not None and (
+            not fits or fits[0].cost > self.archive.same_cost(best.cost)
         )
 
-    def _test_points(self) -> Iterator[Array]:
-        """Yield points at which to test for linearity, the best fit first."""
-        free = np.flatnonzero(self._free)
-        points = self._guesser.afresh(free, 12).points
-        if self.fits:
-            yield self.fits[0].p
-        yield from points
-
-    def _try_guesses(self) -> None:
-        """Start afresh, or from a good fit with a few parameters drawn again."""
-        rng, moving = self._rng, self.moving
-        is_independent = (
-            not self.fits or len(moving) == 1 or rng.random() < _INDEPENDENT_SHARE
-        )
-        if is_independent:
-            guesses = self._guesser.afresh(moving, _N_SAMPLES)
-        else:
-            parent = self.fits[min(rng.geometric(0.7), len(self.fits)) - 1]
-            guesses = self._guesser.around(parent.p, moving, _N_SAMPLES)
-        winner = self.descend_from_best(guesses.points, is_independent=is_independent)
-        self._guesser.reward(guesses, winner)
-
-    def descend_from_best(self, points: Array, *, is_independent: bool) -> int:
+    def descend_from_best(self, points: Array, *, is_independent: bool = False) -> int:
         """Descend from the best of the rows, and return its index."""
+        self._model.phase = "sample"
         starts = self.projector(points)
         winner = int(np.argmin([start.fit.cost for start in starts]))
-        self._descend(starts[winner], self.projector, is_independent=is_independent)
+        if (fit := self.descend(starts[winner])) is not None:
+            self.enter(fit, is_independent=is_independent)
         return winner
 
-    def _descend(
-        self, start: Projection, projector: Projector, *, is_independent: bool
-    ) -> None:
+    def descend(self, start: Projection, *, to_the_end: bool = False) -> Fit | None:
+        """Return where a descent ends, or None if it was given up."""
         if start.fit.cost == np.inf:
-            return
+            return None
+        self._model.phase = "descent"
         costs: list[float] = []
-        for fit in descend(self._model, projector, start, tolerance=_TOLERANCE):
+        for fit in descend(self._model, self.projector, start, tolerance=_TOLERANCE):
             costs.append(fit.cost)
-            if len(costs) > _FULL_RUN or fit.cost <= self.exact_cost:
+            if len(costs) > _FULL_RUN:
                 break
-            if known := self._destination(fit, projector.linear):
-                fit = known
-                break
+            if to_the_end:
+                continue
+            if known := self.archive.destination(fit, self.projector.linear):
+                return known
             if self._is_too_slow(costs):
-                return
-        if fit.cost < np.inf:
-            self.enter(fit, is_independent=is_independent)
+                return None
+        return fit if fit.cost < np.inf else None
 
-    def _destination(self, fit: Fit, linear: Array) -> Fit | None:
-        """Return the known fit at which a descent has as good as arrived."""
-        for known in self.fits:
-            if fit.cost <= (1 + _NEAR_COST) * known.cost:
-                # Distances are relative, and the linear parameters follow the others.
-                units = np.where(linear, np.inf, np.abs(known.p) + 1e-300)
-                at = Iterate.at_rest(fit.p / units, fit.cost)
-                if heads_for(at, known.p / units, known.cost, radius=_NEAR_POINT):
-                    return known
-        return None
+    def enter(self, fit: Fit, *, is_independent: bool = False) -> None:
+        """Keep the end of a descent; an independent start used no earlier fit."""
+        if fit.cost < (1 - _PROGRESS) * self._examined_cost and not self.is_exact:
+            fit = self._examine(fit)
+        best = self._fits[0].cost if self._fits else np.inf
+        if self._fits and self.archive.ties(fit.cost, best):
+            self._n_hits += is_independent
+        elif fit.cost < best:
+            if fit.cost < (1 - _PROGRESS) * best:
+                self._n_without_gain = 0
+            self._n_hits, self._swaps = int(is_independent), None
+            self.guesser.features = ResidualFeatures(self._model, fit)
+        self.archive.add(fit)
+
+    def _use(self, linear: Array) -> None:
+        self.projector = Projector(self._model, linear)
+        self._is_moving = self._model.parameters.free & ~linear
+        self.moving = np.flatnonzero(self._is_moving)
+        self.terms = Terms(self._model, self.moving)
+
+    def measure(self, fit: Fit) -> bool:
+        """Renew the model's accuracy, and say whether the noise has changed much."""
+        model = self._model
+        model.phase, before = "noise", model.noise(fit.values)
+        which = self._is_moving & (self._jumps == 0)
+        accuracy = measure_accuracy(
+            model,
+            fit,
+            which if which.any() else model.parameters.free & (self._jumps == 0),
+        )
+        # A solver's jumps are uneven, and a second table nearby may miss them.
+        if fit.cost < self._examined_cost / 2 or accuracy.noise > model.accuracy.noise:
+            model.accuracy = accuracy
+        self._examined_cost = fit.cost
+        after = model.noise(fit.values)
+        return after > 1e3 * before or after < before / 4
+
+    def _examine(self, fit: Fit) -> Fit:
+        """Go on from a new best fit, if noise or jumps have ended its descent."""
+        model = self._model
+        for _ in range(_MAX_RESTARTS):
+            noise_has_changed = self.measure(fit)
+            if not len(self.moving):
+                break
+            (start,) = (end,) = self.projector(fit.p[None])
+            if not noise_has_changed:
+                model.phase = "jumps"
+                moves = find_jumps(model, fit, self._is_moving)
+                end = compass_search(model, self.projector, start, moves)
+                if end is start:
+                    break
+                self._jumps += moves * (end.fit.p != start.fit.p)
+                self._examined_cost = np.inf
+            fit = self.descend(end, to_the_end=True) or fit
+        self.is_exact = is_root(model, fit, self._is_moving)
+        return fit
+
+    def _can_stop(self, effort: float) -> bool:
+        """Stop sooner if the best fit is often found, and leaves only noise."""
+        n_moving, n_idle = len(self.moving), self._n_without_gain
+        if not self._fits:
+            return n_idle >= max(effort, 1) * _PATTERN_FACTOR * _PATIENCE * (
+                n_moving + 2
+            )
+        is_noise = self._leaves_noise()
+        if is_noise and self._is_hint_confirmed():
+            return n_idle >= effort * (2 + n_moving)
+        factor = effort * (1 if is_noise else _PATTERN_FACTOR)
+        if self._n_hits >= factor * _N_HITS:
+            return n_idle >= factor * (_PATIENCE + 2 * n_moving)
+        return n_idle >= factor * _PATIENCE * (n_moving + 2)
+
+    def _leaves_noise(self) -> bool:
+        """Say whether the residuals are the data's noise, or else the model's own."""
+        is_within_noise = self._fits[0].cost < (3 * self._model.accuracy.noise) ** 2
+        return is_within_noise or self.guesser.features.looks_like_noise
+
+    def _explains_data(self) -> bool:
+        signal = self._model.signal(self._model.target)
+        return self._fits[0].cost < _UNEXPLAINED * signal**2
+
+    def _is_hint_confirmed(self) -> bool:
+        """Say whether the user's start gave the best fit, with data to spare."""
+        return (
+            self.archive.ties(self._fits[0].cost, self._hint_cost)
+            and self.archive.n_spare >= 2 * self._model.parameters.free.sum()
+            and self._explains_data()
+        )
+
+    def _test_points(self, fit: Fit | None) -> Iterator[Array]:
+        """Yield points at which to test for linearity, the best fit first."""
+        self._model.phase = "structure"
+        if fit is not None:
+            yield fit.p
+        yield from self.guesser.afresh(self.moving, 12).points
+
+    def _try_next(self) -> None:
+        """Start afresh, or from a good fit with a few parameters changed."""
+        rng, moving, fits = self._rng, self.moving, self._fits
+        if not fits:
+            self.guesser.widen(explains_data=False)
+        elif (
+            self._leaves_noise()
+            and self.archive.n_spare > len(moving)
+            and self._explains_data()
+        ):
+            self.guesser.narrow()
+        else:
+            self.guesser.widen(explains_data=self._explains_data())
+        if not fits or len(moving) == 1 or rng.random() < _INDEPENDENT_SHARE:
+            guesses = self.guesser.afresh(moving, _N_SAMPLES)
+            winner = self.descend_from_best(guesses.points, is_independent=True)
+        elif self._untried_swaps() and rng.random() < 0.5:
+            assert self._swaps
+            if (fit := self.descend(self._swaps.pop())) is not None:
+                self.enter(fit)
+            return
+        else:
+            parent = fits[min(rng.geometric(0.7), len(fits)) - 1]
+            guesses = self.guesser.around(parent.p, moving, self.terms, _N_SAMPLES)
+            winner = self.descend_from_best(guesses.points)
+        self.guesser.reward(guesses, winner)
+
+    def _untried_swaps(self) -> list[Projection]:
+        """Return the best fit with two unlike terms exchanged, the lowest last."""
+        if self._swaps is None:
+            best, self._model.phase = self._fits[0], "structure"
+            self.terms.learn(best.p)
+            images = [swapped(best.p, *pair) for pair in self.terms.pairs()]
+            points = self._model.parameters.clip(np.reshape(images, (-1, len(best.p))))
+            starts = self.projector(points) if images else []
+            starts = [s for s in starts if not self.archive.ties(s.fit.cost, best.cost)]
+            self._swaps = sorted(starts, key=lambda start: -start.fit.cost)
+        return self._swaps
 
     def _is_too_slow(self, costs: list[float]) -> bool:
         """Say whether a descent is too slow to catch up with the best fit."""
-        if not self.fits or len(costs) <= _SHORT_RUN:
+        if not self._fits or len(costs) <= _SHORT_RUN:
             return False
         # A Gauss-Newton descent gains a factor at each step, hence the logarithms.
         logs = np.log(costs[-3:]).tolist()
-        target = np.log(self.rival_cost(self.fits[0].cost))
+        target = np.log(self.archive.rival_cost(self._fits[0].cost))
         return cannot_catch_up(logs[-1], target, recent_gain(logs), _HORIZON / 2)
-
-    def enter(self, fit: Fit, *, is_independent: bool) -> None:
-        """Keep the end of a descent; an independent start used no earlier fit."""
-        if self.fits and self.ties(fit.cost, self.fits[0].cost):
-            self._n_hits += is_independent
-        elif not self.fits or fit.cost < self.fits[0].cost:
-            if not self.fits or fit.cost < (1 - 1e-3) * self.fits[0].cost:
-                self._n_without_gain = 0
-            self._n_hits = int(is_independent)
-            self._guesser.features = ResidualFeatures(self._model, fit)
-        for i, known in enumerate(self.fits):
-            if np.allclose(fit.p, known.p, rtol=1e-3, atol=0):
-                self.fits[i] = min(fit, known, key=lambda each: each.cost)
-                break
-        else:
-            self.fits.append(fit)
-        self.fits.sort(key=lambda each: each.cost)

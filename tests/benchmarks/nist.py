@@ -18,6 +18,7 @@ import scipy.optimize
 from numpy import arctan, cos, exp, pi, sin
 
 import skglobal
+from skglobal._least_squares import least_squares
 from tests.benchmarks.report import command_line, publish, require
 
 
@@ -134,6 +135,12 @@ def ours_from_far_start(case, seed):
     return skglobal.curve_fit(case.model, case.x, case.y, case.starts[0], rng=seed)
 
 
+def ours_from_residuals(case, seed):
+    residuals = lambda p: case.model(case.x, *p) - case.y
+    result = least_squares(residuals, bounds=case.bounds, rng=seed)
+    return result.x, result.cov
+
+
 def scipy_from(case, starts, bounds):
     fits = [(starts[0], None)]
     for p0 in starts:
@@ -184,7 +191,11 @@ def measure(solver, cases, seeds):
                 p, covariance = solver(case, seed)
                 solved[i, j], calls[i, j] = case.is_solved_by(p), case.n_calls
             # Lanczos1's residuals are rounding errors, and so are its standard errors.
-            if solver is ours and solved[i, j] and case.name != "Lanczos1":
+            if (
+                solver in (ours, ours_from_residuals)
+                and solved[i, j]
+                and case.name != "Lanczos1"
+            ):
                 mismatch[i, j] = case.error_mismatch(p, covariance)
     return solved, calls, mismatch
 

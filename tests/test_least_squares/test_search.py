@@ -9,10 +9,19 @@ from skglobal import curve_fit
 from skglobal._least_squares._data import Data
 from skglobal._least_squares._linear import find_linear
 from skglobal._least_squares._loss import Loss
-from skglobal._least_squares._model import Model
-from skglobal._least_squares._parameters import Parameters
+from skglobal._least_squares._model import FitProblem
+from skglobal._least_squares._parameters import Parameters, read_sides
+from skglobal._least_squares._solve import FitOptions, FitRun
 
 X = np.linspace(0, 10, 100)
+
+
+def model_of(f, n):
+    """Return the search's view of `f`, with `n` unbounded parameters."""
+    parameters = Parameters(n, None, read_sides(None))
+    data = Data(X, X, None, None, None)
+    problem = FitProblem(lambda p: f(X, *p), None, data, parameters, Loss())
+    return FitRun(problem, FitOptions(), (), ()).model
 
 
 def observe(model, x, truth, noise=0.01):
@@ -120,7 +129,6 @@ def test_robust_loss_sees_past_outliers():
     ],
 )
 def test_linear_parameters(model, linear):
-    data, parameters = Data(X, X, None, None, None), Parameters(model, None, None)
     points = np.random.default_rng(0).uniform(-3, -1, (4, 3))
-    found = find_linear(Model(model, None, data, parameters, Loss(), 1), points)
+    found = find_linear(model_of(model, 3), points)
     assert found.tolist() == linear

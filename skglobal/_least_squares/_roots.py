@@ -1,0 +1,142 @@
+"""List the points at which all the residuals are zero."""
+
+import numpy as np
+
+from skglobal._differences import EPSILON
+from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._descent import descend
+from skglobal._least_squares._guesses import Guesser
+from skglobal._least_squares._linear import Projector
+from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._noise import signal_at
+from skglobal._local.termination import cannot_catch_up, recent_gain
+from skglobal._typing import Array
+
+# Residuals are zero below these shares of the signal. Equations can be met almost to
+# rounding, while data are written down with fewer digits.
+_ZERO_IN_EQUATIONS, _ZERO_IN_DATA = 1e-12, 1e-10
+_MAX_ITERATIONS = 150  # Newton's method gains one bit an iteration at a double root
+_SHORT_RUN = 6  # iterations, after which a descent must be gaining fast
+_BETWEEN = 0.37, 0.71  # no simple fractions, where another root may lie
+_PATIENCE = 30  # descents without a new root, for each variable and one more
+_MAX_ROOTS = 1000
+
+
+def is_root(model: Model, fit: Fit, which: Array) -> bool:
+    """Say whether the residuals are zero, compared with how they vary nearby."""
+    residuals, accuracy = np.abs(fit.values - model.target), model.accuracy
+    if not residuals.any():
+        return True
+    noise, size = model.noise(fit.values), np.linalg.norm(residuals)
+    signal, _ = signal_at(model, fit, which if which.any() else model.parameters.free)
+    scale = np.linalg.norm(signal)
+    if len(residuals) <= model.parameters.free.sum():
+        floor = 30 * EPSILON * scale + (4 if accuracy.is_noisy else 10) * noise
+        return bool((residuals <= _ZERO_IN_EQUATIONS * signal + floor).all())
+    # Data may well have errors as small as a solver's, and then the fit is not exact.
+    return bool(size <= _ZERO_IN_DATA * scale + 10 * min(noise, 1e-6 * scale))
+
+
+class RootSearch:
+    """Descends from many starts, and keeps each root once.
+
+    Attributes
+    ----------
+    roots : list of Fit
+        In the order in which they were found.
+    is_system : bool
+        Whether the residuals are so few that they are equations. Otherwise they are
+        exact data, which each order and sign of the model's terms fits as well, and
+        new roots do not prolong the search.
+    has_singular_root : bool
+        Whether some root is multiple, or lies on a curve or a surface of roots.
+    """
+
+    def __init__(self, model: Model, first: Fit) -> None:
+        self.roots, self.has_singular_root = [first], False
+        self._model, self._free = model, model.parameters.free
+        self.is_system = len(model.target) <= 2 * self._free.sum()
+        self._plain = Projector(model, np.zeros_like(self._free))
+
+    def run(self, guesser: Guesser, projector: Projector, effort: float) -> None:
+        """Search until as many descents again have found nothing new."""
+        free = np.flatnonzero(self._free)
+        is_system = self.is_system
+        patience = _PATIENCE * (len(free) + 1) if is_system else _PATIENCE
+        n_descents = last_find = 0
+        self._is_regular(self.roots[0])
+        while n_descents - last_find < effort * max(patience, 2 * last_find):
+            if len(self.roots) == _MAX_ROOTS:
+                return
+            n_descents += 1
+            # Solving for the linear variables changes the basins, so both are tried.
+            chosen = projector if n_descents % 2 or not is_system else self._plain
+            fit = self._descend(guesser.anywhere(free, self.roots), chosen)
+            if fit is not None and self._is_new_root(fit):
+                is_regular = self._is_regular(fit)
+                if is_regular or len(self.roots) < _PATIENCE:
+                    self.roots.append(fit)
+                if is_system and is_regular and guesser.covers(fit.p):
+                    last_find = n_descents
+
+    def other_than(self, best: Fit) -> list[Fit]:
+        """Return the roots but the one nearest to `best`, by their costs."""
+        nearest = self._nearest(best.p)
+        return sorted((r for r in self.roots if r is not nearest), key=lambda r: r.cost)
+
+    def _nearest(self, p: Array) -> Fit:
+        points = np.array([root.p for root in self.roots])
+        return self.roots[np.abs(points - p).max(axis=1).argmin()]
+
+    def _descend(self, p: Array, projector: Projector) -> Fit | None:
+        model = self._model
+        model.phase, logs = "roots", []
+        (start,) = projector(p[None])
+        if start.fit.cost == np.inf:
+            return None
+        for fit in descend(model, projector, start, tolerance=1e-4):
+            logs.append(np.log(fit.cost))
+            if len(logs) == _MAX_ITERATIONS or self._is_at_known_root(fit):
+                break
+            if len(logs) > _SHORT_RUN and cannot_catch_up(
+                1.0, 0.0, recent_gain(logs), 10
+            ):
+                break  # Twenty more iterations would not even gain a factor of e.
+        is_promising = (
+            len(logs) == 1 or logs[-1] < logs[0] - 10 or model.accuracy.is_noisy
+        )
+        return fit if is_promising and fit.cost < np.inf else None
+
+    def _is_at_known_root(self, fit: Fit) -> bool:
+        points = np.array([root.p for root in self.roots])
+        return bool(
+            (np.abs(points - fit.p) <= 1e-12 * np.abs(points)).all(axis=1).any()
+        )
+
+    def _is_new_root(self, fit: Fit) -> bool:
+        """Say whether it is a root, and the residuals rise towards the nearest one."""
+        model = self._model
+        if self._is_at_known_root(fit):
+            return False
+        nearest = self._nearest(fit.p)
+        if not is_root(model, fit, self._free):
+            return False
+        between = fit.p + np.outer(_BETWEEN, nearest.p - fit.p)
+        highest = max(
+            model.cost(values) for values in model(model.parameters.clip(between))
+        )
+        return (
+            highest
+            > 4 * max(fit.cost, nearest.cost) + (30 * model.noise(fit.values)) ** 2
+        )
+
+    def _is_regular(self, root: Fit) -> bool:
+        """Say whether the Jacobian has full rank, which makes the root isolated."""
+        model, free = self._model, self._free
+        rows = Derivatives(model, free)(root)
+        units = np.maximum(np.abs(root.p), np.minimum(model.parameters.size, 1.0))[free]
+        rows = rows * units[:, None]
+        rows /= np.maximum(np.abs(rows).max(axis=0, initial=0.0), 1e-300)
+        is_regular = np.linalg.matrix_rank(rows, tol=1e-6) == len(rows)
+        self.has_singular_root |= not is_regular
+        return bool(is_regular)

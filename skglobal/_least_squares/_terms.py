@@ -1,0 +1,91 @@
+"""Find the terms of a model that is a sum, such as the peaks of a spectrum.
+
+Two parameters belong to different terms if their effects add up. That is the test
+of differential grouping (Omidvar, Li, Mei and Yao).
+"""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from skglobal._least_squares._model import Model
+from skglobal._typing import Array
+
+_MOVE = 0.02  # of a parameter; two such moves interact far above any rounding
+_MAX_TRIES = 6  # points at which to look for a term that had no effect so far
+
+
+class Terms:
+    """The groups of nonlinear parameters that act together.
+
+    Attributes
+    ----------
+    groups : list of ndarray
+        The parameters of each term; empty unless the model is a sum. A parameter
+        that several terms share is in none.
+    """
+
+    def __init__(self, model: Model, moving: Array) -> None:
+        self.groups: list[Array] = []
+        self._model, self._moving = model, moving
+        self._interacts = np.zeros((len(moving),) * 2, dtype=bool)
+        self._n_tries = 0 if len(moving) > 1 else _MAX_TRIES
+
+    def learn(self, p: Array) -> None:
+        """Test at `p` the parameters that have not yet shown an effect."""
+        is_known, moving = self._interacts.diagonal().copy(), self._moving
+        if is_known.all() or self._n_tries == _MAX_TRIES:
+            return
+        self._n_tries += 1
+        model, parameters = self._model, self._model.parameters
+        # A term whose amplitude is zero would show nothing.
+        is_idle = (parameters.active(p) != 0) & ~np.isin(np.arange(len(p)), moving)
+        p = np.where(is_idle, parameters.clip(p / 2 + parameters.first / 2), p)
+        moves = np.maximum(_MOVE * np.abs(p), 1e-4 * np.minimum(parameters.size, 1.0))
+        moves = np.diag(np.where(p + moves < parameters.upper, moves, -moves))[moving]
+        base = model.at(p).values
+        effects = model(parameters.clip(p + moves)) - base
+        error = 1e3 * model.precision * np.linalg.norm(base) + 30 * model.noise(base)
+        has_effect = np.linalg.norm(effects, axis=1) > 100 * error
+        np.fill_diagonal(self._interacts, is_known | has_effect)
+        for i in np.flatnonzero(has_effect & ~is_known):
+            others = np.flatnonzero(
+                has_effect & (is_known | (np.arange(len(moving)) > i))
+            )
+            joint = model(parameters.clip(p + moves[i] + moves[others])) - base
+            excess = np.linalg.norm(joint - effects[i] - effects[others], axis=1)
+            self._interacts[i, others] = self._interacts[others, i] = ~(excess <= error)
+        self.groups = self._group()
+
+    def pairs(self) -> list[tuple[Array, Array]]:
+        """Return the corresponding parameters of each two terms."""
+        return [self.match(a, b) for a, b in combinations(self.groups, 2)]
+
+    def match(self, term: Array, other: Array) -> tuple[Array, Array]:
+        """Pair the parameters of two terms: by equal bounds, and else in order."""
+        lower, upper = self._model.parameters.bounds
+        differs = (lower[term, None] != lower[other]) | (
+            upper[term, None] != upper[other]
+        )
+        ranks = np.subtract.outer(np.arange(len(term)), np.arange(len(other)))
+        rows, columns = linear_sum_assignment(differs + 1e-3 * ranks**2)
+        return term[rows], other[columns]
+
+    def _group(self) -> list[Array]:
+        """Group the parameters that interact with the very same ones."""
+        rows = np.unique(self._interacts[self._interacts.diagonal()], axis=0)
+        # A shared parameter interacts with all that some term does, and with more.
+        is_shared = [(row >= rows).all(axis=1).sum() > 1 for row in rows]
+        groups = [
+            self._moving[(self._interacts == row).all(axis=1)]
+            for row in rows[~np.array(is_shared, dtype=bool)]
+        ]
+        return sorted(groups, key=min) if len(groups) > 1 else []
+
+
+def swapped(p: Array, term: Array, other: Array) -> Array:
+    """Return `p` with the values of two terms exchanged."""
+    image = p.copy()
+    image[term], image[other] = p[other], p[term]
+    return image
