@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skglobal._checks import check_count
+from skglobal._evaluation.history import log_of
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._typing import Array
@@ -37,7 +38,8 @@ class LandscapeDisplay:
     log_scale : collection of int, default=()
         The variables that get a logarithmic axis.
     names : sequence of str, optional
-        A name for each variable. The default is ``x[0]``, ``x[1]``, ...
+        A name for each variable. The default is the keys of a dict of bounds, or
+        else ``x[0]``, ``x[1]``, ...
 
     Attributes
     ----------
@@ -116,13 +118,14 @@ class LandscapeDisplay:
                 f"names must name {space.n_features} variables, got {names!r}."
             )
         if resolution is None:
-            resolution = MAP_RESOLUTION if space.dim == 2 else SLICE_RESOLUTION
+            resolution = MAP_RESOLUTION if space.n_free == 2 else SLICE_RESOLUTION
         grid = _grid(
             space, result.history.x, check_count("resolution", resolution, least=2)
         )
         values = None
         if func is not None:
             problem = func if isinstance(func, Problem) else Problem(func, None)
+            problem = replace(problem, **space.arguments())
             problem = replace(problem, args=args) if args != () else problem
             values = _evaluate(
                 problem, grid, result.x, skip=estimator.on_error == "skip"
@@ -160,8 +163,12 @@ class LandscapeDisplay:
         return self
 
     def _set_up(self, ax: Any, axis: str, variable: int) -> None:
-        name = f"x[{variable}]" if self.names is None else self.names[variable]
-        ax.set(**{f"{axis}label": name})
+        variables = log_of(self.result.history).variables
+        names = variables.names if self.names is None else self.names
+        ax.set(**{f"{axis}label": names[variable] if len(names) else f"x[{variable}]"})
+        if choice := variables.choices.get(variable):
+            labels = [str(getattr(v, "__name__", v)) for v in choice.values]
+            getattr(ax, f"set_{axis}ticks")(range(len(labels)), labels)
         if variable in self.log_scale:
             ax.set(**{f"{axis}scale": "log"})
 
@@ -171,7 +178,10 @@ def _grid(space: Space, visited: Array, resolution: int) -> dict[int, Array]:
     lower = np.where(np.isinf(space.lower), visited.min(axis=0), space.lower)
     upper = np.where(np.isinf(space.upper), visited.max(axis=0), space.upper)
     grid = {}
-    for i in space.free.tolist():
+    for i in np.unique(space.free).tolist():
+        if i in space.variables.choices:
+            grid[i] = np.arange(upper[i] + 1)
+            continue
         spread: Any = np.geomspace if space.log_scale[i] else np.linspace
         points = spread(lower[i], upper[i], resolution)
         grid[i] = np.unique(np.rint(points)) if space.integrality[i] else points

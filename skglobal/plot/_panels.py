@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skglobal._evaluation.history import log_of
 from skglobal._typing import Array
 from skglobal.plot._style import BEST, BLUE, FAILED, MINIMUM, axes_or_new, pyplot
 
@@ -44,6 +45,7 @@ def draw_map(
     from matplotlib.colors import BoundaryNorm
 
     variables, (xs, ys) = list(grid), grid.values()
+    choices = log_of(result.history).variables.choices
     points, heights = _thinned(result.history)
     levels = _levels(heights if values is None else values)
     colours = {"cmap": "viridis", "norm": BoundaryNorm(levels, 256)}
@@ -53,15 +55,18 @@ def draw_map(
             *points[:, variables].T, s=14, c=heights, **colours, **dots
         )
     else:
-        shading = ax.contourf(
-            xs, ys, np.ma.masked_invalid(values), levels, **colours, alpha=0.55
-        )
+        values = np.ma.masked_invalid(values)
+        if choices.keys() & grid.keys():  # nothing lies between two values of a choice
+            shading = ax.pcolormesh(xs, ys, values, **colours, alpha=0.55)
+        else:
+            shading = ax.contourf(xs, ys, values, levels, **colours, alpha=0.55)
         ax.scatter(*points[:, variables].T, s=6, c="black", alpha=0.7, **dots)
     if (failed := ~np.isfinite(heights)).any():
         ax.scatter(*points[failed][:, variables].T, label="no value", **FAILED)
     ax.figure.colorbar(shading, ax=ax, label="Value", format=_tick_format(levels))
     _mark(ax, result.xl[:, variables].T, result.x[variables])
-    ax.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
+    x_pad, y_pad = (0.5 * (i in choices) for i in variables)
+    ax.set(xlim=(xs[0] - x_pad, xs[-1] + x_pad), ylim=(ys[0] - y_pad, ys[-1] + y_pad))
 
 
 def draw_slice(
@@ -72,7 +77,8 @@ def draw_slice(
     minima = np.array([result.xl[:, variable], result.funl])
     if curve is not None:
         label = "objective" if len(grid) == 1 else "slice through the best point"
-        ax.plot(grid[variable], curve, c=BLUE, label=label)
+        is_choice = variable in log_of(result.history).variables.choices
+        ax.plot(grid[variable], curve, "o" if is_choice else "-", c=BLUE, label=label)
     if curve is None or len(grid) == 1:
         style = {"s": 10, "c": "dimgrey", "alpha": 0.6, "linewidths": 0}
         ax.scatter(points[:, variable], heights, label="evaluations", **style)
