@@ -68,7 +68,7 @@ class _Traces:
         self._tree = cKDTree(self._points)
         self._precision = 1e-13 + 8 * space.resolution.max()
         # Between two requests of a descent lie those of the others in its batch.
-        self._max_gap = _FAR_TRIALS + (batch_size - 1) * (2 * space.dim + 2)
+        self._max_gap = (batch_size - 1) * (2 * space.dim + 2)
 
     def minima(self) -> list[tuple[Array, StoredMinimum]]:
         """Judge the lowest point of each cluster, lowest first."""
@@ -89,7 +89,7 @@ class _Traces:
             if verdict:
                 kind, tie = verdict
                 level = [m for _, m in found if m.tie and values[row] - m.fun <= m.tie]
-                if len(level) < _ROWS_PER_VALLEY:
+                if len(level) < (1 if kind == "plateau" else _ROWS_PER_VALLEY):
                     x = self._objective.log.x[row].tolist()
                     minimum = StoredMinimum(x, values[row], 1, kind, tie)
                     found.append((self._unit[row], minimum))
@@ -123,12 +123,13 @@ class _Traces:
         descent, is_complete = self._descent(row, starts[-1], radius)
         if rise <= 0 or values[descent].min(initial=fx) < fx - tie:
             return None
-        if not (is_complete or self._is_convex(row, near, distances, starts[-1])):
+        away = np.linalg.norm(self._points[descent] - self._points[row], axis=1)
+        is_valley = ((values[descent] <= fx + tie) & (away > radius / 10)).any()
+        has_ended = is_complete or is_valley or (away < radius / 100).any()
+        if not (has_ended or self._is_convex(row, near, distances, starts[-1])):
             return None
         if not self._integers_hold(row, starts[-1]):
             return None
-        away = np.linalg.norm(self._points[descent] - self._points[row], axis=1)
-        is_valley = ((values[descent] <= fx + tie) & (away > radius / 10)).any()
         return ("valley", tie) if is_valley else ("isolated", 0.0)
 
     def _perturbations(
@@ -160,32 +161,40 @@ class _Traces:
         if stored is not None:
             gradient = objective.space.gradient_to_unit(self._unit[row], stored)
             return np.nan_to_num(gradient) * self._continuous
-        later = np.arange(
-            row + 1, min(row + self._max_gap + 2 * objective.dim + 2, len(points))
-        )
-        steps = np.linalg.norm(points[later] - points[row], axis=1)
-        step = steps.min(initial=math.inf)
-        probes = later[(steps < 2.01 * step) & (self._values[later] < math.inf)]
-        needed = 1 if self._is_on_constraint(row) else self._continuous.sum()
-        is_apart = np.ptp(steps[steps < 1.5 * step]) > 1e-3 * step if len(probes) else 1
-        if self._gradients or len(probes) < needed or step > _WIDEST_DIFFERENCE:
-            return None
-        if self._is_on_constraint(row):
-            is_apart = step > _SAME_POINT / 3
-        if is_apart:
+        if not len(probes := self._probes(row)):
             return None
         rises = self._values[probes] - self._values[row]
         return np.linalg.lstsq(points[probes] - points[row], rises, rcond=1e-6)[0]
 
+    def _probes(self, row: int) -> Array:
+        """Return the rows of the finite differences that were taken at a row."""
+        n = int(self._continuous.sum())
+        later = slice(row + 1, row + 2 + self._max_gap + 2 * n)
+        offsets = self._points[later] - self._points[row]
+        steps = np.linalg.norm(offsets, axis=1)
+        usable = (self._values[later] < math.inf) & (steps > 0)
+        if self._is_on_constraint(row):  # They are fewer, and lean inwards.
+            return row + 1 + np.flatnonzero(usable & (steps < _SAME_POINT / 3))
+        for i in np.flatnonzero(usable & (steps < _WIDEST_DIFFERENCE)).tolist():
+            # They are orthogonal and equally long; central ones come back the other way.
+            first, second = slice(i, i + n), slice(i + n, i + 2 * n)
+            unit, back = offsets[first] / steps[i], offsets[second] / steps[i]
+            if len(unit) == n and np.allclose(unit @ unit.T, np.eye(n), atol=1e-2):
+                is_central = len(back) == n and np.allclose(back, -unit, atol=1e-2)
+                if n > 1 or is_central or steps[i] < _SAME_POINT / 3:
+                    rows = np.arange(i, i + n + n * is_central)
+                    return row + 1 + rows[usable[rows]]
+        return np.empty(0, dtype=int)
+
     def _following(
-        self, first: int, belongs: Callable[[Array], bool]
+        self, first: int, belongs: Callable[[Array], bool], n_strays: int = 0
     ) -> tuple[list[int], bool]:
         """Return the rows that go on from `first`, and whether they end in the file."""
         rows, last = [], first
         for row in range(first + 1, self._ends[bisect_right(self._ends, first)]):
             if belongs(self._points[row]):
                 rows.append(last := row)
-            elif row - last > self._max_gap:
+            elif row - last > self._max_gap + n_strays:
                 return rows, True
         return rows, False
 
@@ -200,11 +209,12 @@ class _Traces:
             step = point - origin
             steepest = np.linalg.norm(step) * np.linalg.norm(gradient)
             is_down = (
-                np.count_nonzero(step) > 1 and -(step @ gradient) > 0.9999 * steepest
+                np.count_nonzero(step) > 1
+                and -(step @ gradient) > (1 - 1e-6) * steepest
             )
             return is_down or math.dist(point, x) < reach
 
-        return self._following(start, belongs)
+        return self._following(start, belongs, _FAR_TRIALS)
 
     def _is_convex(self, row: int, near: Array, distances: Array, start: int) -> bool:
         """Say whether the stored gradients show that f curves upwards all around.
