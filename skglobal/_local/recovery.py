@@ -176,7 +176,7 @@ class _Traces:
         if self._is_on_constraint(row):  # They are fewer, and lean inwards.
             return row + 1 + np.flatnonzero(usable & (steps < _SAME_POINT / 3))
         for i in np.flatnonzero(usable & (steps < _WIDEST_DIFFERENCE)).tolist():
-            # They are orthogonal and equally long; central ones come back the other way.
+            # They are orthogonal and equally long; central ones go both ways.
             first, second = slice(i, i + n), slice(i + n, i + 2 * n)
             unit, back = offsets[first] / steps[i], offsets[second] / steps[i]
             if len(unit) == n and np.allclose(unit @ unit.T, np.eye(n), atol=1e-2):

@@ -1,29 +1,35 @@
 """Ask and tell in the user's units, with a history as `fit` keeps it."""
 
 import math
+import os
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+from scipy.spatial.distance import cdist
 
 from skglobal._blas import one_blas_thread
 from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._constraints.repair import Region
+from skglobal._evaluation.checkpoint.identity import describe_call, describe_space
 from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.objective import clip_values
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._local.archive import MinimaArchive
-from skglobal._problem.bounds import check_inside
 from skglobal._problem.numeric import numeric_constraints
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.base._result import build_result
+from skglobal.surrogate._ask_tell_log import METHOD, AskTellFile, AskTellLog
 from skglobal.surrogate._driver import report_estimate
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._told import ROUNDING, read_report
 
 # A proposal takes about 10 ms, so this keeps a replay to a few seconds.
 _MAX_REPEATED = 300
@@ -35,9 +41,8 @@ _N_WARM_UP = 20
 class AskTellState:
     """A search whose evaluations are made elsewhere. `budget` limits what it asks.
 
-    What it stores is its seed, its history and a list of events: ``("ask", x,
-    phase)``, ``("tell", n_rows)`` and ``("restart",)``. The proposer is rebuilt by
-    replaying them, so a pickle does not depend on what the proposer holds.
+    Only its log is stored. The proposer is rebuilt by replaying that, so neither a
+    pickle nor a checkpoint depends on what the proposer holds.
     """
 
     def __init__(
@@ -55,34 +60,36 @@ class AskTellState:
         if isinstance(constraints, Iterator):
             constraints = list(constraints)
         self._space, self._given_constraints = space, constraints
-        self._settings, self._seed, self._budget = settings, seed, budget
-        self._history, self._n_tells = History(space.n_features), 0
-        log_of(self._history).variables = space.variables
-        self._starts = list(space.x0)
-        self._events: list[tuple[Any, ...]] = []
-        self._rng = np.random.default_rng(seed)
-        self._rng_at_restart: Any = None
+        self._settings, self._budget = settings, budget
+        self._log = AskTellLog(History(space.n_features), seed)
+        log_of(self._log.history).variables = space.variables
+        self._x0 = space.x0.tolist()
+        self._file: AskTellFile | None = None
         region, centre = self._region, space.snap(np.full(space.dim, 0.5))
         if region is not None and not region.is_feasible(region.repair(centre)):
             raise ValueError(
                 "No point in the bounds was found that meets the constraints."
             )
 
+    def use_checkpoint(self, checkpoint: Any, params: dict[str, Any]) -> None:
+        """Take up what a file holds, and keep it up to date from now on."""
+        run = describe_call(None, self._space, METHOD, params)
+        if params["random_state"] is not None:
+            run["seed"] = self._log.seed
+        self._file = self._make_file(checkpoint, run)
+        with self._synchronised():
+            pass
+
     def get_state(self) -> dict[str, Any]:
         """Return everything, as plain data and the user's own objects."""
-        settings = self._settings
-        return {
+        settings, file = self._settings, self._file
+        return vars(self._log) | {
             "space": self._space.arguments(),
             "constraints": self._given_constraints,
             "settings": vars(settings) | {"landscape": vars(settings.landscape)},
-            "seed": self._seed,
             "budget": self._budget,
-            "history": self._history,
-            "n_tells": self._n_tells,
-            "x0": self._starts,
-            "events": self._events,
-            "rng_at_restart": self._rng_at_restart,
-            "rng": self._rng.bit_generator.state,
+            "x0": self._x0,
+            "checkpoint": file and (os.fspath(file.checkpoint), file.run),
         }
 
     def set_state(self, state: dict[str, Any]) -> Self:
@@ -92,13 +99,17 @@ class AskTellState:
         self._space = Space(**state["space"])
         self._given_constraints = state["constraints"]
         self._settings = Settings(**settings | {"landscape": landscape})
-        self._seed, self._budget = state["seed"], state["budget"]
-        self._history, self._n_tells = state["history"], state["n_tells"]
-        self._starts, self._events = list(state["x0"]), list(state["events"])
-        self._rng = np.random.default_rng(self._seed)
-        self._rng.bit_generator.state = state["rng"]
-        self._rng_at_restart = state["rng_at_restart"]
+        self._budget, self._x0 = state["budget"], np.array(state["x0"]).tolist()
+        self._log = AskTellLog(**{f.name: state[f.name] for f in fields(AskTellLog)})
+        self._log.events = list(self._log.events)
+        stored = state.get("checkpoint")
+        self._file = self._make_file(*stored) if stored else None
         return self
+
+    @property
+    def history(self) -> History:
+        """The values told so far."""
+        return self._log.history
 
     @property
     def pending(self) -> Array:
@@ -108,46 +119,97 @@ class AskTellState:
 
     def ask(self, n: int) -> Array:
         """Return up to `n` rows, x0 first."""
-        n = int(min(n, self._budget - self._proposer.n_asked))
         points: list[Array] = []
-        with one_blas_thread():
+        with self._synchronised(), one_blas_thread():
+            n = int(min(n, self._budget - self._proposer.n_asked))
             while len(points) < n and (x := self._ask_one()) is not None:
                 points.append(x)
         return np.reshape(points, (len(points), self._space.n_features))
 
     def tell(self, X: Any, y: Any) -> OptimizeResult:
-        """Record all the rows, or none if one is wrong; return the result so far."""
-        points, values = self._read(X, y)
-        violations = np.zeros(len(points))
-        if len(self._constraints):
-            violations = np.array([self._constraints.violation(x) for x in points])
-        phases = self._proposer.tell(
-            self._space.to_unit(points), _usable(values, violations)
+        """Record all the rows, or none if one is wrong."""
+        with self._synchronised():
+            log = self._log
+            asked = (event[1] for event in log.events if event[0] == "ask")
+            points, values = read_report(X, y, self._space, asked)
+            violations = self._violations(points)
+            phases = self._tell(self._proposer, points, values, violations)
+            for row in zip(points, values.tolist(), phases, violations, strict=True):
+                log_of(log.history).append(*row)
+            log.events.append(("tell", len(points)))
+            log.n_tells += 1
+        return self.result()
+
+    def result(self) -> OptimizeResult:
+        """Return the result so far."""
+        stop = Stop(Status.MAX_EVALS, "This is the best of the values told so far.")
+        result, _ = build_result(
+            self._space,
+            self._log.history,
+            MinimaArchive(self._space.dim),
+            stop,
+            n_iter=self._log.n_tells,
+            constrained=bool(len(self._constraints)),
         )
-        for row in zip(points, values.tolist(), phases, violations, strict=True):
-            log_of(self._history).append(*row)
-        self._events.append(("tell", len(points)))
-        self._n_tells += 1
-        return self._result()
+        if self._settings.noisy:
+            report_estimate(result, self._proposer, self._space)
+        return result
 
     def _ask_one(self) -> Array | None:
-        proposer = self._proposer
-        if self._starts:
-            x, phase = self._starts.pop(0), "x0"
+        proposer, log = self._proposer, self._log
+        if self._x0:
+            x, phase = np.array(self._x0.pop(0)), "x0"
             point = self._space.to_unit(x)
         else:
-            n_restarts, rng_state = len(proposer.ends), self._rng.bit_generator.state
+            n_restarts, before = len(proposer.ends), self._rng.bit_generator.state
             proposal = proposer.propose()
+            log.rng = self._rng.bit_generator.state
             if len(proposer.ends) > n_restarts:
-                self._events.append(("restart",))
-                self._rng_at_restart = rng_state
+                log.events.append(("restart",))
+                log.rng_at_restart = before
             if proposal is None:
                 return None
             point, phase = proposal.point, proposal.phase
             x = self._space.to_user(point)
         proposer.expect(point, phase)
-        self._events.append(("ask", x.tolist(), phase))
+        log.events.append(("ask", x.tolist(), phase))
         return x
+
+    def _tell(
+        self, proposer: Proposer, points: Array, values: Array, violations: Array
+    ) -> list[str]:
+        """Pass values on, as ``inf`` if failed or infeasible; return their phases."""
+        points, is_infeasible = self._space.to_unit(points), violations > FEASIBLE
+        if is_infeasible.any() and proposer.pending:
+            # Rounding pushes points off an equality, yet their values tell as much.
+            gaps = cdist(points, [p.point for p in proposer.pending], "chebyshev")
+            is_infeasible &= gaps.min(axis=1) > ROUNDING
+        usable = np.where(is_infeasible, math.inf, clip_values(values))
+        return proposer.tell(points, usable)
+
+    def _violations(self, points: Array) -> Array:
+        if not len(self._constraints):
+            return np.zeros(len(points))
+        return np.array([self._constraints.violation(x) for x in points])
+
+    def _make_file(self, checkpoint: Any, run: dict[str, Any]) -> AskTellFile:
+        problem = describe_space(self._space, len(self._constraints))
+        return AskTellFile(checkpoint, problem, run)
+
+    @contextmanager
+    def _synchronised(self) -> Iterator[None]:
+        """Catch up with the checkpoint, if there is one, and then write to it."""
+        if self._file is None:
+            yield
+            return
+        with self._file.synchronised(self._log, self._violations) as log:
+            if log is not self._log:
+                self._log = log
+                self.__dict__.pop("_proposer", None)
+                known = [event[1] for event in log.events if event[0] == "ask"]
+                known += log.history.x.tolist()
+                self._x0 = [x for x in self._x0 if x not in known]
+            yield
 
     @cached_property
     def _constraints(self) -> Constraints:
@@ -162,7 +224,7 @@ class AskTellState:
 
     @cached_property
     def _proposer(self) -> Proposer:
-        rng = np.random.default_rng(self._seed)
+        rng = np.random.default_rng(self._log.seed)
         proposer = Proposer(
             self._space,
             rng,
@@ -170,10 +232,11 @@ class AskTellState:
             region=self._region,
             settings=self._settings,
         )
-        if self._events:
+        if self._log.events:
             with one_blas_thread():
                 self._replay(proposer, rng)
-            rng.bit_generator.state = self._rng.bit_generator.state
+        if self._log.rng is not None:
+            rng.bit_generator.state = self._log.rng
         self._rng = rng
         return proposer
 
@@ -184,9 +247,8 @@ class AskTellState:
         again, for as long as they agree with the stored ones. Earlier starts have left
         nothing but their points and values.
         """
-        space, history, events = self._space, self._history, self._events
-        points = space.to_unit(history.x)
-        values = _usable(history.fun, history.maxcv)
+        space, history, events = self._space, self._log.history, self._log.events
+        points, values, violations = history.x, history.fun, history.maxcv
         first = max((i for i, e in enumerate(events) if e[0] == "restart"), default=0)
         asks = [i for i in range(first, len(events)) if events[i][0] == "ask"]
         warm_up = min(asks[-_N_WARM_UP:], default=first)
@@ -194,11 +256,12 @@ class AskTellState:
         for i, (kind, *details) in enumerate(events):
             is_repeated = i >= (first if is_exact else warm_up)
             if kind == "restart":
-                rng.bit_generator.state = self._rng_at_restart
+                if self._log.rng_at_restart is not None:
+                    rng.bit_generator.state = self._log.rng_at_restart
                 proposer.restart()
             elif kind == "tell":
                 rows = slice(n_told, n_told := n_told + details[0])
-                proposer.tell(points[rows], values[rows])
+                self._tell(proposer, points[rows], values[rows], violations[rows])
                 if is_repeated and self._settings.noisy:
                     proposer.estimate()  # as `tell` did, which updates the model
             else:
@@ -211,42 +274,3 @@ class AskTellState:
                     else:
                         is_exact = False
                 proposer.expect(point, phase)
-
-    def _read(self, X: Any, y: Any) -> tuple[Array, Array]:
-        space = self._space
-        try:
-            points = np.array(X, dtype=float, ndmin=2)
-            values = np.array(y, dtype=float).ravel()
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"X and y must be arrays of numbers: {error}") from None
-        if points.ndim != 2 or len(points) != len(values) or not len(values):
-            raise ValueError(
-                "tell needs one or more rows in X and a value for each in y; got "
-                f"shapes {np.shape(X)} and {np.shape(y)}."
-            )
-        check_inside("X", points, space.lower, space.upper, space.variables)
-        for row, i in np.argwhere(points != space.nearest_valid(points)):
-            label = space.variables.label(i)
-            raise ValueError(
-                f"{label} is an integer, but X has {points[row, i]} there."
-            )
-        return points, values
-
-    def _result(self) -> OptimizeResult:
-        stop = Stop(Status.MAX_EVALS, "This is the best of the values told so far.")
-        result, _ = build_result(
-            self._space,
-            self._history,
-            MinimaArchive(self._space.dim),
-            stop,
-            n_iter=self._n_tells,
-            constrained=bool(len(self._constraints)),
-        )
-        if self._settings.noisy:
-            report_estimate(result, self._proposer, self._space)
-        return result
-
-
-def _usable(values: Array, violations: Array) -> Array:
-    """Return the values as a search sees them: ``inf`` if failed or infeasible."""
-    return np.where(violations > FEASIBLE, math.inf, clip_values(values))

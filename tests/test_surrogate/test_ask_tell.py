@@ -168,3 +168,34 @@ def test_ask_needs_start_and_start_forgets():
     assert not hasattr(opt.start(BOX), "best_x_")
     with pytest.raises(NotFittedError, match=r"start\(bounds\)"):
         opt.fit(bowl, BOX).ask()
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    [
+        lambda X: X.round(4),
+        lambda X: X.astype("float32"),
+        lambda X: np.ceil(X * 25) / 25,
+    ],
+)
+def test_a_point_that_was_rounded_past_a_bound_is_put_back(rounded):
+    opt = started(24, [(0, np.pi), (1e-6, np.pi), (np.e, np.e)])
+    while len(X := opt.ask(2)):
+        opt.tell(rounded(X), X[:, 1] - X[:, 0])
+    assert len(opt.pending_) == 0
+    assert (opt.history_.x[:, 0].max(), opt.best_x_[2]) == (np.pi, np.e)
+
+
+def test_a_measurement_just_outside_the_bounds_is_not_taken_for_a_rounded_one():
+    with pytest.raises(ValueError, match="outside the bounds"):
+        started().tell([2.01, 0], 1.0)
+
+
+def test_values_at_points_rounded_off_a_constraint_still_guide_the_search():
+    opt = started(25, constraints=LinearConstraint([1, np.pi], 0, 0))
+    while len(X := opt.ask()):
+        opt.tell(X.round(3), bowl(X.round(3).T))
+    nearest = OPTIMUM - np.dot(OPTIMUM, [1, np.pi]) * np.array([1, np.pi]) / (
+        1 + np.pi**2
+    )
+    assert np.abs(opt.history_.x - nearest).max(axis=1).min() < 3e-3

@@ -23,17 +23,19 @@ class ProblemIdentity(NamedTuple):
     """What must stay the same for stored values to be of use.
 
     `fields` is JSON, while `args` and the values of `choices` are the user's objects.
+    `args` is None where they are unknown.
     """
 
     fields: dict[str, Any]
-    args: tuple[Any, ...]
+    args: tuple[Any, ...] | None
     choices: Any = None
 
     def difference(self, stored: dict[str, Any], version: int) -> str | None:
         """Say how a stored problem differs. A key that it lacks is not compared."""
         fields = self.fields
         if version == 1:
-            fields = fields | {"args": digest_numbers(self.args)}
+            if self.args is not None:
+                fields = fields | {"args": digest_numbers(self.args)}
             stored = stored | {"returns": "value", "choices": {}}
         for key, value in stored.items():
             if (given := fields.get(key, value)) == value:
@@ -51,16 +53,16 @@ def describe_problem(
     problem: Problem, space: Space, n_constraints: int
 ) -> ProblemIdentity:
     """Describe the problem of an optimiser."""
-    return describe_space(space, n_constraints, plain(problem.name), problem.args)
+    fields, _, choices = describe_space(space, n_constraints)
+    return ProblemIdentity(
+        {"name": plain(problem.name)} | fields, problem.args, choices
+    )
 
 
-def describe_space(
-    space: Space, n_constraints: int, name: Any = None, args: tuple[Any, ...] = ()
-) -> ProblemIdentity:
-    """Describe a problem with scalar values, whose function need not be at hand."""
+def describe_space(space: Space, n_constraints: int) -> ProblemIdentity:
+    """Describe a problem whose function is not at hand, as with ask and tell."""
     choices = {i: choice.values for i, choice in space.variables.choices.items()}
     fields = {
-        "name": name,
         "returns": "value",
         "bounds": plain(np.column_stack([space.lower, space.upper])),
         "integrality": plain(space.integrality),
@@ -68,7 +70,7 @@ def describe_space(
         "choices": plain(choices),
         "constraints": n_constraints,
     }
-    return ProblemIdentity(fields, args, choices)
+    return ProblemIdentity(fields, None, choices)
 
 
 def describe_call(

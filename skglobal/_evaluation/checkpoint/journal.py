@@ -177,7 +177,10 @@ class Journal:
     def _take_before(self, end: float) -> list[lines.Record]:
         rows = sorted(row for row in self._records if row < end)
         if rows:
-            self._adopted = self._segments[bisect_right(self._segment_ends, rows[-1])]
+            # A run lists all minima so far, but ask and tell list none.
+            segments = self._segments[: bisect_right(self._segment_ends, rows[-1]) + 1]
+            listing = [s for s in segments if s.minima or s.version == 1]
+            self._adopted = (listing or segments)[-1]
         return [self._records.pop(row) for row in rows]
 
     def note_adoption(self, n_rows: int) -> None:

@@ -31,17 +31,19 @@ class ProblemStore:
     def __init__(self, checkpoint: Any, problem: ProblemIdentity) -> None:
         self.path, self.options = read_options(checkpoint)
         self.contents = read(self.path) if self.path.exists() else Contents()
-        data = digest_data(problem.args)
-        problem = problem._replace(fields=problem.fields | {"args": data})
+        if problem.args is not None:
+            fields = problem.fields | {"args": digest_data(problem.args)}
+            problem = problem._replace(fields=fields)
         self.objects = digest_objects([problem.args, problem.choices])
         stored = dict(self.contents.problem or {})
         if not self.options.check_args:
             stored.pop("args", None)
         if difference := problem.difference(stored, self.contents.version):
             raise self.another_problem(difference)
-        # A file of an earlier version goes on under a second header.
-        is_current = self.contents.problem and self.contents.version == VERSION
-        self._header = b"" if is_current else header_line(problem.fields)
+        # A file that is older, or says less about the problem, gets a second header.
+        known = (self.contents.version == VERSION and self.contents.problem) or {}
+        is_complete = known.keys() >= problem.fields.keys()
+        self._header = b"" if is_complete else header_line(problem.fields | known)
 
     def another_problem(self, difference: str) -> ValueError:
         """Return the error for a file that cannot answer for this problem."""
