@@ -9,7 +9,7 @@ from skglobal._evaluation.checkpoint.options import Checkpoint
 from skglobal._evaluation.history import History
 from skglobal._evaluation.stop import Status
 from skglobal._find_minima import find_minima
-from skglobal._least_squares import curve_fit
+from skglobal._least_squares import curve_fit, least_squares
 from skglobal._minimize import minimize
 from skglobal._problem.choice import Choice
 from skglobal._problem.problem import Problem
@@ -42,6 +42,7 @@ __all__ = [
     "benchmarks",
     "curve_fit",
     "find_minima",
+    "least_squares",
     "minima_frame",
     "minimize",
     "optimize",
