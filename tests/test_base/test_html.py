@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skglobal import TabooMultistart
+from skglobal import Choice, TabooMultistart
 from skglobal.base._html import result_html
 from skglobal.benchmarks import get_problem, load_suite
 
@@ -36,6 +36,15 @@ def test_many_minima_and_variables_are_abridged():
     assert "2,000 local minima found, the best 10 shown" in html
     assert "x[49]" in html
     assert html.count("<td") < 120
+
+
+def test_names_and_the_values_of_choices_are_shown():
+    bounds = {"<rate>": (1, 2), "shape": Choice([np.cos, np.tanh, np.exp])}
+    opt = TabooMultistart(random_state=0).fit(lambda p: p["shape"](p["<rate>"]), bounds)
+    html = result_html(opt)
+    assert "&lt;rate&gt;=2, shape=cos" in html
+    assert ">shape</th>" in html
+    assert ">cos</td>" in html
 
 
 def test_there_is_no_result_to_show_before_a_run():
