@@ -13,10 +13,12 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._start import SurrogateStart
 
 _MAX_FAILED_RESTARTS = 3  # this many in a row end a search that has no limit
 # Two values are equal within this share of the way from the median to the least.
 _SAME_VALUE = 1e-6
+_SAME_IN_NOISE = 4.0  # or within this many standard deviations of the noise
 # Confirming a minimum takes some 15 (dim + 1) evaluations and finds nothing new, so
 # it is done only while this many times dim + 1 are left.
 _EVALS_TO_CONFIRM = 50
@@ -41,62 +43,92 @@ class Driver:
             region=objective.region,
             settings=settings,
         )
-        self._n_told = 0
-        self._confirmed = math.inf
+        self._n_told = self._n_ends = 0
+        self._confirmed = self._tried_on_bounds = math.inf
+        self._being_confirmed: SurrogateStart | None = None
+        self._has_given_up = False
 
     def search(self) -> str:
         """Take steps up to the user's limit or, without one, while restarts help."""
         objective = self._run.objective
-        n_ends = 0
-        while True:
-            self.step()
-            self._confirm_minimum()
-            if not objective.limits.set_by_user and n_ends < len(self.proposer.ends):
-                n_ends = len(self.proposer.ends)
-                if self._restarts_have_failed():
-                    n = _MAX_FAILED_RESTARTS
-                    return f"{n} restarts in a row found nothing lower."
-
-    def step(self) -> None:
-        """Evaluate one batch."""
-        objective, proposer = self._run.objective, self.proposer
-        objective.limits.check(objective.n_evals)
-        self.update_proposer()
-        points = proposer.ask(int(min(objective.batch_size, objective.remaining)))
-        if not len(points):
-            # If nothing is feasible, the objective stops with that message.
-            objective(np.full(objective.dim, 0.5))
-            raise Stop(Status.EXHAUSTED, "The search found no new point to try.")
-        objective.count_iteration()
-        phases = [asked.phase for asked in proposer.pending[-len(points) :]]
-        _evaluate(objective, points, phases)
+        if objective.is_asynchronous:
+            objective.run_copies(self._keep_a_worker_busy)
+        while not self._has_given_up:
+            if not self._step(objective.batch_size):
+                # If nothing is feasible, the objective stops with that message.
+                objective(np.full(objective.dim, 0.5))
+                raise Stop(Status.EXHAUSTED, "The search found no new point to try.")
+        return f"{_MAX_FAILED_RESTARTS} restarts in a row found nothing lower."
 
     def update_proposer(self) -> None:
         """Tell the proposer the evaluations that it has not seen."""
-        points, values = self._run.objective.evaluated(self._n_told)
+        objective, first = self._run.objective, self._n_told
+        points, values = objective.evaluated(first)
         self._n_told += len(points)
+        if self._being_confirmed not in (None, self.proposer.start):
+            # These would lead the new start back to the last one's minimum.
+            is_own = objective.history.phase[first:] != "polish"
+            points, values = points[is_own], values[is_own]
+        self.proposer.noise_level = objective.noise.level
         self.proposer.tell(points, values)
+
+    def _keep_a_worker_busy(self) -> None:
+        while not self._has_given_up and self._step(1):
+            pass
+
+    def _step(self, size: int) -> bool:
+        """Evaluate up to `size` new points, and say whether there were any."""
+        objective, proposer = self._run.objective, self.proposer
+        self.update_proposer()
+        if proposer.start.has_converged or objective.remaining <= size:
+            self._try_on_bounds()
+        objective.limits.check(objective.n_evals)
+        n_running = len(proposer.pending) if objective.is_asynchronous else 0
+        points = proposer.ask(int(min(size, objective.remaining - n_running)))
+        if not len(points):
+            return False
+        objective.count_iteration()
+        phases = [asked.phase for asked in proposer.pending[-len(points) :]]
+        _evaluate(objective, points, phases)
+        self._confirm_minimum()
+        if not objective.limits.set_by_user and self._n_ends < len(proposer.ends):
+            self._n_ends = len(proposer.ends)
+            self._has_given_up |= self._restarts_have_failed()
+        return True
+
+    def _try_on_bounds(self) -> None:
+        """Evaluate the best point exactly on any bounds that it lies against."""
+        objective = self._run.objective
+        if objective.best_fun < self._tried_on_bounds and not self._settings.noisy:
+            self._tried_on_bounds = objective.best_fun
+            with objective.phase("polish"):
+                objective.finish_on_bounds(objective.best_x)
 
     def _confirm_minimum(self) -> None:
         """Let the descent check, and list, a best point at which a start converged."""
         objective, start = self._run.objective, self.proposer.start
-        is_affordable = objective.remaining >= _EVALS_TO_CONFIRM * (
-            objective.space.n_free + 1
-        )
+        needed = _EVALS_TO_CONFIRM * (objective.space.n_free + 1)
         is_new = start.best_fun < min(self._confirmed, self.proposer.earlier_best)
-        if start.has_converged and is_new and is_affordable:
+        is_due = start.has_converged and is_new and self._being_confirmed is None
+        if not (is_due and objective.remaining >= needed):
+            return
+        self._being_confirmed = start
+        if objective.is_asynchronous:  # the other workers go on meanwhile
+            self._run.polish()
+        else:
             with objective.limited_to(objective.remaining / 2):
                 self._run.polish()
-            self.update_proposer()
-            start.mark_converged()
-            self._confirmed = start.best_fun
+        self.update_proposer()
+        start.mark_converged()
+        self._confirmed, self._being_confirmed = start.best_fun, None
 
     def _restarts_have_failed(self) -> bool:
-        ends = [fun for _, fun in self.proposer.ends]
+        objective, ends = self._run.objective, [fun for _, fun in self.proposer.ends]
         if len(ends) <= _MAX_FAILED_RESTARTS:
             return False
-        values = self._run.objective.evaluated()[1]
+        values = objective.evaluated()[1]
         tie = _SAME_VALUE * (np.median(values[values < np.inf]) - min(ends))
+        tie = max(tie, _SAME_IN_NOISE * objective.noise.level)
         return min(ends[:-_MAX_FAILED_RESTARTS]) <= min(ends) + tie
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from os import PathLike
 from typing import Any, Self
 
 from scipy.optimize import OptimizeResult
@@ -143,8 +144,9 @@ random_state, verbose
         constraints: Any = (),
         integrality: Any = None,
         log_scale: Any = False,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Self:
-        """Begin a search by `ask` and `tell`, forgetting any earlier one.
+        """Begin a search by `ask` and `tell`, or take up the one in `checkpoint`.
 
         The optimiser can be pickled between any two calls, if its parameters and
         the constraints can.
@@ -153,6 +155,9 @@ random_state, verbose
         ----------
         bounds, x0, constraints, integrality, log_scale
             As in `fit`. The first points asked for are those of `x0`.
+        checkpoint : path, default=None
+            A file to which every point asked for and every value told is appended.
+            The same call resumes from it, with the points that are still pending.
 
         Returns
         -------
@@ -165,10 +170,11 @@ random_state, verbose
         space = Space(bounds, x0=x0, integrality=integrality, log_scale=log_scale)
         seed = draw_seed(self.random_state)
         search = AskTellState(space, constraints, self._settings(), seed, budget)
+        if checkpoint is not None:
+            search.use_checkpoint(checkpoint, self.get_params(deep=False))
         self._forget_fit()
         self._ask_tell_, self._space = search, space
-        self.pending_ = space.variables.decode_rows(search.pending)
-        return self
+        return self._show(search)
 
     def ask(self, n: int | None = None) -> Any:
         """Propose points to evaluate, apart from each other and from pending ones.
@@ -191,7 +197,7 @@ random_state, verbose
         elif self.batch_size is not None:
             n = check_count("batch_size", self.batch_size)
         points = search.ask(n or 1)
-        self.pending_ = self._space.variables.decode_rows(search.pending)
+        self._show(search)
         return self._space.variables.decode_rows(points)
 
     def tell(self, X: Any, y: Any) -> Self:
@@ -211,7 +217,13 @@ random_state, verbose
             The optimiser.
         """
         search = self._started()
-        self._set_result(search.tell(self._space.variables.encode(X, "X"), y))
+        search.tell(self._space.variables.encode(X, "X"), y)
+        return self._show(search)
+
+    def _show(self, search: AskTellState) -> Self:
+        """Update the attributes. Another process may have told values, too."""
+        if len(search.history) != getattr(self, "n_evals_", 0):
+            self._set_result(search.result())
         self.pending_ = self._space.variables.decode_rows(search.pending)
         return self
 

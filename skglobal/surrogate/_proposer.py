@@ -22,6 +22,8 @@ TOLD = "told"  # the phase of a point that was never asked for
 
 _MATCH_DISTANCE = 0.02  # a told point this near a pending one is that one, rounded
 _SAME_BASIN = 0.03  # two starts this share of the diagonal apart have one minimum
+# A gain is negligible below this share of the way down to an earlier start's value.
+_CATCH_UP_SHARE = 0.04  # tuned on BBOB
 _EVALS_TO_RESTART = 3  # times dim + 1: a design and a few steps
 _STEPS_PER_VARIABLE = 100  # what DYCORS plans for when the budget is open
 # These bound the time spent on a point that no model proposes.
@@ -51,6 +53,8 @@ class Proposer:
         The best point and value of each earlier start.
     n_asked : int
         How many points it has proposed.
+    noise_level : float
+        The objective's noise, if its caller knows any. A smaller gain is no gain.
     """
 
     def __init__(
@@ -68,7 +72,7 @@ class Proposer:
         self._points = Rows(space.dim)
         self.pending: list[Proposal] = []
         self.ends: list[tuple[Array, float]] = []
-        self.n_asked = 0
+        self.n_asked, self.noise_level = 0, 0.0
         self._least_samples = least_samples(self._settings.surrogate, space.dim)
         self.start = self._new_start()
 
@@ -125,9 +129,10 @@ class Proposer:
         own = [asked for asked in self.pending if asked.start == number]
         pending = np.reshape([asked.point for asked in own], (len(own), dim))
         n_local = sum(asked.phase == LOCAL for asked in own)
-        point, phase = self.start.propose(
-            pending, n_local, self._perturbed_share(), self.earlier_best
-        )
+        behind = max(self.start.best_fun - self.earlier_best, 0.0) if self.ends else 0.0
+        least_gain = max(self.noise_level, _CATCH_UP_SHARE * behind)
+        share = self._perturbed_share()
+        point, phase = self.start.propose(pending, n_local, share, least_gain)
         if point is None:
             point = self._space_filling_point()
         return None if point is None else Proposal(point, phase, number)

@@ -18,9 +18,7 @@ DESIGN, GLOBAL, LOCAL = "design", "global", "local"
 _PROGRESS = 1e-3  # the least gain that counts, as a share of the values' spread
 # Tuned on the BBOB suite in 2 to 10 dimensions.
 _LOCAL_FAILURES = 3  # this many in a row call for a global step
-# An expected gain is negligible below this share of the design's spread, or below
-# this share of the way down to an earlier start's value.
-_PRECISION, _CATCH_UP_SHARE = 1e-14, 0.04
+_PRECISION = 1e-14  # a smaller gain, as a share of the design's spread, is none
 
 
 class SurrogateStart:
@@ -73,13 +71,13 @@ class SurrogateStart:
         return self.has_converged and steps.n_failures >= steps.patience
 
     def propose(
-        self, pending: Array, n_local: int, share: float, earlier_best: float
+        self, pending: Array, n_local: int, share: float, least_gain: float
     ) -> tuple[Array | None, str]:
         """Return the next point, if a step finds one, and the name of that step.
 
         Of the `pending` points, `n_local` came from local steps. `share` is that of
-        the coordinates that a global step moves, and `earlier_best` the best value of
-        the earlier starts.
+        the coordinates that a global step moves, and a local step must expect to gain
+        more than `least_gain`.
         """
         while self._design and len(self) + len(pending) < self._n_initial:
             valid = self._domain.make_valid(self._design.pop()[None])
@@ -90,7 +88,7 @@ class SurrogateStart:
         points, values = self._evaluations()
         if self._is_local_turn(len(pending), n_local):
             self._local.observe(points, values, self.best_x)
-            tolerances = self._tolerances(values, earlier_best)
+            tolerances = self._tolerances(values, least_gain)
             point = self._local.propose(pending, tolerances, waiting=n_local > 0)
             if point is not None:
                 return point, LOCAL
@@ -151,14 +149,11 @@ class SurrogateStart:
             self.has_converged or is_early or is_failing or has_enough_pending
         )
 
-    def _tolerances(self, values: Array, earlier_best: float) -> ImprovementTolerances:
+    def _tolerances(self, values: Array, least_gain: float) -> ImprovementTolerances:
         first = np.sort(values[values < np.inf][: 2 * self._domain.n_free + 2])
         height = first[len(first) // 2] - self.best_fun
         rounding = 4 * np.spacing(abs(self.best_fun))
-        behind = self.best_fun - earlier_best
-        return ImprovementTolerances(
-            max(rounding, _CATCH_UP_SHARE * behind), _PRECISION * height
-        )
+        return ImprovementTolerances(max(rounding, least_gain), _PRECISION * height)
 
 
 def _design(n: int, domain: Domain, rng: np.random.Generator) -> Array:

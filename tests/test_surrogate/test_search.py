@@ -13,6 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skglobal import RBFRegressor, Status, SurrogateSearch, minimize
 from skglobal.benchmarks import get_problem
+from tests.benchmarks.simulation import idle_share, simulated_workers
 from tests.helpers import BOX, OPTIMUM, Spy, bowl, ripples
 
 
@@ -119,7 +120,10 @@ def test_penalties_do_not_flatten_the_plain_landscape(bad, refine):
 def test_a_corner_is_evaluated_once_and_points_stay_apart(refine):
     opt = search(refine=refine, max_evals=150).fit(lambda x: x[0] + x[1], BOX)
     assert_array_equal(opt.best_x_, (-3, -3))
-    assert pdist(opt.history_.x).min() > 1e-6
+    # The search stays just inside the bounds, and then finishes on them.
+    is_corner = (opt.history_.x == -3).all(axis=1)
+    assert is_corner.sum() == 1
+    assert pdist(opt.history_.x[~is_corner]).min() > 1e-6
 
 
 @pytest.mark.parametrize("surrogate", ["rbf", "gp"])
@@ -173,3 +177,26 @@ def test_noisy_without_noise_still_converges():
 def test_by_name():
     result = minimize(bowl, BOX, method="surrogate", max_evals=20, rng=0)
     assert result.history == search(max_evals=20).fit(bowl, BOX).history_
+
+
+def test_a_minimum_on_a_bound_is_evaluated_there_only_once_it_is_found():
+    opt = search(max_evals=25).fit(lambda x: x[0] + bowl(x) / 100, BOX)
+    is_on_bound = opt.history_.x[:, 0] == -3
+    assert opt.best_x_[0] == -3
+    assert set(opt.history_.phase[is_on_bound]) == {"polish"}
+
+
+def test_asynchronous_workers_are_never_idle_and_the_minimum_is_listed():
+    with simulated_workers() as pools:
+        opt = search(max_evals=240, n_jobs=8, asynchronous=True).fit(bowl, BOX)
+    assert opt.n_evals_ == 240
+    last_start = max(start for start, _ in pools[0].spans)
+    assert idle_share(pools[0].spans, 8, last_start) < 0.05
+    assert_allclose(opt.minima_, [OPTIMUM], atol=1e-6)
+
+
+def test_asynchronous_workers_exhaust_a_finite_space():
+    with simulated_workers():
+        opt = search(n_jobs=8, asynchronous=True).fit(bowl, BOX, integrality=True)
+    assert opt.result_.status == Status.EXHAUSTED
+    assert len(np.unique(opt.history_.x, axis=0)) == opt.n_evals_ < 60
