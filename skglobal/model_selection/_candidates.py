@@ -1,0 +1,162 @@
+"""Propose candidates from `param_distributions`, and learn from their scores."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from skglobal._evaluation.objective import clip_values
+from skglobal._problem.choice import Choice, distinct, is_same
+from skglobal._problem.space import Space
+from skglobal._typing import Array
+from skglobal.surrogate._proposer import Proposer
+
+# A distribution is searched at this many quantiles. The outermost leave out the ends,
+# which may be infinite or invalid, and no score rewards a finer step.
+_N_QUANTILES = 1000
+# More numbers than this are a grid, which a search could not cover without its order.
+_LONGEST_UNORDERED = 20
+
+Params = dict[str, Any]
+
+
+class CandidateSearch:
+    """A surrogate search for each dict of distributions, which share `n_iter`.
+
+    They take turns for the first half of the candidates. The rest go to the search
+    that has the best score.
+    """
+
+    def __init__(self, distributions: Any, n_iter: int, seed: int) -> None:
+        if isinstance(distributions, Mapping):
+            distributions = [distributions]
+        if not (
+            isinstance(distributions, list | tuple)
+            and distributions
+            and all(isinstance(each, Mapping) for each in distributions)
+        ):
+            raise TypeError(
+                "param_distributions must be a dict or a list of dicts, got "
+                f"{distributions!r}."
+            )
+        rng, n_dicts = np.random.default_rng(seed), len(distributions)
+        budget = n_iter * (1 + 1 / n_dicts) / 2
+        self._searches = [
+            _DictSearch(distributions[i], budget, rng) for i in rng.permutation(n_dicts)
+        ]
+        self._n_iter = n_iter
+        self._candidates: list[Params] = []
+        self._scores: list[float] = []
+        self._pending: list[tuple[_DictSearch, Array, int]] = []
+
+    def ask(self, n: int) -> list[Params]:
+        """Return up to `n` new candidates; none once all have been tried."""
+        first = len(self._candidates)
+        last = min(first + n, self._n_iter)
+        while self._searches and len(self._candidates) < last:
+            is_early = len(self._candidates) < self._n_iter / 2
+            search = min(
+                self._searches,
+                key=lambda s: s.n_asked if is_early or not s.n_asked else s.best_loss,
+            )
+            if (asked := search.ask()) is None:
+                self._searches.remove(search)
+            else:
+                self._pending.append((search, asked[0], self._row_of(asked[1])))
+        return self._candidates[first:]
+
+    def tell(self, scores: Iterable[float]) -> None:
+        """Learn the scores of the candidates last asked for, NaN where one failed."""
+        self._scores.extend(scores)
+        for search, point, row in self._pending:
+            search.tell(point, -self._scores[row])
+        self._pending.clear()
+
+    def _row_of(self, params: Params) -> int:
+        """Add a candidate, unless another dict has led to the same one."""
+        for row, other in enumerate(self._candidates):
+            if other.keys() == params.keys() and all(
+                is_same(other[name], value) for name, value in params.items()
+            ):
+                return row
+        self._candidates.append(params)
+        return len(self._candidates) - 1
+
+
+class _DictSearch:
+    """The search of one dict. Each variable is an index into a list of values."""
+
+    def __init__(
+        self, distributions: Mapping[str, Any], budget: float, rng: np.random.Generator
+    ) -> None:
+        self._values, bounds = {}, []
+        for name in sorted(distributions):
+            values, is_ordered = _read_values(name, distributions[name], rng)
+            self._values[name], n = values, len(values)
+            bounds.append((0, n - 1) if is_ordered else Choice(range(n)))
+        self._space = space = Space(bounds or [(0, 0)], integrality=True)
+        self._proposer = Proposer(space, rng, budget=budget) if space.dim else None
+        self.n_asked, self.best_loss = 0, math.inf
+
+    def ask(self) -> tuple[Array, Params] | None:
+        """Return a new point of the unit box with its parameters, if one is left."""
+        if self.n_asked >= self._space.n_points:
+            return None
+        self.n_asked += 1
+        points = self._proposer.ask() if self._proposer else np.empty((1, 0))
+        if not len(points):
+            return None
+        indices = self._space.to_user(points[0]).astype(int)
+        pairs = zip(self._values.items(), indices, strict=False)
+        return points[0], {name: values[i] for (name, values), i in pairs}
+
+    def tell(self, point: Array, loss: float) -> None:
+        """Learn the loss at a point."""
+        losses = clip_values(np.array([loss]))
+        self.best_loss = min(self.best_loss, losses[0])
+        if self._proposer:
+            self._proposer.tell(point[None], losses)
+
+
+def _read_values(
+    name: str, given: Any, rng: np.random.Generator
+) -> tuple[list[Any], bool]:
+    """Return the values that a parameter may take, and whether they have an order."""
+    if hasattr(given, "rvs"):
+        values = _quantiles(name, given, rng)
+        is_ordered = _are_numbers(values)
+    else:
+        values = given.values if isinstance(given, Choice) else given
+        if isinstance(values, str) or not np.iterable(values):
+            raise TypeError(
+                f"The parameter {name!r} needs a list of values or a distribution, "
+                f"got {given!r}. Put a single value in a list."
+            )
+        values = distinct(Choice(values).values)
+        is_long = len(values) > _LONGEST_UNORDERED and not isinstance(given, Choice)
+        is_ordered = is_long and _are_numbers(values)
+    if not values:
+        raise ValueError(f"The parameter {name!r} has no values.")
+    return sorted(values) if is_ordered else values, is_ordered
+
+
+def _quantiles(name: str, distribution: Any, rng: np.random.Generator) -> list[Any]:
+    """Return distinct quantiles or, where there is only ``rvs``, distinct samples."""
+    state = np.random.RandomState(rng.integers(2**32))
+    draw = lambda: distribution.rvs(random_state=state)
+    if not hasattr(distribution, "ppf"):
+        return distinct(draw() for _ in range(_N_QUANTILES))
+    values = distribution.ppf((np.arange(_N_QUANTILES) + 0.5) / _N_QUANTILES)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"The distribution of {name!r} has no finite quantiles: check its "
+            "arguments."
+        )
+    is_discrete = np.asarray(draw()).dtype.kind in "iu"
+    return np.unique(values.astype(int) if is_discrete else values).tolist()
+
+
+def _are_numbers(values: list[Any]) -> bool:
+    return all(isinstance(v, Real) and not isinstance(v, bool) for v in values)
