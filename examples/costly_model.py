@@ -18,20 +18,18 @@ IS_EVEN = DIGITS % 2 == 0
 HINGE = make_scorer(hinge_loss, response_method="decision_function")
 
 
-def loss(settings):
-    penalty, gamma, n_components = settings
-    model = make_pipeline(PCA(int(n_components)), SVC(C=penalty, gamma=gamma))
+def loss(p):
+    model = make_pipeline(PCA(p["components"]), SVC(C=p["C"], gamma=p["gamma"]))
     return cross_val_score(model, IMAGES, IS_EVEN, scoring=HINGE, cv=3).mean()
 
 
 if __name__ == "__main__":
     opt = SurrogateSearch(max_evals=40, random_state=0).fit(
         loss,
-        [(1e-2, 1e3), (1e-6, 1e-1), (2, 40)],
-        log_scale=[True, True, False],
-        integrality=[False, False, True],
+        {"C": (1e-2, 1e3), "gamma": (1e-6, 1e-1), "components": (2, 40)},
+        log_scale=["C", "gamma"],
+        integrality=["components"],
     )
-    penalty, gamma, n_components = opt.best_x_
-    print(f"C={penalty:.3g}, gamma={gamma:.3g}, {n_components:.0f} components")
+    print(opt.best_params_)
     for n in (10, 20, 40):
         print(f"loss after {n} evaluations: {opt.history_.best_fun[n - 1]:.4f}")

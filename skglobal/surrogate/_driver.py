@@ -108,12 +108,14 @@ class Driver:
         """Let the descent check, and list, a best point at which a start converged."""
         objective, start = self._run.objective, self.proposer.start
         needed = _EVALS_TO_CONFIRM * (objective.space.n_free + 1)
+        if objective.is_asynchronous:  # every worker spends as much meanwhile
+            needed *= max(objective.batch_size // 3, 1)
         is_new = start.best_fun < min(self._confirmed, self.proposer.earlier_best)
         is_due = start.has_converged and is_new and self._being_confirmed is None
         if not (is_due and objective.remaining >= needed):
             return
         self._being_confirmed = start
-        if objective.is_asynchronous:  # the other workers go on meanwhile
+        if objective.is_asynchronous:
             self._run.polish()
         else:
             with objective.limited_to(objective.remaining / 2):

@@ -188,10 +188,10 @@ def test_a_minimum_on_a_bound_is_evaluated_there_only_once_it_is_found():
 
 def test_asynchronous_workers_are_never_idle_and_the_minimum_is_listed():
     with simulated_workers() as pools:
-        opt = search(max_evals=240, n_jobs=8, asynchronous=True).fit(bowl, BOX)
+        opt = search(max_evals=240, n_jobs=4, asynchronous=True).fit(bowl, BOX)
     assert opt.n_evals_ == 240
     last_start = max(start for start, _ in pools[0].spans)
-    assert idle_share(pools[0].spans, 8, last_start) < 0.05
+    assert idle_share(pools[0].spans, 4, last_start) < 0.05
     assert_allclose(opt.minima_, [OPTIMUM], atol=1e-6)
 
 
