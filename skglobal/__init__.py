@@ -17,6 +17,7 @@ from skglobal._version import __version__
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
 from skglobal.base._frame import minima_frame
+from skglobal.model_selection import SurrogateSearchCV
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 from skglobal.surrogate import RBFRegressor, SurrogateSearch
 from skglobal.tabu import ContinuousTabuSearch, RandomSearch
@@ -37,6 +38,7 @@ __all__ = [
     "RandomSearch",
     "Status",
     "SurrogateSearch",
+    "SurrogateSearchCV",
     "TabooMultistart",
     "__version__",
     "benchmarks",
