@@ -1,6 +1,7 @@
 """The solvers that a Python user would pick instead, in the form `compare` takes."""
 
 import warnings
+from contextlib import contextmanager
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -31,10 +32,9 @@ def pycma_bipop(problem, max_evals, seed):
         )
 
 
-def biteopt(problem, max_evals, seed):
-    from fcmaes import bitecpp
-
-    # An exception cannot pass through its C++, so the cut-off waits until the end.
+@contextmanager
+def for_compiled_code(problem):
+    """Yield the function, with its cut-off put off: C++ lets no exception pass."""
     raised = []
 
     def func(x):
@@ -44,10 +44,37 @@ def biteopt(problem, max_evals, seed):
             raised.append(cut_off)
             return 0.0
 
-    rng = np.random.default_rng(seed)
-    bitecpp.minimize(func, Bounds(*problem.box.T), max_evaluations=max_evals, rg=rng)
+    yield func
     if raised:
         raise raised[0]
+
+
+def biteopt(problem, max_evals, seed):
+    from fcmaes import bitecpp
+
+    bounds, rng = Bounds(*problem.box.T), np.random.default_rng(seed)
+    with for_compiled_code(problem) as func:
+        bitecpp.minimize(func, bounds, max_evaluations=max_evals, rg=rng)
+
+
+class Minion:
+    """One of minionpy's solvers, by its name."""
+
+    def __init__(self, name):
+        self.name = name
+
+    def __call__(self, problem, max_evals, seed):
+        import minionpy
+
+        low, high = problem.box.T
+        with for_compiled_code(problem) as func:
+            minionpy.Minimizer(
+                lambda rows: [func(x) for x in np.clip(rows, low, high)],
+                list(zip(low, high, strict=True)),
+                algo=self.name,
+                maxevals=max_evals,
+                seed=seed,
+            ).optimize()
 
 
 PEERS = {
@@ -58,4 +85,13 @@ PEERS = {
     "`dual_annealing`": "dual_annealing",
     "`basinhopping`": "basinhopping",
     "`differential_evolution`": "differential_evolution",
+}
+# The solvers that do best on real problems, and SciPy's usual choice.
+REAL_PEERS = {
+    "ARRDE": Minion("ARRDE"),
+    "BiteOpt": biteopt,
+    "RCMAES": Minion("RCMAES"),
+    "jSO": Minion("jSO"),
+    "pycma": pycma_bipop,
+    "SciPy's DE": "differential_evolution",
 }

@@ -39,6 +39,41 @@ def bbob(dims, instances, functions=range(1, 25)):
     ]
 
 
+@cache
+def _cec_function(year, number, dim):
+    import minionpy
+
+    return getattr(minionpy, f"CEC{year}Functions")(number, dim)
+
+
+class CEC:
+    """A function of a CEC competition, from minionpy."""
+
+    def __init__(self, year, number, dim=None):
+        self.key = year, number, dim
+
+    def __call__(self, x):
+        return _cec_function(*self.key)([x.tolist()])[0]
+
+    @property
+    def bounds(self):
+        return _cec_function(*self.key).get_bounds()
+
+
+def cec(year, dim=10):
+    """Return the suite of 2017, without its withdrawn second function, or of 2022."""
+    numbers = {2017: [1, *range(3, 31)], 2022: range(1, 13)}[year]
+    return [
+        Problem(
+            CEC(year, number, dim),
+            [(-100, 100)] * dim,
+            name=f"f{number}",
+            f_min=_cec_function(year, number, dim).f_opt,
+        )
+        for number in numbers
+    ]
+
+
 class Classic:
     """A function of opfunu, by its class's name."""
 
