@@ -32,18 +32,27 @@ def n_terms(dim: int, *, full: bool = True) -> int:
 class QuadraticModel:
     """A weighted least-squares fit, in the coordinates ``(x - centre) @ whitening``.
 
-    It ranks points; its values have an arbitrary scale.
+    Low points weigh more, unless `is_weighted` is False: in noise they are low partly
+    by chance.
     """
 
     def __init__(
-        self, points: Array, values: Array, centre: Array, whitening: Array
+        self,
+        points: Array,
+        values: Array,
+        centre: Array,
+        whitening: Array,
+        *,
+        is_weighted: bool = True,
     ) -> None:
         n, dim = points.shape
         self._centre, self._whitening = centre, whitening
         self._pairs = _pairs(dim, dim <= _MAX_FULL and n > 1.1 * n_terms(dim))
-        weights = np.empty(n)
-        weights[np.argsort(values)] = np.linspace(_BEST_WEIGHT, 1.0, n)
-        heights = (values - values.min()) / (np.ptp(values) or 1.0)
+        weights = np.ones(n)
+        if is_weighted:
+            weights[np.argsort(values)] = np.linspace(_BEST_WEIGHT, 1.0, n)
+        self._least, self._range = values.min(), np.ptp(values) or 1.0
+        heights = (values - self._least) / self._range
         with one_blas_thread():
             design = self._terms(points) * weights[:, None]
             gram = design.T @ design
@@ -55,8 +64,12 @@ class QuadraticModel:
             self._coefficients = np.zeros(len(gram))
 
     def __call__(self, points: Array) -> Array:
-        """Return the model's values at rows."""
+        """Return the model's values at rows, on a scale that only serves to rank."""
         return np.einsum("ij,j->i", self._terms(points), self._coefficients)
+
+    def residuals(self, points: Array, values: Array) -> Array:
+        """Return how far `values` lie above the model, in their own units."""
+        return values - self._least - self._range * self(points)
 
     def minimum(self) -> Array | None:
         """Return the model's lowest point, if it has one."""
