@@ -78,7 +78,7 @@ class Limits:
         try:
             yield
         except Stop as stop:
-            if stop.status != Status.MAX_EVALS or ceiling >= outer:
+            if stop.status != Status.MAX_EVALS or ceiling >= outer or stop.is_final:
                 raise
         finally:
             self.ceiling = outer
@@ -92,7 +92,7 @@ class Limits:
         try:
             yield
         except Stop as stop:
-            if stop.status not in (Status.MAX_EVALS, Status.MAX_TIME):
+            if stop.is_final or stop.status not in (Status.MAX_EVALS, Status.MAX_TIME):
                 raise
             self.reached = stop
         finally:

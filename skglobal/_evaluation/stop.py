@@ -46,6 +46,8 @@ class Status(IntEnum):
 class Stop(BaseException):
     """Ends a run from any depth. No ``except Exception`` can swallow it."""
 
+    is_final = False  # if set, it passes also through a block with a limit of its own
+
     def __init__(self, status: Status, message: str) -> None:
         super().__init__(status, message)
         self.status = status
