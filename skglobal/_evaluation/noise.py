@@ -45,8 +45,8 @@ def noise_in_table(values: Array) -> Array:
             levels.append(size / math.sqrt(math.comb(2 * order, order)))
             # A single jump or kink disturbs only `order` of the differences.
             is_dense = (np.abs(table) > 0.1 * size).sum(axis=0) > order
-            changes_sign = (table.min(axis=0) < 0) & (table.max(axis=0) > 0)
-            is_irregular.append(is_dense & changes_sign)
+            n_turns = (np.diff(np.sign(table), axis=0) != 0).sum(axis=0)
+            is_irregular.append(is_dense & (n_turns > 1))
     noise = np.zeros(table.shape[1:])
     for k in reversed(range(len(levels) - 2)):
         three = np.array(levels[k : k + 3])
@@ -71,7 +71,7 @@ class NoiseLevel:
     """The standard deviation of the objective's values, as far as it is known.
 
     Noise often shrinks with the value, so levels are kept by the value at which
-    they were measured. Reading them is free. Only `check` and `measure` evaluate.
+    they were measured. Reading them is free. `is_rough` and `measure` evaluate.
 
     Attributes
     ----------
@@ -90,6 +90,7 @@ class NoiseLevel:
         self._precision = 0.0
         self._scale: float | None = None
         self._measured_at = 0
+        self._coarseness = 2  # The rounding of float32 shows from this spacing on.
         self.is_random = False
 
     @property
@@ -114,72 +115,90 @@ class NoiseLevel:
         self._values[i : i + n_replaced] = [fun]
         self._levels[i : i + n_replaced] = [level]
 
-    def check(self, x: Array, fx: float, error: float, step: float = 0.0) -> float:
-        """Return the level at `x`, where values `step` apart were off by `error`.
+    def is_rough(self, x: Array, fx: float, error: float, step: float) -> bool:
+        """Say whether an `error` over a `step` from `x` shows noise, or a kink.
 
-        It is measured only if rounding and curvature cannot explain that error.
+        It does if neither double precision nor curvature can explain it. The noise
+        is then measured, so a level of 0 afterwards points to a kink.
         """
-        if self._levels or self._read_precision():
-            return self.measure(x, fx)
-        if not error > _ROUNDING * abs(fx) or not self._is_due(fx):
-            return 0.0
-        if self._scale is None:
-            self._scale = self._scale_at(x, fx)
-        # The curvature may be a hundred times what the scale suggests.
-        explained = self._scale * (_ROUNDING + 100 * (step / _SCALE_DISTANCE) ** 2)
-        return self.measure(x, fx) if error > explained else 0.0
+        is_rough = bool(self._levels or self._read_precision(x, fx))
+        if not is_rough and error > _ROUNDING * abs(fx):
+            if self._scale is None:
+                self._scale = self._scale_at(x, fx)
+            # The curvature may be a hundred times what the scale suggests.
+            share = _ROUNDING + 100 * (step / _SCALE_DISTANCE) ** 2
+            is_rough = error > share * self._scale
+        if is_rough:
+            self.measure(x, fx)
+        return is_rough
 
     def measure(self, x: Array, fx: float) -> float:
         """Return the level at `x`, measuring it unless that was done lately."""
         if fx < math.inf and not self._space.integer.all() and self._is_due(fx):
             self._measured_at = len(self._log)
-            self._read_precision()
-            if self.is_random:
-                values = self._table(x, _SPACINGS[0])
-                self.record(fx, _scatter(values) if len(values) else self.at(fx))
-            elif (level := self._detect(x, fx)) or self._levels or self._precision:
-                self.record(fx, level or self.at(fx))
+            if self._levels or self._read_precision(x, fx):
+                self.record(fx, self._renew(x, fx))
+            elif level := self._detect(x, fx):
+                self.record(fx, level)
         return self.at(fx)
 
     def _is_due(self, fx: float) -> bool:
         n_evals, values, levels = len(self._log), self._values, self._levels
         if not levels:
-            return n_evals >= _RETRY * self._measured_at
+            return bool(self._precision) or n_evals >= _RETRY * self._measured_at
         i = bisect_left(values, fx)
         around = slice(max(i - 1, 0), i + 1)
-        if i == 0 and fx < values[0] and n_evals > self._measured_at + _RENEWAL:
-            return self.is_random or values[0] - fx > levels[0]
-        if 0 < i < len(values) and max(levels[around]) <= 2 * min(levels[around]):
-            return False
-        return all(
-            abs(fx - value) > 2 * level
-            for value, level in zip(values[around], levels[around], strict=True)
-        ) and (self.is_random or n_evals > self._measured_at + _RENEWAL)
+        pairs = zip(values[around], levels[around], strict=True)
+        is_far = all(abs(fx - value) > 2 * level for value, level in pairs)
+        waited = n_evals - self._measured_at
+        if 0 < i < len(values):
+            differ = max(levels[around]) > 2 * min(levels[around])
+            return is_far and differ and waited > _RENEWAL + n_evals / 50
+        # Noise in proportion to the value shrinks without the value getting far.
+        return is_far or (self.is_random and fx < values[0] and waited > _RENEWAL)
 
-    def _read_precision(self) -> float:
-        """Return the relative error that the latest values' own digits show."""
-        latest = np.array(self._log.values[-4 * N_POINTS :])
-        if len(latest) >= N_POINTS // 2 and is_single_precision(latest):
-            self._precision = _SINGLE / 2
+    def _renew(self, x: Array, fx: float) -> float:
+        """Return the level of noise that is known to exist, mostly from one table."""
+        for spacing in _SPACINGS[0 if self.is_random else self._coarseness :]:
+            if not len(values := self._table(x, spacing)):
+                break
+            if self.is_random:
+                return math.hypot(*(values - values.mean())) / math.sqrt(N_POINTS - 1)
+            if level := float(noise_in_table(values)):
+                return level
+        return self.at(fx)
+
+    def _read_precision(self, x: Array, fx: float) -> float:
+        """Return the relative error that the values' own digits show."""
+        values = self._log.values
+        is_single = lambda: is_single_precision(
+            np.array(values[:N_POINTS] + values[-2 * N_POINTS :])
+        )
+        if not self._precision and is_single():
+            # Near a root, cancellation shortens doubles too, so look further away.
+            self._scale = self._scale_at(x, fx)
+            self._precision = _SINGLE / 2 * is_single()
         return self._precision
 
     def _detect(self, x: Array, fx: float) -> float:
         """Return the level from tables of growing spacing, or 0 if none shows."""
-        finer, repeats = 0.0, False
-        for spacing in _SPACINGS:
-            values = self._table(x, spacing)
-            if not len(values):
+        finer, finer_repeats = 0.0, False
+        for coarseness, spacing in enumerate(_SPACINGS):
+            if not len(values := self._table(x, spacing)):
                 break
-            level = float(noise_in_table(values))
-            is_supported = repeats or level / _AGREEMENT < finer < level * _AGREEMENT
-            if is_supported and level > 10 * _ROUNDING * abs(fx):
+            # Values repeat where the table is too fine to show their rounding, and
+            # on the steps of a staircase, which are no noise.
+            repeats = not np.diff(values).all()
+            level = 0.0 if repeats else float(noise_in_table(values))
+            agrees = level / _AGREEMENT < finer < level * _AGREEMENT
+            if (agrees or finer_repeats) and level > 10 * _ROUNDING * abs(fx):
                 self._scale = self._scale_at(x, fx)
                 if level < _ROUNDING * self._scale:
                     break
-                self.is_random = spacing == _SPACINGS[1] and not repeats
+                self.is_random = agrees and coarseness == 1
+                self._coarseness = coarseness
                 return max(level, finer)
-            # Rounded values repeat in a table that is too fine to show their error.
-            finer, repeats = level, not np.diff(values).all()
+            finer, finer_repeats = level, repeats or (finer_repeats and coarseness > 1)
         return 0.0
 
     def _table(self, x: Array, spacing: float) -> Array:
@@ -207,7 +226,3 @@ class NoiseLevel:
     def _direction(self) -> Array:
         direction = self._rng.standard_normal(self._space.dim) * ~self._space.integer
         return direction / math.hypot(*direction)
-
-
-def _scatter(values: Array) -> float:
-    return math.hypot(*(values - values.mean())) / math.sqrt(len(values) - 1)

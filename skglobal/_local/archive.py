@@ -18,6 +18,8 @@ class MinimaArchive:
     ----------
     hits : list of int
         How many descents ended at each.
+    radii : list of float
+        How far noise or a kink leaves the place of each in doubt; mostly 0.
     valleys : dict of int to float
         The rows that stand for a curve or surface of equal minima, with the
         difference up to which values count as equal there.
@@ -32,6 +34,7 @@ class MinimaArchive:
         self._tree: cKDTree | None = None
         self._n_indexed = 0
         self.hits: list[int] = []
+        self.radii: list[float] = []
         self.valleys: dict[int, float] = {}
         self.plateaus: set[int] = set()
 
@@ -48,11 +51,12 @@ class MinimaArchive:
         """Their values, of shape (k,)."""
         return self._values.array[: len(self)]
 
-    def add(self, x: Array, fx: float) -> int:
+    def add(self, x: Array, fx: float, radius: float = 0.0) -> int:
         """Add a minimum that is known to be new, and return its row."""
         self._points.append(x)
         self._values.append(fx)
         self._half_squares.append(x @ x / 2)
+        self.radii.append(radius)
         self.hits.append(0)
         if len(self) - self._n_indexed > _UNINDEXED:
             self._tree = cKDTree(self.points, copy_data=True)

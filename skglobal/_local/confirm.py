@@ -12,18 +12,25 @@ import numpy as np
 
 from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
-from skglobal._local.quasi_newton import LocalResult, LocalSolver
+from skglobal._local.basins import hill_between
+from skglobal._local.quasi_newton import LocalResult, QuasiNewton
 from skglobal._local.termination import Iterate, heads_for
 from skglobal._sampling import reflect
 from skglobal._typing import Array
 
-# The perturbation is ten times the distance at which minima count as distinct.
-_RADIUS = 1e-4
-_WIDE_RADIUS = 1e-2  # This tells a flat-bottomed minimum from a valley of equal ones.
+# The perturbation is ten times the distance at which minima count as distinct. It
+# widens where the minimum is flat, or noise or a kink blurs its place.
+_RADIUS, _WIDE_RADIUS, _NOISY_RADIUS = 1e-4, 1e-2, 0.1
 _RETURNED = 3e-3  # A descent has returned within this share of the perturbation.
+# A descent returns to a saddle too, if the perturbation happens to have no part in
+# the direction that leads down. Its miss, as a share of the perturbation, is about
+# the chance of that. Tests are repeated until the product of those is this small.
+_CHANCE = 1e-5
+TIE = 4.0  # Values within this many noise levels, three of their difference, are equal.
+_VISIBLE = 10.0  # A perturbation must raise the value by this many noise levels.
 # These two only bound the cost at a point that cannot be confirmed.
 _MAX_PERTURBATIONS = 20
-_MAX_MISSES = 4
+_MAX_MISSES = 5
 
 
 class MinimumKind(Enum):
@@ -42,84 +49,177 @@ class Classification(NamedTuple):
     fun: float
     kind: MinimumKind
     tie: float = 0.0  # values that differ by less are equal, for all the test can tell
+    radius: float = 0.0  # and so are points nearer than this
 
 
-def confirm(
-    objective: Objective,
-    solver: LocalSolver,
-    x: Array,
-    fx: float,
-    rng: np.random.Generator,
-) -> Classification:
-    """Perturb `x` and descend again, moving on for as long as that leads lower."""
-    size, misses, noise, tie = _RADIUS, 0, 0.0, math.inf
-    for _ in range(_MAX_PERTURBATIONS):
-        start, f_start = _perturb(objective, x, fx, size, rng)
+class Confirmation:
+    """Perturbs a point and descends again, moving on while that leads lower."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        solver: QuasiNewton,
+        x: Array,
+        fx: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._objective, self._solver, self._rng = objective, solver, rng
+        self._x, self._fun = x, fx
+        self._n_axes = int(np.count_nonzero(~objective.space.integer))
+        self._size = _RADIUS
+        self._direction: Array | None = None
+        self._chance, self._n_misses = 1.0, 0
+        self._tie = math.inf
+        self._larger_rise = 0.0  # of the two sides of the last perturbation
+        self._found_neighbour = False
+
+    def run(self) -> Classification:
+        """Return the lowest point reached, and what it is."""
+        kind = None
+        for _ in range(_MAX_PERTURBATIONS):
+            if (kind := self._test()) is not None:
+                break
+        kind = kind or MinimumKind.UNCONFIRMED
+        if kind is not MinimumKind.ISOLATED and self._is_on_a_step():
+            kind = MinimumKind.PLATEAU
+        tie = self._tie if self._tie < math.inf else 100 * round_off(self._fun)
+        self._chance = 1.0
+        radius = 2 * self._near if self._noise or self._n_misses else 0.0
+        return Classification(self._x, self._fun, kind, tie, radius)
+
+    @property
+    def _noise(self) -> float:
+        return self._objective.noise.at(self._fun)
+
+    @property
+    def _near(self) -> float:
+        """The distance within which a descent has returned."""
+        if self._noise:  # This is a quarter of the perturbation along any one axis.
+            return 0.25 * self._size / math.sqrt(self._n_axes)
+        share = _RETURNED * math.sqrt(max(self._size / _RADIUS, 1.0))
+        # After a close return, a looser one is evidence enough.
+        return self._size * max(share, min(_CHANCE / max(self._chance, _CHANCE), 0.1))
+
+    def _test(self) -> MinimumKind | None:
+        """Perturb and descend once; return the kind of the point if that settles it."""
+        x, fx, n_before = self._x, self._fun, self._objective.n_evals
+        start, f_start = self._perturb()
         if f_start == math.inf:
-            break
+            return self._miss(widen=False)
+        if math.dist(start, x) < _RETURNED * self._size:
+            return self._pass(_RETURNED)  # The constraints allow no move this way.
         rise = abs(f_start - fx)
-        near = _RETURNED * size * math.sqrt(size / _RADIUS)
-        if math.dist(start, x) < near:
-            # The constraints allow no other point nearby.
-            return Classification(x, fx, MinimumKind.ISOLATED)
-        if rise <= 100 * max(round_off(fx), noise):
-            if size >= _WIDE_RADIUS:
-                kind = MinimumKind.UNCONFIRMED if noise else MinimumKind.PLATEAU
-                return Classification(x, fx, kind, 100 * round_off(fx))
-            size = min(10 * size, _WIDE_RADIUS)
-            continue
+        if rise <= max(100 * round_off(fx), _VISIBLE * self._noise):
+            if self._widen():
+                return None
+            is_level = rise <= TIE * self._noise or not self._noise
+            if is_level and not self._objective.noise.is_random:
+                return MinimumKind.PLATEAU
+            return MinimumKind.UNCONFIRMED
 
-        end, came_back = _descend_back(solver, start, f_start, x, near)
-        noise = end.noise
-        tie = max(min(tie, 1e-6 * rise), 10 * round_off(fx), 5 * noise)
-        if math.dist(end.x, x) < near and end.fun < fx:
-            return Classification(end.x, end.fun, MinimumKind.ISOLATED, tie)
-        if end.fun < fx - tie:
-            x, fx = end.x, end.fun
-            if not end.converged:
-                break
-        elif came_back:
-            return Classification(x, fx, MinimumKind.ISOLATED, tie)
-        elif end.fun <= fx + tie:
-            if size >= _WIDE_RADIUS:
-                return Classification(x, fx, MinimumKind.VALLEY, tie)
-            size = _WIDE_RADIUS
-            solver.reset()
-        else:
-            misses += 1
-            if misses == _MAX_MISSES:
-                break
-            solver.reset()
-            if math.dist(end.x, x) > 3 * size:  # The perturbation left the basin.
-                size /= 10
-    return Classification(x, fx, MinimumKind.UNCONFIRMED)
+        end, miss = self._descend_back(start, f_start)
+        noise = self._noise
+        # A point keeps a distance of some roundings from a constraint.
+        blur = 1e-12 * self._larger_rise / self._size * self._objective.is_constrained
+        least = max(10 * round_off(fx), blur, TIE * noise)
+        self._tie = max(min(self._tie, 1e-6 * rise), least)
+        is_lower, distance = end.fun < fx - self._tie, math.dist(end.x, x)
+        has_returned = miss < self._near and (distance < self._near or not is_lower)
+        if is_lower or (has_returned and end.fun < fx and not noise):
+            self._x, self._fun = end.x, end.fun
+        if has_returned:
+            cost = self._objective.n_evals - n_before
+            if self._n_axes == 1 or self._objective.remaining < cost:
+                return MinimumKind.ISOLATED  # A second test is needless, or too costly.
+            return self._pass(_RETURNED if noise else miss / self._size)
+        self._chance = 1.0
+        if is_lower and (distance > self._size or not end.converged):
+            return None if end.converged else MinimumKind.UNCONFIRMED
+        is_equal = not is_lower and end.fun <= fx + self._tie
+        self._solver.reset()
+        if not (is_lower or noise) and self._is_another_basin(end):
+            self._size, self._found_neighbour = min(self._size, distance) / 10, True
+            return self._miss(widen=False)
+        if is_equal and self._size >= _WIDE_RADIUS and rise > 1e3 * noise:
+            return MinimumKind.VALLEY
+        if (
+            is_equal
+            and not (noise or self._found_neighbour)
+            and self._size < _WIDE_RADIUS
+        ):
+            self._size = _WIDE_RADIUS
+            return None
+        return self._miss(widen=not self._found_neighbour)
 
+    def _pass(self, chance: float) -> MinimumKind | None:
+        self._chance *= chance
+        return MinimumKind.ISOLATED if self._chance < _CHANCE else None
 
-def _perturb(
-    objective: Objective, x: Array, fx: float, size: float, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """Return the lower of two opposite points, since an inflection has a low side."""
-    direction = np.where(objective.space.integer, 0.0, rng.standard_normal(len(x)))
-    step = direction * (size / math.sqrt(direction @ direction))
-    points, values = objective.sample(reflect(np.array([x + step, x - step])))
-    lower, rises = values.argmin(), np.abs(values - fx)
-    moved = objective.is_constrained and math.dist(points[lower], x) > size / 10
-    if moved and rises[lower] < 1e-7 * rises[1 - lower] < math.inf:
-        # That point moved along a constraint on which the value is constant.
-        lower = 1 - lower
-    return points[lower], float(values[lower])
+    def _miss(self, *, widen: bool) -> MinimumKind | None:
+        self._n_misses += 1
+        if self._n_misses == _MAX_MISSES:
+            return MinimumKind.UNCONFIRMED
+        if widen:
+            self._widen()
+        return None
 
+    def _widen(self) -> bool:
+        """Lengthen the perturbation, and say whether it could be."""
+        factor, widest = (4, _NOISY_RADIUS) if self._noise else (10, _WIDE_RADIUS)
+        before, self._size = self._size, min(factor * self._size, widest)
+        return self._size > before
 
-def _descend_back(
-    solver: LocalSolver, start: Array, f_start: float, x: Array, near: float
-) -> tuple[LocalResult, bool]:
-    """Descend from `start`, and say whether that leads to within `near` of `x`."""
-    arriving = False
+    def _perturb(self) -> tuple[Array, float]:
+        """Return the lower of two opposite points; an inflection has a low side."""
+        objective, x = self._objective, self._x
+        direction = self._rng.standard_normal(len(x)) * ~objective.space.integer
+        if self._chance < 1 and self._n_axes > 1 and self._direction is not None:
+            direction -= (direction @ self._direction) * self._direction
+        self._direction = direction / math.sqrt(direction @ direction)
+        step = self._size * self._direction
+        points, values = objective.sample(reflect(np.array([x + step, x - step])))
+        lower, rises = values.argmin(), np.abs(values - self._fun)
+        self._larger_rise = rises[rises < math.inf].max(initial=0.0)
+        moved = math.dist(points[lower], x) > self._size / 10
+        is_level = rises[lower] < 1e-7 * rises[1 - lower] < math.inf
+        if objective.is_constrained and moved and is_level:
+            # That point moved along a constraint on which the value is constant.
+            lower = 1 - lower
+        return points[lower], float(values[lower])
 
-    def is_arriving(at: Iterate) -> bool:
-        nonlocal arriving
-        arriving = heads_for(at, x, radius=near)
-        return arriving
+    def _descend_back(self, start: Array, f_start: float) -> tuple[LocalResult, float]:
+        """Descend from `start`; return the end, and by how much it misses the point."""
+        x, near, miss = self._x, self._near, math.inf
 
-    end = solver.solve(start, f_start, 1e-4 * near, is_arriving)
-    return end, arriving or math.dist(end.x, x) < near
+        def is_arriving(at: Iterate) -> bool:
+            nonlocal miss
+            if not self._noise and heads_for(at, x, radius=near):
+                miss = math.dist(at.predicted_x, x)
+            return miss < near
+
+        end = self._solver.solve(start, f_start, 1e-4 * near, is_arriving)
+        return end, min(miss, math.dist(end.x, x))
+
+    def _is_another_basin(self, end: LocalResult) -> bool:
+        """Say whether the perturbation has crossed into the basin of a neighbour."""
+        if (
+            math.dist(end.x, self._x) > 3 * self._size
+            and end.fun > self._fun + self._tie
+        ):
+            return True
+        if self._size >= _WIDE_RADIUS or self._objective.is_constrained:
+            return False  # A chord of a curved valley would pass for a hill.
+        level = max(end.fun, self._fun) + 1e-3 * self._larger_rise
+        return hill_between(self._objective, self._x, end.x, level, shares=[0.5])
+
+    def _is_on_a_step(self) -> bool:
+        """Say whether the objective is exactly constant at the point and beside it."""
+        if self._noise or self._direction is None:
+            return False
+        tiny = 1e-3 * _RADIUS * self._direction
+        beside = self._x + self._size * self._direction
+        rows = reflect(
+            np.array([self._x + tiny, self._x - tiny, beside, beside + tiny])
+        )
+        values = self._objective(rows)
+        return bool(values[:2].min() == self._fun <= values[2] == values[3])

@@ -1,6 +1,8 @@
 """The local search: descend, confirm the minimum, and list it once."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +10,11 @@ import numpy as np
 from skglobal._evaluation.objective import Objective
 from skglobal._local.archive import MinimaArchive
 from skglobal._local.basins import hill_between
-from skglobal._local.confirm import Classification, MinimumKind, confirm
+from skglobal._local.bfgs import BoundedBFGS
+from skglobal._local.confirm import Classification, Confirmation, MinimumKind
 from skglobal._local.integers import IntegerDescent
 from skglobal._local.quasi_newton import (
     SHORT_STEPS,
-    LocalSolver,
     QuasiNewton,
     StepControl,
 )
@@ -28,6 +30,7 @@ _NEARBY = 2e-2  # Minima nearer than this are one unless a hill parts them.
 _ARRIVING = 1e-3  # A descent aimed this near to a known minimum is ended,
 _AIM = 0.3  # if it also misses by less than this share of the distance left.
 _TOLERANCE, _BEST_TOLERANCE = 1e-7, 1e-11  # The best minimum is worth more digits.
+_CONFIRMATION_COST = 10  # in gradients: a few central ones, and line searches
 _ROWS_PER_VALLEY = 3  # A few rows show that a valley exists; more would never end.
 
 
@@ -78,10 +81,12 @@ class LocalSearch:
         step_control: StepControl = SHORT_STEPS,
         should_stop: StopTest | None = None,
         phase: str = "descent",
+        to_the_end: bool = False,
     ) -> Descent:
         """Descend from `x`, whose value is `fx` if that is known.
 
         `should_stop` is asked at each step, and ends the search by returning True.
+        A search also ends when it heads for a known minimum, unless `to_the_end`.
         """
         objective = self._objective
         with objective.phase(phase):
@@ -90,8 +95,8 @@ class LocalSearch:
             fx = objective(x) if fx is None else float(fx)
             if fx == math.inf:
                 return Descent(x, fx)
-            found = self._descend_mixed(x, fx, step_control, should_stop)
-            return self.enter(found)
+            descend = partial(self._descend, step_control, should_stop, to_the_end)
+            return self.enter(self._alternate(descend, x, fx, step_control))
 
     def enter(self, found: Descent | Classification) -> Descent:
         """Count a hit on a minimum, adding a row for it if it is a new one."""
@@ -107,39 +112,38 @@ class LocalSearch:
             self._objective.finish_on_bounds(found.x)
         return descent
 
-    def _descend_mixed(
+    def _alternate(
         self,
+        descend: Callable[[Array, float], Descent | Classification],
         x: Array,
         fx: float,
         step_control: StepControl,
-        should_stop: StopTest | None,
     ) -> Descent | Classification:
         """Alternate between the integers and the rest until neither moves."""
         objective, integer = self._objective, self._objective.space.integer
         if not integer.any():
-            return self._descend(x, fx, step_control, should_stop)
+            return descend(x, fx)
         x, fx = IntegerDescent(objective, x, fx).run(pairs=bool(integer.all()))
         if integer.all():
             return Classification(x, fx, MinimumKind.ISOLATED)
-        while isinstance(
-            found := self._descend(x, fx, step_control, should_stop), Classification
-        ):
+        while isinstance(found := descend(x, fx), Classification):
             new_solver = lambda: self._new_solver(step_control)
             x, fx = IntegerDescent(objective, found.x, found.fun, new_solver).run()
             if fx == found.fun:
                 break
         return found
 
-    def _new_solver(self, step_control: StepControl) -> LocalSolver:
-        solver = FeasibleSQP if self._objective.is_constrained else QuasiNewton
+    def _new_solver(self, step_control: StepControl) -> QuasiNewton:
+        solver = FeasibleSQP if self._objective.is_constrained else BoundedBFGS
         return solver(self._objective, step_control)
 
     def _descend(
         self,
-        x: Array,
-        fx: float,
         step_control: StepControl,
         should_stop: StopTest | None,
+        to_the_end: bool,
+        x: Array,
+        fx: float,
     ) -> Descent | Classification:
         """Descend along the continuous axes, and classify the end if it is new."""
         objective, minima = self._objective, self._minima
@@ -150,25 +154,25 @@ class LocalSearch:
 
         def is_done(at: Iterate) -> bool:
             nonlocal known
-            known = self._destination(at)
+            known = None if to_the_end else self._destination(at)
             return known is not None or (should_stop is not None and should_stop(at))
 
-        x, fx, converged, _ = solver.solve(x, fx, _TOLERANCE, is_done)
+        x, fx, converged = solver.solve(x, fx, _TOLERANCE, is_done)
         if known is not None:
             return Descent(minima.points[known].copy(), minima.values[known], known)
         if not converged:
             return Descent(x, fx)
         row, distance = minima.nearest(x)
-        if distance < SAME_POINT:
-            minima.improve(row, x, fx)
+        if row >= 0 and distance < max(SAME_POINT, minima.radii[row]):
+            self._improve(row, x, fx)
             return Descent(x, fx, row)
-        if not len(minima) or fx < minima.values.min():
-            x, fx, *_ = solver.solve(x, fx, _BEST_TOLERANCE, lambda at: False)
-        found = confirm(objective, solver, x, fx, self._rng)
-        if found.kind is MinimumKind.ISOLATED and minima.valleys_at(found.fun):
-            # Now and then a perturbation points straight across a valley.
-            found = confirm(objective, solver, found.x, found.fun, self._rng)
-        return found
+        is_best = not len(minima) or fx < minima.values.min()
+        # With few evaluations left, a confirmed minimum is worth more than digits.
+        can_afford = objective.remaining > _CONFIRMATION_COST * (objective.dim + 1)
+        if is_best and can_afford and solver.is_smooth:
+            should_stop = should_stop or (lambda at: False)
+            x, fx, _ = solver.solve(x, fx, _BEST_TOLERANCE, should_stop)
+        return Confirmation(objective, solver, x, fx, self._rng).run()
 
     def _destination(self, at: Iterate) -> int | None:
         """Return the known minimum that a descent is about to reach, if any."""
@@ -182,27 +186,30 @@ class LocalSearch:
 
     def _identify(self, found: Classification) -> Descent:
         """Return the row that stands for a minimum, a new one if there is none."""
-        x, fx, kind, tie = found
+        x, fx, kind, tie, radius = found
         minima = self._minima
         if kind is MinimumKind.UNCONFIRMED:
             return Descent(x, fx)
-        row = self._duplicate(x, fx, tie)
+        row = self._duplicate(x, fx, tie, radius)
         if row is None and kind is not MinimumKind.ISOLATED:
             row = self._same_valley(x, fx, tie)
         if row is not None:
             return Descent(x, fx, row)
-        row = minima.add(x, fx)
+        row = minima.add(x, fx, radius)
         if kind is not MinimumKind.ISOLATED:
             minima.valleys[row] = tie
         if kind is MinimumKind.PLATEAU:
             minima.plateaus.add(row)
         return Descent(x, fx, row, is_new=True)
 
-    def _duplicate(self, x: Array, fx: float, tie: float) -> int | None:
+    def _duplicate(self, x: Array, fx: float, tie: float, radius: float) -> int | None:
         """Return the row that differs from this minimum only by imprecision."""
         minima = self._minima
         row, distance = minima.nearest(x)
-        if distance >= _NEARBY:
+        if row < 0:
+            return None
+        radius = max(radius + minima.radii[row], SAME_POINT)
+        if distance >= max(_NEARBY, 3 * radius):
             return None
         other, f_other = minima.points[row].copy(), minima.values[row]
         if (other != x)[self._objective.space.integer].any():
@@ -211,12 +218,17 @@ class LocalSearch:
         high, low = (x, other) if fx > f_other else (other, x)
         level = max(fx, f_other) + tie
         shares = (0.5, 0.2, 0.05, 0.01)
-        if distance >= SAME_POINT and hill_between(
+        if distance >= radius and hill_between(
             self._objective, high, low, level, shares
         ):
             return None
-        minima.improve(row, x, fx)
+        self._improve(row, x, fx)
         return row
+
+    def _improve(self, row: int, x: Array, fx: float) -> None:
+        """Move a row to a lower point, but not to one that is merely luckier."""
+        if fx < self._minima.values[row] - 2 * self._objective.noise.at(fx):
+            self._minima.improve(row, x, fx)
 
     def _same_valley(self, x: Array, fx: float, tie: float) -> int | None:
         """Return a row that stands for the valley of `x`, if it has enough of them."""

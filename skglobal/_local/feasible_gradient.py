@@ -12,9 +12,10 @@ import numpy as np
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
-from skglobal._differences import extrapolate, round_off, unit_step
+from skglobal._differences import FORWARD_STEP, extrapolate, round_off, unit_step
 from skglobal._evaluation.objective import Objective
 from skglobal._local.gradient import WIDEST_STEP, GradientEstimator
+from skglobal._local.stencil import FIRST_STEP, MAX_RETRIES, suit_step
 from skglobal._typing import Array
 
 _WIDE_STEP = 1e-6  # Second-order differences widen to this if curvature is lost.
@@ -46,13 +47,15 @@ class FeasibleGradient:
         assert objective.region is not None
         self._objective = objective
         self._region = objective.region
-        resolution = objective.space.resolution[~objective.space.integer].max()
-        self._step = float(unit_step(resolution))
+        self._resolution = objective.space.resolution[~objective.space.integer].max()
+        self._step = float(unit_step(self._resolution))
         self._refined = False
 
     def __call__(self, x: Array, fx: float) -> ProjectedGradient:
         """Return the gradient at `x`, whose value is `fx`."""
-        while True:
+        for n_left in reversed(range(MAX_RETRIES + 1)):
+            if not self._refined and self._objective.noise.at(fx):
+                self._refined, self._step = True, FIRST_STEP
             wide = min(self._step, _WIDE_STEP) if self._refined else None
             linear = self._region.linearise(x, second_order=wide)
             basis, directions = _feasible_directions(linear, 3 * self._step)
@@ -60,9 +63,9 @@ class FeasibleGradient:
                 gradient = self._objective.gradient(x)[linear.axes] @ basis
                 return ProjectedGradient(linear, basis, basis @ gradient)
             moves, rises = self._probe(x, fx, linear, directions @ basis.T)
-            if self._is_resolved(rises, fx):
+            if not n_left or (step := self._better_step(x, fx, rises)) == self._step:
                 break
-            self._step = min(100 * self._step, WIDEST_STEP)
+            self._step = step
         move, rise = moves[0], rises[0]
         if self._refined:
             move, rise = (extrapolate(1, v[0], 2, v[1] / 2) for v in (moves, rises))
@@ -74,13 +77,28 @@ class FeasibleGradient:
         was_refined, self._refined = self._refined, True
         return not was_refined
 
-    def _is_resolved(self, rises: Array, fx: float) -> bool:
-        """Say whether the curvature shows above rounding; at wide steps, the slope."""
-        if not (self._refined and rises.size and self._step < WIDEST_STEP):
-            return True
-        if self._step < _WIDE_STEP:
-            return bool(np.abs(rises[1] - 2 * rises[0]).max() > 1e4 * round_off(fx))
-        return bool(np.abs(rises).max() > 100 * round_off(fx))
+    def shorten(self, step: float) -> None:
+        """Switch to first-order differences with at most this step."""
+        self._step = min(self._step, max(step, 1e3 * self._resolution))
+        self._refined = False
+
+    def _better_step(self, x: Array, fx: float, rises: Array) -> float:
+        """Return a step at which the curvature shows, or at wide steps the slope."""
+        step, noise = self._step, self._objective.noise
+        if not (self._refined and rises.size):
+            return step
+        largest, second = np.abs(rises).max(), np.abs(rises[1] - 2 * rises[0]).max()
+        if step > 10 * FORWARD_STEP and not noise.at(fx):
+            noise.is_rough(x, fx, second, step)  # Coarse rounding may be the cause.
+        if level := noise.at(fx):
+            # One-sided differences are noisier than central ones, so aim higher.
+            is_off, better = suit_step(step, second / level / 2, largest / level / 8)
+            return float(better) if is_off else step
+        if step < _WIDE_STEP:
+            is_resolved = second > 1e4 * round_off(fx)
+        else:
+            is_resolved = largest > 100 * round_off(fx)
+        return step if is_resolved else min(100 * step, WIDEST_STEP)
 
     def _probe(
         self, x: Array, fx: float, linear: Linearisation, directions: Array

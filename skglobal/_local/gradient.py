@@ -3,25 +3,26 @@
 import numpy as np
 
 from skglobal._blas import principal_axes
-from skglobal._differences import extrapolate, round_off, unit_step
+from skglobal._differences import FORWARD_STEP, extrapolate, round_off, unit_step
 from skglobal._evaluation.objective import Objective
+from skglobal._local.stencil import Stencil
 from skglobal._typing import Array
 
-_KINK_STEP = 1e-11  # Rounding still leaves five digits of a step this short.
 WIDEST_STEP = 2e-3  # A longer step would no longer measure the basin that it is in.
+_AXES_PER_GRADIENT = 50  # At this size, finding the axes costs as much as a gradient.
 
 
 class GradientEstimator:
     """The gradient of the objective along its continuous axes.
 
     Differences start forward, at one evaluation an axis. When a descent can get
-    no further with them, `refine` makes them central, and then finer at a kink
-    or wider in noise.
+    no further with them, they become central, or else shorter at a kink. In noise
+    they come from a `Stencil`.
 
     Attributes
     ----------
-    noise : float
-        The size of the objective's noise, or 0 if none has shown.
+    stencil : Stencil or None
+        The source of the last gradient, if that was taken in noise.
     """
 
     def __init__(self, objective: Objective) -> None:
@@ -29,10 +30,9 @@ class GradientEstimator:
         self._continuous = ~objective.space.integer
         self._resolution = objective.space.resolution[self._continuous].max(initial=0)
         self._step = float(unit_step(self._resolution))
-        self._central = self._finest = False
-        self._steepest = 0.0
-        self._second = self._coarse_second = 0.0  # largest second differences
-        self.noise = 0.0
+        self.stencil: Stencil | None = None
+        self._central = False
+        self._axes, self._axes_age = np.empty((0, 0)), 0
 
     def __call__(self, x: Array, fx: float, metric: Array | None = None) -> Array:
         """Return the gradient at `x`, whose value is `fx`.
@@ -42,38 +42,49 @@ class GradientEstimator:
         """
         if self._objective.has_gradient:
             return self._objective.gradient(x) * self._continuous
-        directions = self._directions(x, metric)
-        differences = self._central_along if self._central else self._forward_along
-        slopes = differences(directions, x, fx)
-        if slopes is None:
-            return self._beside_failures(x, fx)
-        self._steepest = max(self._steepest, np.abs(slopes).max())
-        return slopes @ directions
+        noise, self.stencil = self._objective.noise, None
+        if not noise.at(fx):
+            directions = self._directions(x, metric)
+            differences = self._central_along if self._central else self._forward_along
+            slopes, metric = differences(directions, x, fx), None
+        if noise.at(fx):  # The differences may have just shown it.
+            self.stencil = Stencil(self._objective, x, fx, metric)
+            return self.stencil.gradient
+        return self._beside_failures(x, fx) if slopes is None else slopes @ directions
 
     def refine(self) -> bool:
-        """Switch to more accurate differences, and say whether there were any."""
-        if self._objective.has_gradient:
-            return False
-        if not self._central:
-            self._central = True
-            return True
-        if not self._finest and self._second > 1e-5 * self._steepest * self._step:
-            self._finest, self._coarse_second = True, self._second
-            self._step = max(_KINK_STEP, 1e3 * self._resolution)
-            return True
-        return False
+        """Switch to central differences, and say whether that is a change."""
+        was_central, self._central = self._central, True
+        return not (was_central or self._objective.has_gradient)
+
+    def shorten(self, step: float) -> None:
+        """Switch to forward differences with at most this step."""
+        self._step = min(self._step, max(step, 1e3 * self._resolution))
+        self._central = False
 
     def _directions(self, x: Array, metric: Array | None) -> Array:
         """Return orthonormal rows; next to a bound, the axis that leads away."""
         inner = (np.abs(x - 0.5) < 0.5 - self._step) & self._continuous
         n_inner = np.count_nonzero(inner)
         if metric is not None and n_inner == len(x):
-            return principal_axes(metric)[1].T
+            return self._axes_of(metric)
         directions = np.diag(np.where(x > 0.5, -1.0, 1.0))
         if metric is not None and n_inner > 1:
             block = np.ix_(inner, inner)
-            directions[block] = principal_axes(metric[block])[1].T
+            directions[block] = self._axes_of(metric[block])
         return directions[self._continuous]
+
+    def _axes_of(self, metric: Array) -> Array:
+        """Return principal axes as rows; those of a large matrix serve a while.
+
+        Their cost grows as the cube of its size, and that of a gradient as the square.
+        """
+        self._axes_age += 1
+        if self._axes_age >= len(metric) // _AXES_PER_GRADIENT or len(
+            self._axes
+        ) != len(metric):
+            self._axes, self._axes_age = principal_axes(metric)[1].T, 0
+        return self._axes
 
     def _forward_along(self, directions: Array, x: Array, fx: float) -> Array | None:
         values = self._objective(x + self._step * directions, repair=False)
@@ -84,14 +95,11 @@ class GradientEstimator:
             offsets, rises = self._probe_twice(directions, x, fx)
             if rises.max() == np.inf:
                 return None
-            (a, b), (slope_a, slope_b) = offsets, rises / offsets
-            self._second = np.abs(slope_a - slope_b).max() * self._step
-            # At a kink the second difference shrinks with the step. Noise does not.
-            if self._second > 0.1 * self._coarse_second > 0:
-                self.noise = max(self._second, self._coarse_second) / 2
-            self._coarse_second = 0.0
-            resolved = np.abs(rises).max() > 100 * max(round_off(fx), self.noise)
-            if resolved or self._step >= WIDEST_STEP:
+            if np.abs(rises).max() > 100 * round_off(fx) or self._step >= WIDEST_STEP:
+                (a, b), (slope_a, slope_b) = offsets, rises / offsets
+                if self._step > 10 * FORWARD_STEP:  # Coarse rounding may be the cause.
+                    second = np.abs(slope_a - slope_b).max() * self._step
+                    self._objective.noise.is_rough(x, fx, second, self._step)
                 return extrapolate(a, slope_a, b, slope_b)
             self._step = min(50 * self._step, WIDEST_STEP)
 

@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._local.quasi_newton import LocalSolver
+from skglobal._local.quasi_newton import QuasiNewton
 from skglobal._local.termination import Iterate, cannot_catch_up
 from skglobal._typing import Array
 
@@ -37,7 +37,7 @@ class IntegerDescent:
         objective: Objective,
         x: Array,
         fx: float,
-        new_solver: Callable[[], LocalSolver] | None = None,
+        new_solver: Callable[[], QuasiNewton] | None = None,
     ) -> None:
         self.x, self.fun = x, fx
         self._objective = objective
@@ -109,7 +109,7 @@ class IntegerDescent:
         self._tried.add(integers)
         if times == 1 and fy < math.inf:
             self._rises[move] = fy - self.fun
-        if not fy < self.fun:
+        if not fy < self.fun - 2 * objective.noise.at(fy):
             return False
         self._tried.add(self.x[objective.space.integer].tobytes())
         self.x, self.fun = y, fy

@@ -12,6 +12,7 @@ from skglobal._typing import Array
 # On a parabola the share is 1/2 at the minimum.
 _TOO_LITTLE = 1e-4
 _STILL_LINEAR = 0.85
+_LOST = 3.0  # in noise levels: two standard deviations of a difference of values
 _MAX_TRIALS = 30  # This only bounds the work; a search usually takes one to three.
 
 
@@ -26,12 +27,20 @@ def line_search(
     longest: float,
     growth: float = 3.0,
     exact: bool = False,
+    across: bool = False,
+    noise: float = 0.0,
 ) -> tuple[Array, float] | None:
     """Find a lower point on the path ``clip(x + t * step)``, or return None.
 
     `t` starts at 1, stays between `shortest` and `longest`, and grows at most by
     the factor `growth` at a time. With `exact`, one more evaluation may go to
-    the vertex of a parabola, which is worth it when a gradient costs many.
+    the vertex of a parabola, which is worth it when a gradient costs many. With
+    `across`, a point beyond a kink is preferred to a lower one before it, since only
+    its gradient tells anything new.
+
+    A step whose gain would be lost in the `noise` is taken unless it clearly leads
+    up, as in Berahas, Byrd and Nocedal, "Derivative-free optimization of noisy
+    functions via quasi-Newton methods".
     """
     best, best_value = None, fx
     low, high = 0.0, math.inf
@@ -41,9 +50,11 @@ def line_search(
         promised = float(gradient @ (y - x))
         # A bound can bend the path uphill; then there is no need to look.
         fy = objective(y) if promised < 0 else math.inf
+        if 0 < -promised <= _LOST * noise and best is None:
+            return (y, fy) if fy < fx + _LOST * noise else None
         share = (fy - fx) / promised if promised < 0 else -math.inf
         vertex = t / (2 * (1 - share)) if share < 1 else math.inf
-        if share > _TOO_LITTLE and fy < best_value:
+        if share > _TOO_LITTLE and (fy < best_value or across):
             best, best_value = y, fy
             if share < _STILL_LINEAR or t >= longest:
                 if exact and abs(share - 0.5) > 0.1 and t < longest:
@@ -52,11 +63,11 @@ def line_search(
                         return y, fy
                 break
             low = t
-        elif best is not None and (fy < fx or t < 1.2 * low):
+        elif best is not None and not across and (fy < fx or t < 1.2 * low):
             break
         else:
             high = t
-            if t <= shortest or 0 < -promised <= round_off(fx):
+            if t - low <= shortest or 0 < -promised <= round_off(fx):
                 break
         if high == math.inf:
             t = min(vertex, growth * t, longest)

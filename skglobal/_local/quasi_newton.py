@@ -1,21 +1,29 @@
-"""A bounded BFGS descent that stays in the basin where it starts.
+"""A quasi-Newton descent that stays in the basin where it starts.
 
 It follows section 2.3 of Voglis and Lagaris, "Towards 'Ideal Multistart'". They
 normalise the step; we cap it by a length that grows only as fast as steps succeed,
 which does the same at any scale of the objective.
+
+A descent assumes a smooth function until it stalls on a slope that no smooth minimum
+leaves. It then goes on in noise with wide differences, or at a kink as in Lewis and
+Overton, "Nonsmooth optimization via quasi-Newton methods".
 """
 
 import math
+from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
-from skglobal._local.gradient import GradientEstimator
-from skglobal._local.line_search import line_search
 from skglobal._local.termination import Iterate, StopTest
+from skglobal._sampling import reflect
 from skglobal._typing import Array
+
+_STALL = 1e-7  # A descent stalls about this near to a smooth minimum.
+_KINK_STEP = 1e-11  # Rounding still leaves five digits of a difference this short.
+# BFGS finds the floor of a kinked valley only if its first steps are far too long.
+_RESTART_STEP = 1e-2
+_MAX_HESSIANS = 3  # In noise, so many in a row without a gain end a descent.
 
 
 class LocalResult(NamedTuple):
@@ -24,19 +32,6 @@ class LocalResult(NamedTuple):
     x: Array
     fun: float
     converged: bool
-    noise: float = 0.0  # in the objective's values, if any showed
-
-
-class LocalSolver(Protocol):
-    """Anything that descends along the continuous axes."""
-
-    def solve(
-        self, x: Array, fx: float, tolerance: float, should_stop: StopTest
-    ) -> LocalResult:
-        """Descend until a step is below `tolerance`, or `should_stop` is true."""
-
-    def reset(self) -> None:
-        """Drop what earlier descents have learnt about the curvature."""
 
 
 class StepControl(NamedTuple):
@@ -52,132 +47,178 @@ class StepControl(NamedTuple):
 SHORT_STEPS = StepControl(first=3e-3, growth=2.5)
 LONG_STEPS = StepControl(first=0.1, growth=math.inf)
 
-_ON_BOUND = 1e-13  # Only rounding keeps a point this near to a bound off it.
+
+class DifferenceSteps(Protocol):
+    """The ways in which a source of gradients can adapt to a stall."""
+
+    def refine(self) -> bool:
+        """Switch to second-order differences, and say whether that is a change."""
+
+    def shorten(self, step: float) -> None:
+        """Switch to forward differences with at most this step."""
 
 
-class QuasiNewton:
-    """A `LocalSolver` that keeps its curvature from one descent to the next."""
+class QuasiNewton(ABC):
+    """Descends along the continuous axes, and keeps its model for the next descent.
+
+    This class decides when to go on, adapt or end. A subclass holds the model.
+    """
+
+    # The part of the gradient that no bound or constraint balances; see `_predict`.
+    _residual: Array
 
     def __init__(
-        self, objective: Objective, step_control: StepControl = SHORT_STEPS
+        self,
+        objective: Objective,
+        differences: DifferenceSteps,
+        step_control: StepControl,
     ) -> None:
         self._objective = objective
+        self._differences = differences
         self._step_control = step_control
-        self._gradient = GradientEstimator(objective)
-        self._inverse_hessian = step_control.inverse_hessian
-        # The inverse Hessian has a part from the first guess, and one from updates.
-        self._parts = np.zeros((2, objective.dim, objective.dim))
-        if step_control.inverse_hessian is not None:
-            self._parts[1] = step_control.inverse_hessian
-        self._prior = 0.0
         self._first_step = step_control.first
-        self._gradient_is_costly = not objective.has_gradient and objective.dim > 1
         self._iterations_left = min(300 + 100 * objective.dim, step_control.max_steps)
+        self._noise = self._recent_slope = 0.0
+        self._is_kinked = False
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the descents so far have met neither noise nor a kink."""
+        return not (self._noise or self._is_kinked)
 
     def reset(self) -> None:
-        """Drop the curvature, and start the next descent with a short step."""
-        self._inverse_hessian = None
+        """Drop the model, and start the next descent with a short step."""
+        self._reset_model(None)
         self._first_step = 1e-4
 
     def solve(
         self, x: Array, fx: float, tolerance: float, should_stop: StopTest
     ) -> LocalResult:
         """Descend until a step is below `tolerance`, or `should_stop` is true."""
-        gradient = self._gradient(x, fx, self._inverse_hessian)
-        max_length = self._step_control.first
+        self._best = x, fx
+        self._max_length = self._step_control.first
+        self._n_hessians, self._fun_at_restart = 0, math.inf
+        if self._is_kinked:
+            self._reset_model(self._recent_slope / _RESTART_STEP)
+            self._fun_at_restart = fx
+        self._differentiate(x, fx)
         while self._iterations_left > 0:
             self._iterations_left -= 1
-            step, held = self._newton_step(x, gradient)
-            decrease = -0.5 * float(gradient @ step)
-            model = self._inverse_hessian
-            predicted_fun = -math.inf if model is None else fx - decrease
-            if should_stop(Iterate(x, fx, x + step, predicted_fun, model)):
+            at = self._predict(x, fx)
+            if should_stop(at):
                 break
-            length = math.sqrt(step @ step)
-            lower = None
-            if decrease > 0:
-                lower = line_search(
-                    self._objective,
-                    x,
-                    fx,
-                    gradient,
-                    step,
-                    shortest=tolerance / length,
-                    longest=min(max_length, 2.0) / length,
-                    growth=min(self._step_control.growth, 10.0),
-                    exact=self._gradient_is_costly,
-                )
-            if lower is not None:
-                moved = lower[0] - x
-                distance = math.sqrt(moved @ moved)
-                gained = fx - lower[1]
-                x, fx = lower
-                max_length = max(
-                    self._step_control.growth * distance, min(max_length / 2, 1.0)
-                )
-                if max(length, distance) > tolerance and gained > 2 * round_off(fx):
-                    previous = gradient
-                    gradient = self._gradient(x, fx, self._inverse_hessian)
-                    self._update(moved, (gradient - previous) * ~held)
-                    self._first_step = min(max_length, 3 * distance)
-                    continue
-            if not self._gradient.refine():
-                return LocalResult(x, fx, converged=True, noise=self._gradient.noise)
-            gradient = self._gradient(x, fx, self._inverse_hessian)
-        return LocalResult(x, fx, converged=False, noise=self._gradient.noise)
+            x, fx, has_gained = self._take_step(at, tolerance)
+            if not has_gained:
+                if (start := self._recover(x, fx)) is None:
+                    return LocalResult(*self._best, converged=True)
+                x, fx = start
+        return LocalResult(*self._best, converged=False)
 
-    def _newton_step(self, x: Array, gradient: Array) -> tuple[Array, Array]:
-        """Return the step to the model's minimum, and the axes that a bound holds."""
-        held = np.abs(x - 0.5) >= 0.5 - _ON_BOUND
-        if on_boundary := bool(np.count_nonzero(held)):
-            at_lower, at_upper = held & (x < 0.5), held & (x > 0.5)
-            held = (at_lower & (gradient > 0)) | (at_upper & (gradient < 0))
-            gradient = np.where(held, 0.0, gradient)
-        inverse = self._inverse_hessian
-        if inverse is not None:
-            step = free_step = -(inverse @ gradient)
-            while on_boundary:
-                step = _with_axes_held(inverse, free_step, held)
-                leaving = (at_lower & (step < 0)) | (at_upper & (step > 0))
-                if not leaving.any():
-                    break
-                held = held | leaving
-            if gradient @ step < 0 or not gradient.any():
-                return step, held
-            self._inverse_hessian = None  # rounding has spoilt it
-            return self._newton_step(x, gradient)
-        steepest = np.abs(gradient).max()
-        if steepest == 0:
-            return gradient, held
-        direction = gradient / steepest
-        return direction * (-self._first_step / math.sqrt(direction @ direction)), held
+    def _take_step(self, at: Iterate, tolerance: float) -> tuple[Array, float, bool]:
+        """Return the next point and its value, and whether the step counts."""
+        self._noise = self._objective.noise.at(at.fun)
+        self._is_kinked &= not self._noise
+        slope = math.sqrt(self._residual @ self._residual)
+        self._recent_slope = max(self._recent_slope / 2, slope)
+        if self._is_kinked:  # A short step there is no sign of convergence.
+            tolerance = _KINK_STEP
+            self._max_length = max(self._max_length, _RESTART_STEP / 10)
+        lower = self._search_line(at.x, at.fun, tolerance, self._max_length)
+        if lower is None:
+            return at.x, at.fun, False
+        x, fx = lower
+        if fx < self._best[1] or self._noise:  # In noise the lowest is only lucky.
+            self._best = lower
+        distance = math.dist(x, at.x)
+        self._max_length = max(
+            self._step_control.growth * distance, min(self._max_length / 2, 1.0)
+        )
+        is_long = distance > tolerance or (
+            at.step_length > tolerance and not self._is_kinked
+        )
+        if not (is_long and at.fun - fx > 2 * round_off(fx) + self._noise):
+            return x, fx, False
+        self._move_to(x, fx, x - at.x)
+        self._first_step = min(self._max_length, 3 * distance, 1.0)
+        self._n_hessians = 0
+        return x, fx, True
 
-    def _update(self, s: Array, y: Array) -> None:
-        """Apply the BFGS update for a step `s` that changed the gradient by `y`."""
-        ss, sy, yy = float(s.dot(s)), float(s.dot(y)), float(y.dot(y))
-        if not (yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * ss)):
-            return  # no minimum lies ahead on this line
-        if self._inverse_hessian is None:
-            self._parts[:] = np.eye(len(s)), np.zeros((len(s), len(s)))
-            self._prior = 0.0
-        # The update is linear in the first guess, so what is left of that guess is
-        # kept apart and rescaled to the flattest direction met so far. BFGS would
-        # otherwise need many steps to lengthen it.
-        self._prior = max(self._prior, ss / sy)
-        hy = self._parts.dot(y / sy)
-        along = hy.dot(y)
-        along[1] += 1.0
-        change = s[:, None] * (along[:, None] * (s / (2 * sy)) - hy)[:, None]
-        self._parts += change + change.transpose(0, 2, 1)
-        self._inverse_hessian = self._prior * self._parts[0] + self._parts[1]
+    def _recover(self, x: Array, fx: float) -> tuple[Array, float] | None:
+        """Adapt to the cause of a stall; return where to go on, if anywhere."""
+        noise, assumed = self._objective.noise, self._noise
+        slope = math.sqrt(self._residual @ self._residual)
+        # In a smooth basin wider than 1e-3, the slope would have fallen further.
+        is_steep = slope > 1e3 * _STALL * self._recent_slope
+        is_rough = noise.is_rough(x, fx, is_steep * slope * _STALL, _STALL)
+        level = noise.at(fx)
+        if level or assumed:
+            self._max_length = max(self._max_length, self._step_control.first)
+            if not assumed:  # What was learnt before the noise showed is worthless.
+                self.reset()
+                self._first_step = self._step_control.first
+            is_news = max(level, assumed) > 2 * min(level, assumed)
+            if not is_news and self._n_hessians >= _MAX_HESSIANS:
+                return None
+            self._differentiate(x, fx)
+            if not is_news:
+                self._n_hessians += 1 if self._measure_hessian() else _MAX_HESSIANS
+            return x, fx
+        if slope and (is_rough or self._is_kinked):
+            return self._restart_beside_kink(x, fx, slope)
+        if not self._refine():
+            return None
+        self._differentiate(x, fx)
+        return x, fx
 
+    def _restart_beside_kink(
+        self, x: Array, fx: float, slope: float
+    ) -> tuple[Array, float] | None:
+        """Start a new model off the kink, for as long as restarts gain.
 
-def _with_axes_held(inverse: Array, free_step: Array, held: Array) -> Array:
-    """Return the model's minimum when the `held` axes may not move."""
-    if not held.any():
-        return free_step
-    try:
-        multipliers = np.linalg.solve(inverse[held][:, held], free_step[held])
-    except np.linalg.LinAlgError:
-        return np.zeros_like(free_step)
-    return np.where(held, 0.0, free_step - inverse[:, held] @ multipliers)
+        Differences that straddle a kink give no true gradient, and spoil the model.
+        """
+        step = max(_KINK_STEP, 1e4 * round_off(fx) / slope)
+        if not self._best[1] < self._fun_at_restart - 1e3 * step * slope:
+            return None
+        self._fun_at_restart, self._is_kinked = self._best[1], True
+        objective = self._objective
+        x = objective.restore(reflect(x - self._residual * (_STALL / slope)))
+        if (
+            not objective.is_feasible(x)
+            or (fx := objective(x, repair=False)) == math.inf
+        ):
+            return None
+        self._differences.shorten(step)
+        self._reset_model(slope / _RESTART_STEP)
+        self._differentiate(x, fx)
+        return x, fx
+
+    @abstractmethod
+    def _reset_model(self, curvature: float | None) -> None:
+        """Give the model this curvature in all directions, or drop it."""
+
+    @abstractmethod
+    def _differentiate(self, x: Array, fx: float) -> None:
+        """Take the gradient at a point."""
+
+    @abstractmethod
+    def _predict(self, x: Array, fx: float) -> Iterate:
+        """Find the step to the model's minimum, and set `_residual`."""
+
+    @abstractmethod
+    def _search_line(
+        self, x: Array, fx: float, shortest: float, longest: float
+    ) -> tuple[Array, float] | None:
+        """Find a lower point along that step, between these distances."""
+
+    @abstractmethod
+    def _move_to(self, x: Array, fx: float, s: Array) -> None:
+        """Take the gradient at the end of the step `s`, and update the model."""
+
+    def _refine(self) -> bool:
+        """Ask for a more accurate gradient, and say whether there is one."""
+        return self._differences.refine()
+
+    def _measure_hessian(self) -> bool:
+        """Measure the model in noise, and say whether that showed a hidden valley."""
+        return False

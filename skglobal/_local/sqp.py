@@ -12,12 +12,11 @@ import numpy as np
 
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
-from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import FeasibleGradient, ProjectedGradient
 from skglobal._local.line_search import line_search
-from skglobal._local.quasi_newton import SHORT_STEPS, LocalResult, StepControl
-from skglobal._local.termination import Iterate, StopTest
+from skglobal._local.quasi_newton import SHORT_STEPS, QuasiNewton, StepControl
+from skglobal._local.termination import Iterate
 from skglobal._typing import Array
 
 _DAMPING = 0.2  # Powell's: an update lowers the curvature at most to this share
@@ -35,61 +34,44 @@ class _QPStep(NamedTuple):
     is_vertex: bool  # the constraints alone decide the step
 
 
-class FeasibleSQP:
-    """A `LocalSolver` that evaluates feasible points only."""
+class FeasibleSQP(QuasiNewton):
+    """The descent under constraints. It evaluates feasible points only."""
+
+    _differences: FeasibleGradient
 
     def __init__(
         self, objective: Objective, step_control: StepControl = SHORT_STEPS
     ) -> None:
         assert objective.region is not None
-        self._objective = objective
+        super().__init__(objective, FeasibleGradient(objective), step_control)
         self._region = objective.region
-        self._step_control = step_control
-        self._gradient = FeasibleGradient(objective)
         self._hessian: Array | None = None  # of the Lagrangian
-        self._first_step = step_control.first
-        self._iterations_left = min(200 + 40 * objective.dim, step_control.max_steps)
 
-    def reset(self) -> None:
-        """Drop the curvature, and start the next descent with a short step."""
-        self._hessian = None
-        self._first_step = 1e-4
+    def _reset_model(self, curvature: float | None) -> None:
+        n_axes = np.count_nonzero(~self._objective.space.integer)
+        self._hessian = None if curvature is None else curvature * np.eye(n_axes)
 
-    def solve(
-        self, x: Array, fx: float, tolerance: float, should_stop: StopTest
-    ) -> LocalResult:
-        """Descend until a step is below `tolerance`, or `should_stop` is true."""
-        here = self._gradient(x, fx)
-        max_length = self._step_control.first
-        while self._iterations_left > 0:
-            self._iterations_left -= 1
-            qp = self._solve_qp(here)
-            goal = x + _full_vector(qp.step, here.linear, x)
-            has_model = self._hessian is not None or qp.is_vertex
-            if should_stop(
-                Iterate(x, fx, goal, fx - qp.decrease if has_model else -math.inf)
-            ):
-                break
-            lower = self._search_line(x, fx, here, qp, tolerance, max_length)
-            if lower is not None:
-                moved = (lower[0] - x)[here.linear.axes]
-                distance, gained = math.hypot(*moved), fx - lower[1]
-                x, fx = lower
-                max_length = max(
-                    self._step_control.growth * distance, min(max_length / 2, 1.0)
-                )
-                length = max(math.hypot(*qp.step), distance)
-                if length > tolerance and gained > 2 * round_off(fx):
-                    previous, here = here, self._gradient(x, fx)
-                    self._update(
-                        moved, _gradient_change(previous, here, qp.multipliers)
-                    )
-                    self._first_step = min(max_length, 3 * distance, 1.0)
-                    continue
-            if qp.is_vertex or not self._gradient.refine():
-                return LocalResult(x, fx, converged=True)
-            here = self._gradient(x, fx)
-        return LocalResult(x, fx, converged=False)
+    def _differentiate(self, x: Array, fx: float) -> None:
+        self._here = self._differences(x, fx)
+
+    def _predict(self, x: Array, fx: float) -> Iterate:
+        here = self._here
+        self._qp = qp = self._solve_qp(here)
+        normal_part = here.basis @ (qp.multipliers @ here.linear.rows @ here.basis)
+        self._residual = _full_vector(here.gradient - normal_part, here.linear, x)
+        goal = x + _full_vector(qp.step, here.linear, x)
+        has_model = self._hessian is not None or qp.is_vertex
+        return Iterate(x, fx, goal, fx - qp.decrease if has_model else -math.inf)
+
+    def _refine(self) -> bool:
+        # A better gradient would not move a point that the constraints pin down.
+        return not self._qp.is_vertex and super()._refine()
+
+    def _move_to(self, x: Array, fx: float, s: Array) -> None:
+        before = self._here
+        self._differentiate(x, fx)
+        y = _gradient_change(before, self._here, self._qp.multipliers)
+        self._update(s[before.linear.axes], y)
 
     def _solve_qp(self, here: ProjectedGradient) -> _QPStep:
         """Minimise the quadratic model within the linearised constraints."""
@@ -124,15 +106,10 @@ class FeasibleSQP:
         return _QPStep(step, decrease, slope * multipliers, not directions.size)
 
     def _search_line(
-        self,
-        x: Array,
-        fx: float,
-        here: ProjectedGradient,
-        qp: _QPStep,
-        tolerance: float,
-        max_length: float,
+        self, x: Array, fx: float, shortest: float, longest: float
     ) -> tuple[Array, float] | None:
         """Find a lower point along the step, corrected to follow the constraints."""
+        here, qp = self._here, self._qp
         linear, length = here.linear, math.hypot(*qp.step)
         if not (qp.decrease > 0 and length > linear.clearance.max()):
             return None
@@ -156,9 +133,11 @@ class FeasibleSQP:
             fx,
             _full_vector(here.gradient, linear, x),
             _full_vector(qp.step, linear, x),
-            shortest=tolerance / length,
-            longest=min(max_length / length, max(to_boundary, 1.0)),
+            shortest=shortest / length,
+            longest=min(longest / length, max(to_boundary, 1.0)),
             growth=min(self._step_control.growth, 10.0),
+            across=self._is_kinked,
+            noise=self._noise,
         )
         return None if lower is None else (corrected[lower[0].tobytes()], lower[1])
 
@@ -197,7 +176,7 @@ class FeasibleSQP:
         if not shs > 0:
             self._hessian = None  # rounding has spoilt it
             return
-        if 0 < sy < shs:
+        if 0 < sy < shs and not self._is_kinked:
             # BFGS is slow to lengthen steps, so flatten the whole model too.
             factor = max(sy / shs, _FLATTENING)
             hessian, hs, shs = factor * hessian, factor * hs, factor * shs
