@@ -1,8 +1,10 @@
 """The lowest known point of every basin, whether the result lists it or not."""
 
 import math
+from bisect import insort
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from skglobal._evaluation.table import Rows
 from skglobal._local.archive import MinimaArchive
@@ -12,6 +14,7 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 _EQUAL_VALUES = 1e-8  # as a share of the value range: the square root of round-off
+_NOISE_LEVELS = 4  # two noisy draws seldom differ by more standard deviations
 _UNPOLISHED_RADIUS = 0.02  # a search that is stopped early ends about this far off
 
 
@@ -23,6 +26,8 @@ class BasinArchive(MinimaArchive):
 
     Attributes
     ----------
+    wants_all : bool
+        Whether minima of any height are wanted.
     basin_of_row : dict of int to int
         The basin of each row of ``run.minima``.
     found_at : list of int
@@ -39,6 +44,7 @@ class BasinArchive(MinimaArchive):
         super().__init__(run.objective.dim)
         self._run = run
         self._within = within
+        self.wants_all = within is None
         self._capacity = capacity
         self._separations = Rows()
         self.basin_of_row: dict[int, int] = {}
@@ -53,7 +59,7 @@ class BasinArchive(MinimaArchive):
 
     @property
     def threshold(self) -> float:
-        """The highest value that is wanted. It never rises."""
+        """The highest value that is wanted."""
         if self._within is None:
             return math.inf
         return self._run.objective.best_fun + max(self._within, self.value_tolerance)
@@ -66,7 +72,12 @@ class BasinArchive(MinimaArchive):
     @property
     def value_tolerance(self) -> float:
         """The difference below which two values count as equal."""
-        return _EQUAL_VALUES * self.value_range
+        noise = self.noise_margin(self._run.objective.best_fun)
+        return max(_EQUAL_VALUES * self.value_range, noise)
+
+    def noise_margin(self, fun: float) -> float:
+        """Return the difference that noise may cause between values near `fun`."""
+        return _NOISE_LEVELS * self._run.objective.noise.at(fun)
 
     @property
     def is_half_full(self) -> bool:
@@ -101,6 +112,23 @@ class BasinArchive(MinimaArchive):
         self.found_at.append(self._run.objective.n_evals)
         return super().add(x, fx)
 
+    def adopt(self) -> bool:
+        """Add the minima that a checkpoint has restored, and say if there were any."""
+        minima = self._run.minima
+        rows = [row for row in range(len(minima)) if row not in self.basin_of_row]
+        if not rows:
+            return False
+        history = cKDTree(self._run.objective.evaluated()[0])
+        times = history.query(minima.points[rows])[1] + 1
+        for row, time in zip(rows, times.tolist(), strict=True):
+            basin = self.basin_of_row[row] = self.add(
+                minima.points[row], minima.values[row]
+            )
+            self.hits[basin], self.found_at[basin] = max(minima.hits[row], 1), time
+            if minima.values[row] <= self.threshold:
+                insort(self.wanted_found_at, time)
+        return True
+
     def record_confirmed(self, descent: Descent) -> int:
         """Return the basin of a confirmed minimum, adding it if it is new."""
         assert descent.minimum is not None
@@ -119,7 +147,7 @@ class BasinArchive(MinimaArchive):
         if distance > _UNPOLISHED_RADIUS:
             return self.add(x, fx)
         other, level = self.points[basin].copy(), max(fx, self.values[basin])
-        objective = self._run.objective
+        objective, level = self._run.objective, level + self.noise_margin(level)
         if distance > SAME_POINT and hill_between(objective, x, other, level, [0.5]):
             return self.add(x, fx)
         if basin not in self.basin_of_row.values():

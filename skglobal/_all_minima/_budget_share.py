@@ -15,11 +15,6 @@ class BudgetShare:
 
     It may make `per_sample` for each point of the sample, and a few more for each
     minimum that it has found.
-
-    Attributes
-    ----------
-    n_found : int
-        The wanted minima that the step has found.
     """
 
     def __init__(
@@ -29,14 +24,14 @@ class BudgetShare:
         self._assignment = assignment
         self._per_sample = per_sample
         self._effort = 0.0
-        self.n_found = 0
+        self._n_found = 0
 
     @contextmanager
     def counting(self, n_samples: int) -> Iterator[Callable[[], bool]]:
         """Count the block's work as this step's, and yield a test for budget left."""
         assignment, archive = self._assignment, self._archive
         effort_of_others = assignment.effort - self._effort
-        found_by_others = archive.n_found - self.n_found
+        found_by_others = archive.n_found - self._n_found
 
         def has_budget() -> bool:
             extra = _DESCENTS_PER_MINIMUM * (archive.n_found - found_by_others)
@@ -45,4 +40,4 @@ class BudgetShare:
 
         yield has_budget
         self._effort = assignment.effort - effort_of_others
-        self.n_found = archive.n_found - found_by_others
+        self._n_found = archive.n_found - found_by_others

@@ -50,9 +50,12 @@ random_state, verbose
         How many starts led to each row of `minima_`.
     minima_share_ : ndarray of shape (k,)
         The estimated share of the box that drains to each.
+    unseen_share_ : float
+        At 95% confidence, every minimum that was missed draws less than this share
+        of uniform starts.
     n_unseen_ : float
-        An estimate of how many minima are missing from the list; NaN if it is
-        empty. No search can rule out a basin that is too small to hit.
+        An extrapolation of how many more minima a longer search would find; NaN if
+        the list is empty. It cannot see basins far smaller than `unseen_share_`.
     best_x_, best_fun_, minima_, minima_fun_, history_, result_, n_evals_, n_iter_
         As in :class:`BaseOptimizer`. An iteration is a local search.
 
@@ -113,21 +116,29 @@ random_state, verbose
             )
         check_number("patience", self.patience, above=0)
         check_count("max_minima", self.max_minima)
+        if run.objective.dim:
+            # A run can end before its search begins, with minima from a checkpoint.
+            run.report = lambda *listed: report(self._new_search(run), *listed)
 
-    def _search(self, run: Run) -> str:
+    def _new_search(self, run: Run) -> MinimaEnumeration:
         within = None if self.within in (None, np.inf) else self.within
-        search = MinimaEnumeration(
+        return MinimaEnumeration(
             run, within=within, patience=self.patience, max_minima=int(self.max_minima)
         )
+
+    def _search(self, run: Run) -> str:
+        search = self._new_search(run)
         run.report = partial(report, search)
         return search.run()
 
     def _set_result(self, result: OptimizeResult) -> None:
-        if "hits" not in result:  # the run ended before the search began
+        if "hits" not in result:  # Every variable is fixed, so there is one point.
             k = len(result.xl)
             result.update(hits=np.ones(k, dtype=int), shares=np.ones(k))
             result.n_unseen = 0.0 if k else np.nan
+            result.unseen_share = 0.0 if k else 1.0
         super()._set_result(result)
         self.minima_hits_: Array = result.hits.copy()
         self.minima_share_: Array = result.shares.copy()
         self.n_unseen_: float = result.n_unseen
+        self.unseen_share_: float = result.unseen_share

@@ -76,6 +76,7 @@ class CMAESLocalSearch:
         return (
             search.should_stop(_COLLAPSED)
             or search.value_range < _CONVERGED * self._archive.value_range
+            or search.value_range < self._archive.noise_margin(search.best_fun)
             or search.generation >= self._max_generations
         )
 
@@ -107,7 +108,8 @@ class CMAESLocalSearch:
         radius = max(_WAY_LEFT * math.dist(start, low), _CHOSEN_BASIN)
         if not heads_for(Iterate.at_rest(x, fx), low, f_low, radius=radius):
             return None
-        return None if hill_between(self._run.objective, x, low, fx) else nearest
+        level = fx + archive.noise_margin(fx)
+        return None if hill_between(self._run.objective, x, low, level) else nearest
 
     def _confirm(self, x: Array, fx: float) -> int | None:
         """Record a minimum if a descent, or else a narrow CMA-ES run, returns to it."""

@@ -63,18 +63,18 @@ class FunnelSearch:
         """Take a kind of step that has had less than its share of the evaluations."""
         objective = self._run.objective
         deflation = self._deflation(self._run.rng.uniform(*_POWER))
-        before = objective.n_evals - 1  # so that a step that costs nothing counts too
+        before = objective.n_own_evals - 1  # A step that costs nothing counts too.
         may_restart = self._spent_restarting < _RESTARTING_SHARE * self.spent
         may_recombine = self._spent_recombining < _RECOMBINING_SHARE * self.spent
         if may_restart and (centre := self._most_promising()) is not None:
             self._restart(centre, deflation)
-            self._spent_restarting += objective.n_evals - before
+            self._spent_restarting += objective.n_own_evals - before
         elif may_recombine and len(parents := self._parents()):
             self._recombine(self._random_centre(parents, deflation), parents, deflation)
-            self._spent_recombining += objective.n_evals - before
+            self._spent_recombining += objective.n_own_evals - before
         else:
             self._explore(deflation)
-        self.spent += objective.n_evals - before
+        self.spent += objective.n_own_evals - before
 
     def _explore(self, deflation: Deflation) -> None:
         """Evolve from the best of some fresh points, away from what is known."""

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from skglobal._all_minima._archive import BasinArchive
-from skglobal._all_minima._basin_assignment import BasinAssignment, StartPoint
+from skglobal._all_minima._basin_assignment import BasinAssignment
+from skglobal._all_minima._early_stop import StartPoint
 from skglobal._local.archive import MinimaArchive
 from skglobal._typing import Array
 from skglobal.base._run import Run
@@ -74,7 +75,7 @@ class NeighbourSearch:
         )
         starts = [
             StartPoint(
-                x, min(length, scale), _MAX_DISTANCE * length, False, _FIRST_STEP
+                x, min(length, scale), _MAX_DISTANCE * length, _FIRST_STEP, False
             )
             for x, length in zip(targets[: 10 * most], lengths, strict=False)
         ]
@@ -167,7 +168,8 @@ class NeighbourSearch:
         points, values = self._run.objective.sample(points)
         beyond = np.inf if steps[-1] == room else -np.inf
         profile = np.concatenate([[archive.values[basin]], values, [beyond]])
-        is_dip = (values < profile[:-2]) & (values <= profile[2:])
+        margin = archive.noise_margin(archive.values[basin])
+        is_dip = (values < profile[:-2] - margin) & (values <= profile[2:])
         return [
             StartPoint(points[i], min(steps[i], scale)) for i in np.flatnonzero(is_dip)
         ]

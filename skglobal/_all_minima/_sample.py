@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from skglobal._all_minima._archive import BasinArchive
-from skglobal._all_minima._basin_assignment import BasinAssignment, StartPoint
+from skglobal._all_minima._basin_assignment import BasinAssignment
+from skglobal._all_minima._early_stop import StartPoint
 from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._run import Run
@@ -22,6 +23,7 @@ _WIDEST_BASIN = 0.5  # if the box holds two
 _MARGIN = 0.7  # in spacings of the sample, so that faces are about as densely sampled
 _MOST_ON_FACES = 0.3  # of all points, which in many variables would all be there
 
+_SAME = 1e-12  # Points of the history are the same up to rounding.
 _UNKNOWN = -1
 
 
@@ -40,6 +42,8 @@ class GrowingSample:
         self._basins = np.empty(0, dtype=int)
         self._is_assigned = np.empty(0, dtype=bool)
         self._is_inside = np.empty(0, dtype=bool)
+        self._is_restored = False
+        self._started: set[bytes] = set()  # the points that are being assigned
 
     def __len__(self) -> int:
         return len(self._values)
@@ -59,10 +63,25 @@ class GrowingSample:
         drawn = self._stream.draw(n) * (1 + 2 * margin) - margin
         with objective.phase("sample"):
             points, values = objective.sample(drawn)
-        is_inside = ((drawn >= 0) & (drawn <= 1)).all(axis=1)
+        self._append(points, values, ((drawn >= 0) & (drawn <= 1)).all(axis=1))
+
+    def adopt(self) -> None:
+        """Add the points that the history holds from the sample of an earlier run."""
+        objective = self._run.objective
+        is_sample = np.array(objective.log.phases()) == "sample"
+        points, values = (rows[is_sample] for rows in objective.evaluated())
+        on_face = (np.abs(points - 0.5) > 0.5 - _SAME) & ~objective.space.integer
+        self._is_restored = True
+        self._append(points, values, ~on_face.any(axis=1))
+
+    def _append(self, points: Array, values: Array, is_inside: Array) -> None:
+        if self._is_restored and len(self):  # The same seed draws the same points.
+            is_new = cKDTree(self._points).query(points)[0] > _SAME
+            is_new |= self._run.objective.space.integer.all()
+            points, values, is_inside = (a[is_new] for a in (points, values, is_inside))
         self._points = np.vstack([self._points, points])
         self._values = np.append(self._values, values)
-        self._basins = np.append(self._basins, np.full(n, _UNKNOWN))
+        self._basins = np.append(self._basins, np.full(len(values), _UNKNOWN))
         self._is_assigned = np.append(self._is_assigned, values == math.inf)
         self._is_inside = np.append(self._is_inside, is_inside)
         if len(finite := self._values[self._values < math.inf]):
@@ -73,11 +92,22 @@ class GrowingSample:
         self._assign(self._low_points(), may_continue)
 
     def assign_any_points(
-        self, may_continue: Callable[[], bool], *, use_bowl_test: bool
+        self, may_continue: Callable[[], bool], *, use_basin_tests: bool = True
     ) -> None:
         """Assign points whatever their height, which finds shallow basins on slopes."""
         waiting = np.flatnonzero(~self._is_assigned)
-        self._assign(waiting, may_continue, use_bowl_test=use_bowl_test)
+        self._assign(waiting, may_continue, use_basin_tests=use_basin_tests)
+
+    def count_uniform_starts(self) -> tuple[int, int]:
+        """Return how many uniform starts were assigned, and how many of them in vain.
+
+        Only the points before the first unassigned one count. The later ones were
+        chosen for their height, and those on the faces are not uniform.
+        """
+        n = int(np.append(self._is_assigned | ~self._is_inside, False).argmin())
+        is_uniform = self._is_inside[:n]
+        in_vain = (self._basins[:n] == _UNKNOWN) & (self._values[:n] < math.inf)
+        return int(is_uniform.sum()), int((is_uniform & in_vain).sum())
 
     def shares(self) -> Array:
         """Return the share of the sample that drains to each basin."""
@@ -105,18 +135,26 @@ class GrowingSample:
         samples: Array,
         may_continue: Callable[[], bool],
         *,
-        use_bowl_test: bool = True,
+        use_basin_tests: bool = True,
     ) -> None:
         scale = self.scale
         starts = (
-            StartPoint(x, scale, use_bowl_test=use_bowl_test)
+            StartPoint(x, scale, use_basin_tests=use_basin_tests)
             for x in self._points[samples]
         )
-        with self._run.objective.phase("basin test"):
-            outcomes = self._assignment.assign_all(starts, may_continue)
-        for i, basin in outcomes.items():
+
+        def skip(start: StartPoint) -> bool:
+            is_under_way = (key := start.x.tobytes()) in self._started
+            self._started.add(key)
+            return is_under_way
+
+        def record(i: int, basin: int | None) -> None:
             self._is_assigned[samples[i]] = True
+            self._started.discard(self._points[samples[i]].tobytes())
             self._basins[samples[i]] = _UNKNOWN if basin is None else basin
+
+        with self._run.objective.phase("basin test"):
+            self._assignment.assign_all(starts, may_continue, skip, record)
 
     def _low_points(self) -> Array:
         n = len(self)

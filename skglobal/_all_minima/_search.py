@@ -1,12 +1,14 @@
-"""The course of the search: which step comes next, and when to stop."""
+"""The course of the search: which step comes next, and for how long."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 
 from skglobal._all_minima._archive import BasinArchive
-from skglobal._all_minima._basin_assignment import BasinAssignment, StartPoint
+from skglobal._all_minima._basin_assignment import BasinAssignment
 from skglobal._all_minima._budget_share import BudgetShare
+from skglobal._all_minima._close_minima import CloseMinimaSearch
+from skglobal._all_minima._early_stop import StartPoint
 from skglobal._all_minima._evolution import CMAESLocalSearch
 from skglobal._all_minima._funnels import FunnelSearch
 from skglobal._all_minima._neighbour_search import (
@@ -15,6 +17,7 @@ from skglobal._all_minima._neighbour_search import (
     reflections,
 )
 from skglobal._all_minima._sample import GrowingSample
+from skglobal._all_minima._stopping import Evidence
 from skglobal.base._run import Run
 
 _SAMPLE_GROWTH = 0.3  # in a round; so the sample overshoots its need by at most this
@@ -22,19 +25,6 @@ _FIRST_SAMPLE = 0.1  # as a share of the smallest sample that ends a search
 _CLOSE_SCALE = 0.03  # small, so that a start leads to the minimum next to it
 _UNCONFIRMED_SIGMA = 3e-3  # small, so that CMA-ES stays where the descent ended
 _LEAST_CAPACITY = 500  # minima to choose from, however few are to be listed
-
-# The search ends when all of these hold, each multiplied by `patience`.
-_LEAST_SAMPLE = 550  # times the square root of the number of variables, up to 5
-_SAMPLES_PER_BASIN = 12
-# Each of the first 25 minima that no pattern predicted asks for 70 points for each
-# variable beyond 2, up to 300.
-_SAMPLES_PER_SAMPLED, _MOST_SAMPLED = (70, 300), 25
-_QUIET = 0.5  # the evaluations since the last new basin, as a share of those before
-
-# With `within` and no limit, a longer time without a wanted minimum will also do.
-# Where the others are too many to resolve, these evaluations replace the sample.
-_RUGGED_EVALS_PER_VARIABLE = 5000
-_RUGGED_QUIET = 2.0
 
 # On a smooth objective and on a rugged one: the evaluations for each variable before
 # the funnel search begins, and its evaluations for each one of the other steps.
@@ -58,11 +48,10 @@ def _descents_per_sample(dim: int) -> dict[str, float]:
         "parallelograms": 0.03,
         "reflections": 0.03,
         "axis scans": 0.015,
+        "close minima": 0.03,
         "unconfirmed": 0.005,
+        "more starts": math.inf,
     }
-
-
-_SAMPLING = ("low points", "any points", "any descents")
 
 
 class MinimaEnumeration:
@@ -79,47 +68,64 @@ class MinimaEnumeration:
         self._assignment = assignment = BasinAssignment(run, archive)
         self.sample = GrowingSample(run, archive, assignment)
         self._neighbours = NeighbourSearch(run, archive, assignment)
+        self._close = CloseMinimaSearch(run, archive, assignment)
         self._evolve = CMAESLocalSearch(run, archive)
         self._funnels = FunnelSearch(run, archive, self._evolve)
         self._shares = {
             name: BudgetShare(archive, assignment, per_sample)
             for name, per_sample in _descents_per_sample(dim).items()
         }
-        self._objective = run.objective
-        self._wants_all = within is None
-        self._patience = patience
-        self._least_sample = _LEAST_SAMPLE * math.sqrt(min(dim, 5))
+        self._run, self._objective = run, run.objective
+        self._evidence = Evidence(run.objective, archive, self.sample, patience)
+        self._reason_to_stop = self._evidence.reason_to_stop
         self._best_assigned = math.inf
         self._spent_at_find = 0  # by the descents, when they last found a minimum
 
     def run(self) -> str:
         """Search, and say why the search ended."""
-        starts, sample = self._objective.starts, self.sample
+        self.restore()
         self._assignment.assign_all(
-            StartPoint(x, _CLOSE_SCALE, use_bowl_test=False) for x in starts
+            StartPoint(x, _CLOSE_SCALE, use_basin_tests=False)
+            for x in self._objective.starts
         )
         while (reason := self._reason_to_stop()) is None:
-            self._grow_sample()
-            self._take("low points", sample.assign_low_points)
-            self._take("unconfirmed", self._evolve_unconfirmed)
-            self._search_neighbours()
-            self._take(
-                "any points", partial(sample.assign_any_points, use_bowl_test=True)
-            )
-            self._take(
-                "any descents", partial(sample.assign_any_points, use_bowl_test=False)
-            )
-            self._take("axis scans", partial(self._neighbours.scan_axes, sample.scale))
-            self._search_neighbours()
-            self._descend_from_best()
+            # The reason may no longer hold once the last descents have ended.
+            with self._objective.overlapping():
+                while self._reason_to_stop() is None:
+                    self._take_round()
         return reason
+
+    def restore(self) -> None:
+        """Build on the minima and the sample of a checkpoint, if it has given any."""
+        if self.archive.adopt():
+            self.sample.adopt()
+
+    def _take_round(self) -> None:
+        sample, any_points = self.sample, self.sample.assign_any_points
+        self._grow_sample()
+        self._take("low points", sample.assign_low_points)
+        self._take("unconfirmed", self._evolve_unconfirmed)
+        self._search_neighbours()
+        self._take("any points", any_points)
+        self._take("any descents", partial(any_points, use_basin_tests=False))
+        self._take("axis scans", partial(self._neighbours.scan_axes, sample.scale))
+        self._take("more starts", self._add_starts)
+        self._take("close minima", partial(self._close, sample.scale))
+        self._search_neighbours()
+        self._descend_from_best()
+        self.restore()
 
     def _grow_sample(self) -> None:
         objective, size = self._objective, len(self.sample)
-        n = _SAMPLE_GROWTH * size or _FIRST_SAMPLE * self._least_sample
+        n = _SAMPLE_GROWTH * size or _FIRST_SAMPLE * self._evidence.least_sample
         n = min(n, objective.remaining / (4 if size else 10))  # leave some for descents
         n_batches = math.ceil(max(n, 2) / objective.batch_size)
-        self.sample.grow(n_batches * objective.batch_size)
+        n = n_batches * objective.batch_size
+        if not (objective.is_asynchronous and size):
+            self.sample.grow(n)
+            return
+        waiting = iter(range(n))  # point by point, so that no step waits for the last
+        self._fill_workers(lambda: [self.sample.grow(1) for _ in waiting])
 
     def _take(self, name: str, step: Step) -> None:
         """Let a step use its budget share, pausing it for the funnel search's turns."""
@@ -131,10 +137,21 @@ class MinimaEnumeration:
             if self.archive.n_found > n_found:
                 self._spent_at_find = self._spent_on_descents
             is_paused = self._is_turn_of_funnels()
-            while self._is_turn_of_funnels(_LONG_TURN):
+            if self._is_turn_of_funnels(_LONG_TURN):
+                self._fill_workers(self._search_funnels)
                 if self._reason_to_stop() is not None:
                     return
-                self._funnels.step()
+
+    def _search_funnels(self) -> None:
+        while self._is_turn_of_funnels(_LONG_TURN) and self._reason_to_stop() is None:
+            self._funnels.step()
+
+    def _fill_workers(self, search: Callable[[], object]) -> None:
+        """Run a search; asynchronously, as many copies as keep the workers busy."""
+        if self._objective.is_asynchronous:
+            self._run.run_copies(search, wait=False)
+        else:
+            search()
 
     def _search_neighbours(self) -> None:
         """Look beside the known minima for as long as that finds new ones."""
@@ -152,12 +169,20 @@ class MinimaEnumeration:
             if self.archive.is_half_full:
                 self._take("axis scans", partial(self._neighbours.scan_axes, scale))
 
+    def _add_starts(self, may_continue: Callable[[], bool]) -> None:
+        """Once the sample is large enough, assign its points until they suffice."""
+        evidence = self._evidence
+        if evidence.has_enough_sample():
+            self.sample.assign_any_points(
+                lambda: may_continue() and not evidence.has_enough_starts()
+            )
+
     def _descend_from_best(self) -> None:
         """Descend from the best point if it is lower than every known minimum."""
         objective, archive = self._objective, self.archive
         lowest = min(archive.values.min(initial=math.inf), self._best_assigned)
         if objective.best_fun < lowest - archive.value_tolerance:
-            start = StartPoint(objective.best_x, _CLOSE_SCALE, use_bowl_test=False)
+            start = StartPoint(objective.best_x, _CLOSE_SCALE, use_basin_tests=False)
             self._assignment.assign_all([start])
             self._best_assigned = objective.best_fun
 
@@ -165,11 +190,15 @@ class MinimaEnumeration:
         """Hand the lowest descents that confirmed nothing over to CMA-ES."""
         unconfirmed = self._assignment.unconfirmed
         unconfirmed.sort(key=lambda end: -end.fun)
-        while unconfirmed and may_continue():
-            end = unconfirmed.pop()
-            if end.fun <= self.archive.threshold:
-                self._assignment.effort += 1
-                self._evolve(end.x, _UNCONFIRMED_SIGMA, 1)
+
+        def evolve_some() -> None:
+            while unconfirmed and may_continue():
+                end = unconfirmed.pop()
+                if end.fun <= self.archive.threshold:
+                    self._assignment.effort += 1
+                    self._evolve(end.x, _UNCONFIRMED_SIGMA, 1)
+
+        self._fill_workers(evolve_some)
 
     @property
     def _spent_on_descents(self) -> int:
@@ -179,7 +208,7 @@ class MinimaEnumeration:
     def _is_turn_of_funnels(self, ahead: float = 1.0) -> bool:
         """Say whether the funnel search has had less than `ahead` times its share."""
         spent = self._spent_on_descents
-        if self._wants_all:
+        if self.archive.wants_all:
             has_begun, ratio = self.archive.is_half_full, _SMOOTH[1] / 3
         else:
             head_start, ratio = _RUGGED if self._assignment.is_rugged else _SMOOTH
@@ -187,42 +216,3 @@ class MinimaEnumeration:
                 head_start * self._objective.dim, _LEAD_AFTER_FIND * self._spent_at_find
             )
         return has_begun and self._funnels.spent < ahead * ratio * spent
-
-    def _reason_to_stop(self) -> str | None:
-        objective, archive = self._objective, self.archive
-        if archive.is_full:
-            return "The objective has too many minima to find them all."
-        is_resolved = len(self.sample) >= self._patience * self._sample_needed()
-        if is_resolved and self._is_quiet(archive.found_at, _QUIET):
-            if not archive.n_found and objective.best_fun < math.inf:
-                return "No minimum could be confirmed; is the objective noisy?"
-            return "New minima stopped appearing; further ones may exist."
-        if self._wants_all or objective.limits.set_by_user:
-            return None
-        least_evals = self._patience * _RUGGED_EVALS_PER_VARIABLE * objective.dim
-        is_enough = is_resolved or objective.n_evals >= least_evals
-        if is_enough and self._is_quiet(archive.wanted_found_at, _RUGGED_QUIET):
-            return (
-                "New minima this low stopped appearing, though higher ones did not; "
-                "further ones may exist. Set max_evals to search for longer."
-            )
-        return None
-
-    def _sample_needed(self) -> float:
-        """Return the size of a sample that would resolve the basins found so far.
-
-        Minima that no pattern predicted count for more, since their like can only
-        be found by sampling, and basins differ more in size in more variables.
-        """
-        n_sampled = sum(self._shares[name].n_found for name in _SAMPLING)
-        per_variable, most = _SAMPLES_PER_SAMPLED
-        return max(
-            self._least_sample,
-            _SAMPLES_PER_BASIN * len(self.archive),
-            min(n_sampled, _MOST_SAMPLED)
-            * min(per_variable * (self._objective.dim - 2), most),
-        )
-
-    def _is_quiet(self, times: list[int], share: float) -> bool:
-        last = times[-1] if times else 1
-        return self._objective.n_evals >= (1 + self._patience * share) * last

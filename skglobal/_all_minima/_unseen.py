@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+from scipy.special import betainccinv
 
 from skglobal._all_minima._search import MinimaEnumeration
 from skglobal._typing import Array
+
+_RISK = 0.05  # of a missed basin that is larger than the bound
 
 # Fitted to runs on functions with known minima, cut off at many lengths.
 _RECENCY = 15  # the rate of discovery is that of about the last 15th of the run
@@ -17,6 +20,7 @@ _LEAST_ESTIMATE = 0.1  # since no search can rule out a further minimum
 def report(search: MinimaEnumeration, result: OptimizeResult, rows: Array) -> None:
     """Cut the result's list down to the wanted minima, and add hits and estimates."""
     archive = search.archive
+    search.restore()
     wanted = np.flatnonzero(result.funl <= archive.threshold)
     kept = wanted[: search.max_minima]
     if len(kept) < len(wanted) or archive.is_full:
@@ -33,6 +37,34 @@ def report(search: MinimaEnumeration, result: OptimizeResult, rows: Array) -> No
     result.hits = hits[: len(kept)]
     result.shares = search.sample.shares()[listed[: len(kept)]]
     result.n_unseen = estimate_unseen(hits, found_at) + len(wanted) - len(kept)
+    result.unseen_share = bound_unseen_share(
+        *search.sample.count_uniform_starts(), len(archive)
+    )
+    if result.unseen_share < 1:
+        result.message += (
+            f" Any minimum that was missed draws less than "
+            f"{_percent_above(result.unseen_share)} of random starts, at "
+            f"{1 - _RISK:.0%} confidence."
+        )
+
+
+def bound_unseen_share(n_starts: int, n_in_vain: int, n_basins: int) -> float:
+    """Return an upper confidence bound on the share of starts of every missed basin.
+
+    A missed basin can have drawn only the starts that were in vain, which gives
+    Clopper and Pearson's limit. The largest missed basin is one of the
+    ``n_basins + 1`` largest of all, so the risk is divided among that many.
+    """
+    if n_in_vain >= n_starts:
+        return 1.0
+    risk = _RISK / (n_basins + 1)
+    return float(betainccinv(n_in_vain + 1, n_starts - n_in_vain, risk))
+
+
+def _percent_above(share: float) -> str:
+    """Round up to two digits, so that the message claims no more than the bound."""
+    unit = 10.0 ** (math.floor(math.log10(100 * share)) - 1)
+    return f"{math.ceil(100 * share / unit) * unit:g}%"
 
 
 def estimate_unseen(hits: Array, found_at: Array) -> float:
