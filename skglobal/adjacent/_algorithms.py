@@ -8,6 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from skglobal._local.global_line_search import Width, global_line_search
+from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
 from skglobal.adjacent._descents import (
     STEADY_STEPS,
@@ -31,20 +32,26 @@ _value = attrgetter("fun")
 
 
 class EnvelopeDescent(ABC):
-    """What the two algorithms share. They differ in the line that they search."""
+    """What the two algorithms share. They differ in the line that they search.
 
-    def __init__(self, run: Run, axes: AxisSearch) -> None:
+    Without `extensions`, every step that is not in the paper is left out.
+    """
+
+    def __init__(self, run: Run, axes: AxisSearch, extensions: bool) -> None:
         self._run = run
+        self._extensions = extensions
         self._objective = run.objective
         self._axes = axes
 
     def __call__(self, start: Array) -> None:
         """Move from `start` to ever lower minima, and confirm the last one."""
-        base = descend_roughly(self._run, start, step_control=STEADY_STEPS)
+        steps = STEADY_STEPS if self._extensions else SHORT_STEPS
+        base = descend_roughly(self._run, start, step_control=steps)
         while base.fun < math.inf:
             neighbours = self._axes(base)
             candidates = self._search_line(base, neighbours)
-            candidates += self._coordinate_moves(base, neighbours)
+            if self._extensions:
+                candidates += self._coordinate_moves(base, neighbours)
             self._objective.count_iteration()
             lower = self._first_lower(base, candidates)
             if lower is None:
@@ -89,17 +96,35 @@ class EnvelopeDescent(ABC):
 class MGnf1(EnvelopeDescent):
     """MGnf1, for basins between `least` and `most` wide in the user's units."""
 
-    def __init__(self, run: Run, least: float, most: float) -> None:
+    def __init__(self, run: Run, least: float, most: float, extensions: bool) -> None:
         self._sides = run.objective.space.width
         self._least, self._most = least, most
         spacing = (least if least == most else math.nan) / self._sides
-        super().__init__(run, AxisSearch(run, least / self._sides, spacing))
+        super().__init__(run, AxisSearch(run, least / self._sides, spacing), extensions)
+
+    def __call__(self, start: Array) -> None:
+        """Search from `start`. As printed, only the last point starts a descent."""
+        if self._extensions:
+            return super().__call__(start)
+        (x,), (fx,) = self._objective.sample(start[None])
+        point, step = Point(x, float(fx)), math.inf
+        while step >= _NO_MOVE * self._least and point.fun < math.inf:
+            before = point
+            point = self._line_minimum(point, self._axes(point, is_minimum=False))
+            step = math.hypot(*(point.x - before.x) * self._sides)
+            self._objective.count_iteration()
+        self._run.descend(*point, phase="polish")
 
     def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
         to_minimum = (envelope_minimum(base, neighbours) - base.x) * self._sides
-        gradient = envelope_gradient(base, neighbours)
-        if not gradient.any() or np.abs(to_minimum).max() < _NO_MOVE * self._least:
+        if np.abs(to_minimum).max() < _NO_MOVE * self._least:
             return []
+        return [self._line_minimum(base, neighbours)]
+
+    def _line_minimum(self, base: Point, neighbours: Neighbours) -> Point:
+        gradient = envelope_gradient(base, neighbours)
+        if not gradient.any():
+            return base
         # Widths are in the user's units, so it is there that the descent is steepest.
         direction = (
             -gradient / np.abs(gradient).max() * (self._sides.min() / self._sides) ** 2
@@ -108,15 +133,15 @@ class MGnf1(EnvelopeDescent):
         width = Width(self._least / stretch, self._most / stretch)
         with self._objective.phase("line search"):
             found = global_line_search(self._objective, *base, direction, width=width)
-        return [Point(found.x, found.fun)]
+        return Point(found.x, found.fun)
 
 
 class MGnf2(EnvelopeDescent):
     """MGnf2, which knows nothing about the basins."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, extensions: bool) -> None:
         unknown = np.full(run.objective.dim, math.nan)
-        super().__init__(run, AxisSearch(run, unknown, unknown.copy()))
+        super().__init__(run, AxisSearch(run, unknown, unknown.copy()), extensions)
         self._distant: list[Point] = []
 
     def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
@@ -128,8 +153,11 @@ class MGnf2(EnvelopeDescent):
         centroid = np.mean([x for x, _ in [base, *vertices]], axis=0)
         with objective.phase("line search"):
             (x,), (fx,) = objective.sample(centroid[None])
-            found = global_line_search(objective, x, fx, direction, rng=self._run.rng)
-        return [Point(found.x, found.fun), *_lowest_below(base, vertices)]
+            found = global_line_search(
+                objective, x, fx, direction, rng=self._run.rng, probe=self._extensions
+            )
+        others = _lowest_below(base, vertices) if self._extensions else []
+        return [Point(found.x, found.fun), *others]
 
     def _vertices(self, base: Point, neighbours: Neighbours) -> list[Point]:
         """Return the other corners of the simplex: a minimum for each axis.
@@ -143,7 +171,7 @@ class MGnf2(EnvelopeDescent):
         ends = in_batches(run, [partial(few_steps, run, start) for start in starts])
         apart = lambda points: [p for p in points if not self._is_no_move(p.x, base.x)]
         vertices = apart(ends)
-        if len(vertices) < self._objective.dim:
+        if self._extensions and len(vertices) < self._objective.dim:
             self._distant = self._distant or distant_minima(run, base)
             vertices += apart(self._distant)
         return vertices

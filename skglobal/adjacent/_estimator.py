@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._checks import check_number
+from skglobal._checks import check_flag, check_number
 from skglobal._typing import Array, Seed
 from skglobal.adjacent._algorithms import MGnf1, MGnf2
 from skglobal.base import BaseOptimizer
@@ -33,6 +33,10 @@ class AdjacentMinimaSearch(BaseOptimizer):
         The least and the greatest distance between neighbouring hilltops, in the
         units of the variables, such as the period of a ripple. It selects the
         paper's MGnf1. None selects MGnf2, which measures the distances.
+    extensions : bool, default=True
+        Whether to take the steps that are not in the paper, such as moves along
+        all axes at once and descents from distant starts. False runs the paper's
+        algorithm alone, which ends above the global minimum more often.
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts.
@@ -61,6 +65,7 @@ random_state, verbose
         self,
         *,
         basin_width: tuple[float, float] | float | None = None,
+        extensions: bool = True,
         local_method: str | None = None,
         max_evals: int | None = None,
         max_time: float | None = None,
@@ -84,9 +89,11 @@ random_state, verbose
             verbose=verbose,
         )
         self.basin_width = basin_width
+        self.extensions = extensions
         self.local_method = local_method
 
     def _check_params(self, run: Run) -> None:
+        check_flag("extensions", self.extensions)
         if self.basin_width is None:
             return
         _read_widths(self.basin_width)
@@ -111,9 +118,9 @@ random_state, verbose
 
     def _descend(self, run: Run, start: Array) -> None:
         if self.basin_width is None:
-            MGnf2(run)(start)
+            MGnf2(run, self.extensions)(start)
         else:
-            MGnf1(run, *_read_widths(self.basin_width))(start)
+            MGnf1(run, *_read_widths(self.basin_width), self.extensions)(start)
 
     def _restart_for_ever(self, run: Run) -> None:
         while True:

@@ -51,37 +51,44 @@ class AxisSearch:
         self._smooth_steps: dict[int, float] = {}
         self.spacing = spacing
 
-    def __call__(self, base: Point) -> Neighbours:
-        """Return the minima next to `base`."""
-        searches = [partial(self._along, base, axis) for axis in range(len(base.x))]
+    def __call__(self, base: Point, *, is_minimum: bool = True) -> Neighbours:
+        """Return the minima next to `base`, or to its basin on each axis."""
+        searches = [
+            partial(self._along, base, axis, is_minimum) for axis in range(len(base.x))
+        ]
         with self._run.objective.phase("adjacent"):
             return in_batches(self._run, searches)
 
-    def _along(self, base: Point, axis: int) -> list[Neighbour]:
+    def _along(self, base: Point, axis: int, is_minimum: bool) -> list[Neighbour]:
         if self._least[axis] >= 1:
-            return []  # one basin fills the axis
+            return []  # One basin fills the axis.
         direction = np.zeros_like(base.x)
         direction[axis] = 1.0
-        line = Line(self._run.objective, *base, direction, at_minimum=True)
+        line = Line(self._run.objective, *base, direction, at_minimum=is_minimum)
+        own = 0.0 if is_minimum else line.descend(0.0, SMALL_STEP * self._least[axis])
         places = []
         for side in (-1, 1):
-            if (t := self._next_minimum(line, axis, side)) is not None:
+            if (t := self._next_minimum(line, own, axis, side)) is not None:
                 places.append(t)
                 if line.low < t < line.high:
-                    self.spacing[axis] = abs(t)
+                    self.spacing[axis] = abs(t - own)
+        if len(places) < 2 and own != 0:
+            places = sorted([own, *places])  # It stands in for a missing one.
         return [Neighbour(t, Point(line.point(t), line(t))) for t in places]
 
-    def _next_minimum(self, line: Line, axis: int, side: int) -> float | None:
+    def _next_minimum(
+        self, line: Line, own: float, axis: int, side: int
+    ) -> float | None:
         """Try where the minimum is expected; failing that, step over the maximum."""
         spacing, least = float(self.spacing[axis]), float(self._least[axis])
-        if not math.isnan(spacing) and line.room(0.0, side) > spacing / 2:
-            landing = line.descend(side * spacing, SMALL_STEP * spacing)
-            if side * landing > 0 and line.hill_between(0.0, landing):
+        if not math.isnan(spacing) and line.room(own, side) > spacing / 2:
+            landing = line.descend(own + side * spacing, SMALL_STEP * spacing)
+            if side * (landing - own) > 0 and line.hill_between(own, landing):
                 return landing
         if math.isnan(least):
             if axis not in self._smooth_steps:
-                self._smooth_steps[axis] = smooth_step(line, 0.0)
-            t = line.adjacent(0.0, side, self._smooth_steps[axis], hurry=True)
+                self._smooth_steps[axis] = smooth_step(line, own)
+            t = line.adjacent(own, side, self._smooth_steps[axis], hurry=True)
         else:
-            t = line.adjacent(0.0, side, SMALL_STEP * least)
-        return t if t is not None and side * t > 0 else None
+            t = line.adjacent(own, side, SMALL_STEP * least)
+        return t if t is not None and side * (t - own) > 0 else None

@@ -33,10 +33,10 @@ def shifted(problem, seed):
     return replace(problem, bounds=problem.box + shares * np.diff(problem.box))
 
 
-def measure(name, width, jobs):
+def measure(name, jobs, **params):
     """Return the mean calls of function and gradient, and the share of runs solved."""
     problem = get_problem(name, suite="adjacent")
-    optimizers = [AdjacentMinimaSearch(basin_width=width)]
+    optimizers = [AdjacentMinimaSearch(**params)]
     rules = {"max_evals": None, "gradient": True}
     if name in PERIODIC:
         runs = pd.concat(
@@ -53,13 +53,15 @@ def main():
     cell = lambda calls, solved: f"{calls:,.0f} / {solved:.0%}"
     rows, claims = [], {}
     for name, (width, printed) in PAPER.items():
-        calls, solved = ours = measure(name, width, options.jobs)
-        default = ours if width is None else measure(name, None, options.jobs)
-        algorithm = "MGnf2" if width is None else "MGnf1"
-        rows.append([name, algorithm, cell(printed, 1), cell(*ours), cell(*default)])
-        claim = f"{name}: 90% solved within twice the paper's calls"
+        alone = measure(name, options.jobs, basin_width=width, extensions=False)
+        calls, solved = ours = measure(name, options.jobs, basin_width=width)
+        default = ours if width is None else measure(name, options.jobs)
+        cells = [cell(*figures) for figures in ((printed, 1), alone, ours, default)]
+        rows.append([name, "MGnf2" if width is None else "MGnf1", *cells])
+        claim = f"{name}: 90% solved within twice the paper's calls, with extensions"
         claims[claim] = solved >= 0.9 and calls <= 2 * printed
-    header = ["function", "algorithm", "paper", "ours", "ours, no width given"]
+    header = ["function", "algorithm", "paper", "`extensions=False`"]
+    header += ["with extensions", "with extensions, no width given"]
     publish("adjacent", header, rows, write=options.write)
     require(claims)
 
