@@ -78,11 +78,16 @@ random_state, verbose
         objective, trial = run.objective, self._make_trial(run)
         rule = STOPPING_RULES[self.stopping](run.rng)
         starts = list(objective.starts)
+        # The rules number the minima as the trials reach them. The run's own rows
+        # differ from that after a resume.
+        numbers: dict[int, int] = {}
 
         def try_samples() -> None:
             while starts or not rule.is_met:
                 x = starts.pop(0) if starts else run.rng.random(objective.dim)
-                rule.record(trial(objective.project(x)))
+                row = trial(objective.project(x))
+                number = None if row is None else numbers.setdefault(row, len(numbers))
+                rule.record(number)
                 objective.count_iteration()
 
         run.run_copies(try_samples)

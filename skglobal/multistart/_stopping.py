@@ -24,12 +24,12 @@ class StoppingRule(ABC):
         self.is_met = False
 
     def record(self, minimum: int | None) -> None:
-        """Count a trial that led to that row of the minima, or to none."""
+        """Count a trial. Minima are numbered from 0 as the trials first reach them."""
         self.n_trials += 1
-        is_new = minimum is not None and minimum >= len(self._hits)
+        is_new = minimum == len(self._hits)
+        if is_new:
+            self._hits.append(0.0)
         if minimum is not None:
-            while len(self._hits) <= minimum:
-                self._hits.append(0.0)
             self._hits.array[minimum] += 1
         self.is_met = self._should_stop(is_new)
 

@@ -140,6 +140,7 @@ random_state, verbose
             "hill-valley": steps.hill_valley_test,
         }
         candidates = steps.select_candidates(run, n_samples, n_candidates)
-        steps.concentrate(run, candidates, n_concentrated)
-        steps.descend_from_all(run, candidates, tests.get(self.basin_test))
+        with run.objective.overlapping():
+            steps.concentrate(run, candidates, n_concentrated)
+            steps.descend_from_all(run, candidates, tests.get(self.basin_test))
         return "No candidate is left; further minima may exist."

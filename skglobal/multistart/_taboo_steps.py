@@ -1,6 +1,7 @@
 """The steps M2 to M7 of Kanemitsu's algorithm Mg."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -68,42 +69,35 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
 
     if not objective.space.integer.all():
         with objective.phase("concentrate"):
-            run.run_copies(move_down)
+            run.run_copies(move_down, wait=False)
 
 
 def descend_from_all(
     run: Run, candidates: list[Candidate], basin_test: BasinTest | None
 ) -> None:
-    """M5 to M7: descend from the lowest candidate and reduce the rest, repeatedly.
+    """M5 to M7: descend from each candidate, lowest first, unless Rc drops it.
 
-    With a batch to fill, several descents or several tests advance together.
+    The paper tests all candidates after each new minimum. Here a candidate takes the
+    same tests when its turn comes, so that no worker waits for another's descent.
     """
     objective = run.objective
-    candidates.sort(key=lambda candidate: candidate.fun)
-    while candidates:
-        lowest = candidates[: objective.batch_size]
-        del candidates[: objective.batch_size]
-        descents = run.together([lambda c=c: run.descend(c.x, c.fun) for c in lowest])
-        objective.count_iteration()
-        for descent in descents:
-            if descent.is_new and basin_test is not None:
-                reduce_candidates(run, candidates, descent, basin_test)
+    waiting = deque(sorted(candidates, key=lambda candidate: candidate.fun))
+    found: list[Descent] = []
 
+    def descend_from_some() -> None:
+        while waiting:
+            candidate = waiting.popleft()
+            with objective.phase("basin test"):
+                if basin_test and any(
+                    basin_test(objective, candidate, descent) for descent in found
+                ):
+                    continue
+            descent = run.descend(candidate.x, candidate.fun)
+            objective.count_iteration()
+            if descent.is_new:
+                found.append(descent)
 
-def reduce_candidates(
-    run: Run, candidates: list[Candidate], descent: Descent, basin_test: BasinTest
-) -> None:
-    """Rc: drop the candidates that are expected to lead where `descent` ended."""
-    waiting, dropped = iter(candidates), set()
-
-    def test_some() -> None:
-        for candidate in waiting:
-            if basin_test(run.objective, candidate, descent):
-                dropped.add(candidate)
-
-    with run.objective.phase("basin test"):
-        run.run_copies(test_some)
-    candidates[:] = [c for c in candidates if c not in dropped]
+    run.run_copies(descend_from_some)
 
 
 def taboo_test(
