@@ -1,13 +1,11 @@
 """Every local minimum: the functions of "Towards 'Ideal Multistart'"."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from skglobal import AllMinimaSearch
 from skglobal.benchmarks import compare, load_suite
 from tests.benchmarks.report import command_line, publish, require
 from tests.benchmarks.true_minima import (
-    TRUE_MINIMA,
     geometric_mean,
     match,
     papers_best_calls,
@@ -15,29 +13,6 @@ from tests.benchmarks.true_minima import (
 
 FIRST_SEED = 100  # lower ones were used for tuning
 CUTS = (0.1, 0.2, 0.4, 1.0)  # as shares of a whole run's evaluations
-
-
-def is_minimum(problem, x):
-    """Check the second-order conditions, with the problem's exact gradient."""
-    lower, upper = problem.box.T
-    gradient = problem.jac(x)
-    held = np.where(gradient > 0, x - lower, upper - x) < 1e-9
-    if held.all():
-        return True
-    steps = 1e-6 * np.eye(problem.dim)
-    hessian = np.array([problem.jac(x + s) - problem.jac(x - s) for s in steps]) / 2e-6
-    hessian = hessian[~held][:, ~held]
-    newton_step = np.linalg.solve(hessian, gradient[~held])
-    return np.linalg.eigvalsh(hessian)[0] > 0 and np.abs(newton_step).max() < 1e-3
-
-
-def judge(problem, rows):
-    """Return how many minima the rows stand for, and how many rows are wrong."""
-    if problem.name in TRUE_MINIMA:
-        return match(problem, rows)
-    repeats = {later for _, later in cKDTree(rows).query_pairs(0.01)}
-    found = sum(i not in repeats and is_minimum(problem, x) for i, x in enumerate(rows))
-    return found, len(rows) - found
 
 
 def measure(problem, seeds, jobs, *, gradient):
@@ -50,7 +25,7 @@ def measure(problem, seeds, jobs, *, gradient):
         gradient=gradient,
         n_jobs=jobs,
     )
-    found, wrong = np.transpose([judge(problem, rows) for rows in runs.xl])
+    found, wrong = np.transpose([match(problem, rows) for rows in runs.xl])
     return found.mean() / problem.n_minima, wrong.sum(), (runs.nfev + runs.njev).mean()
 
 
@@ -90,7 +65,7 @@ def check_estimate(problems, options):
                 limit = int(cut * whole.n_evals_)
                 opt = AllMinimaSearch(max_evals=limit, random_state=FIRST_SEED)
                 opt.fit(problem)
-            missing = problem.n_minima - judge(problem, opt.minima_)[0]
+            missing = problem.n_minima - match(problem, opt.minima_)[0]
             pairs[cut].append((missing, opt.n_unseen_))
     rows = []
     for cut, (missing, estimates) in ((c, np.transpose(p)) for c, p in pairs.items()):
@@ -114,8 +89,8 @@ def main():
     parser.add_argument("--deep", action="store_true", help="only the 5-D and 10-D")
     options = parser.parse_args()
     suite = load_suite("adapt")
-    flat = [problem for problem in suite if problem.name in TRUE_MINIMA]
-    deep = [problem for problem in suite if problem.name not in TRUE_MINIMA]
+    flat = [problem for problem in suite if problem.dim == 2]
+    deep = [problem for problem in suite if problem.dim > 2]
     _, wrong, _ = tabulate("all-minima-deep", deep, 1, options)
     require({"no wrong row in 5-D and 10-D": wrong == 0})
     if options.deep:

@@ -1,74 +1,119 @@
 """Our multistart methods beside Tables 1 and 2 of "Towards 'Ideal Multistart'"."""
 
+import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from skglobal import AdaptiveMultistart, Multistart, TabooMultistart
+from skglobal import AdaptiveMultistart, Multistart, Status, TabooMultistart
 from skglobal.benchmarks import compare, get_problem, load_suite
+from skglobal.multistart._attraction import Attraction
+from skglobal.multistart._stopping import STOPPING_RULES
 from tests.benchmarks.report import command_line, publish, run_parts
 from tests.benchmarks.true_minima import (
     PAPER_METHODS,
     PAPER_RULES,
     TABLE_1,
     TABLE_2,
-    TRUE_MINIMA,
     geometric_mean,
     match,
 )
 
-PROBLEMS = [p for p in load_suite("adapt") if p.name in TRUE_MINIMA]
+PROBLEMS = load_suite("adapt")
+MOST_TRIALS = 30_000  # Boender and Kan's rule is not run where it needs more.
 
 
 class Outcome(NamedTuple):
     found: float
     wrong: float
     calls: float
-    was_capped: bool
+    n_cut: int = 0  # of the runs, by their limit
 
     def __str__(self):
-        return f"{self.found:.4g} / {self.calls:,.0f}" + (
-            "†" if self.was_capped else ""
-        )
+        return f"{self.found:.4g} / {self.calls:,.0f}" + "†" * bool(self.n_cut)
 
 
-def measure(optimizer, problem, n_runs, n_jobs):
-    runs = compare(
-        [optimizer],
-        [problem],
-        max_evals=None,
-        seeds=n_runs,
-        gradient=True,
-        n_jobs=n_jobs,
-    )
-    found, wrong = np.mean([match(problem, rows) for rows in runs["xl"]], axis=0)
-    calls = (runs["nfev"] + runs["njev"]).mean()
-    return Outcome(found, wrong, calls, runs["nfev"].max() == optimizer.max_evals)
+def outcome_of(problem, result):
+    calls, is_cut = result.nfev + result.njev, result.status == Status.MAX_EVALS
+    return Outcome(*match(problem, result.xl), calls, is_cut)
+
+
+def mean_of(outcomes):
+    found, wrong, calls, n_cut = np.transpose(outcomes)
+    return Outcome(found.mean(), wrong.sum(), calls.mean(), n_cut.sum())
+
+
+class AllRules(AdaptiveMultistart):
+    """ADAPT until each of `rules` is met, noting the calls and minima at that time.
+
+    A rule only watches the trials, so one run stands for a run under each.
+    """
+
+    def _search(self, run):
+        objective, trial = run.objective, self._make_trial(run)
+        rules = {name: STOPPING_RULES[name](*run.rng.spawn(1)) for name in self.rules}
+        while rules:
+            minimum = trial(run.rng.random(objective.dim))
+            for name, rule in list(rules.items()):
+                rule.record(minimum)
+                if rule.is_met:
+                    del rules[name]
+                    rows = objective.space.to_user(run.minima.points)
+                    self.stops[name] = rows, objective.n_evals + self.gradient_calls
+        return "Every rule was met."
+
+    def measure(self, problem):
+        """Return the outcome of one run under each rule that is within reach."""
+        w = problem.n_minima
+        is_far = lambda name: name == "boender-kan" and 2 * w**2 + 3 * w > MOST_TRIALS
+        self.rules = [name for name in STOPPING_RULES if not is_far(name)]
+        self.stops, self.gradient_calls = {}, 0
+
+        def jac(x):
+            self.gradient_calls += 1
+            return problem.jac(x)
+
+        at_limit = outcome_of(problem, self.fit(problem, jac=jac).result_)
+        return dict.fromkeys(self.rules, at_limit) | {
+            name: Outcome(*match(problem, rows), calls)
+            for name, (rows, calls) in self.stops.items()
+        }
+
+
+@cache
+def adapt(n_runs):
+    """Return ADAPT's mean outcome for each rule and problem; None if it was not run."""
+    outcomes = {name: [] for name in STOPPING_RULES}
+    for problem in PROBLEMS:
+        runs = [AllRules(random_state=seed).measure(problem) for seed in range(n_runs)]
+        for name, column in outcomes.items():
+            column.append(mean_of([r[name] for r in runs]) if name in runs[0] else None)
+        print(problem.name, *(c[-1] for c in outcomes.values()), sep=" | ", flush=True)
+    return outcomes
 
 
 def summary(outcomes, reported):
-    share = np.mean(
-        [o.found / p.n_minima for o, p in zip(outcomes, PROBLEMS, strict=True)]
-    )
-    ratio = geometric_mean(
-        [o.calls / r.calls for o, r in zip(outcomes, reported, strict=True)]
-    )
-    return share, sum(o.wrong for o in outcomes), ratio
+    """Sum up the problems on which every run ended by its rule."""
+    rows = [
+        (ours.found / problem.n_minima, ours.calls / theirs.calls)
+        for ours, theirs, problem in zip(outcomes, reported, PROBLEMS, strict=True)
+        if ours and not ours.n_cut
+    ]
+    shares, ratios = np.transpose(rows)
+    wrong = sum(ours.wrong for ours in outcomes if ours)
+    return len(rows), shares.mean(), wrong, geometric_mean(ratios)
 
 
 def publish_beside_paper(name, columns, write):
     """Publish a table; `columns` maps a title to (ours, the paper's)."""
     header, body, last = ["function", "minima"], [], ["**all**", ""]
+    total = "**on {}: {:.1%}, {:.0f} wrong, {:.2f} of the calls**"
     for title, (ours, reported) in columns.items():
         header += [f"{title}, paper", "ours"]
-        body += [reported, ours]
-        last += [
-            "",
-            "**{:.1%}, {:.1f} wrong, {:.2f} of the calls**".format(
-                *summary(ours, reported)
-            ),
-        ]
+        body += [reported, [outcome or "not run" for outcome in ours]]
+        last += ["", total.format(*summary(ours, reported))]
     rows = [
         [p.name, p.n_minima, *cells] for p, *cells in zip(PROBLEMS, *body, strict=True)
     ]
@@ -77,23 +122,23 @@ def publish_beside_paper(name, columns, write):
 
 def reported(table, column):
     cells = [table[problem.name][column] for problem in PROBLEMS]
-    return [Outcome(found, 0, calls, False) for found, calls in cells]
+    return [Outcome(found, 0, calls) for found, calls in cells]
 
 
 def table_1(options):
-    on_all = lambda opt, n: [measure(opt, p, n, options.jobs) for p in PROBLEMS]
+    plain = Multistart(max_evals=options.cap, random_state=0)
     columns = {
         "ADAPT": (
-            on_all(AdaptiveMultistart(), options.runs),
+            adapt(options.runs)["double-box"],
             reported(TABLE_1, PAPER_METHODS.index("ADAPT")),
         ),
         "Multistart": (
-            on_all(Multistart(max_evals=options.cap), 1),
+            [outcome_of(p, plain.fit(p).result_) for p in PROBLEMS],
             reported(TABLE_1, PAPER_METHODS.index("Multistart")),
         ),
     }
     publish_beside_paper("adapt-table-1", columns, options.write)
-    share, wrong, ratio = summary(*columns["ADAPT"])
+    _, share, wrong, ratio = summary(*columns["ADAPT"])
     return {
         "ADAPT finds 97% of the minima": share >= 0.97,
         "it lists at most 5 wrong rows in all": wrong <= 5,
@@ -102,12 +147,55 @@ def table_1(options):
 
 
 def table_2(options):
-    columns = {}
-    for column, rule in enumerate(PAPER_RULES):
-        optimizer = AdaptiveMultistart(stopping=rule, max_evals=options.cap)
-        ours = [measure(optimizer, p, 1, options.jobs) for p in PROBLEMS]
-        columns[rule] = ours, reported(TABLE_2, column)
+    columns = {
+        rule: (adapt(options.runs)[rule], reported(TABLE_2, column))
+        for column, rule in enumerate(PAPER_RULES)
+    }
     publish_beside_paper("adapt-table-2", columns, options.write)
+
+
+class AlongTheGradient(AdaptiveMultistart):
+    """ADAPT whose descents begin with steepest descent in short steps of one length.
+
+    The length is a tenth of the distance between the nearest minimum and the next.
+    """
+
+    def _make_trial(self, run):
+        objective, minima = run.objective, run.minima
+        attraction = Attraction(objective, minima)
+
+        def approach(x):
+            fx = objective(x)
+            if len(minima) > 1:
+                offsets = minima.points - minima.points[minima.nearest(x)[0]]
+                length = 0.1 * np.sort(np.linalg.norm(offsets, axis=1))[1]
+                while slope := math.hypot(*(gradient := objective.gradient(x))):
+                    y = np.clip(x - length / slope * gradient, 0, 1)
+                    if not (fy := objective(y)) < fx - length * slope / 2:
+                        break
+                    x, fx = y, fy
+            return x, fx
+
+        def trial(x):
+            minimum, chance_of_another = attraction.guess(x)
+            if run.rng.random() < chance_of_another:
+                minimum = run.descend(*approach(x)).minimum
+            attraction.record(x, minimum)
+            return minimum
+
+        return trial
+
+
+def bird(options):
+    """Show that ADAPT's cost on Bird comes from the path of the descent."""
+    rows = []
+    for problem in (get_problem(n, suite="adapt") for n in ("bird", "bohachevsky")):
+        fits = (AlongTheGradient(random_state=seed) for seed in range(options.runs))
+        ours = mean_of([outcome_of(problem, o.fit(problem).result_) for o in fits])
+        found, calls = TABLE_1[problem.name][PAPER_METHODS.index("ADAPT")]
+        rows.append([problem.name, problem.n_minima, Outcome(found, 0, calls), ours])
+    header = ["function", "minima", "ADAPT, paper", "ours, along the gradient"]
+    publish("adapt-bird", header, rows, write=options.write)
 
 
 def taboo(options):
@@ -138,9 +226,9 @@ def taboo(options):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--runs", type=int, default=3, help="of ADAPT in Table 1")
-    parser.add_argument("--cap", type=int, default=100_000, help="in the other columns")
-    run_parts(parser, taboo, table_1, table_2)
+    parser.add_argument("--runs", type=int, default=5, help="of ADAPT")
+    parser.add_argument("--cap", type=int, default=100_000, help="of plain Multistart")
+    run_parts(parser, taboo, table_1, table_2, bird)
 
 
 if __name__ == "__main__":

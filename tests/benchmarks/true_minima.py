@@ -1,15 +1,22 @@
-"""The true minima of the functions in "Towards 'Ideal Multistart'", and its tables."""
+"""The true minima of the functions in "Towards 'Ideal Multistart'", and its tables.
+
+The minima are computed here, without skglobal's searches. Run it to count them.
+"""
 
 # ruff: noqa: E501
 
-import json
-from pathlib import Path
+from functools import cache
 
 import numpy as np
+from scipy.ndimage import minimum_filter
+from scipy.optimize import root
 from scipy.spatial import cKDTree
 
-_LISTS = json.loads(Path(__file__).with_name("minima.json").read_text())
-TRUE_MINIMA = {name: np.array(e["minima"])[:, :-1] for name, e in _LISTS.items()}
+from skglobal.benchmarks import get_problem, load_suite
+
+ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
+CROSS = [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
 
 # Minima found and calls (function plus gradient), as Voglis and Lagaris report them.
 # fmt: off
@@ -66,13 +73,80 @@ TABLE_2 = {
 # fmt: on
 
 
+@cache
+def true_minima(name, n_points=400):
+    """Return the minima of a function of two variables, best first.
+
+    Powell's hybrid method seeks a zero of the projected gradient from around each
+    point of a grid at which that is locally least. A zero counts if the function is
+    higher all around it. The global minimum is added, since it may be at a kink.
+    """
+    problem = get_problem(name, suite="adapt")
+    lower, upper = problem.box.T
+    inside = lambda x: np.minimum(np.maximum(x, lower), upper)
+    cell = (upper - lower) / n_points
+    grid = np.stack(np.meshgrid(*np.linspace(lower, upper, n_points).T), axis=-1)
+    gradients = np.apply_along_axis(problem.jac, -1, grid)
+    scale = cell / np.abs(gradients).max()
+    sizes = np.linalg.norm(grid - inside(grid - scale * gradients), axis=-1)
+    projected = lambda x: (x - inside(x - scale * problem.jac(inside(x)))) / scale
+
+    def zeros_near(points, ways):
+        starts = (
+            x + cell * way * ((lower < x) & (x < upper))
+            for x in points
+            for way in ways(x)
+        )
+        ends = (root(projected, start, tol=1e-12) for start in starts)
+        return [inside(end.x) for end in ends if np.abs(end.fun).max() < 1e-6]
+
+    def way_down(x):
+        """Return the direction in which the function falls from `x`, if any."""
+        values = [problem.func(y) for y in inside(x + 0.01 * cell * RING)]
+        return RING[np.argmin(values)] if min(values) < problem(x) else None
+
+    dips = grid[sizes == minimum_filter(sizes, footprint=CROSS)]
+    zeros = distinct(
+        [problem.x_min, *zeros_near(dips, lambda x: 0.7 * RING[[8, 40]])],
+        cell.min() / 100,
+    )
+    # A shallow minimum lies within a cell or two of its saddle.
+    saddles = [x for x in zeros if way_down(x) is not None]
+    zeros += zeros_near(saddles, lambda x: np.outer([-1.5, 1.5], way_down(x)))
+    minima = [x for x in distinct(zeros, cell.min() / 100) if way_down(x) is None]
+    return np.array(sorted(minima, key=problem))
+
+
+def distinct(rows, radius):
+    """Return the rows that are not within `radius` of an earlier one."""
+    repeats = {later for _, later in cKDTree(rows).query_pairs(radius)}
+    return [x for i, x in enumerate(rows) if i not in repeats]
+
+
+def is_minimum(problem, x):
+    """Check the second-order conditions, with the problem's exact gradient."""
+    lower, upper = problem.box.T
+    gradient = problem.jac(x)
+    held = np.where(gradient > 0, x - lower, upper - x) < 1e-9
+    if held.all():
+        return True
+    steps = 1e-6 * np.eye(problem.dim)
+    hessian = np.array([problem.jac(x + s) - problem.jac(x - s) for s in steps]) / 2e-6
+    hessian = hessian[~held][:, ~held]
+    newton_step = np.linalg.solve(hessian, gradient[~held])
+    return np.linalg.eigvalsh(hessian)[0] > 0 and np.abs(newton_step).max() < 1e-3
+
+
 def match(problem, rows):
-    """Return how many true minima the rows match, and how many rows are wrong."""
+    """Return how many true minima the rows stand for, and how many rows are wrong."""
     if not len(rows):
         return 0, 0
-    tolerance = min(0.01, 1e-3 * np.ptp(problem.box, axis=1).min())
-    distances, nearest = cKDTree(TRUE_MINIMA[problem.name]).query(rows)
-    found = len(set(nearest[distances <= tolerance]))
+    if problem.dim > 2:
+        found = sum(is_minimum(problem, x) for x in distinct(rows, 0.01))
+    else:
+        tolerance = min(0.01, 1e-3 * np.ptp(problem.box, axis=1).min())
+        distances, nearest = cKDTree(true_minima(problem.name)).query(rows)
+        found = len(set(nearest[distances <= tolerance]))
     return found, len(rows) - found
 
 
@@ -85,3 +159,9 @@ def papers_best_calls(problem):
 
 def geometric_mean(ratios):
     return float(np.exp(np.mean(np.log(ratios))))
+
+
+if __name__ == "__main__":
+    for problem in load_suite("adapt"):
+        if problem.dim == 2:
+            print(problem.name, len(true_minima(problem.name)), "of", problem.n_minima)
