@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from skglobal._minimize import build_optimizer, minimize
+from skglobal._minimize import minimize, with_option
 from skglobal._problem.problem import Problem
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
@@ -87,7 +87,7 @@ seed, disp, options
     array([[-1.024]])
     """
     if within is not None:
-        options = _with_within(method, options or {}, within)
+        options = with_option(method, options, "within", within)
     return minimize(
         func,
         bounds,
@@ -113,17 +113,3 @@ seed, disp, options
         disp=disp,
         options=options,
     )
-
-
-def _with_within(
-    method: str | BaseOptimizer, options: Mapping[str, Any], within: float
-) -> dict[str, Any]:
-    """Return the options with `within` among them, if the method can honour it."""
-    if "within" in options:
-        raise TypeError("within is set twice, by a keyword and in options.")
-    if "within" not in build_optimizer(method).get_params():
-        raise ValueError(
-            f"The method {method!r} cannot honour within. Use method='all-minima', "
-            "or select from the result's funl."
-        )
-    return {**options, "within": within}

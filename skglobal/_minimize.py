@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
-from skglobal._checks import check_choice
+from skglobal._checks import check_choice, check_flag
 from skglobal._problem.problem import Problem
 from skglobal._typing import Seed
 from skglobal.adjacent import AdjacentMinimaSearch
@@ -39,6 +39,7 @@ def minimize(
     args: tuple[Any, ...] = (),
     *,
     method: str | BaseOptimizer = "auto",
+    noisy: bool = False,
     jac: Callable[..., Any] | bool | None = None,
     x0: Any = None,
     constraints: Any = (),
@@ -74,6 +75,11 @@ def minimize(
     method : str or BaseOptimizer, default="auto"
         "auto", "all-minima", "surrogate", "taboo", "adapt", "multistart",
         "adjacent", "tabu" or "random"; or an optimiser, which is cloned.
+    noisy : bool, default=False
+        Whether the same point can give different values. ``x`` is then the point
+        whose mean is estimated to be lowest, ``fun`` is the mean of fresh
+        evaluations there, and ``fun_err`` is its standard error. The methods
+        "auto" and "surrogate" can do this.
     jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
 checkpoint
         As in :meth:`BaseOptimizer.fit`.
@@ -98,6 +104,7 @@ checkpoint
         whether the answer is finite and feasible, ``status`` (a :class:`Status`)
         and ``message`` why the run ended. ``nfev``, ``njev`` and ``nit`` count
         points, gradients and iterations. ``history`` is the :class:`History`.
+        ``noise`` is the size of any noise seen in the values near ``x``, or 0.
         Under constraints, ``maxcv`` is the largest violation at ``x``. With names or
         choices, ``params`` is ``x`` as `func` takes it.
 
@@ -110,6 +117,8 @@ checkpoint
     >>> result.x.round(5), round(result.fun, 9)
     (array([1., 1.]), -2.0)
     """
+    if check_flag("noisy", noisy):
+        options = with_option(method, options, "noisy", True)
     optimizer = build_optimizer(
         method,
         options,
@@ -139,6 +148,24 @@ checkpoint
         callback=callback,
         checkpoint=checkpoint,
     ).result_
+
+
+def with_option(
+    method: str | BaseOptimizer,
+    options: Mapping[str, Any] | None,
+    name: str,
+    value: Any,
+) -> dict[str, Any]:
+    """Return the options with a keyword among them, if the method can honour it."""
+    if name in (options or {}):
+        raise TypeError(f"{name} is set twice, by a keyword and in options.")
+    if name not in build_optimizer(method).get_params():
+        able = [repr(key) for key, cls in METHODS.items() if name in cls().get_params()]
+        raise ValueError(
+            f"The method {method!r} cannot honour {name}. Use method="
+            f"{' or '.join(able)}."
+        )
+    return {**(options or {}), name: value}
 
 
 def build_optimizer(

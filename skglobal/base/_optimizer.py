@@ -23,6 +23,7 @@ from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._typing import Array, Seed
 from skglobal.base._html import result_html
+from skglobal.base._noisy import report_estimate
 from skglobal.base._result import build_result
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import run_as_method
@@ -208,13 +209,16 @@ class BaseOptimizer(BaseEstimator, ABC):
             vectorized=vectorized,
         )
         local_method = check_local_method(getattr(self, "local_method", None))
+        noisy = self._is_noisy()
         setup = EvaluationSetup(
             problem,
             self.get_params(deep=False),
-            Monitor(target=target, callback=callback, verbose=self.verbose),
+            Monitor(
+                target=target, callback=callback, verbose=self.verbose, noisy=noisy
+            ),
             method=type(self).__name__,
             default_evals=self._default_max_evals,
-            noisy=self._is_noisy(),
+            noisy=noisy,
             checkpoint=checkpoint,
         )
         run = Run(setup.objective, np.random.default_rng(setup.seed), local_method)
@@ -296,10 +300,12 @@ class BaseOptimizer(BaseEstimator, ABC):
             n_iter=setup.evaluator.monitor.n_iter,
             n_gradients=setup.evaluator.n_gradients,
             constrained=run.objective.is_constrained,
-            noise=run.objective.noise,
+            noise=None if self._is_noisy() else run.objective.noise,
         )
         if run.report is not None:
             run.report(result, rows)
+        if self._is_noisy():
+            report_estimate(result)
         self._space = setup.space
         self._set_result(result)
 

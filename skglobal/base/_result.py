@@ -39,7 +39,8 @@ def build_result(
     if len(rows):
         # A finite difference beside a minimum is often lower in the last digit.
         row, distance = minima.nearest(space.to_unit(x))
-        if distance < SAME_POINT and row in rows:
+        radius = 0.0 if noise and noise.is_random else minima.radii[row]
+        if distance < max(SAME_POINT, radius) and row in rows:
             others = rows != row
             rows = np.append(row, rows[others])
             xl, funl = np.vstack([x, xl[others]]), np.append(fun, funl[others])

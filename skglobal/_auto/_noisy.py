@@ -1,0 +1,156 @@
+"""The search for ``noisy=True``: explore as usual, and refine by averaging."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from skglobal._population.noisy_cmaes import NoisyCMAES
+from skglobal._sampling import SobolStream
+from skglobal._typing import Array
+from skglobal.base._noisy import Replication
+from skglobal.base._run import Run
+
+_SAMPLES = 5  # for each variable; without x0, the first run starts at the lowest
+# First step sizes: from a sample, from x0, and from the end of an exploration.
+_WIDE, _FROM_X0, _NARROW = 0.2, 0.05, 0.02
+# Refining gains only as the root of its evaluations, so exploring gets up to this
+# share of the run, but none of its last quarter. Both were tuned on noisy BBOB.
+_EXPLORING, _LAST_REFINEMENT = 0.4, 0.25
+_RACE = 0.02  # the most evaluations at each point of a race, as a share of the run
+_PATIENCE = 200  # evaluations for each of d + 1 that a run without limits waits
+
+
+class NoisyAutoSearch:
+    """Alternates between refining the best basin and exploring for a lower one.
+
+    `explore` runs the ordinary search until a limit stops it. Its lowest value may
+    be luck, so that point's basin must win a race of repeated evaluations.
+    """
+
+    def __init__(
+        self, run: Run, explore: Callable[[], object], patience: float
+    ) -> None:
+        self._objective, self._rng = run.objective, run.rng
+        self._explore, self._patience = explore, patience
+        self._best: NoisyCMAES | None = None
+        self._challenger: NoisyCMAES | None = None
+        self._n_exploring = 0
+        self._level, self._last_progress = math.inf, 0
+
+    def search(self) -> str:
+        """Search up to the user's limit or, without one, while that gains enough."""
+        replication = Replication(self._objective, self._recommend)
+
+        def take_steps() -> str:
+            while (reason := self._advance()) is None:
+                replication.estimate_if_due()
+            return reason
+
+        return replication.after(take_steps)
+
+    def _recommend(self) -> Array | None:
+        """Return the estimated minimum of the best basin."""
+        if self._best is not None and self._best.level < math.inf:
+            return self._best.recommend()
+        return self._objective.best_x if self._objective.best_fun < math.inf else None
+
+    def _advance(self) -> str | None:
+        """Evolve by a generation or, after a stall, decide how to go on."""
+        objective, best = self._objective, self._best
+        objective.count_iteration()
+        if best is None:
+            self._best = self._first_run()
+        elif self._challenger is not None:
+            self._advance_challenger(self._challenger, best)
+        elif not best.has_stalled:
+            best.step()
+        elif (reason := self._reason_to_stop(best)) is not None:
+            return reason
+        elif n_evals := self._evals_to_explore(best):
+            self._find_challenger(best, n_evals)
+        else:
+            best.double_population()
+        return None
+
+    def _first_run(self) -> NoisyCMAES:
+        objective, sigma = self._objective, _FROM_X0
+        if not len(objective.starts):
+            n = math.ceil(min(_SAMPLES * objective.dim, objective.remaining / 10))
+            with objective.phase("sample"):
+                objective.sample(SobolStream(objective.dim, self._rng).draw(n or 1))
+            sigma = _WIDE
+        return NoisyCMAES(objective, objective.best_x, sigma, self._rng)
+
+    def _evals_to_explore(self, best: NoisyCMAES) -> int:
+        """Return the length of the exploration that is due, or 0."""
+        n_evals, remaining = self._objective.n_evals, self._objective.remaining
+        spare = (1 - _LAST_REFINEMENT) * remaining - _LAST_REFINEMENT * n_evals
+        if best.has_converged:
+            spare = max(spare, remaining / 2, 1)
+        elif self._n_exploring >= _EXPLORING * n_evals or spare < n_evals / 10:
+            return 0
+        return math.ceil(min(2 * n_evals, spare))
+
+    def _find_challenger(self, best: NoisyCMAES, n_evals: int) -> None:
+        objective, first = self._objective, self._objective.n_evals
+        with objective.limited_to(n_evals):
+            self._explore()
+        points, values = objective.evaluated(first)
+        self._n_exploring += n_evals
+        if values.min(initial=math.inf) == math.inf:
+            if not len(values):  # The best run goes on, so that the run cannot idle.
+                best.step()
+            return
+        x = points[values.argmin()]
+        if best.covers(x) and not best.has_converged:
+            return
+        lead = self._race(x, best.recommend())
+        if lead > 2:
+            self._best = NoisyCMAES(objective, x, _NARROW, self._rng)
+        elif lead > -2:
+            self._challenger = NoisyCMAES(objective, x, _NARROW, self._rng)
+
+    def _advance_challenger(self, challenger: NoisyCMAES, best: NoisyCMAES) -> None:
+        first = self._objective.n_evals
+        challenger.step()
+        if best.covers(challenger.average_mean()):
+            self._challenger = None
+        elif challenger.has_stalled:
+            self._challenger = None
+            if self._race(challenger.recommend(), best.recommend()) > 1:
+                self._best = challenger
+        self._n_exploring += self._objective.n_evals - first
+
+    def _race(self, a: Array, b: Array) -> float:
+        """Evaluate two points repeatedly; return by how many errors `a` is lower."""
+        objective, values = self._objective, np.empty((0, 2))
+        most = _RACE * objective.n_evals
+        while True:
+            n = max(len(values), 4)
+            with objective.phase("race"):
+                new = objective(np.tile([a, b], (n, 1)))
+            values = np.vstack([values, new.reshape(n, 2)])
+            gains = np.diff(values[np.isfinite(values).all(axis=1)]).ravel()
+            if len(gains) < 2:  # One of them nearly always fails.
+                failures = np.isinf(values).sum(axis=0)
+                return math.inf if failures[0] < failures[1] else -math.inf
+            error = math.hypot(*(gains - gains.mean())) / (len(gains) - 1)
+            if not error:
+                return math.inf if gains[0] > 0 else -math.inf
+            if abs(lead := gains.mean() / error) > 3 or len(values) >= most:
+                return float(lead)
+
+    def _reason_to_stop(self, best: NoisyCMAES) -> str | None:
+        """Say why a run without limits should end now, if it should."""
+        objective = self._objective
+        if best.level < self._level - max(best.noise, 1e-12 * abs(best.level)):
+            self._level, self._last_progress = best.level, objective.n_evals
+        waited = objective.n_evals - self._last_progress
+        wait = _PATIENCE * (objective.space.n_free + 1) + self._last_progress
+        if objective.limits.set_by_user or waited < self._patience * wait:
+            return None
+        return (
+            f"{waited} evaluations gained less than the noise. Set max_evals to "
+            "search for longer."
+        )
