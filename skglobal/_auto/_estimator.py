@@ -1,5 +1,6 @@
 """The estimator behind ``minimize``."""
 
+from functools import partial
 from typing import Any
 
 from skglobal._auto._arm import Arm
@@ -8,8 +9,9 @@ from skglobal._auto._cmaes import CMAESArm
 from skglobal._auto._descents import Descents
 from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
+from skglobal._auto._noisy import NoisyAutoSearch
 from skglobal._auto._portfolio import Portfolio
-from skglobal._checks import check_number
+from skglobal._checks import check_flag, check_number
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
@@ -35,6 +37,10 @@ class AutoSearch(BaseOptimizer):
     ----------
     patience : float, default=1.0
         Scales how long a run without limits goes on after its last progress.
+    noisy : bool, default=False
+        Whether the same point can give different values. The answer is then the
+        point whose mean is estimated to be lowest, `best_fun_` is the mean of fresh
+        evaluations there, and ``result_.fun_err`` is its standard error.
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize` for the descents. Ours, the
         default, can be cut short when it lags, which saves many evaluations.
@@ -66,6 +72,7 @@ random_state, verbose
         self,
         *,
         patience: float = 1.0,
+        noisy: bool = False,
         local_method: str | None = None,
         max_evals: int | None = None,
         max_time: float | None = None,
@@ -89,6 +96,7 @@ random_state, verbose
             verbose=verbose,
         )
         self.patience = patience
+        self.noisy = noisy
         self.local_method = local_method
 
     def _check_params(self, run: Run) -> None:
@@ -105,9 +113,18 @@ random_state, verbose
             and not objective.is_constrained
         )
 
+    def _is_noisy(self) -> bool:
+        return check_flag("noisy", self.noisy)
+
     def _search(self, run: Run) -> str:
         if self._is_short_of_evaluations(run):
-            return Driver(run, Settings()).search()
+            return Driver(run, Settings(noisy=self.noisy)).search()
+        if self.noisy:
+            explore = partial(self._run_portfolio, run)
+            return NoisyAutoSearch(run, explore, self.patience).search()
+        return self._run_portfolio(run)
+
+    def _run_portfolio(self, run: Run) -> str:
         descents = Descents(run)
         arms = [arm(run, descents) for arm in self._arms]
         portfolio = Portfolio(run, descents, arms, self.patience)
