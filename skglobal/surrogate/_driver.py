@@ -10,6 +10,7 @@ from skglobal._evaluation.objective import Objective
 from skglobal._evaluation.stop import Status, Stop
 from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.base._noisy import Replication
 from skglobal.base._run import Run
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import Settings
@@ -47,9 +48,26 @@ class Driver:
         self._confirmed = self._tried_on_bounds = math.inf
         self._being_confirmed: SurrogateStart | None = None
         self._has_given_up = False
+        self._replication = Replication(objective, self._recommend)
 
     def search(self) -> str:
         """Take steps up to the user's limit or, without one, while restarts help."""
+        if not self._settings.noisy:
+            return self._take_steps()
+        self._run.report = self._report
+        return self._replication.after(self._take_steps)
+
+    def _recommend(self) -> Array | None:
+        self.update_proposer()
+        point, value = self.proposer.estimate()
+        return point if value < math.inf else None
+
+    def _report(self, result: OptimizeResult, rows: Array) -> None:
+        """Give the model's estimate, which stands if the run was cut short."""
+        self.update_proposer()
+        report_estimate(result, self.proposer, self._run.objective.space)
+
+    def _take_steps(self) -> str:
         objective = self._run.objective
         if objective.is_asynchronous:
             objective.run_copies(self._keep_a_worker_busy)
@@ -90,7 +108,10 @@ class Driver:
         objective.count_iteration()
         phases = [asked.phase for asked in proposer.pending[-len(points) :]]
         _evaluate(objective, points, phases)
-        self._confirm_minimum()
+        if self._settings.noisy:
+            self._replication.estimate_if_due()
+        else:
+            self._confirm_minimum()
         if not objective.limits.set_by_user and self._n_ends < len(proposer.ends):
             self._n_ends = len(proposer.ends)
             self._has_given_up |= self._restarts_have_failed()

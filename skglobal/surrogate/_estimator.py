@@ -5,7 +5,6 @@ from collections.abc import Callable
 from os import PathLike
 from typing import Any, Self
 
-from scipy.optimize import OptimizeResult
 from sklearn.exceptions import NotFittedError
 
 from skglobal._checks import check_count, draw_seed
@@ -14,7 +13,7 @@ from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.surrogate._ask_tell import AskTellState
-from skglobal.surrogate._driver import Driver, report_estimate
+from skglobal.surrogate._driver import Driver
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._settings import Settings
 from skglobal.surrogate._surface import least_samples
@@ -58,8 +57,9 @@ class SurrogateSearch(BaseOptimizer):
         measurements included. By default 2(d + 1), or less on a tiny budget.
     noisy : bool, default=False
         Whether the same point can give different values. The values are then
-        smoothed, `best_x_` is the evaluated point with the best estimate, and
-        `best_fun_` is that estimate.
+        smoothed, and `best_x_` is the point with the best estimate. `fit` spends its
+        last evaluations there: `best_fun_` is their mean, with the standard error
+        ``result_.fun_err``. After `tell` it is the model's estimate.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
 random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
@@ -266,12 +266,4 @@ random_state, verbose
         return self._settings().noisy
 
     def _search(self, run: Run) -> str:
-        driver = Driver(run, self._settings())
-
-        def report(result: OptimizeResult, rows: Array) -> None:
-            driver.update_proposer()
-            report_estimate(result, driver.proposer, run.objective.space)
-
-        if self.noisy:
-            run.report = report
-        return driver.search()
+        return Driver(run, self._settings()).search()
