@@ -14,15 +14,15 @@ from skglobal.base._noisy import Replication
 from skglobal.base._run import Run
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import Settings
-from skglobal.surrogate._start import SurrogateStart
 
 _MAX_FAILED_RESTARTS = 3  # this many in a row end a search that has no limit
 # Two values are equal within this share of the way from the median to the least.
 _SAME_VALUE = 1e-6
 _SAME_IN_NOISE = 4.0  # or within this many standard deviations of the noise
-# Confirming a minimum takes some 15 (dim + 1) evaluations and finds nothing new, so
-# it is done only while this many times dim + 1 are left.
-_EVALS_TO_CONFIRM = 50
+# Confirming a minimum takes up to the first of these times dim + 1 evaluations, and
+# finds nothing new. It is done at once only while the second are left. Otherwise it
+# waits until the end, and is left out if it would take over a third of the budget.
+_COST_OF_CONFIRMING, _AMPLE_BUDGET = 10, 50
 
 
 class Driver:
@@ -46,7 +46,7 @@ class Driver:
         )
         self._n_told = self._n_ends = 0
         self._confirmed = self._tried_on_bounds = math.inf
-        self._being_confirmed: SurrogateStart | None = None
+        self._being_confirmed: int | None = None  # the number of the start
         self._has_given_up = False
         self._replication = Replication(objective, self._recommend)
 
@@ -83,8 +83,8 @@ class Driver:
         objective, first = self._run.objective, self._n_told
         points, values = objective.evaluated(first)
         self._n_told += len(points)
-        if self._being_confirmed not in (None, self.proposer.start):
-            # These would lead the new start back to the last one's minimum.
+        if self._being_confirmed not in (None, len(self.proposer.ends)):
+            # These would lead the new start back to an earlier one's minimum.
             is_own = objective.history.phase[first:] != "polish"
             points, values = points[is_own], values[is_own]
         self.proposer.noise_level = objective.noise.level
@@ -127,23 +127,36 @@ class Driver:
 
     def _confirm_minimum(self) -> None:
         """Let the descent check, and list, a best point at which a start converged."""
-        objective, start = self._run.objective, self.proposer.start
-        needed = _EVALS_TO_CONFIRM * (objective.space.n_free + 1)
-        if objective.is_asynchronous:  # every worker spends as much meanwhile
-            needed *= max(objective.batch_size // 3, 1)
-        is_new = start.best_fun < min(self._confirmed, self.proposer.earlier_best)
-        is_due = start.has_converged and is_new and self._being_confirmed is None
-        if not (is_due and objective.remaining >= needed):
+        objective, proposer = self._run.objective, self.proposer
+        start, best = (
+            proposer.start,
+            min(proposer.start.best_fun, proposer.earlier_best),
+        )
+        has_converged = start.has_converged or start.best_fun > best
+        is_new = best < self._confirmed and self._being_confirmed is None
+        if not (self._settings.refine and has_converged and is_new):
             return
-        self._being_confirmed = start
+        size, left = objective.space.n_free + 1, objective.remaining
+        cost = _COST_OF_CONFIRMING * size
+        if objective.is_asynchronous:  # every worker spends as much meanwhile
+            is_due = left >= _AMPLE_BUDGET * size * max(objective.batch_size // 3, 1)
+        else:
+            is_last_chance = left < cost + objective.batch_size
+            is_affordable = objective.n_evals + left >= 3 * cost
+            is_due = left >= _AMPLE_BUDGET * size or (is_last_chance and is_affordable)
+        if not is_due:
+            return
+        is_current = start.best_fun == best
+        self._being_confirmed = len(proposer.ends) if is_current else -1
         if objective.is_asynchronous:
             self._run.polish()
         else:
-            with objective.limited_to(objective.remaining / 2):
+            with objective.limited_to(max(left / 2, cost)):
                 self._run.polish()
         self.update_proposer()
-        start.mark_converged()
-        self._confirmed, self._being_confirmed = start.best_fun, None
+        if is_current:
+            start.mark_converged()
+        self._confirmed, self._being_confirmed = min(best, start.best_fun), None
 
     def _restarts_have_failed(self) -> bool:
         objective, ends = self._run.objective, [fun for _, fun in self.proposer.ends]

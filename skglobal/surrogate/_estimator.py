@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 
 from skglobal._checks import check_count, draw_seed
 from skglobal._problem.space import Space
-from skglobal._typing import Array, Seed
+from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.surrogate._ask_tell import AskTellState

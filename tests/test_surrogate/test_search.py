@@ -200,3 +200,11 @@ def test_asynchronous_workers_exhaust_a_finite_space():
         opt = search(n_jobs=8, asynchronous=True).fit(bowl, BOX, integrality=True)
     assert opt.result_.status == Status.EXHAUSTED
     assert len(np.unique(opt.history_.x, axis=0)) == opt.n_evals_ < 60
+
+
+def test_a_search_in_noise_ends_when_the_restarts_differ_only_by_noise():
+    rng = np.random.default_rng(0)
+    opt = search(max_evals=None).fit(lambda x: bowl(x) + rng.normal(0, 1e-4), BOX)
+    assert opt.result_.noise == pytest.approx(1e-4, rel=0.7)
+    assert opt.result_.status == Status.CONVERGED
+    assert opt.n_evals_ < 500
