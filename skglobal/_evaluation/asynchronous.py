@@ -10,6 +10,7 @@ import numpy as np
 
 from skglobal._evaluation.batches import PATIENCE, Key, Request
 from skglobal._evaluation.checkpoint.format import Record
+from skglobal._evaluation.checkpoint.journal import Journal
 from skglobal._evaluation.evaluator import Evaluator, Points
 from skglobal._evaluation.parallel.blocks import value_job
 from skglobal._evaluation.parallel.pool import Job, Pool
@@ -97,7 +98,7 @@ class AsynchronousEvaluator(Evaluator):
             if is_separate and journal and (stored := journal.take_gradient(x)):
                 self._enter_gradient(*stored)
             if request.wants_gradient and self.has_gradient_at(x):
-                request.answer(i, self._gradients.array[self._gradient_points.find(x)])
+                request.answer(i, self._gradients[x])
             elif not request.wants_gradient and self.has_value_at(x):
                 request.answer(i, self.log.values[self.log.points.find(x)])
             else:
@@ -105,21 +106,28 @@ class AsynchronousEvaluator(Evaluator):
 
     def _advance(self) -> None:
         """Enter the next evaluation of the checkpoint, or wait for a worker's."""
-        journal, row = self._journal, len(self.log)
-        if journal and row < self.limits.ceiling and (record := journal.take(row)):
-            key = "value", record.x.tobytes()
-            if any(key in (request.missing or ()) for request in self._requests):
-                self._hand_over(record)
-            else:  # The searches have left the path that the checkpoint recorded.
-                self._adopt([record, *journal.take_segment(row)])
-                for request in self._requests:
-                    self._look_up(request)
+        row = len(self.log)
+        if self._journal is not None and self._journal.has_records:
+            self.limits.check(row)
+            self._replay(self._journal, row)
         else:
             self._start_jobs()
             self._pool.wait()
             self._follow_pool()
         if len(self.log) > row:
             self._observe()
+
+    def _replay(self, journal: Journal, row: int) -> None:
+        """Hand over a stored row, or adopt the rest if no search waits for it."""
+        if (record := journal.take(row)) is None:
+            self._adopt(journal.take_all())
+        elif any(_key(record) in (each.missing or ()) for each in self._requests):
+            self._hand_over(record)
+            return
+        else:
+            self._adopt([record, *journal.take_segment(row)])
+        for request in self._requests:
+            self._look_up(request)
 
     def _start_jobs(self) -> None:
         """Fill the free workers: urgent requests first, then the oldest."""
@@ -173,7 +181,7 @@ class AsynchronousEvaluator(Evaluator):
 
     def _hand_over(self, record: Record) -> None:
         self._enter(record)
-        self._answer(("value", record.x.tobytes()), record.fun, record.jac)
+        self._answer(_key(record), record.fun, record.jac)
 
     def _answer(self, key: Key, value: float | None, gradient: Array | None) -> None:
         """Answer those who wait for `key`. A noisy value serves only the first."""
@@ -189,3 +197,7 @@ class AsynchronousEvaluator(Evaluator):
             del rows[:n]
             if not rows:
                 del request.missing[key]
+
+
+def _key(record: Record) -> Key:
+    return "value", record.x.tobytes()

@@ -19,7 +19,7 @@ from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.parallel.blocks import run_in_blocks, value_job
 from skglobal._evaluation.parallel.pool import Job, Pool, run_here
 from skglobal._evaluation.stop import Status, Stop
-from skglobal._evaluation.table import PointTable, Rows
+from skglobal._evaluation.table import GradientCache
 from skglobal._typing import Array
 
 Points = Array | Sequence[Array]
@@ -71,19 +71,15 @@ class Evaluator:
         self._run_jobs = pool.run if pool else partial(run_here, function)
         self._noisy, self._n_points = noisy, n_points
         self._max_cached = _MAX_CACHED
-        self._gradient_points = PointTable(n_features)
-        self._gradients = Rows(n_features)
-        # Records that finished before those of earlier rows, by their row.
-        self._early: dict[int, Record] = {}
+        self._gradients = GradientCache(n_features)
         # A target or a callback is consulted between batches. Without one, the
         # workers need not wait for each other there.
-        pauses = monitor.can_stop and not function.vectorized
-        self._pauses = pauses
+        self._pauses = monitor.can_stop and not function.vectorized
         self._is_direct = pool is None and journal is None
         self._is_one_by_one = (
             self._is_direct
             and not function.vectorized
-            and (batch_size == 1 or not pauses)
+            and (batch_size == 1 or not self._pauses)
         )
         self._is_plain = constraints is None and function.returns_floats
 
@@ -109,7 +105,7 @@ class Evaluator:
 
     def has_gradient_at(self, x: Array) -> bool:
         """Say whether the gradient at `x` needs no evaluation."""
-        return self._gradient_points.find(x) >= 0
+        return x in self._gradients
 
     def value(self, x: Array, phase: str) -> float:
         """Return the value of one point."""
@@ -152,7 +148,7 @@ class Evaluator:
             self._evaluate_many(new, self.has_gradient_at)
         else:
             self._differentiate([x for x, _ in new])
-        return [self._gradients.array[self._gradient_points.find(x)] for x in points]
+        return [self._gradients[x] for x in points]
 
     def count_cached(self, n_requests: int = 1) -> None:
         """Count requests that needed no evaluation, so that no loop runs for ever."""
@@ -211,7 +207,8 @@ class Evaluator:
 
     def _evaluate_rows(self, queries: dict[int, Query]) -> None:
         """Fill rows of the history from the checkpoint, or else by evaluating them."""
-        journal, early, entered = self._journal, self._early, self.log.values
+        journal, entered = self._journal, self.log.values
+        early: dict[int, Record] = {}  # those that wait for earlier rows to finish
         is_plain = self._is_plain and journal is None and not self.monitor.only_shows
 
         def enter_in_order() -> None:
@@ -334,8 +331,7 @@ class Evaluator:
             self.failures.check("jac", self.n_gradients)
 
     def _keep_gradient(self, x: Array, jac: Array, *, has_failed: bool) -> None:
-        self._gradient_points.append(x)
-        self._gradients.append(jac)
+        self._gradients[x] = jac
 
     def _follow_pool(self) -> None:
         """Let the batches grow with a cluster, unless the user has fixed their size."""

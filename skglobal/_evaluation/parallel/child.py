@@ -22,8 +22,8 @@ import cloudpickle
 
 from skglobal._evaluation.parallel.remote import discard, perform, process_state, unpack
 
-IDLE_SECONDS = 300  # for which a process waits for another run, as in joblib
-_POLL_SECONDS = 0.05  # between checks of a deadline, and that the parent lives
+_IDLE_SECONDS = 300  # for which a process waits for another run, as in joblib
+_POLL_SECONDS = 0.1  # between checks of a deadline, and that the parent lives
 _GRACE_SECONDS = 5  # for a process to end by itself, or to be ended by its parent
 _IS_POSIX = os.name == "posix"
 
@@ -51,7 +51,7 @@ class ChildProcess:
     def __init__(self, env: dict[str, str], prepare: bytes, has_timeout: bool) -> None:
         self.kind = env, prepare, has_timeout
         self.token: str | None = None  # of the function that it holds
-        self.has_worked = False
+        self.is_fresh = True  # until it has worked or rested
         self._deadline = math.inf
         self._is_overdue = False
         self._in_use = threading.Lock()
@@ -103,12 +103,12 @@ class ChildProcess:
                     "timeout": timeout if has_started and self._is_overdue else None,
                 }
             self._deadline = math.inf
-        self.token, self.has_worked = token if has_started else None, True
+        self.token, self.is_fresh = token if has_started else None, False
         return reply
 
     def rest(self, *, keep_function: bool = False) -> None:
         """End the process unless it gets another task soon."""
-        self._deadline = time.monotonic() + IDLE_SECONDS
+        self._deadline, self.is_fresh = time.monotonic() + _IDLE_SECONDS, False
         if not keep_function:
             self.token = None
             with suppress(OSError, ValueError):
@@ -136,7 +136,10 @@ class ChildProcess:
 
 
 def perform_on_any(
-    free: deque[ChildProcess], launch: Callable[[], ChildProcess], *call: Any
+    free: deque[ChildProcess],
+    launch: Callable[[], ChildProcess],
+    *call: Any,
+    rests: bool = False,
 ) -> dict[str, Any]:
     """Have one of the `free` processes perform a task, or else a new one."""
     while True:
@@ -146,9 +149,10 @@ def perform_on_any(
             child = launch()
         reply = child.perform(*call)
         if "returncode" not in reply:
-            child.rest(keep_function=True)
+            if rests:
+                child.rest(keep_function=True)
             free.append(child)
-        elif child.has_worked and not reply["has_started"]:
+        elif not (child.is_fresh or reply["has_started"]):
             continue  # it ended while it was idle, or was out of date
         return reply
 
@@ -158,9 +162,10 @@ def perform_isolated(
 ) -> dict[str, Any]:
     """Do as `remote.perform` does, but in a child of this process."""
     has_timeout = timeout is not None
+    # Nothing tells a worker that the run has ended, so children always rest.
     free = process_state().setdefault(f"children {os.getpid()} {has_timeout}", deque())
     launch = partial(ChildProcess, {}, pickle.dumps([]), has_timeout)
-    return perform_on_any(free, launch, token, packed, task, timeout)
+    return perform_on_any(free, launch, token, packed, task, timeout, rests=True)
 
 
 def _kill(pid: int, *, with_group: bool) -> None:

@@ -15,7 +15,7 @@ from skglobal._evaluation.parallel.serialisation import by_value
 _Pool = multiprocessing.pool.Pool
 
 _ROUND_SECONDS = 0.1  # in which every worker that is ready starts its task
-_LONGEST_COUNT = 30  # seconds, for new processes that import a large script
+_LONGEST_ROUND = 2.0  # on a busy machine the rounds double, up to this
 _FIRST_TASKS = 16
 
 _sizes: WeakKeyDictionary[Executor, int] = WeakKeyDictionary()
@@ -69,19 +69,25 @@ def _count_workers(executor: Executor) -> int:
     """Count the tasks that run at once, until two rounds agree.
 
     These executors tell their size in no public way. They start processes on
-    demand, so the count also goes on until each new process has taken part.
+    demand, and one that is still starting counts too.
     """
-    before = set(multiprocessing.active_children())
-    give_up, most, n_tasks = time.time() + _LONGEST_COUNT, 0, _FIRST_TASKS
-    while time.time() < give_up:
-        end = time.time() + _ROUND_SECONDS + n_tasks * 1e-3
-        sleep = by_value(remote.sleep_until)
+    sleep, before = by_value(remote.sleep_until), _children()
+    most, n_tasks, seconds = 0, _FIRST_TASKS, _ROUND_SECONDS
+    while seconds < _LONGEST_ROUND:
+        end = time.time() + seconds
         futures = [executor.submit(sleep, end) for _ in range(n_tasks)]
-        n = sum(future.result() for future in futures)
-        n_new = len(set(multiprocessing.active_children()) - before)
-        if n == n_tasks:
+        was_slow = time.time() > end - seconds / 2
+        pids, began = zip(*(future.result() for future in futures), strict=True)
+        n_processes = len(_children() - before.difference(pids))
+        if (n := max(sum(began), n_processes)) >= n_tasks:
             n_tasks *= 4
-        elif n == most >= max(n_new, 1):
+        elif n and n == most and (n_processes or not was_slow):
             break
+        else:
+            seconds *= 2 if was_slow or most or not n else 1
         most = max(most, n)
     return most
+
+
+def _children() -> set[int | None]:
+    return {child.pid for child in multiprocessing.active_children()}

@@ -52,6 +52,7 @@ class Pool(ABC):
         self.n_running = 0
         self._function = function
         self._errors: list[BaseException] = []
+        self._is_abandoned = False
 
     def open(self) -> AbstractContextManager[Any]:
         """Hold the workers for a run."""
@@ -89,20 +90,18 @@ class Pool(ABC):
 
     def finish(self) -> None:
         """Wait for the jobs that are running, and raise the first error of any."""
-        errors = self._errors
         with self._salvaging():
-            while self.n_running and all(map(_is_orderly, errors)):
+            while self.n_running and not self._is_abandoned:
                 self._collect(block=True)
-            for error in errors:
-                if not _is_orderly(error):
-                    raise error
-        self._errors = []
-        if errors:
-            raise min(errors, key=lambda error: isinstance(error, Stop))
+        errors, self._errors = self._errors, []
+        if self._is_abandoned:
+            self.salvage()
+        if errors:  # an interrupt outranks an error, and an error outranks a stop
+            raise min(errors, key=lambda e: (_is_orderly(e), isinstance(e, Stop)))
 
     def salvage(self) -> None:
         """After an interrupt, deliver what has succeeded, and wait for nothing."""
-        self._errors.append(KeyboardInterrupt())
+        self._is_abandoned = True
         with suppress(BaseException):
             while self._collect(block=False):
                 pass
@@ -124,20 +123,28 @@ class Pool(ABC):
         self.n_running -= 1
         outcome = self._function.outcome(job.task, reply)
         if outcome is MISSING:
-            if all(map(_is_orderly, self._errors)):  # its turn to start had come
+            if (
+                not self._is_abandoned
+            ):  # its turn to start had come, so it is not checked
                 resent = job._replace(check=lambda: None)
                 self._attempt(self._start, resent, with_function=True)
         elif not isinstance(outcome, Failure):
             self._attempt(job.deliver, outcome)
-        elif stop := shutdown_behind(outcome.error):
+        elif not self._is_abandoned:  # else the interrupt may be its cause
+            self._receive_failure(job, outcome)
+
+    def _receive_failure(self, job: Job, failure: Failure) -> None:
+        error = failure.error
+        if isinstance(error, WorkerDied) and (stop := shutdown_behind(error)):
             self._errors.append(stop)
-        elif may_be_blameless(outcome.error) and job.n_deaths + 1 < self._max_deaths:
+        elif may_be_blameless(error) and job.n_deaths + 1 < self._max_deaths:
             if not self._errors:
                 self._attempt(self._start, job._replace(n_deaths=job.n_deaths + 1))
-        elif outcome.is_fatal:
-            self._errors.append(outcome.error)
-        elif all(map(_is_orderly, self._errors)):  # else an interrupt may be the cause
-            self._attempt(job.deliver, outcome)
+        elif failure.is_fatal:
+            self._errors.append(error)
+            self._is_abandoned = not _is_orderly(error)
+        else:
+            self._attempt(job.deliver, failure)
 
     def _attempt(self, step: Callable[..., Any], *args: Any, **keywords: Any) -> None:
         try:

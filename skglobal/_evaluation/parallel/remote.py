@@ -5,6 +5,7 @@ then starts without loading SciPy and scikit-learn, several times sooner and
 smaller, and a cluster needs no skglobal installed.
 """
 
+import os
 import pickle
 import sys
 import time
@@ -67,11 +68,11 @@ def perform_numbered(
     return numbered
 
 
-def sleep_until(end: float) -> bool:
-    """Occupy a worker, and say whether it got this task before the time `end`."""
+def sleep_until(end: float) -> tuple[int, bool]:
+    """Occupy a worker; return its process id, and whether it began before `end`."""
     left = end - time.time()
     time.sleep(max(left, 0))
-    return left > 0
+    return os.getpid(), left > 0
 
 
 def process_state() -> dict[str, Any]:

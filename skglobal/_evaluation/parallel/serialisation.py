@@ -40,6 +40,8 @@ class SerialisedFunction:
         self.function, self.timeout = function, timeout
         self.is_isolated = timeout is not None
         self.token = uuid4().hex
+        if self.is_isolated:
+            self.packed  # noqa: B018  # What cannot travel is refused before the run.
 
     @cached_property
     def packed(self) -> bytes:
