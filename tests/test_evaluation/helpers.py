@@ -3,8 +3,10 @@
 import itertools
 import os
 import time
+from contextlib import suppress
 
 import numpy as np
+import pytest
 
 
 class Crash(BaseException):
@@ -36,6 +38,13 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.005)
+
+
+def has_ended(pid):
+    psutil = pytest.importorskip("psutil")
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    return True
 
 
 class Ballast:

@@ -2,14 +2,16 @@
 
 import os
 import signal
+import threading
 import time
+from contextlib import contextmanager
 
 import joblib
 import numpy as np
 import pytest
 
 from skglobal import TabooMultistart
-from tests.helpers import BOX
+from tests.helpers import BOX, with_run
 from tests.test_evaluation.helpers import Ballast, assert_same_run, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -102,3 +104,83 @@ def test_a_point_that_kills_every_worker_is_one_failure(client):
     with pytest.warns(RuntimeWarning, match="1 of 6 evaluations.*WorkerDied"):
         opt.fit(func, BOX, x0=[0, 0])
     assert np.isfinite(opt.history_.fun[1:]).all()
+
+
+def test_an_evaluation_that_hangs_is_ended(client):
+    opt = taboo(n_jobs=client.map, eval_timeout=1, on_error="skip", max_evals=6)
+    func = lambda x: time.sleep(600 * (x[0] == 0)) or ripples(x)
+    with pytest.warns(RuntimeWarning, match="1 of 6 evaluations.*TimeoutError"):
+        opt.set_params(asynchronous=True).fit(func, BOX, x0=[0, 0])
+
+
+@contextmanager
+def cluster_of(n_workers, **options):
+    options = {"processes": False, "threads_per_worker": 1} | options
+    with (
+        distributed.LocalCluster(
+            n_workers=n_workers,
+            host="127.0.0.1",
+            protocol="tcp://",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=60,
+            **options,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def test_a_crash_spares_the_other_threads_of_its_worker(cluster_client):
+    def func(x):
+        time.sleep(0.1 if x[0] == 0 else 0.5)
+        return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 0 else ripples(x)
+
+    with cluster_of(1, processes=True, threads_per_worker=2) as (_, client):
+        opt = taboo(n_jobs=client.map, on_error="skip", max_evals=2)
+        with pytest.warns(RuntimeWarning, match="1 of 2 evaluations.*SIGKILL"):
+            opt.fit(func, BOX, x0=[[0, 0], [1, 1]])
+
+
+@pytest.mark.parametrize(
+    ("n_first", "asynchronous"), [(0, False), (1, False), (1, True)]
+)
+def test_a_cluster_that_grows_is_used(n_first, asynchronous, tmp_path):
+    def func(x):
+        """Wait a second for company, and return the number that run at once."""
+        (mark := tmp_path / str(x[0])).touch()
+        for _ in range(50):
+            if (n_running := len(list(tmp_path.iterdir()))) == 3:
+                break
+            time.sleep(0.02)
+        mark.unlink()
+        return n_running
+
+    def step(run):
+        def search():
+            while len(counts) < 60 and 3 not in counts:
+                counts.append(run.objective(run.rng.random(2)))
+
+        run.run_copies(search)
+
+    counts = []
+    with cluster_of(n_first) as (cluster, client):
+        threading.Timer(0.3, cluster.scale, [3]).start()
+        params = {"n_jobs": client.map, "asynchronous": asynchronous}
+        with_run(step, func, BOX, params=params)
+    assert max(counts) == 3
+
+
+def test_a_large_function_leaves_the_cluster_with_its_client(monkeypatch):
+    # A client that is killed cannot clear up.
+    clear_up = "skglobal._evaluation.parallel.cluster.DaskPool._clear_up"
+    monkeypatch.setattr(clear_up, lambda self: None)
+    with cluster_of(1) as (cluster, client):
+        scheduler = cluster.scheduler
+        held = lambda: (
+            "skglobal" in str([*scheduler.worker_plugins, *scheduler.plugins])
+        )
+        opt = taboo(n_jobs=client.map, max_evals=2)
+        opt.fit(lambda x, data: 0, BOX, args=(bytes(2**17),))
+        assert held()
+        client.close()
+        wait_until(lambda: not held())

@@ -5,17 +5,16 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from skglobal import AdaptiveMultistart, History
 from tests.helpers import BOX, Spy, ripples
-from tests.test_evaluation.helpers import assert_same_run, wait_until
+from tests.test_evaluation.helpers import assert_same_run, has_ended, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
-psutil = pytest.importorskip("psutil")
+pytest.importorskip("psutil")
 
 # The objective hangs once a file named "hang" exists, and says in which process.
 SCRIPT = """
@@ -41,12 +40,6 @@ except KeyboardInterrupt:
     print(opt.result_.message, len(opt.history_), flush=True)
     sys.stdin.read()
 """
-
-
-def has_ended(pid):
-    with suppress(psutil.NoSuchProcess):
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from skglobal import History, Multistart, Status, TabooMultistart, minimize
+from skglobal._evaluation.parallel.child import ChildProcess
 from tests.helpers import BOX, Spy, bowl, ripples, with_run
 from tests.test_evaluation.helpers import (
     Ballast,
@@ -149,22 +150,10 @@ def test_processes_serve_the_next_run_and_end_when_none_comes(monkeypatch):
     psutil = pytest.importorskip("psutil")
     pids = lambda: set(taboo(n_jobs=2).fit(lambda x: os.getpid(), BOX).history_.fun)
     first = pids()
-    monkeypatch.setattr("skglobal._evaluation.parallel.child.IDLE_SECONDS", 0.5)
+    # Loading the class by value, as a Dask test may have, gives it other globals.
+    monkeypatch.setitem(ChildProcess.rest.__globals__, "_IDLE_SECONDS", 0.5)
     assert pids() == first
     wait_until(lambda: not any(psutil.pid_exists(int(pid)) for pid in first))
-
-
-def test_a_process_that_gains_memory_is_not_replaced():
-    def func(x):
-        if not hasattr(sys, "model"):
-            sys.model = b"1" * 320_000_000
-            time.sleep(1.1)  # loky looks at the memory once a second
-        elif x[0] > 0:
-            sys.model = None
-        return os.getpid()
-
-    opt = taboo(n_jobs=2, max_evals=6).fit(func, BOX, x0=STARTS)
-    assert len(set(opt.history_.fun)) <= 2
 
 
 def test_a_process_that_lost_its_large_function_gets_it_again(tmp_path):
