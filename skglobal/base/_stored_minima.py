@@ -62,6 +62,8 @@ class RunMinima:
             row = rows[i] if i in rows else archive.add(x, minimum.fun)
             archive.improve(row, x, minimum.fun)
             archive.hits[row] = max(archive.hits[row], minimum.hits)
+            if minimum.noise:
+                self._objective.noise.record(minimum.fun, minimum.noise)
             if minimum.kind != "isolated":
                 archive.valleys[row] = minimum.tie
             if minimum.kind == "plateau":
@@ -77,6 +79,7 @@ class RunMinima:
             "plateau" if row in archive.plateaus else kind,
             float(archive.valleys.get(row, 0.0)),
             self._margins(x),
+            self._objective.noise.at(archive.values[row]),
         )
 
     def _margins(self, x: Array) -> list[float]:

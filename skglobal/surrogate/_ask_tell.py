@@ -126,7 +126,7 @@ class AskTellState:
                 points.append(x)
         return np.reshape(points, (len(points), self._space.n_features))
 
-    def tell(self, X: Any, y: Any) -> OptimizeResult:
+    def tell(self, X: Any, y: Any) -> None:
         """Record all the rows, or none if one is wrong."""
         with self._synchronised():
             log = self._log
@@ -138,7 +138,6 @@ class AskTellState:
                 log_of(log.history).append(*row)
             log.events.append(("tell", len(points)))
             log.n_tells += 1
-        return self.result()
 
     def result(self) -> OptimizeResult:
         """Return the result so far."""

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from skglobal import History, Multistart, Problem
-from tests.helpers import BOX, Spy, bowl
+from tests.helpers import BOX, Spy, bowl, ripples
 from tests.test_evaluation.helpers import assert_same_run
 
 # Written by the first release. Never edit or regenerate it.
@@ -172,6 +172,48 @@ def test_a_second_writer_that_takes_no_lock(path):
     with pytest.raises(BlockingIOError, match="in use by another run") as caught:
         run(path, func, max_evals=22)
     assert caught.value.result.nfev == 21
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r", "\n \n"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_file_that_an_editor_has_saved_goes_on(path, encoding, newline):
+    text = path.read_text().replace("\n", newline)
+    unbroken = run(None, max_evals=25)
+    for ending in (text, text.rstrip(), text + '{"type":"eval'):
+        path.write_bytes(ending.encode(encoding))
+        spy = Spy(bowl)
+        assert_same_run(run(path, spy, max_evals=25), unbroken)
+        assert (len(spy), History.from_checkpoint(path)) == (5, unbroken.history_)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="an open file cannot be replaced there")
+@pytest.mark.parametrize("when", [22, 30])
+@pytest.mark.parametrize("how", ["deleted", "copy", "older copy"])
+def test_a_file_that_is_replaced_during_the_run_is_written_again(path, how, when):
+    spare = Path(shutil.copy(path, path.with_name("spare")))
+
+    def interfere(state):
+        if state.nfev == when:
+            if how == "copy":
+                shutil.copy(path, spare)
+            path.unlink() if how == "deleted" else spare.replace(path)
+
+    with pytest.warns(RuntimeWarning, match="written again"):
+        opt = run(path, ripples, max_evals=30, callback=interfere)
+    assert History.from_checkpoint(path) == opt.history_
+
+
+@pytest.mark.skipif(os.name == "nt", reason="an open file cannot be replaced there")
+def test_another_file_in_its_place_is_left_alone_and_the_work_is_rescued(path):
+    def interfere(state):
+        if state.nfev == 22:
+            path.unlink()
+            path.write_text("notes")
+
+    with pytest.raises(OSError, match="replaced by another file"):
+        run(path, ripples, max_evals=30, callback=interfere)
+    (rescued,) = path.parent.glob("run.jsonl.*")
+    assert (path.read_text(), len(History.from_checkpoint(rescued))) == ("notes", 23)
 
 
 def test_paths_that_cannot_be_a_checkpoint(tmp_path):

@@ -47,7 +47,8 @@ class StoredMinimum(NamedTuple):
     """A confirmed minimum, in the user's units.
 
     `kind` is "isolated", "valley" or "plateau"; in the last two, values count as equal
-    up to `tie`. `margins` are those of the constraints under which it was found.
+    up to `tie`. `margins` are those of the constraints under which it was found,
+    and `noise` is the objective's noise level at that value.
     """
 
     x: Sequence[float]
@@ -56,6 +57,7 @@ class StoredMinimum(NamedTuple):
     kind: str = "isolated"
     tie: float = 0.0
     margins: Sequence[float] = ()
+    noise: float = 0.0
 
 
 def number(value: float) -> float | str:
@@ -103,6 +105,8 @@ def minimum_line(n: int, minimum: StoredMinimum) -> bytes:
     fields["hits"] = minimum.hits
     if minimum.kind != "isolated":
         fields |= {"kind": minimum.kind, "tie": number(minimum.tie)}
+    if minimum.noise:
+        fields["noise"] = number(minimum.noise)
     if minimum.margins:
         fields["margins"] = [number(each) for each in minimum.margins]
     return _line(fields)

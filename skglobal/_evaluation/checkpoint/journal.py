@@ -63,6 +63,7 @@ class Journal:
         self._records: dict[int, lines.Record] = {}
         self._gradients = dict(store.contents.gradients)
         self._old_gradients = _gradients_of_version_1(store.contents)
+        self._n_stored = sum(len(segment.records) for segment in self._segments)
         self._segment_ends: list[float] = []
         self._foreign_end = 0
         self._adopted: Segment | None = None  # whose minima are still to be restored
@@ -85,8 +86,7 @@ class Journal:
         if not _can_replay(run, latest):
             return n_workers
         size = latest.run.get("batch_size", 1)
-        n_stored = sum(len(segment.records) for segment in self._segments)
-        is_done = latest.end or n_stored >= (run["max_evals"] or math.inf)
+        is_done = latest.end or self._is_budget_spent()
         return size if is_done and agree(run, latest.run) else max(size, n_workers)
 
     def resume(self, seed: int, batch_size: int) -> None:
@@ -129,7 +129,8 @@ class Journal:
         if wanted is None:
             before = self._latest.run.get("objects", self._run["objects"])
             is_noisy = self._run["params"].get("noisy")
-            wanted = before != self._run["objects"] and not is_noisy
+            has_changed = before != self._run["objects"]
+            wanted = has_changed and self._store.options.check_args and not is_noisy
         finite = [r for r in self._records.values() if wanted and math.isfinite(r.fun)]
         if not finite:
             return
@@ -206,25 +207,32 @@ class Journal:
         Raises `Stop` if the same search has already run to its end.
         """
         if self._end is not None and not self._records:
-            raise Stop(Status(self._end[0]), self._end[1])
+            stop = Stop(Status(self._end[0]), self._end[1])
+            stop.is_final = True
+            raise stop
         opening = b""
         if self._own is None:
             self._own = Segment(self._run, lines.VERSION)
             opening = lines.run_line(self._run)
         self._append(opening + self._minima_lines(len(self._own.minima)))
 
-    def finish(self, stop: Stop | None) -> None:
+    def finish(self, stop: Stop) -> None:
         """Save the minima as they now stand and, if the search is over, say so."""
         if (own := self._own) is None or self._records:
             return
         text = self._minima_lines(0)
-        if stop and stop.status in (Status.CONVERGED, Status.EXHAUSTED) and not own.end:
+        # A search that kept evaluations for a polish may end with a few of them left.
+        is_over = stop.status in (Status.CONVERGED, Status.EXHAUSTED) or (
+            stop.status == Status.MAX_EVALS and not self._is_budget_spent()
+        )
+        if is_over and not own.end:
             text += lines.end_line(int(stop.status), stop.message)
         self._append(text)
 
     def save(self, row: int, record: lines.Record) -> None:
         """Append the evaluation that is to be the history's `row`."""
         self._store.append(lines.record_line(row - self._first, record))
+        self._n_stored += 1
 
     def save_gradient(self, gradient: lines.Gradient) -> None:
         """Append a gradient."""
@@ -233,6 +241,9 @@ class Journal:
     def withdraw_failures(self, function: str) -> None:
         """Let the next call try again where "func" or "jac" has failed."""
         self._store.append(lines.retry_line(function))
+
+    def _is_budget_spent(self) -> bool:
+        return self._n_stored >= (self._run["max_evals"] or math.inf)
 
     def _minima_lines(self, first: int) -> bytes:
         """Return the lines of those minima from row `first` on that have changed."""

@@ -187,6 +187,7 @@ def _add_to_segment(
             fields.get("kind", "isolated"),
             float(fields.get("tie", 0.0)),
             [float(each) for each in fields.get("margins", ())],
+            float(fields.get("noise", 0.0)),
         )
     elif kind == "end":
         segment.end = int(fields["status"]), str(fields["message"])
