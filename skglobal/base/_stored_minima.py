@@ -50,6 +50,8 @@ class RunMinima:
     def _add(self, found: list[tuple[Array, StoredMinimum]]) -> None:
         """Add minima, given with their unit points, unless a replay has found them."""
         archive, integer = self._run.minima, self._objective.space.integer
+        if not self._objective.dim:
+            return  # The run lists the only point itself.
         rows: dict[int, int] = {}
         if found and len(archive):
             # Each known minimum accounts for the stored one that is nearest to it.

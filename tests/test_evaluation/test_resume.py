@@ -184,6 +184,13 @@ def test_each_call_has_its_own_max_time(path):
         np.testing.assert_array_equal(opt.history_.x, spy.points)
 
 
+def test_a_slow_replay_does_not_count_against_max_time(path):
+    Multistart(random_state=0, max_evals=10).fit(ripples, BOX, checkpoint=path)
+    slow = lambda state: time.sleep(0.03) if state.nfev < 10 else state.nfev >= 12
+    opt = Multistart(random_state=0, max_time=0.2)
+    assert opt.fit(ripples, BOX, checkpoint=path, callback=slow).n_evals_ > 10
+
+
 def test_stored_points_are_judged_by_the_constraints_of_today(path):
     opt = Sampler(random_state=0, max_evals=30)
     for least in (0, 1):

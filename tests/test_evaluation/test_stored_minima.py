@@ -29,7 +29,7 @@ def change_a_bit(path, n=5):
     rows = [json.loads(line) for line in path.read_text().splitlines()]
     row = [row for row in rows if row.get("type") == "evaluation"][n]
     row["x"][0] = math.nextafter(row["x"][0], 0)
-    del row["crc"]
+    row.pop("crc", None)
     lines = (json.dumps(row, separators=(",", ":")) + "\n" for row in rows)
     path.write_text("".join(lines))
 
@@ -72,6 +72,23 @@ def test_minima_survive_a_chain_of_broken_runs_and_are_listed_once(path):
     assert n_listed(known, opt.minima_) == len(known)
     assert len(np.unique(opt.minima_.round(3), axis=0)) == len(opt.minima_)
     assert len(spy) == opt.n_evals_ == len(History.from_checkpoint(path))
+
+
+def test_the_only_point_is_listed_once(path):
+    for seed in range(2):
+        opt = Multistart(random_state=seed).fit(bowl, [(1, 1)] * 2, checkpoint=path)
+        assert opt.minima_.tolist() == [[1, 1]]
+
+
+def test_the_noise_level_is_kept(path):
+    rough = lambda x: bowl(x) + 1e-7 * np.sin(1e13 * x[0])
+    opt = Multistart(max_evals=400, random_state=0)
+    first = opt.fit(rough, BOX, checkpoint=path).result_
+    opt.set_params(random_state=1, max_evals=first.nfev)
+    assert first.noise > 0
+    assert opt.fit(NEVER, BOX, checkpoint=path).result_.noise == pytest.approx(
+        first.noise, rel=0.5
+    )
 
 
 def test_a_valley_stays_a_valley(path):

@@ -1,0 +1,74 @@
+"""Checkpoints of format version 2 open whole.
+
+The two files were written by `write`. Never write them again.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from skglobal import (
+    Choice,
+    History,
+    Multistart,
+    SurrogateSearch,
+    TabooMultistart,
+    least_squares,
+)
+from skglobal._evaluation.checkpoint.reader import read
+from tests.test_evaluation.helpers import crashing_after
+
+VALUES = Path(__file__).with_name("version_2.jsonl")
+RESIDUALS = Path(__file__).with_name("version_2_residuals.jsonl")
+BOUNDS = {"shift": (-2, 2), "sign": Choice(["+", "-"])}
+PROBLEM = {"constraints": {"type": "ineq", "fun": lambda p: 0.5 - p["shift"]}}
+ARGS = ({"site": "a", "weights": np.arange(3)}, [1.5, None])
+N_STORED = 52
+
+
+def func(p, *args):
+    return (p["shift"] ** 2 - 1) ** 2 + (p["sign"] == "-")
+
+
+def residuals(x):
+    return np.array([x[0] - 1, 2 * x[0] - 1], dtype="float32")
+
+
+def fit(func, path, max_evals):
+    jac = lambda x: [[1.0], [2.0]]
+    return least_squares(func, [0], jac, max_evals=max_evals, checkpoint=path, rng=0)
+
+
+def write():
+    opt = TabooMultistart(n_samples=1, random_state=0)
+    x0 = [{"shift": shift, "sign": "+"} for shift in (-1.2, 0.4)]
+    opt.fit(func, BOUNDS, args=ARGS, x0=x0, checkpoint=VALUES, **PROBLEM)
+    opt = SurrogateSearch(random_state=0).start(BOUNDS, checkpoint=VALUES, **PROBLEM)
+    points = opt.ask(3)
+    opt.tell(points[:2], [func(points[0]), None])
+    fit(residuals, RESIDUALS, 8)
+
+
+def test_a_file_of_values_resumes_with_its_minima_and_pending_point(tmp_path):
+    path = shutil.copy(VALUES, tmp_path)
+    opt = Multistart(max_evals=N_STORED, random_state=1)
+    opt.fit(crashing_after(0, func), BOUNDS, args=ARGS, checkpoint=path, **PROBLEM)
+    assert opt.history_ == History.from_checkpoint(VALUES)
+    np.testing.assert_allclose(opt.minima_, [[-1, 0], [0.5, 0]], atol=1e-6)
+    opt = SurrogateSearch().start(BOUNDS, checkpoint=path, **PROBLEM)
+    assert (opt.n_evals_, len(opt.pending_)) == (N_STORED, 1)
+    assert opt.best_params_ == {"shift": pytest.approx(-1), "sign": "+"}
+
+
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
+def test_a_file_of_residuals_keeps_their_type(tmp_path):
+    contents = read(RESIDUALS)
+    for record in contents.segments[0].in_order():
+        np.testing.assert_array_equal(record.vector, residuals(record.x), strict=True)
+    assert next(each.jac.tolist() for each in contents.gradients.values()) == [[1], [2]]
+    path = shutil.copy(RESIDUALS, tmp_path)
+    assert fit(residuals, path, 200).x == pytest.approx([0.6], abs=1e-5)
+    with pytest.raises(ValueError, match="another problem: it has returns"):
+        Multistart().fit(sum, [(None, None)], x0=[0], checkpoint=path)
