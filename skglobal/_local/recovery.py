@@ -73,6 +73,7 @@ class _Traces:
     def minima(self) -> list[tuple[Array, StoredMinimum]]:
         """Judge the lowest point of each cluster, lowest first."""
         found: list[tuple[Array, StoredMinimum]] = []
+        valley_tops: list[float] = []  # the highest value that each one stands for
         values, is_done = self._values, self._values == math.inf
         is_discrete = not self._continuous.any()
         for row in np.argsort(values, kind="stable").tolist():
@@ -88,17 +89,18 @@ class _Traces:
                     is_done[near[distances < reach]] = True
             if verdict:
                 kind, tie = verdict
-                level = [m for _, m in found if m.tie and values[row] - m.fun <= m.tie]
+                level = [top for top in valley_tops if values[row] <= top]
                 if len(level) < (1 if kind == "plateau" else _ROWS_PER_VALLEY):
                     x = self._objective.log.x[row].tolist()
                     minimum = StoredMinimum(x, values[row], 1, kind, tie)
                     found.append((self._unit[row], minimum))
+                    valley_tops += [values[row] + tie] * (kind != "isolated")
         return found
 
-    def _around(self, row: int, radius: float, p: float = 2) -> tuple[Array, Array]:
+    def _around(self, row: int, radius: float) -> tuple[Array, Array]:
         """Return the rows near a row, in order, and their distances."""
         x = self._points[row]
-        near = np.sort(self._tree.query_ball_point(x, radius, p))
+        near = np.sort(self._tree.query_ball_point(x, radius))
         return near, np.linalg.norm(self._points[near] - x, axis=1)
 
     def _judge(
@@ -115,7 +117,7 @@ class _Traces:
         starts = [p for p in perturbed if self._gradient(p) is not None]
         if not starts:
             is_level = radius == _RADII[0] and abs(rise) <= 100 * round_off(fx)
-            return ("plateau", 100 * round_off(fx) + 1e-300) if is_level else None
+            return ("plateau", 100 * round_off(fx)) if is_level else None
         tie = max(1e-6 * rise * (_RADII[-1] / radius) ** 2, 10 * round_off(fx))
         beside = near[distances < 3 * _RADII[-1]]
         if len(starts) >= _MAX_MISSES or values[beside].min() < fx - tie:

@@ -68,9 +68,7 @@ class Journal:
         self._foreign_end = 0
         self._adopted: Segment | None = None  # whose minima are still to be restored
         self._end: tuple[int, str] | None = None
-        self._own: Segment | None = (
-            None  # the segment in the file that this run adds to
-        )
+        self._own: Segment | None = None  # the segment that this run adds to
         self._first = 0  # the row of the history at which that segment starts
 
     def seed_or(self, fresh: int) -> int:
