@@ -182,16 +182,18 @@ class NoiseLevel:
 
     def _detect(self, x: Array, fx: float) -> float:
         """Return the level from tables of growing spacing, or 0 if none shows."""
-        finer, finer_repeats = 0.0, False
+        finer, finer_repeats, least_change = 0.0, False, math.inf
         for coarseness, spacing in enumerate(_SPACINGS):
             if not len(values := self._table(x, spacing)):
                 break
             # Values repeat where the table is too fine to show their rounding, and
             # on the steps of a staircase, which are no noise.
-            repeats = not np.diff(values).all()
+            changes = np.abs(np.diff(values))
+            repeats = not changes.all()
             level = 0.0 if repeats else float(noise_in_table(values))
             agrees = level / _AGREEMENT < finer < level * _AGREEMENT
-            if (agrees or finer_repeats) and level > 10 * _ROUNDING * abs(fx):
+            is_rounding = finer_repeats and level < _AGREEMENT**2 * least_change
+            if (agrees or is_rounding) and level > 10 * _ROUNDING * abs(fx):
                 self._scale = self._scale_at(x, fx)
                 if level < _ROUNDING * self._scale:
                     break
@@ -199,6 +201,7 @@ class NoiseLevel:
                 self._coarseness = coarseness
                 return max(level, finer)
             finer, finer_repeats = level, repeats or (finer_repeats and coarseness > 1)
+            least_change = changes[changes > 0].min(initial=least_change)
         return 0.0
 
     def _table(self, x: Array, spacing: float) -> Array:

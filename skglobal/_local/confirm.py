@@ -123,43 +123,67 @@ class Confirmation:
         blur = 1e-12 * self._larger_rise / self._size * self._objective.is_constrained
         least = max(10 * round_off(fx), blur, TIE * noise)
         self._tie = max(min(self._tie, 1e-6 * rise), least)
-        is_lower, distance = end.fun < fx - self._tie, math.dist(end.x, x)
-        has_returned = miss < self._near and (distance < self._near or not is_lower)
-        if is_lower or (has_returned and end.fun < fx and not noise):
-            self._x, self._fun = end.x, end.fun
-        if has_returned:
+        is_lower = end.fun < fx - self._tie
+        if miss < self._near and (math.dist(end.x, x) < self._near or not is_lower):
+            if end.fun < fx - (self._tie if noise else 0.0):
+                self._x, self._fun = end.x, end.fun
             cost = self._objective.n_evals - n_before
             if self._n_axes == 1 or self._objective.remaining < cost:
                 return MinimumKind.ISOLATED  # A second test is needless, or too costly.
             return self._pass(_RETURNED if noise else miss / self._size)
         self._chance = 1.0
-        if is_lower and (distance > self._size or not end.converged):
-            return None if end.converged else MinimumKind.UNCONFIRMED
-        is_equal = not is_lower and end.fun <= fx + self._tie
+        return self._move_on(end) if is_lower else self._explain_miss(end, rise)
+
+    def _move_on(self, end: LocalResult) -> MinimumKind | None:
+        """Test a lower point next. If it is close by, its place is blurred."""
+        is_close = math.dist(end.x, self._x) <= self._size
+        self._x, self._fun = end.x, end.fun
+        if not end.converged:
+            return MinimumKind.UNCONFIRMED
+        return self._miss() if is_close else None
+
+    def _explain_miss(self, end: LocalResult, rise: float) -> MinimumKind | None:
+        """Find out why a descent ended elsewhere and no lower, and adapt to that."""
         self._solver.reset()
-        if not (is_lower or noise) and self._is_another_basin(end):
-            self._size, self._found_neighbour = min(self._size, distance) / 10, True
-            return self._miss(widen=False)
-        if is_equal and self._size >= _WIDE_RADIUS and rise > 1e3 * noise:
-            return MinimumKind.VALLEY
-        if (
-            is_equal
-            and not (noise or self._found_neighbour)
-            and self._size < _WIDE_RADIUS
-        ):
-            self._size = _WIDE_RADIUS
-            return None
-        return self._miss(widen=not self._found_neighbour)
+        if not self._noise and self._is_another_basin(end):
+            self._size = min(self._size, math.dist(end.x, self._x)) / 10
+            self._found_neighbour = True
+        elif end.fun <= self._fun + self._tie:
+            # In heavy noise, equal values are no sign of a valley.
+            if self._size >= _WIDE_RADIUS and rise > 1e3 * self._noise:
+                lower = self._descend_from_valley_ends(end.x - self._x)
+                return MinimumKind.VALLEY if lower is None else self._move_on(lower)
+            if not (self._noise or self._found_neighbour):
+                self._size = _WIDE_RADIUS
+                return None
+        return self._miss()
+
+    def _descend_from_valley_ends(self, along: Array) -> LocalResult | None:
+        """Return a lower point, if one is reached from where the valley meets a bound.
+
+        A variable often has no effect only because another has switched its term
+        off. At an extreme value of the first, that term may be worth switching on.
+        """
+        signs = np.sign(along) * (np.abs(along) > _RETURNED * np.abs(along).max())
+        ends = self._objective.sample(self._x + np.array([signs, -signs]))
+        for x, fx in zip(*ends, strict=True):
+            if fx <= self._fun + self._tie:
+                self._solver.reset()
+                end = self._solver.solve(x, fx, 1e-3 * _RADIUS, lambda at: False)
+                if end.fun < self._fun - self._tie:
+                    self._size = _RADIUS
+                    return end
+        return None
 
     def _pass(self, chance: float) -> MinimumKind | None:
         self._chance *= chance
         return MinimumKind.ISOLATED if self._chance < _CHANCE else None
 
-    def _miss(self, *, widen: bool) -> MinimumKind | None:
+    def _miss(self, *, widen: bool = True) -> MinimumKind | None:
         self._n_misses += 1
         if self._n_misses == _MAX_MISSES:
             return MinimumKind.UNCONFIRMED
-        if widen:
+        if widen and not self._found_neighbour:
             self._widen()
         return None
 

@@ -50,6 +50,10 @@ class FeasibleGradient:
         self._resolution = objective.space.resolution[~objective.space.integer].max()
         self._step = float(unit_step(self._resolution))
         self._refined = False
+        # Points nearer to a bound than these are evaluated at the same place.
+        space = objective.space
+        low, high = space.to_user(np.outer([0.0, 1.0], np.ones(space.dim)))
+        self._inner = space.to_unit(np.nextafter([low, high], [high, low]))
 
     def __call__(self, x: Array, fx: float) -> ProjectedGradient:
         """Return the gradient at `x`, whose value is `fx`."""
@@ -115,7 +119,8 @@ class FeasibleGradient:
         rises[inside] = self._objective(rows[inside], repair=False) - fx
         rises = rises.reshape(probes.shape[:2])
         usable = np.isfinite(rises).all(axis=0)
-        return (probes - x)[:, usable][..., linear.axes], rises[:, usable]
+        moves = np.clip(probes, *self._inner) - np.clip(x, *self._inner)
+        return moves[:, usable][..., linear.axes], rises[:, usable]
 
 
 def gradient_at(objective: Objective, x: Array, fx: float) -> Array:

@@ -43,7 +43,7 @@ def line_search(
     functions via quasi-Newton methods".
     """
     best, best_value = None, fx
-    low, high = 0.0, math.inf
+    low, high, last_vertex = 0.0, math.inf, math.inf
     t = min(1.0, longest)
     for _ in range(_MAX_TRIALS):
         y = _along(x, t, step)
@@ -73,8 +73,13 @@ def line_search(
             t = min(vertex, growth * t, longest)
         elif low > 0:
             t = (low + high) / 2
+        elif vertex < min(0.1 * t, last_vertex * 1.5) and last_vertex < vertex * 1.5:
+            # Two trials lie on one parabola, so it can be trusted at any depth.
+            if (t := vertex) < shortest:
+                break
         else:
             t = _backtrack(x, step, t, vertex)
+        last_vertex = vertex
     return None if best is None else (best, best_value)
 
 

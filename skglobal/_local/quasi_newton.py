@@ -23,6 +23,7 @@ _STALL = 1e-7  # A descent stalls about this near to a smooth minimum.
 _KINK_STEP = 1e-11  # Rounding still leaves five digits of a difference this short.
 # BFGS finds the floor of a kinked valley only if its first steps are far too long.
 _RESTART_STEP = 1e-2
+_MAX_RESTARTS = 10  # This only bounds the cost; a descent seldom needs three.
 _MAX_HESSIANS = 3  # In noise, so many in a row without a gain end a descent.
 
 
@@ -97,7 +98,8 @@ class QuasiNewton(ABC):
         """Descend until a step is below `tolerance`, or `should_stop` is true."""
         self._best = x, fx
         self._max_length = self._step_control.first
-        self._n_hessians, self._fun_at_restart = 0, math.inf
+        self._n_hessians = self._n_restarts = 0
+        self._fun_at_restart = math.inf
         if self._is_kinked:
             self._reset_model(self._recent_slope / _RESTART_STEP)
             self._fun_at_restart = fx
@@ -178,7 +180,9 @@ class QuasiNewton(ABC):
         Differences that straddle a kink give no true gradient, and spoil the model.
         """
         step = max(_KINK_STEP, 1e4 * round_off(fx) / slope)
-        if not self._best[1] < self._fun_at_restart - 1e3 * step * slope:
+        has_gained = self._best[1] < self._fun_at_restart - 1e3 * step * slope
+        self._n_restarts += 1
+        if not has_gained or self._n_restarts > _MAX_RESTARTS:
             return None
         self._fun_at_restart, self._is_kinked = self._best[1], True
         objective = self._objective

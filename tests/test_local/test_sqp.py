@@ -76,11 +76,12 @@ def test_region_of_one_point():
 
 def test_gradient_at_a_corner_of_many_constraints_comes_from_inside():
     cone = LinearConstraint([[1, -1, 0], [-1, 2, 0], [0, 1, -1], [1, 1, 1]], 0)
-    step = lambda run: gradient_at(run.objective, np.zeros(3), 0.0)
+    x = np.zeros(3)
+    step = lambda run: gradient_at(run.objective, x, run.objective(x))
     func = lambda x: x @ [3, -2, 1]
     gradient, opt = with_run(step, func, [(0, 1)] * 3, constraints=cone)
     assert_allclose(gradient, [3, -2, 1], rtol=1e-6)
-    assert (opt.n_evals_, opt.history_.maxcv.max()) == (3, 0)
+    assert (opt.n_evals_, opt.history_.maxcv.max()) == (4, 0)
 
 
 def test_minima_on_a_constraint_but_not_its_maxima():
