@@ -14,6 +14,7 @@ from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._basin_assignment import EFFORT_OF_A_TEST, BasinAssignment
 from skglobal._all_minima._early_stop import StartPoint
 from skglobal._blas import principal_axes
+from skglobal._typing import Array
 from skglobal.base._run import Run
 
 # The test looks this share of the way to the next minimum. A cosine is still within
@@ -21,7 +22,9 @@ from skglobal.base._run import Run
 _PROBE = 0.2
 _MISMATCH = 4.0  # A descent's estimate of a curvature is seldom off by this factor.
 _CLUSTER = 0.1  # Minima nearer than this share of the sample's scale form a cluster.
-_CLUSTER_STARTS = 4  # Each member adds this many starts, so the search grows with it.
+# Each member of a cluster adds starts at these shares of the way to its neighbour,
+# and two as far away in random directions. So the search grows with the cluster.
+_ALONG_THE_LINE = (0.35, -0.7, -2.0)
 
 
 class CloseMinimaSearch:
@@ -60,26 +63,42 @@ class CloseMinimaSearch:
     def _starts_around(
         self, basin: int, separation: float, scale: float
     ) -> list[StartPoint]:
-        objective, rng = self._run.objective, self._run.rng
-        x, fx = self._archive.points[basin].copy(), self._archive.values[basin]
-        inverse_hessian = self._assignment.inverse_hessians.pop(basin, None)
-        distance, is_free = _PROBE * separation, ~objective.space.integer
+        x = self._archive.points[basin]
         if separation < _CLUSTER * scale:
-            offsets = separation * rng.standard_normal((_CLUSTER_STARTS, len(x)))
-            points = x + offsets * is_free / math.sqrt(is_free.sum())
-        elif inverse_hessian is None:
-            return []
+            offsets = self._steps_in_cluster(basin)
         else:
-            flatness, axes = principal_axes(
-                inverse_hessian * np.outer(is_free, is_free)
-            )
-            points = x + np.outer([distance, -distance], axes[:, -1])
-            points = points[((points >= 0) & (points <= 1)).all(axis=1)]
-            points, values = objective.sample(points)
-            ratios = (values - fx) * 2 * flatness[-1] / distance**2
-            if ((ratios > 1 / _MISMATCH) & (ratios < _MISMATCH)).all():
-                return []
+            offsets = self._steps_to_a_neighbour(basin, _PROBE * separation)
         return [
-            StartPoint(point, separation, use_basin_tests=False, to_the_end=True)
-            for point in points
+            StartPoint(x + v, math.hypot(*v), use_basin_tests=False, to_the_end=True)
+            for v in offsets
         ]
+
+    def _steps_in_cluster(self, basin: int) -> Array:
+        points, is_free = self._archive.points, ~self._run.objective.space.integer
+        neighbour = np.argpartition(self._archive.distances(points[basin]), 1)[1]
+        way = points[neighbour] - points[basin]
+        others = self._run.rng.standard_normal((2, len(way))) * is_free
+        others *= math.hypot(*way) / np.linalg.norm(others, axis=1, keepdims=True)
+        return np.vstack([np.outer(_ALONG_THE_LINE, way), others])
+
+    def _steps_to_a_neighbour(self, basin: int, distance: float) -> Array:
+        """Return steps both ways along the flattest direction, unless it is quadratic.
+
+        With a second minimum at ``t = d``, the function goes as ``t**2 * (t - d)**2``.
+        Far out, that exceeds the first minimum's parabola by the factor ``(t / d)**2``.
+        """
+        objective = self._run.objective
+        x, fx = self._archive.points[basin].copy(), self._archive.values[basin]
+        inverse_hessian = self._assignment.inverse_hessians.get(basin)
+        if inverse_hessian is None:
+            return np.empty((0, len(x)))
+        is_free = ~objective.space.integer & (x > 0) & (x < 1)
+        flatness, axes = principal_axes(inverse_hessian * np.outer(is_free, is_free))
+        steps = np.outer([distance, -distance], axes[:, -1]) * is_free
+        steps = steps[steps.any(axis=1) & (np.abs(x + steps - 0.5) <= 0.5).all(axis=1)]
+        factors = (objective(x + steps) - fx) * 2 * flatness[-1] / distance**2
+        factors = factors[factors < math.inf]
+        if ((factors > 1 / _MISMATCH) & (factors < _MISMATCH)).all():
+            return steps[:0]
+        # Twice the estimate is beyond the neighbour even if the curvature is off.
+        return steps * min(2 / math.sqrt(max(factors.min(), 1.0)), 1.0)
