@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._early_stop import EarlyStop, StartPoint, held_axes
 from skglobal._local.descent import Descent
-from skglobal._local.quasi_newton import SHORT_STEPS, StepControl
+from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
@@ -132,7 +132,9 @@ class BasinAssignment:
         if len(archive):
             scale = min(scale, archive.separations[archive.nearest(start.x)[0]])
         stop = EarlyStop(run.objective, archive, start)
-        step_control = StepControl(start.first_step * scale, SHORT_STEPS.growth)
+        step_control = SHORT_STEPS._replace(
+            first=start.first_step * scale, inverse_hessian=start.inverse_hessian
+        )
         end = run.descend(
             start.x,
             fx,

@@ -68,10 +68,15 @@ class CloseMinimaSearch:
             offsets = self._steps_in_cluster(basin)
         else:
             offsets = self._steps_to_a_neighbour(basin, _PROBE * separation)
-        return [
-            StartPoint(x + v, math.hypot(*v), use_basin_tests=False, to_the_end=True)
-            for v in offsets
-        ]
+        # Without the known curvature, a descent stalls in so narrow a valley.
+        start = StartPoint(
+            x,
+            scale,
+            use_basin_tests=False,
+            to_the_end=True,
+            inverse_hessian=self._assignment.inverse_hessians.get(basin),
+        )
+        return [start._replace(x=x + v, scale=math.hypot(*v)) for v in offsets]
 
     def _steps_in_cluster(self, basin: int) -> Array:
         points, is_free = self._archive.points, ~self._run.objective.space.integer

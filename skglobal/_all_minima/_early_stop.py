@@ -38,6 +38,8 @@ class StartPoint(NamedTuple):
         cheap, but can overlook a small basin on the way to a known minimum.
     to_the_end : bool
         Whether the descent goes on even if its model predicts a known minimum.
+    inverse_hessian : ndarray or None
+        A first guess for the descent.
     """
 
     x: Array
@@ -46,6 +48,7 @@ class StartPoint(NamedTuple):
     first_step: float = 0.1
     use_basin_tests: bool = True
     to_the_end: bool = False
+    inverse_hessian: Array | None = None
 
 
 class EarlyStop:
