@@ -1,4 +1,4 @@
-"""Keep private names out of pickles, as docs/long-runs.md specifies.
+"""Keep private names out of pickles, as docs/appendix/checkpoints.md specifies.
 
 A public class is pickled under the name by which users import it. Where its state
 has private parts, its ``__getstate__`` replaces them with plain data and adds the

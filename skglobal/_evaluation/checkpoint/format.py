@@ -1,4 +1,4 @@
-"""The lines of a checkpoint, as docs/long-runs.md specifies them.
+"""The lines of a checkpoint, as docs/appendix/checkpoints.md specifies them.
 
 Every release must read every earlier version. A new key needs no new version,
 since readers ignore keys that they do not know; any other change does.
