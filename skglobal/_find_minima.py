@@ -70,7 +70,9 @@ seed, disp, options
         As from :func:`minimize`: ``xl``, of shape (k, d), holds the minima and
         ``funl`` their values. The default method adds ``hits``, how often each
         was reached; ``shares``, the estimated share of the box that drains to
-        each; and ``n_unseen``, an estimate of how many minima are missing.
+        each; ``n_unseen``, a rough estimate of how many minima are missing; and
+        ``unseen_share``: at 95% confidence, any minimum that was missed draws
+        less than this share of random starts.
 
     See Also
     --------

@@ -1,6 +1,7 @@
 """The base class of every optimiser."""
 
 import pickle
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -194,11 +195,7 @@ class BaseOptimizer(BaseEstimator, ABC):
             The fitted optimiser.
         """
         self._forget_fit()
-        if isinstance(func, Sequence | np.ndarray) and bounds is None:
-            self.n_problems_ = len(check_problems(func))
-            return self
-        problem = _describe(
-            func,
+        given = _without_defaults(
             bounds=bounds,
             args=args,
             jac=jac,
@@ -208,6 +205,23 @@ class BaseOptimizer(BaseEstimator, ABC):
             log_scale=log_scale,
             vectorized=vectorized,
         )
+        if isinstance(func, Sequence | np.ndarray) and bounds is None:
+            self.n_problems_ = len(check_problems(func))
+            given |= _without_defaults(
+                target=target, callback=callback, checkpoint=checkpoint
+            )
+            if given:
+                warnings.warn(
+                    f"fit only checks a list of problems, so {', '.join(given)} had no "
+                    "effect. Describe each problem in a Problem, and pass a Scorer as "
+                    "scoring= to say how runs on it are made and rated.",
+                    stacklevel=2,
+                )
+            return self
+        if isinstance(func, Problem):
+            problem = replace(func, **given)
+        else:
+            problem = Problem(func, **{"bounds": None} | given)
         local_method = check_local_method(getattr(self, "local_method", None))
         noisy = self._is_noisy()
         setup = EvaluationSetup(
@@ -367,12 +381,10 @@ class BaseOptimizer(BaseEstimator, ABC):
         return tags
 
 
-def _describe(func: Any, **given: Any) -> Problem:
-    """Return the problem that the arguments of `fit` describe."""
-    if not isinstance(func, Problem):
-        return Problem(func, **given)
+def _without_defaults(**arguments: Any) -> dict[str, Any]:
+    """Return the arguments of `fit` that the caller has set."""
     is_default = lambda v: v is None or v is False or (isinstance(v, tuple) and not v)
-    return replace(func, **{k: v for k, v in given.items() if not is_default(v)})
+    return {name: value for name, value in arguments.items() if not is_default(value)}
 
 
 def _stop_for(error: BaseException) -> Stop:

@@ -193,3 +193,12 @@ def test_nested_cross_validation_scores_the_winner_on_fresh_seeds():
 def test_bad_input_is_explained(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"target": 0.0}, {"x0": [0.5]}, {"checkpoint": "run.jsonl"}]
+)
+def test_keywords_with_a_list_of_problems_are_not_ignored_in_silence(keywords):
+    with pytest.warns(UserWarning, match=f"{next(iter(keywords))} had no effect"):
+        opt = TabooMultistart().fit([(sum, [(0, 1)])], **keywords)
+    assert opt.n_problems_ == 1

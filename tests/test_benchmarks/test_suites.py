@@ -1,7 +1,5 @@
-import json
 import pickle
 from math import e
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +11,8 @@ from skglobal.benchmarks import get_problem, load_suite
 from skglobal.benchmarks._catalogue import FIXED_SIZE, any_size
 from skglobal.benchmarks._formulas.classic import SHEKEL_WELLS
 from skglobal.benchmarks._suites import SUITES
+from tests.benchmarks.true_minima import true_minima
 
-MINIMA = json.loads((Path(__file__).parents[1] / "benchmarks/minima.json").read_text())
 PROBLEMS = {
     **{f"{suite}-{p.name}": p for suite in SUITES for p in load_suite(suite)},
     **{name: get_problem(name) for name in FIXED_SIZE},
@@ -64,13 +62,12 @@ def test_gradient_matches_differences(name):
     assert np.isfinite(problem.jac(problem.x_min)).all()
 
 
-@pytest.mark.parametrize("name", MINIMA)
-def test_adapt_suite_agrees_with_the_list_of_minima(name):
-    problem, minima = PROBLEMS[f"adapt-{name}"], np.array(MINIMA[name]["minima"])
-    assert problem.box.tolist() == MINIMA[name]["bounds"]
+@pytest.mark.parametrize("name", ["ackley", "giunta", "holder", "rastrigin", "m3"])
+def test_adapt_suite_agrees_with_the_computed_minima(name):
+    # `python -m tests.benchmarks.true_minima` checks the other, slower ones.
+    problem, minima = PROBLEMS[f"adapt-{name}"], true_minima(name)
     assert problem.n_minima == len(minima)
-    assert problem.f_min == pytest.approx(minima[0, 2], abs=1e-8)
-    assert_allclose([problem(x) for x in minima[:, :2]], minima[:, 2], atol=1e-7)
+    assert problem.f_min == pytest.approx(problem(minima[0]), abs=1e-8)
 
 
 def count_minima(problem, starts):
