@@ -1,8 +1,12 @@
-"""Find every stable shape of a cluster of seven argon-like atoms.
+"""
+Every stable shape of seven atoms
+=================================
 
 The atoms attract and repel each other by the Lennard-Jones potential. Each stable
 shape is a local minimum of the energy, a function of 15 coordinates.
 """
+
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -32,7 +36,7 @@ def energy(coordinates):
 
 result = skglobal.find_minima(energy, bounds, jac=True, max_evals=20_000, rng=0)
 
-# A cluster that leans on a wall of the box is not stable by itself. And numbering the
+# A cluster that leans on a side of the box is not stable by itself. And numbering the
 # atoms differently gives another minimum, but the same shape with the same energy.
 is_free = np.abs(result.xl).max(axis=1) < 2.5
 energies, copies = np.unique(result.funl[is_free].round(5), return_counts=True)
@@ -45,3 +49,18 @@ for value, count in zip(energies, copies, strict=True):
 print(f"Lowest energy {result.fun:.6f}, published {PUBLISHED_LOWEST_ENERGY:.6f}")
 if abs(result.fun - PUBLISHED_LOWEST_ENERGY) > 1e-6:
     raise SystemExit("The published lowest energy was not reached.")
+
+if find_spec("matplotlib"):  # It comes with the plot extra.
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(figsize=(7, 6), layout="constrained")
+    for i, value in enumerate(energies[:4]):
+        atoms = result.xl[is_free][result.funl[is_free].round(5) == value][0]
+        atoms = atoms.reshape(N_ATOMS, 3)
+        ax = figure.add_subplot(2, 2, i + 1, projection="3d")
+        for a, b in np.argwhere(np.linalg.norm(atoms[:, None] - atoms, axis=2) < 1.3):
+            ax.plot(*atoms[[a, b]].T, color="grey")
+        ax.scatter(*atoms.T, s=250)
+        ax.set(title=f"Energy {value:.3f}", aspect="equal")
+        ax.set_axis_off()
+    plt.show()

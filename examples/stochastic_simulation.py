@@ -1,10 +1,14 @@
-"""Calibrate a stochastic simulation of an epidemic to the course of an outbreak.
+"""
+Calibrating a stochastic simulation
+===================================
 
-Each run of the simulation gives another result, so the lowest misfit seen is mostly
-luck. With ``noisy=True`` the search looks for the least misfit on average, and says
-how well it knows that average.
+We look for the rates at which a simulated epidemic best matches an outbreak. Each run
+of the simulation gives another result, so the lowest misfit seen is mostly luck. With
+``noisy=True`` the search looks for the least misfit on average, and says how well it
+knows that average.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import skglobal
@@ -41,3 +45,11 @@ for name, value in result.params.items():
     print(f"{name} rate: {value:.3f} a day (the outbreak had {TRUTH[name]})")
 print(f"mean misfit there: {result.fun:.2f} ± {result.fun_err:.2f}")
 print(f"luckiest single run: {result.history.fun.min():.2f}")
+
+_, ax = plt.subplots(layout="constrained")
+runs = np.transpose([simulate(**result.params) for _ in range(30)])
+ax.plot(runs, color="tab:blue", alpha=0.25)[0].set_label("30 calibrated simulations")
+ax.plot(observed, "k.", label="outbreak")
+ax.set(xlabel="Day", ylabel="People who are ill")
+ax.legend()
+plt.show()
