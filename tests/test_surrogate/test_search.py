@@ -208,3 +208,9 @@ def test_a_search_in_noise_ends_when_the_restarts_differ_only_by_noise():
     assert opt.result_.noise == pytest.approx(1e-4, rel=0.7)
     assert opt.result_.status == Status.CONVERGED
     assert opt.n_evals_ < 500
+
+
+def test_a_small_budget_confirms_the_best_minimum_at_its_end():
+    opt = search(max_evals=100).fit(bowl, BOX)
+    assert_allclose(opt.minima_, [OPTIMUM], atol=1e-6)
+    assert "polish" not in opt.history_.phase[:65]
