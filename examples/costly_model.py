@@ -1,9 +1,13 @@
-"""Tune a classifier in 40 evaluations, each of which is a cross-validation.
+"""
+Tune a costly model in 40 evaluations
+=====================================
 
-The loss is that of a kernel classifier on the handwritten digits that ship with
-scikit-learn. Two of its variables span decades, and the third is a whole number.
+Each evaluation cross-validates a kernel classifier on the handwritten digits that
+ship with scikit-learn. Two of its variables span decades, and the third is a whole
+number. The plot shows how the best loss falls.
 """
 
+import matplotlib.pyplot as plt
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.metrics import hinge_loss, make_scorer
@@ -12,9 +16,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
 from skglobal import SurrogateSearch
+from skglobal.plot import ConvergenceDisplay
 
 IMAGES, DIGITS = load_digits(return_X_y=True)
-IS_EVEN = DIGITS % 2 == 0
+IMAGES, IS_EVEN = IMAGES[:900], DIGITS[:900] % 2 == 0
 HINGE = make_scorer(hinge_loss, response_method="decision_function")
 
 
@@ -33,3 +38,6 @@ if __name__ == "__main__":
     print(opt.best_params_)
     for n in (10, 20, 40):
         print(f"loss after {n} evaluations: {opt.history_.best_fun[n - 1]:.4f}")
+
+    ConvergenceDisplay.from_estimator(opt).ax_.set_ylabel("Best hinge loss")
+    plt.show()
