@@ -159,14 +159,19 @@ class NoiseLevel:
 
     def _renew(self, x: Array, fx: float) -> float:
         """Return the level of noise that is known to exist, mostly from one table."""
+        direction, known = self._direction(), self.at(fx)
         for spacing in _SPACINGS[0 if self.is_random else self._coarseness :]:
-            if not len(values := self._table(x, spacing)):
+            if not len(values := self._table(x, direction, spacing)):
                 break
             if self.is_random:
-                return math.hypot(*(values - values.mean())) / math.sqrt(N_POINTS - 1)
-            if level := float(noise_in_table(values)):
-                return level
-        return self.at(fx)
+                level = math.hypot(*(values - values.mean())) / math.sqrt(N_POINTS - 1)
+            else:
+                level = float(noise_in_table(values))
+            if level or self.is_random:
+                # After such a fall, what is left may be only double precision.
+                is_credible = self._precision or level > 1e-4 * known > 0
+                return level if is_credible else self._detect(x, fx)
+        return known
 
     def _read_precision(self, x: Array, fx: float) -> float:
         """Return the relative error that the values' own digits show."""
@@ -182,9 +187,10 @@ class NoiseLevel:
 
     def _detect(self, x: Array, fx: float) -> float:
         """Return the level from tables of growing spacing, or 0 if none shows."""
+        direction = self._direction()
         finer, finer_repeats, least_change = 0.0, False, math.inf
         for coarseness, spacing in enumerate(_SPACINGS):
-            if not len(values := self._table(x, spacing)):
+            if not len(values := self._table(x, direction, spacing)):
                 break
             # Values repeat where the table is too fine to show their rounding, and
             # on the steps of a staircase, which are no noise.
@@ -204,14 +210,14 @@ class NoiseLevel:
             least_change = changes[changes > 0].min(initial=least_change)
         return 0.0
 
-    def _table(self, x: Array, spacing: float) -> Array:
+    def _table(self, x: Array, direction: Array, spacing: float) -> Array:
         """Return values on a ray from `x`; none if the objective fails on both sides.
 
         `x` is left out, because a search ends on kinks and on lucky values.
         """
         space = self._space
         spacing = max(spacing, 30 * space.resolution[~space.integer].max())
-        offsets = spacing * np.arange(1.0, N_POINTS + 1)[:, None] * self._direction()
+        offsets = spacing * np.arange(1.0, N_POINTS + 1)[:, None] * direction
         for side in (offsets, -offsets):
             is_outside = np.abs(x + side[-1] - 0.5) > 0.5
             values = self._evaluate(x + np.where(is_outside, -side, side))

@@ -12,7 +12,6 @@ import numpy as np
 
 from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
-from skglobal._local.basins import hill_between
 from skglobal._local.quasi_newton import LocalResult, QuasiNewton
 from skglobal._local.termination import Iterate, heads_for
 from skglobal._sampling import reflect
@@ -70,7 +69,7 @@ class Confirmation:
         self._direction: Array | None = None
         self._chance, self._n_misses = 1.0, 0
         self._tie = math.inf
-        self._larger_rise = 0.0  # of the two sides of the last perturbation
+        self._slope = 0.0  # on the steeper side of the last perturbation
         self._found_neighbour = False
 
     def run(self) -> Classification:
@@ -84,12 +83,22 @@ class Confirmation:
             kind = MinimumKind.PLATEAU
         tie = self._tie if self._tie < math.inf else 100 * round_off(self._fun)
         self._chance = 1.0
-        radius = 2 * self._near if self._noise or self._n_misses else 0.0
+        is_blurred = self._noise or self._size > _RADIUS
+        if kind is MinimumKind.ISOLATED and not is_blurred:
+            tie = self._error  # The lowest hill parts it from a neighbour.
+        radius = 2 * self._near if is_blurred else 0.0
         return Classification(self._x, self._fun, kind, tie, radius)
 
     @property
     def _noise(self) -> float:
         return self._objective.noise.at(self._fun)
+
+    @property
+    def _error(self) -> float:
+        """The difference between two values that noise and rounding may cause."""
+        # A point keeps a distance of some roundings from a constraint.
+        blur = 1e-12 * self._slope * self._objective.is_constrained
+        return max(10 * round_off(self._fun), blur, TIE * self._noise)
 
     @property
     def _near(self) -> float:
@@ -119,10 +128,7 @@ class Confirmation:
 
         end, miss = self._descend_back(start, f_start)
         noise = self._noise
-        # A point keeps a distance of some roundings from a constraint.
-        blur = 1e-12 * self._larger_rise / self._size * self._objective.is_constrained
-        least = max(10 * round_off(fx), blur, TIE * noise)
-        self._tie = max(min(self._tie, 1e-6 * rise), least)
+        self._tie = max(min(self._tie, 1e-6 * rise), self._error)
         is_lower = end.fun < fx - self._tie
         if miss < self._near and (math.dist(end.x, x) < self._near or not is_lower):
             if end.fun < fx - (self._tie if noise else 0.0):
@@ -203,7 +209,7 @@ class Confirmation:
         step = self._size * self._direction
         points, values = objective.sample(reflect(np.array([x + step, x - step])))
         lower, rises = values.argmin(), np.abs(values - self._fun)
-        self._larger_rise = rises[rises < math.inf].max(initial=0.0)
+        self._slope = rises[rises < math.inf].max(initial=0.0) / self._size
         moved = math.dist(points[lower], x) > self._size / 10
         is_level = rises[lower] < 1e-7 * rises[1 - lower] < math.inf
         if objective.is_constrained and moved and is_level:
@@ -226,15 +232,20 @@ class Confirmation:
 
     def _is_another_basin(self, end: LocalResult) -> bool:
         """Say whether the perturbation has crossed into the basin of a neighbour."""
-        if (
-            math.dist(end.x, self._x) > 3 * self._size
-            and end.fun > self._fun + self._tie
-        ):
+        chord = end.x - self._x
+        length = math.sqrt(chord @ chord)
+        if length > 3 * self._size and end.fun > self._fun + self._tie:
             return True
-        if self._size >= _WIDE_RADIUS or self._objective.is_constrained:
-            return False  # A chord of a curved valley would pass for a hill.
-        level = max(end.fun, self._fun) + 1e-3 * self._larger_rise
-        return hill_between(self._objective, self._x, end.x, level, shares=[0.5])
+        if self._size >= _WIDE_RADIUS:
+            return False
+        (x,), (fx,) = self._objective.sample((self._x + 0.4 * chord)[None])
+        if not max(end.fun, self._fun) + self._error < fx < math.inf:
+            return fx == math.inf
+        # The chord of a curved valley rises too, but a descent from it stays there.
+        left = lambda at: math.dist(at.x, x) > length / 5
+        below = self._solver.solve(x, fx, 1e-4 * length, left)
+        self._solver.reset()
+        return math.dist(below.x, x) > length / 5
 
     def _is_on_a_step(self) -> bool:
         """Say whether the objective is exactly constant at the point and beside it."""
