@@ -66,6 +66,7 @@ class Journal:
         self._n_stored = sum(len(segment.records) for segment in self._segments)
         self._segment_ends: list[float] = []
         self._foreign_end = 0
+        self._batch_sizes: list[tuple[float, int]] = []  # each with its first row
         self._adopted: Segment | None = None  # whose minima are still to be restored
         self._end: tuple[int, str] | None = None
         self._own: Segment | None = None  # the segment that this run adds to
@@ -78,14 +79,11 @@ class Journal:
     def batch_size_for(self, seed: int, n_workers: int) -> int:
         """Return the batch size for a call that gives none.
 
-        The old size gives the old result. Only more workers with work to do raise it.
+        Fewer workers than before keep the old size, and with it the old result.
         """
-        run, latest = self._run | {"seed": seed}, self._latest
-        if not _can_replay(run, latest):
-            return n_workers
-        size = latest.run.get("batch_size", 1)
-        is_done = latest.end or self._is_budget_spent()
-        return size if is_done and agree(run, latest.run) else max(size, n_workers)
+        if _can_replay(self._run | {"seed": seed}, self._latest):
+            return max(self._latest.run.get("batch_size", 1), n_workers)
+        return n_workers
 
     def resume(self, seed: int, batch_size: int) -> None:
         """Complete the description of the call, and line up the stored evaluations."""
@@ -107,6 +105,31 @@ class Journal:
                 if segment.records and not _can_replay(run, segment):
                     self._foreign_end = self._first
             segment.records = {}  # so that what is handed over can be freed
+        # A replay needs each segment's own batch size, and ends with this call's.
+        sizes = [s.run.get("batch_size", 1) for s in self._segments] + [batch_size]
+        starts = [0, *self._segment_ends]
+        for start, end, size in zip(
+            starts, [*starts[1:], math.inf], sizes, strict=True
+        ):
+            is_replayed = max(start, self._foreign_end) < end
+            if is_replayed and (
+                not self._batch_sizes or self._batch_sizes[-1][1] != size
+            ):
+                self._batch_sizes.append((start, size))
+
+    @property
+    def changes_batch_size(self) -> bool:
+        """Whether the run begins with another batch size than it goes on with."""
+        return len(self._batch_sizes) > 1
+
+    def next_batch_size(self, n_rows: int) -> int | None:
+        """Return the batch size from here on, if it is the first or has changed."""
+        size = None
+        while self._batch_sizes and self._batch_sizes[0][0] <= max(
+            n_rows, self._foreign_end
+        ):
+            size = self._batch_sizes.pop(0)[1]
+        return size
 
     @property
     def has_records(self) -> bool:
@@ -266,4 +289,6 @@ def _gradients_of_version_1(contents: Contents) -> dict[bytes, Array]:
 
 def _can_replay(run: dict[str, Any], stored: Segment) -> bool:
     """Say whether a call is likely to ask for a segment's points, at least at first."""
-    return bool(stored.run) and agree(run, stored.run, "max_evals", "max_time")
+    return bool(stored.run) and agree(
+        run, stored.run, "max_evals", "max_time", "batch_size"
+    )
