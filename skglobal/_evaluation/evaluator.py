@@ -61,7 +61,10 @@ class Evaluator:
         n_points: float = math.inf,
     ) -> None:
         self.function, self.limits, self.monitor = function, limits, monitor
-        self.batch_size, self.follows_pool = batch_size, follows_pool
+        self.batch_size, self._follows_pool = batch_size, follows_pool
+        self.may_grow = follows_pool or bool(journal and journal.changes_batch_size)
+        if journal is not None:
+            self.batch_size = journal.next_batch_size(0) or batch_size
         self.history = History(n_features)
         self.log = log_of(self.history)
         self.n_gradients = 0
@@ -335,11 +338,14 @@ class Evaluator:
 
     def _follow_pool(self) -> None:
         """Let the batches grow with a cluster, unless the user has fixed their size."""
-        if self.follows_pool and (pool := self._pool):
+        is_replaying = self._journal is not None and self._journal.has_records
+        if self._follows_pool and (pool := self._pool) and not is_replaying:
             size = pool.size if self.is_asynchronous else pool.n_workers
             self.batch_size = max(self.batch_size, size)
 
     def _observe(self) -> None:
+        if self._journal and (size := self._journal.next_batch_size(len(self.log))):
+            self.batch_size = size
         if self.monitor.is_watching:
             self.monitor.observe(self.log)
         if len(self.log) >= self._n_points:

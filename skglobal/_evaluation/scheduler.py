@@ -125,7 +125,7 @@ class Scheduler:
         Without `wait`, and inside `overlapping`, the other copies then run on.
         """
         evaluator = self._evaluator
-        is_alone = evaluator.batch_size == 1 and not evaluator.follows_pool
+        is_alone = evaluator.batch_size == 1 and not evaluator.may_grow
         if is_alone or self._current is not None:
             search()
             return
