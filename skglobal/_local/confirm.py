@@ -150,8 +150,9 @@ class Confirmation:
 
     def _explain_miss(self, end: LocalResult, rise: float) -> MinimumKind | None:
         """Find out why a descent ended elsewhere and no lower, and adapt to that."""
+        is_another_basin = not self._noise and self._is_another_basin(end)
         self._solver.reset()
-        if not self._noise and self._is_another_basin(end):
+        if is_another_basin:
             self._size = min(self._size, math.dist(end.x, self._x)) / 10
             self._found_neighbour = True
         elif end.fun <= self._fun + self._tie:
@@ -243,8 +244,7 @@ class Confirmation:
             return fx == math.inf
         # The chord of a curved valley rises too, but a descent from it stays there.
         left = lambda at: math.dist(at.x, x) > length / 5
-        below = self._solver.solve(x, fx, 1e-4 * length, left)
-        self._solver.reset()
+        below = self._solver.solve(x, fx, 1e-6 * length, left)
         return math.dist(below.x, x) > length / 5
 
     def _is_on_a_step(self) -> bool:
