@@ -1,5 +1,6 @@
 """TS1, TS2 and TS3 of Bunnag and Sun: tabu searches that move from cell to cell."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -33,7 +34,7 @@ class CellSearch:
         start: Array,
         *,
         n_cells: int,
-        n_samples: int,
+        n_samples: int | None,
         tabu_tenure: int,
         n_promising: int,
     ) -> None:
@@ -47,7 +48,9 @@ class CellSearch:
 
     def step(self) -> None:
         """Draw a candidate, and move to it if it is not tabu or is the best so far."""
-        samples = self._grid.points_in(self._cells_to_sample(), self._n_samples)
+        filling = math.ceil(self._run.objective.batch_size / self._n_cells)
+        n_each = self._n_samples or filling
+        samples = self._grid.points_in(self._cells_to_sample(), n_each)
         x, is_best = best_of(self._run.objective, samples)
         cell = self._grid.cell_of(x)
         if cell in self.tabu and not is_best:  # the aspiration condition

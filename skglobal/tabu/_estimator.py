@@ -195,25 +195,23 @@ random_state, verbose
         n_cells = 1 if self.variant == "ts1" else int(self.n_cells or default)
         if self.variant == "ts3":
             n_cells = min(n_cells, 3**run.objective.dim - 1)
-        filling = math.ceil(run.objective.batch_size / n_cells)
         return (NeighbourCellSearch if self.variant == "ts3" else CellSearch)(
             run,
             Grid(self._parts(run), run.rng),
             start,
             n_cells=n_cells,
-            n_samples=int(self.n_samples or filling),
+            n_samples=self.n_samples and int(self.n_samples),
             tabu_tenure=int(self.tabu_tenure),
             n_promising=int(self.n_promising),
         )
 
     def _radius_search(self, run: Run, start: Array) -> RadiusSearch:
-        size = run.objective.batch_size
         most = max(run.objective.remaining / _TS4_LEAST_ITERATIONS, 2)
-        filling = size * math.ceil(min(_TS4_SAMPLES, most) / size)
         return RadiusSearch(
             run,
             start,
-            n_samples=int(self.n_samples or filling),
+            n_samples=int(self.n_samples or math.ceil(min(_TS4_SAMPLES, most))),
+            fills_batches=self.n_samples is None,
             tabu_tenure=int(self.tabu_tenure),
             radius=self.radius,
             min_radius=self.min_radius,

@@ -1,5 +1,6 @@
 """TS4 of Bunnag and Sun: a tabu search whose neighbourhood grows and shrinks."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -34,9 +35,11 @@ class RadiusSearch:
         radius: float,
         min_radius: float,
         growth: float,
+        fills_batches: bool = False,
     ) -> None:
         self._run = run
         self._n_samples = n_samples
+        self._fills_batches = fills_batches
         self._initial_radius = radius
         self._min_radius = min_radius
         self._growth = growth
@@ -46,7 +49,9 @@ class RadiusSearch:
 
     def step(self) -> None:
         """Move. Except at a new best point, shrink the radius if tabu, else grow it."""
-        samples = points_near(self.x, self.radius, self._n_samples, self._run.rng)
+        n, size = self._n_samples, self._run.objective.batch_size
+        n = size * math.ceil(n / size) if self._fills_batches else n
+        samples = points_near(self.x, self.radius, n, self._run.rng)
         self.x, is_best = best_of(self._run.objective, samples)
         if is_best:
             return
