@@ -11,6 +11,9 @@ Examples
 array([1., 1.])
 """
 
+import importlib as _importlib
+import pkgutil as _pkgutil
+import sys as _sys
 from typing import Any
 
 import scipy.optimize as _scipy
@@ -24,6 +27,12 @@ from skglobal.optimize._dual_annealing import dual_annealing as dual_annealing
 from skglobal.optimize._shgo import shgo as shgo
 
 __all__ = list(_scipy.__all__)
+
+# An import statement looks for a submodule in sys.modules, and not in `__getattr__`.
+for _name in (module.name for module in _pkgutil.iter_modules(_scipy.__path__)):
+    if not _name.startswith("_") and _name != "tests":
+        _module = _importlib.import_module(f"scipy.optimize.{_name}")
+        _sys.modules[f"{__name__}.{_name}"] = _module
 
 
 def __getattr__(name: str) -> Any:

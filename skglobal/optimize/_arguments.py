@@ -13,6 +13,8 @@ from skglobal._checks import check_count
 from skglobal._problem.bounds import read_bounds
 from skglobal._typing import Seed
 
+_TWO_SEEDS = "rng and seed are two names of one argument: give only one."
+
 
 def read_limit(name: str, limit: Any, *, least: int = 0) -> float:
     """Return a limit of SciPy's, in which None and infinity both mean none."""
@@ -26,7 +28,7 @@ def read_limit(name: str, limit: Any, *, least: int = 0) -> float:
 def read_seed(rng: Any, seed: Any) -> Seed:
     """Return the seed; without one SciPy obeys ``np.random.seed``, and so do we."""
     if rng is not None and seed is not None:
-        raise TypeError("rng and seed are two names of one argument: give only one.")
+        raise TypeError(_TWO_SEEDS)
     given = seed if rng is None else rng
     if given is None or given is np.random:
         return int(np.random.randint(2**31 - 1))  # noqa: NPY002
@@ -89,6 +91,18 @@ def warn_of_tuning(
             OptimizeWarning,
             stacklevel=3,
         )
+
+
+def for_scipy(given: dict[str, Any]) -> dict[str, Any]:
+    """Return a solver's arguments as SciPy's own function takes them."""
+    given = dict(given)
+    if "seed" in given:
+        if given["rng"] is not None and given["seed"] is not None:
+            raise TypeError(_TWO_SEEDS)
+        del given["seed" if given["seed"] is None else "rng"]
+        if given.get("rng", 0) is None:  # SciPy obeys np.random.seed only without rng.
+            del given["rng"]
+    return given
 
 
 def target(f_min: float, rtol: float) -> float:

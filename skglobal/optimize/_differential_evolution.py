@@ -3,12 +3,13 @@
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+import scipy.optimize
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
 from skglobal._checks import check_choice
 from skglobal._constraints.constraints import FEASIBLE, Constraints
@@ -61,7 +62,7 @@ def differential_evolution(
 vectorized
         As in :func:`scipy.optimize.differential_evolution`. Constraints may also
         be dicts.
-    maxiter : int, default=1000
+    maxiter, popsize : int, default=1000 and 15
         Allows ``(maxiter + 1) * popsize * N`` evaluations, the polish included.
     tol, atol : float, default=0.01 and 0
         The answer is always polished until rounding stops it. A smaller `tol`
@@ -72,13 +73,15 @@ vectorized
         ends the search.
     init : str or array-like of shape (S, N), default="latinhypercube"
         An array holds points to evaluate first.
-    strategy, popsize, mutation, recombination, polish, updating
-        Settings of SciPy's algorithm, accepted with a warning; so is a named `init`.
+    strategy, polish, mutation, recombination, updating
+        If `strategy` or `polish` is a callable, SciPy itself answers the call.
+        Otherwise these are accepted with a warning, and so is a named `init`.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        SciPy's fields. ``population`` holds the best points evaluated.
+        SciPy's fields. ``population`` holds the best points evaluated, and ``jac``
+        is the gradient at the answer.
 
     Examples
     --------
@@ -88,6 +91,10 @@ vectorized
     >>> result.x.round(4)
     array([0.9663, 0.9337])
     """
+    given = dict(locals())
+    if callable(strategy) or callable(polish):
+        given["constraints"] = _without_dicts(constraints)
+        return scipy.optimize.differential_evolution(**arguments.for_scipy(given))
     box = arguments.closed_box(bounds)
     _check_tuning(strategy, mutation, init)
     vectorized = _is_vectorized(vectorized, workers, updating)
@@ -95,7 +102,6 @@ vectorized
     arguments.warn_of_tuning(
         differential_evolution,
         strategy=strategy,
-        popsize=popsize,
         mutation=mutation,
         recombination=recombination,
         polish=polish,
@@ -114,7 +120,8 @@ vectorized
     result = translation.search(
         {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
         ceiling=iterations.ceiling,
-        effort=math.log(max(tol, 1e-16)) / math.log(0.01),
+        effort=max(math.log(max(tol, 1e-16)) / math.log(0.01), 0.1),
+        with_gradient=bool(polish) and iterations.limit > 0,
         run_callback=None
         if callback is None
         else iterations.each_iteration(report.watch),
@@ -199,10 +206,12 @@ class _GenerationReport:
             state.message += f" MAXCV = {result.maxcv}"
         elif stopped:
             state.message = _STOPPED
-        elif translation.ran_out(result) and not translation.is_settled(result):
+        elif translation.has_converged(result):
+            state.update(success=True, message=translation.reason(result))
+        elif translation.ran_out(result):
             state.message = "Maximum number of iterations has been exceeded."
-        elif result.success:
-            state.update(success=True, message="Optimization terminated successfully.")
+        if "jac" in result:
+            state.jac = result.jac
         return state
 
     def _state(self, best: OptimizeResult, history: History) -> OptimizeResult:
@@ -213,7 +222,7 @@ class _GenerationReport:
         state = OptimizeResult(
             message="in progress",
             success=True,
-            fun=best.fun,
+            fun=np.float64(best.fun),
             x=best.x.copy(),
             nit=self._iterations.count(len(history)),
             nfev=self._objective.n_calls
@@ -224,18 +233,32 @@ class _GenerationReport:
         )
         if self._constraints:
             state.constr = [part.violations(best.x) for part in self._constraints.parts]
-            state.constr_violation = state.maxcv = best.maxcv
+            state.constr_violation = state.maxcv = np.float64(best.maxcv)
         return state
 
 
 def _check_tuning(strategy: Any, mutation: Any, init: Any) -> None:
     """Refuse what SciPy refuses, so that a script stays valid for both."""
-    if not (callable(strategy) or _STRATEGY.fullmatch(str(strategy))):
+    if not _STRATEGY.fullmatch(str(strategy)):
         raise ValueError(f"strategy must be one of SciPy's, got {strategy!r}.")
     if not all(0 <= factor < 2 for factor in np.ravel(mutation)):
         raise ValueError(f"mutation must lie in [0, 2), got {mutation!r}.")
     if isinstance(init, str):
         check_choice("init, unless an array,", init, _DESIGNS)
+
+
+def _without_dicts(constraints: Any) -> Any:
+    """Return the constraints in the forms that SciPy's solver takes."""
+
+    def convert(one: Any) -> Any:
+        if not isinstance(one, Mapping):
+            return one
+        fun, args = one["fun"], one.get("args", ())
+        upper = 0.0 if one["type"].lower() == "eq" else np.inf
+        return NonlinearConstraint(lambda x: fun(x, *args), 0.0, upper)
+
+    is_sequence = isinstance(constraints, list | tuple)
+    return [*map(convert, constraints)] if is_sequence else convert(constraints)
 
 
 def _is_vectorized(vectorized: bool, workers: Any, updating: str) -> bool:

@@ -13,7 +13,8 @@ from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 
 # SciPy's statuses, and the messages that scripts may compare with.
-_FAILED, _MAXFUN, _MAXITER, _F_MIN, _VOL_TOL, _LEN_TOL = -1, 1, 2, 3, 4, 5
+_FAILED, _MAXFUN, _MAXITER, _F_MIN = -1, 1, 2, 3
+_CONVERGED = 6  # ours; 4 and 5 would claim DIRECT's tolerances
 _MESSAGES = {
     _MAXFUN: "Number of function evaluations done is larger than maxfun={maxfun}",
     _MAXITER: "Number of iterations is larger than maxiter={maxiter}",
@@ -59,8 +60,8 @@ def direct(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        SciPy's fields. ``status`` is 1 at `maxfun`, 2 at `maxiter`, 3 at `f_min`, 4
-        or 5 if the search ended by itself, and -1 if it found no finite value.
+        SciPy's fields. ``status`` is 1 at `maxfun`, 2 at `maxiter`, 3 at `f_min`, 6
+        if progress had ceased, and -1 if it found no finite value.
 
     Examples
     --------
@@ -90,7 +91,7 @@ def direct(
     result = translation.search(
         {**problem, "target": arguments.target(f_min, f_min_rtol)},
         ceiling=min(iterations.ceiling, max_evals),
-        effort=max_evals / (1000 * n),
+        effort=max(max_evals / (1000 * n), 1.0),
         run_callback=None if callback is None else iterations.each_iteration(call_back),
         from_centre=True,
         rng=0,
@@ -98,16 +99,16 @@ def direct(
     if iterations.is_mid_iteration(result.nfev):
         call_back(result)
 
-    # DIRECT would end by whichever of its two tolerances is the looser.
-    status = _VOL_TOL if vol_tol > len_tol**n else _LEN_TOL
     if result.status == Status.TARGET:
         status = _F_MIN
-    elif not result.success:
-        status = _FAILED
     elif translation.ran_out(result) and result.nfev < max_evals:
         status = _MAXITER
-    elif translation.ran_out(result) and (maxfun or not translation.is_settled(result)):
+    elif translation.ran_out(result) and maxfun:
         status = _MAXFUN
+    elif translation.has_converged(result):
+        status = _CONVERGED
+    else:
+        status = _MAXFUN if translation.ran_out(result) else _FAILED
     message = _MESSAGES.get(status, translation.reason(result))
     return translation.fields(
         result,

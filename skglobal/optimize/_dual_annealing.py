@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import scipy.optimize
 from scipy.optimize import OptimizeResult
 
 from skglobal._evaluation.stop import Status
@@ -48,7 +49,8 @@ def dual_annealing(
         local search and otherwise 0. Returning True ends the search.
     minimizer_kwargs : dict, default=None
         Its ``args``, ``jac``, ``bounds`` and ``constraints`` describe the problem.
-        Other entries are accepted with a warning.
+        A callable ``method`` hands the whole call to SciPy. Other entries are
+        accepted with a warning.
     initial_temp, restart_temp_ratio, visit, accept, no_local_search
         Settings of SciPy's algorithm, accepted with a warning.
 
@@ -65,6 +67,9 @@ def dual_annealing(
     >>> dual_annealing(ripples, [(-5, 5)] * 3, rng=0).x.round(5)
     array([1., 1., 1.])
     """
+    given = dict(locals())
+    if callable((minimizer_kwargs or {}).get("method")):
+        return scipy.optimize.dual_annealing(**arguments.for_scipy(given))
     box = arguments.closed_box(bounds)
     if not 0 < restart_temp_ratio < 1:
         raise ValueError("Restart temperature ratio has to be in range (0, 1).")
@@ -89,7 +94,7 @@ def dual_annealing(
     result = translation.search(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
         ceiling=min(iterations.ceiling, max_evals),
-        effort=n_iterations / 1000,
+        effort=max(n_iterations / 1000, 1.0),
         run_callback=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),
     )

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.optimize
 from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._checks import check_choice
+from skglobal._evaluation.stop import Status
 from skglobal._problem.bounds import read_bounds
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import in_minimize_form, on_new_best
@@ -17,9 +19,10 @@ from skglobal.optimize import _translation as translation
 
 _SAMPLERS = ("simplicial", "sobol", "halton")
 _HONOURED = ("maxfev", "maxev", "maxiter", "maxtime", "f_min", "f_tol", "jac", "disp")
-# The default limit for each variable, since some functions have countless minima,
-# and the search's patience. Under constraints every sample needs a slow repair.
-_FREE, _CONSTRAINED = (10_000, 1.0), (1000, 0.25)
+# For each 100 of SciPy's samples: the limit in N + 1 evaluations, since some functions
+# have countless minima, and the patience. This lists the minima of a function that
+# has a few, in a tenth of the evaluations that find_minima takes to be sure of them.
+_DEFAULT_EVALS, _PATIENCE = 800, 0.05
 
 
 def shgo(
@@ -50,15 +53,19 @@ def shgo(
         Raising ``StopIteration`` ends the search.
     options : dict, default=None
         ``maxtime``, ``f_min``, ``f_tol``, ``jac`` and ``disp`` are as in SciPy.
-        ``maxfev`` is a hard limit on evaluations, by default ``10000 * N``, or a
-        tenth of that under constraints.
+        ``maxfev`` is a hard limit on evaluations, by default
+        ``8 * n * iters * (N + 1)``.
         ``maxev``, or ``maxiter`` times `n`, allows that many and ``200 * (N + 1)``
         for local searches. Other entries are accepted with a warning.
     minimizer_kwargs : dict, default=None
         Its ``args``, ``jac``, ``bounds`` and ``constraints`` describe the problem.
-        Other entries are accepted with a warning.
-    n, iters, sampling_method
-        Settings of SciPy's algorithm, accepted with a warning.
+        A callable ``method`` hands the whole call to SciPy. Other entries are
+        accepted with a warning.
+    n, iters : int, default=100 and 1
+        Their product sets the effort. The default finds the minimum and a reasonable
+        list; from 2,000 on, the search is as thorough as that of :func:`find_minima`.
+    sampling_method : str or callable, default="simplicial"
+        A callable hands the whole call to SciPy. A name is accepted with a warning.
 
     Returns
     -------
@@ -72,16 +79,16 @@ def shgo(
     array([[-1.024],
            [ 0.974]])
     """
+    given = dict(locals())
+    if callable(sampling_method) or callable((minimizer_kwargs or {}).get("method")):
+        return scipy.optimize.shgo(**given)
     options = {k: v for k, v in (options or {}).items() if v is not None}
     box = Bounds(*read_bounds(bounds))
-    if not callable(sampling_method):
-        check_choice("sampling_method", sampling_method, _SAMPLERS)
+    check_choice("sampling_method", sampling_method, _SAMPLERS)
     unused = [f"options[{name!r}]" for name in options if name not in _HONOURED]
     arguments.warn_of_tuning(
         shgo,
         [*arguments.tuning_in(minimizer_kwargs), *unused],
-        n=n,
-        iters=iters,
         sampling_method=sampling_method,
     )
     limits = {
@@ -102,11 +109,13 @@ def shgo(
         jac=options.get("jac"),
         constraints=constraints,
     )
-    default_evals, effort = _CONSTRAINED if problem["constraints"] else _FREE
+    effort = max((n or 100) * (iters or 1) / 100, 1.0)
+    if ceiling == math.inf:
+        ceiling = _DEFAULT_EVALS * effort * (len(box.lb) + 1)
     result = translation.search(
         problem,
-        ceiling=default_evals * len(box.lb) if ceiling == math.inf else ceiling,
-        effort=effort,
+        ceiling=ceiling,
+        effort=min(_PATIENCE * effort, 1.0),
         all_minima=True,
         from_centre=True,
         run_callback=_run_callback(callback, options),
@@ -115,6 +124,8 @@ def shgo(
         disp=bool(options.get("disp")),
     )
     success, message = result.success, translation.reason(result)
+    if result.status == Status.CALLBACK:
+        message = "Stopped by the callback, maxtime or f_min."
     if success and result.nfev > 1 and np.ptp(result.history.fun) == 0:
         success, message = False, "Found no minimum: all values were the same."
     return translation.fields(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,16 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
+from skglobal._evaluation.objective import Objective
 from skglobal._evaluation.stop import Status, Stop
+from skglobal._local.feasible_gradient import gradient_at
 from skglobal._minimize import build_optimizer
-from skglobal._problem.problem import Problem
+from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import cap
+from skglobal.optimize._domain_errors import tolerating_domain_errors
 
 # A callback for each evaluation that is also given the run.
 RunCallback = Callable[[OptimizeResult, Run], Any]
@@ -24,16 +28,26 @@ _LOCAL_PHASES = ("descent", "polish")
 # A minimum that has been the best for this many evaluations per variable is as
 # settled as SciPy's solvers are when they report convergence.
 _SETTLED = 300
-_DESCRIBING = ("func", "bounds", "args", "jac")
-_DRIFT = 1e-7  # as a share of the box; finite differences resolve no less
+_INSIDE = 1e-12  # in the unit box; just beyond the margin that `Space` keeps
+_LISTING_SHARE = 0.6  # of the evaluations of a search for all minima
 
 
 class _ExposingRun(BaseOptimizer):
-    """Keeps the run where a `RunCallback` can reach it."""
+    """Keeps the run where a `RunCallback` can reach it, and can end with a gradient."""
+
+    _wants_gradient = False
+    _gradient: Array | None = None
 
     def _search_until_stopped(self, run: Run) -> Stop:
-        self._run = run
-        return super()._search_until_stopped(run)
+        self._run, objective = run, run.objective
+        stop = super()._search_until_stopped(run)
+        has_ended = stop.status in (Status.CONVERGED, Status.MAX_EVALS)
+        if self._wants_gradient and has_ended and objective.best_fun < math.inf:
+            objective.limits.ceiling += objective.dim + 1
+            with suppress(Stop), objective.phase("polish"):
+                gradient = gradient_inside(objective, objective.best_x)
+                self._gradient = in_user_units(objective.space, gradient)
+        return stop
 
 
 class _ExposedAutoSearch(_ExposingRun, AutoSearch):
@@ -41,7 +55,12 @@ class _ExposedAutoSearch(_ExposingRun, AutoSearch):
 
 
 class _ExposedAllMinimaSearch(_ExposingRun, AllMinimaSearch):
-    pass
+    """Lists minima, and turns to the lowest if there are too many to list."""
+
+    def _search(self, run: Run) -> str:
+        with run.objective.limited_to(_LISTING_SHARE * run.objective.remaining // 1):
+            return super()._search(run)
+        return AutoSearch()._search(run)
 
 
 def search(
@@ -51,6 +70,7 @@ def search(
     effort: float = 1.0,
     all_minima: bool = False,
     from_centre: bool = False,
+    with_gradient: bool = False,
     run_callback: RunCallback | None = None,
     **settings: Any,
 ) -> OptimizeResult:
@@ -58,26 +78,39 @@ def search(
 
     `problem` holds the arguments of `fit`, and `settings` those of `minimize` that
     say how to run. A greater `effort` makes the search wait longer for progress.
+    `with_gradient` keeps some of the evaluations for the result's ``jac``.
     """
-    template = (
-        _ExposedAllMinimaSearch(patience=effort)
-        if all_minima
-        else _ExposedAutoSearch(patience=max(effort, 1.0))
-    )
-    optimizer: Any = build_optimizer(template, **settings)
+    kind = _ExposedAllMinimaSearch if all_minima else _ExposedAutoSearch
+    optimizer: Any = build_optimizer(kind(patience=effort), **settings)
+    optimizer._wants_gradient = with_gradient
+    box = problem["bounds"]
     if ceiling < math.inf:
-        cap(optimizer, int(ceiling), len(problem["bounds"].lb))
-    callback = (
-        None
-        if run_callback is None
-        else lambda state: run_callback(state, optimizer._run)
-    )
+        cap(optimizer, int(ceiling) - with_gradient * (len(box.lb) + 1), len(box.lb))
+    problem = tolerating_domain_errors(problem)
     if from_centre:
-        problem = {**problem, "x0": _centre(problem["bounds"])}
-    result = optimizer.fit(**problem, callback=callback).result_
-    if from_centre and result.status == Status.CONVERGED and result.nfev < ceiling:
-        _undo_drift(result, problem)
+        problem["x0"] = _centre(box)
+    if run_callback is not None:
+        problem["callback"] = lambda state: run_callback(state, optimizer._run)
+    result = optimizer.fit(**problem).result_
+    if optimizer._gradient is not None:
+        result.jac = optimizer._gradient
     return result
+
+
+def gradient_inside(objective: Objective, u: Array) -> Array:
+    """Return the gradient at `u`, by differences that the margin does not shorten."""
+    if not objective.is_constrained:
+        u = u.clip(_INSIDE, 1 - _INSIDE)
+    if (value := objective(u, repair=False)) == math.inf:
+        return np.full(len(u), np.nan)
+    return gradient_at(objective, u, value)
+
+
+def in_user_units(space: Space, gradient: Array) -> Array:
+    """Convert a gradient on a closed box; it is NaN for fixed and integer variables."""
+    full = np.full(space.n_features, np.nan)
+    full[space.free] = np.where(space.integer, np.nan, gradient / space.width)
+    return full
 
 
 class IterationCount(NamedTuple):
@@ -117,53 +150,36 @@ class IterationCount(NamedTuple):
 
 
 def _centre(box: Bounds) -> Array:
-    """Return the middle of each closed range, and of an open one the nearest to 0."""
-    is_closed = np.isfinite(box.lb) & np.isfinite(box.ub)
-    middle = np.where(is_closed, box.lb, 0.0) / 2 + np.where(is_closed, box.ub, 0.0) / 2
-    return np.clip(middle, box.lb, box.ub)
-
-
-def _undo_drift(result: OptimizeResult, problem: Mapping[str, Any]) -> None:
-    """Put back any variable that started at its best and has moved by mere noise.
-
-    SciPy's `direct` and `shgo` return the centre's coordinates exactly.
-    """
-    start, box = problem["x0"], problem["bounds"]
-    size = np.where(np.isfinite(box.ub - box.lb), box.ub - box.lb, 1.0)
-    x = np.where(np.abs(result.x - start) < _DRIFT * size, start, result.x)
-    if "maxcv" in result or (x == result.x).all():
-        return
-    value = Problem(**{name: problem[name] for name in _DESCRIBING})(x)
-    result.nfev += 1
-    if value <= result.fun:
-        is_answer = (result.xl == result.x).all(axis=1)
-        result.x = result.xl[is_answer] = x
-        result.fun = result.funl[is_answer] = value
-
-
-def is_settled(result: OptimizeResult) -> bool:
-    """Say whether the answer is a minimum that a long search has not bettered."""
-    earlier = result.nfev - _SETTLED * len(result.x)
-    if earlier <= 0 or not len(result.funl):
-        return False
-    slack = 1e-9 * max(abs(result.fun), 1.0)
-    return bool(
-        max(result.history.best_fun[earlier], result.funl[0]) <= result.fun + slack
-    )
+    """Return the middle of each closed range, and of an open one a point near 0."""
+    has_lower, has_upper = np.isfinite(box.lb), np.isfinite(box.ub)
+    lower, upper = np.where(has_lower, box.lb, 0.0), np.where(has_upper, box.ub, 0.0)
+    near_zero = np.where(has_lower, np.maximum(lower + 1, 0.0), 0.0)
+    near_zero += np.where(has_upper, np.minimum(upper - 1, 0.0), 0.0)
+    return np.where(has_lower & has_upper, lower / 2 + upper / 2, near_zero)
 
 
 def ran_out(result: OptimizeResult) -> bool:
-    """Say whether the ceiling on evaluations ended the search."""
+    """Say whether a limit on evaluations ended the search."""
     return bool(result.status == Status.MAX_EVALS)
+
+
+def has_converged(result: OptimizeResult) -> bool:
+    """Say whether the search ended by itself, or a long while after its last gain."""
+    if not ran_out(result):
+        return result.status in (Status.CONVERGED, Status.EXHAUSTED)
+    earlier = result.nfev - _SETTLED * len(result.x)
+    if earlier <= 0:
+        return False
+    return bool(result.history.best_fun[earlier] - result.fun <= 1e-9 * abs(result.fun))
 
 
 def reason(result: OptimizeResult) -> str:
     """Say why a search ended, without advice on keywords that SciPy's calls lack."""
-    if not result.success:
-        return result.message
+    if has_converged(result):
+        return "Optimization terminated successfully."
     if ran_out(result):
         return f"Reached the limit of {result.nfev} evaluations."
-    return "Optimization terminated successfully."
+    return result.message
 
 
 def is_local(phases: Array) -> Array:
@@ -173,5 +189,5 @@ def is_local(phases: Array) -> Array:
 
 def fields(result: OptimizeResult, **more: Any) -> OptimizeResult:
     """Return the fields that all of SciPy's solvers have, and `more`."""
-    names = ("message", "success", "fun", "x", "nit", "nfev")
-    return OptimizeResult({name: result[name] for name in names} | more)
+    shared = {name: result[name] for name in ("message", "success", "x", "nit", "nfev")}
+    return OptimizeResult(shared | {"fun": np.float64(result.fun)} | more)
