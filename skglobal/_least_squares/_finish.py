@@ -13,12 +13,11 @@ from skglobal._least_squares._covariance import (
 from skglobal._least_squares._descent import descend
 from skglobal._least_squares._equivalent_fits import EquivalentFits
 from skglobal._least_squares._linear import Projection, Projector
-from skglobal._least_squares._model import Accuracy, Fit, Model
+from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._search import FitSearch
 from skglobal._typing import Array
 
 _MAX_ITERATIONS = 300  # a safeguard: the last descent starts next to its minimum
-_FINE_ITERATIONS = 10  # of the descent that ignores the noise
 _MAX_FITS = 20  # a longer list of rivals would not be read
 _MAX_EQUIVALENT = 6  # of one cost, lest symmetric copies crowd out fits that differ
 
@@ -69,15 +68,8 @@ class Solution:
             if model.accuracy.is_noisy or not self.converged:
                 assert self.best is not None
                 self._search.measure(self.best)
-            self._descend(_MAX_ITERATIONS)
+            self._descend()
             self.converged = True
-            # Kinks pass for noise, and short steps can go on between them.
-            if (measured := model.accuracy).is_noisy:
-                model.accuracy = Accuracy(measured.signal)
-                try:
-                    self._descend(_FINE_ITERATIONS)
-                finally:
-                    model.accuracy = measured
             self._move_onto_bounds()
 
     def differentiate(self) -> None:
@@ -127,14 +119,14 @@ class Solution:
             has_stayed and floor.cost < highest + self._archive.tolerance(highest)
         )
 
-    def _descend(self, n_iterations: int) -> None:
+    def _descend(self) -> None:
         model = self._model
         assert self.best is not None
         model.phase = "polish"
         projector = Projector(model, np.zeros(len(self.best.p), dtype=bool))
         start = Projection(self.best, np.empty((0, len(self.best.values))))
         fits = descend(model, projector, start, tolerance=1e-16, central=True)
-        for fit in islice(fits, n_iterations):
+        for fit in islice(fits, _MAX_ITERATIONS):
             self.best = fit
 
     def _move_onto_bounds(self) -> None:

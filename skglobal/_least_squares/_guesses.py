@@ -19,7 +19,7 @@ _DISPLACED_TERM = 0.25  # the chance that one takes the place of the term that i
 _SIMILAR_TERM = 0.25  # the chance that a term is split from or swapped with another
 # On an open side, guesses stay within so many decades of a parameter's size. The range
 # widens with each round while the fit is poor, up to a limit that depends on how poor.
-_FIRST_REACH, _WIDENING, _MODERATE_REACH, _FULL_REACH = 1.3, 0.25, 2.0, 15.0
+_FIRST_REACH, _WIDENING, _MODERATE_REACH, _FULL_REACH = 1.3, 0.15, 2.0, 15.0
 _NEGATIVE = 0.25  # the chance of a minus sign: most physical constants are positive
 
 
@@ -36,6 +36,7 @@ class Guesser:
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._parameters, self._rng = model.parameters, rng
         self._base, self._reach = model.parameters.first, _FIRST_REACH
+        self._anchors = np.zeros(len(model.parameters))
         self._y = model.data.y.ravel()
         self.features = ResidualFeatures(model)
         self._data_features = self.features
@@ -109,6 +110,13 @@ class Guesser:
         most = _MODERATE_REACH if explains_data else _FULL_REACH
         self._reach = min(self._reach + _WIDENING, most)
 
+    def confine(self, sizes: Array) -> None:
+        """Keep parameters near the `sizes` that are not zero, however poor the fit.
+
+        A model that jumps with a parameter may well loop that many times.
+        """
+        self._anchors = np.where(self._anchors > 0, self._anchors, sizes)
+
     def narrow(self) -> None:
         """Take them back to their first range."""
         self._reach = _FIRST_REACH
@@ -171,6 +179,8 @@ class Guesser:
         parameters = self._parameters
         lower, upper = parameters.bounds[:, i]
         nearest = float(np.clip(0.0, lower, upper))
+        if anchor := self._anchors[i] * ~parameters.is_closed[i]:
+            return nearest + anchor * self._magnitude(-1, 0.7)
         if not parameters.is_closed[i]:
             return nearest + parameters.size[i] * self._magnitude(
                 -self._reach, self._reach

@@ -1,12 +1,10 @@
 """Measure the model's signal and noise around a fit.
 
 An adaptive ODE solver is smooth between the points at which it changes its steps,
-and jumps there. So the table of differences is not taken at a fine spacing, where
-it would show nothing, but over a few percent of the signal: the distances that the
-last steps of a descent and the standard errors are about.
+and jumps there. A fine table of differences would miss that, and a coarse one would
+take a narrow peak for noise. So a coarse table is refined where it is roughest:
+jumps and noise keep their size as the spacing shrinks, while kinks and peaks fade.
 """
-
-from math import comb
 
 import numpy as np
 
@@ -16,28 +14,48 @@ from skglobal._least_squares._model import Accuracy, Fit, Model
 from skglobal._typing import Array
 
 _FAR = 0.25  # the relative change of the parameters whose effect is the signal
-# Neighbours in the table differ by about this share of the signal. The highest
-# differences of a smooth model are then below 1e-9 of it.
+# The spacing of the first table, as a share of that change. It then spans the
+# distances that the last steps of a descent and the standard errors are about.
 _SPACING = 0.01
-_SMOOTH = 1e-9
-_MAX_TABLES = 5  # each may be 100 times as fine as the one before
+_MAX_TABLES = 12  # enough to resolve a peak that is 1e9 times its width from zero
+_UNRESOLVED = 0.2  # a step that changes this share of the signal is too long
+_FADING = 3  # the next table is seven times as fine, and a kink seven times as small
+_ROUNDING = 1e-9  # noise below this share of the signal needs no special care
+_SMOOTH = 1e-11  # and roughness below this share needs no further table
+
+_INDICES = np.arange(N_POINTS)
+_CUBICS = np.linalg.qr(np.vander(_INDICES - _INDICES.mean(), 4))[0]
+_BEYOND_CUBIC = np.eye(N_POINTS) - _CUBICS @ _CUBICS.T
+# What is left of a jump after each point, once a cubic has been taken away.
+_JUMPS = (_INDICES[:-1, None] < _INDICES) @ _BEYOND_CUBIC
+_JUMPS /= np.linalg.norm(_JUMPS, axis=1, keepdims=True)
 
 
 def measure_accuracy(model: Model, fit: Fit, which: Array) -> Accuracy:
     """Return the accuracy at `fit`, as the parameters at `which` vary."""
-    signal, direction = signal_at(model, fit, which)
-    size = float(np.linalg.norm(signal))
-    table = _table(model, fit, _SPACING * direction, size) if size else None
-    if table is None:
-        return Accuracy(size, EPSILON * size)
-    noise = float(np.linalg.norm(_noise_of(table, size)))
-    if noise <= _SMOOTH * size:
-        return Accuracy(size, max(noise, EPSILON * size))
+    effects, move = signal_at(model, fit, which)
+    signal = float(np.linalg.norm(effects))
+    tables = _tables(model, fit, _SPACING * move, signal)
+    if not tables:
+        return Accuracy(signal, EPSILON * signal)
+    table = max(tables[-2:], key=lambda each: np.linalg.norm(_roughness(each)))
+    levels = _roughness(table)
+    if np.linalg.norm(levels) <= _ROUNDING * signal:
+        return Accuracy(signal, float(np.linalg.norm(_roughness(tables[-1]))))
+    # An edge in the model disturbs only the few values next to it.
+    if np.count_nonzero(levels > 1e-4 * levels.max()) < np.count_nonzero(effects) / 10:
+        return Accuracy(signal, EPSILON * signal)
+    # Beyond rounding in float32, a solver is at work, whose larger jumps are rarer.
+    if np.linalg.norm(levels) > 1e-6 * signal:
+        coarse = noise_in_table(tables[0])
+        if np.linalg.norm(levels) < np.linalg.norm(coarse) < _UNRESOLVED * signal:
+            table, levels = tables[0], coarse
+    noise = float(np.linalg.norm(levels))
     # Noise that is unrelated to the residuals changes the cost by the first of these.
     # A solver's error can follow their pattern, which the table of costs then shows.
     roots = np.sqrt([model.cost(values) for values in table])
-    coupling = 2 * max(noise / np.sqrt(len(signal)), _level(roots, N_POINTS // 2))
-    return Accuracy(size, noise, float(coupling), is_noisy=True)
+    coupling = 2 * max(noise / np.sqrt(len(levels)), _roughness(roots))
+    return Accuracy(signal, noise, float(coupling), is_noisy=True)
 
 
 def signal_at(model: Model, fit: Fit, which: Array) -> tuple[Array, Array]:
@@ -63,38 +81,33 @@ def signal_at(model: Model, fit: Fit, which: Array) -> tuple[Array, Array]:
     return changes[sizes.argmin()], ends[sizes.argmin()]
 
 
-def _table(model: Model, fit: Fit, step: Array, signal: float) -> Array | None:
-    """Return values on a ray from `fit`, close enough to resolve a smooth model."""
-    table, before = None, np.inf
+def _tables(model: Model, fit: Fit, step: Array, signal: float) -> list[Array]:
+    """Return ever finer tables until their roughness stays; none if it fades away."""
+    p, tables = fit.p, list[Array]()
+    start, before = p + step, np.inf  # A descent may have ended on a lucky value.
     for _ in range(_MAX_TABLES):
-        points = fit.p + np.arange(1, N_POINTS + 1)[:, None] * step
-        finer = model(model.parameters.clip(points))
-        if not np.isfinite(finer).all():
+        table = model(model.parameters.clip(start + _INDICES[:, None] * step))
+        if not np.isfinite(table).all():
             step = -step / 3
+            start = p + step
             continue
-        table, change = finer, np.linalg.norm(_level(finer, 1)) / signal
-        if change <= 3 * _SPACING or (change > before / 2 and before < 0.3):
-            break  # It is fine enough, or its changes are noise, which does not shrink.
-        step = step * (_SPACING / change if change < 0.3 else 0.01)
-        before = change
-    return table
+        roughness = np.linalg.norm(_roughness(table))
+        # A narrow peak far from zero is gone from the data after the first step.
+        change = np.linalg.norm(table[0] - fit.values) + roughness
+        if not tables and change > _UNRESOLVED * signal:
+            step = step / 30
+            start = p + step
+            continue
+        if roughness <= _SMOOTH * signal:
+            return []
+        tables.append(table)
+        if roughness > before / _FADING:
+            return tables
+        roughest = np.linalg.norm(_JUMPS @ table, axis=1).argmax()
+        start, step, before = start + roughest * step, step / (N_POINTS - 1), roughness
+    return []
 
 
-def _noise_of(table: Array, signal: float) -> Array:
-    """Return the noise of each value, with a jump of many values counted as noise."""
-    noise, highest = noise_in_table(table), _level(table, N_POINTS - 3)
-    first = _level(table, 1)
-    # A kink or an edge in the model disturbs only the few values next to it.
-    is_rough = highest > _SMOOTH * signal / np.sqrt(len(first))
-    if is_rough.sum() < np.count_nonzero(first) / 4:
-        return np.where(is_rough, 0.0, noise)
-    has_settled = (
-        np.linalg.norm(_level(table, N_POINTS - 1)) > np.linalg.norm(highest) / 10
-    )
-    return np.maximum(noise, highest) if has_settled else noise
-
-
-def _level(table: Array, order: int) -> Array:
-    """Return the noise that would explain the differences of this order."""
-    squares = np.diff(table, order, axis=0) ** 2
-    return np.sqrt(squares.mean(axis=0) / comb(2 * order, order))
+def _roughness(table: Array) -> Array:
+    """Return each value's standard deviation about a cubic along the table."""
+    return np.linalg.norm(_BEYOND_CUBIC @ (table - table[0]), axis=0) / np.sqrt(N_POINTS - 4)

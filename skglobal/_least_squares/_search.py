@@ -13,15 +13,18 @@ from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._noise import measure_accuracy
 from skglobal._least_squares._residual_features import ResidualFeatures
 from skglobal._least_squares._roots import is_root
-from skglobal._least_squares._terms import Terms, swapped
+from skglobal._least_squares._terms import Terms
 from skglobal._local.termination import cannot_catch_up, recent_gain
 from skglobal._typing import Array
 
 _N_SAMPLES = 10  # each descent starts from the best of so many guesses
 _INDEPENDENT_SHARE = 0.4  # of the descents; the others vary a good fit
+_NEIGHBOUR_SHARE = 0.7  # of those, while the best fit has untried neighbours
+_NEIGHBOURS_PER_TERM = 4
 _TOLERANCE = 1e-9  # a descent ends when its cost falls by a smaller share
 _SHORT_RUN, _FULL_RUN = 4, 150  # iterations
 _HORIZON = 15  # a descent must be on course to become a rival within so many more
+_RIVAL_HORIZON = 100  # and a rival is refined until so many would not make it the best
 _PROGRESS = 1e-3  # a fit that is better by a smaller share does not prolong the search
 _MAX_RESTARTS = 5  # of a descent, as its noise is learnt or its jumps are crossed
 # The search may end once so many independent starts have led to the best fit, and so
@@ -55,7 +58,7 @@ class FitSearch:
         self._n_without_gain = self._n_hits = 0
         self._examined_cost, self._hint_cost = np.inf, np.nan
         self._jumps = np.zeros(len(model.parameters))
-        self._swaps: list[Projection] | None = None
+        self._neighbours: list[Projection] | None = None
 
     def run(self, effort: float) -> None:
         """Search until the stopping rule holds, with its counts times `effort`."""
@@ -115,6 +118,8 @@ class FitSearch:
                 return known
             if self._is_too_slow(costs):
                 return None
+            if self._fits and cannot_catch_up(fit.cost, self.archive.same_cost(self._fits[0].cost), recent_gain(costs), _RIVAL_HORIZON):
+                break
         return fit if fit.cost < np.inf else None
 
     def enter(self, fit: Fit, *, is_independent: bool = False) -> None:
@@ -127,7 +132,7 @@ class FitSearch:
         elif fit.cost < best:
             if fit.cost < (1 - _PROGRESS) * best:
                 self._n_without_gain = 0
-            self._n_hits, self._swaps = int(is_independent), None
+            self._n_hits, self._neighbours = int(is_independent), None
             self.guesser.features = ResidualFeatures(self._model, fit)
         self.archive.add(fit)
 
@@ -147,8 +152,9 @@ class FitSearch:
             fit,
             which if which.any() else model.parameters.free & (self._jumps == 0),
         )
+        is_nearby = self._examined_cost - fit.cost < 2 * self.archive.tolerance(fit.cost)
         # A solver's jumps are uneven, and a second table nearby may miss them.
-        if fit.cost < self._examined_cost / 2 or accuracy.noise > model.accuracy.noise:
+        if not is_nearby or accuracy.noise > model.accuracy.noise:
             model.accuracy = accuracy
         self._examined_cost = fit.cost
         after = model.noise(fit.values)
@@ -165,6 +171,7 @@ class FitSearch:
             if not noise_has_changed:
                 model.phase = "jumps"
                 moves = find_jumps(model, fit, self._is_moving)
+                self.guesser.confine(moves * (moves >= np.abs(fit.p)))
                 end = compass_search(model, self.projector, start, moves)
                 if end is start:
                     break
@@ -198,6 +205,11 @@ class FitSearch:
         signal = self._model.signal(self._model.target)
         return self._fits[0].cost < _UNEXPLAINED * signal**2
 
+    def _has_effect(self) -> bool:
+        """Say whether the nonlinear parameters matter, beside the noise of the data."""
+        variance = self._fits[0].cost / max(self.archive.n_spare, 1)
+        return self._model.accuracy.signal**2 > 25 * variance
+
     def _is_hint_confirmed(self) -> bool:
         """Say whether the user's start gave the best fit, with data to spare."""
         return (
@@ -216,22 +228,18 @@ class FitSearch:
     def _try_next(self) -> None:
         """Start afresh, or from a good fit with a few parameters changed."""
         rng, moving, fits = self._rng, self.moving, self._fits
-        if not fits:
-            self.guesser.widen(explains_data=False)
-        elif (
-            self._leaves_noise()
-            and self.archive.n_spare > len(moving)
-            and self._explains_data()
-        ):
+        if fits and self._leaves_noise() and self._has_effect():
             self.guesser.narrow()
         else:
-            self.guesser.widen(explains_data=self._explains_data())
-        if not fits or len(moving) == 1 or rng.random() < _INDEPENDENT_SHARE:
+            self.guesser.widen(explains_data=bool(fits) and self._explains_data())
+        # A start from nothing seldom gets every one of many terms right.
+        share = _INDEPENDENT_SHARE * min(1, 3 / max(len(self.terms.groups), 1)) ** 2
+        if not fits or len(moving) == 1 or rng.random() < share:
             guesses = self.guesser.afresh(moving, _N_SAMPLES)
             winner = self.descend_from_best(guesses.points, is_independent=True)
-        elif self._untried_swaps() and rng.random() < 0.5:
-            assert self._swaps
-            if (fit := self.descend(self._swaps.pop())) is not None:
+        elif self._untried_neighbours() and rng.random() < _NEIGHBOUR_SHARE:
+            assert self._neighbours
+            if (fit := self.descend(self._neighbours.pop())) is not None:
                 self.enter(fit)
             return
         else:
@@ -240,17 +248,18 @@ class FitSearch:
             winner = self.descend_from_best(guesses.points)
         self.guesser.reward(guesses, winner)
 
-    def _untried_swaps(self) -> list[Projection]:
-        """Return the best fit with two unlike terms exchanged, the lowest last."""
-        if self._swaps is None:
-            best, self._model.phase = self._fits[0], "structure"
+    def _untried_neighbours(self) -> list[Projection]:
+        """Return the best fit with its terms rearranged, the lowest cost last."""
+        if self._neighbours is None:
+            best, self._model.phase = self._fits[0], "sample"
             self.terms.learn(best.p)
-            images = [swapped(best.p, *pair) for pair in self.terms.pairs()]
-            points = self._model.parameters.clip(np.reshape(images, (-1, len(best.p))))
-            starts = self.projector(points) if images else []
+            points = self.terms.neighbours(best, self._rng)
+            starts = self.projector(points) if len(points) else []
+            # An exchange of like terms changes nothing.
             starts = [s for s in starts if not self.archive.ties(s.fit.cost, best.cost)]
-            self._swaps = sorted(starts, key=lambda start: -start.fit.cost)
-        return self._swaps
+            starts.sort(key=lambda start: start.fit.cost)
+            self._neighbours = starts[: _NEIGHBOURS_PER_TERM * len(self.terms.groups)][::-1]
+        return self._neighbours
 
     def _is_too_slow(self, costs: list[float]) -> bool:
         """Say whether a descent is too slow to catch up with the best fit."""

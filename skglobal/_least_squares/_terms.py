@@ -9,10 +9,12 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from skglobal._least_squares._model import Model
+from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._model import Fit, Model
 from skglobal._typing import Array
 
 _MOVE = 0.02  # of a parameter; two such moves interact far above any rounding
+_SPLIT = 0.3  # of a parameter, by which the two halves of a split term move apart
 _MAX_TRIES = 6  # points at which to look for a term that had no effect so far
 
 
@@ -61,6 +63,33 @@ class Terms:
     def pairs(self) -> list[tuple[Array, Array]]:
         """Return the corresponding parameters of each two terms."""
         return [self.match(a, b) for a, b in combinations(self.groups, 2)]
+
+    def neighbours(self, fit: Fit, rng: np.random.Generator) -> Array:
+        """Return `fit` with each two terms exchanged, and with each split by another."""
+        p, pairs = fit.p, self.pairs()
+        points = [swapped(p, *pair) for pair in pairs]
+        moves = self._splitting_moves(fit) if pairs else p
+        for spare, split in [*pairs, *(pair[::-1] for pair in pairs)]:
+            point, move = p.copy(), moves[split] * rng.choice([-1, -0.3, 0.3, 1], len(split))
+            point[spare], point[split] = p[split] + move, p[split] - move
+            points.append(point)
+        return self._model.parameters.clip(np.reshape(points, (-1, len(p))))
+
+    def _splitting_moves(self, fit: Fit) -> Array:
+        """Return moves that change each term by a moderate share of itself.
+
+        The same share of each parameter would move a narrow peak much too far. So the
+        most sensitive parameter of a term is given the effect of the next one.
+        """
+        is_moving = np.isin(np.arange(len(fit.p)), self._moving)
+        moves, effects = _SPLIT * np.abs(fit.p), np.zeros(len(fit.p))
+        effects[is_moving] = np.linalg.norm(Derivatives(self._model, is_moving)(fit), axis=1)
+        effects *= moves
+        for term in self.groups:
+            *_, second, first = term[np.argsort(effects[term])].repeat(1 + (len(term) == 1))
+            if effects[second] > 0:
+                moves[first] *= effects[second] / effects[first]
+        return moves
 
     def match(self, term: Array, other: Array) -> tuple[Array, Array]:
         """Pair the parameters of two terms: by equal bounds, and else in order."""
