@@ -13,6 +13,7 @@ import numpy as np
 from skglobal._differences import balanced_step, differentiate
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._noise import measure_accuracy
 from skglobal._typing import Array
 
 _N_STEPS = 5  # along each direction, each half of the one before
@@ -43,8 +44,14 @@ def jacobian_cost(model: Model) -> int:
 
 def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     """Differentiate at the best fit as well as the model allows."""
-    model.phase, accuracy = "covariance", model.accuracy
-    rows = Derivatives(model, model.parameters.free, central=True)(fit)
+    model.phase, free = "covariance", model.parameters.free
+    derivatives = Derivatives(model, free, central=True)
+    rows = derivatives(fit)
+    if derivatives.has_met_jump and not model.accuracy.is_noisy:
+        model.accuracy = measure_accuracy(model, fit, free)
+        if model.accuracy.is_noisy:
+            return estimate_uncertainty(model, fit)
+    accuracy = model.accuracy
     weights = model.loss.curvature_weights(fit.values - model.target)
     if not accuracy.is_noisy or model.problem.jac is not None or not rows.any():
         # The error of central differences sets the least singular value that is real.

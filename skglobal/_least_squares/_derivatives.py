@@ -21,13 +21,20 @@ _LONGEST, _LONGEST_IN_NOISE = 1e-2, 0.2
 
 
 class Derivatives:
-    """Differentiates with respect to some parameters, and remembers good steps."""
+    """Differentiates with respect to some parameters, and remembers good steps.
+
+    Attributes
+    ----------
+    has_met_jump : bool
+        Whether the two sides of some central difference have contradicted each other.
+    """
 
     def __init__(self, model: Model, which: Array, *, central: bool = False) -> None:
         self._model, self._which = model, np.flatnonzero(which)
         central = central or model.problem.central
         self._order = 2 if central else 1
         self._scheme: Scheme = "central" if central else "forward"
+        self.has_met_jump = False
         self._last_steps = np.full(len(self._which), np.nan)
 
     def __call__(self, fit: Fit) -> Array:
@@ -85,7 +92,7 @@ class Derivatives:
     def _quotients(self, fit: Fit, axes: Array, steps: Array) -> Differences:
         model = self._model
         bounds = model.parameters.lower, model.parameters.upper
-        return differentiate(
+        both = differentiate(
             model,
             fit.p,
             fit.values,
@@ -94,3 +101,10 @@ class Derivatives:
             bounds=bounds,
             scheme=self._scheme,
         )
+        if self._order == 1:
+            return both
+        gaps = np.linalg.norm(both.derivatives - both.first, axis=1)
+        is_large = gaps > np.linalg.norm(both.derivatives, axis=1) / 2
+        is_real = gaps * steps > 1e3 * model.noise(fit.values)
+        self.has_met_jump |= bool((is_large & is_real).any())
+        return both

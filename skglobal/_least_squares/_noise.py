@@ -84,19 +84,19 @@ def signal_at(model: Model, fit: Fit, which: Array) -> tuple[Array, Array]:
 def _tables(model: Model, fit: Fit, step: Array, signal: float) -> list[Array]:
     """Return ever finer tables until their roughness stays; none if it fades away."""
     p, tables = fit.p, list[Array]()
-    start, before = p + step, np.inf  # A descent may have ended on a lucky value.
+    start, before = _centred(model, p, step), np.inf
     for _ in range(_MAX_TABLES):
         table = model(model.parameters.clip(start + _INDICES[:, None] * step))
         if not np.isfinite(table).all():
             step = -step / 3
-            start = p + step
+            start = p
             continue
         roughness = np.linalg.norm(_roughness(table))
         # A narrow peak far from zero is gone from the data after the first step.
-        change = np.linalg.norm(table[0] - fit.values) + roughness
+        change = np.linalg.norm(table - fit.values, axis=1).min() + roughness
         if not tables and change > _UNRESOLVED * signal:
             step = step / 30
-            start = p + step
+            start = _centred(model, p, step)
             continue
         if roughness <= _SMOOTH * signal:
             return []
@@ -108,6 +108,14 @@ def _tables(model: Model, fit: Fit, step: Array, signal: float) -> list[Array]:
     return []
 
 
+def _centred(model: Model, p: Array, step: Array) -> Array:
+    """Start a table so that it passes through `p`, as descents end next to jumps."""
+    start = p - (N_POINTS - 1) / 2 * step
+    return np.where(model.parameters.clip(start) == start, start, p)
+
+
 def _roughness(table: Array) -> Array:
     """Return each value's standard deviation about a cubic along the table."""
-    return np.linalg.norm(_BEYOND_CUBIC @ (table - table[0]), axis=0) / np.sqrt(N_POINTS - 4)
+    return np.linalg.norm(_BEYOND_CUBIC @ (table - table[0]), axis=0) / np.sqrt(
+        N_POINTS - 4
+    )

@@ -118,7 +118,12 @@ class FitSearch:
                 return known
             if self._is_too_slow(costs):
                 return None
-            if self._fits and cannot_catch_up(fit.cost, self.archive.same_cost(self._fits[0].cost), recent_gain(costs), _RIVAL_HORIZON):
+            if self._fits and cannot_catch_up(
+                fit.cost,
+                self.archive.same_cost(self._fits[0].cost),
+                recent_gain(costs),
+                _RIVAL_HORIZON,
+            ):
                 break
         return fit if fit.cost < np.inf else None
 
@@ -152,7 +157,9 @@ class FitSearch:
             fit,
             which if which.any() else model.parameters.free & (self._jumps == 0),
         )
-        is_nearby = self._examined_cost - fit.cost < 2 * self.archive.tolerance(fit.cost)
+        is_nearby = self._examined_cost - fit.cost < 2 * self.archive.tolerance(
+            fit.cost
+        )
         # A solver's jumps are uneven, and a second table nearby may miss them.
         if not is_nearby or accuracy.noise > model.accuracy.noise:
             model.accuracy = accuracy
@@ -258,7 +265,9 @@ class FitSearch:
             # An exchange of like terms changes nothing.
             starts = [s for s in starts if not self.archive.ties(s.fit.cost, best.cost)]
             starts.sort(key=lambda start: start.fit.cost)
-            self._neighbours = starts[: _NEIGHBOURS_PER_TERM * len(self.terms.groups)][::-1]
+            self._neighbours = starts[: _NEIGHBOURS_PER_TERM * len(self.terms.groups)][
+                ::-1
+            ]
         return self._neighbours
 
     def _is_too_slow(self, costs: list[float]) -> bool:

@@ -70,7 +70,10 @@ class Terms:
         points = [swapped(p, *pair) for pair in pairs]
         moves = self._splitting_moves(fit) if pairs else p
         for spare, split in [*pairs, *(pair[::-1] for pair in pairs)]:
-            point, move = p.copy(), moves[split] * rng.choice([-1, -0.3, 0.3, 1], len(split))
+            point, move = (
+                p.copy(),
+                moves[split] * rng.choice([-1, -0.3, 0.3, 1], len(split)),
+            )
             point[spare], point[split] = p[split] + move, p[split] - move
             points.append(point)
         return self._model.parameters.clip(np.reshape(points, (-1, len(p))))
@@ -83,10 +86,14 @@ class Terms:
         """
         is_moving = np.isin(np.arange(len(fit.p)), self._moving)
         moves, effects = _SPLIT * np.abs(fit.p), np.zeros(len(fit.p))
-        effects[is_moving] = np.linalg.norm(Derivatives(self._model, is_moving)(fit), axis=1)
+        effects[is_moving] = np.linalg.norm(
+            Derivatives(self._model, is_moving)(fit), axis=1
+        )
         effects *= moves
         for term in self.groups:
-            *_, second, first = term[np.argsort(effects[term])].repeat(1 + (len(term) == 1))
+            *_, second, first = term[np.argsort(effects[term])].repeat(
+                1 + (len(term) == 1)
+            )
             if effects[second] > 0:
                 moves[first] *= effects[second] / effects[first]
         return moves

@@ -4,8 +4,15 @@ They need matplotlib, which the ``plot`` extra installs.
 """
 
 from skglobal.plot._convergence import ConvergenceDisplay
+from skglobal.plot._fit import FitDisplay
 from skglobal.plot._landscape import LandscapeDisplay
 from skglobal.plot._minima import MinimaDisplay
 from skglobal.plot._profile import ProfileDisplay
 
-__all__ = ["ConvergenceDisplay", "LandscapeDisplay", "MinimaDisplay", "ProfileDisplay"]
+__all__ = [
+    "ConvergenceDisplay",
+    "FitDisplay",
+    "LandscapeDisplay",
+    "MinimaDisplay",
+    "ProfileDisplay",
+]

@@ -18,7 +18,6 @@ import scipy.optimize
 from numpy import arctan, cos, exp, pi, sin
 
 import skglobal
-from skglobal._least_squares import least_squares
 from tests.benchmarks.report import command_line, publish, require
 
 
@@ -137,7 +136,7 @@ def ours_from_far_start(case, seed):
 
 def ours_from_residuals(case, seed):
     residuals = lambda p: case.model(case.x, *p) - case.y
-    result = least_squares(residuals, bounds=case.bounds, rng=seed)
+    result = skglobal.least_squares(residuals, bounds=case.bounds, rng=seed)
     return result.x, result.cov
 
 
