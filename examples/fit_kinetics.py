@@ -1,9 +1,12 @@
-"""Estimate the rate constants of a reaction, with error bars and without a guess.
+"""
+Estimate the rate constants of an ODE
+=====================================
 
-The reaction is A <-> B -> C, and all three concentrations are measured. The ODE is
-solved at solve_ivp's default tolerances. The plot goes to kinetics.png.
+In the reaction A ⇌ B → C all three concentrations are measured. The fit needs no
+guess, and its error bars hold at the default tolerances of ``solve_ivp``.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -44,4 +47,4 @@ display = FitDisplay.from_model(
 )
 display.ax_.set_ylabel("Concentration")
 display.residual_ax_.set_xlabel("Time")
-display.figure_.savefig("kinetics.png")
+plt.show()

@@ -1,12 +1,17 @@
-"""Fit three peaks, two of which overlap, without saying where they are.
+"""
+Fit overlapping peaks without a guess
+=====================================
 
-SciPy's curve_fit, given the same bounds, descends from their middle to a poor fit.
+A spectrum has three peaks, two of which overlap, and nothing says where they are.
+SciPy's ``curve_fit``, given the same bounds, descends from their middle to a poor fit.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import scipy.optimize
 
 import skglobal
+from skglobal.plot import FitDisplay
 
 
 def peak(wavelength, height, centre, width):
@@ -36,3 +41,10 @@ local, _ = scipy.optimize.curve_fit(spectrum, wavelength, counts, middle, bounds
 for name, p in [("skglobal", popt), ("SciPy", local)]:
     squares = np.sum((spectrum(wavelength, *p) - counts) ** 2)
     print(f"{name}: sum of squares {squares:.3f}")
+
+display = FitDisplay.from_model(spectrum, wavelength, counts, popt, label="skglobal")
+display.ax_.plot(wavelength, spectrum(wavelength, *local), "k:", label="SciPy")
+display.ax_.set_ylabel("Counts")
+display.ax_.legend()
+display.residual_ax_.set_xlabel("Wavelength (nm)")
+plt.show()

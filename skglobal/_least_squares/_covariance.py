@@ -92,6 +92,9 @@ def _along_orthogonal_effects(model: Model, fit: Fit, rows: Array) -> Array:
     longest = _LONGEST * np.clip(
         signal / slopes, np.abs(p), np.maximum(np.abs(p), parameters.size[free])
     )
+    # A parameter whose longest move changes only the noise has no effect.
+    slopes[slopes * longest < 5 * noise] = 0.0
+    rows = rows * (slopes > 0)[:, None]
     below, above = p - parameters.lower[free], parameters.upper[free] - p
     # A parameter near a bound moves only in its own direction, which can be one-sided.
     is_near = np.minimum(below, above) < longest / 8
@@ -133,7 +136,7 @@ def _along_orthogonal_effects(model: Model, fit: Fit, rows: Array) -> Array:
     best, each = gaps.argmin(axis=0), np.arange(len(p))
     pairs = quotients[[best, best + 1], each]
     pairs[:, (gaps[best, each] > _ONLY_NOISE) | (slopes == 0)] = 0.0
-    return np.linalg.solve(directions, pairs)
+    return np.linalg.solve(directions, pairs) * (slopes > 0)[:, None]
 
 
 def _directions(rows: Array, is_alone: Array) -> Array:

@@ -30,6 +30,7 @@ _MAX_RESTARTS = 5  # of a descent, as its noise is learnt or its jumps are cross
 # The search may end once so many independent starts have led to the best fit, and so
 # many descents to none better. Three times as many if the residuals have a pattern.
 _N_HITS, _PATIENCE, _PATTERN_FACTOR = 6, 12, 3
+_HINT_PATIENCE = 2  # in place of these, if the user's start has proved a good one
 _UNEXPLAINED = 0.1  # a fit explains the data if its cost is below this share of theirs
 
 
@@ -196,9 +197,9 @@ class FitSearch:
                 n_moving + 2
             )
         is_noise = self._leaves_noise()
-        if is_noise and self._is_hint_confirmed():
-            return n_idle >= effort * (2 + n_moving)
         factor = effort * (1 if is_noise else _PATTERN_FACTOR)
+        if self._is_hint_confirmed():
+            return n_idle >= factor * (_HINT_PATIENCE + n_moving)
         if self._n_hits >= factor * _N_HITS:
             return n_idle >= factor * (_PATIENCE + 2 * n_moving)
         return n_idle >= factor * _PATIENCE * (n_moving + 2)
@@ -209,8 +210,11 @@ class FitSearch:
         return is_within_noise or self.guesser.features.looks_like_noise
 
     def _explains_data(self) -> bool:
-        signal = self._model.signal(self._model.target)
-        return self._fits[0].cost < _UNEXPLAINED * signal**2
+        """Say whether the best cost is small beside the spread of the data."""
+        model, cost = self._model, self._fits[0].cost
+        if not len(model.data.y):  # That is unknown, but larger than the signal.
+            return cost < model.accuracy.signal**2 / 2
+        return cost < _UNEXPLAINED * model.target.var() * len(model.target)
 
     def _has_effect(self) -> bool:
         """Say whether the nonlinear parameters matter, beside the noise of the data."""
@@ -218,12 +222,15 @@ class FitSearch:
         return self._model.accuracy.signal**2 > 25 * variance
 
     def _is_hint_confirmed(self) -> bool:
-        """Say whether the user's start gave the best fit, with data to spare."""
-        return (
-            self.archive.ties(self._fits[0].cost, self._hint_cost)
-            and self.archive.n_spare >= 2 * self._model.parameters.free.sum()
-            and self._explains_data()
-        )
+        """Say whether the user's start gave the best fit, and evidently a good one."""
+        best, parameters = self._fits[0], self._model.parameters
+        if not (
+            self.archive.ties(best.cost, self._hint_cost) and self._explains_data()
+        ):
+            return False
+        was_near = np.abs(best.p - parameters.first) <= parameters.size / 2
+        has_spare_data = self.archive.n_spare >= 2 * parameters.free.sum()
+        return was_near[self.moving].all() or (has_spare_data and self._leaves_noise())
 
     def _test_points(self, fit: Fit | None) -> Iterator[Array]:
         """Yield points at which to test for linearity, the best fit first."""

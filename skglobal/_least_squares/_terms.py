@@ -65,7 +65,7 @@ class Terms:
         return [self.match(a, b) for a, b in combinations(self.groups, 2)]
 
     def neighbours(self, fit: Fit, rng: np.random.Generator) -> Array:
-        """Return `fit` with each two terms exchanged, and with each split by another."""
+        """Return `fit` with each two terms exchanged, and each split by another."""
         p, pairs = fit.p, self.pairs()
         points = [swapped(p, *pair) for pair in pairs]
         moves = self._splitting_moves(fit) if pairs else p

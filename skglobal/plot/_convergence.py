@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from skglobal._typing import Array
-from skglobal.base._labels import by_label
+from skglobal.plot._runs import labelled_results
 from skglobal.plot._style import axes_or_new, draw_steps
 
 # A gap of zero has no logarithm: it is drawn this far below the least positive one.
@@ -17,7 +16,7 @@ ZERO_GAP_FACTOR = 0.1
 class ConvergenceDisplay:
     """The best value so far against evaluations, for one run or several.
 
-    Create it with :meth:`from_estimator`.
+    Create it with :meth:`from_result` or :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -58,11 +57,11 @@ class ConvergenceDisplay:
         ax: Any = None,
         **kwargs: Any,
     ) -> Self:
-        """Plot the convergence of fitted estimators.
+        """Plot the convergence of fitted estimators or results.
 
         Parameters
         ----------
-        estimator : estimator, list of them, or dict from label to estimator
+        estimator : estimator or result, a list of them, or a dict from label to them
             The runs.
         f_min : float, optional
             The global minimum, to draw the gap to it on a log scale.
@@ -73,11 +72,14 @@ class ConvergenceDisplay:
         -------
         ConvergenceDisplay
         """
-        curves = {}
-        for label, fitted in by_label(estimator, lambda e: type(e).__name__).items():
-            check_is_fitted(fitted, "history_")
-            curves[label] = fitted.history_.best_fun
+        results = labelled_results(estimator)
+        curves = {label: result.history.best_fun for label, result in results.items()}
         return cls(curves, f_min=f_min).plot(ax, **kwargs)
+
+    @classmethod
+    def from_result(cls, result: Any, **keywords: Any) -> Self:
+        """Plot results; the same as :meth:`from_estimator`, with its keywords."""
+        return cls.from_estimator(result, **keywords)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the curves.

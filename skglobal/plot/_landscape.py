@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
+from scipy.optimize import OptimizeResult
 
 from skglobal._checks import check_count
 from skglobal._evaluation.history import log_of
@@ -13,6 +13,7 @@ from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.plot._panels import add_legend, draw_map, draw_slice, panels
+from skglobal.plot._runs import result_of
 from skglobal.plot._style import pyplot
 
 # Points along each axis: a map costs the square of its number.
@@ -24,7 +25,7 @@ class LandscapeDisplay:
     """The objective with a run's evaluations and minima.
 
     Two free variables give a map; any other number gives a panel for each. Create
-    it with :meth:`from_estimator`.
+    it with :meth:`from_result` or :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -80,21 +81,27 @@ class LandscapeDisplay:
         estimator: Any,
         func: Callable[..., Any] | Problem | None = None,
         *,
+        bounds: Any = None,
         args: tuple[Any, ...] = (),
         resolution: int | None = None,
         names: Any = None,
         ax: Any = None,
     ) -> Self:
-        """Plot the landscape that a fitted estimator searched.
+        """Plot the landscape that a run searched.
 
         Parameters
         ----------
-        estimator : estimator
-            A fitted optimiser.
+        estimator : estimator or result
+            The run.
         func : callable or Problem, optional
             The objective, to have it evaluated on a grid or along slices through the
             best point. Without it, only the run's evaluations are drawn, at no cost.
             Wrap it in a :class:`Problem` if it is vectorised or returns its gradient.
+            For a least-squares fit give the residuals: half their sum of squares is
+            drawn.
+        bounds : sequence of (min, max), dict or scipy.optimize.Bounds, optional
+            The box to draw, as for :func:`skglobal.minimize`. The default is that of
+            the estimator or the :class:`Problem`, or else the range that was visited.
         args : tuple, default=()
             Further arguments of `func`.
         resolution : int, optional
@@ -109,8 +116,8 @@ class LandscapeDisplay:
         LandscapeDisplay
         """
         pyplot()  # fail before the objective is evaluated
-        check_is_fitted(estimator, "result_")
-        result, space = estimator.result_, estimator._space
+        result = result_of(estimator)
+        space = _space_of(estimator, func, bounds)
         if space.dim == 0:
             raise ValueError("Every variable is fixed, so there is no landscape.")
         if names is not None and len(names) != space.n_features:
@@ -124,14 +131,22 @@ class LandscapeDisplay:
         )
         values = None
         if func is not None:
+            if "costl" in result and not isinstance(func, Problem):
+                func = _cost_of(func)
             problem = func if isinstance(func, Problem) else Problem(func, None)
             problem = replace(problem, **space.arguments())
             problem = replace(problem, args=args) if args != () else problem
-            values = _evaluate(
-                problem, grid, result.x, skip=estimator.on_error == "skip"
+            skip = getattr(estimator, "on_error", "") == "skip" or bool(
+                result.history.errors
             )
+            values = _evaluate(problem, grid, result.x, skip=skip)
         log_scale = np.flatnonzero(space.log_scale).tolist()
         return cls(result, grid, values, log_scale=log_scale, names=names).plot(ax)
+
+    @classmethod
+    def from_result(cls, result: Any, func: Any = None, **keywords: Any) -> Self:
+        """Plot a result; the same as :meth:`from_estimator`, with its keywords."""
+        return cls.from_estimator(result, func, **keywords)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the map or the panels.
@@ -171,6 +186,26 @@ class LandscapeDisplay:
             getattr(ax, f"set_{axis}ticks")(range(len(labels)), labels)
         if variable in self.log_scale:
             ax.set(**{f"{axis}scale": "log"})
+
+
+def _space_of(run: Any, func: Any, bounds: Any) -> Space:
+    """Return the variables' bounds and kinds, which a result does not hold."""
+    if not isinstance(run, OptimizeResult):
+        known = run._space.arguments()
+    elif isinstance(func, Problem) and func.bounds is not None:
+        known = Space.of(func).arguments()
+    else:
+        visited, variables = run.history.x, log_of(run.history).variables
+        pairs = zip(visited.min(axis=0), visited.max(axis=0), strict=True)
+        known = {"bounds": variables.bounds(pairs)}
+        known["integrality"] = (visited % 1 == 0).all(axis=0)
+    if bounds is not None:
+        known |= {"bounds": bounds, "x0": None}
+    return Space(**known)
+
+
+def _cost_of(residuals: Callable[..., Any]) -> Callable[..., float]:
+    return lambda *args: np.sum(np.square(residuals(*args))) / 2
 
 
 def _grid(space: Space, visited: Array, resolution: int) -> dict[int, Array]:

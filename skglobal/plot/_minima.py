@@ -3,9 +3,9 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from skglobal._typing import Array
+from skglobal.plot._runs import result_of
 from skglobal.plot._style import BLUE, axes_or_new
 
 # Beyond this many minima, full-sized markers would merge.
@@ -15,7 +15,7 @@ FEW_MINIMA = 60
 class MinimaDisplay:
     """The local minima ranked by value, which shows ties and near-ties with the best.
 
-    Create it with :meth:`from_estimator`.
+    Create it with :meth:`from_result` or :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -44,12 +44,12 @@ class MinimaDisplay:
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Any = None, **kwargs: Any) -> Self:
-        """Plot the minima of a fitted estimator.
+        """Plot the minima of a fitted estimator or a result.
 
         Parameters
         ----------
-        estimator : estimator
-            A fitted optimiser.
+        estimator : estimator or result
+            The run.
         ax, **kwargs
             As in :meth:`plot`.
 
@@ -57,8 +57,12 @@ class MinimaDisplay:
         -------
         MinimaDisplay
         """
-        check_is_fitted(estimator, "minima_fun_")
-        return cls(estimator.minima_fun_).plot(ax, **kwargs)
+        return cls(result_of(estimator).funl).plot(ax, **kwargs)
+
+    @classmethod
+    def from_result(cls, result: Any, **keywords: Any) -> Self:
+        """Plot a result; the same as :meth:`from_estimator`, with its keywords."""
+        return cls.from_estimator(result, **keywords)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw a marker for each minimum.

@@ -103,8 +103,8 @@ def wave(t, a, omega, phase):
     return a * np.sin(omega * t + phase)
 
 
-def in_float32(model):
-    return lambda *args: model(*(np.float32(each) for each in args)).astype(np.float32)
+def in_float32(model, dtype=np.float32):
+    return lambda t, a, b, c: model(np.float32(t), *np.float32([a, b, c])).astype(dtype)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def in_float32(model):
         (lorentzian, [30, 9, 1.2]),
         (in_float32(lorentzian), [30, 9, 1.2]),
         (in_float32(wave), [0.02, 2.2, -0.5]),
-        (lambda *args: in_float32(wave)(*args).astype(float), [3, 2.2, 2.5]),
+        (in_float32(wave, float), [3, 2.2, 2.5]),
     ],
     ids=["guarded", "guarded float32", "float32", "hidden float32"],
 )

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
-from skglobal import TabooMultistart
+from skglobal import TabooMultistart, least_squares
 from skglobal.benchmarks import Problem, compare, get_problem
 from skglobal.plot import (
     ConvergenceDisplay,
@@ -177,3 +177,32 @@ def test_without_matplotlib_the_error_names_the_extra():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "pip install 'skglobal[plot]'" in run.stderr.splitlines()[-1]
+
+
+def test_results_are_drawn_like_estimators(fitted):
+    result = fitted.result_
+    lines = ConvergenceDisplay.from_estimator([fitted, result]).lines_
+    assert [line.get_label() for line in lines] == ["TabooMultistart", "result"]
+    (alone,) = ConvergenceDisplay.from_result(result).lines_
+    assert_array_equal(alone.get_xydata(), lines[0].get_xydata())
+    assert_array_equal(MinimaDisplay.from_result(result).minima_fun, result.funl)
+    visited = result.history.x[:, 0]
+    for func, bounds, ends in [
+        (None, None, [visited.min(), visited.max()]),
+        (HIMMELBLAU, None, HIMMELBLAU.bounds[0]),
+        (HIMMELBLAU.func, [(0, 4), (0, 4)], [0, 4]),
+    ]:
+        display = LandscapeDisplay.from_result(
+            result, func, bounds=bounds, resolution=3
+        )
+        assert_allclose(display.ax_.get_xlim(), ends)
+
+
+def test_a_least_squares_result_is_drawn_by_its_cost():
+    residuals = lambda x: [x[0] - 1, x[1] - 2, x[0] + x[1]]
+    result = least_squares(residuals, [0, 0], effort=0)
+    display = LandscapeDisplay.from_result(
+        result, residuals, bounds=[(0, 2), (0, 2)], resolution=3
+    )
+    assert display.values[0, 0] == 2.5
+    assert MinimaDisplay.from_result(result).minima_fun == pytest.approx([1.5])
