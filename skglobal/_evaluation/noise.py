@@ -27,6 +27,8 @@ _ROUNDING = 1e-12
 _SCALE_DISTANCE = 0.1  # The scale is the change of the objective over this distance.
 _RENEWAL = 10 * N_POINTS  # Evaluations between renewals that nothing else calls for.
 _RETRY = 4  # After finding no noise, wait until the run is this many times as long.
+# Values within this many levels are equal: three deviations of their difference.
+_TIE = 4.0
 _SINGLE = float(np.finfo(np.float32).eps)
 
 
@@ -104,6 +106,10 @@ class NoiseLevel:
             return 0.0
         measured = np.interp(fun, self._values, self._levels) if self._levels else 0.0
         return max(float(measured), self._precision * abs(fun))
+
+    def tie(self, fun: float) -> float:
+        """Return the difference that noise may cause between values near `fun`."""
+        return _TIE * self.at(fun)
 
     def record(self, fun: float, level: float) -> None:
         """Enter a level that was measured where the objective is about `fun`."""

@@ -39,7 +39,7 @@ def falls_into(
     while distance - covered >= radius and covered + step <= distance:
         covered += step
         value = objective(x + (covered / distance) * (minimum - x))
-        if value > previous:
+        if value > previous + objective.noise.tie(previous):
             return False
-        previous = value
+        previous = min(previous, value)
     return True

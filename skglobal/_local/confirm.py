@@ -25,7 +25,6 @@ _RETURNED = 3e-3  # A descent has returned within this share of the perturbation
 # the direction that leads down. Its miss, as a share of the perturbation, is about
 # the chance of that. Tests are repeated until the product of those is this small.
 _CHANCE = 1e-5
-TIE = 4.0  # Values within this many noise levels, three of their difference, are equal.
 _VISIBLE = 10.0  # A perturbation must raise the value by this many noise levels.
 # These two only bound the cost at a point that cannot be confirmed.
 _MAX_PERTURBATIONS = 20
@@ -98,7 +97,9 @@ class Confirmation:
         """The difference between two values that noise and rounding may cause."""
         # A point keeps a distance of some roundings from a constraint.
         blur = 1e-12 * self._slope * self._objective.is_constrained
-        return max(10 * round_off(self._fun), blur, TIE * self._noise)
+        return max(
+            10 * round_off(self._fun), blur, self._objective.noise.tie(self._fun)
+        )
 
     @property
     def _near(self) -> float:
@@ -121,7 +122,7 @@ class Confirmation:
         if rise <= max(100 * round_off(fx), _VISIBLE * self._noise):
             if self._widen():
                 return None
-            is_level = rise <= TIE * self._noise or not self._noise
+            is_level = rise <= self._error or not self._noise
             if is_level and not self._objective.noise.is_random:
                 return MinimumKind.PLATEAU
             return MinimumKind.UNCONFIRMED

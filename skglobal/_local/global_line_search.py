@@ -23,6 +23,7 @@ LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and
 # so as never to be a whole number of ripples, whatever round number the period is.
 _TRIAL_STEPS = [math.exp(-power) for power in (5, 7, 9, 11, 13)]
 _USUAL_STEP, _TINY_STEP = math.exp(-7), math.exp(-14)
+_NOISY_STEPS = [math.exp(-power) for power in (7, 5, 3)]
 _SAME_CURVATURE = 0.25  # Two measurements of it may differ by this share.
 _LEAST_GAPS = 8  # `probe_gaps` divides the line into at least this many parts.
 _MAX_ROUNDS = 50  # This bounds the work in noise, or on a fractal.
@@ -115,10 +116,15 @@ def search_without_width(
 def smooth_step(line: Line, t: float) -> float:
     """Return a step so short that no ripple hides within it at the minimum `t`.
 
-    Such a step measures the same curvature as a tiny one. At a kink or in noise
-    none does, and a usual step will serve.
+    Such a step measures the same curvature as a tiny one. At a kink none does, and
+    a usual step will serve. In noise the step must be long enough to show a rise.
     """
     room = min(line.room(t, 1), line.room(t, -1))
+    if tie := line.tie(line(t)):
+        for step in _NOISY_STEPS:
+            if max(map(line, line.visit_all((t - step, t + step)))) > line(t) + 2 * tie:
+                break
+        return step
     steps = [step for step in _TRIAL_STEPS if step < room]
     if not steps or line.resolution > _TINY_STEP:
         return _USUAL_STEP

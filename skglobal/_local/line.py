@@ -137,6 +137,10 @@ class Line:
         """The lowest of `places`; of equals, the first to be evaluated."""
         return min(self._values, key=self._values.__getitem__)
 
+    def tie(self, fun: float) -> float:
+        """Return the difference that noise may cause between values near `fun`."""
+        return self._objective.noise.tie(fun)
+
     def room(self, t: float, side: int) -> float:
         """Return the distance from `t` to the end on `side`, which is 1 or -1."""
         return self.high - t if side > 0 else t - self.low
@@ -214,6 +218,7 @@ class Line:
     def hill_between(self, a: float, b: float) -> bool:
         """Say whether a place between two others is higher than both."""
         level = max(self(a), self(b))
+        level += self.tie(level)
         first, last = sorted(bisect_left(self.places, t) for t in (a, b))
         return any(self(t) > level for t in self.places[first:last])
 
@@ -267,7 +272,8 @@ class Line:
                 trial = t + _LEAST_SHARE * (a + c - 2 * t)
             else:
                 trial, error = _next_trial((a, t, c), (self(a), self(t), self(c)))
-                if self(t) == rival or error <= _ERROR_ALLOWED * abs(self(t) - rival):
+                allowed = _ERROR_ALLOWED * max(abs(self(t) - rival), self.tie(rival))
+                if self(t) == rival or error <= allowed:
                     break
             trial = self.visit(trial)
             if self(trial) < self(t):

@@ -48,7 +48,7 @@ class FeasibleSQP(QuasiNewton):
         self._hessian: Array | None = None  # of the Lagrangian
 
     def _reset_model(self, curvature: float | None) -> None:
-        n_axes = np.count_nonzero(~self._objective.space.integer)
+        n_axes = int(np.sum(~self._objective.space.integer))
         self._hessian = None if curvature is None else curvature * np.eye(n_axes)
 
     def _differentiate(self, x: Array, fx: float) -> None:

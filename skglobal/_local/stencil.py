@@ -144,5 +144,5 @@ class Stencil:
         # Beside failed points the other side serves, unless it leads into them.
         one_sided = quotients.sum(axis=0)
         one_sided[(failed & (one_sided * self._offsets < 0)).any(axis=0)] = 0.0
-        failed = failed.any(axis=0)
-        return np.where(failed, one_sided, slopes), np.where(failed, np.inf, seconds)
+        whole = ~failed.any(axis=0)
+        return np.where(whole, slopes, one_sided), np.where(whole, seconds, np.inf)
