@@ -1,39 +1,119 @@
-"""What the searches of the portfolio have in common."""
+"""What the searches of the portfolio have in common: a measured claim on the budget."""
 
+import math
 from abc import ABC, abstractmethod
 
 from skglobal._auto._descents import Descents
+from skglobal._typing import Array
 from skglobal.base._run import Run
+
+# An arm that lags by this many of its own spreads has half its weight. The lag is
+# capped, so that no arm is ever shut out.
+_HALVING_LAG, _MAX_LAG = 1.5, 6.0
+_LEADER_BONUS, _LEAD = 3.0, 20
+_IN_NOISE = 12  # on the weight of an arm that descends
+_DESCENT_COST = 20  # units of effort, until a step of the arm has been measured
 
 
 class Arm(ABC):
     """A search that advances in short steps, taking turns with the others.
 
+    Its `weight` sets its share of the budget. That is a prior weight times two measured
+    factors. One falls with the evaluations since the arm last gained anything. The
+    other falls with how far the arm lags behind the best value, measured in the spread
+    of its own values. A young population is far behind but also widely spread, so it
+    keeps its share although it will pay only late.
+
     Attributes
     ----------
     phase : str
         Its name in the history.
+    horizon : float
+        The units of effort without a gain that halve its weight.
     reentrant : bool
         Whether several of its steps may be under way at once, to fill a batch.
-    crosses_small_basins : bool
-        Whether it can cross many small basins at once.
+    descends : bool
+        Whether its steps are descents, which are long and which noise spoils.
+    n_evals : int
+        The evaluations that it has made.
+    step_cost : float
+        The evaluations that its next step is expected to make.
     """
 
     phase: str
+    horizon: float = 30
     reentrant = False
-    crosses_small_basins = False
+    descends = True
+    averages = False
 
     def __init__(self, run: Run, descents: Descents) -> None:
-        self.run = run
         self.objective = run.objective
         self.rng = run.rng
         self.descents = descents
+        self.progress = descents.progress
+        self.n_evals = self._last_gain = 0
+        self.step_cost = _DESCENT_COST * self.progress.unit * self.descends
+        self._has_gained = False
+        self._record = math.inf
+        self._lowest, self._spread = -math.inf, math.inf
 
     @property
     @abstractmethod
-    def share(self) -> float:
-        """Its current share of the budget, relative to the other arms'."""
+    def prior(self) -> float:
+        """Its weight while it gains and does not lag."""
 
     @abstractmethod
     def step(self) -> None:
-        """Make a few evaluations."""
+        """Make a few evaluations, and report what they gave."""
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether a run without limits must wait for this arm before it ends."""
+        return False
+
+    @property
+    def weight(self) -> float:
+        """Its current share of the budget, relative to the other arms'."""
+        idle = (self.n_evals - self._last_gain) / (self.horizon * self.progress.unit)
+        weight = self.prior / (1 + idle) / (1 + (self.lag / _HALVING_LAG) ** 2)
+        if self.progress.leader == self.phase:
+            weight *= 1 + _LEADER_BONUS / (
+                1 + self.progress.n_stalled / (_LEAD * self.progress.unit)
+            )
+        if self.averages:
+            return weight
+        roughness = 1.0 if self.objective.noise.is_random else self.descents.ruggedness
+        return weight / (1 + _IN_NOISE * roughness**2)
+
+    @property
+    def lag(self) -> float:
+        """How many times their own spread its values lie above the best value."""
+        best_fun = self.objective.best_fun
+        if not self.progress.is_gain(self._lowest, best_fun):
+            return 0.0
+        gap = self._lowest - best_fun
+        return gap / max(self._spread, gap / _MAX_LAG)
+
+    def count(self, n_evals: int) -> None:
+        """Add the evaluations of its latest step."""
+        self.n_evals += n_evals
+        self.step_cost = (self.step_cost + n_evals) / 2
+        if self._has_gained:
+            self._last_gain, self._has_gained = self.n_evals, False
+
+    def report_gain(self, before: float, after: float) -> None:
+        """Note what a step from the best point has made of its value."""
+        self._has_gained |= self.progress.is_gain(before, after)
+
+    def report_values(self, values: Array) -> None:
+        """Note the values of a search that does not start from the best point.
+
+        Such a search gains when it beats its own record.
+        """
+        finite = sorted(values[values < math.inf].tolist())
+        if finite:
+            self._lowest = lowest = finite[0]
+            has_spread = len(finite) >= 3
+            self._spread = finite[len(finite) // 2] - lowest if has_spread else math.inf
+            self.report_gain(self._record, lowest)
+            self._record = min(self._record, lowest)

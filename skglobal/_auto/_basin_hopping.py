@@ -14,7 +14,7 @@ from skglobal._sampling import reflect
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_SHARE = 0.5
+_PRIOR = 0.35
 _AXIS_POINTS = 12
 _SHORTEST, _LONGEST = 1e-3, 0.15  # a hop's length for each variable, on average
 _LONGER, _SHORTER = 1.2, 0.92  # these balance when a third of the hops return
@@ -38,8 +38,8 @@ class BasinHoppingArm(Arm):
         self._length = {True: 0.04, False: 0.04}  # by `same_curvature`
 
     @property
-    def share(self) -> float:
-        return _SHARE / 4 if self.descents.is_rugged else _SHARE
+    def prior(self) -> float:
+        return _PRIOR
 
     def step(self) -> None:
         if self.objective.best_fun == math.inf:
@@ -112,7 +112,7 @@ class BasinHoppingArm(Arm):
         """Descend from `x` while that promises a new best; say if it returns."""
         distance, level = math.dist(x, best), self.objective.best_fun
         returns = distance == 0
-        same_level = _SAME_LEVEL * min(fx - level, self.descents.typical_gap)
+        same_level = _SAME_LEVEL * min(fx - level, self.progress.typical_gap)
 
         def should_stop(at: Iterate) -> bool:
             nonlocal returns
@@ -129,5 +129,6 @@ class BasinHoppingArm(Arm):
         if not returns:
             shape = self.descents.inverse_hessian if same_curvature else None
             step_control = StepControl(distance / 3, 3.0, inverse_hessian=shape)
-            self.descents(x, fx, step_control, self.phase, should_stop)
+            end = self.descents(x, fx, step_control, self.phase, should_stop)
+            self.report_gain(level, end.fun)
         return returns

@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from skglobal._auto._progress import Progress
 from skglobal._local.basins import hill_between
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import SHORT_STEPS, StepControl
@@ -17,9 +18,13 @@ _PATIENCE = 10.0  # a descent may lie this many times its recent gain above the 
 # The distances, for each variable, at which a ray looks for small and for wide basins.
 _FINE_RAY = 5e-5 * 2.0 ** np.arange(7)
 _WIDE_RAY = 64 * _FINE_RAY
+_RAY_GAP = 1.5
 _WIDE_RAY_EVERY = 24  # steps of one descent
 # The most steps of a descent, plus so many for each variable. A polish may go on later.
 _MAX_STEPS, _MAX_RUGGED_STEPS = (50, 25), (15, 2)
+# A descent along kinks gains a little for ever. So beyond a few steps, one may take
+# only this share of the budget.
+_MIN_STEPS, _SHARE, _OPENING_SHARE = 15, 0.04, 0.1
 _KEPT_ENDS = 300  # which bounds the time of a hop
 _SAME_BASIN = 1e-3  # an end this near to the best point is taken to be in its basin
 _CHEAP = 100  # evaluations; a descent that costs fewer is simply finished
@@ -45,8 +50,10 @@ class Descents:
         Whether there are so many tiny basins that descents get nowhere.
     is_multimodal : bool
         Whether there is any sign of more than one basin.
-    best_independent : float
-        The least value reached from a start that is independent of the best point.
+    independent_values : deque of float
+        The values reached from starts that are independent of the best point.
+    progress : Progress
+        The course of the whole run.
     inverse_hessian : ndarray or None
         The shape of the best basin.
     """
@@ -56,29 +63,27 @@ class Descents:
         self._objective = run.objective
         self.ends: deque[Descent] = deque(maxlen=_KEPT_ENDS)
         self.n_ends = 0
-        self.is_rugged = self.is_multimodal = False
-        self.best_independent = math.inf
+        self.is_multimodal = False
+        self.ruggedness = 0.0
+        self.independent_values: deque[float] = deque(maxlen=_KEPT_ENDS)
+        self.progress = Progress(run.objective)
         self.inverse_hessian: Array | None = None
         self._polished_fun = math.inf
-        self._n_steps, self._next_rays = 0, 4
+        self._step_cost = 2 if run.objective.has_gradient else run.objective.dim + 2
+        self._next_rays = run.objective.n_evals + 4.0 * self._step_cost
 
     @property
     def best_is_polished(self) -> bool:
         """Whether a descent from the best point has nothing more to gain."""
-        return self._objective.best_fun >= self._polished_fun
-
-    @property
-    def typical_gap(self) -> float:
-        """How far the ends typically lie above the best value."""
-        values = sorted(end.fun for end in self.ends)
-        return values[len(values) // 2] - self._objective.best_fun if values else 0.0
+        best_fun = self._objective.best_fun
+        return best_fun >= self._polished_fun - 3 * self._objective.noise.at(best_fun)
 
     def from_new_start(
         self, x: Array, fx: float | None, step_control: StepControl, phase: str
     ) -> Descent:
         """Descend from a fresh start."""
         end = self(x, fx, step_control, phase)
-        self.best_independent = min(self.best_independent, end.fun)
+        self.independent_values.append(end.fun)
         return end
 
     def __call__(
@@ -91,12 +96,19 @@ class Descents:
     ) -> Descent:
         """Descend from `x` for as long as that looks worthwhile, or until `stop`."""
         objective = self._objective
+        share = _OPENING_SHARE if phase == "descent" else _SHARE
+        allowed = share * self.progress.planned_evals
+        last_eval = objective.n_evals + allowed * objective.batch_size
         fixed, each = _MAX_RUGGED_STEPS if self.is_rugged else _MAX_STEPS
-        step_control = step_control._replace(max_steps=fixed + each * objective.dim)
+        max_steps = min(
+            fixed + each * objective.dim, max(allowed / self._step_cost, _MIN_STEPS)
+        )
+        step_control = step_control._replace(max_steps=max_steps)
         # Every second descent is more patient, every fourth more so, and so on:
         # along a narrow valley even a descent to the best minimum is slow for a while.
         count = self.n_ends + 1
         patience = _PATIENCE * (count & -count) ** 1.5
+        was_rugged = self.is_rugged
         values: list[float] = []
         last: Iterate | None = None
 
@@ -106,15 +118,17 @@ class Descents:
             values.append(at.fun)
             if len(values) % _WIDE_RAY_EVERY == 0:
                 self._sample_ray(at.x, _WIDE_RAY)  # a lower point may end this descent
+            self.measure_ruggedness()
             gain = recent_gain(values, at)
             return (
                 (stop is not None and stop(at))
+                or (objective.n_evals > last_eval and len(values) > _MIN_STEPS)
                 or cannot_catch_up(at.fun, objective.best_fun, gain, patience)
                 or (
                     self._is_nearly_done(values, gain)
-                    and is_nearby(x, at.x, _SMALL_BASIN)
+                    and (self.is_multimodal or is_nearby(x, at.x, _SMALL_BASIN))
                 )
-                or self._detects_ruggedness(at)
+                or (self.is_rugged and not was_rugged)
             )
 
         end = self._run.descend(
@@ -124,9 +138,11 @@ class Descents:
         self.record(end, phase)
         return end
 
-    def polish(self, max_steps: float = math.inf) -> None:
-        """Descend from the best point without giving up."""
+    def polish(self) -> None:
+        """Descend from the best point for a while, without giving up."""
         objective = self._objective
+        allowed = min(_SHARE * self.progress.planned_evals, objective.remaining / 3)
+        max_steps = _MIN_STEPS + allowed / self._step_cost
         last: Iterate | None = None
         n_steps = 0
 
@@ -153,11 +169,21 @@ class Descents:
             return
         self.ends.append(end)
         self.n_ends += 1
+        values = sorted(end.fun for end in self.ends)
+        self.progress.typical_gap = values[len(values) // 2] - objective.best_fun
         self.is_multimodal |= self.is_rugged or len(minima) > 1 or bool(minima.valleys)
         if not (self.is_multimodal or end.minimum is not None or self._is_best(end)):
             with objective.phase(phase):
-                hill = hill_between(objective, end.x, objective.best_x, end.fun)
-            self.is_multimodal |= hill
+                self.look_for_hills(end.x[None], np.array([end.fun]))
+
+    def look_for_hills(self, points: Array, values: Array) -> None:
+        """Test whether a hill parts the best point from the lowest few of `points`."""
+        objective = self._objective
+        for i in values.argsort()[:4]:
+            if not self.is_multimodal and objective.best_fun <= values[i] < math.inf:
+                level = values[i] + 4 * objective.noise.at(values[i])
+                hill = hill_between(objective, points[i], objective.best_x, level)
+                self.is_multimodal |= hill
 
     def _learn_from(self, end: Descent, last: Iterate | None) -> None:
         if not self._is_best(end):
@@ -176,30 +202,33 @@ class Descents:
     def _is_nearly_done(self, values: list[float], gain: float) -> bool:
         """Say whether a costly descent has only its last digits left to gain.
 
-        A small basin is rarely the best, so there those are left to the polish.
+        One basin of many is rarely the best, so there those are left to the polish.
         """
-        objective = self._objective
-        cost = len(values) * (2 if objective.has_gradient else objective.dim + 2)
         # The first steps may only have reached the floor of a long valley.
         return (
-            cost > _CHEAP
+            len(values) * self._step_cost > _CHEAP
             and len(values) > 3
             and gain < _NEARLY_DONE * (values[3] - values[-1])
         )
 
-    def _detects_ruggedness(self, at: Iterate) -> bool:
-        """At doubling intervals, test whether two short rays both cross a maximum."""
-        self._n_steps += 1
-        if self.is_rugged or self._n_steps < self._next_rays:
-            return False
-        self._next_rays *= 2
+    def measure_ruggedness(self) -> None:
+        """Now and then, see whether short rays from the best point cross a maximum."""
+        objective = self._objective
+        if objective.n_evals < self._next_rays or objective.best_fun == math.inf:
+            return
+        self._next_rays = _RAY_GAP * objective.n_evals + 30
+        x, fx = objective.best_x, objective.best_fun
         for _ in range(2):
-            values = self._sample_ray(at.x, _FINE_RAY)
+            values = self._sample_ray(x, _FINE_RAY)
             peak = np.maximum.accumulate(values)[:-1]
-            if not ((values[1:] < peak) & (at.fun < peak) & (peak < math.inf)).any():
-                return False
-        self.is_rugged = True
-        return True
+            has_peak = ((values[1:] < peak) & (fx < peak) & (peak < math.inf)).any()
+            self.ruggedness += (bool(has_peak) - self.ruggedness) / 3
+            if not has_peak:
+                break
+
+    @property
+    def is_rugged(self) -> bool:
+        return self.ruggedness > 0.5
 
     def _sample_ray(self, x: Array, distances: Array) -> Array:
         direction = self._run.rng.standard_normal(len(x))

@@ -5,11 +5,13 @@ from typing import Any
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._basin_hopping import BasinHoppingArm
-from skglobal._auto._cmaes import CMAESArm
+from skglobal._auto._cmaes import GlobalCMAESArm, LocalCMAESArm
 from skglobal._auto._descents import Descents
+from skglobal._auto._differential_evolution import DifferentialEvolutionArm
 from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
 from skglobal._auto._noisy import NoisyAutoSearch
+from skglobal._auto._polish import PolishArm
 from skglobal._auto._portfolio import Portfolio
 from skglobal._checks import check_flag, check_number
 from skglobal._typing import Seed
@@ -20,18 +22,22 @@ from skglobal.surrogate._settings import Settings
 
 # Beyond these a surrogate's own time would surprise the user of a cheap objective.
 _MAX_SURROGATE_EVALS, _MAX_SURROGATE_VARIABLES = 500, 20
+# A descent keeps matrices of d by d numbers, each of which has 200 MB at this size.
+_MAX_VARIABLES = 5000
+_MAX_NUMBERS = 10**8  # in the history of a run without limits, which is 800 MB
 
 
 class AutoSearch(BaseOptimizer):
     """The method to use when in doubt, and the default of :func:`minimize`.
 
-    It opens with a quasi-Newton descent. Then global line searches, multistart,
-    hops around the best point and CMA-ES take turns, and the one that last made
-    progress gets more of them. ``history_.phase`` shows which did what.
+    It opens with a quasi-Newton descent. Then differential evolution, CMA-ES,
+    multistart, basin hopping and global line searches take turns, each with a share of
+    the budget that follows what it gains. ``history_.phase`` shows which did what.
     With at most 50 evaluations a variable, it searches as :class:`SurrogateSearch`.
 
     With `max_evals` or `max_time` it uses all that it is given. With neither, it
-    stops when progress has ceased: soon if it has seen only one basin.
+    stops when progress has ceased: soon if it has seen only one basin. It is meant for
+    up to 1,000 variables, and refuses more than 5,000.
 
     Parameters
     ----------
@@ -63,7 +69,10 @@ random_state, verbose
         LineSearchArm,
         MultistartArm,
         BasinHoppingArm,
-        CMAESArm,
+        GlobalCMAESArm,
+        LocalCMAESArm,
+        DifferentialEvolutionArm,
+        PolishArm,
     )
     _opens_with_descent = True
     _tiny_budget = 50  # evaluations for each variable
@@ -101,6 +110,11 @@ random_state, verbose
 
     def _check_params(self, run: Run) -> None:
         check_number("patience", self.patience, above=0)
+        if (dim := run.objective.dim) > _MAX_VARIABLES:
+            raise ValueError(
+                f"AutoSearch takes at most {_MAX_VARIABLES:,} free variables, got "
+                f"{dim:,}. For so many, use a local method such as SciPy's L-BFGS-B."
+            )
 
     def _is_short_of_evaluations(self, run: Run) -> bool:
         """Say whether the budget is too small for finite differences."""
@@ -117,6 +131,10 @@ random_state, verbose
         return check_flag("noisy", self.noisy)
 
     def _search(self, run: Run) -> str:
+        limits = run.objective.limits
+        if not limits.set_by_user:
+            affordable = _MAX_NUMBERS // run.objective.space.n_features
+            limits.ceiling = min(limits.ceiling, affordable)
         if self._is_short_of_evaluations(run):
             return Driver(run, Settings(noisy=self.noisy)).search()
         if self.noisy:

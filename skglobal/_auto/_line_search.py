@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from skglobal._auto._arm import Arm
+from skglobal._auto._descents import Descents
 from skglobal._local.global_line_search import global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
-_SHARE, _SEPARABLE_SHARE = 0.1, 0.5
-_LATE_START = 100  # evaluations for each variable, where the variables interact
+_PRIOR, _SEPARABLE_PRIOR = 0.12, 20.0
 _LINE_EVALS = 120  # cusps and fractals would take many hundreds
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 _PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
@@ -20,15 +21,19 @@ class LineSearchArm(Arm):
     """Solves a sum of functions of one variable, however many minima each has."""
 
     phase = "line"
-    crosses_small_basins = True
     _is_separable: bool | None = None
+    _sweeps_all = True
     _n_lines = _PARTIAL_SWEEP
-    _idle_sweeps = 0
+
+    def __init__(self, run: Run, descents: Descents) -> None:
+        super().__init__(run, descents)
+        self.step_cost = 0  # its first step only tests for separability
 
     @property
-    def share(self) -> float:
-        share = _SEPARABLE_SHARE if self._is_separable else _SHARE
-        return share / (1 + self._idle_sweeps)
+    def prior(self) -> float:
+        if self.objective.is_constrained:  # each point of a line would need a repair
+            return _PRIOR / 10
+        return _SEPARABLE_PRIOR if self._sweeps_all else _PRIOR
 
     def step(self) -> None:
         objective = self.objective
@@ -37,9 +42,12 @@ class LineSearchArm(Arm):
         x, fx = objective.best_x, objective.best_fun
         if self._is_separable is None:
             self._is_separable = self._is_additive(x, fx)
-        if self._is_separable:
+            self._sweeps_all = self._is_separable
+            self.step_cost = 0 if self._is_separable else 2 * _LINE_EVALS
+        elif self._sweeps_all:
             self._sweep(x, fx, objective.dim)
-        elif objective.n_evals >= _LATE_START * objective.dim:
+            self._sweeps_all = self._has_gained
+        else:
             all_jumped = self._sweep(x, fx, self._n_lines)
             self._n_lines = (
                 min(2 * self._n_lines, objective.dim) if all_jumped else _PARTIAL_SWEEP
@@ -47,7 +55,7 @@ class LineSearchArm(Arm):
 
     def _sweep(self, x: Array, fx: float, n_lines: int) -> bool:
         """Search along some axes, and say whether each led to another basin."""
-        objective, jumped = self.objective, []
+        objective, before, jumped = self.objective, fx, []
         for direction in self.rng.permutation(np.eye(objective.dim))[:n_lines]:
             found = global_line_search(
                 objective, x, fx, direction, rng=self.rng, max_evals=_LINE_EVALS
@@ -56,8 +64,8 @@ class LineSearchArm(Arm):
             x, fx = found.x, found.fun
             if len(jumped) == 3 and not any(jumped) and not self.descents.is_multimodal:
                 break
-        self._idle_sweeps = 0 if any(jumped) else self._idle_sweeps + 1
         if any(jumped):
+            self.report_gain(before, fx)
             self.descents(x, fx, SHORT_STEPS, self.phase)
         return all(jumped)
 

@@ -13,8 +13,8 @@ from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_SHARE = 0.55
-_FEW_VARIABLES = 2  # with this many the share is doubled, for samples cover the box
+_PRIOR = 0.35
+_FEW_VARIABLES = 10  # with this many the prior is doubled, for samples cover the box
 _SAMPLES = 5  # a step, for each variable
 _STEP_CONTROL = StepControl(first=0.03, growth=math.inf)
 _KEPT = 2000  # samples; this bounds the time of a step
@@ -24,6 +24,7 @@ class MultistartArm(Arm):
     """Finds basins that nothing else points to."""
 
     phase = "multistart"
+    horizon = 100
     reentrant = True
 
     def __init__(self, run: Run, descents: Descents) -> None:
@@ -35,9 +36,8 @@ class MultistartArm(Arm):
         self._n_ends = 0
 
     @property
-    def share(self) -> float:
-        share = _SHARE * (1 + _FEW_VARIABLES / self.objective.dim)
-        return share / 4 if self.descents.is_rugged else share
+    def prior(self) -> float:
+        return _PRIOR * (1 + _FEW_VARIABLES / self.objective.dim)
 
     def step(self) -> None:
         objective, descents = self.objective, self.descents
@@ -54,6 +54,7 @@ class MultistartArm(Arm):
                 descents.from_new_start(
                     self._points[i], self._values[i], _STEP_CONTROL, self.phase
                 )
+                self.report_values(np.array(descents.independent_values))
                 return
 
     def _add(self, points: Array, values: Array, *, untried: bool) -> None:

@@ -1,28 +1,26 @@
 """Share the budget among the arms, and tell when the search is over."""
 
-import math
 from collections.abc import Sequence
 
 from skglobal._auto._arm import Arm
-from skglobal._auto._descents import Descents, is_nearby
+from skglobal._auto._descents import Descents
 from skglobal._local.quasi_newton import LONG_STEPS, SHORT_STEPS, StepControl
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_LEADER_BONUS = 3.0  # on the share of the arm that last made progress
-_PROGRESS = 1e-9  # the least gain that counts, as a share of the typical gap
-# In d + 1 evaluations: how long a run without limits waits for progress after seeing
-# one basin, or several, and how long it may last in all.
-_UNCONSTRAINED, _CONSTRAINED = (60, 400, math.inf), (30, 120, 250)
+# The units of effort that a run without limits waits for progress, after it has seen
+# one basin or several.
+_EASY_WAIT, _HARD_WAIT = 60, 400
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
-_STALE, _RUGGED_STALE = 0.2, 0.5  # the share of the run after which a polish is due
-_SHORT_OPENING = 0.08  # along each axis, on average
-_DELAY = 200  # of the arms that descend, in evaluations a variable and unit of share
-_POLISH_GAP = 1.3  # the run grows by this factor between one polish and the next
+_IDLE_COST = 10  # what a step without evaluations is charged, so that others follow
 
 
 class Portfolio:
-    """Gives the next turn to the arm that has had least for its share."""
+    """Gives the arms turns in proportion to their weights, by weighted fair queueing.
+
+    Every evaluation is credited to the arms by their weights, and debited to the arm
+    that made it. The turn goes to the arm whose credit would first cover its next step.
+    """
 
     def __init__(
         self, run: Run, descents: Descents, arms: Sequence[Arm], patience: float
@@ -30,15 +28,11 @@ class Portfolio:
         self._run = run
         self._objective = run.objective
         self._descents = descents
-        self._arms = {arm.phase: arm for arm in arms}
+        self._progress = descents.progress
         self._patience = patience
-        self._used = dict.fromkeys(self._arms, 0.0)
-        self._busy: set[str] = set()
-        self._leader: str | None = None
-        self._best_fun = math.inf
-        self._n_counted = self._last_progress = 0
-        self._next_polish = 0.0
-        self._has_made_final_polish = False
+        self._credit = dict.fromkeys(arms, 0.0)
+        self._busy: set[Arm] = set()
+        self._n_counted = run.objective.n_evals
 
     def search(self, *, opens_with_descent: bool = True) -> str:
         """Search until a limit stops the run or progress has ceased; say which."""
@@ -53,111 +47,65 @@ class Portfolio:
                 (self._run.rng.uniform(0.4, 0.6, objective.dim), None, LONG_STEPS)
             ]
 
-        reasons: list[str] = []
-
         def take_turns() -> None:
             while openings:
-                self._open(*openings.pop(0))
-            while (reason := self._reason_to_stop()) is None:
+                self._descents.from_new_start(*openings.pop(0), "descent")
+                self._progress.update("descent")
+            while weights := self._weigh_arms():
                 objective.count_iteration()
-                if self._polish_is_due():
-                    self._polish()
-                else:
-                    self._take_turn()
-            reasons.append(reason)
+                self._take_turn(weights)
 
         # These are most likely to give the answer; the arms fill what they leave.
         objective.urgent_phases = {"descent", "polish"}
         self._run.run_copies(take_turns)
-        if not self._descents.best_is_polished:
-            self._descents.polish()
-        return f"{reasons[0]} Set max_evals to search for longer."
-
-    @property
-    def _n_stalled(self) -> int:
-        return self._objective.n_evals - self._last_progress
-
-    def _open(self, x: Array, fx: float | None, step_control: StepControl) -> None:
-        """Make an opening descent. If it ends nearby, look for a trend first."""
-        objective = self._objective
-        end = self._descents.from_new_start(x, fx, step_control, "descent")
-        self._note_progress(None)
-        # Without limits the other arms must go on at once: they tell when to stop.
-        if objective.limits.set_by_user and is_nearby(x, end.x, _SHORT_OPENING):
-            delay = min(_DELAY * objective.dim, objective.limits.ceiling / 5)
-            for phase, arm in self._arms.items():
-                if not arm.crosses_small_basins:
-                    self._used[phase] = max(self._used[phase], delay)
-
-    def _take_turn(self) -> None:
-        free = [
-            p for p, arm in self._arms.items() if arm.reentrant or p not in self._busy
-        ]
-        phase = min(free, key=self._used.__getitem__)
-        self._busy.add(phase)
-        self._add_usage(phase, 1)  # or a turn without evaluations would repeat
-        with self._objective.phase(phase):
-            self._arms[phase].step()
-        self._busy.discard(phase)
-        self._note_progress(phase)
-        for name, count in self._objective.phases_since(self._n_counted).items():
-            if name in self._arms:
-                self._add_usage(name, count)
-        self._n_counted = self._objective.n_evals
-
-    def _add_usage(self, phase: str, n_evals: int) -> None:
-        leads = phase == self._leader and self._n_stalled < self._last_progress / 2
-        bonus = _LEADER_BONUS if leads else 1.0
-        self._used[phase] += n_evals / (self._arms[phase].share * bonus)
-
-    def _note_progress(self, phase: str | None) -> None:
-        fun = self._objective.best_fun
-        if not fun < self._best_fun:
-            return
-        least_gain = max(_PROGRESS * self._descents.typical_gap, 1e-13 * abs(fun))
-        if self._best_fun - fun > least_gain:
-            self._leader, self._last_progress = phase, self._objective.n_evals
-            self._best_fun = fun
-
-    def _polish_is_due(self) -> bool:
-        """Say whether the best point was left, or is about to be left, unfinished."""
-        objective, descents = self._objective, self._descents
-        if descents.best_is_polished or "polish" in self._busy:
-            return False
-        limits = objective.limits
-        reserve = min(25 * (objective.dim + 1), 0.15 * limits.ceiling)
-        is_late = objective.remaining < reserve or limits.is_nearly_out_of_time()
-        if is_late and not self._has_made_final_polish:
-            self._has_made_final_polish = True
-            return True
-        wait = _RUGGED_STALE if descents.is_rugged else _STALE
-        is_stale = self._n_stalled > max(wait * objective.n_evals, 20 * objective.dim)
-        return is_stale and objective.n_evals > self._next_polish
-
-    def _polish(self) -> None:
-        objective = self._objective
-        self._busy.add("polish")
-        self._descents.polish(30 + 0.05 * objective.n_evals / (objective.dim + 1))
-        self._busy.discard("polish")
-        self._next_polish = _POLISH_GAP * objective.n_evals
-        self._note_progress(self._leader)
-
-    def _reason_to_stop(self) -> str | None:
-        """Say why a run without limits should end now, if it should."""
-        objective, descents = self._objective, self._descents
-        if objective.limits.set_by_user:
-            return None
-        unit = self._patience * (objective.dim + 1)
-        easy, hard, longest = (
-            _CONSTRAINED if objective.is_constrained else _UNCONSTRAINED
+        seen = "Several basins" if self._descents.is_multimodal else "No second basin"
+        return (
+            f"{seen} showed, and {self._progress.n_stalled} evaluations brought no "
+            "progress. Set max_evals to search for longer."
         )
-        is_hard = descents.is_multimodal or not len(self._run.minima)
-        late = self._patience * _LATE_PROGRESS * self._last_progress
-        if self._n_stalled > unit * (hard if is_hard else easy) + late:
-            seen = "Several basins" if descents.is_multimodal else "No second basin"
-            return (
-                f"{seen} showed, and {self._n_stalled} evaluations brought no progress."
-            )
-        if objective.n_evals > unit * longest:
-            return "Progress had not ceased, but samples under constraints are slow."
-        return None
+
+    def _weigh_arms(self) -> dict[Arm, float]:
+        """Return the weights of the arms that may go on; none if the search is over."""
+        arms = list(self._credit)
+        self._progress.has_stalled = self._has_stalled()
+        if self._progress.has_stalled:
+            unfinished = [arm for arm in arms if arm.is_unfinished]
+            # While those are all under way, the others fill the batch.
+            if not unfinished or not self._busy.issuperset(unfinished):
+                arms = unfinished
+        return {arm: weight for arm in arms if (weight := arm.weight)}
+
+    def _take_turn(self, weights: dict[Arm, float]) -> None:
+        objective, credit = self._objective, self._credit
+        arm = max(
+            (arm for arm in weights if arm.reentrant or arm not in self._busy),
+            key=lambda arm: (credit[arm] - arm.step_cost) / weights[arm],
+        )
+        self._busy.add(arm)
+        credit[arm] -= 1  # so that the searches of a batch choose different arms
+        with objective.phase(arm.phase):
+            arm.step()
+            self._descents.measure_ruggedness()
+        self._busy.discard(arm)
+        self._progress.update(arm.phase)
+
+        counts = objective.phases_since(self._n_counted) or {arm.phase: _IDLE_COST}
+        self._n_counted, spent = objective.n_evals, 1
+        for other in credit:
+            if count := counts.get(other.phase):
+                other.count(count)
+                credit[other] -= count
+                spent += count
+        total = sum(weights.values())
+        for other, weight in weights.items():
+            credit[other] += spent * weight / total
+
+    def _has_stalled(self) -> bool:
+        """Say whether a run without limits has waited long enough for progress."""
+        if self._objective.limits.set_by_user:
+            return False
+        progress = self._progress
+        is_hard = self._descents.is_multimodal or not len(self._run.minima)
+        wait = progress.unit * (_HARD_WAIT if is_hard else _EASY_WAIT)
+        wait += _LATE_PROGRESS * progress.last_gain
+        return progress.n_stalled > self._patience * wait

@@ -1,7 +1,8 @@
 """The covariance matrix adaptation evolution strategy, with active updates.
 
 The names and the constants are those of Hansen, "The CMA Evolution Strategy: A
-Tutorial".
+Tutorial". The option to learn the variables' scales faster follows Akimoto and Hansen,
+"Diagonal Acceleration for Covariance Matrix Adaptation Evolution Strategies".
 """
 
 import math
@@ -25,7 +26,9 @@ class CMAES:
     """One run of CMA-ES in the unit box. It never calls the objective.
 
     Alternate `ask` and `tell` until `should_stop`. `covariance` gives the first
-    shape of the distribution, which `sigma` scales.
+    shape of the distribution, which `sigma` scales. With `accelerated`, the
+    covariance is split into scales and correlations, and the scales learn about d
+    times as fast.
 
     Attributes
     ----------
@@ -43,6 +46,7 @@ class CMAES:
         *,
         population: int | None = None,
         covariance: Array | None = None,
+        accelerated: bool = False,
     ) -> None:
         self.dim = n = len(mean)
         self.population = population or default_population(n)
@@ -53,10 +57,17 @@ class CMAES:
         self._mean = _from_box(mean)
         self._covariance = np.eye(n) if covariance is None else covariance.copy()
         self._path_c, self._path_sigma = np.zeros(n), np.zeros(n)
+        self._accelerated = accelerated
+        self._diagonal, self._path_diagonal = np.ones(n), np.zeros(n)
         self._set_constants()
         self._decompose()
         self._bests: deque[float] = deque(maxlen=10 + 30 * n // self.population)
         self._spread = math.inf
+
+    def resize(self, population: int) -> None:
+        """Change the number of offspring, between a `tell` and the next `ask`."""
+        self.population = population
+        self._set_constants()
 
     def _set_constants(self) -> None:
         n, size = self.dim, self.population
@@ -81,6 +92,11 @@ class CMAES:
         self._decompose_every = max(1, int(1 / ((c_1 + c_mu) * n * 2)))
 
     def _decompose(self) -> None:
+        if self._accelerated:
+            deviations = np.sqrt(np.abs(self._covariance.diagonal())) + 1e-150
+            self._covariance /= deviations[:, None] * deviations
+            self._diagonal = self._diagonal * deviations
+            self._path_c = self._path_c / deviations
         variances, self._axes = principal_axes(self._covariance)
         self._scales = np.sqrt(np.maximum(variances, variances[-1] / _MAX_CONDITION))
 
@@ -92,30 +108,40 @@ class CMAES:
     @property
     def max_std(self) -> float:
         """The standard deviation along the longest axis."""
-        return self.sigma * float(self._scales[-1])
+        return self.sigma * self._longest
+
+    @property
+    def _longest(self) -> float:
+        if not self._accelerated:
+            return float(self._scales[-1])
+        # This lower bound saves decomposing the whole covariance as well.
+        axis = self._diagonal * self._axes[:, -1]
+        return float(
+            max(self._scales[-1] * math.sqrt(axis @ axis), self._diagonal.max())
+        )
 
     @property
     def unit_covariance(self) -> Array:
         """The covariance, scaled so that its longest axis has length 1."""
-        return (self._axes * (self._scales / self._scales[-1]) ** 2) @ self._axes.T
+        axes = self._diagonal[:, None] * self._axes
+        return (axes * (self._scales / self._longest) ** 2) @ axes.T
 
     @property
     def whitening(self) -> Array:
         """The matrix that makes rows of the distribution standard normal."""
-        return self._axes / (self.sigma * self._scales)
+        return self._axes / self._diagonal[:, None] / (self.sigma * self._scales)
 
     def ask(self, guess: Array | None = None) -> Array:
         """Return a generation; its first member is a step towards `guess`, if given."""
         z = self._rng.standard_normal((self.population, self.dim))
         if guess is not None:
-            z[0] = (
-                (_from_box(guess) - self._mean) @ self._axes / self._scales / self.sigma
-            )
+            offset = (_from_box(guess) - self._mean) / self._diagonal
+            z[0] = offset @ self._axes / self._scales / self.sigma
             # Hansen, "Injecting External Solutions Into CMA-ES", limits its length.
             longest = math.sqrt(self.dim) + 2 * self.dim / (self.dim + 2)
             z[0] *= min(1.0, longest / (math.hypot(*z[0]) or 1.0))
         self._z, self._y = z, (z * self._scales) @ self._axes.T
-        self._points = _to_box(self._mean + self.sigma * self._y)
+        self._points = _to_box(self._mean + self.sigma * self._diagonal * self._y)
         return self._points
 
     def tell(self, values: Array, ranking: Array | None = None) -> None:
@@ -129,7 +155,7 @@ class CMAES:
         z, y = self._z[order], self._y[order]
         parents = self._weights[: self._mu]
         step = parents @ y[: self._mu]
-        self._mean = self._mean + self.sigma * step
+        self._mean = self._mean + self.sigma * self._diagonal * step
 
         c = self._c_sigma
         gain = math.sqrt(c * (2 - c) * self._mu_eff)
@@ -138,9 +164,11 @@ class CMAES:
         length = math.sqrt(self._path_sigma @ self._path_sigma) / self._expected_norm
         start_up = math.sqrt(1 - (1 - c) ** (2 * self.generation))
         h_sigma = length / start_up < 1.4 + 2 / (self.dim + 1)
+        if self._accelerated:
+            self._adapt_diagonal(z, white_step, h_sigma)
         self._adapt_covariance(z, y, step, h_sigma)
         self.sigma *= math.exp(min(1.0, c / self._damping * (length - 1)))
-        self.sigma = min(self.sigma, 1 / self._scales[-1])  # no wider than the box
+        self.sigma = min(self.sigma, 1 / self._longest)  # no wider than the box
 
     def _adapt_covariance(self, z: Array, y: Array, step: Array, h_sigma: bool) -> None:
         c_c, c_1, c_mu = self._c_c, self._c_1, self._c_mu
@@ -155,6 +183,22 @@ class CMAES:
         self._covariance += (c_1 * path)[:, None] * path + (y.T * (c_mu * weights)) @ y
         if self.generation % self._decompose_every == 0:
             self._decompose()
+
+    def _adapt_diagonal(self, z: Array, white_step: Array, h_sigma: bool) -> None:
+        n, mu_eff, size = self.dim, self._mu_eff, self.population
+        c_1 = 1 / (4 * (n + 1) ** 0.75 + mu_eff / 2)
+        c_mu = min(1 - c_1, c_1 * (mu_eff + 1 / mu_eff - 2 + size / (2 * size + 10)))
+        c_c = math.sqrt(mu_eff * c_1) / 2
+        gain = math.sqrt(c_c * (2 - c_c) * mu_eff) if h_sigma else 0.0
+        self._path_diagonal = path = (1 - c_c) * self._path_diagonal + gain * white_step
+        squares = np.square(z @ self._axes.T)
+        squares[self._mu :] *= n / (squares[self._mu :].sum(axis=1)[:, None] + 1e-30)
+        weights = self._weights.copy()
+        weights[self._mu :] *= (1 + c_1 / c_mu) / -weights[self._mu :].sum()
+        change = c_1 * (path**2 - 1) + c_mu * weights @ (squares - 1)
+        # Under strong correlations a change of scale would spoil the learnt shape.
+        damping = max(1.0, self._scales[-1] / self._scales[0] - 1)
+        self._diagonal = self._diagonal * np.exp(change / (2 * damping))
 
     def _record(self, values: Array) -> None:
         best = int(values.argmin())

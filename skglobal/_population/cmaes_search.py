@@ -19,7 +19,7 @@ _TAU_POINTS = 15, 40  # the least and the most points on which it is measured
 # Hansen evaluates a few offspring at a time and refits. One fixed share of them needs
 # only one fit a generation.
 _EVALUATED_SHARE = 0.25
-_MAX_PAUSE = 16  # generations without a fit after repeated failures, to save time
+_MAX_PAUSE = 32  # generations without a fit after repeated failures, to save time
 
 
 class CMAESSearch(CMAES):
@@ -38,17 +38,32 @@ class CMAESSearch(CMAES):
         *,
         population: int | None = None,
         covariance: Array | None = None,
+        accelerated: bool = False,
         use_model: bool = False,
     ) -> None:
-        wanted = population or default_population(objective.dim)
-        size = math.ceil(wanted / objective.batch_size) * objective.batch_size
-        super().__init__(mean, sigma, rng, population=size, covariance=covariance)
         self._objective = objective
+        size = self._in_batches(population or default_population(objective.dim))
+        super().__init__(
+            mean,
+            sigma,
+            rng,
+            population=size,
+            covariance=covariance,
+            accelerated=accelerated,
+        )
         self._use_model = use_model
         self._model: QuadraticModel | None = None
         self._model_points = np.empty((0, objective.dim))
         self._model_values = np.empty(0)
         self._n_failures = self._pause = 0
+
+    def resize(self, population: int) -> None:
+        """Change the number of offspring, to whole batches."""
+        if (size := self._in_batches(population)) != self.population:
+            super().resize(size)
+
+    def _in_batches(self, n: int) -> int:
+        return math.ceil(n / self._objective.batch_size) * self._objective.batch_size
 
     def step(
         self, rank: Callable[[Array, Array], Array] | None = None
@@ -103,5 +118,5 @@ class CMAESSearch(CMAES):
             self._model, self._n_failures = model, 0
         else:
             self._n_failures += 1
-            self._pause = min(self._n_failures // 2, _MAX_PAUSE)
+            self._pause = min(self._n_failures**2 // 4, _MAX_PAUSE)
         return self._model

@@ -4,7 +4,7 @@ import numpy as np
 
 from skglobal import AutoSearch, Problem
 from skglobal._auto._basin_hopping import BasinHoppingArm
-from skglobal._auto._cmaes import CMAESArm
+from skglobal._auto._cmaes import GlobalCMAESArm as CMAESArm
 from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
 from skglobal.benchmarks import compare

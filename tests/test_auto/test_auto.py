@@ -28,6 +28,7 @@ def test_it_uses_a_budget_to_the_end_and_every_arm_gets_a_part():
     opt = solve(ripples, BOX, max_evals=2500)
     assert opt.n_evals_ == 2500
     arms = {"descent", "line", "multistart", "hop", "evolution"}
+    arms |= {"differential", "refinement"}
     assert set(opt.history_.phase) - {"polish"} == arms
 
 
@@ -90,8 +91,9 @@ def test_an_objective_without_a_minimum_is_pointed_out():
     assert "x[1] ran to the far end" in opt.result_.message
 
 
-def test_under_constraints_it_stops_sooner():
+def test_under_constraints_it_waits_as_long():
     disc = {"type": "ineq", "fun": lambda x: 4 - x @ x}
     free, held = solve(ripples, BOX), solve(ripples, BOX, constraints=disc)
     assert held.best_fun_ == pytest.approx(free.best_fun_)
-    assert held.n_evals_ < free.n_evals_
+    assert held.result_.status == Status.CONVERGED
+    assert held.n_evals_ > 400 * 3

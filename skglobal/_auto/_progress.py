@@ -1,0 +1,85 @@
+"""How the best value of a run has fallen, and how much of the run is left."""
+
+import math
+
+from skglobal._evaluation.objective import Objective
+from skglobal._population.cmaes import CMAES
+
+_LEAST_GAIN = 1e-9  # as a share of the typical gap
+_NOMINAL_EVALS = 1000  # units of effort that a run without a budget plans for
+_MANY_VARIABLES = 100
+FINAL_SHARE = 0.12  # of the budget, which is kept for finishing the best point
+
+
+class Progress:
+    """What the arms know of the run as a whole.
+
+    Attributes
+    ----------
+    unit : float
+        The unit of effort: d + 1 evaluations, the cost of a gradient. Beyond 100
+        variables it grows only as the square root of d, to bound time and memory.
+    typical_gap : float
+        How far the ends of searches typically lie above the best value. It is the
+        scale of the objective.
+    leader : str or None
+        The phase that last lowered the best value.
+    leading_run : CMAES or None
+        The last run of CMA-ES that did so.
+    last_gain : int
+        The number of evaluations at that time.
+    has_stalled : bool
+        Whether a run without limits only waits for its unfinished arms.
+    """
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        dim = objective.space.n_free
+        self.unit = min(dim, math.sqrt(_MANY_VARIABLES * dim)) + 1
+        self.typical_gap = 0.0
+        self.leader: str | None = None
+        self.leading_run: CMAES | None = None
+        self.last_gain = objective.n_evals
+        self.has_stalled = False
+        self._best_fun = math.inf
+        self._budget = objective.remaining
+
+    @property
+    def n_stalled(self) -> int:
+        """The number of evaluations since the best value last fell."""
+        return self._objective.n_evals - self.last_gain
+
+    @property
+    def planned_evals(self) -> float:
+        """The budget or, without one, the length that the run is likely to have."""
+        objective = self._objective
+        if objective.limits.max_evals is not None:
+            return self._budget
+        return min(max(_NOMINAL_EVALS * self.unit, 2 * objective.n_evals), self._budget)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether it is time to finish the best point."""
+        objective = self._objective
+        return (
+            self.has_stalled
+            or objective.remaining < FINAL_SHARE * self.planned_evals
+            or objective.limits.is_nearly_out_of_time()
+        )
+
+    def is_gain(self, before: float, after: float) -> bool:
+        """Say whether a value has fallen by more than imprecision or noise."""
+        return after < before and before - after > max(
+            _LEAST_GAIN * self.typical_gap,
+            1e-13 * abs(after),
+            self._objective.noise.at(after),
+        )
+
+    def update(self, phase: str) -> None:
+        """Credit `phase` with any gain since the last update."""
+        objective = self._objective
+        if objective.noise.level:  # It may have shrunk with the value.
+            objective.noise.measure(objective.best_x, objective.best_fun)
+        if self.is_gain(self._best_fun, objective.best_fun):
+            self._best_fun, self.last_gain = objective.best_fun, objective.n_evals
+            self.leader = phase
