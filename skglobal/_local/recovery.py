@@ -128,7 +128,10 @@ class _Traces:
         away = np.linalg.norm(self._points[descent] - self._points[row], axis=1)
         is_valley = ((values[descent] <= fx + tie) & (away > radius / 10)).any()
         has_ended = is_complete or is_valley or (away < radius / 100).any()
-        if not (has_ended or self._is_convex(row, near, distances, starts[-1])):
+        if not (
+            has_ended
+            or self._is_convex(row, [starts[-1], *descent], near[np.argsort(distances)])
+        ):
             return None
         if not self._integers_hold(row, starts[-1]):
             return None
@@ -142,9 +145,10 @@ class _Traces:
         ring = near[np.abs(distances - radius) <= _SAME_POINT]
         is_exact = np.abs(cdist(points[core], points[ring]) - radius) < self._precision
         is_exact &= core[:, None] < ring
-        is_paired = is_exact[:, 1:] & is_exact[:, :-1] & (np.diff(ring) == 1)
-        if (firsts := ring[:-1][is_paired.any(axis=0)]).size:
-            return sorted({*firsts.tolist(), *(firsts + 1).tolist()})
+        is_next = np.diff(ring) <= 1 + self._max_gap
+        is_paired = (is_exact[:, 1:] & is_exact[:, :-1] & is_next).any(axis=0)
+        if is_paired.any():
+            return np.union1d(ring[:-1][is_paired], ring[1:][is_paired]).tolist()
         if self._is_on_bound(row)[self._continuous].all():
             # At a corner both were reflected onto one point.
             return ring[is_exact.any(axis=0)].tolist()
@@ -171,22 +175,24 @@ class _Traces:
     def _probes(self, row: int) -> Array:
         """Return the rows of the finite differences that were taken at a row."""
         n = int(self._continuous.sum())
-        later = slice(row + 1, row + 2 + self._max_gap + 2 * n)
-        offsets = self._points[later] - self._points[row]
+        end = min(row + 2 + 2 * (self._max_gap + n), len(self._values))
+        rows = np.arange(row + 1, end)
+        offsets = self._points[rows] - self._points[row]
         steps = np.linalg.norm(offsets, axis=1)
-        usable = (self._values[later] < math.inf) & (steps > 0)
+        is_near = (steps > 0) & (steps < _WIDEST_DIFFERENCE)
+        rows, offsets, steps = rows[is_near], offsets[is_near], steps[is_near]
+        usable = self._values[rows] < math.inf
         if self._is_on_constraint(row):  # They are fewer, and lean inwards.
-            return row + 1 + np.flatnonzero(usable & (steps < _SAME_POINT / 3))
-        for i in np.flatnonzero(usable & (steps < _WIDEST_DIFFERENCE)).tolist():
+            return rows[usable & (steps < _SAME_POINT / 3)]
+        for i in range(len(rows) - n + 1):
             # They are orthogonal and equally long; central ones go both ways.
-            first, second = slice(i, i + n), slice(i + n, i + 2 * n)
-            unit, back = offsets[first] / steps[i], offsets[second] / steps[i]
-            if len(unit) == n and np.allclose(unit @ unit.T, np.eye(n), atol=1e-2):
+            unit, back = np.split(offsets[i : i + 2 * n] / steps[i], [n])
+            if np.allclose(unit @ unit.T, np.eye(n), atol=1e-2):
                 is_central = len(back) == n and np.allclose(back, -unit, atol=1e-2)
                 if n > 1 or is_central or steps[i] < _SAME_POINT / 3:
-                    rows = np.arange(i, i + n + n * is_central)
-                    return row + 1 + rows[usable[rows]]
-        return np.empty(0, dtype=int)
+                    probes = slice(i, i + n + n * is_central)
+                    return rows[probes][usable[probes]]
+        return rows[:0]
 
     def _following(
         self, first: int, belongs: Callable[[Array], bool], n_strays: int = 0
@@ -218,10 +224,10 @@ class _Traces:
 
         return self._following(start, belongs, _FAR_TRIALS)
 
-    def _is_convex(self, row: int, near: Array, distances: Array, start: int) -> bool:
+    def _is_convex(self, row: int, descent: list[int], near: Array) -> bool:
         """Say whether the stored gradients show that f curves upwards all around.
 
-        This stands in for the end of a descent that the file may lack. `start` lies in
+        This stands in for the end of a `descent` that the file may lack. That began in
         a random direction. So if the gradients stay within the directions that were
         explored, those hold every curvature that there is.
         """
@@ -229,15 +235,13 @@ class _Traces:
         if not free.any() or self._is_on_constraint(row):
             return True
         steps, changes = np.empty((2, 0, free.sum()))
-        order = np.argsort(distances)
-        for other in [
-            start,
-            *near[order][distances[order] > _SAME_POINT / 10].tolist(),
-        ]:
-            step = (self._points[other] - self._points[row])[free]
-            if not step.any() or (gradient := self._gradient(other)) is None:
+        x = self._points[row]
+        # The gradient off the face of the box says little about the curvature on it.
+        on_face = lambda rows: [r for r in rows if (self._points[r] == x)[~free].all()]
+        for other in (on_face(descent) or descent[:1]) + on_face(near.tolist()):
+            length = np.linalg.norm(step := (self._points[other] - x)[free])
+            if length < _SAME_POINT / 10 or (gradient := self._gradient(other)) is None:
                 continue
-            length = np.linalg.norm(step)
             wider = np.vstack([steps, step / length])
             if np.linalg.matrix_rank(wider, tol=1e-2) > len(steps):
                 steps, changes = wider, np.vstack([changes, gradient[free] / length])

@@ -15,7 +15,7 @@ from skglobal import (
     Status,
     TabooMultistart,
 )
-from tests.helpers import BOX, Spy, bowl, bowl_gradient, ripples
+from tests.helpers import BOX, OPTIMIZERS, Spy, bowl, bowl_gradient, ripples
 from tests.test_evaluation.helpers import Crash, assert_same_run, crashing_after
 
 
@@ -174,6 +174,30 @@ def test_fewer_workers_keep_the_batch_size(path):
         opt.fit(crashing_after(30, ripples), BOX, checkpoint=path)
     opt.set_params(batch_size=None).fit(ripples, BOX, checkpoint=path)
     assert_same_run(opt, unbroken)
+
+
+@pytest.mark.parametrize("method", OPTIMIZERS)
+def test_another_batch_size_applies_once_the_search_is_replayed(path, method):
+    """The callback of a replay sees each batch, but adopted rows only all at once."""
+    box, sizes = [(-3, 2)] * 3, []
+
+    def func(x):
+        sizes.append(x.shape[1])
+        return ripples(x)
+
+    opt = method(random_state=0, max_evals=150)
+    with pytest.raises(Crash):
+        opt.fit(crashing_after(25, func), box, vectorized=True, checkpoint=path)
+    n_stored, seen, sizes[:] = opt.n_evals_, [], []
+    opt.set_params(batch_size=6)
+    for func_now in (func, crashing_after(0, func)):
+        seen.append([0])
+        record = lambda state: seen[-1].append(state.nfev)
+        opt.fit(func_now, box, vectorized=True, checkpoint=path, callback=record)
+    assert seen[0] == seen[1]
+    assert sum(n <= n_stored for n in seen[0]) > 25
+    assert n_stored + sum(sizes) == opt.n_evals_
+    assert max(sizes) >= 6 or opt.n_evals_ < 150
 
 
 def test_each_call_has_its_own_max_time(path):
