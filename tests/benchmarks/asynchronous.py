@@ -22,7 +22,7 @@ MOST_IDLE = 0.15
 
 BOX = [(-1, 1.2)] * 3
 EVALS_PER_WORKER = 100
-SURROGATE_EVALS = {8: 500, 64: 1000, 512: 2000}  # its own time grows with the run
+SURROGATE_EVALS = {8: 800, 64: 1000, 512: 2000}  # its own time grows with the run
 
 PROBLEMS = ("branin", "six_hump_camel", "hartmann3", "shekel5")
 GAP = 1e-4
