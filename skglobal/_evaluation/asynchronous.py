@@ -79,10 +79,11 @@ class AsynchronousEvaluator(Evaluator):
         rows: dict[str, list[int]] = {}
         for i, phase in enumerate(phases):
             rows.setdefault(phase, []).append(i)
-        points, answers = np.asarray(points), {}
+        points = np.asarray(points)
         requests = [Request(points[i], p, wants_gradient) for p, i in rows.items()]
         while waiting := [request for request in requests if not request.is_answered]:
             self.serve(waiting)
+        answers: dict[int, Any] = {}
         for request in requests:
             answers |= dict(zip(rows[request.phase], request.answers, strict=True))
         return [answers[i] for i in range(len(points))]

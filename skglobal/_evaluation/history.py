@@ -85,7 +85,7 @@ class History:
     def __getstate__(self) -> dict[str, Any]:
         codes: dict[str, int] = {}
         phase = [codes.setdefault(name, len(codes)) for name in self._log.phases()]
-        state = {"x": self.x, "fun": self.fun, "maxcv": self.maxcv}
+        state: dict[str, Any] = {"x": self.x, "fun": self.fun, "maxcv": self.maxcv}
         state |= {"phase": np.array(phase, dtype=np.uint16)}
         state |= {"variables": vars(self._log.variables)}
         return add_version({**state, "phase_names": list(codes), "errors": self.errors})

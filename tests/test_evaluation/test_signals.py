@@ -33,7 +33,8 @@ def callback(state):
         pathlib.Path("hang").touch()
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-opt = AdaptiveMultistart(max_evals=60, n_jobs=2)
+more = {"asynchronous": True, "eval_timeout": 100} if sys.argv[1:] else {}
+opt = AdaptiveMultistart(max_evals=60, n_jobs=2, **more)
 try:
     opt.fit(func, [(-3, 2)] * 2, checkpoint="run.jsonl", callback=callback)
 except KeyboardInterrupt:
@@ -43,10 +44,10 @@ except KeyboardInterrupt:
 
 
 @pytest.fixture
-def hung(tmp_path):
+def hung(tmp_path, request):
     """A run whose two workers are in the middle of an evaluation, and their ids."""
     with subprocess.Popen(
-        [sys.executable, "-c", SCRIPT],
+        [sys.executable, "-c", SCRIPT, *getattr(request, "param", [])],
         cwd=tmp_path,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -75,10 +76,13 @@ def test_kill_9_ends_the_workers_frees_the_file_and_loses_nothing(hung, tmp_path
     wait_until(lambda: all(map(has_ended, workers)))
 
 
-def test_ctrl_c_ends_the_workers_and_keeps_the_result(hung):
+@pytest.mark.parametrize("hung", [[], ["asynchronous"]], indirect=True)
+def test_ctrl_c_ends_the_workers_and_keeps_the_result(hung, tmp_path):
     process, workers = hung
     process.send_signal(signal.SIGINT)
-    assert process.stdout.readline() == "Interrupted. 20\n"
+    n_stored = len(History.from_checkpoint(tmp_path / "run.jsonl"))
+    assert process.stdout.readline() == f"Interrupted. {n_stored}\n"
+    assert n_stored == 20 or ("asynchronous" in process.args and n_stored == 21)
     assert all(map(has_ended, workers))
 
 

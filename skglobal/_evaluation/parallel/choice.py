@@ -45,9 +45,9 @@ def choose_pool(
             return dask_pool(owner, -1, {})
         if (executor := executor_of(n_jobs)) is not None:
             size = size_of(executor) or batch_size or cpu_count()
-            return ExecutorPool(serialised, size, partial(nullcontext, executor))
+            return ExecutorPool(serialised, size, lambda: nullcontext(executor))
         size = batch_size or cpu_count()
-        return MapPool(serialised, size, partial(nullcontext, n_jobs), checkpoint)
+        return MapPool(serialised, size, lambda: nullcontext(n_jobs), checkpoint)
 
     _check_count(n_jobs)
     if n_jobs != 1 and _is_dask_client(getattr(backend, "client", None)):
