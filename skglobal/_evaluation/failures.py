@@ -28,6 +28,8 @@ class Failures:
         Whether a failure is recorded rather than raised.
     never_worked : str or None
         The function whose error was raised because it never worked.
+    forgiven : tuple of type
+        Those types. A search may change them for a call that is likely to fail.
     first_forgiven : BaseException or None
         The first exception of a forgiven type.
     """
@@ -37,7 +39,7 @@ class Failures:
         self.skips = on_error == "skip"
         self.never_worked: str | None = None
         self.first_forgiven: BaseException | None = None
-        self._forgiven = forgiven
+        self.forgiven = forgiven
         self._messages: dict[str, list[str]] = {"func": [], "jac": []}
         self._first_error: dict[str, BaseException] = {}
 
@@ -46,7 +48,7 @@ class Failures:
         error = failure.error
         if self.skips and (stop := shutdown_behind(error)):
             raise stop
-        if isinstance(error, self._forgiven):
+        if isinstance(error, self.forgiven):
             self.first_forgiven = self.first_forgiven or error
         elif self.skips:
             self._first_error.setdefault(function, error)
@@ -76,7 +78,7 @@ class Failures:
     def warn(self, n_evals: int, n_gradients: int) -> None:
         """Sum up the failures, if there were any, in one warning."""
         func, jac = self._messages["func"], self._messages["jac"]
-        if not (func or jac) or (self._forgiven and not self.skips):
+        if not (func or jac) or (self.forgiven and not self.skips):
             return
         shares = [f"{len(func)} of {n_evals} evaluations"] if func else []
         shares += [f"{len(jac)} of {n_gradients} gradients"] if jac else []
