@@ -12,12 +12,14 @@ from skglobal._problem.choice import Choice, distinct, is_same
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.surrogate._proposer import Proposer
+from skglobal.surrogate._settings import Settings
 
 # A distribution is searched at this many quantiles. The outermost leave out the ends,
 # which may be infinite or invalid, and no score rewards a finer step.
 _N_QUANTILES = 1000
 # More numbers than this are a grid, which a search could not cover without its order.
 _LONGEST_UNORDERED = 20
+_EXTRA_DESIGN = 4  # the design has this many points more than there are parameters
 
 Params = dict[str, Any]
 
@@ -97,7 +99,15 @@ class _DictSearch:
             self._values[name], n = values, len(values)
             bounds.append((0, n - 1) if is_ordered else Choice(range(n)))
         self._space = space = Space(bounds or [(0, 0)], integrality=True)
-        self._proposer = Proposer(space, rng, budget=budget) if space.dim else None
+        n_initial = int(min(space.n_free + _EXTRA_DESIGN, max(budget / 2, 2)))
+        settings = Settings(
+            refine=False, n_initial=n_initial, expected_improvement=True
+        )
+        self._proposer = (
+            Proposer(space, rng, budget=budget, settings=settings)
+            if space.dim
+            else None
+        )
         self.n_asked, self.best_loss = 0, math.inf
 
     def ask(self) -> tuple[Array, Params] | None:

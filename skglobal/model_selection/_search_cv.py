@@ -29,8 +29,9 @@ class SurrogateSearchCV(RandomizedSearchCV):
 
     It has the parameters, fitted attributes and methods of
     :class:`sklearn.model_selection.RandomizedSearchCV`, so changing the class name
-    is enough. The candidates come from the method of :class:`SurrogateSearch`. Each
-    is fitted once, and all are scored on the same splits.
+    is enough. After a small design, each candidate has the greatest expected
+    improvement under a Gaussian process. Each is fitted once, and all are scored on
+    the same splits.
 
     Parameters
     ----------

@@ -100,9 +100,7 @@ class LocalAcquisition:
             explained = cross * np.linalg.lstsq(among, cross, rcond=1e-12)[0]
             variances = variances - explained.sum(axis=0)
         sd = _SD_INFLATION * np.sqrt(np.maximum(variances, 1e-30))
-        u = np.maximum((means[:k].min() - means[k:]) / sd, -_TAIL)
-        density = np.exp(-(np.minimum(u, _TAIL) ** 2) / 2) / np.sqrt(2 * np.pi)
-        return self.model.unit * sd * (u * ndtr(u) + density)
+        return self.model.unit * normal_improvement(means[:k].min() - means[k:], sd)
 
     def _descend(
         self, point: Array, radius: float, domain: Domain, fixed: Array
@@ -141,6 +139,13 @@ class LocalAcquisition:
         lengths = np.linalg.norm(self.to_model(points), axis=1, keepdims=True)
         shares = reach / np.maximum(lengths, reach)
         return points - (1 - shares) * (points - self.centre)
+
+
+def normal_improvement(gains: Array, sd: Array) -> Array:
+    """Return the mean of ``max(gain, 0)`` for normal gains with these means."""
+    u = np.maximum(gains / sd, -_TAIL)
+    density = np.exp(-(np.minimum(u, _TAIL) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return sd * (u * ndtr(u) + density)
 
 
 def _onto_bounds(points: Array, start: Array) -> Array:

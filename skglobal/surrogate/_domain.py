@@ -20,6 +20,8 @@ class Domain:
         The numbers of axes and of variables, which differ if there are choices.
     integer : ndarray of shape (dim,)
         Which axes are integers.
+    owner : ndarray of shape (dim,)
+        Which of the `n_free` variables each axis belongs to.
     held : ndarray of shape (dim,)
         Which axes a local step leaves alone: those of the choices, unless there are
         no others.
@@ -30,6 +32,7 @@ class Domain:
     def __init__(self, space: Space, region: Region | None, may_repeat: bool) -> None:
         self.dim, self.integer = space.dim, space.integer
         self.n_free, self.held = space.n_free, space.one_hot & ~space.one_hot.all()
+        self.owner = np.unique(space.free, return_inverse=True)[1]
         self.space, self._region, self.may_repeat = space, region, may_repeat
         self._taken: set[bytes] = set()
 

@@ -83,7 +83,7 @@ class MetricSRS:
             moves = rng.random((n, dim)) < share
             unmoved = np.flatnonzero(~moves.any(axis=1))
             moves[unmoved, rng.integers(dim, size=len(unmoved))] = True
-            offsets *= moves[:, np.unique(space.free, return_inverse=True)[1]]
+            offsets *= moves[:, self._domain.owner]
         return centre + offsets
 
     def _ranked(self, candidates: Array, known: Array, weight: float) -> Array:

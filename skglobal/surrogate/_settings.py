@@ -20,6 +20,7 @@ class Settings:
     dycors: bool | None = None
     n_initial: int | None = None
     noisy: bool = False
+    expected_improvement: bool = False  # as the global step, for `SurrogateSearchCV`
 
     def __post_init__(self) -> None:
         check_surrogate(self.surrogate)

@@ -6,6 +6,7 @@ from scipy.stats import qmc
 from skglobal._evaluation.table import Rows
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
+from skglobal.surrogate._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._landscape import is_usable, spread
 from skglobal.surrogate._metric_srs import MetricSRS
 from skglobal.surrogate._noisy_trust_region import NoisyTrustRegion
@@ -46,8 +47,12 @@ class SurrogateStart:
         )
         self._n_needed = max(self._n_initial / 2, least_samples)
         self._design = list(_design(self._n_initial, domain, rng))
-        surface = ResponseSurface(settings.surrogate, settings.landscape, dim, rng)
-        self._global = MetricSRS(domain, surface, rng)
+        self._global: MetricSRS | ExpectedImprovement
+        if settings.expected_improvement:
+            self._global = ExpectedImprovement(domain, rng, budget)
+        else:
+            surface = ResponseSurface(settings.surrogate, settings.landscape, dim, rng)
+            self._global = MetricSRS(domain, surface, rng)
         self._local = (NoisyTrustRegion if settings.noisy else TrustRegion)(domain, rng)
         self._n_local_failures = 0
         self.best_x, self.best_fun = np.full(dim, np.nan), np.inf

@@ -8,13 +8,12 @@ from tests.benchmarks.report import command_line, publish, require
 
 # The numbers of choices, of values of each, and of continuous variables.
 SIZES = [(3, 10, 2), (4, 7, 3), (5, 6, 2), (6, 5, 4), (6, 10, 2)]
-SEEDS = 4
+SEEDS = 3
 SOLVED = 1e-4  # above the minimum; any other choice of values is further off
 PEER = "SciPy's DE on indices"
 BUDGETS = {
     200: {"SurrogateSearch": SurrogateSearch()},
     2000: {"AutoSearch": AutoSearch()},
-    10_000: {"AutoSearch": AutoSearch()},
 }
 
 

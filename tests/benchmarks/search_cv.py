@@ -25,7 +25,7 @@ from skglobal import SurrogateSearchCV
 from tests.benchmarks.report import command_line, publish, require
 
 N_ITER, FOLDS, N_TRAIN = 30, 3, 330
-SEEDS = range(5)  # the search was tuned on seeds from 100 up
+SEEDS = range(5)  # the search was tuned on the training samples of seed 100
 # For each task: the data, the score, the model and its parameters.
 TASKS = {
     "SVC, digits": (

@@ -38,7 +38,7 @@ def main():
     ours = table.loc[OURS]
     require(
         {
-            "a score of at least 0.31": ours["all"] >= 0.31,
+            "a score of at least 0.375": ours["all"] >= 0.375,
             "ahead of every peer": table["all"].idxmax() == OURS,
             "at least 0.18 on f15-f24": ours["f15-f24"] >= 0.18,
         }

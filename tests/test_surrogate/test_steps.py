@@ -5,12 +5,16 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
+from skglobal import Choice
 from skglobal._problem.space import Space
 from skglobal.surrogate._domain import Domain
+from skglobal.surrogate._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._local_model import INITIAL_WEIGHTS, LocalModel
 from skglobal.surrogate._metric import Metric
 from skglobal.surrogate._metric_srs import MetricSRS, dycors_share, weighted_scores
+from skglobal.surrogate._proposer import Proposer
+from skglobal.surrogate._settings import Settings
 from skglobal.surrogate._start import symmetric_latin_hypercube
 from skglobal.surrogate._subproblem import ball_step, constrained_step
 from skglobal.surrogate._surface import ResponseSurface
@@ -136,3 +140,24 @@ def test_a_step_slides_along_an_inequality_and_keeps_to_an_equality():
         -np.array([1.0, 1, 0]), np.eye(3), 9, rows, slack, np.array([False, True])
     )
     assert_allclose(step, [0.25, 0.5, 0.5])
+
+
+def test_expected_improvement_learns_which_variables_matter():
+    rng, space = np.random.default_rng(0), Space([(0, 1), Choice(range(4)), (0, 1)])
+    steps = ExpectedImprovement(Domain(space, None, may_repeat=False), rng, 30)
+    points = space.snap(rng.random((30, space.dim)))
+    x = space.to_user(points)
+    values = np.abs(x[:, 0] - 0.6) + (x[:, 1] != 2)
+    values[x[:, 0] < 0.1] = np.inf
+    for _ in range(5):
+        point = steps.propose(points, values, points[0], points[:0], 1.0)
+    assert_allclose(space.to_user(point)[:2], [0.6, 2], atol=0.1)
+    lengths = np.exp(steps._logs[:3])
+    assert lengths[2] > 3 * lengths[0]
+
+
+def test_a_design_uses_the_values_of_a_choice_equally_often():
+    space = Space([Choice(range(5)), (0, 1)])
+    settings = Settings(n_initial=10)
+    points = Proposer(space, np.random.default_rng(0), settings=settings).ask(10)
+    assert np.bincount(space.to_user(points)[:, 0].astype(int)).tolist() == [2] * 5
