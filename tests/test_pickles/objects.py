@@ -155,9 +155,35 @@ def search(name):
     return opt
 
 
+def named_bowl(p):
+    return (p["heat"] - 0.7) ** 2 + (p["salt"] != "KCl")
+
+
+def newer():
+    """Return objects that the first release could not make."""
+    bounds = {"heat": (-3, 2), "salt": skglobal.Choice(["NaCl", "KCl", "LiCl"])}
+    search = SurrogateSearch(max_evals=40, random_state=0).start(bounds)
+    points = search.ask(9)
+    search.tell(points[:7], list(map(named_bowl, points[:7])))
+    X = np.random.default_rng(0).random((12, 2))
+    space = {"n_neighbors": [1, 2, 3], "weights": ["uniform", "distance"]}
+    tuner = skglobal.SurrogateSearchCV(
+        KNeighborsRegressor(), space, n_iter=3, cv=2, random_state=0
+    )
+    return {
+        "named search": search,
+        "named result": skglobal.minimize(named_bowl, bounds, max_evals=30, rng=0),
+        "noisy result": skglobal.minimize(bowl, BOX, noisy=True, max_evals=40, rng=0),
+        "least_squares": skglobal.least_squares(np.sin, [0.5], bounds=(-1, 1), rng=0),
+        "tuner": tuner.fit(X, bowl(X.T)),
+        "options": skglobal.Checkpoint("run.jsonl", verify=True),
+    }
+
+
 def everything():
     searches = {f"search, {name}": search(name) for name in SEARCHES}
-    return results() | tools() | searches
+    extra = newer() if hasattr(skglobal, "Choice") else {}
+    return results() | tools() | searches | extra
 
 
 def facts(made):

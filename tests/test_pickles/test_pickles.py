@@ -3,6 +3,7 @@
 import copy
 import inspect
 import io
+import itertools
 import lzma
 import pickle
 import pickletools
@@ -113,17 +114,27 @@ def test_a_stored_search_keeps_its_budget(stored):
     assert len(load(stored, "search, plain").ask(100)) == 60 - 17
 
 
+def test_stored_names_and_choices_work():
+    with lzma.open(FOLDER / "version_1.xz") as file:
+        stored = pickle.load(file)
+    opt = load(stored, "named search")
+    while points := opt.pending_ or opt.ask():
+        opt.tell(points, list(map(objects.named_bowl, points)))
+    assert opt.best_params_ == {"heat": pytest.approx(0.7, abs=1e-3), "salt": "KCl"}
+    assert load(stored, "named result").history.to_frame()["salt"][0].endswith("Cl")
+    assert load(stored, "tuner").predict([[0.5, 0.5]]).shape == (1,)
+
+
 def test_a_parameter_that_a_pickle_lacks_gets_its_default():
     opt = skglobal.AutoSearch(max_evals=7)
     del opt.on_error, opt.patience
     assert again(opt).get_params() == skglobal.AutoSearch(max_evals=7).get_params()
 
 
-@pytest.mark.parametrize("protocol", [2, 5])
-def test_a_new_pickle_names_nothing_private(protocol):
-    assert private_paths(pickle.dumps(_ask_tell.AskTellState, protocol))
-    made = objects.results() | objects.tools()
-    for name, each in made.items():
+def test_a_new_pickle_names_nothing_private():
+    made = objects.results() | objects.tools() | objects.newer()
+    for protocol, (name, each) in itertools.product([2, 5], made.items()):
+        assert private_paths(pickle.dumps(_ask_tell.AskTellState, protocol))
         assert private_paths(pickle.dumps(each, protocol)) == [], name
     assert "class AutoSearch" in inspect.getsource(skglobal.AutoSearch)
 
