@@ -127,7 +127,7 @@ class NoiseLevel:
         It does if neither double precision nor curvature can explain it. The noise
         is then measured, so a level of 0 afterwards points to a kink.
         """
-        is_rough = bool(self._levels or self._read_precision(x, fx))
+        is_rough = bool(self.at(fx) or self._read_precision(x, fx))
         if not is_rough and error > _ROUNDING * abs(fx):
             if self._scale is None:
                 self._scale = self._scale_at(x, fx)
@@ -150,10 +150,11 @@ class NoiseLevel:
 
     def _is_due(self, fx: float) -> bool:
         n_evals, values, levels = len(self._log), self._values, self._levels
-        if not levels:
-            return bool(self._precision) or n_evals >= _RETRY * self._measured_at
         i = bisect_left(values, fx)
         around = slice(max(i - 1, 0), i + 1)
+        if not any(levels[around]):
+            is_first = bool(self._precision) and not levels
+            return is_first or n_evals >= _RETRY * self._measured_at
         pairs = zip(values[around], levels[around], strict=True)
         is_far = all(abs(fx - value) > 2 * level for value, level in pairs)
         waited = n_evals - self._measured_at
@@ -199,10 +200,11 @@ class NoiseLevel:
             if not len(values := self._table(x, direction, spacing)):
                 break
             # Values repeat where the table is too fine to show their rounding, and
-            # on the steps of a staircase, which are no noise.
+            # on the steps of a staircase, which are no noise. Random counts repeat
+            # too, but they scatter even in the two finest tables.
             changes = np.abs(np.diff(values))
             repeats = not changes.all()
-            level = 0.0 if repeats else float(noise_in_table(values))
+            level = 0.0 if repeats and coarseness > 1 else float(noise_in_table(values))
             agrees = level / _AGREEMENT < finer < level * _AGREEMENT
             is_rounding = finer_repeats and level < _AGREEMENT**2 * least_change
             if (agrees or is_rounding) and level > 10 * _ROUNDING * abs(fx):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen
 
-from skglobal import Multistart
+from skglobal import Multistart, Status, minimize
 from skglobal._evaluation.noise import is_single_precision, noise_in_table
-from tests.helpers import BOX, bowl, with_run
+from tests.helpers import BOX, Spy, bowl, with_run
 
 
 def measure(func, u=(0.2, 0.9)):
@@ -34,6 +34,22 @@ def test_random_noise(level):
     found, is_random = measure(lambda x: bowl(x) + level * rng.standard_normal())
     assert level / 2 < found < 2 * level
     assert is_random
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_counts(seed):
+    rng = np.random.default_rng(seed)
+    found, is_random = measure(lambda x: rng.binomial(10, 0.5))
+    assert 0.7 < found < 3.2
+    assert is_random
+
+
+def test_noise_far_from_the_minimum_is_not_reported():
+    rng = np.random.default_rng(0)
+    func = lambda x: bowl(x) + (x[0] < -1) * 1e-3 * rng.standard_normal()
+    opt = Multistart(max_evals=1000, random_state=0).fit(func, BOX, x0=[-2.5, 0])
+    assert (opt.result_.noise, len(opt.minima_)) == (0, 1)
+    assert opt.best_fun_ < 1e-15
 
 
 @pytest.mark.parametrize(
@@ -83,3 +99,21 @@ def test_the_level_follows_the_value_down():
 
     shares, _ = with_run(step, lambda x: bowl(x) * rng.lognormal(0, 0.01), BOX)
     assert shares == pytest.approx([0.01, 0.01], rel=0.6)
+
+
+def test_a_run_without_a_budget_ends_and_names_the_noise():
+    rng = np.random.default_rng(0)
+    result = minimize(lambda x: rosen(x) + rng.normal(0, 1e-3), BOX, rng=0)
+    assert result.status == Status.CONVERGED
+    assert rosen(result.x) < 5e-3
+    assert 5e-4 < result.noise < 2e-3
+    assert "noisy=True" in result.message
+
+
+def test_a_resumed_run_knows_the_precision_without_a_call(tmp_path):
+    func = Spy(lambda x: np.float32(1 + bowl(x)))
+    run = lambda: minimize(func, BOX, max_evals=400, checkpoint=tmp_path / "c", rng=0)
+    first, n_calls, second = run(), len(func), run()
+    assert 3e-8 < first.noise == second.noise < 2e-7
+    assert "noisy=True" not in first.message
+    assert len(func) - n_calls <= 2  # A resumed run checks that func is unchanged.
