@@ -156,8 +156,8 @@ class Problem:
         --------
         >>> from skglobal.benchmarks import get_problem
         >>> get_problem("rastrigin").moved(0).box.round(2)
-        array([[-5.12,  2.92],
-               [-1.89,  5.12]])
+        array([[-0.23,  5.12],
+               [-5.12,  0.44]])
         """
         box = self.box
         if self.x_min is None or not np.isfinite(box).all():
@@ -167,7 +167,9 @@ class Problem:
         rng = np.random.default_rng(draw_seed(random_state))
         offsets = self.x_min[:, None] - box
         if fraction is None:
-            box += _shares_to_move(np.abs(offsets), rng) * offsets
+            # Otherwise an optimiser with the same seed would draw the optimum itself.
+            own_stream = np.random.default_rng(rng.integers(2**63))
+            box += _shares_to_move(np.abs(offsets), own_stream) * offsets
         else:
             box += rng.uniform(0, fraction, box.shape) * offsets
         variables, x0 = self._variables(), self.x0

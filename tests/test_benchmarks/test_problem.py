@@ -45,6 +45,12 @@ def test_moving_leaves_the_optimum_anywhere_in_the_box():
     assert np.abs(counts - 200).max() < 50
 
 
+def test_the_optimum_is_not_where_an_optimiser_with_the_same_seed_looks_first():
+    low, high = get_problem("sphere", dim=500).moved(7).box.T
+    first_draw = np.random.default_rng(7).random(500)
+    assert abs(np.corrcoef(-low / (high - low), first_draw)[0, 1]) < 0.15
+
+
 @pytest.mark.parametrize("x_min", [0, 0.01, 0.3, 0.95, 1])
 def test_a_moved_box_holds_the_optimum_and_a_quarter_of_the_old_box(x_min):
     problem = Problem(sum, [(0, 1)] * 99 + [(x_min, x_min)], x_min=[x_min] * 100)
