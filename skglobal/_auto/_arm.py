@@ -4,25 +4,28 @@ import math
 from abc import ABC, abstractmethod
 
 from skglobal._auto._descents import Descents
+from skglobal._auto._progress import LEAD
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
 # An arm that lags by this many of its own spreads has half its weight. The lag is
 # capped, so that no arm is ever shut out.
 _HALVING_LAG, _MAX_LAG = 1.5, 6.0
-_LEADER_BONUS, _LEAD = 3.0, 20
-_IN_NOISE = 12  # on the weight of an arm that descends
-_DESCENT_COST = 20  # units of effort, until a step of the arm has been measured
+_LEADER_BONUS = 3.0
+_ROUGH_PENALTY = 12.0
+_FEW_VARIABLES = 12  # with this many, descents are cheap enough to double their weight
+_DESCENT_COST, _GENERATION_COST = 20, 4  # units of effort, until a step is measured
 
 
 class Arm(ABC):
     """A search that advances in short steps, taking turns with the others.
 
-    Its `weight` sets its share of the budget. That is a prior weight times two measured
-    factors. One falls with the evaluations since the arm last gained anything. The
-    other falls with how far the arm lags behind the best value, measured in the spread
-    of its own values. A young population is far behind but also widely spread, so it
-    keeps its share although it will pay only late.
+    Its `weight` sets its share of the budget. That is a prior weight times measured
+    factors. One falls with the evaluations since the arm last gained anything, and one
+    rewards the latest gain of the best value. One falls with how far the arm lags
+    behind that value, measured in the spread of its own values. A young population is
+    far behind but also widely spread, so it keeps its share although it pays only late.
+    The last falls with noise and ruggedness, for the arms that these mislead.
 
     Attributes
     ----------
@@ -33,7 +36,7 @@ class Arm(ABC):
     reentrant : bool
         Whether several of its steps may be under way at once, to fill a batch.
     descends : bool
-        Whether its steps are descents, which are long and which noise spoils.
+        Whether its steps are descents, which take a gradient's cost many times.
     n_evals : int
         The evaluations that it has made.
     step_cost : float
@@ -44,15 +47,16 @@ class Arm(ABC):
     horizon: float = 30
     reentrant = False
     descends = True
-    averages = False
 
     def __init__(self, run: Run, descents: Descents) -> None:
         self.objective = run.objective
         self.rng = run.rng
         self.descents = descents
-        self.progress = descents.progress
+        self.progress, self.modality = descents.progress, descents.modality
         self.n_evals = self._last_gain = 0
-        self.step_cost = _DESCENT_COST * self.progress.unit * self.descends
+        self.step_cost = self.progress.unit * (
+            _DESCENT_COST if self.descends else _GENERATION_COST
+        )
         self._has_gained = False
         self._record = math.inf
         self._lowest, self._spread = -math.inf, math.inf
@@ -67,6 +71,11 @@ class Arm(ABC):
         """Make a few evaluations, and report what they gave."""
 
     @property
+    def needs_smoothness(self) -> bool:
+        """Whether noise and tiny basins mislead it."""
+        return True
+
+    @property
     def is_unfinished(self) -> bool:
         """Whether a run without limits must wait for this arm before it ends."""
         return False
@@ -74,16 +83,18 @@ class Arm(ABC):
     @property
     def weight(self) -> float:
         """Its current share of the budget, relative to the other arms'."""
-        idle = (self.n_evals - self._last_gain) / (self.horizon * self.progress.unit)
+        progress = self.progress
+        idle = (self.n_evals - self._last_gain) / (self.horizon * progress.unit)
         weight = self.prior / (1 + idle) / (1 + (self.lag / _HALVING_LAG) ** 2)
-        if self.progress.leader == self.phase:
-            weight *= 1 + _LEADER_BONUS / (
-                1 + self.progress.n_stalled / (_LEAD * self.progress.unit)
-            )
-        if self.averages:
-            return weight
-        roughness = 1.0 if self.objective.noise.is_random else self.descents.ruggedness
-        return weight / (1 + _IN_NOISE * roughness**2)
+        if progress.leader == self.phase:
+            age = progress.n_stalled / (LEAD * progress.unit)
+            weight *= 1 + _LEADER_BONUS / (1 + age)
+        if self.descends:
+            weight *= 1 + _FEW_VARIABLES / self.objective.space.n_free
+        if self.needs_smoothness:
+            roughness = 1.0 if progress.is_noisy else self.modality.ruggedness
+            weight /= 1 + _ROUGH_PENALTY * roughness**2
+        return weight
 
     @property
     def lag(self) -> float:

@@ -16,21 +16,22 @@ from skglobal._typing import Array
 # Beyond these numbers of variables, a full covariance and a quadratic model cost far
 # more time than they save.
 _MAX_VARIABLES, _MAX_MODEL_VARIABLES = 300, 100
+# In fewer variables, a large population learns the scales fast enough unaided.
 _ACCELERATED_FROM = 12
-_MAX_POPULATION = 2000
-_GENERATIONS = 23  # for each variable: what the remaining budget must always allow
+_MIN_POPULATION, _MAX_POPULATION = 1.5, 2000  # times the usual one, and in all
+_GENERATIONS = 35  # for each variable: what the remaining budget must always allow
 _DESCENT_STD = 0.02  # the deviation below which a descent may take over
 _PATIENCE = 10.0  # a run may lie this many times its range of values above the best
 
-_GLOBAL_PRIOR = 2.2
+_GLOBAL_PRIOR, _RUGGED_BONUS = 3.0, 1.5
 _GLOBAL_SIGMA = 0.2
 _FIRST_POPULATION = 4  # times the usual one
 
-_LOCAL_PRIOR, _WAITING_PRIOR, _LATE_PRIOR = 2.0, 0.4, 5.0
-_WAIT = 20  # units of effort after another arm's gain, since that arm may go on gaining
+_LOCAL_PRIOR, _WAITING_PRIOR, _LATE_PRIOR = 1.2, 0.3, 8.0
 _LOCAL_DECADES, _LATE_DECADES = (-2.3, -1.2), (-3.3, -2.3)  # of the first step size
 _LOCAL_POPULATION = 2  # times the usual one
-_SPACING, _LEAST = 1.0, 1.5
+_LEAST_STD = 1e-7  # below this, a run that does not gain is soon ended
+_LAST_GAIN = 0.03  # the share of the final runs' gain that one must add to be followed
 _PROBE_STEPS = np.array([1e-4, 1e-5])
 
 
@@ -42,12 +43,15 @@ class CMAESArm(Arm):
 
     horizon = 40
     descends = False
-    averages = True
     uses_model = True  # the ablation turns this off
 
     _search: CMAESSearch | None = None
     _next_descent: float  # the deviation at which to try a descent
     _n_runs = 0
+
+    @property
+    def needs_smoothness(self) -> bool:
+        return False
 
     @abstractmethod
     def _choose_start(self) -> tuple[Array, float, Array | None, int]:
@@ -70,7 +74,7 @@ class CMAESArm(Arm):
         if self._is_over(search):
             self.descents.record(Descent(search.best_x, search.best_fun), self.phase)
             self._search = None
-        elif search.max_std < self._next_descent:
+        elif search.max_std < self._next_descent and not self.progress.is_late:
             self._next_descent = search.max_std / 4
             if self._finish_by_descent(search, points, values):
                 self._search = None
@@ -80,13 +84,15 @@ class CMAESArm(Arm):
         return (
             search.should_stop()
             or cannot_catch_up(search.best_fun, objective.best_fun, spread, _PATIENCE)
-            or spread < 4 * objective.noise.at(search.best_fun)
+            or spread < objective.noise.tie(search.best_fun)
         )
 
     def _affordable_population(self) -> int:
         dim = self.objective.space.n_free
         size = self.objective.remaining / (_GENERATIONS * (dim + 1))
-        return int(max(min(size, _MAX_POPULATION), _LEAST * default_population(dim)))
+        return int(
+            max(min(size, _MAX_POPULATION), _MIN_POPULATION * default_population(dim))
+        )
 
     def _restart(self) -> CMAESSearch:
         objective = self.objective
@@ -136,18 +142,16 @@ class GlobalCMAESArm(CMAESArm):
 
     @property
     def prior(self) -> float:
-        return _GLOBAL_PRIOR if self.objective.dim <= _MAX_VARIABLES else 0.0
+        prior = _GLOBAL_PRIOR * (1 + _RUGGED_BONUS * self.modality.ruggedness**2)
+        return prior if self.objective.dim <= _MAX_VARIABLES else 0.0
 
     def _report(self, best_before: float, values: Array) -> None:
         self.report_values(values)
 
     def _choose_start(self) -> tuple[Array, float, Array | None, int]:
         """Start amid the best of a uniform sample, and later at its very best."""
-        dim = self.objective.dim
-        sample = self.rng.random((20 + 2 * min(dim, 50), dim))
-        points, values = self.objective.sample(sample)
-        n_best = max(len(points) // 4 >> self._n_runs, 1)
-        mean = points[values.argsort()[:n_best]].mean(axis=0)
+        n = 20 + 2 * min(self.objective.dim, 50)
+        mean = self.descents.sample_start(n, max(n // 4 >> self._n_runs, 1))
         return mean, _GLOBAL_SIGMA, None, _FIRST_POPULATION << self._n_runs
 
 
@@ -156,7 +160,10 @@ class LocalCMAESArm(CMAESArm):
 
     phase = "refinement"
 
-    _finished_fun = math.inf  # a best value that it has failed to lower
+    _finished_fun = math.inf  # a best value that is not worth another run
+    _stalled_fun: float | None = None  # the best value when the other arms stopped
+    _probed_fun = math.inf  # the last best value at which smoothness was tested
+    _start_fun = math.inf  # the best value when the current run began
     _n_failures = 0  # generations of the current run since the best value fell
 
     @property
@@ -164,76 +171,79 @@ class LocalCMAESArm(CMAESArm):
         progress = self.progress
         if self.objective.best_fun == math.inf or self.objective.dim > _MAX_VARIABLES:
             return 0.0
+        if not self._has_work:
+            return _WAITING_PRIOR
         if progress.is_late:
             return _LATE_PRIOR
-        must_wait = progress.n_stalled < _WAIT * progress.unit
-        is_leader = progress.leader == self.phase
-        return _WAITING_PRIOR if must_wait and not is_leader else _LOCAL_PRIOR
+        return _WAITING_PRIOR if progress.is_led_by_other(self.phase) else _LOCAL_PRIOR
 
     @property
     def is_unfinished(self) -> bool:
-        best_fun = self.objective.best_fun
-        return self.prior > 0 and self.progress.is_gain(self._finished_fun, best_fun)
+        return self.prior > 0 and self._has_work
+
+    @property
+    def _has_work(self) -> bool:
+        return self.progress.is_gain(self._finished_fun, self.objective.best_fun)
 
     def step(self) -> None:
-        """Advance by a generation; at the end of the search, only if that can gain."""
+        """Advance by a generation. After a stall, finish the best point."""
         objective = self.objective
-        if self.progress.has_stalled and not self._is_last_run:
-            self._search, self._is_last_run = None, True
+        if not self.progress.has_stalled:
+            self._stalled_fun = None
+        elif self._stalled_fun is None:
+            self._search, self._stalled_fun = None, objective.best_fun
+        if (
+            self._has_work
+            and self._probed_fun != objective.best_fun
+            and self.descents.best_is_polished
+        ):
+            self._probed_fun = objective.best_fun
             if self._is_smooth():
                 self._finished_fun = objective.best_fun
                 return
         super().step()
-        # Learning the direction of a kink takes some generations for each variable.
-        if self._is_last_run and (
-            self._search is None or self._n_failures > 20 + 5 * self.progress.unit
-        ):
-            self._search, self._is_last_run = None, False
-            self._finished_fun = objective.best_fun
+        if self._search is None and self._stalled_fun is not None:
+            gain = self._start_fun - objective.best_fun
+            total = self._stalled_fun - objective.best_fun
+            if not self._has_run_gained or gain < _LAST_GAIN * total:
+                self._finished_fun = objective.best_fun
 
-    _is_last_run = False
-    _has_paid = True
+    @property
+    def _has_run_gained(self) -> bool:
+        return self.progress.is_gain(self._start_fun, self.objective.best_fun)
+
+    def _is_over(self, search: CMAESSearch) -> bool:
+        # Learning the direction of a kink takes some generations for each variable.
+        is_small = search.max_std < _LEAST_STD
+        patience = (10 + self.progress.unit) * (1 if is_small else 15)
+        return self._n_failures > patience or super()._is_over(search)
 
     def _report(self, best_before: float, values: Array) -> None:
         self.report_gain(best_before, values.min())
-        self._has_paid |= self._has_gained
         self._n_failures = 0 if self._has_gained else self._n_failures + 1
 
     def _choose_start(self) -> tuple[Array, float, Array | None, int]:
         progress, shape = self.progress, None
-        self._n_failures = 0
+        self._start_fun, self._n_failures = self.objective.best_fun, 0
         if progress.leading_run is not None:
             # Learning the shape is most of a run's cost, so go on from a good one.
             shape = progress.leading_run.unit_covariance
             shape += 1e-3 * np.eye(len(shape))
-        decades = _LATE_DECADES if progress.is_late else _LOCAL_DECADES
+        decades = (
+            _LATE_DECADES if progress.is_late and self._has_work else _LOCAL_DECADES
+        )
         sigma = 10 ** self.rng.uniform(*decades)
-        if self._has_paid or progress.is_late:
-            sigma = min(sigma, self._spacing())
-        self._has_paid = False
         return self.objective.best_x, sigma, shape, _LOCAL_POPULATION
 
-    def _spacing(self) -> float:
-        """Return the distance along an axis from the best point to the next ends."""
-        x, fx = self.objective.best_x, self.objective.best_fun
-        higher = [
-            end
-            for end in self.descents.ends
-            if math.dist(end.x, x) > 1e-9 and self.progress.is_gain(end.fun, fx)
-        ]
-        lowest = sorted(higher, key=lambda end: end.fun)[:2]
-        return (
-            max((math.dist(end.x, x) for end in lowest), default=1.0)
-            / math.sqrt(len(x))
-            * _SPACING
-        )
-
     def _is_smooth(self) -> bool:
-        """Say whether second differences at the best point shrink like a parabola's."""
+        """Say whether the best point lies in a parabola."""
+        if self.modality.is_rugged:
+            return False
         objective = self.objective
         x, fx = objective.best_x, objective.best_fun
         is_free = (np.abs(x - 0.5) < 0.5 - _PROBE_STEPS[0]) & ~objective.space.integer
         offsets = _PROBE_STEPS[:, None] * self.rng.uniform(-1, 1, len(x)) * is_free
         values = objective(x + np.vstack([offsets, -offsets]))
         coarse, fine = np.abs((values - fx).reshape(2, 2).sum(axis=0))
+        # Second differences shrink with the step at a kink, and else with its square.
         return bool(coarse < math.inf and fine <= coarse / 30 + 1e-13 * abs(fx))

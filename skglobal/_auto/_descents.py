@@ -5,21 +5,15 @@ from collections import deque
 
 import numpy as np
 
+from skglobal._auto._modality import Modality
 from skglobal._auto._progress import Progress
-from skglobal._local.basins import hill_between
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import SHORT_STEPS, StepControl
 from skglobal._local.termination import Iterate, StopTest, cannot_catch_up, recent_gain
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-# The constants of this package were tuned on BBOB and on opfunu's named functions.
 _PATIENCE = 10.0  # a descent may lie this many times its recent gain above the best
-# The distances, for each variable, at which a ray looks for small and for wide basins.
-_FINE_RAY = 5e-5 * 2.0 ** np.arange(7)
-_WIDE_RAY = 64 * _FINE_RAY
-_RAY_GAP = 1.5
-_WIDE_RAY_EVERY = 24  # steps of one descent
 # The most steps of a descent, plus so many for each variable. A polish may go on later.
 _MAX_STEPS, _MAX_RUGGED_STEPS = (50, 25), (15, 2)
 # A descent along kinks gains a little for ever. So beyond a few steps, one may take
@@ -32,13 +26,8 @@ _SMALL_BASIN = 0.05  # the distance covered along each axis, on average
 _NEARLY_DONE = 2e-2  # the recent gain, as a share of the gain since the third step
 
 
-def is_nearby(a: Array, b: Array, distance: float) -> bool:
-    """Say whether two points are within `distance` along each axis, on average."""
-    return math.dist(a, b) < distance * math.sqrt(len(a))
-
-
 class Descents:
-    """The descents of one run, and what they have shown of the landscape.
+    """The descents of one run, and what the arms learn from them.
 
     Attributes
     ----------
@@ -46,14 +35,12 @@ class Descents:
         Where the latest searches ended, at a minimum or given up.
     n_ends : int
         How many there have been.
-    is_rugged : bool
-        Whether there are so many tiny basins that descents get nowhere.
-    is_multimodal : bool
-        Whether there is any sign of more than one basin.
     independent_values : deque of float
         The values reached from starts that are independent of the best point.
     progress : Progress
         The course of the whole run.
+    modality : Modality
+        What is known of the basins.
     inverse_hessian : ndarray or None
         The shape of the best basin.
     """
@@ -63,20 +50,27 @@ class Descents:
         self._objective = run.objective
         self.ends: deque[Descent] = deque(maxlen=_KEPT_ENDS)
         self.n_ends = 0
-        self.is_multimodal = False
-        self.ruggedness = 0.0
         self.independent_values: deque[float] = deque(maxlen=_KEPT_ENDS)
         self.progress = Progress(run.objective)
         self.inverse_hessian: Array | None = None
         self._polished_fun = math.inf
         self._step_cost = 2 if run.objective.has_gradient else run.objective.dim + 2
-        self._next_rays = run.objective.n_evals + 4.0 * self._step_cost
+        self.modality = Modality(run, run.objective.n_evals + 4 * self._step_cost)
 
     @property
     def best_is_polished(self) -> bool:
         """Whether a descent from the best point has nothing more to gain."""
         best_fun = self._objective.best_fun
-        return best_fun >= self._polished_fun - 3 * self._objective.noise.at(best_fun)
+        return best_fun >= self._polished_fun - self._objective.noise.tie(best_fun)
+
+    def sample_start(self, n: int, n_best: int) -> Array:
+        """Return the mean of the `n_best` lowest of a Latin hypercube of `n`."""
+        rng, dim = self._run.rng, self._objective.dim
+        strata = rng.permuted(np.tile(np.arange(n), (dim, 1)), axis=1).T
+        sample = (strata + rng.random((n, dim))) / n
+        points, values = self._objective.sample(sample)
+        n_best = max(min(n_best, np.count_nonzero(values < math.inf)), 1)
+        return points[values.argsort()[:n_best]].mean(axis=0)
 
     def from_new_start(
         self, x: Array, fx: float | None, step_control: StepControl, phase: str
@@ -95,11 +89,11 @@ class Descents:
         stop: StopTest | None = None,
     ) -> Descent:
         """Descend from `x` for as long as that looks worthwhile, or until `stop`."""
-        objective = self._objective
+        objective, modality = self._objective, self.modality
         share = _OPENING_SHARE if phase == "descent" else _SHARE
         allowed = share * self.progress.planned_evals
         last_eval = objective.n_evals + allowed * objective.batch_size
-        fixed, each = _MAX_RUGGED_STEPS if self.is_rugged else _MAX_STEPS
+        fixed, each = _MAX_RUGGED_STEPS if modality.is_rugged else _MAX_STEPS
         max_steps = min(
             fixed + each * objective.dim, max(allowed / self._step_cost, _MIN_STEPS)
         )
@@ -108,7 +102,7 @@ class Descents:
         # along a narrow valley even a descent to the best minimum is slow for a while.
         count = self.n_ends + 1
         patience = _PATIENCE * (count & -count) ** 1.5
-        was_rugged = self.is_rugged
+        was_rugged = modality.is_rugged
         values: list[float] = []
         last: Iterate | None = None
 
@@ -116,19 +110,14 @@ class Descents:
             nonlocal last
             last = at
             values.append(at.fun)
-            if len(values) % _WIDE_RAY_EVERY == 0:
-                self._sample_ray(at.x, _WIDE_RAY)  # a lower point may end this descent
-            self.measure_ruggedness()
+            modality.measure_ruggedness()
             gain = recent_gain(values, at)
             return (
                 (stop is not None and stop(at))
                 or (objective.n_evals > last_eval and len(values) > _MIN_STEPS)
                 or cannot_catch_up(at.fun, objective.best_fun, gain, patience)
-                or (
-                    self._is_nearly_done(values, gain)
-                    and (self.is_multimodal or is_nearby(x, at.x, _SMALL_BASIN))
-                )
-                or (self.is_rugged and not was_rugged)
+                or self._can_wait(values, gain, math.dist(x, at.x))
+                or (modality.is_rugged and not was_rugged)
             )
 
         end = self._run.descend(
@@ -138,10 +127,12 @@ class Descents:
         self.record(end, phase)
         return end
 
-    def polish(self) -> None:
-        """Descend from the best point for a while, without giving up."""
+    def polish(self, length: float) -> None:
+        """Descend from the best point, for up to `length` times a descent's share."""
         objective = self._objective
-        allowed = min(_SHARE * self.progress.planned_evals, objective.remaining / 3)
+        allowed = min(
+            length * _SHARE * self.progress.planned_evals, objective.remaining / 2
+        )
         max_steps = _MIN_STEPS + allowed / self._step_cost
         last: Iterate | None = None
         n_steps = 0
@@ -159,31 +150,22 @@ class Descents:
             x, fx, step_control=step_control, should_stop=count, phase="polish"
         )
         self._learn_from(end, last)
-        if n_steps < max_steps / 2:
+        is_idle = self.progress.has_stalled and not self.progress.is_gain(fx, end.fun)
+        if n_steps < max_steps / 2 or is_idle:
             self._polished_fun = objective.best_fun
 
     def record(self, end: Descent, phase: str) -> None:
         """Keep the end of a search."""
-        objective, minima = self._objective, self._run.minima
+        objective = self._objective
         if end.fun == math.inf:
             return
         self.ends.append(end)
         self.n_ends += 1
         values = sorted(end.fun for end in self.ends)
         self.progress.typical_gap = values[len(values) // 2] - objective.best_fun
-        self.is_multimodal |= self.is_rugged or len(minima) > 1 or bool(minima.valleys)
-        if not (self.is_multimodal or end.minimum is not None or self._is_best(end)):
+        if end.minimum is None and not self._is_best(end):
             with objective.phase(phase):
-                self.look_for_hills(end.x[None], np.array([end.fun]))
-
-    def look_for_hills(self, points: Array, values: Array) -> None:
-        """Test whether a hill parts the best point from the lowest few of `points`."""
-        objective = self._objective
-        for i in values.argsort()[:4]:
-            if not self.is_multimodal and objective.best_fun <= values[i] < math.inf:
-                level = values[i] + 4 * objective.noise.at(values[i])
-                hill = hill_between(objective, points[i], objective.best_x, level)
-                self.is_multimodal |= hill
+                self.modality.look_for_hills(end.x[None], np.array([end.fun]))
 
     def _learn_from(self, end: Descent, last: Iterate | None) -> None:
         if not self._is_best(end):
@@ -199,38 +181,16 @@ class Descents:
             and math.dist(end.x, self._objective.best_x) < _SAME_BASIN
         )
 
-    def _is_nearly_done(self, values: list[float], gain: float) -> bool:
+    def _can_wait(self, values: list[float], gain: float, distance: float) -> bool:
         """Say whether a costly descent has only its last digits left to gain.
 
         One basin of many is rarely the best, so there those are left to the polish.
         """
+        is_small = distance < _SMALL_BASIN * math.sqrt(self._objective.dim)
         # The first steps may only have reached the floor of a long valley.
         return (
-            len(values) * self._step_cost > _CHEAP
+            (is_small or self.modality.is_multimodal)
+            and len(values) * self._step_cost > _CHEAP
             and len(values) > 3
             and gain < _NEARLY_DONE * (values[3] - values[-1])
         )
-
-    def measure_ruggedness(self) -> None:
-        """Now and then, see whether short rays from the best point cross a maximum."""
-        objective = self._objective
-        if objective.n_evals < self._next_rays or objective.best_fun == math.inf:
-            return
-        self._next_rays = _RAY_GAP * objective.n_evals + 30
-        x, fx = objective.best_x, objective.best_fun
-        for _ in range(2):
-            values = self._sample_ray(x, _FINE_RAY)
-            peak = np.maximum.accumulate(values)[:-1]
-            has_peak = ((values[1:] < peak) & (fx < peak) & (peak < math.inf)).any()
-            self.ruggedness += (bool(has_peak) - self.ruggedness) / 3
-            if not has_peak:
-                break
-
-    @property
-    def is_rugged(self) -> bool:
-        return self.ruggedness > 0.5
-
-    def _sample_ray(self, x: Array, distances: Array) -> Array:
-        direction = self._run.rng.standard_normal(len(x))
-        direction *= math.sqrt(len(x)) / math.hypot(*direction)
-        return self._objective(x + distances[:, None] * direction)

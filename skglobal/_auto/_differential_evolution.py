@@ -11,7 +11,7 @@ _FEW_VARIABLES = 3  # with this many the prior is halved, in favour of multistar
 _EXPECTED_SHARE = 0.55  # of the evaluations up to a run's deadline
 _EVALS_PER_MEMBER = 150  # of the first generation, over a whole run
 _MIN_SIZE, _MAX_SIZE = 12, 18  # in all, and for each variable as in L-SHADE
-_FIRST_RUN = 400  # units of effort, if there is no budget; each further run doubles it
+_FIRST_RUN = 600  # units of effort, if there is no budget; each further run doubles it
 _OPEN_AFTER = 0.7  # the share of a run after which it takes in the best point
 
 
@@ -31,7 +31,7 @@ class DifferentialEvolutionArm(Arm):
 
     @property
     def is_unfinished(self) -> bool:
-        return self.descents.is_multimodal and self._n_runs == 0
+        return self.modality.is_multimodal and self._n_runs == 0
 
     def step(self) -> None:
         """Advance by a generation."""
@@ -76,7 +76,7 @@ class DifferentialEvolutionArm(Arm):
         self._deadline = objective.n_evals + min(length, 4 * size * per_member)
         self._start, self._n_idle = self.n_evals, 0
         points, values = self._evaluate(self.rng.random((size, objective.dim)))
-        self.descents.look_for_hills(points, values)
+        self.modality.look_for_hills(points, values)
         self._population = SHADE(
             points, values, self.rng, final_size=objective.batch_size
         )

@@ -11,7 +11,8 @@ from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_PRIOR, _SEPARABLE_PRIOR = 0.12, 20.0
+# Where the variables interact, where they do not, and there while every sweep gains.
+_PRIOR, _SEPARABLE_PRIOR, _GAINING_PRIOR = 0.09, 1.0, 20.0
 _LINE_EVALS = 120  # cusps and fractals would take many hundreds
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 _PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
@@ -22,7 +23,7 @@ class LineSearchArm(Arm):
 
     phase = "line"
     _is_separable: bool | None = None
-    _sweeps_all = True
+    _is_gaining = True
     _n_lines = _PARTIAL_SWEEP
 
     def __init__(self, run: Run, descents: Descents) -> None:
@@ -33,7 +34,9 @@ class LineSearchArm(Arm):
     def prior(self) -> float:
         if self.objective.is_constrained:  # each point of a line would need a repair
             return _PRIOR / 10
-        return _SEPARABLE_PRIOR if self._sweeps_all else _PRIOR
+        if self._is_gaining:
+            return _GAINING_PRIOR
+        return _SEPARABLE_PRIOR if self._is_separable else _PRIOR
 
     def step(self) -> None:
         objective = self.objective
@@ -42,11 +45,11 @@ class LineSearchArm(Arm):
         x, fx = objective.best_x, objective.best_fun
         if self._is_separable is None:
             self._is_separable = self._is_additive(x, fx)
-            self._sweeps_all = self._is_separable
+            self._is_gaining = self._is_separable
             self.step_cost = 0 if self._is_separable else 2 * _LINE_EVALS
-        elif self._sweeps_all:
+        elif self._is_separable:
             self._sweep(x, fx, objective.dim)
-            self._sweeps_all = self._has_gained
+            self._is_gaining = self._has_gained
         else:
             all_jumped = self._sweep(x, fx, self._n_lines)
             self._n_lines = (
@@ -62,7 +65,7 @@ class LineSearchArm(Arm):
             )
             jumped.append(math.dist(found.x, x) > _JUMP)
             x, fx = found.x, found.fun
-            if len(jumped) == 3 and not any(jumped) and not self.descents.is_multimodal:
+            if len(jumped) == 3 and not any(jumped) and not self.modality.is_multimodal:
                 break
         if any(jumped):
             self.report_gain(before, fx)

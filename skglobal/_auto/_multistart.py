@@ -14,7 +14,6 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 _PRIOR = 0.35
-_FEW_VARIABLES = 10  # with this many the prior is doubled, for samples cover the box
 _SAMPLES = 5  # a step, for each variable
 _STEP_CONTROL = StepControl(first=0.03, growth=math.inf)
 _KEPT = 2000  # samples; this bounds the time of a step
@@ -37,7 +36,7 @@ class MultistartArm(Arm):
 
     @property
     def prior(self) -> float:
-        return _PRIOR * (1 + _FEW_VARIABLES / self.objective.dim)
+        return _PRIOR
 
     def step(self) -> None:
         objective, descents = self.objective, self.descents

@@ -5,7 +5,7 @@ import math
 from skglobal._auto._arm import Arm
 
 # The best point is likely to be the answer late in a run, or if it has no rival.
-_PRIOR, _ANSWER_PRIOR = 0.15, 2.5
+_PRIOR, _ANSWER_PRIOR = 0.12, 2.0
 
 
 class PolishArm(Arm):
@@ -13,17 +13,30 @@ class PolishArm(Arm):
 
     phase = "polish"
     horizon = math.inf  # it has no weight once there is nothing to gain
+    _length = 1
 
     @property
     def prior(self) -> float:
         if not self.is_unfinished:
             return 0.0
-        is_answer = self.progress.is_late or not self.descents.is_multimodal
-        return _ANSWER_PRIOR if is_answer else _PRIOR
+        if self.progress.has_stalled and self.progress.is_led_by_other(self.phase):
+            return _PRIOR
+        if self.progress.is_late:
+            return 2 * _ANSWER_PRIOR
+        return _PRIOR if self.modality.is_multimodal else _ANSWER_PRIOR
+
+    @property
+    def needs_smoothness(self) -> bool:
+        return not self.progress.is_late  # In the end it must be tried in any case.
 
     @property
     def is_unfinished(self) -> bool:
         return not self.descents.best_is_polished
 
     def step(self) -> None:
-        self.descents.polish()
+        # A restart loses what the solver has learnt of kinks, so each that goes on from
+        # the last is twice as long.
+        goes_on = self.progress.leader in ("descent", self.phase)
+        is_answer = not self.modality.is_multimodal
+        self._length = 2 * self._length if goes_on and is_answer else 1
+        self.descents.polish(self._length)

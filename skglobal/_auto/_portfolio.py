@@ -10,8 +10,9 @@ from skglobal.base._run import Run
 
 # The units of effort that a run without limits waits for progress, after it has seen
 # one basin or several.
-_EASY_WAIT, _HARD_WAIT = 60, 400
+_EASY_WAIT, _HARD_WAIT = 60, 600
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
+_OPENING_SAMPLES = 12
 _IDLE_COST = 10  # what a step without evaluations is charged, so that others follow
 
 
@@ -42,15 +43,15 @@ class Portfolio:
             for x, fx in zip(objective.starts, objective.start_values, strict=True)
         ]
         if opens_with_descent and not openings:
-            # Wherever the minimum is, on average the middle is nearest to it.
-            openings = [
-                (self._run.rng.uniform(0.4, 0.6, objective.dim), None, LONG_STEPS)
-            ]
+            with objective.phase("descent"):
+                n = _OPENING_SAMPLES
+                openings = [(self._descents.sample_start(n, n // 2), None, LONG_STEPS)]
 
         def take_turns() -> None:
             while openings:
                 self._descents.from_new_start(*openings.pop(0), "descent")
-                self._progress.update("descent")
+                with objective.phase("descent"):
+                    self._progress.update("descent")
             while weights := self._weigh_arms():
                 objective.count_iteration()
                 self._take_turn(weights)
@@ -58,11 +59,22 @@ class Portfolio:
         # These are most likely to give the answer; the arms fill what they leave.
         objective.urgent_phases = {"descent", "polish"}
         self._run.run_copies(take_turns)
-        seen = "Several basins" if self._descents.is_multimodal else "No second basin"
-        return (
-            f"{seen} showed, and {self._progress.n_stalled} evaluations brought no "
-            "progress. Set max_evals to search for longer."
+        if not len(self._run.minima) and not self._descents.modality.is_rugged:
+            # A kink takes more steps to confirm than a turn allows.
+            self._run.polish()
+        seen = (
+            "Several basins"
+            if self._descents.modality.is_multimodal
+            else "No second basin"
         )
+        return (
+            f"{seen} showed, and {self._n_waited} evaluations found no better place. "
+            "Set max_evals to search for longer."
+        )
+
+    @property
+    def _n_waited(self) -> int:
+        return self._objective.n_evals - self._progress.last_move
 
     def _weigh_arms(self) -> dict[Arm, float]:
         """Return the weights of the arms that may go on; none if the search is over."""
@@ -85,9 +97,9 @@ class Portfolio:
         credit[arm] -= 1  # so that the searches of a batch choose different arms
         with objective.phase(arm.phase):
             arm.step()
-            self._descents.measure_ruggedness()
+            self._descents.modality.measure_ruggedness()
+            self._progress.update(arm.phase)
         self._busy.discard(arm)
-        self._progress.update(arm.phase)
 
         counts = objective.phases_since(self._n_counted) or {arm.phase: _IDLE_COST}
         self._n_counted, spent = objective.n_evals, 1
@@ -105,7 +117,7 @@ class Portfolio:
         if self._objective.limits.set_by_user:
             return False
         progress = self._progress
-        is_hard = self._descents.is_multimodal or not len(self._run.minima)
+        is_hard = self._descents.modality.is_multimodal or not len(self._run.minima)
         wait = progress.unit * (_HARD_WAIT if is_hard else _EASY_WAIT)
-        wait += _LATE_PROGRESS * progress.last_gain
-        return progress.n_stalled > self._patience * wait
+        wait += _LATE_PROGRESS * progress.last_move
+        return self._n_waited > self._patience * wait

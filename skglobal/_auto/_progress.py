@@ -4,10 +4,13 @@ import math
 
 from skglobal._evaluation.objective import Objective
 from skglobal._population.cmaes import CMAES
+from skglobal._typing import Array
 
-_LEAST_GAIN = 1e-9  # as a share of the typical gap
+_LEAST_GAIN, _LEAST_NOISE = 1e-9, 1e-7  # as shares of the typical gap
 _NOMINAL_EVALS = 1000  # units of effort that a run without a budget plans for
 _MANY_VARIABLES = 100
+_SAME_PLACE = 1e-2  # a shorter move in the unit box only refines the best point
+LEAD = 20  # units of effort for which a gain counts as recent
 FINAL_SHARE = 0.12  # of the budget, which is kept for finishing the best point
 
 
@@ -26,8 +29,9 @@ class Progress:
         The phase that last lowered the best value.
     leading_run : CMAES or None
         The last run of CMA-ES that did so.
-    last_gain : int
-        The number of evaluations at that time.
+    last_gain, last_move : int
+        The number of evaluations when the best value last fell, and when that last
+        took the best point to another place.
     has_stalled : bool
         Whether a run without limits only waits for its unfinished arms.
     """
@@ -39,7 +43,8 @@ class Progress:
         self.typical_gap = 0.0
         self.leader: str | None = None
         self.leading_run: CMAES | None = None
-        self.last_gain = objective.n_evals
+        self.last_gain = self.last_move = objective.n_evals
+        self._place: Array | None = None
         self.has_stalled = False
         self._best_fun = math.inf
         self._budget = objective.remaining
@@ -67,6 +72,16 @@ class Progress:
             or objective.limits.is_nearly_out_of_time()
         )
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the values scatter by more than the error of an inner solver."""
+        noise = self._objective.noise
+        return noise.is_random and noise.level > _LEAST_NOISE * self.typical_gap
+
+    def is_led_by_other(self, phase: str) -> bool:
+        """Say whether another phase has just gained, and so may well go on gaining."""
+        return self.leader != phase and self.n_stalled < LEAD * self.unit
+
     def is_gain(self, before: float, after: float) -> bool:
         """Say whether a value has fallen by more than imprecision or noise."""
         return after < before and before - after > max(
@@ -78,8 +93,10 @@ class Progress:
     def update(self, phase: str) -> None:
         """Credit `phase` with any gain since the last update."""
         objective = self._objective
-        if objective.noise.level:  # It may have shrunk with the value.
+        if self.is_noisy:  # The noise may have shrunk with the value.
             objective.noise.measure(objective.best_x, objective.best_fun)
         if self.is_gain(self._best_fun, objective.best_fun):
             self._best_fun, self.last_gain = objective.best_fun, objective.n_evals
-            self.leader = phase
+            self.leader, x = phase, objective.best_x
+            if self._place is None or math.dist(x, self._place) > _SAME_PLACE:
+                self._place, self.last_move = x, objective.n_evals

@@ -20,6 +20,7 @@ _TAU_POINTS = 15, 40  # the least and the most points on which it is measured
 # only one fit a generation.
 _EVALUATED_SHARE = 0.25
 _MAX_PAUSE = 32  # generations without a fit after repeated failures, to save time
+_PAUSE_AFTER_INF = 5
 
 
 class CMAESSearch(CMAES):
@@ -100,6 +101,10 @@ class CMAESSearch(CMAES):
     def _evaluate(self, points: Array) -> Array:
         values = self._objective(points)
         finite = values < np.inf
+        if (
+            not finite.all()
+        ):  # The model knows nothing of failures, and would lead there.
+            self._pause = max(self._pause, _PAUSE_AFTER_INF)
         kept = max(2 * n_terms(self.dim), self.population)
         self._model_points = np.vstack([self._model_points, points[finite]])[-kept:]
         self._model_values = np.append(self._model_values, values[finite])[-kept:]

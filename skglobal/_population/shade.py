@@ -54,6 +54,8 @@ class SHADE:
         self.points, self.values = self.points[:size], self.values[:size]
         self._draw_parameters(progress)
         trials = self.points + self._cross_over(self._mutation_steps(progress))
+        if self.values[0] == math.inf:  # No member is worth moving towards.
+            return self._rng.random(trials.shape)
         # A trial beyond a bound goes half way there, so that the population keeps its
         # spread.
         inside = trials.clip(0.0, 1.0)

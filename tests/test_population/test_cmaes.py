@@ -35,3 +35,16 @@ def test_it_soon_stops_where_there_is_nothing_to_learn():
 def test_a_near_guess_is_among_the_offspring():
     strategy = CMAES(np.full(3, 0.5), 0.2, np.random.default_rng(0))
     assert_allclose(strategy.ask(np.array([0.4, 0.6, 0.5]))[0], [0.4, 0.6, 0.5])
+
+
+def test_acceleration_learns_the_scales_of_the_variables_sooner():
+    def generations(accelerated):
+        rng = np.random.default_rng(0)
+        strategy = CMAES(np.full(16, 0.5), 0.2, rng, accelerated=accelerated)
+        while strategy.best_fun > 1e-10:
+            strategy.tell((strategy.ask() - 0.3) ** 2 @ np.logspace(0, 6, 16))
+        whitened = strategy.whitening.T @ strategy.unit_covariance @ strategy.whitening
+        assert_allclose(strategy.max_std**2 * whitened, np.eye(16), atol=1e-6)
+        return strategy.generation
+
+    assert generations(True) < 0.6 * generations(False)

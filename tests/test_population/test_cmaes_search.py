@@ -41,3 +41,16 @@ def test_selection_follows_the_given_ranking():
         return search.mean
 
     assert_allclose(with_run(step, bowl, BOX)[0], 0.1, atol=1e-3)
+
+
+def test_the_model_does_not_lead_into_a_failing_region():
+    def step(run):
+        start = np.full(2, 0.9)
+        search = CMAESSearch(
+            run.objective, start, 0.05, run.rng, population=12, use_model=True
+        )
+        for _ in range(80):
+            search.step()
+
+    func = lambda x: x @ x if x.sum() >= 1 else np.nan
+    assert with_run(step, func, BOX)[1].best_fun_ == pytest.approx(0.5, abs=1e-4)

@@ -1,0 +1,71 @@
+"""What a run has seen of the number and the size of the basins."""
+
+import math
+
+import numpy as np
+
+from skglobal._local.basins import hill_between
+from skglobal._typing import Array
+from skglobal.base._run import Run
+
+_RAY = 5e-5 * 2.0 ** np.arange(7)  # its points' distances, for each variable
+_RAY_GAP = 1.5  # the run grows by this factor between one pair of rays and the next
+_HILL_TESTS = 4  # for one sample
+
+
+class Modality:
+    """Tests for a second basin, and for tiny basins around the best point.
+
+    Attributes
+    ----------
+    ruggedness : float
+        The recent share of short rays from the best point that crossed a maximum.
+    """
+
+    def __init__(self, run: Run, first_ray: float) -> None:
+        self._run = run
+        self._objective = run.objective
+        self._next_ray = first_ray
+        self._has_hill = False
+        self.ruggedness = 0.0
+
+    @property
+    def is_rugged(self) -> bool:
+        """Whether there are so many tiny basins that descents get nowhere."""
+        return self.ruggedness > 0.5
+
+    @property
+    def is_multimodal(self) -> bool:
+        """Whether there is any sign of more than one basin."""
+        minima = self._run.minima
+        return self._has_hill or len(minima) > 1 or bool(minima.valleys)
+
+    def look_for_hills(self, points: Array, values: Array) -> None:
+        """Test whether a hill parts the best point from the lowest few of `points`."""
+        objective = self._objective
+        for i in values.argsort()[:_HILL_TESTS]:
+            if not self.is_multimodal and values[i] < math.inf:
+                level = values[i] + objective.noise.tie(values[i])
+                hill = hill_between(objective, points[i], objective.best_x, level)
+                self._has_hill |= hill
+
+    def measure_ruggedness(self) -> None:
+        """Send a ray if one is due, and a second if the first crosses a maximum."""
+        objective = self._objective
+        if objective.n_evals < self._next_ray or objective.best_fun == math.inf:
+            return
+        self._next_ray = _RAY_GAP * objective.n_evals + 4 * len(_RAY)
+        x, fx = objective.best_x, objective.best_fun
+        for _ in range(2):
+            crosses = self._ray_crosses_maximum(x, fx)
+            self.ruggedness += (crosses - self.ruggedness) / 3
+            if not crosses:
+                break
+        self._has_hill |= self.is_rugged
+
+    def _ray_crosses_maximum(self, x: Array, fx: float) -> bool:
+        direction = self._run.rng.standard_normal(len(x))
+        direction *= math.sqrt(len(x)) / math.hypot(*direction)
+        values = self._objective(x + _RAY[:, None] * direction)
+        peaks = np.maximum.accumulate(values)[:-1] - self._objective.noise.tie(fx)
+        return bool(((values[1:] < peaks) & (fx < peaks) & (peaks < math.inf)).any())

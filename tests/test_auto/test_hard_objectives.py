@@ -1,0 +1,71 @@
+"""Kinks, failing regions, penalties and many variables."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from skglobal import AutoSearch, Status, minimize
+from skglobal._auto import _estimator
+
+
+@pytest.mark.parametrize("failure", [np.nan, np.inf])
+@pytest.mark.parametrize("dim", [2, 4])
+def test_a_minimum_on_the_slanted_edge_of_a_failing_region(dim, failure):
+    normal = np.arange(1, dim + 1) / np.linalg.norm(np.arange(1, dim + 1))
+    func = lambda x: x @ x if normal @ x >= 1 else failure
+    assert minimize(func, [(-3, 4)] * dim, rng=dim).fun == pytest.approx(1, abs=1e-6)
+
+
+def test_a_minimum_on_a_curved_edge_within_a_budget():
+    func = lambda x: x.sum() if (x - 1) @ (x - 1) <= 4 else np.nan
+    result = minimize(func, [(-3, 4)] * 3, max_evals=6000, rng=0)
+    assert result.fun == pytest.approx(3 - 2 * np.sqrt(3), abs=1e-3)
+
+
+def test_a_minimax_fit_is_finished_and_listed():
+    t = np.linspace(0, 1, 41)
+    powers, y = np.vander(t, 4), np.abs(t - 0.3)
+    sides = np.column_stack([np.vstack([powers, -powers]), -np.ones(82)])
+    least = linprog([0, 0, 0, 0, 1], sides, np.r_[y, -y], bounds=(None, None)).fun
+    result = minimize(lambda c: np.abs(powers @ c - y).max(), [(-50, 50)] * 4, rng=1)
+    assert result.fun == pytest.approx(least, rel=1e-5)
+    assert result.funl[0] == pytest.approx(least, rel=1e-5)
+
+
+def test_no_descent_uses_up_the_budget_on_a_penalty():
+    costs = np.linspace(1, 2, 12)
+
+    def dispatch(x):
+        return costs @ x + 3 * np.abs(np.sin(x)).sum() + 1e4 * abs(x.sum() - 100)
+
+    phases = minimize(dispatch, [(0, 20)] * 12, max_evals=6000, rng=0).history.phase
+    assert np.mean(phases == "descent") < 0.13
+    assert np.mean(np.isin(phases, ["differential", "evolution", "refinement"])) > 0.35
+
+
+@pytest.mark.parametrize("corner", [0.03, 0.97])
+def test_the_first_descent_starts_towards_the_minimum(corner):
+    firsts = [
+        minimize(lambda x: (x[0] - corner) ** 2, [(0, 1)], max_evals=60, rng=seed)
+        for seed in range(8)
+    ]
+    assert np.mean([abs(r.history.x[12, 0] - corner) for r in firsts]) < 0.35
+
+
+def test_a_bowl_in_many_variables_ends_soon():
+    centre = np.linspace(-2, 2, 400)
+    result = minimize(lambda x: (x - centre) @ (x - centre), [(-5, 5)] * 400, rng=0)
+    assert result.status == Status.CONVERGED
+    assert result.fun < 1e-10
+    assert result.nfev < 50 * 400
+
+
+def test_far_too_many_variables_are_refused_before_any_call():
+    with pytest.raises(ValueError, match="at most 5,000 free variables, got 20,000"):
+        AutoSearch().fit(lambda x: pytest.fail("called"), [(0, 1)] * 20_000)
+
+
+def test_a_run_that_fills_its_history_reports_a_limit(monkeypatch):
+    monkeypatch.setattr(_estimator, "_MAX_NUMBERS", 3000)
+    result = minimize(lambda x: np.sin(40 * x).sum(), [(0, 1)] * 10, rng=0)
+    assert (result.status, result.nfev) == (Status.MAX_EVALS, 300)
