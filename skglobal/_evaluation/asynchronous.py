@@ -1,6 +1,6 @@
 """Give each worker a new point as soon as it has finished the last."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._evaluation.batches import PATIENCE, Key, Request
+from skglobal._evaluation.batches import PATIENCE, Request
 from skglobal._evaluation.checkpoint.format import Record
 from skglobal._evaluation.checkpoint.journal import Journal
 from skglobal._evaluation.evaluator import Evaluator, Points
@@ -16,6 +16,9 @@ from skglobal._evaluation.parallel.blocks import value_job
 from skglobal._evaluation.parallel.pool import Job, Pool
 from skglobal._evaluation.stop import Stop
 from skglobal._typing import Array
+
+# The method of `Function` that a point needs, and the point's bytes.
+Key = tuple[str, bytes]
 
 
 class AsynchronousEvaluator(Evaluator):
@@ -32,7 +35,7 @@ class AsynchronousEvaluator(Evaluator):
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
         self._running: Counter[Key] = Counter()
-        self._requests: Sequence[Request] = ()
+        self.withdraw()
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -58,41 +61,10 @@ class AsynchronousEvaluator(Evaluator):
         """Return the user's gradient at each row."""
         return self._answers(points, phases, wants_gradient=True)
 
-    def serve(self, requests: Sequence[Request]) -> None:
-        """Give the free workers points of `requests`, and take the next answer."""
-        self._requests, n_known = requests, 0
-        for request in requests:
-            if request.missing is None:
-                self._look_up(request)
-                n_known += len(request.answers)
-        if n_known:
-            self.count_cached(n_known)
-        # Known points come first, but a search that only repeats itself must not
-        # hold up the others.
-        is_turn = not n_known or self.n_cached >= PATIENCE
-        if is_turn and not all(request.is_answered for request in requests):
-            self._advance()
-
-    def _answers(
-        self, points: Points, phases: Sequence[str], *, wants_gradient: bool
-    ) -> list[Any]:
-        rows: dict[str, list[int]] = {}
-        for i, phase in enumerate(phases):
-            rows.setdefault(phase, []).append(i)
-        points = np.asarray(points)
-        requests = [Request(points[i], p, wants_gradient) for p, i in rows.items()]
-        while waiting := [request for request in requests if not request.is_answered]:
-            self.serve(waiting)
-        answers: dict[int, Any] = {}
-        for request in requests:
-            answers |= dict(zip(rows[request.phase], request.answers, strict=True))
-        return [answers[i] for i in range(len(points))]
-
-    def _look_up(self, request: Request) -> None:
-        """Answer what is known of a request, and list the rest as missing."""
+    def submit(self, request: Request) -> None:
+        """Answer what is known of a request, and queue its other rows."""
         is_separate = request.wants_gradient and not self.function.returns_pairs
         method, journal = "gradient" if is_separate else "value", self._journal
-        request.missing = {}
         for i, x in enumerate(request.points):
             if i in request.arrived:
                 continue
@@ -103,7 +75,63 @@ class AsynchronousEvaluator(Evaluator):
             elif not request.wants_gradient and self.has_value_at(x):
                 request.answer(i, self.log.values[self.log.points.find(x)])
             else:
-                request.missing.setdefault((method, x.tobytes()), []).append(i)
+                self._waiting.setdefault(key := (method, x.tobytes()), [])
+                self._waiting[key].append((request, i))
+                self._queues[not request.is_urgent].append((key, x, request.phase))
+                self.load += 1
+        if request.is_answered:
+            self._answered.append(request)
+            self._n_known += len(request.points)
+
+    def serve(self) -> list[Request]:
+        """Fill the workers and take one answer; return the requests that are done."""
+        n_known, self._n_known = self._n_known, 0
+        if n_known:
+            self.count_cached(n_known)
+        # Known points come first, but a search that only repeats itself must not
+        # hold up the others.
+        if self._waiting and (not self._answered or self.n_cached >= PATIENCE):
+            self._advance()
+        answered, self._answered = self._answered, []
+        return answered
+
+    def withdraw(self) -> None:
+        """Forget the open requests. Evaluations that have started run on."""
+        self.load = 0  # the rows that wait for an answer
+        self._waiting: dict[Key, list[tuple[Request, int]]] = {}
+        # The rows that have yet to start: those of urgent requests, and the others.
+        self._queues: list[deque[tuple[Key, Array, str]]] = [deque(), deque()]
+        self._answered: list[Request] = []
+        self._n_known = 0
+
+    def _answers(
+        self, points: Points, phases: Sequence[str], *, wants_gradient: bool
+    ) -> list[Any]:
+        rows: dict[str, list[int]] = {}
+        for i, phase in enumerate(phases):
+            rows.setdefault(phase, []).append(i)
+        points = np.asarray(points)
+        requests = [Request(points[i], p, wants_gradient) for p, i in rows.items()]
+        try:
+            for request in requests:
+                self.submit(request)
+            while self._waiting or self._answered:
+                self.serve()
+        finally:
+            self.withdraw()
+        answers: dict[int, Any] = {}
+        for request in requests:
+            answers |= dict(zip(rows[request.phase], request.answers, strict=True))
+        return [answers[i] for i in range(len(points))]
+
+    def _resubmit(self) -> None:
+        """Look at the open requests anew."""
+        requests = [request for rows in self._waiting.values() for request, _ in rows]
+        answered = self._answered
+        self.withdraw()
+        self._answered = answered
+        for request in dict.fromkeys(requests):
+            self.submit(request)
 
     def _advance(self) -> None:
         """Enter the next evaluation of the checkpoint, or wait for a worker's."""
@@ -113,7 +141,8 @@ class AsynchronousEvaluator(Evaluator):
             self._replay(self._journal, row)
         else:
             self._start_jobs()
-            self._pool.wait()
+            if self._pool.n_running:
+                self._pool.wait()
             self._follow_pool()
         if len(self.log) > row:
             self._observe()
@@ -122,26 +151,28 @@ class AsynchronousEvaluator(Evaluator):
         """Hand over a stored row, or adopt the rest if no search waits for it."""
         if (record := journal.take(row)) is None:
             self._adopt(journal.take_all())
-        elif any(_key(record) in (each.missing or ()) for each in self._requests):
+        elif _key(record) in self._waiting:
             self._hand_over(record)
             return
         else:
             self._adopt([record, *journal.take_segment(row)])
-        for request in self._requests:
-            self._look_up(request)
+        self._resubmit()
 
     def _start_jobs(self) -> None:
         """Fill the free workers: urgent requests first, then the oldest."""
-        pool, running, wanted = self._pool, self._running, Counter[Key]()
-        if not pool.n_running:
-            running.clear()  # a stop may have dropped jobs
-        for request in sorted(self._requests, key=lambda r: not r.is_urgent):
-            for key, rows in (request.missing or {}).items():
-                wanted[key] += len(rows) if self._is_repeated(request) else 0
-                while running[key] < max(wanted[key], 1):
-                    if pool.n_running >= pool.size or not self._may_start():
+        pool = self._pool
+        if self._running and not pool.n_running:  # a stop has dropped jobs
+            self._running.clear()
+            self._resubmit()
+        for queue in self._queues:
+            while queue and pool.n_running < pool.size:
+                rows = self._waiting.get(key := queue[0][0], [])
+                n_repeated = sum(self._is_repeated(request) for request, _ in rows)
+                if rows and self._running[key] < max(n_repeated, 1):
+                    if not self._may_start():
                         return
-                    self._start(key, request.points[rows[0]], request.phase)
+                    self._start(*queue[0])
+                queue.popleft()
 
     def _is_repeated(self, request: Request) -> bool:
         """Say whether each row of a request needs an evaluation of its own."""
@@ -187,17 +218,15 @@ class AsynchronousEvaluator(Evaluator):
     def _answer(self, key: Key, value: float | None, gradient: Array | None) -> None:
         """Answer those who wait for `key`. A noisy value serves only the first."""
         is_used = False
-        for request in self._requests:
-            if not request.missing or key not in request.missing:
+        for request, row in self._waiting.pop(key, []):
+            if is_used and self._is_repeated(request):
+                self._waiting.setdefault(key, []).append((request, row))
                 continue
-            rows, n = request.missing[key], None
-            if self._is_repeated(request):
-                n, is_used = 0 if is_used else 1, True
-            for i in rows[:n]:
-                request.answer(i, gradient if request.wants_gradient else value)
-            del rows[:n]
-            if not rows:
-                del request.missing[key]
+            is_used |= self._is_repeated(request)
+            request.answer(row, gradient if request.wants_gradient else value)
+            self.load -= 1
+            if request.is_answered:
+                self._answered.append(request)
 
 
 def _key(record: Record) -> Key:

@@ -12,11 +12,8 @@ from skglobal._typing import Array
 # get their turn, so that one that only repeats itself cannot hold them up.
 PATIENCE = 1000
 
-# The method of `Function` that a point needs, and the point's bytes.
-Key = tuple[str, bytes]
 
-
-@dataclass
+@dataclass(eq=False)
 class Request:
     """Rows whose values or gradients a search waits for, and the answers so far."""
 
@@ -25,20 +22,13 @@ class Request:
     wants_gradient: bool
     is_urgent: bool = False
     answers: list[Any] = field(default_factory=list)
-    # Asynchronous answers come in any order. These are by row, and the rows by key.
-    arrived: dict[int, Any] = field(default_factory=dict)
-    missing: dict[Key, list[int]] | None = None
+    arrived: dict[int, Any] = field(default_factory=dict)  # by row, if in any order
 
     def answer(self, row: int, answer: Any) -> None:
         """Take the answer for any one row."""
         self.arrived[row] = answer
         if len(self.arrived) == len(self.points):
             self.answers = [self.arrived[i] for i in range(len(self.points))]
-
-    @property
-    def n_unanswered(self) -> int:
-        """The number of rows for which an asynchronous search still waits."""
-        return len(self.points) - len(self.arrived)
 
     @property
     def is_answered(self) -> bool:
@@ -50,15 +40,42 @@ class Request:
 _Item = tuple[Request, Array, bool]
 
 
-def serve(evaluator: Evaluator, requests: Sequence[Request]) -> None:
+class BatchQueue:
+    """The open requests of searches in step.
+
+    `AsynchronousEvaluator` has the same four members, and takes its place.
+    """
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self._requests: list[Request] = []
+
+    @property
+    def load(self) -> int:
+        """How many of the workers the open requests are sure to occupy."""
+        return len(self._requests)
+
+    def submit(self, request: Request) -> None:
+        """Add a request."""
+        self._requests.append(request)
+
+    def serve(self) -> list[Request]:
+        """Evaluate some points, and return the requests that are now answered."""
+        _serve(self._evaluator, requests := self._requests)
+        self._requests = [request for request in requests if not request.is_answered]
+        return [request for request in requests if request.is_answered]
+
+    def withdraw(self) -> None:
+        """Forget the open requests."""
+        self._requests = []
+
+
+def _serve(evaluator: Evaluator, requests: Sequence[Request]) -> None:
     """Answer some of `requests`: the urgent ones first, then the oldest.
 
     Known points come first, then gradients, which may cost next to nothing. So by
     the time that values are evaluated, every search is waiting for one.
     """
-    if evaluator.is_asynchronous:
-        evaluator.serve(requests)  # type: ignore[attr-defined]
-        return
     by_urgency = sorted(requests, key=lambda request: not request.is_urgent)
     open_items = [_open_items(evaluator, request) for request in by_urgency]
     known = [items for items in open_items if not _new(items)]

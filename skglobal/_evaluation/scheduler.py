@@ -13,7 +13,8 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any
 
-from skglobal._evaluation.batches import Request, serve
+from skglobal._evaluation.asynchronous import AsynchronousEvaluator
+from skglobal._evaluation.batches import BatchQueue, Request
 from skglobal._evaluation.evaluator import Evaluator
 
 
@@ -90,7 +91,12 @@ class Scheduler:
         self.is_active = False
         self._evaluator = evaluator
         self._unfinished: dict[threading.Thread, _PausedSearch] = {}
-        self._waiting: list[_PausedSearch] = []  # the oldest request first
+        self._waiting: dict[Request, _PausedSearch] = {}
+        self._queue = (
+            evaluator
+            if isinstance(evaluator, AsynchronousEvaluator)
+            else BatchQueue(evaluator)
+        )
 
     @property
     def _current(self) -> _PausedSearch | None:
@@ -107,8 +113,9 @@ class Scheduler:
         if (search := self._current) is not None:
             search.ask(request)
             return
+        self._queue.submit(request)
         while not request.is_answered:
-            self._serve(request)
+            self._serve()
 
     def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
         """Run every search to its end, and return what each returned."""
@@ -130,10 +137,11 @@ class Scheduler:
             search()
             return
         copies: list[_PausedSearch] = []
+        ended: list[Any] = []
         with self._activated():
-            while not any(copy.finished for copy in copies):
-                if self._has_room():
-                    copies.append(self._start(search))
+            while not ended:
+                if self._queue.load < evaluator.batch_size:
+                    copies.append(self._start(lambda: ended.append(search())))
                 else:
                     self._serve()
             if wait:
@@ -164,14 +172,8 @@ class Scheduler:
                 for each in list(self._unfinished.values()):
                     each.abandon()
                 self._unfinished.clear()
-                self._waiting, self.is_active = [], False
-
-    def _has_room(self) -> bool:
-        """Say whether another search is needed to fill the workers."""
-        load = len(self._waiting)
-        if self._evaluator.is_asynchronous:
-            load = sum(each.request.n_unanswered for each in self._waiting)
-        return load < self._evaluator.batch_size
+                self._queue.withdraw()
+                self._waiting, self.is_active = {}, False
 
     def _start(self, search: Callable[[], Any]) -> _PausedSearch:
         each = _PausedSearch(search)
@@ -184,18 +186,16 @@ class Scheduler:
             while not each.finished:
                 self._serve()
 
-    def _serve(self, *own: Request) -> None:
+    def _serve(self) -> None:
         """Answer some requests, and advance the searches that have their answers."""
-        serve(self._evaluator, [*own, *(each.request for each in self._waiting)])
-        ready = [each for each in self._waiting if each.request.is_answered]
-        for each in ready:
-            self._waiting.remove(each)
-        for each in ready:
-            self._advance(each)
+        for request in self._queue.serve():
+            if request in self._waiting:  # else it is the caller's own
+                self._advance(self._waiting.pop(request))
 
     def _advance(self, each: _PausedSearch) -> None:
         each.advance()
         if each.finished:
             del self._unfinished[each.thread]
         else:
-            self._waiting.append(each)
+            self._waiting[each.request] = each
+            self._queue.submit(each.request)
