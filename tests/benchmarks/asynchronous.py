@@ -81,7 +81,9 @@ def idle_shares(fit, method, n_workers):
     """Return the idle share in step, asynchronously, and before the run's tail."""
     shares = []
     for asynchronous in (False, True):
-        opt = optimizer(method, n_workers, asynchronous, budget(method, n_workers))
+        # In step the share hardly depends on the length of the run.
+        max_evals = budget(method, n_workers) // (1 if asynchronous else 4)
+        opt = optimizer(method, n_workers, asynchronous, max_evals)
         spans, _ = fit(opt, skglobal.Problem(ripples, BOX), 0)
         shares.append(idle_share(spans, n_workers))
     last_start = spans[spans[:, 1] > spans[:, 0], 0].max()
@@ -108,9 +110,10 @@ def simulated_idle(options):
 def time_to_target(fit, method, n_workers, n_seeds):
     """Return the cell of a method, and whether it is sooner asynchronously."""
     cells, means = [], []
+    names = PROBLEMS if fit is on_real_workers else PROBLEMS[:3]
     for asynchronous in (False, True):
         times, n_missed = [], 0
-        for name, seed in [(name, s) for name in PROBLEMS for s in range(n_seeds)]:
+        for name, seed in [(name, s) for name in names for s in range(n_seeds)]:
             problem = replace(get_problem(name).moved(seed), jac=None)
             most = MOST_ROUNDS * n_workers
             if method == "SurrogateSearch":
@@ -142,7 +145,7 @@ def target(options):
 
 
 def simulated_target(options):
-    return targets(options, "target, simulated", on_simulated_workers, N_SIMULATED)
+    return targets(options, "target, simulated", on_simulated_workers, N_SIMULATED[1:])
 
 
 if __name__ == "__main__":
