@@ -94,7 +94,12 @@ target_accept_rate, stepwise_factor
     hopping = BasinHopping(
         box,
         starts[0],
-        StepSize(stepsize, interval, target_accept_rate, stepwise_factor),
+        StepSize(
+            np.abs(stepsize) * np.ones(np.size(x0)),
+            interval,
+            target_accept_rate,
+            stepwise_factor,
+        ),
         T,
         None if accept_test is None else AcceptTest(accept_test),
         generator,

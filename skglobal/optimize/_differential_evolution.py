@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import wants_result
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
+from skglobal.optimize._long_search import long_search
 
 _STRATEGY = re.compile("(best[12]|rand[12]|randtobest1|currenttobest1)(bin|exp)")
 _DESIGNS = ("latinhypercube", "sobol", "halton", "random")
@@ -54,7 +56,7 @@ def differential_evolution(
 ) -> OptimizeResult:
     """Answer a call of SciPy's `differential_evolution` with :class:`AutoSearch`.
 
-    The algorithm is skglobal's: it is not differential evolution.
+    The algorithm is skglobal's, of which differential evolution is only one part.
 
     Parameters
     ----------
@@ -66,7 +68,8 @@ vectorized
         Allows ``(maxiter + 1) * popsize * N`` evaluations, the polish included.
     tol, atol : float, default=0.01 and 0
         The answer is always polished until rounding stops it. A smaller `tol`
-        makes the search wait longer for a better minimum.
+        makes the search wait longer for a better minimum, and a larger one less long.
+        Both also end the long run that a hard problem in 6 or more variables gets.
     callback : callable, default=None
         ``callback(intermediate_result)`` or ``callback(x, convergence)``, after each
         ``popsize * N`` evaluations. Returning True or raising ``StopIteration``
@@ -117,10 +120,11 @@ vectorized
     objective = _CheckedFunction(func, vectorized)
     report = _GenerationReport(objective, iterations, callback, tol, atol, constraints)
     problem = arguments.describe(objective, box, args, constraints=constraints)
+    effort = max(math.log(max(tol, 1e-16)) / math.log(0.01), 0.1)
     result = translation.search(
         {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
+        partial(long_search, effort=effort, tol=tol, atol=atol),
         ceiling=iterations.ceiling,
-        effort=max(math.log(max(tol, 1e-16)) / math.log(0.01), 0.1),
         with_gradient=bool(polish) and iterations.limit > 0,
         run_callback=None
         if callback is None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -90,8 +91,8 @@ def direct(
     problem = arguments.describe(func, box, args)
     result = translation.search(
         {**problem, "target": arguments.target(f_min, f_min_rtol)},
+        partial(translation.auto_search, effort=max(max_evals / (1000 * n), 1.0)),
         ceiling=min(iterations.ceiling, max_evals),
-        effort=max(max_evals / (1000 * n), 1.0),
         run_callback=None if callback is None else iterations.each_iteration(call_back),
         from_centre=True,
         rng=0,

@@ -1,6 +1,7 @@
 """`dual_annealing`, answered by skglobal."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import scipy.optimize
@@ -40,7 +41,8 @@ def dual_annealing(
     func, bounds, args, rng, seed, x0
         As in :func:`scipy.optimize.dual_annealing`.
     maxiter : int, default=1000
-        Allows ``2 * N`` evaluations each, and ``100 * (N + 1)`` for local searches.
+        Allows ``4 * N`` evaluations each, which is SciPy's chain and as much again
+        for its local searches, and ``100 * (N + 1)`` for a first descent.
         Above the default, the search also waits longer for a better minimum.
     maxfun : int, default=1e7
         A hard limit on evaluations.
@@ -83,7 +85,7 @@ def dual_annealing(
         no_local_search=no_local_search,
     )
     n, n_iterations = len(box.lb), arguments.read_limit("maxiter", maxiter)
-    iterations = translation.IterationCount(100 * (n + 1), 2 * n, n_iterations)
+    iterations = translation.IterationCount(100 * (n + 1), 4 * n, n_iterations)
     max_evals = arguments.read_limit("maxfun", maxfun, least=1)
 
     def call_back(state: OptimizeResult, run: Run) -> bool:
@@ -93,8 +95,8 @@ def dual_annealing(
 
     result = translation.search(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
+        partial(translation.auto_search, effort=min(max(n_iterations / 1000, 1), 1e6)),
         ceiling=min(iterations.ceiling, max_evals),
-        effort=max(n_iterations / 1000, 1.0),
         run_callback=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),
     )

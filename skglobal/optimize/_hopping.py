@@ -30,16 +30,16 @@ _AIM = 1e-4  # A predicted value hits a known one within this share of the heigh
 _GRADIENTS_PER_HOP = 20
 # Steps are relative if the variables are typically this far from the step size.
 _SIZE_RATIO = 30.0
-# The logarithm of a variable moves by up to about this many step sizes: a factor of
-# 12 by default. With 2, a fit of a circuit often kept two of its arcs swapped.
-_LOG_STEP = 5.0
+# A relative step moves the logarithm of each variable by up to about this much. With
+# 1, a fit of a circuit kept two of its arcs swapped.
+_LOG_STEP = 2.5
 _LEAST_SIZE = 1e-3  # A variable's size counts as at least this share of its start.
 
 
 class StepSize(NamedTuple):
     """SciPy's step size, and its rule for adapting it to the rate of acceptance."""
 
-    first: float
+    first: Array  # for each variable
     interval: int
     target_rate: float
     factor: float
@@ -72,6 +72,7 @@ class BasinHopping:
         self._temperature, self._accept_test = temperature, accept_test
         self._ends_early = ends_early
         self._length = step.first
+        self._unit = np.where(step.first > 0, step.first, 0.5)
         self._gaps: deque[float] = deque(maxlen=20)  # of recent minima above the best
         self._n_hops = self._n_steps = self._n_accepted = 0
         self._near = tolerating_domain_errors(box.problem)
@@ -97,10 +98,8 @@ class BasinHopping:
         rng, n = self._rng, len(self._x0)
         if self._has_sizes and self._n_hops % 3:
             x = self.best.x
-            change = np.expm1(
-                rng.normal(0.0, _LOG_STEP * self._step.first, n) * rng.random()
-            )
-            x = x + np.copysign(self._scale(x, True) / self._step.first, x) * change
+            change = np.expm1(rng.normal(0.0, _LOG_STEP, n) * rng.random())
+            x = x + np.copysign(2 * self._scale(x, True), x) * change
             return self._try(self._inside(x), is_relative=True)
         x = self.current.x + rng.uniform(-self._length, self._length, n)
         found, is_accepted = self._try(self._inside(x), is_relative=False)
@@ -108,7 +107,7 @@ class BasinHopping:
         self._n_accepted += is_accepted
         if self._n_steps % self._step.interval == 0:
             is_short = self._n_accepted > self._step.target_rate * self._n_steps
-            self._length *= self._step.factor ** (-1 if is_short else 1)
+            self._length = self._length * self._step.factor ** (-1 if is_short else 1)
         return found, is_accepted
 
     def search_globally(self, effort: float) -> tuple[LocalMinimum, bool]:
@@ -142,21 +141,26 @@ class BasinHopping:
         return self._scale(self.best.x, self._best_is_relative)
 
     def _scale(self, x: Array, is_relative: bool) -> Array:
-        size = np.maximum(np.abs(x), _LEAST_SIZE * np.abs(self._x0)) * is_relative
-        return self._step.first * np.where((size > 0) & (self._x0 != 0), size, 1.0)
+        """Return the step size or, for relative steps, half of each variable's size."""
+        size = np.maximum(np.abs(x), _LEAST_SIZE * np.abs(self._x0))
+        return np.where(is_relative & (self._x0 != 0), size / 2, self._unit)
 
     def _sizes_are_scales(self, x: Array) -> bool:
-        """Say whether the variables' sizes are better units for them than 1 is."""
+        """Say whether the variables' sizes suit them better than the step size does."""
         sizes = np.maximum(np.abs(x), np.abs(self._x0))
-        logs = np.log(sizes[sizes > 0])
+        logs = np.log((sizes / self._unit)[sizes > 0])
         if not self._x0.any():
             return False
-        if abs(np.median(logs) - math.log(self._step.first)) > math.log(_SIZE_RATIO):
+        if abs(np.median(logs)) > math.log(_SIZE_RATIO):
             return True
         if np.ptp(logs) < math.log(_SIZE_RATIO):
             return False
         hessian = self._box.derivatives(x, np.where(sizes > 0, sizes, 1.0))[1]
-        curvatures = None if hessian is None else np.abs(np.diag(hessian))[sizes > 0]
+        curvatures = (
+            None
+            if hessian is None
+            else np.abs(np.diag(hessian) * self._unit**2)[sizes > 0]
+        )
         if curvatures is None or not curvatures.any():
             return True
         # The distance over which the value changes is the same for every coordinate

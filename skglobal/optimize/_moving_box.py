@@ -14,7 +14,6 @@ from skglobal._local.limited_memory import limited_memory_descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, StopTest
 from skglobal._typing import Array
-from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.optimize import _translation as translation
 from skglobal.optimize._domain_errors import tolerating_domain_errors
@@ -40,16 +39,6 @@ class LocalMinimum(NamedTuple):
     x: Array
     fun: float  # infinite if no feasible point had a value
     success: bool  # the search did not fail, or run away
-
-
-class _OneStep(BaseOptimizer):
-    """Runs a function of the run, such as a descent, in place of a search."""
-
-    step: Callable[[Run], None]
-
-    def _search(self, run: Run) -> str:
-        self.step(run)
-        return "Done."
 
 
 class MovingBox:
@@ -135,20 +124,16 @@ class MovingBox:
             box = self._box(x, reach)
             result = translation.search(
                 {**problem, "bounds": box, "x0": x},
+                partial(translation.auto_search, effort=effort),
                 ceiling=max(end - self.nfev, min(budget, _LEAST_BUDGET * unit)),
-                effort=effort,
                 run_callback=is_leaving,
                 rng=self._rng,
             )
             self._count(result)
             # In ripples or noise, the best point is only somewhere on the low side.
-            x, left = (
-                result.x,
-                self._left(result.x, box, 0.25),
-            )
-            if not (
-                left.any() and has_gained(result.fun, result.history, result.noise)
-            ):
+            x, left = result.x, self._left(result.x, box, 0.25)
+            left &= has_gained(result.fun, result.history, result.noise)
+            if not left.any():
                 return _minimum(result, True)
             reach = np.where(left, _GROWTH * reach, reach)
         return _minimum(result, False)
@@ -181,8 +166,8 @@ class MovingBox:
         box: Bounds,
         x: Array,
     ) -> OptimizeResult:
-        optimizer = _OneStep(random_state=self._rng)
-        optimizer.step = step
+        optimizer = translation.Procedure(random_state=self._rng)
+        optimizer.procedure = step
         result = optimizer.fit(**{**problem, "bounds": box, "x0": x}).result_
         self._count(result)
         return result

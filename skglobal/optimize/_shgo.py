@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.optimize
 from scipy.optimize import Bounds, OptimizeResult
 
+from skglobal._all_minima import AllMinimaSearch
 from skglobal._checks import check_choice
 from skglobal._evaluation.stop import Status
 from skglobal._problem.bounds import read_bounds
@@ -23,6 +25,7 @@ _HONOURED = ("maxfev", "maxev", "maxiter", "maxtime", "f_min", "f_tol", "jac", "
 # have countless minima, and the patience. This lists the minima of a function that
 # has a few, in a tenth of the evaluations that find_minima takes to be sure of them.
 _DEFAULT_EVALS, _PATIENCE = 800, 0.05
+_LISTING_SHARE = 0.6  # of the limit
 
 
 def shgo(
@@ -114,9 +117,8 @@ def shgo(
         ceiling = _DEFAULT_EVALS * effort * (len(box.lb) + 1)
     result = translation.search(
         problem,
+        partial(_list_minima, patience=min(_PATIENCE * effort, 1.0)),
         ceiling=ceiling,
-        effort=min(_PATIENCE * effort, 1.0),
-        all_minima=True,
         from_centre=True,
         run_callback=_run_callback(callback, options),
         workers=workers,
@@ -139,6 +141,13 @@ def shgo(
         nljev=result.njev,
         nlhev=0,
     )
+
+
+def _list_minima(run: Run, patience: float) -> str:
+    """List the minima, and turn to the lowest if there are too many to list."""
+    with run.objective.limited_to(int(_LISTING_SHARE * run.objective.remaining)):
+        return AllMinimaSearch(patience=patience)._search(run)
+    return translation.auto_search(run)
 
 
 def _run_callback(

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
 from skglobal._evaluation.objective import Objective
 from skglobal._evaluation.stop import Status, Stop
@@ -25,64 +24,56 @@ from skglobal.optimize._domain_errors import tolerating_domain_errors
 RunCallback = Callable[[OptimizeResult, Run], Any]
 
 _LOCAL_PHASES = ("descent", "polish")
-# A minimum that has been the best for this many evaluations per variable is as
-# settled as SciPy's solvers are when they report convergence.
-_SETTLED = 300
+# A value that has stood for half of a run, but between these numbers of evaluations a
+# variable, is as settled as SciPy's answers are when it reports convergence.
+_SETTLED = 100, 300
 _INSIDE = 1e-12  # in the unit box; just beyond the margin that `Space` keeps
-_LISTING_SHARE = 0.6  # of the evaluations of a search for all minima
 
 
-class _ExposingRun(BaseOptimizer):
-    """Keeps the run where a `RunCallback` can reach it, and can end with a gradient."""
+class Procedure(BaseOptimizer):
+    """Runs a function of the run as its search, and can end with a gradient."""
 
-    _wants_gradient = False
-    _gradient: Array | None = None
+    procedure: Callable[[Run], Any]
+    wants_gradient = False
+    gradient: Array | None = None
+
+    def _search(self, run: Run) -> str:
+        return self.procedure(run) or "Done."
 
     def _search_until_stopped(self, run: Run) -> Stop:
-        self._run, objective = run, run.objective
+        self.run, objective = run, run.objective
         stop = super()._search_until_stopped(run)
         has_ended = stop.status in (Status.CONVERGED, Status.MAX_EVALS)
-        if self._wants_gradient and has_ended and objective.best_fun < math.inf:
+        if self.wants_gradient and has_ended and objective.best_fun < math.inf:
             objective.limits.ceiling += objective.dim + 1
             with suppress(Stop), objective.phase("polish"):
                 gradient = gradient_inside(objective, objective.best_x)
-                self._gradient = in_user_units(objective.space, gradient)
+                self.gradient = in_user_units(objective.space, gradient)
         return stop
 
 
-class _ExposedAutoSearch(_ExposingRun, AutoSearch):
-    pass
-
-
-class _ExposedAllMinimaSearch(_ExposingRun, AllMinimaSearch):
-    """Lists minima, and turns to the lowest if there are too many to list."""
-
-    def _search(self, run: Run) -> str:
-        with run.objective.limited_to(_LISTING_SHARE * run.objective.remaining // 1):
-            return super()._search(run)
-        return AutoSearch()._search(run)
+def auto_search(run: Run, effort: float = 1.0) -> str:
+    """Search as `AutoSearch` does; with more `effort`, wait longer for progress."""
+    return AutoSearch(patience=effort)._search(run)
 
 
 def search(
     problem: Mapping[str, Any],
+    procedure: Callable[[Run], str],
     *,
     ceiling: float,
-    effort: float = 1.0,
-    all_minima: bool = False,
     from_centre: bool = False,
     with_gradient: bool = False,
     run_callback: RunCallback | None = None,
     **settings: Any,
 ) -> OptimizeResult:
-    """Search until progress ceases, or for `ceiling` evaluations if sooner.
+    """Run `procedure` until it ends, or for `ceiling` evaluations if sooner.
 
     `problem` holds the arguments of `fit`, and `settings` those of `minimize` that
-    say how to run. A greater `effort` makes the search wait longer for progress.
-    `with_gradient` keeps some of the evaluations for the result's ``jac``.
+    say how to run. `with_gradient` keeps some evaluations for the result's ``jac``.
     """
-    kind = _ExposedAllMinimaSearch if all_minima else _ExposedAutoSearch
-    optimizer: Any = build_optimizer(kind(patience=effort), **settings)
-    optimizer._wants_gradient = with_gradient
+    optimizer: Any = build_optimizer(Procedure(), **settings)
+    optimizer.procedure, optimizer.wants_gradient = procedure, with_gradient
     box = problem["bounds"]
     if ceiling < math.inf:
         cap(optimizer, int(ceiling) - with_gradient * (len(box.lb) + 1), len(box.lb))
@@ -90,10 +81,10 @@ def search(
     if from_centre:
         problem["x0"] = _centre(box)
     if run_callback is not None:
-        problem["callback"] = lambda state: run_callback(state, optimizer._run)
+        problem["callback"] = lambda state: run_callback(state, optimizer.run)
     result = optimizer.fit(**problem).result_
-    if optimizer._gradient is not None:
-        result.jac = optimizer._gradient
+    if optimizer.gradient is not None:
+        result.jac = optimizer.gradient
     return result
 
 
@@ -167,7 +158,8 @@ def has_converged(result: OptimizeResult) -> bool:
     """Say whether the search ended by itself, or a long while after its last gain."""
     if not ran_out(result):
         return result.status in (Status.CONVERGED, Status.EXHAUSTED)
-    earlier = result.nfev - _SETTLED * len(result.x)
+    least, most = (n * len(result.x) for n in _SETTLED)
+    earlier = result.nfev - min(max(result.nfev // 2, least), most)
     if earlier <= 0:
         return False
     return bool(result.history.best_fun[earlier] - result.fun <= 1e-9 * abs(result.fun))

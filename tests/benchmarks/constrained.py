@@ -4,8 +4,14 @@
 
 Both run at their defaults, once for each seed. Solved means feasible to 1e-6 and
 within 1e-4 * max(1, |f*|) of the minimum f*. Calls are counted outside the solver.
+
+The part cpu-time compares with the copy of skglobal in the folder --baseline, such as
+one unpacked by `git archive 54b4c0b`.
 """
 
+import json
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -15,7 +21,7 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 import skglobal
 from skglobal._constraints.constraints import Constraints
 from tests.benchmarks.g_problems import G_PROBLEMS
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import ROOT, command_line, publish, run_parts
 
 SOLVERS = {"skglobal": skglobal.minimize, "SciPy": differential_evolution}
 
@@ -51,10 +57,7 @@ def cells(means):
     ]
 
 
-def main():
-    parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each problem")
-    options = parser.parse_args()
+def answers(options):
     outcomes = Parallel(options.jobs)(
         delayed(run)(solver, name, 100 + seed)
         for name in G_PROBLEMS
@@ -74,12 +77,59 @@ def main():
         [[label, *cells([total])] for label, total in zip(labels, totals, strict=True)],
         write=options.write,
     )
-    require(
-        {
-            "at least as many solved": ours[0] >= theirs[0],
-            "in a tenth of the evaluations": ours[1] <= theirs[1] / 10,
-        }
-    )
+    return {
+        "at least as many solved": ours[0] >= theirs[0],
+        "in a tenth of the evaluations": ours[1] <= theirs[1] / 10,
+    }
+
+
+# It runs in a folder with a copy of skglobal and its tests, and so imports that copy.
+TIMED = """
+import sys, time, skglobal
+from tests.benchmarks.g_problems import G_PROBLEMS
+budget, start = eval(sys.argv[1]), time.process_time()
+results = [skglobal.minimize(p, max_evals=budget, rng=100) for p in G_PROBLEMS.values()]
+seconds = time.process_time() - start
+n_solved = sum(
+    bool(r.maxcv <= 1e-6 and r.fun <= p.f_min + 1e-4 * max(1, abs(p.f_min)))
+    for r, p in zip(results, G_PROBLEMS.values())
+)
+print([seconds / sum(r.nfev for r in results), n_solved])
+"""
+
+
+def timed(folder, budget):
+    """Return the CPU seconds of an evaluation, and the number of problems solved."""
+    command = [
+        sys.executable,
+        "-c",
+        f"import sys; sys.path[:0] = ['.']{TIMED}",
+        str(budget),
+    ]
+    return json.loads(subprocess.check_output(command, cwd=folder))
+
+
+def cpu_time(options):
+    if options.baseline is None:
+        return print("cpu-time needs --baseline")
+    rows, claims = [], {}
+    for budget in (2000, None):
+        (now, solved), (before, solved_before) = (
+            timed(folder, budget) for folder in (ROOT, options.baseline)
+        )
+        times = f"{1e6 * now:,.0f}", f"{1e6 * before:,.0f}", f"{before / now:.1f}"
+        rows.append([budget or "default", *times, solved, solved_before])
+        claims[f"5 times cheaper with max_evals={budget}"] = before >= 5 * now
+    header = ["`max_evals`", "µs", "µs before", "Ratio", "Solved", "Solved before"]
+    publish("constrained-time", header, rows, write=options.write)
+    return claims
+
+
+def main():
+    parser = command_line(__doc__)
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each problem")
+    parser.add_argument("--baseline", help="a folder with another copy of the project")
+    run_parts(parser, answers, cpu_time)
 
 
 if __name__ == "__main__":

@@ -30,16 +30,17 @@ ABOUT_THE_ALGORITHM = {
     "test_intermediate_result": "Rosenbrock's valley unsolved after ten generations",
     "test_integrality": "two runs with other seeds, both at the minimum, whose values "
     "round in a certain order",
-    "test_polish_function": "a call of the user's `polish`",
-    "test_strategy_fn": "a call of the user's `strategy`",
+    "test_polish_function": "the same digits from our polish as from SciPy's",
     "test_deprecated_local_search_options_bounds": "a warning from SciPy's CG",
     "test_minimizer_kwargs_bounds": "a warning from SciPy's CG",
     "test_21_3_hess_options_rosen": "Newton-CG's value, 1e-6, where we reach 0",
     "test_1_maxiter": "a failure after exactly four samples",
     "test_3_1_no_min_pool_sobol": "12 evaluations with `maxfev=10`",
-    "test_len_tol": "a message about DIRECT's hyperrectangles",
-    "test_vol_tol": "a message about DIRECT's hyperrectangles",
-    "test_pass_takestep": "a call of the user's `take_step`",
+    "test_len_tol": "a status about DIRECT's hyperrectangles",
+    "test_vol_tol": "a status about DIRECT's hyperrectangles",
+    "test_epsilon": "status 4, for the volume of DIRECT's hyperrectangles",
+    "test_bounds_variants": "exactly 0 for a variable that starts at its best there",
+    "test_18_bounds_class": "exactly 0 for a variable that starts at its best there",
     "test_minimizer_fail": "local searches that fail when given no iterations",
 }
 # It runs ten million evaluations, to see that DIRECT's C code survives them.

@@ -102,3 +102,8 @@ def test_hops_are_reported_and_can_be_stopped():
         assert f == ripples(x) == pytest.approx(scipy.optimize.minimize(ripples, x).fun)
     assert hop(bowl, niter_success=1).nit == 2
     assert "callback" in hop(bowl, callback=lambda *a: True).message[0]
+
+
+@pytest.mark.parametrize("stepsize", [0, 300, np.array([1e-3, 2])])
+def test_any_step_size_of_scipys(stepsize):
+    assert_allclose(hop(bowl, stepsize=stepsize, niter=4).x, OPTIMUM, atol=1e-6)

@@ -93,7 +93,7 @@ def test_tuning_gives_one_warning_that_names_it(name, keywords, named):
         ("differential_evolution", {"maxiter": 0}, 30, False),
         ("differential_evolution", {"maxiter": 5}, 180, False),
         ("dual_annealing", {"maxfun": 150}, 150, False),
-        ("dual_annealing", {"maxiter": 5}, 320, True),
+        ("dual_annealing", {"maxiter": 5}, 340, True),
         ("shgo", {"options": {"maxfev": 50}}, 50, True),
         ("direct", {"maxfun": 150}, 150, False),
         ("direct", {"maxiter": 10}, 161, False),
