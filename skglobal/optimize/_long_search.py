@@ -31,10 +31,11 @@ def long_search(run: Run, effort: float, tol: float, atol: float) -> str:
     objective.start_values = objective(objective.starts)
     with objective.limited_to(objective.n_evals // 2):
         auto_search(run, effort / 2)
-    # A descent that gains more than the tolerance shows that progress has not ceased.
+    # Along a kink a descent may go on for very long, so it is judged in parts.
     while True:
         before = objective.best_fun
-        run.polish()
+        with objective.limited_to(_TRIAL * (n + 1)):
+            run.polish()
         if not before - objective.best_fun > atol + tol * abs(before):
             return "A last descent gained less than the tolerance."
 

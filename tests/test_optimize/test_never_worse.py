@@ -143,3 +143,23 @@ def test_shgo_finds_the_lowest_of_too_many_minima():
     result = optimize.shgo(rastrigin, [(-4, 6.3)] * 4)
     assert result.fun < 1e-9
     assert len(result.xl) > 10
+
+
+def test_hard_problem_gets_a_long_run_that_a_loose_tol_shortens():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+    sizes = []
+
+    def rugged(x):
+        sizes.append(x.shape[1])
+        z = rotation @ (x - 0.7)
+        return 1 + np.sum(z**2 + 3 - 3 * np.cos(2 * np.pi * z), axis=0)
+
+    def n_points(tol):
+        sizes.clear()
+        keywords = {"vectorized": True, "updating": "deferred", "tol": tol}
+        result = solve("differential_evolution", rugged, [(-5, 5)] * 6, **keywords)
+        assert result.success
+        return sum(sizes)
+
+    assert n_points(0.3) < n_points(0.01) / 2
+    assert max(sizes) >= 50
