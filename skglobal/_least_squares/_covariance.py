@@ -9,6 +9,7 @@ orthogonal in their effects, each with the step at which two quotients agree bes
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from skglobal._differences import balanced_step, differentiate
 from skglobal._least_squares._derivatives import Derivatives
@@ -48,34 +49,31 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     derivatives = Derivatives(model, free, central=True)
     rows = derivatives(fit)
     if derivatives.has_met_jump and not model.accuracy.is_noisy:
-        model.accuracy = measure_accuracy(model, fit, free)
+        model.accuracy = measure_accuracy(model, fit)
         if model.accuracy.is_noisy:
             return estimate_uncertainty(model, fit)
-    accuracy = model.accuracy
     weights = model.loss.curvature_weights(fit.values - model.target)
-    if not accuracy.is_noisy or model.problem.jac is not None or not rows.any():
+    doubt = _doubt_of_noise(model, fit)
+    if not model.accuracy.is_noisy or model.problem.jac is not None or not rows.any():
         # The error of central differences sets the least singular value that is real.
-        share = max(
-            model.noise(fit.values) / (model.signal(fit.values) or 1.0), model.precision
-        )
-        least = 10 * min(share, 1e-7) ** (2 / 3)
-        return Uncertainty(
-            rows, _inverse(rows * weights, least, 1e-4), _too_rough(model, fit)
-        )
+        share = model.noise(fit.values) / (model.signal(fit.values) or 1.0)
+        least = 10 * np.clip(share, model.precision, 1e-7) ** (2 / 3)
+        return Uncertainty(rows, _inverse(rows * weights, least, 1e-4), doubt)
     for _ in range(_N_ROUNDS):
         estimates = _along_orthogonal_effects(model, fit, rows)
         rows = estimates.mean(axis=0)
     inverse, *others = (_inverse(r * weights, 1e-9, 0.05) for r in (rows, *estimates))
     ratios = np.sqrt(others[0].diagonal() / others[1].diagonal())
-    doubt = _too_rough(model, fit)
     if (np.abs(np.log(ratios)) > np.log(_DISAGREEMENT)).any():
         doubt = "they depend on the steps of the differences"
     return Uncertainty(rows, inverse, doubt)
 
 
-def _too_rough(model: Model, fit: Fit) -> str | None:
+def _doubt_of_noise(model: Model, fit: Fit) -> str | None:
     """Say so if the model's own noise is no longer small beside the data's."""
     accuracy, m = model.accuracy, len(model.target)
+    if fit.cost <= (1e-5 * accuracy.signal) ** 2 and not model.problem.absolute_sigma:
+        return None  # The data are exact, and their errors as good as zero.
     variance = 1.0 if model.problem.absolute_sigma else fit.cost / m
     # A solver's error tends to follow the derivatives, and so to shift the fit by as
     # many standard errors as its norm holds standard deviations of the data.
@@ -86,57 +84,64 @@ def _too_rough(model: Model, fit: Fit) -> str | None:
 
 def _along_orthogonal_effects(model: Model, fit: Fit, rows: Array) -> Array:
     """Return two estimates of `rows`, from steps that differ by a factor of two."""
+    directions, has_effect = _longest_moves(model, fit, rows)
+    quotients = _quotients(model, fit, directions)
+    effects = directions @ (rows * has_effect[:, None])
+    pairs = np.zeros((2, *rows.shape))
+    for i in np.flatnonzero(has_effect):
+        # An error rests on the part of an effect that the others cannot mimic.
+        others = orth(np.delete(effects, i, axis=0).T) if len(rows) > 1 else rows[:0].T
+        own = quotients[:, i] - quotients[:, i] @ others @ others.T
+        sizes = np.linalg.norm(own, axis=1)
+        gaps = np.linalg.norm(np.diff(own, axis=0), axis=1)
+        gaps = np.nan_to_num(gaps / np.maximum(sizes[:-1], sizes[1:]), nan=np.inf)
+        if gaps[best := gaps.argmin()] < _ONLY_NOISE:
+            pairs[:, i] = quotients[best : best + 2, i]
+    return np.linalg.solve(directions, pairs) * has_effect[:, None]
+
+
+def _longest_moves(model: Model, fit: Fit, rows: Array) -> tuple[Array, Array]:
+    """Return a move for each free parameter, and which have more effect than noise."""
     parameters, free = model.parameters, model.parameters.free
     p, noise, signal = fit.p[free], model.accuracy.noise, model.signal(fit.values)
     slopes = np.linalg.norm(rows, axis=1)
-    longest = _LONGEST * np.clip(
-        signal / slopes, np.abs(p), np.maximum(np.abs(p), parameters.size[free])
-    )
-    # A parameter whose longest move changes only the noise has no effect.
-    slopes[slopes * longest < 5 * noise] = 0.0
-    rows = rows * (slopes > 0)[:, None]
-    below, above = p - parameters.lower[free], parameters.upper[free] - p
+    size = np.maximum(np.abs(p), parameters.size[free])
+    longest = _LONGEST * np.clip(signal / slopes, np.abs(p), size)
+    has_effect = slopes * longest > 5 * noise
+    rows = rows * has_effect[:, None]
     # A parameter near a bound moves only in its own direction, which can be one-sided.
-    is_near = np.minimum(below, above) < longest / 8
-    longest = np.where(is_near, longest, np.minimum(longest, np.minimum(below, above)))
-    directions = _directions(rows * longest[:, None], is_near | (slopes == 0)) * longest
-    effect = max(
-        4 * signal * balanced_step(noise, signal, order=2), _LEAST_EFFECT * noise
-    )
-    directions *= np.minimum(effect / np.linalg.norm(directions @ rows, axis=1), 1.0)[
-        :, None
-    ]
+    room = np.minimum(p - parameters.lower[free], parameters.upper[free] - p)
+    is_near = room < longest / 8
+    longest = np.where(is_near, longest, np.minimum(longest, room))
+    moves = _directions(rows * longest[:, None], is_near | ~has_effect) * longest
+    balanced = signal * balanced_step(noise, signal, order=2)
+    wanted = max(2 ** (_N_STEPS // 2) * balanced, _LEAST_EFFECT * noise)
+    shares = np.minimum(wanted / np.linalg.norm(moves @ rows, axis=1), 1.0)
+    return moves * shares[:, None], has_effect
+
+
+def _quotients(model: Model, fit: Fit, directions: Array) -> Array:
+    """Return the derivatives along `directions` for each step, the longest first."""
+    parameters, free = model.parameters, model.parameters.free
 
     def along(offsets: Array) -> Array:
         points = np.tile(fit.p, (len(offsets), 1))
         points[:, free] += offsets @ directions
         return model(parameters.clip(points))
 
-    ahead = np.where(directions > 0, above, below) / np.abs(directions)
-    behind = np.where(directions > 0, below, above) / np.abs(directions)
-    bounds = -np.nanmin(behind, axis=1), np.nanmin(ahead, axis=1)
-    origin = np.zeros(len(p))
-    first = np.minimum(np.maximum(-bounds[0], bounds[1]) / 2, 1.0)
-    quotients = np.nan_to_num(
-        [
-            differentiate(
-                along, origin, fit.values, first / 2**k, bounds=bounds, scheme="central"
-            ).derivatives
-            for k in range(_N_STEPS)
-        ],
-        posinf=0.0,
-        neginf=0.0,
+    below, above = np.abs(parameters.bounds - fit.p)[:, free]
+    ahead, behind = (
+        np.nanmin(np.where(directions > 0, *room) / np.abs(directions), axis=1)
+        for room in [(above, below), (below, above)]
     )
+    first = np.minimum(np.maximum(ahead, behind) / 2, 1.0)
+    origin, bounds = np.zeros(len(directions)), (-behind, ahead)
+    quotients = [
+        differentiate(along, origin, fit.values, step, bounds=bounds, scheme="central")
+        for step in np.outer(0.5 ** np.arange(_N_STEPS), first)
+    ]
     model.n_jacobians += 1
-    sizes = np.linalg.norm(quotients, axis=2)
-    gaps = np.linalg.norm(np.diff(quotients, axis=0), axis=2) / np.maximum(
-        sizes[:-1], sizes[1:]
-    )
-    gaps = np.nan_to_num(gaps, nan=np.inf)
-    best, each = gaps.argmin(axis=0), np.arange(len(p))
-    pairs = quotients[[best, best + 1], each]
-    pairs[:, (gaps[best, each] > _ONLY_NOISE) | (slopes == 0)] = 0.0
-    return np.linalg.solve(directions, pairs) * (slopes > 0)[:, None]
+    return np.nan_to_num([each.derivatives for each in quotients], posinf=0, neginf=0)
 
 
 def _directions(rows: Array, is_alone: Array) -> Array:
@@ -145,7 +150,7 @@ def _directions(rows: Array, is_alone: Array) -> Array:
     A parameter that `is_alone` takes no part in the moves of the others.
     """
     n, order = len(rows), np.argsort(-np.linalg.norm(rows, axis=1))
-    directions, earlier = np.eye(n), []
+    directions, earlier = np.eye(n), list[int]()
     for i in [*order[~is_alone[order]], *order[is_alone[order]]]:
         if earlier and rows[i].any():
             directions[i, earlier] = -np.linalg.lstsq(

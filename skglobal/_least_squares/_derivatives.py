@@ -48,6 +48,7 @@ class Derivatives:
         else:
             rows = self._adapted_quotients(fit)
         rows[~(np.einsum("ij,ij->i", rows, rows) < np.inf)] = 0.0
+        rows[model.counts[which]] = 0.0
         model.n_jacobians += 1
         return rows
 

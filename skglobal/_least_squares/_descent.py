@@ -19,6 +19,7 @@ _MAX_REJECTIONS = 10  # by then the damping has grown by 2**65, and the step is 
 # A bound is often where a model degenerates, so the first step stops short of it.
 _TOWARDS_BOUND = 0.9
 _MAX_GROWTH = 10  # of a parameter in one step, lest the model see absurd values
+_NEGLIGIBLE = 1e-4  # a smaller, shrinking gain does not justify such growth
 _CLEAR_GAIN = 5  # in standard deviations of the cost's noise
 
 
@@ -34,7 +35,7 @@ def descend(
     moving = model.parameters.free & ~projector.linear
     derivatives = Derivatives(model, moving, central=central)
     stepper = _DampedGaussNewton(model, moving)
-    here = start
+    here, last_gain = start, 0.0
     while True:
         # Values that were only inferred are too rough to take differences from.
         fit = model.at(here.fit.p) if projector.linear.any() else here.fit
@@ -55,7 +56,18 @@ def descend(
                 break
         else:
             return
-        here = trial
+        if gained < min(last_gain, _NEGLIGIBLE * fit.cost) and _diverges(
+            model, fit.p, trial.fit.p, moving
+        ):
+            return
+        here, last_gain = trial, gained
+
+
+def _diverges(model: Model, before: Array, after: Array, moving: Array) -> bool:
+    """Say whether a parameter that is already far out on an open side grows fast."""
+    parameters = model.parameters
+    far = 1.5 * np.maximum(np.abs(before), _MAX_GROWTH * parameters.size)
+    return bool(((np.abs(after) > far) & moving & ~parameters.is_closed).any())
 
 
 class _DampedGaussNewton:

@@ -73,21 +73,14 @@ class EquivalentFits:
 
     def _find_angles(self, fit: Fit) -> None:
         """Mark the parameters that may turn by 2 pi without changing the values."""
-        model, moving = self._model, self._search.moving
-        lower, upper = model.parameters.lower[moving], model.parameters.upper[moving]
-        turns = -np.copysign(
-            2 * np.pi, fit.p[moving] - np.clip(0.0, lower, upper) - 1e-300
-        )
-        turns = np.where(
-            upper - lower < np.inf,
-            np.copysign(turns, lower + upper - 2 * fit.p[moving]),
-            turns,
-        )
-        for axis, turn in zip(moving, turns, strict=True):
-            points = fit.p + np.outer([turn, turn / 5], np.arange(len(fit.p)) == axis)
-            if (model.parameters.clip(points) == points).all():
-                whole, part = np.linalg.norm(model(points) - fit.values, axis=1)
-                self._is_angle[axis] = whole < 1e-2 * part
+        model, each = self._model, np.arange(len(fit.p))
+        for axis in self._search.moving.tolist():
+            for turn in (2 * np.pi, -2 * np.pi):
+                points = fit.p + np.outer([turn, turn / 5], each == axis)
+                if (model.parameters.clip(points) == points)[:, axis].all():
+                    whole, part = np.linalg.norm(model(points) - fit.values, axis=1)
+                    self._is_angle[axis] = whole < 1e-2 * part
+                    break
 
     def _choose(self) -> None:
         archive = self._archive
@@ -100,16 +93,11 @@ class EquivalentFits:
             factor = _ALIAS_SENSITIVITY_WITH_HINT if has_hint else _ALIAS_SENSITIVITY
             fits = list(compress(fits, sensitivities <= factor * sensitivities.min()))
         lowest = min(fit.cost for fit in fits)
-        first = next(fit for fit in fits if archive.ties(fit.cost, lowest))
-        # Noise scatters descents around one minimum, and of those the lowest is best.
-        self.preferred = (
-            min(
-                (fit for fit in archive.fits if _are_neighbours(fit, first)),
-                key=lambda fit: fit.cost,
-            )
-            if self._model.accuracy.is_noisy
-            else first
-        )
+        chosen = next(fit for fit in fits if archive.ties(fit.cost, lowest))
+        if self._model.accuracy.is_noisy:
+            # Noise scatters descents around one minimum, and the lowest is then best.
+            chosen = next(fit for fit in archive.fits if _are_neighbours(fit, chosen))
+        self.preferred = chosen
 
     def _rank(self, fit: Fit) -> tuple[float, ...]:
         """Order fits by their unexpected signs, and then by their distance.
@@ -123,6 +111,7 @@ class EquivalentFits:
         linear = self._search.projector.linear
         unit = parameters.size if parameters.has_hint else 1.0
         gaps = np.arcsinh(p / unit) - np.arcsinh(expected / unit)
+        # Rounding must not decide between two orders of the same terms.
         distance = float(f"{gaps @ gaps:.3g}")
         return is_odd[~linear].sum(), is_odd[linear].sum(), distance, *p[~linear]
 
@@ -161,13 +150,9 @@ class EquivalentFits:
         parameters, moving = self._model.parameters, self._search.moving
         images = [swapped(p, *pair) for pair in self._search.terms.pairs()]
         each = np.arange(len(p))
+        centres = parameters.first if parameters.has_hint else parameters.clip(0 * p)
         for i in moving:
-            centre = (
-                parameters.first[i]
-                if parameters.has_hint
-                else parameters.clip(0 * p)[i]
-            )
-            turns = np.round((p[i] - centre) / np.pi)
+            turns = np.round((p[i] - centres[i]) / np.pi)
             turned = [p[i] - np.pi * (turns + k) for k in (-1, 0, 1) if turns + k]
             images += [np.where(each == i, v, p) for v in [-p[i], *turned]]
             # A frequency flips with its phase, and a width with its area.

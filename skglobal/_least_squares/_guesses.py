@@ -20,6 +20,7 @@ _SIMILAR_TERM = 0.25  # the chance that a term is split from or swapped with ano
 # On an open side, guesses stay within so many decades of a parameter's size. The range
 # widens with each round while the fit is poor, up to a limit that depends on how poor.
 _FIRST_REACH, _WIDENING, _MODERATE_REACH, _FULL_REACH = 1.3, 0.15, 2.0, 15.0
+_MOST_TERMS = 5  # a count is guessed up to so many times that of the best fit
 _NEGATIVE = 0.25  # the chance of a minus sign: most physical constants are positive
 
 
@@ -34,9 +35,9 @@ class Guesser:
     """Draws parameters within their bounds."""
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
-        self._parameters, self._rng = model.parameters, rng
+        self._model, self._parameters, self._rng = model, model.parameters, rng
         self._base, self._reach = model.parameters.first, _FIRST_REACH
-        self._anchors = np.zeros(len(model.parameters))
+        self._largest = np.full(len(model.parameters), np.inf)
         self._y = model.data.y.ravel()
         self.features = ResidualFeatures(model)
         self._data_features = self.features
@@ -81,7 +82,8 @@ class Guesser:
             if not terms.groups:
                 guesses.points[0] = swapped(p, term, other)
             guesses.roles[:] = -1
-        return guesses._replace(points=self._parameters.clip(guesses.points))
+        points = np.clip(guesses.points, -self._largest, self._largest)
+        return guesses._replace(points=self._parameters.clip(points))
 
     def anywhere(self, which: Array, known: list[Fit]) -> Array:
         """Return a start from which to look for a root that is not yet `known`."""
@@ -95,7 +97,7 @@ class Guesser:
             )
         elif choice < 0.75:
             p[parameters.is_closed] = [
-                *map(self._uniform, np.flatnonzero(parameters.is_closed))
+                *map(self._uniform, np.flatnonzero(parameters.is_closed).tolist())
             ]
         return parameters.clip(p)
 
@@ -110,12 +112,10 @@ class Guesser:
         most = _MODERATE_REACH if explains_data else _FULL_REACH
         self._reach = min(self._reach + _WIDENING, most)
 
-    def confine(self, sizes: Array) -> None:
-        """Keep parameters near the `sizes` that are not zero, however poor the fit.
-
-        A model that jumps with a parameter may well loop that many times.
-        """
-        self._anchors = np.where(self._anchors > 0, self._anchors, sizes)
+    def limit_counts(self, p: Array) -> None:
+        """Keep counts near their values in `p`: the model loops over them."""
+        counts = self._model.counts & ~self._parameters.is_closed
+        self._largest[counts] = _MOST_TERMS * np.maximum(np.abs(p[counts]), 2)
 
     def narrow(self) -> None:
         """Take them back to their first range."""
@@ -162,7 +162,7 @@ class Guesser:
             role = int(np.searchsorted(odds, self._rng.random() * odds[-1], "right"))
             value = self._roles[role](i)
             for signed in (value, -value):
-                if lower <= signed <= upper:
+                if lower <= signed <= upper and abs(signed) <= self._largest[i]:
                     return signed, role
         return np.clip(self._parameters.first[i], lower, upper), -1
 
@@ -179,8 +179,6 @@ class Guesser:
         parameters = self._parameters
         lower, upper = parameters.bounds[:, i]
         nearest = float(np.clip(0.0, lower, upper))
-        if anchor := self._anchors[i] * ~parameters.is_closed[i]:
-            return nearest + anchor * self._magnitude(-1, 0.7)
         if not parameters.is_closed[i]:
             return nearest + parameters.size[i] * self._magnitude(
                 -self._reach, self._reach

@@ -34,6 +34,28 @@ def find_jumps(model: Model, fit: Fit, which: Array) -> Array:
     return moves
 
 
+def find_counts(model: Model, fit: Fit, which: Array) -> Array:
+    """Return a mask of the parameters that the model uses as whole numbers.
+
+    Such a one has no effect between its roundings, and changes many values at those.
+    """
+    parameters, is_count = model.parameters, np.zeros_like(which)
+    for axis in np.flatnonzero(which & (parameters.upper - parameters.lower > 1)):
+        value, points = fit.p[axis], np.tile(fit.p, (5, 1))
+        whole = np.floor(
+            max(parameters.lower[axis], min(1.0, parameters.upper[axis] - 2))
+        )
+        nearby = value + 1e-3 * min(abs(value), 1) * np.sign(0.25 - value % 0.5)
+        points[:, axis] = nearby, *(whole + np.array([0.1, 0.4, 1.1, 1.4]))
+        points = parameters.clip(points)
+        if (model(points[:1]) == fit.values).all():
+            within, across, later = (np.diff(model(points[1:]), axis=0) != 0).mean(
+                axis=1
+            )
+            is_count[axis] = within == later == 0 and across > 0.1
+    return is_count
+
+
 def compass_search(
     model: Model, projector: Projector, start: Projection, moves: Array
 ) -> Projection:

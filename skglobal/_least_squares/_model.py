@@ -71,6 +71,9 @@ class Model:
         The relative rounding error of the type that the function returns.
     accuracy : Accuracy
         As it was last measured, at the best fit of that time.
+    linear, counts, jumps : ndarray of shape (n,)
+        Which parameters are known to enter linearly, to be used as whole numbers,
+        and to make the values jump in any other way.
     phase : str
         The name under which the history records the calls.
     n_jacobians : int
@@ -83,6 +86,7 @@ class Model:
         self.loss = problem.loss
         self.best: Fit | None = None
         self.precision, self.accuracy = EPSILON, Accuracy()
+        self.linear, self.counts, self.jumps = np.zeros((3, len(self.parameters)), bool)
         self.phase, self.n_jacobians = "sample", 0
         evaluator.on_vector = self._note
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from skglobal._differences import EPSILON
 from skglobal._evaluation.noise import N_POINTS, noise_in_table
+from skglobal._least_squares._linear import Projector
 from skglobal._least_squares._model import Accuracy, Fit, Model
 from skglobal._typing import Array
 
@@ -17,6 +18,7 @@ _FAR = 0.25  # the relative change of the parameters whose effect is the signal
 # The spacing of the first table, as a share of that change. It then spans the
 # distances that the last steps of a descent and the standard errors are about.
 _SPACING = 0.01
+_COMPENSATED = 1e4  # linear parameters can make up for all but 1/this of a signal
 _MAX_TABLES = 12  # enough to resolve a peak that is 1e9 times its width from zero
 _UNRESOLVED = 0.2  # a step that changes this share of the signal is too long
 _FADING = 3  # the next table is seven times as fine, and a kink seven times as small
@@ -31,11 +33,11 @@ _JUMPS = (_INDICES[:-1, None] < _INDICES) @ _BEYOND_CUBIC
 _JUMPS /= np.linalg.norm(_JUMPS, axis=1, keepdims=True)
 
 
-def measure_accuracy(model: Model, fit: Fit, which: Array) -> Accuracy:
-    """Return the accuracy at `fit`, as the parameters at `which` vary."""
-    effects, move = signal_at(model, fit, which)
+def measure_accuracy(model: Model, fit: Fit) -> Accuracy:
+    """Return the accuracy at `fit`."""
+    effects, move = signal_at(model, fit)
     signal = float(np.linalg.norm(effects))
-    tables = _tables(model, fit, _SPACING * move, signal)
+    tables = _tables(model, fit, _SPACING * move, signal) if signal else []
     if not tables:
         return Accuracy(signal, EPSILON * signal)
     table = max(tables[-2:], key=lambda each: np.linalg.norm(_roughness(each)))
@@ -58,15 +60,18 @@ def measure_accuracy(model: Model, fit: Fit, which: Array) -> Accuracy:
     return Accuracy(signal, noise, float(coupling), is_noisy=True)
 
 
-def signal_at(model: Model, fit: Fit, which: Array) -> tuple[Array, Array]:
+def signal_at(model: Model, fit: Fit) -> tuple[Array, Array]:
     """Return the effect on each value of a large move, and that move.
 
+    The linear parameters stay if there are others, since an offset may be huge.
     Of two opposite moves the one with the smaller effect counts, since a model may
     explode on one side.
     """
     parameters, p = model.parameters, fit.p
+    which = parameters.free & ~model.counts & ~model.jumps
+    which = which & ~model.linear if (which & ~model.linear).any() else which
     # Unequal shares keep the move from leaving a ratio or a product unchanged.
-    shares = _FAR * np.resize([1.0, -0.71, 0.57, 0.87, -0.93], len(p))
+    shares = _FAR * np.resize([1.0, -0.71, 0.57, 0.87, -0.93, 0.64, -0.79], len(p))
     move = np.where(which, shares * parameters.magnitude(p), 0.0)
     move = np.clip(move, *np.outer([-0.5, 0.5], parameters.upper - parameters.lower))
     ends = [
@@ -77,8 +82,19 @@ def signal_at(model: Model, fit: Fit, which: Array) -> tuple[Array, Array]:
     sizes = np.linalg.norm(changes, axis=1)
     sizes[~(sizes > 0)] = np.inf
     if sizes.min() == np.inf:
-        return np.abs(fit.values), ends[0]
-    return changes[sizes.argmin()], ends[sizes.argmin()]
+        return np.zeros(len(fit.values)), ends[0]
+    side = sizes.argmin()
+    largest = _COMPENSATED * np.linalg.norm(fit.values - model.target)
+    # A poor fit may have huge amplitudes that cancel, and any move then explodes.
+    if (
+        sizes[side] > largest
+        and (model.linear & ~which).any()
+        and len(fit.values) > 2 * len(p)
+    ):
+        (moved,) = Projector(model, model.linear)(parameters.clip(p + ends[side])[None])
+        largest += _COMPENSATED * np.linalg.norm(moved.fit.values - fit.values)
+        changes *= np.fmin(largest / sizes[side], 1.0)
+    return changes[side], ends[side]
 
 
 def _tables(model: Model, fit: Fit, step: Array, signal: float) -> list[Array]:
@@ -86,12 +102,14 @@ def _tables(model: Model, fit: Fit, step: Array, signal: float) -> list[Array]:
     p, tables = fit.p, list[Array]()
     start, before = _centred(model, p, step), np.inf
     for _ in range(_MAX_TABLES):
+        # The points must be evenly spaced as floats, or their rounding would show.
+        step = (start + step) - start
         table = model(model.parameters.clip(start + _INDICES[:, None] * step))
         if not np.isfinite(table).all():
             step = -step / 3
             start = p
             continue
-        roughness = np.linalg.norm(_roughness(table))
+        roughness = float(np.linalg.norm(_roughness(table)))
         # A narrow peak far from zero is gone from the data after the first step.
         change = np.linalg.norm(table - fit.values, axis=1).min() + roughness
         if not tables and change > _UNRESOLVED * signal:

@@ -16,19 +16,21 @@ from skglobal._typing import Array
 # rounding, while data are written down with fewer digits.
 _ZERO_IN_EQUATIONS, _ZERO_IN_DATA = 1e-12, 1e-10
 _MAX_ITERATIONS = 150  # Newton's method gains one bit an iteration at a double root
-_SHORT_RUN = 6  # iterations, after which a descent must be gaining fast
+# After so many iterations, a descent must gain a factor of e within so many more.
+_SHORT_RUN, _HORIZON = 6, 20
 _BETWEEN = 0.37, 0.71  # no simple fractions, where another root may lie
 _PATIENCE = 30  # descents without a new root, for each variable and one more
-_MAX_ROOTS = 1000
+_PATIENCE_FOR_DATA = 12
+_MAX_ROOTS, _MAX_SINGULAR = 1000, 30  # a curve of roots would fill any list
 
 
-def is_root(model: Model, fit: Fit, which: Array) -> bool:
+def is_root(model: Model, fit: Fit) -> bool:
     """Say whether the residuals are zero, compared with how they vary nearby."""
     residuals, accuracy = np.abs(fit.values - model.target), model.accuracy
     if not residuals.any():
         return True
     noise, size = model.noise(fit.values), np.linalg.norm(residuals)
-    signal, _ = signal_at(model, fit, which if which.any() else model.parameters.free)
+    signal, _ = signal_at(model, fit)
     scale = np.linalg.norm(signal)
     if len(residuals) <= model.parameters.free.sum():
         floor = 30 * EPSILON * scale + (4 if accuracy.is_noisy else 10) * noise
@@ -59,10 +61,10 @@ class RootSearch:
         self._plain = Projector(model, np.zeros_like(self._free))
 
     def run(self, guesser: Guesser, projector: Projector, effort: float) -> None:
-        """Search until as many descents again have found nothing new."""
+        """Search until the latest two thirds of the descents have found nothing new."""
         free = np.flatnonzero(self._free)
         is_system = self.is_system
-        patience = _PATIENCE * (len(free) + 1) if is_system else _PATIENCE
+        patience = _PATIENCE * (len(free) + 1) if is_system else _PATIENCE_FOR_DATA
         n_descents = last_find = 0
         self._is_regular(self.roots[0])
         while n_descents - last_find < effort * max(patience, 2 * last_find):
@@ -74,7 +76,7 @@ class RootSearch:
             fit = self._descend(guesser.anywhere(free, self.roots), chosen)
             if fit is not None and self._is_new_root(fit):
                 is_regular = self._is_regular(fit)
-                if is_regular or len(self.roots) < _PATIENCE:
+                if is_regular or len(self.roots) < _MAX_SINGULAR:
                     self.roots.append(fit)
                 if is_system and is_regular and guesser.covers(fit.p):
                     last_find = n_descents
@@ -98,14 +100,12 @@ class RootSearch:
             logs.append(np.log(fit.cost))
             if len(logs) == _MAX_ITERATIONS or self._is_at_known_root(fit):
                 break
-            if len(logs) > _SHORT_RUN and cannot_catch_up(
-                1.0, 0.0, recent_gain(logs), 10
-            ):
-                break  # Twenty more iterations would not even gain a factor of e.
-        is_promising = (
-            len(logs) == 1 or logs[-1] < logs[0] - 10 or model.accuracy.is_noisy
-        )
-        return fit if is_promising and fit.cost < np.inf else None
+            is_slow = cannot_catch_up(1.0, 0.0, recent_gain(logs), _HORIZON / 2)
+            if len(logs) > _SHORT_RUN and is_slow:
+                break
+        # Most descents that end at no root are spared the test, which costs calls.
+        has_stalled = len(logs) > 1 and logs[-1] > logs[0] - 10
+        return None if has_stalled and not model.accuracy.is_noisy else fit
 
     def _is_at_known_root(self, fit: Fit) -> bool:
         points = np.array([root.p for root in self.roots])
@@ -119,16 +119,12 @@ class RootSearch:
         if self._is_at_known_root(fit):
             return False
         nearest = self._nearest(fit.p)
-        if not is_root(model, fit, self._free):
+        if fit.cost == np.inf or not is_root(model, fit):
             return False
-        between = fit.p + np.outer(_BETWEEN, nearest.p - fit.p)
-        highest = max(
-            model.cost(values) for values in model(model.parameters.clip(between))
-        )
-        return (
-            highest
-            > 4 * max(fit.cost, nearest.cost) + (30 * model.noise(fit.values)) ** 2
-        )
+        between = model.parameters.clip(fit.p + np.outer(_BETWEEN, nearest.p - fit.p))
+        highest = max(map(model.cost, model(between)))
+        noise = model.noise(fit.values)
+        return highest > 4 * max(fit.cost, nearest.cost) + (30 * noise) ** 2
 
     def _is_regular(self, root: Fit) -> bool:
         """Say whether the Jacobian has full rank, which makes the root isolated."""

@@ -7,12 +7,13 @@ import numpy as np
 from skglobal._least_squares._archive import FitArchive
 from skglobal._least_squares._descent import descend
 from skglobal._least_squares._guesses import Guesser
-from skglobal._least_squares._jumps import compass_search, find_jumps
+from skglobal._least_squares._jumps import compass_search, find_counts, find_jumps
 from skglobal._least_squares._linear import Projection, Projector, find_linear
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._noise import measure_accuracy
 from skglobal._least_squares._residual_features import ResidualFeatures
 from skglobal._least_squares._roots import is_root
+from skglobal._least_squares._stopping import FitProgress
 from skglobal._least_squares._terms import Terms
 from skglobal._local.termination import cannot_catch_up, recent_gain
 from skglobal._typing import Array
@@ -20,18 +21,13 @@ from skglobal._typing import Array
 _N_SAMPLES = 10  # each descent starts from the best of so many guesses
 _INDEPENDENT_SHARE = 0.4  # of the descents; the others vary a good fit
 _NEIGHBOUR_SHARE = 0.7  # of those, while the best fit has untried neighbours
-_NEIGHBOURS_PER_TERM = 4
+_NEIGHBOURS_PER_TERM = 4  # there is one for each pair, and only the lowest are kept
 _TOLERANCE = 1e-9  # a descent ends when its cost falls by a smaller share
 _SHORT_RUN, _FULL_RUN = 4, 150  # iterations
 _HORIZON = 15  # a descent must be on course to become a rival within so many more
 _RIVAL_HORIZON = 100  # and a rival is refined until so many would not make it the best
 _PROGRESS = 1e-3  # a fit that is better by a smaller share does not prolong the search
 _MAX_RESTARTS = 5  # of a descent, as its noise is learnt or its jumps are crossed
-# The search may end once so many independent starts have led to the best fit, and so
-# many descents to none better. Three times as many if the residuals have a pattern.
-_N_HITS, _PATIENCE, _PATTERN_FACTOR = 6, 12, 3
-_HINT_PATIENCE = 2  # in place of these, if the user's start has proved a good one
-_UNEXPLAINED = 0.1  # a fit explains the data if its cost is below this share of theirs
 
 
 class FitSearch:
@@ -56,36 +52,42 @@ class FitSearch:
         self.is_exact = False
         self._model, self._rng, self._fits = model, rng, self.archive.fits
         self._use(np.zeros_like(model.parameters.free))
-        self._n_without_gain = self._n_hits = 0
-        self._examined_cost, self._hint_cost = np.inf, np.nan
-        self._jumps = np.zeros(len(model.parameters))
+        self._progress = FitProgress(model, self.archive)
+        self._examined: Fit | None = None
         self._neighbours: list[Projection] | None = None
 
     def run(self, effort: float) -> None:
         """Search until the stopping rule holds, with its counts times `effort`."""
-        model, parameters = self._model, self._model.parameters
-        first = parameters.clip(parameters.first)[None]
-        (start,) = self.projector(first)
-        fit = None
-        if parameters.has_hint:
-            failures = model.evaluator.failures
-            if failures.first_forgiven is not None and not failures.skips:
-                raise failures.first_forgiven
-            fit = self.descend(start)
-        if effort or fit is None:
-            self._use(find_linear(model, self._test_points(fit)))
-        if fit is not None:
-            self.enter(fit)
-        if effort or fit is None:
-            self.descend_from_best(first, is_independent=not parameters.has_hint)
-        if parameters.has_hint and self._fits:
-            self._hint_cost = self._fits[0].cost
+        model = self._model
+        self._begin(is_local=not effort)
         if self.has_unused_best():  # such as one that a checkpoint has brought
             assert model.best is not None
             self.descend_from_best(model.best.p[None])
-        while len(self.moving) and not (self.is_exact or self._can_stop(effort)):
-            self._n_without_gain += 1
+        while len(self.moving) and not self.is_exact:
+            if self._progress.can_stop(effort):
+                return
+            self._progress.n_without_gain += 1
             self._try_next()
+
+    def _begin(self, *, is_local: bool) -> None:
+        """Descend from the first start, and find the linear parameters."""
+        model, parameters = self._model, self._model.parameters
+        first = parameters.clip(parameters.first)[None]
+        (start,) = self.projector(first)
+        fit, failures = None, model.evaluator.failures
+        if parameters.has_hint:
+            if failures.first_forgiven is not None and not failures.skips:
+                raise failures.first_forgiven
+            fit = self.descend(start)
+        if fit is not None and is_local:
+            self.enter(fit)
+            return
+        self._use(find_linear(model, self._test_points(fit)))
+        if fit is not None:
+            self.enter(fit)
+        self.descend_from_best(first, is_independent=not parameters.has_hint)
+        if parameters.has_hint and self._fits:
+            self._progress.hint_cost = self._fits[0].cost
 
     def has_unused_best(self) -> bool:
         """Say whether the best call so far is better than any descent's end."""
@@ -119,58 +121,51 @@ class FitSearch:
                 return known
             if self._is_too_slow(costs):
                 return None
-            if self._fits and cannot_catch_up(
-                fit.cost,
-                self.archive.same_cost(self._fits[0].cost),
-                recent_gain(costs),
-                _RIVAL_HORIZON,
-            ):
+            if self._is_settled_rival(costs):
                 break
         return fit if fit.cost < np.inf else None
 
     def enter(self, fit: Fit, *, is_independent: bool = False) -> None:
         """Keep the end of a descent; an independent start used no earlier fit."""
-        if fit.cost < (1 - _PROGRESS) * self._examined_cost and not self.is_exact:
+        examined_cost = self._examined.cost if self._examined else np.inf
+        if fit.cost < (1 - _PROGRESS) * examined_cost and not self.is_exact:
             fit = self._examine(fit)
         best = self._fits[0].cost if self._fits else np.inf
         if self._fits and self.archive.ties(fit.cost, best):
-            self._n_hits += is_independent
+            self._progress.n_hits += is_independent
         elif fit.cost < best:
             if fit.cost < (1 - _PROGRESS) * best:
-                self._n_without_gain = 0
-            self._n_hits, self._neighbours = int(is_independent), None
-            self.guesser.features = ResidualFeatures(self._model, fit)
+                self._progress.n_without_gain = 0
+            self._progress.n_hits, self._neighbours = int(is_independent), None
+            self._progress.features = ResidualFeatures(self._model, fit)
+            self.guesser.features = self._progress.features
         self.archive.add(fit)
 
     def _use(self, linear: Array) -> None:
-        self.projector = Projector(self._model, linear)
+        self.projector, self._model.linear = Projector(self._model, linear), linear
         self._is_moving = self._model.parameters.free & ~linear
         self.moving = np.flatnonzero(self._is_moving)
         self.terms = Terms(self._model, self.moving)
 
     def measure(self, fit: Fit) -> bool:
         """Renew the model's accuracy, and say whether the noise has changed much."""
-        model = self._model
+        model, last = self._model, self._examined
         model.phase, before = "noise", model.noise(fit.values)
-        which = self._is_moving & (self._jumps == 0)
-        accuracy = measure_accuracy(
-            model,
-            fit,
-            which if which.any() else model.parameters.free & (self._jumps == 0),
-        )
-        is_nearby = self._examined_cost - fit.cost < 2 * self.archive.tolerance(
-            fit.cost
-        )
+        accuracy = measure_accuracy(model, fit)
         # A solver's jumps are uneven, and a second table nearby may miss them.
+        is_nearby = last is not None and np.allclose(fit.p, last.p, rtol=0.05, atol=0)
         if not is_nearby or accuracy.noise > model.accuracy.noise:
             model.accuracy = accuracy
-        self._examined_cost = fit.cost
+        self._examined = fit
         after = model.noise(fit.values)
         return after > 1e3 * before or after < before / 4
 
     def _examine(self, fit: Fit) -> Fit:
         """Go on from a new best fit, if noise or jumps have ended its descent."""
         model = self._model
+        model.phase = "structure"
+        model.counts |= find_counts(model, fit, self._is_moving & ~model.counts)
+        self.guesser.limit_counts(fit.p)
         for _ in range(_MAX_RESTARTS):
             noise_has_changed = self.measure(fit)
             if not len(self.moving):
@@ -179,58 +174,14 @@ class FitSearch:
             if not noise_has_changed:
                 model.phase = "jumps"
                 moves = find_jumps(model, fit, self._is_moving)
-                self.guesser.confine(moves * (moves >= np.abs(fit.p)))
                 end = compass_search(model, self.projector, start, moves)
                 if end is start:
                     break
-                self._jumps += moves * (end.fit.p != start.fit.p)
-                self._examined_cost = np.inf
+                model.jumps |= (moves > 0) & (end.fit.p != start.fit.p)
+                self._examined = None
             fit = self.descend(end, to_the_end=True) or fit
-        self.is_exact = is_root(model, fit, self._is_moving)
+        self.is_exact = is_root(model, fit)
         return fit
-
-    def _can_stop(self, effort: float) -> bool:
-        """Stop sooner if the best fit is often found, and leaves only noise."""
-        n_moving, n_idle = len(self.moving), self._n_without_gain
-        if not self._fits:
-            return n_idle >= max(effort, 1) * _PATTERN_FACTOR * _PATIENCE * (
-                n_moving + 2
-            )
-        is_noise = self._leaves_noise()
-        factor = effort * (1 if is_noise else _PATTERN_FACTOR)
-        if self._is_hint_confirmed():
-            return n_idle >= factor * (_HINT_PATIENCE + n_moving)
-        if self._n_hits >= factor * _N_HITS:
-            return n_idle >= factor * (_PATIENCE + 2 * n_moving)
-        return n_idle >= factor * _PATIENCE * (n_moving + 2)
-
-    def _leaves_noise(self) -> bool:
-        """Say whether the residuals are the data's noise, or else the model's own."""
-        is_within_noise = self._fits[0].cost < (3 * self._model.accuracy.noise) ** 2
-        return is_within_noise or self.guesser.features.looks_like_noise
-
-    def _explains_data(self) -> bool:
-        """Say whether the best cost is small beside the spread of the data."""
-        model, cost = self._model, self._fits[0].cost
-        if not len(model.data.y):  # That is unknown, but larger than the signal.
-            return cost < model.accuracy.signal**2 / 2
-        return cost < _UNEXPLAINED * model.target.var() * len(model.target)
-
-    def _has_effect(self) -> bool:
-        """Say whether the nonlinear parameters matter, beside the noise of the data."""
-        variance = self._fits[0].cost / max(self.archive.n_spare, 1)
-        return self._model.accuracy.signal**2 > 25 * variance
-
-    def _is_hint_confirmed(self) -> bool:
-        """Say whether the user's start gave the best fit, and evidently a good one."""
-        best, parameters = self._fits[0], self._model.parameters
-        if not (
-            self.archive.ties(best.cost, self._hint_cost) and self._explains_data()
-        ):
-            return False
-        was_near = np.abs(best.p - parameters.first) <= parameters.size / 2
-        has_spare_data = self.archive.n_spare >= 2 * parameters.free.sum()
-        return was_near[self.moving].all() or (has_spare_data and self._leaves_noise())
 
     def _test_points(self, fit: Fit | None) -> Iterator[Array]:
         """Yield points at which to test for linearity, the best fit first."""
@@ -242,10 +193,10 @@ class FitSearch:
     def _try_next(self) -> None:
         """Start afresh, or from a good fit with a few parameters changed."""
         rng, moving, fits = self._rng, self.moving, self._fits
-        if fits and self._leaves_noise() and self._has_effect():
+        if self._progress.is_adequate():
             self.guesser.narrow()
         else:
-            self.guesser.widen(explains_data=bool(fits) and self._explains_data())
+            self.guesser.widen(explains_data=self._progress.explains_data())
         # A start from nothing seldom gets every one of many terms right.
         share = _INDEPENDENT_SHARE * min(1, 3 / max(len(self.terms.groups), 1)) ** 2
         if not fits or len(moving) == 1 or rng.random() < share:
@@ -272,10 +223,14 @@ class FitSearch:
             # An exchange of like terms changes nothing.
             starts = [s for s in starts if not self.archive.ties(s.fit.cost, best.cost)]
             starts.sort(key=lambda start: start.fit.cost)
-            self._neighbours = starts[: _NEIGHBOURS_PER_TERM * len(self.terms.groups)][
-                ::-1
-            ]
+            n_kept = _NEIGHBOURS_PER_TERM * len(self.terms.groups)
+            self._neighbours = starts[:n_kept][::-1]
         return self._neighbours
+
+    def _is_settled_rival(self, costs: list[float]) -> bool:
+        """Say whether a descent has all but ended, above the best fit."""
+        best = self.archive.same_cost(self._fits[0].cost) if self._fits else np.inf
+        return cannot_catch_up(costs[-1], best, recent_gain(costs), _RIVAL_HORIZON)
 
     def _is_too_slow(self, costs: list[float]) -> bool:
         """Say whether a descent is too slow to catch up with the best fit."""

@@ -171,6 +171,7 @@ def scipy_from_far_start(case, seed):
 # The solver, what it is given, and whether it is run with every seed.
 SOLVERS = [
     ("skglobal", "bounds", ours, True),
+    ("skglobal's `least_squares`", "bounds", ours_from_residuals, True),
     ("SciPy, from the centre", "bounds", scipy_centre, False),
     ("SciPy, 20 random starts", "bounds", scipy_twenty, False),
     ("skglobal", "NIST's far start", ours_from_far_start, True),
@@ -217,6 +218,7 @@ def main():
     header = ["`curve_fit`", "Given", "Solved of 27", "Model calls", "Ever missed"]
     publish("nist", header, rows, write=options.write)
     solved, calls, mismatch = outcomes[ours]
+    by_residuals, their_calls, _ = outcomes[ours_from_residuals]
     publish(
         "nist-errors",
         ["Standard errors against the certified ones", "Median", "Worst"],
@@ -231,8 +233,10 @@ def main():
     )
     require(
         {
-            "every run solves at least 26": solved.sum(axis=0).min() >= 26,
+            "curve_fit solves all 27 in every run": solved.all(),
             "in at most 5,000 calls on average": calls.mean() <= 5000,
+            "least_squares solves at least 26": by_residuals.sum(axis=0).min() >= 26,
+            "in at most 8,000 calls on average": their_calls.mean() <= 8000,
             "standard errors agree to 1e-3": mismatch.max() <= 1e-3,
         }
     )
