@@ -63,6 +63,13 @@ def descend(
         here, last_gain = trial, gained
 
 
+def polish(model: Model, fit: Fit) -> Iterator[Fit]:
+    """Descend to rounding error by central differences, assuming nothing linear."""
+    projector = Projector(model, np.zeros(len(fit.p), dtype=bool))
+    start = Projection(fit, np.empty((0, len(fit.values))))
+    return descend(model, projector, start, tolerance=1e-16, central=True)
+
+
 def _diverges(model: Model, before: Array, after: Array, moving: Array) -> bool:
     """Say whether a parameter that is already far out on an open side grows fast."""
     parameters = model.parameters

@@ -10,9 +10,8 @@ from skglobal._least_squares._covariance import (
     estimate_uncertainty,
     jacobian_cost,
 )
-from skglobal._least_squares._descent import descend
+from skglobal._least_squares._descent import descend, polish
 from skglobal._least_squares._equivalent_fits import EquivalentFits
-from skglobal._least_squares._linear import Projection, Projector
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._search import FitSearch
 from skglobal._typing import Array
@@ -64,11 +63,13 @@ class Solution:
     def polish(self) -> None:
         """Descend in all the parameters, which relies on none of them being linear."""
         model = self._model
+        assert self.best is not None
         with self._leaving(jacobian_cost(model)):
             if model.accuracy.is_noisy or not self.converged:
-                assert self.best is not None
                 self._search.measure(self.best)
-            self._descend()
+            model.phase = "polish"
+            for fit in islice(polish(model, self.best), _MAX_ITERATIONS):
+                self.best = fit
             self.converged = True
             self._move_onto_bounds()
 
@@ -119,16 +120,6 @@ class Solution:
             has_stayed and floor.cost < highest + self._archive.tolerance(highest)
         )
 
-    def _descend(self) -> None:
-        model = self._model
-        assert self.best is not None
-        model.phase = "polish"
-        projector = Projector(model, np.zeros(len(self.best.p), dtype=bool))
-        start = Projection(self.best, np.empty((0, len(self.best.values))))
-        fits = descend(model, projector, start, tolerance=1e-16, central=True)
-        for fit in islice(fits, _MAX_ITERATIONS):
-            self.best = fit
-
     def _move_onto_bounds(self) -> None:
         """End exactly on the bounds that hold the fit, if the model allows it."""
         assert self.best is not None
@@ -137,7 +128,12 @@ class Solution:
             parameters.active(p) + 1, [parameters.bounds[0], p, parameters.bounds[1]]
         )
         if (exact != p).any():
-            fit = self._model.at(exact)
+            failures = self._model.evaluator.failures
+            usual, failures.forgiven = failures.forgiven, (Exception,)
+            try:
+                fit = self._model.at(exact)
+            finally:
+                failures.forgiven = usual
             if fit.cost <= self.best.cost + self._archive.tolerance(self.best.cost):
                 self.best = fit
 

@@ -95,6 +95,7 @@ class Guesser:
             p = np.where(
                 rng.random(len(p)) < 0.3, p, a + rng.normal(0, 0.5, len(p)) * (b - a)
             )
+            p = p if self.covers(p) else self.afresh(which, 1).points[0]
         elif choice < 0.75:
             p[parameters.is_closed] = [
                 *map(self._uniform, np.flatnonzero(parameters.is_closed).tolist())

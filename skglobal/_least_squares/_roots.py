@@ -1,10 +1,12 @@
 """List the points at which all the residuals are zero."""
 
+from itertools import islice
+
 import numpy as np
 
 from skglobal._differences import EPSILON
 from skglobal._least_squares._derivatives import Derivatives
-from skglobal._least_squares._descent import descend
+from skglobal._least_squares._descent import descend, polish
 from skglobal._least_squares._guesses import Guesser
 from skglobal._least_squares._linear import Projector
 from skglobal._least_squares._model import Fit, Model
@@ -15,16 +17,29 @@ from skglobal._typing import Array
 # Residuals are zero below these shares of the signal. Equations can be met almost to
 # rounding, while data are written down with fewer digits.
 _ZERO_IN_EQUATIONS, _ZERO_IN_DATA = 1e-12, 1e-10
+_NEARLY_ZERO = 1e-6  # below this share, a more careful descent is tried
 _MAX_ITERATIONS = 150  # Newton's method gains one bit an iteration at a double root
 # After so many iterations, a descent must gain a factor of e within so many more.
 _SHORT_RUN, _HORIZON = 6, 20
 _BETWEEN = 0.37, 0.71  # no simple fractions, where another root may lie
-_PATIENCE = 30  # descents without a new root, for each variable and one more
-_PATIENCE_FOR_DATA = 12
+_SAME_ROOT = 1e-6  # a descent ends within this relative distance of a known root
+# Descents without a new root: for each variable up to four, and for exact data.
+_PATIENCE, _FOR_DATA = 30, 12
 _MAX_ROOTS, _MAX_SINGULAR = 1000, 30  # a curve of roots would fill any list
 
 
-def is_root(model: Model, fit: Fit) -> bool:
+def root_at(model: Model, fit: Fit) -> Fit | None:
+    """Return the root at which a descent has ended, or None if there is none."""
+    if _is_root(model, fit):
+        return fit
+    if fit.cost > (_NEARLY_ZERO * model.accuracy.signal) ** 2:
+        return None
+    # Forward differences may be too rough for equations of very different sizes.
+    *_, fit = islice(polish(model, fit), _MAX_ITERATIONS)
+    return fit if _is_root(model, fit) else None
+
+
+def _is_root(model: Model, fit: Fit) -> bool:
     """Say whether the residuals are zero, compared with how they vary nearby."""
     residuals, accuracy = np.abs(fit.values - model.target), model.accuracy
     if not residuals.any():
@@ -32,11 +47,22 @@ def is_root(model: Model, fit: Fit) -> bool:
     noise, size = model.noise(fit.values), np.linalg.norm(residuals)
     signal, _ = signal_at(model, fit)
     scale = np.linalg.norm(signal)
-    if len(residuals) <= model.parameters.free.sum():
-        floor = 30 * EPSILON * scale + (4 if accuracy.is_noisy else 10) * noise
-        return bool((residuals <= _ZERO_IN_EQUATIONS * signal + floor).all())
-    # Data may well have errors as small as a solver's, and then the fit is not exact.
-    return bool(size <= _ZERO_IN_DATA * scale + 10 * min(noise, 1e-6 * scale))
+    free = model.parameters.free
+    if len(residuals) > free.sum():
+        # Data may have errors as small as a solver's, and the fit is then not exact.
+        return bool(
+            size <= _ZERO_IN_DATA * scale + 10 * min(noise, _NEARLY_ZERO * scale)
+        )
+    if accuracy.is_noisy:
+        return bool(size <= 4 * noise)
+    if size > _NEARLY_ZERO * max(scale, accuracy.signal):
+        return False
+    # Each equation is judged by its own size, lest a large one hide a small one.
+    signal += model.parameters.magnitude(fit.p)[free] @ np.abs(
+        Derivatives(model, free)(fit)
+    )
+    rounding = np.minimum(30 * max(EPSILON * scale, noise), _NEARLY_ZERO * signal)
+    return bool((residuals <= _ZERO_IN_EQUATIONS * signal + rounding).all())
 
 
 class RootSearch:
@@ -59,26 +85,29 @@ class RootSearch:
         self._model, self._free = model, model.parameters.free
         self.is_system = len(model.target) <= 2 * self._free.sum()
         self._plain = Projector(model, np.zeros_like(self._free))
+        self._points = first.p[None]
 
     def run(self, guesser: Guesser, projector: Projector, effort: float) -> None:
         """Search until the latest two thirds of the descents have found nothing new."""
         free = np.flatnonzero(self._free)
-        is_system = self.is_system
-        patience = _PATIENCE * (len(free) + 1) if is_system else _PATIENCE_FOR_DATA
+        patience = _PATIENCE * min(len(free) + 1, 5) if self.is_system else _FOR_DATA
         n_descents = last_find = 0
         self._is_regular(self.roots[0])
+        if (projector.linear == self._free).all():
+            return
         while n_descents - last_find < effort * max(patience, 2 * last_find):
             if len(self.roots) == _MAX_ROOTS:
                 return
             n_descents += 1
             # Solving for the linear variables changes the basins, so both are tried.
-            chosen = projector if n_descents % 2 or not is_system else self._plain
-            fit = self._descend(guesser.anywhere(free, self.roots), chosen)
-            if fit is not None and self._is_new_root(fit):
-                is_regular = self._is_regular(fit)
+            chosen = projector if n_descents % 2 or not self.is_system else self._plain
+            root = self._descend(guesser.anywhere(free, self.roots), chosen)
+            if root is not None and self._is_new(root):
+                is_regular = self._is_regular(root)
                 if is_regular or len(self.roots) < _MAX_SINGULAR:
-                    self.roots.append(fit)
-                if is_system and is_regular and guesser.covers(fit.p):
+                    self.roots.append(root)
+                    self._points = np.vstack([self._points, root.p])
+                if self.is_system and is_regular and guesser.covers(root.p):
                     last_find = n_descents
 
     def other_than(self, best: Fit) -> list[Fit]:
@@ -87,49 +116,43 @@ class RootSearch:
         return sorted((r for r in self.roots if r is not nearest), key=lambda r: r.cost)
 
     def _nearest(self, p: Array) -> Fit:
-        points = np.array([root.p for root in self.roots])
-        return self.roots[np.abs(points - p).max(axis=1).argmin()]
+        return self.roots[np.abs(self._points - p).max(axis=1).argmin()]
 
     def _descend(self, p: Array, projector: Projector) -> Fit | None:
+        """Return the root to which `p` leads, unless it is plainly a known one."""
         model = self._model
         model.phase, logs = "roots", []
         (start,) = projector(p[None])
-        if start.fit.cost == np.inf:
-            return None
+        # The start sets the scale for a root at zero.
+        near = _SAME_ROOT * np.maximum(np.abs(self._points), 1e-3 * np.abs(p))
         for fit in descend(model, projector, start, tolerance=1e-4):
             logs.append(np.log(fit.cost))
-            if len(logs) == _MAX_ITERATIONS or self._is_at_known_root(fit):
-                break
+            is_known = (np.abs(self._points - fit.p) <= near).all(axis=1).any()
+            if is_known or fit.cost == np.inf:
+                return None
             is_slow = cannot_catch_up(1.0, 0.0, recent_gain(logs), _HORIZON / 2)
-            if len(logs) > _SHORT_RUN and is_slow:
+            if len(logs) == _MAX_ITERATIONS or (len(logs) > _SHORT_RUN and is_slow):
                 break
         # Most descents that end at no root are spared the test, which costs calls.
         has_stalled = len(logs) > 1 and logs[-1] > logs[0] - 10
-        return None if has_stalled and not model.accuracy.is_noisy else fit
-
-    def _is_at_known_root(self, fit: Fit) -> bool:
-        points = np.array([root.p for root in self.roots])
-        return bool(
-            (np.abs(points - fit.p) <= 1e-12 * np.abs(points)).all(axis=1).any()
+        return (
+            None if has_stalled and not model.accuracy.is_noisy else root_at(model, fit)
         )
 
-    def _is_new_root(self, fit: Fit) -> bool:
-        """Say whether it is a root, and the residuals rise towards the nearest one."""
-        model = self._model
-        if self._is_at_known_root(fit):
+    def _is_new(self, root: Fit) -> bool:
+        """Say whether the residuals rise on the way to the nearest known root."""
+        model, nearest = self._model, self._nearest(root.p)
+        if np.allclose(root.p, nearest.p, rtol=_SAME_ROOT, atol=0):
             return False
-        nearest = self._nearest(fit.p)
-        if fit.cost == np.inf or not is_root(model, fit):
-            return False
-        between = model.parameters.clip(fit.p + np.outer(_BETWEEN, nearest.p - fit.p))
-        highest = max(map(model.cost, model(between)))
-        noise = model.noise(fit.values)
-        return highest > 4 * max(fit.cost, nearest.cost) + (30 * noise) ** 2
+        between = root.p + np.outer(_BETWEEN, nearest.p - root.p)
+        highest = max(map(model.cost, model(model.parameters.clip(between))))
+        noise = model.noise(root.values)
+        return highest > 4 * max(root.cost, nearest.cost) + (30 * noise) ** 2
 
     def _is_regular(self, root: Fit) -> bool:
         """Say whether the Jacobian has full rank, which makes the root isolated."""
         model, free = self._model, self._free
-        rows = Derivatives(model, free)(root)
+        rows = Derivatives(model, free, central=True)(root)
         units = np.maximum(np.abs(root.p), np.minimum(model.parameters.size, 1.0))[free]
         rows = rows * units[:, None]
         rows /= np.maximum(np.abs(rows).max(axis=0, initial=0.0), 1e-300)

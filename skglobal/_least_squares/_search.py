@@ -12,7 +12,7 @@ from skglobal._least_squares._linear import Projection, Projector, find_linear
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._noise import measure_accuracy
 from skglobal._least_squares._residual_features import ResidualFeatures
-from skglobal._least_squares._roots import is_root
+from skglobal._least_squares._roots import root_at
 from skglobal._least_squares._stopping import FitProgress
 from skglobal._least_squares._terms import Terms
 from skglobal._local.termination import cannot_catch_up, recent_gain
@@ -180,8 +180,9 @@ class FitSearch:
                 model.jumps |= (moves > 0) & (end.fit.p != start.fit.p)
                 self._examined = None
             fit = self.descend(end, to_the_end=True) or fit
-        self.is_exact = is_root(model, fit)
-        return fit
+        root = root_at(model, fit)
+        self.is_exact = root is not None
+        return root or fit
 
     def _test_points(self, fit: Fit | None) -> Iterator[Array]:
         """Yield points at which to test for linearity, the best fit first."""

@@ -83,21 +83,10 @@ class FitRun:
         )
         journal = None
         if options.checkpoint is not None:
-            hint = parameters.first if parameters.has_hint else None
-            steering = settings | {
-                "diff_step": problem.diff_step,
-                "central": problem.central,
-            }
-            described = describe_fit(
-                *parameters.bounds,
-                hint,
-                identity,
-                problem.jac is not None,
-                "least_squares",
-                steering,
-            )
-            journal = Journal(options.checkpoint, *described)
-        callback = options.callback and self._at_each_iteration(options.callback)
+            journal = _journal(options.checkpoint, problem, identity, settings)
+        callback = options.callback
+        if callback is not None:
+            callback = self._at_each_iteration(callback)
         self._evaluator, seed = assemble(
             VectorEvaluator,
             function,
@@ -174,8 +163,7 @@ class FitRun:
         # A model that meets its data exactly has no need of a second way to do so.
         if search.is_exact and not len(model.data.y):
             self._roots = RootSearch(model, search.archive.fits[0])
-            if len(search.moving):
-                self._roots.run(search.guesser, search.projector, self._effort)
+            self._roots.run(search.guesser, search.projector, self._effort)
 
     def _has_system_roots(self) -> bool:
         """Say whether equations were solved, whose roots are not copies of one fit."""
@@ -209,6 +197,20 @@ class FitRun:
             )
 
         return report
+
+
+def _journal(
+    path: Any, problem: FitProblem, identity: tuple[Any, ...], settings: dict[str, Any]
+) -> Journal:
+    """Describe the problem and the call for the checkpoint at `path`."""
+    parameters, has_jac = problem.parameters, problem.jac is not None
+    hint = parameters.first if parameters.has_hint else None
+    lower, upper = parameters.bounds
+    call = settings | {"diff_step": problem.diff_step, "central": problem.central}
+    described = describe_fit(
+        lower, upper, hint, identity, has_jac, "least_squares", call
+    )
+    return Journal(path, *described)
 
 
 def _read_limit_and_effort(options: FitOptions) -> tuple[int | None, float]:

@@ -92,8 +92,8 @@ def main():
     parser = command_line(__doc__)
     parser.add_argument("--solver", choices=["odeint", "solve_ivp"], default="odeint")
     parser.add_argument("--models", type=int, nargs="+", default=range(len(SYSTEMS)))
-    parser.add_argument("--seeds", type=int, default=6, help="runs of each model")
-    parser.add_argument("--tight", type=int, default=2, help="runs with rtol=1e-8")
+    parser.add_argument("--seeds", type=int, default=4, help="runs of each model")
+    parser.add_argument("--tight", type=int, default=1, help="runs with rtol=1e-8")
     options = parser.parse_args()
     rows, claims = [], {}
     for name in np.take(list(SYSTEMS), options.models):

@@ -112,6 +112,14 @@ def test_no_call_lies_on_a_bound():
     assert ((points > BOUNDS[0]) & (points < BOUNDS[1])).all()
 
 
+def test_a_fit_on_a_bound_where_the_model_fails_ends_just_inside():
+    fun = lambda x: [x[0] + 1, 0 * math.log(x[0]), 2.0]
+    with pytest.warns(RuntimeWarning, match="1 of .* failed"):
+        result = least_squares(fun, bounds=([0], [5]), rng=0)
+    assert 0 < result.x[0] < 1e-20
+    assert (result.success, result.active_mask.tolist()) == (True, [-1])
+
+
 def test_diff_step_sets_the_steps():
     points = least_squares(residuals, START, diff_step=0.01, effort=0).history.x
     assert_allclose(points[1:4] - START, 0.01 * np.diag(START), atol=1e-15)

@@ -59,6 +59,14 @@ def test_equations_of_very_different_sizes():
     assert_lists(result, [(2**0.5, y), (2**0.5, -y)])
 
 
+def test_powells_badly_scaled_system():
+    fun = lambda x: [1e4 * x[0] * x[1] - 1, exp(-x[0]) + exp(-x[1]) - 1.0001]
+    result = least_squares(fun, [0, 1], effort=0.5, rng=0)
+    root = [1.098159e-5, 9.106146]
+    assert_lists(result, [root, root[::-1]], atol=1e-5)
+    assert_allclose(result.x, root, rtol=1e-6)
+
+
 def test_without_bounds_and_with_more_equations_than_variables():
     fun = lambda x: [x @ x - 5, x[0] * x[1] - 2, (x[0] + x[1]) ** 2 - 9]
     result = least_squares(fun, [3, 0.5], rng=0)
