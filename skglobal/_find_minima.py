@@ -21,6 +21,7 @@ def find_minima(
     *,
     method: str | BaseOptimizer = "all-minima",
     within: float | None = None,
+    noisy: bool = False,
     jac: Callable[..., Any] | bool | None = None,
     x0: Any = None,
     constraints: Any = (),
@@ -59,6 +60,8 @@ def find_minima(
     within : float, default=None
         List only the minima at most this far above the best, and polish no
         others. A small value asks for all global minima.
+    noisy : bool, default=False
+        As in :func:`minimize`. The default method refuses it.
     jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
 checkpoint, max_evals, max_time, on_error, workers, asynchronous, eval_timeout, rng, \
 seed, disp, options
@@ -95,6 +98,7 @@ seed, disp, options
         bounds,
         args,
         method=method,
+        noisy=noisy,
         jac=jac,
         x0=x0,
         constraints=constraints,
