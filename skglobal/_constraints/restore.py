@@ -46,7 +46,7 @@ class _Sides(NamedTuple):
 
 
 @dataclass(slots=True)
-class _StepControl:
+class _NewtonState:
     """The state of Newton's method for one row."""
 
     is_fresh: bool  # the Jacobian was differenced at this point
@@ -182,7 +182,7 @@ class Restorer(UnitConstraints):
 
     def _first_jacobians(
         self, points: Array, margins: Array, model: Linearisation | None
-    ) -> tuple[Array, Array, list[_StepControl]]:
+    ) -> tuple[Array, Array, list[_NewtonState]]:
         """Return normals and norms for each row, old ones where those will do."""
         if model is not None:
             normals, norms = self._by_side(model.rows), model.gradient_norms
@@ -199,14 +199,14 @@ class Restorer(UnitConstraints):
             return self._first_jacobians(points, margins, None)
         normals, norms = (a[None].repeat(len(points), 0) for a in (normals, norms))
         if self.is_linear:
-            return normals, norms, [_StepControl(True, 0.0) for _ in errors]
-        controls = [_StepControl(False, 2 * e + _LEAST_OVERSHOOT) for e in errors]
+            return normals, norms, [_NewtonState(True, 0.0) for _ in errors]
+        controls = [_NewtonState(False, 2 * e + _LEAST_OVERSHOOT) for e in errors]
         if stale := [i for i, error in enumerate(errors) if not error < _REUSABLE]:
             normals[stale], norms[stale] = self._jacobians(
                 points[stale], margins[stale]
             )
             for i in stale:
-                controls[i] = _StepControl(True, _LEAST_OVERSHOOT)
+                controls[i] = _NewtonState(True, _LEAST_OVERSHOOT)
         return normals, norms, controls
 
     def _jacobians(
