@@ -142,9 +142,12 @@ def warn_if_misread(bounds: Any, variables: Variables) -> None:
     # With two variables both forms are 2 by 2. Pairs are written as a list of tuples,
     # and (lower, upper) as a tuple of lists or arrays, often of equal numbers.
     has_tuples = all(isinstance(pair, tuple) for pair in bounds)
-    fixes_one = any(low == high for low, high in bounds)
-    is_tuple = isinstance(bounds, tuple)
-    if (is_tuple and not has_tuples) or (fixes_one and (is_tuple or not has_tuples)):
+    is_fixed = [low == high for low, high in bounds]
+    if isinstance(bounds, tuple):
+        is_suspect = any(is_fixed) or not has_tuples
+    else:
+        is_suspect = all(is_fixed) and not has_tuples
+    if is_suspect:
         first, second = (tuple(np.ravel(pair).tolist()) for pair in bounds)
         warnings.warn(
             f"bounds is read as a (min, max) pair for each variable: x[0] in {first} "

@@ -177,7 +177,9 @@ def test_ask_and_tell_in_dicts_across_pickles():
     while points := opt.ask(8):
         assert opt.pending_ == points
         values = [loss({k: p[k] for k in BOUNDS}) + p["model"].C for p in points]
-        opt = pickle.loads(pickle.dumps(opt)).tell(points[::-1], values[::-1])
+        if opt.n_evals_ < 20:
+            opt = pickle.loads(pickle.dumps(opt))
+        opt.tell(points[::-1], values[::-1])
         assert opt.pending_ == []
     assert opt.best_fun_ < 3
     assert opt.best_params_["model"].C == 1

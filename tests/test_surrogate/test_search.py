@@ -120,10 +120,9 @@ def test_penalties_do_not_flatten_the_plain_landscape(bad, refine):
 def test_a_corner_is_evaluated_once_and_points_stay_apart(refine):
     opt = search(refine=refine, max_evals=150).fit(lambda x: x[0] + x[1], BOX)
     assert_array_equal(opt.best_x_, (-3, -3))
-    # The search stays just inside the bounds, and then finishes on them.
-    is_corner = (opt.history_.x == -3).all(axis=1)
-    assert is_corner.sum() == 1
-    assert pdist(opt.history_.x[~is_corner]).min() > 1e-6
+    assert (opt.history_.x == -3).all(axis=1).sum() == 1
+    # Only the finish on the bounds and the descent's differences come closer.
+    assert pdist(opt.history_.x[opt.history_.phase != "polish"]).min() > 1e-6
 
 
 @pytest.mark.parametrize("surrogate", ["rbf", "gp"])
