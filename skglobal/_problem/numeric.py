@@ -27,7 +27,7 @@ def numeric_problem(problem: Problem) -> Problem:
     return replace(
         problem,
         func=wrapper(problem.func, variables),
-        jac=_Derivatives(jac, variables) if callable(jac) else jac,
+        jac=_DecodingJacobian(jac, variables) if callable(jac) else jac,
         constraints=numeric_constraints(problem.constraints, variables),
         **space.arguments() | {"bounds": Bounds(space.lower, space.upper)},
     )
@@ -64,7 +64,7 @@ def _numeric_constraint(constraint: Any, variables: Variables) -> Any:
         fields = vars(constraint := copy(constraint))
     else:
         return constraint
-    for key, wrapper in [("fun", _Decoding), ("jac", _Derivatives)]:
+    for key, wrapper in [("fun", _Decoding), ("jac", _DecodingJacobian)]:
         if callable(fields.get(key)):
             fields[key] = wrapper(fields[key], variables)
     return constraint
@@ -95,7 +95,7 @@ class _Decoding:
         return np.array(np.broadcast_arrays(*rows))
 
 
-class _Derivatives(_Decoding):
+class _DecodingJacobian(_Decoding):
     def __call__(self, x: Array, *args: Any) -> Any:
         returned = super().__call__(x, *args)
         return self._in_order(returned).T if isinstance(returned, Mapping) else returned
