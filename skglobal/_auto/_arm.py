@@ -10,11 +10,10 @@ from skglobal.base._run import Run
 
 # An arm that lags by this many of its own spreads has half its weight. The lag is
 # capped, so that no arm is ever shut out.
-_HALVING_LAG, _MAX_LAG = 1.5, 6.0
+_HALVING_LAG, MAX_LAG = 1.5, 6.0
 _LEADER_BONUS = 3.0
 _ROUGH_PENALTY = 12.0
-_FEW_VARIABLES = 12  # with this many, descents are cheap enough to double their weight
-_DESCENT_COST, _GENERATION_COST = 20, 4  # units of effort, until a step is measured
+_FEW_VARIABLES = 4  # with this many, descents are cheap enough to double their weight
 
 
 class Arm(ABC):
@@ -33,6 +32,8 @@ class Arm(ABC):
         Its name in the history.
     horizon : float
         The units of effort without a gain that halve its weight.
+    first_cost : float
+        The units of effort before it can first gain. Cheaper arms start sooner.
     reentrant : bool
         Whether several of its steps may be under way at once, to fill a batch.
     descends : bool
@@ -45,6 +46,7 @@ class Arm(ABC):
 
     phase: str
     horizon: float = 30
+    first_cost: float = 20
     reentrant = False
     descends = True
 
@@ -54,11 +56,10 @@ class Arm(ABC):
         self.descents = descents
         self.progress, self.modality = descents.progress, descents.modality
         self.n_evals = self._last_gain = 0
-        self.step_cost = self.progress.unit * (
-            _DESCENT_COST if self.descends else _GENERATION_COST
-        )
+        self.step_cost = self.first_cost * self.progress.unit
         self._has_gained = False
         self._record = math.inf
+        self.max_lag = MAX_LAG
         self._lowest, self._spread = -math.inf, math.inf
 
     @property
@@ -90,7 +91,7 @@ class Arm(ABC):
             age = progress.n_stalled / (LEAD * progress.unit)
             weight *= 1 + _LEADER_BONUS / (1 + age)
         if self.descends:
-            weight *= 1 + _FEW_VARIABLES / self.objective.space.n_free
+            weight *= 1 + (_FEW_VARIABLES / self.objective.space.n_free) ** 2
         if self.needs_smoothness:
             roughness = 1.0 if progress.is_noisy else self.modality.ruggedness
             weight /= 1 + _ROUGH_PENALTY * roughness**2
@@ -103,7 +104,7 @@ class Arm(ABC):
         if not self.progress.is_gain(self._lowest, best_fun):
             return 0.0
         gap = self._lowest - best_fun
-        return gap / max(self._spread, gap / _MAX_LAG)
+        return gap / max(self._spread, gap / self.max_lag)
 
     def count(self, n_evals: int) -> None:
         """Add the evaluations of its latest step."""

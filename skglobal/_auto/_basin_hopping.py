@@ -14,7 +14,7 @@ from skglobal._sampling import reflect
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_PRIOR = 0.25
+_PRIOR = 0.35
 _AXIS_POINTS = 12
 _SHORTEST, _LONGEST = 1e-3, 0.15  # a hop's length for each variable, on average
 _LONGER, _SHORTER = 1.2, 0.92  # these balance when a third of the hops return

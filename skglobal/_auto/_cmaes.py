@@ -139,6 +139,7 @@ class GlobalCMAESArm(CMAESArm):
     """
 
     phase = "evolution"
+    first_cost = 60
 
     @property
     def prior(self) -> float:
@@ -159,6 +160,7 @@ class LocalCMAESArm(CMAESArm):
     """Gains where descents cannot: among tiny basins, and along kinks and edges."""
 
     phase = "refinement"
+    first_cost = 5
 
     _finished_fun = math.inf  # a best value that is not worth another run
     _stalled_fun: float | None = None  # the best value when the other arms stopped

@@ -45,13 +45,13 @@ class Descents:
         The shape of the best basin.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, patience: float = 1.0) -> None:
         self._run = run
         self._objective = run.objective
         self.ends: deque[Descent] = deque(maxlen=_KEPT_ENDS)
         self.n_ends = 0
         self.independent_values: deque[float] = deque(maxlen=_KEPT_ENDS)
-        self.progress = Progress(run.objective)
+        self.progress = Progress(run.objective, patience)
         self.inverse_hessian: Array | None = None
         self._polished_fun = math.inf
         self._step_cost = 2 if run.objective.has_gradient else run.objective.dim + 2

@@ -1,14 +1,17 @@
 """Runs of adaptive differential evolution, each planned to converge in time."""
 
-from skglobal._auto._arm import Arm
+import math
+
+from skglobal._auto._arm import MAX_LAG, Arm
 from skglobal._auto._progress import FINAL_SHARE
 from skglobal._local.descent import Descent
 from skglobal._population.shade import SHADE
 from skglobal._typing import Array
 
 _PRIOR = 3.5
+_LONG_RUN = 800  # units of effort; it pays late, so a longer budget raises the prior
 _FEW_VARIABLES = 3  # with this many the prior is halved, in favour of multistart
-_EXPECTED_SHARE = 0.55  # of the evaluations up to a run's deadline
+_EXPECTED_SHARE = 0.5  # of the evaluations up to a run's deadline
 _EVALS_PER_MEMBER = 150  # of the first generation, over a whole run
 _MIN_SIZE, _MAX_SIZE = 12, 18  # in all, and for each variable as in L-SHADE
 _FIRST_RUN = 600  # units of effort, if there is no budget; each further run doubles it
@@ -19,7 +22,8 @@ class DifferentialEvolutionArm(Arm):
     """Copes with kinks, penalties and bad scaling, wherever the minimum lies."""
 
     phase = "differential"
-    horizon = 300
+    horizon = 1000
+    first_cost = 60
     descends = False
 
     _population: SHADE | None = None
@@ -27,7 +31,9 @@ class DifferentialEvolutionArm(Arm):
 
     @property
     def prior(self) -> float:
-        return _PRIOR / (1 + _FEW_VARIABLES / self.objective.dim)
+        length = self.progress.planned_evals / (_LONG_RUN * self.progress.unit)
+        prior = _PRIOR * math.sqrt(min(max(length, 1), 4))
+        return prior / (1 + _FEW_VARIABLES / self.objective.dim)
 
     @property
     def is_unfinished(self) -> bool:
@@ -44,6 +50,8 @@ class DifferentialEvolutionArm(Arm):
             self._end_run(population)
             return
         share_done = used / (used + to_come)
+        # Where all but the deepest basins look flat, a young population has no spread.
+        self.max_lag = max(1.0, MAX_LAG * share_done)
         if share_done > _OPEN_AFTER and 0 < self.lag < 1:
             population.insert(objective.best_x, objective.best_fun)
         n_evals = objective.n_evals
@@ -68,7 +76,8 @@ class DifferentialEvolutionArm(Arm):
         if length > 2 * (reserve := FINAL_SHARE * progress.planned_evals):
             length -= reserve
         if objective.limits.max_evals is None:
-            length = min(length, _FIRST_RUN * progress.unit * 2**self._n_runs)
+            first = _FIRST_RUN * progress.patience * progress.unit
+            length = min(length, first * 2**self._n_runs)
         per_member = _EVALS_PER_MEMBER / _EXPECTED_SHARE
         size = min(length / per_member, _MAX_SIZE * objective.space.n_free)
         size = int(max(size, _MIN_SIZE, objective.batch_size))

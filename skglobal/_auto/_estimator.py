@@ -143,7 +143,7 @@ random_state, verbose
         return self._run_portfolio(run)
 
     def _run_portfolio(self, run: Run) -> str:
-        descents = Descents(run)
+        descents = Descents(run, self.patience)
         arms = [arm(run, descents) for arm in self._arms]
-        portfolio = Portfolio(run, descents, arms, self.patience)
+        portfolio = Portfolio(run, descents, arms)
         return portfolio.search(opens_with_descent=self._opens_with_descent)

@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from skglobal._auto._arm import Arm
-from skglobal._auto._descents import Descents
 from skglobal._local.global_line_search import global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
-from skglobal.base._run import Run
 
 # Where the variables interact, where they do not, and there while every sweep gains.
-_PRIOR, _SEPARABLE_PRIOR, _GAINING_PRIOR = 0.09, 1.0, 20.0
+_PRIOR, _SEPARABLE_PRIOR, _GAINING_PRIOR = 0.12, 0.6, 30.0
 _LINE_EVALS = 120  # cusps and fractals would take many hundreds
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 _PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
@@ -22,13 +20,10 @@ class LineSearchArm(Arm):
     """Solves a sum of functions of one variable, however many minima each has."""
 
     phase = "line"
+    first_cost = 0  # its first step only tests for separability
     _is_separable: bool | None = None
     _is_gaining = True
     _n_lines = _PARTIAL_SWEEP
-
-    def __init__(self, run: Run, descents: Descents) -> None:
-        super().__init__(run, descents)
-        self.step_cost = 0  # its first step only tests for separability
 
     @property
     def prior(self) -> float:

@@ -13,9 +13,10 @@ from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_PRIOR = 0.35
+_PRIOR = 0.5
 _SAMPLES = 5  # a step, for each variable
 _STEP_CONTROL = StepControl(first=0.03, growth=math.inf)
+_MIN_DESCENTS = 3
 _KEPT = 2000  # samples; this bounds the time of a step
 
 
@@ -32,14 +33,25 @@ class MultistartArm(Arm):
         self._points = np.empty((0, self.objective.dim))
         self._values = np.empty(0)
         self._untried = np.empty(0, dtype=bool)
-        self._n_ends = 0
+        self._n_ends = self._n_steps = 0
 
     @property
     def prior(self) -> float:
         return _PRIOR
 
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether too few descents have agreed to claim that there is one basin."""
+        wanted = _MIN_DESCENTS * self.progress.patience
+        return (
+            not self.modality.is_multimodal
+            and len(self.descents.independent_values) < wanted
+            and self._n_steps < 3 * wanted  # on a plateau none ever starts
+        )
+
     def step(self) -> None:
         objective, descents = self.objective, self.descents
+        self._n_steps += 1
         samples = self._stream.draw(_SAMPLES * (min(objective.dim, 10) + 2))
         self._add(*objective.sample(samples), untried=True)
         # The ends of descents keep further ones away from their basins.

@@ -5,7 +5,7 @@ import math
 from skglobal._auto._arm import Arm
 
 # The best point is likely to be the answer late in a run, or if it has no rival.
-_PRIOR, _ANSWER_PRIOR = 0.12, 2.0
+_PRIOR, _ANSWER_PRIOR = 0.17, 3.0
 
 
 class PolishArm(Arm):
@@ -13,7 +13,7 @@ class PolishArm(Arm):
 
     phase = "polish"
     horizon = math.inf  # it has no weight once there is nothing to gain
-    _length = 1
+    _length = 0.5
 
     @property
     def prior(self) -> float:

@@ -23,14 +23,11 @@ class Portfolio:
     that made it. The turn goes to the arm whose credit would first cover its next step.
     """
 
-    def __init__(
-        self, run: Run, descents: Descents, arms: Sequence[Arm], patience: float
-    ) -> None:
+    def __init__(self, run: Run, descents: Descents, arms: Sequence[Arm]) -> None:
         self._run = run
         self._objective = run.objective
         self._descents = descents
         self._progress = descents.progress
-        self._patience = patience
         self._credit = dict.fromkeys(arms, 0.0)
         self._busy: set[Arm] = set()
         self._n_counted = run.objective.n_evals
@@ -120,4 +117,4 @@ class Portfolio:
         is_hard = self._descents.modality.is_multimodal or not len(self._run.minima)
         wait = progress.unit * (_HARD_WAIT if is_hard else _EASY_WAIT)
         wait += _LATE_PROGRESS * progress.last_move
-        return self._n_waited > self._patience * wait
+        return self._n_waited > progress.patience * wait

@@ -19,6 +19,8 @@ class Progress:
 
     Attributes
     ----------
+    patience : float
+        The user's factor on all that a run without limits waits for.
     unit : float
         The unit of effort: d + 1 evaluations, the cost of a gradient. Beyond 100
         variables it grows only as the square root of d, to bound time and memory.
@@ -36,8 +38,9 @@ class Progress:
         Whether a run without limits only waits for its unfinished arms.
     """
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, patience: float) -> None:
         self._objective = objective
+        self.patience = patience
         dim = objective.space.n_free
         self.unit = min(dim, math.sqrt(_MANY_VARIABLES * dim)) + 1
         self.typical_gap = 0.0

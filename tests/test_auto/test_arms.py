@@ -55,7 +55,7 @@ def test_a_weight_falls_with_idleness_and_with_lag_but_not_for_a_wide_population
             return arm.weight / arm.prior
 
         leading, wide, narrow = [0.0, 1, 2], [10.0, 100, 900], [10.0, 11, 12]
-        return weight(leading), weight(wide), weight(narrow), weight(leading, 900)
+        return weight(leading), weight(wide), weight(narrow), weight(leading, 3000)
 
     (leading, wide, narrow, idle), _ = with_run(step, bowl, BOX)
     assert leading == 1

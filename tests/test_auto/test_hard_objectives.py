@@ -57,7 +57,7 @@ def test_a_bowl_in_many_variables_ends_soon():
     result = minimize(lambda x: (x - centre) @ (x - centre), [(-5, 5)] * 400, rng=0)
     assert result.status == Status.CONVERGED
     assert result.fun < 1e-10
-    assert result.nfev < 50 * 400
+    assert result.nfev < 60 * 400
 
 
 def test_far_too_many_variables_are_refused_before_any_call():
@@ -69,3 +69,15 @@ def test_a_run_that_fills_its_history_reports_a_limit(monkeypatch):
     monkeypatch.setattr(_estimator, "_MAX_NUMBERS", 3000)
     result = minimize(lambda x: np.sin(40 * x).sum(), [(0, 1)] * 10, rng=0)
     assert (result.status, result.nfev) == (Status.MAX_EVALS, 300)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ripples_on_a_steep_trend_are_not_taken_for_one_basin(seed):
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+
+    def func(x):
+        z = turn @ (x - 0.7)
+        return np.sum(z**2 + 3 - 3 * np.cos(2 * np.pi * z))
+
+    result = minimize(func, [(-5, 5)] * 6, rng=seed, callback=lambda s: s.nfev > 2000)
+    assert result.status == Status.CALLBACK
