@@ -1,69 +1,188 @@
-"""AutoSearch beside SciPy's solvers, SLSQP, pycma and BiteOpt, on BBOB and opfunu."""
+"""AutoSearch beside its peers, on real problems and on the usual test suites."""
 
+import hashlib
 import re
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare
 from skglobal.plot import ProfileDisplay
-from tests.benchmarks.peers import PEERS
-from tests.benchmarks.report import ROOT, command_line, publish, require
-from tests.benchmarks.suites import bbob, classic
+from tests.benchmarks import real_problems, suites
+from tests.benchmarks.peers import PEERS, REAL_PEERS
+from tests.benchmarks.report import ROOT, command_line, publish, run_parts
 
 OURS = "**skglobal**"
 DIMS = 2, 5, 10, 20
-# AutoSearch was tuned on BBOB instances 1 to 5 and 101 to 105, and on boxes 0 to 3.
-INSTANCES, BOXES = (11, 12), (11, 12, 13)
-SELF_STOPPING = OURS, "`direct`", "`dual_annealing`", "`differential_evolution`"
+# AutoSearch was tuned on other instances and boxes than these.
+INSTANCES, BOXES, SEEDS = (11, 12), (11, 12, 13), range(5)
+SELF_STOPPING = "`direct`", "`dual_annealing`", "`differential_evolution`"
 
 
-def run_part(part, solver, n_jobs):
-    if part == "bbob":
-        problems, rules = (
-            bbob(DIMS, INSTANCES),
-            {"max_evals": 1000, "per_variable": True},
-        )
-    elif part == "classic":
-        problems, rules = classic(BOXES), {"max_evals": 2000}
-    else:
-        problems, rules = classic(BOXES[:1]), {"max_evals": None}
-    # A seed for each problem, so that one lucky start cannot serve them all.
-    return pd.concat(
-        compare(
-            solver,
-            problems[seed::7],
-            seeds=[seed],
-            stop_at_target=part != "no options",
-            n_jobs=n_jobs,
-            **rules,
-        )
-        for seed in range(7)
+class Suite(NamedTuple):
+    """Problems and their rules. Without `seeds`, the problems take turns at seven."""
+
+    problems: Callable[[], list]
+    max_evals: int | None
+    per_variable: bool = False
+    seeds: range | None = None
+
+
+SUITES = {
+    "real": Suite(real_problems.published, 20_000, seeds=SEEDS),
+    "our own": Suite(real_problems.our_own, 20_000, seeds=SEEDS),
+    "large": Suite(real_problems.large, 50_000, seeds=SEEDS),
+    "CEC2017": Suite(partial(suites.cec, 2017), 20_000, seeds=SEEDS[:2]),
+    "CEC2022": Suite(partial(suites.cec, 2022), 100_000, seeds=SEEDS[:3]),
+    "mixint": Suite(partial(suites.mixint, (5, 10), INSTANCES[:1]), 1000, True),
+    "BBOB": Suite(partial(suites.bbob, DIMS, INSTANCES), 1000, True),
+    "classic": Suite(partial(suites.classic, BOXES), 2000),
+    "no options": Suite(partial(suites.classic, BOXES[:1]), None),
+}
+
+
+def run_problem(suite, index, problem, solver, n_jobs):
+    return compare(
+        solver,
+        [problem],
+        max_evals=suite.max_evals,
+        per_variable=suite.per_variable,
+        seeds=suite.seeds or [index % 7],
+        stop_at_target=suite.max_evals is not None,
+        n_jobs=n_jobs,
     )
 
 
-def runs_of(part, name, options):
-    """Return a solver's runs. A peer's are kept in the cache, if there is one."""
-    solver = {name: PEERS.get(name) or AutoSearch()}
-    if options.cache is None or name == OURS:
-        return run_part(part, solver, options.jobs)
-    path = options.cache / (re.sub(r"\W", "", f"{part}_{name}") + ".pickle")
-    if not path.exists():
-        options.cache.mkdir(exist_ok=True)
-        run_part(part, solver, options.jobs).to_pickle(path)
-    return pd.read_pickle(path)
+@cache
+def source_digest():
+    files = sorted((ROOT / "skglobal").rglob("*.py"))
+    return hashlib.sha256(b"".join(f.read_bytes() for f in files)).hexdigest()[:8]
+
+
+_RUNS = {}
+
+
+def runs_of(suite_name, name, options):
+    """Return a solver's runs, from the cache where it has them."""
+    if (suite_name, name) in _RUNS:
+        return _RUNS[suite_name, name]
+    suite = SUITES[suite_name]
+    solver = {name: (PEERS | REAL_PEERS).get(name) or AutoSearch()}
+    label = name + source_digest() * (name == OURS)
+    tables = []
+    for index, problem in enumerate(suite.problems()):
+        run = partial(run_problem, suite, index, problem, solver, options.jobs)
+        if options.cache is None:
+            tables.append(run())
+            continue
+        key = re.sub(r"\W", "", f"{suite_name}_{label}_{index}_{problem.name}")
+        if not (path := options.cache / f"{key}.pickle").exists():
+            options.cache.mkdir(exist_ok=True)
+            run().to_pickle(path)
+        tables.append(pd.read_pickle(path))
+    _RUNS[suite_name, name] = pd.concat(tables)
+    return _RUNS[suite_name, name]
 
 
 def score(runs, per_variable):
-    return sum(r.trace.share(per_variable * r.dim) for r in runs.itertuples()) / len(
-        runs
-    )
+    return np.mean([r.trace.share(per_variable * r.dim) for r in runs.itertuples()])
 
 
 def solved(runs):
     f_min = runs["fun"] - runs["gap"]
     return (runs["gap"] <= 1e-6 * f_min.abs().clip(lower=1)).mean()
+
+
+def medians(runs):
+    """Return each problem's median value, to six digits."""
+    values = runs.groupby("problem", sort=False)["fun"].median()
+    return values.map(lambda value: float(f"{value:.6g}"))
+
+
+def duel(ours, theirs):
+    """Return the share of problems on which our median is lower; a tie counts half."""
+    return ((ours < theirs) + (ours == theirs) / 2).mean()
+
+
+def real(options):
+    names = [OURS, *REAL_PEERS]
+    published, own, large = (
+        pd.DataFrame({n: medians(runs_of(suite, n, options)) for n in names[:count]})
+        for suite, count in [("real", None), ("our own", None), ("large", 3)]
+    )
+    is_tuned = published.index.isin(real_problems.TUNED_ON)
+    groups = {
+        "published": published,
+        "of those, tuned on": published[is_tuned],
+        "of those, held out": published[~is_tuned],
+        "our own, held out": own,
+        "large": large,
+    }
+    duels = {
+        group: {n: duel(table[OURS], table[n]) for n in table.columns[1:]}
+        for group, table in groups.items()
+    }
+    rows = [
+        [f"{group} ({len(groups[group])})"]
+        + [f"{shares[n]:.2f}" if n in shares else "" for n in REAL_PEERS]
+        for group, shares in duels.items()
+    ]
+    publish("real-duels", ["problems", *REAL_PEERS], rows, write=options.write)
+    rows = [
+        [name, "yes" if name in real_problems.TUNED_ON else "no"]
+        + [format_median(value, values.min()) for value in values]
+        for name, values in pd.concat([published, own, large]).iterrows()
+    ]
+    publish("real-medians", ["problem", "tuned on", *names], rows, write=options.write)
+    return {
+        "each duel on real problems is 0.65": min(duels["published"].values()) >= 0.65,
+        "each duel on large problems is 0.6": min(duels["large"].values()) >= 0.6,
+    }
+
+
+def format_median(value, least):
+    text = "" if np.isnan(value) else f"{value:.6g}"
+    return f"**{text}**" if value == least else text
+
+
+def more_suites(options):
+    floors = {"CEC2017": 0.28, "CEC2022": 0.53, "mixint": 0.81}
+    shares = {suite: runs_of(suite, OURS, options)["share"].mean() for suite in floors}
+    rows = [[OURS, *(f"{share:.3f}" for share in shares.values())]] + [
+        [
+            n,
+            *(f"{runs_of(s, n, options)['share'].mean():.3f}" for s in [*floors][:2]),
+            "",
+        ]
+        for n in ("ARRDE", "jSO")
+    ]
+    header = ["solver", "CEC2017", "CEC2022", "bbob-mixint"]
+    publish("more-suites", header, rows, write=options.write)
+    return {
+        f"{s} is at least {floor}": shares[s] >= floor for s, floor in floors.items()
+    }
+
+
+def bbob(options):
+    runs = {name: runs_of("BBOB", name, options) for name in [OURS, *PEERS]}
+    rows = [
+        [name, f"{score(r, 100):.3f}", f"{score(r, 1000):.3f}"]
+        + [f"{score(r[r['dim'] == d], 1000):.3f}" for d in DIMS]
+        for name, r in runs.items()
+    ]
+    header = ["solver", "100d", "1000d", *(f"d = {d}" for d in DIMS)]
+    publish("bbob", header, rows, write=options.write)
+    if options.write:
+        draw(pd.concat(runs.values()))
+    return {
+        "BBOB at 1000d is at least 0.785": score(runs[OURS], 1000) >= 0.785,
+        "BBOB at 100d is at least 0.52": score(runs[OURS], 100) >= 0.52,
+    }
 
 
 def draw(runs):
@@ -73,62 +192,41 @@ def draw(runs):
     display.figure_.savefig(ROOT / "docs" / "profile.png", dpi=110, bbox_inches="tight")
 
 
-def main():
-    parser = command_line(__doc__)
-    parser.add_argument("--cache", type=Path, help="a folder for the peers' runs")
-    parser.add_argument("--peers-only", action="store_true", help="just fill the cache")
-    options = parser.parse_args()
-    names = [*PEERS] if options.peers_only else [OURS, *PEERS]
-    on_bbob = {name: runs_of("bbob", name, options) for name in names}
-    on_classic = {name: solved(runs_of("classic", name, options)) for name in names}
-    alone = {n: runs_of("no options", n, options) for n in names if n in SELF_STOPPING}
+def classic(options):
+    names = [OURS, "BiteOpt", "restarted SLSQP", *SELF_STOPPING]
+    shares = {n: solved(runs_of("classic", n, options)) for n in names}
+    alone = {n: runs_of("no options", n, options) for n in [OURS, *SELF_STOPPING]}
     ended = {n: f"{solved(r):.2f} in {r['nfev'].mean():,.0f}" for n, r in alone.items()}
-    write = options.write and not options.peers_only
+    rows = [[n, f"{share:.3f}", ended.get(n, "")] for n, share in shares.items()]
+    header = ["solver", "2,000 evaluations", "no options"]
+    publish("classic", header, rows, write=options.write)
+    return {
+        "0.89 of the classic functions are solved": shares[OURS] >= 0.89,
+        "with no options, 0.90 in at most 3,000": solved(alone[OURS]) >= 0.9
+        and alone[OURS]["nfev"].mean() <= 3000,
+    }
 
-    publish(
-        "headline",
-        [
-            "solver",
-            "BBOB, 100d",
-            "BBOB, 1000d",
-            "classic, 2,000",
-            "classic, no options",
-        ],
-        [
-            [
-                n,
-                f"{score(r, 100):.3f}",
-                f"{score(r, 1000):.3f}",
-                f"{on_classic[n]:.3f}",
-                ended.get(n, ""),
-            ]
-            for n, r in on_bbob.items()
-        ],
-        write=write,
-    )
-    publish(
-        "bbob-by-dimension",
-        ["solver", *(f"d = {d}" for d in DIMS)],
-        [
-            [n, *(f"{score(r[r['dim'] == d], 1000):.3f}" for d in DIMS)]
-            for n, r in on_bbob.items()
-        ],
-        write=write,
-    )
-    if options.peers_only:
-        return
-    if write:
-        draw(pd.concat(on_bbob.values()))
-    require(
-        {
-            "BBOB at 1000d is at least 0.76": score(on_bbob[OURS], 1000) >= 0.76,
-            "BBOB at 100d is at least 0.44": score(on_bbob[OURS], 100) >= 0.44,
-            "0.87 of the classic functions are solved": on_classic[OURS] >= 0.87,
-            "with no options, 0.87 in at most 3,500": solved(alone[OURS]) >= 0.87
-            and alone[OURS]["nfev"].mean() <= 3500,
-        }
-    )
+
+def headline(options):
+    ours = medians(runs_of("real", OURS, options))
+    on_bbob = {"pycma": "pycma, BIPOP", "SciPy's DE": "`differential_evolution`"}
+    on_bbob |= {OURS: OURS, "BiteOpt": "BiteOpt"}
+
+    def row(name):
+        cells = [name, "", "", ""]
+        if name != OURS:
+            cells[1] = f"{duel(ours, medians(runs_of('real', name, options))):.0%}"
+        if name in on_bbob:
+            cells[2] = f"{score(runs_of('BBOB', on_bbob[name], options), 1000):.2f}"
+        if name in (OURS, "ARRDE", "jSO"):
+            cells[3] = f"{runs_of('CEC2022', name, options)['share'].mean():.2f}"
+        return cells
+
+    header = ["solver", "real problems on which skglobal wins", "BBOB", "CEC2022"]
+    publish("headline", header, map(row, [OURS, *REAL_PEERS]), write=options.write)
 
 
 if __name__ == "__main__":
-    main()
+    parser = command_line(__doc__)
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the runs")
+    run_parts(parser, real, more_suites, bbob, classic, headline)

@@ -35,7 +35,7 @@ TRAJECTORIES = "Cassini1", "Gtoc1", "Rosetta", "Sagas", "Messenger"
 # AutoSearch was tuned on these. The others were only measured.
 TUNED_ON = {
     *(CEC2011[number] for number in (1, 2, 7, 11, 13, 15, 16, 18, 22)),
-    *("Cassini1", "Rosetta", "Sagas"),
+    *("Cassini1", "Gtoc1", "Rosetta", "Sagas"),
 }
 
 

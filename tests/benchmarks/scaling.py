@@ -9,7 +9,6 @@ from scipy.optimize import differential_evolution
 
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare, get_problem
-from tests.benchmarks.peers import PEERS
 from tests.benchmarks.report import command_line, publish, run_parts
 from tests.benchmarks.suites import bbob
 
@@ -64,37 +63,35 @@ def cost(options):
         "time for an evaluation, over `differential_evolution`'s": plain / theirs,
         "the same with a vectorised objective": vectorised / theirs,
         "points in a call of that objective, on average": np.mean(sizes),
-        "time for ten times the budget, over that for one": 10
-        * seconds_each(lambda: ours(500_000))
+        "time for five times the budget, over that for one": 5
+        * seconds_each(lambda: ours(250_000))
         / plain,
-        "peak memory for 200,000 evaluations, over that for 20,000": peak_memory(
-            200_000
-        )
-        / peak_memory(20_000),
+        "peak memory for 50,000 evaluations, over that for 10,000": peak_memory(50_000)
+        / peak_memory(10_000),
     }
     rows = [[name, f"{value:.2f}"] for name, value in figures.items()]
     publish("auto-cost", ["measure", "value"], rows, write=options.write)
     return {
-        "an evaluation costs no more than differential_evolution's": plain <= theirs
+        "an evaluation costs under 0.8 of differential_evolution's": plain
+        < 0.8 * theirs
     }
 
 
 def many_variables(options):
-    names = "restarted SLSQP", "`dual_annealing`", "pycma, BIPOP"
-    solvers = {"**skglobal**": AutoSearch(), **{name: PEERS[name] for name in names}}
-    problems = bbob([100], [11], [1, 2, 3, 5, 8, 11, 14, 15, 17, 20, 21, 24])
-    runs = compare(
-        solvers,
-        problems,
-        max_evals=30_000,
-        seeds=1,
-        stop_at_target=True,
-        n_jobs=options.jobs,
-    )
-    shares = runs.groupby("optimizer", sort=False)["share"].mean()
-    rows = [[name, f"{share:.3f}"] for name, share in shares.items()]
-    publish("auto-100", ["solver", "score"], rows, write=options.write)
-    return {"it leads in 100 variables": shares.idxmax() == "**skglobal**"}
+    rows, first = [], None
+    for dim in (10, 100, 500, 1000):
+        centre = np.random.default_rng(0).uniform(-2, 2, dim)
+        start = time.process_time()
+        opt = AutoSearch(random_state=0)
+        opt.fit(lambda x, c=centre: (x - c) @ (x - c), [(-5, 5)] * dim)
+        each = (time.process_time() - start) / opt.n_evals_
+        first = first or each
+        rows.append(
+            [dim, f"{opt.best_fun_:.0e}", f"{opt.n_evals_:,}", f"{each / first:.1f}"]
+        )
+    header = ["variables", "value", "evaluations", "time for an evaluation"]
+    publish("auto-size", header, rows, write=options.write)
+    return {"time grows more slowly than the variables": each / first < 100}
 
 
 def gradient(options):

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.optimize import minimize
@@ -37,6 +38,47 @@ def bbob(dims, instances, functions=range(1, 25)):
         )
         for f, i, d in keys
     ]
+
+
+@cache
+def _mixint_suite():
+    import cocoex
+
+    return cocoex.Suite("bbob-mixint", "", "")
+
+
+@cache
+def _mixint_function(function, instance, dim):
+    suite = _mixint_suite()
+    return suite.get_problem_by_function_dimension_instance(function, dim, instance)
+
+
+class MixInt(BBOB):
+    """A function of COCO's bbob-mixint suite."""
+
+    def __call__(self, x):
+        return _mixint_function(*self.key)(x)
+
+
+# COCO hides these optima. Each is that of the BBOB function times ten to this power.
+_MIXINT_POWERS = (0, -3, -1, -1, 0, -2, 0, -2, -2, -3, -2, -4)
+_MIXINT_POWERS += (-1, 0, -1, 0, 1, 0, 1, -1, 0, 0, 1, -1)
+
+
+def mixint(dims, instances):
+    problems = []
+    for f, i, d in product(range(1, 25), instances, dims):
+        coco = _mixint_function(f, i, d)
+        problems.append(
+            Problem(
+                MixInt(f, i, d),
+                np.column_stack([coco.lower_bounds, coco.upper_bounds]),
+                integrality=np.arange(d) < coco.number_of_integer_variables,
+                name=f"f{f} i{i} d{d}",
+                f_min=10.0 ** _MIXINT_POWERS[f - 1] * _bbob_function(f, i, d).optimum.y,
+            )
+        )
+    return problems
 
 
 @cache
@@ -128,10 +170,10 @@ def _classic_originals():
     return problems
 
 
-def classic(boxes):
+def classic(boxes, fraction=None):
     """Return opfunu's named functions, each in the moved boxes with these numbers."""
     return [
-        problem.moved(1000 * box + i)
+        problem.moved(1000 * box + i, fraction=fraction)
         for box in boxes
         for i, problem in enumerate(_classic_originals())
     ]
