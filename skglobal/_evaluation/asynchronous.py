@@ -205,7 +205,7 @@ class AsynchronousEvaluator(Evaluator):
 
         self._announce()
         self._running[key] += 1
-        check = partial(self.limits.check, len(self.log))
+        check = partial(self.limits.check, len(self.log) + self._pool.n_running)
         if key[0] == "gradient":
             self._pool.start(Job(("gradient", x), check, receive))
         else:

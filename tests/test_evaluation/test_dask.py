@@ -10,14 +10,21 @@ import joblib
 import numpy as np
 import pytest
 
-from skglobal import TabooMultistart
+from skglobal import Status, TabooMultistart
 from tests.helpers import BOX, with_run
 from tests.test_evaluation.helpers import Ballast, assert_same_run, wait_until
 
 distributed = pytest.importorskip("distributed")
 
+pytestmark = pytest.mark.filterwarnings("ignore:The Dask cluster is running none")
+
 # A lambda travels by value, and spares each new worker the import of these tests.
 ripples = lambda x: np.sum(x**2 + np.sin(7 * x))
+
+CONFIG = {
+    "distributed.scheduler.allowed-failures": 1,
+    "distributed.scheduler.no-workers-timeout": "120s",  # if a worker never restarts
+}
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +32,7 @@ def cluster_client():
     import dask
 
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        dask.config.set(CONFIG),
         distributed.LocalCluster(
             host="127.0.0.1",
             n_workers=2,
@@ -130,12 +137,17 @@ def cluster_of(n_workers, **options):
         yield cluster, client
 
 
-def test_a_crash_spares_the_other_threads_of_its_worker(cluster_client):
+def test_a_crash_spares_the_other_threads_of_its_worker():
+    import dask
+
     def func(x):
         time.sleep(0.1 if x[0] == 0 else 0.5)
         return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 0 else ripples(x)
 
-    with cluster_of(1, processes=True, threads_per_worker=2) as (_, client):
+    with (
+        dask.config.set(CONFIG | {"distributed.scheduler.allowed-failures": 0}),
+        cluster_of(1, processes=True, threads_per_worker=2) as (_, client),
+    ):
         opt = taboo(n_jobs=client.map, on_error="skip", max_evals=2)
         with pytest.warns(RuntimeWarning, match="1 of 2 evaluations.*SIGKILL"):
             opt.fit(func, BOX, x0=[[0, 0], [1, 1]])
@@ -184,3 +196,25 @@ def test_a_large_function_leaves_the_cluster_with_its_client(monkeypatch):
         assert held()
         client.close()
         wait_until(lambda: not held())
+
+
+@pytest.mark.parametrize("fault", ["task", "callback", "workers"])
+def test_a_run_does_not_wait_for_ever_on_what_is_lost(monkeypatch, fault):
+    monkeypatch.setattr("skglobal._evaluation.parallel.cluster._STALL_SECONDS", 0.3)
+    with cluster_of(0 if fault == "workers" else 1) as (_, client):
+        submit, first = client.submit, iter([True])
+
+        def faulty(*args, **options):
+            if fault == "task" and next(first, False):
+                options["workers"] = "no such worker"
+            return submit(*args, **options)
+
+        monkeypatch.setattr(client, "submit", faulty)
+        if fault == "callback":
+            monkeypatch.setattr(distributed.Future, "add_done_callback", lambda *_: 0)
+        max_time = 0.1 if fault == "workers" else None
+        opt = taboo(n_jobs=client.map, max_evals=2, max_time=max_time)
+        with pytest.warns(RuntimeWarning, match="waiting for a worker"):
+            opt.fit(ripples, BOX, x0=[[0, 0], [1, 1]])
+    assert opt.n_evals_ == (0 if max_time else 2)
+    assert max_time or opt.result_.status == Status.MAX_EVALS

@@ -35,7 +35,7 @@ def problems(draw):
     low, high, integer, log, x0 = zip(
         (0.3, 0.9, False, False, 0.9), *drawn, strict=True
     )
-    bounds = np.column_stack([low, high])
+    bounds = list(zip(low, high, strict=True))
     return {"bounds": bounds, "integrality": integer, "log_scale": log, "x0": x0}
 
 
@@ -57,7 +57,7 @@ def test_calls_are_valid_distinct_counted_and_recorded(problem, asked, limit, at
 
     func = Spy(lambda x: np.sin(x).sum())
     _, opt = with_run(ask, func, params={"max_evals": limit}, **problem)
-    calls, (low, high) = func.points, problem["bounds"].T
+    calls, (low, high) = func.points, np.transpose(problem["bounds"])
     assert np.isfinite(calls).all()
     assert ((low <= calls) & (calls <= high)).all()
     assert (calls[:, list(problem["integrality"])] % 1 == 0).all()

@@ -1,6 +1,7 @@
 """A Dask cluster. This module is imported only when the user has a client."""
 
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -25,8 +26,12 @@ from skglobal._evaluation.parallel.serialisation import (
     SerialisedFunction,
     Task,
 )
+from skglobal._problem.stacklevel import user_stacklevel
 
 _COUNT_SECONDS = 0.25  # between counts of the cluster's threads
+_STALL_SECONDS = (
+    30  # without a reply, after which the scheduler is asked for the reason
+)
 _EMPTY_BATCH = 4  # for a cluster without workers: enough to make an adaptive one grow
 _QUEUED_SHARE = 8  # one task in so many is queued, and shows the demand for workers
 
@@ -57,7 +62,8 @@ class DaskPool(FuturePool):
         self._wanted, self._batch_size = wanted, batch_size
         self._has_deadline = has_deadline
         self.may_grow = wanted < 0
-        self._next_count = 0.0
+        self._next_count, self._last_news = 0.0, time.monotonic()
+        self._has_warned = False
         self._count_threads()
 
     @contextmanager
@@ -90,7 +96,43 @@ class DaskPool(FuturePool):
     def _collect(self, *, block: bool) -> bool:
         if block:
             self._count_threads()
-        return super()._collect(block=block)
+        has_reply = super()._collect(block=block)
+        is_stalled = time.monotonic() > self._last_news + _STALL_SECONDS
+        if block and is_stalled and not has_reply:
+            self._end_stall()
+        if has_reply or is_stalled:
+            self._last_news = time.monotonic()
+        return has_reply
+
+    def _end_stall(self) -> None:
+        """If the cluster runs nothing at all, send the tasks again within the limits.
+
+        Either it has lost them, or it has no worker that can run them.
+        """
+        if any(self._client.processing().values()):
+            return
+        if not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                "The Dask cluster is running none of the evaluations, and the run is "
+                "waiting for a worker. To give up after a time, set Dask's "
+                "distributed.scheduler.no-workers-timeout or max_time.",
+                RuntimeWarning,
+                stacklevel=user_stacklevel(),
+            )
+        has_workers = bool(self._client.nthreads())
+        for job in self._running.values():
+            self._attempt(job.check)
+        for future, job in list(self._running.items()):
+            if future.done():
+                self._ended.put(future)  # in case its callback was lost
+                continue
+            if has_workers or self._errors:
+                del self._running[future]
+                self.n_running -= 1
+                future.cancel()
+                if not self._errors:
+                    self._attempt(self._start, job)
 
     def _clear_up(self) -> None:
         name = _plugin_name(self._function.token)

@@ -183,7 +183,8 @@ class FuturePool(Pool):
             future = self._ended.get(block, _WAIT_SECONDS)
         except Empty:
             return False
-        job = self._running.pop(future)
+        if (job := self._running.pop(future, None)) is None:
+            return True  # it was withdrawn, or has been reported before
         try:
             reply = self._reply(future, job.task)
         except Exception as error:  # the other replies must still arrive
