@@ -72,9 +72,13 @@ def test_the_unit_box_maps_there_and_back(problem, u):
     space = Space(**problem)
     u = space.snap(np.array(u[: space.dim]))
     assert_allclose(space.to_unit(space.to_user(u)), u, atol=1e-7)
-    finite = np.isfinite(space.upper)
-    assert_array_equal(space.to_user(np.zeros(space.dim)), space.lower)
-    assert_array_equal(space.to_user(np.ones(space.dim))[finite], space.upper[finite])
+    # The faces lie just inside the bounds, by at most 1e-10 or a few floats.
+    for face, bound, inwards in [(0.0, space.lower, 1), (1.0, space.upper, -1)]:
+        finite = np.isfinite(bound)
+        margin = inwards * (space.to_user(np.full(space.dim, face)) - bound)[finite]
+        assert (margin >= 0).all()
+        assert (margin <= 1e-10 + 5 * np.spacing(np.abs(bound[finite]))).all()
+        assert not margin[np.array(problem["integrality"])[finite]].any()
 
 
 @seeded
