@@ -23,7 +23,7 @@ _LEAST_GENERATIONS = 12  # A larger population must have so many left in the bud
 _WIDENING = 1.22  # of the step size, in a generation whose values spread too little
 # The least spread of a generation's values, in units of the noise. A wide one gives
 # a better fit, but would slow a run that is still descending.
-_SPREAD_DESCENDING, _SPREAD_STALLED = 2.0, 4.0
+_SPREAD_DESCENDING, _SPREAD_STALLED = 2.0, 2.5
 
 _MAX_STD = 0.3  # A wider distribution would mostly sample the bounds.
 

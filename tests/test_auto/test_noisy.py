@@ -76,8 +76,13 @@ def test_tiny_budgets_end_and_claim_no_error_that_is_unknown(max_evals, constrai
 
 
 def test_a_curved_valley():
-    result = solve(with_noise(rosen, 0.3), [(-5, 5)] * 3, max_evals=3000)
-    assert rosen(result.x) < 0.1
+    ends = [
+        solve(with_noise(rosen, 0.3, seed), [(-5, 5)] * 3, max_evals=3000, rng=seed).x
+        for seed in range(5)
+    ]
+    values = rosen(np.transpose(ends))
+    assert np.median(values) < 0.1
+    assert values.max() < 0.3  # the noise
 
 
 def test_noise_that_shrinks_with_the_value_does_not_limit_the_answer():
