@@ -14,7 +14,6 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 _EQUAL_VALUES = 1e-8  # as a share of the value range: the square root of round-off
-_NOISE_LEVELS = 4  # two noisy draws seldom differ by more standard deviations
 _UNPOLISHED_RADIUS = 0.02  # a search that is stopped early ends about this far off
 
 
@@ -42,7 +41,7 @@ class BasinArchive(MinimaArchive):
         self, run: Run, within: float | None, capacity: float = math.inf
     ) -> None:
         super().__init__(run.objective.dim)
-        self._run = run
+        self._run, self._noise = run, run.objective.noise
         self._within = within
         self.wants_all = within is None
         self._capacity = capacity
@@ -62,7 +61,8 @@ class BasinArchive(MinimaArchive):
         """The highest value that is wanted."""
         if self._within is None:
             return math.inf
-        return self._run.objective.best_fun + max(self._within, self.value_tolerance)
+        best = self._run.objective.best_fun  # In noise, this is the luckiest draw.
+        return best + self._noise.tie(best) + max(self._within, self.value_tolerance)
 
     @property
     def value_range(self) -> float:
@@ -72,12 +72,8 @@ class BasinArchive(MinimaArchive):
     @property
     def value_tolerance(self) -> float:
         """The difference below which two values count as equal."""
-        noise = self.noise_margin(self._run.objective.best_fun)
+        noise = self._noise.tie(self._run.objective.best_fun)
         return max(_EQUAL_VALUES * self.value_range, noise)
-
-    def noise_margin(self, fun: float) -> float:
-        """Return the difference that noise may cause between values near `fun`."""
-        return _NOISE_LEVELS * self._run.objective.noise.at(fun)
 
     @property
     def is_half_full(self) -> bool:
@@ -104,13 +100,13 @@ class BasinArchive(MinimaArchive):
         offsets = self.points - x
         return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
 
-    def add(self, x: Array, fx: float) -> int:
+    def add(self, x: Array, fx: float, radius: float = 0.0) -> int:
         """Add a basin that is known to be new, and return its index."""
         distances = self.distances(x)
         np.minimum(self.separations, distances, out=self.separations)
         self._separations.append(distances.min(initial=math.inf))
         self.found_at.append(self._run.objective.n_evals)
-        return super().add(x, fx)
+        return super().add(x, fx, radius)
 
     def adopt(self) -> bool:
         """Add the minima that a checkpoint has restored, and say if there were any."""
@@ -147,7 +143,7 @@ class BasinArchive(MinimaArchive):
         if distance > _UNPOLISHED_RADIUS:
             return self.add(x, fx)
         other, level = self.points[basin].copy(), max(fx, self.values[basin])
-        objective, level = self._run.objective, level + self.noise_margin(level)
+        objective, level = self._run.objective, level + self._noise.tie(level)
         if distance > SAME_POINT and hill_between(objective, x, other, level, [0.5]):
             return self.add(x, fx)
         if basin not in self.basin_of_row.values():

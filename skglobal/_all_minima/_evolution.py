@@ -19,6 +19,7 @@ _CHOSEN_BASIN = 2e-3  # a narrower one seldom leaves its basin
 _COLLAPSED = 1e-15  # there is no digit left to gain, even at a cusp
 
 _CONVERGED = 1e-11  # the spread of a run's values, as a share of the value range
+_PATIENCE = 10  # A run that is too high by this many times that spread is ended.
 _WAY_LEFT = 0.25  # the hill-valley test waits until this share of the way is left
 _TEST_EVERY = 5  # generations, so that the tests cost less than the run
 
@@ -45,12 +46,10 @@ class CMAESLocalSearch:
         size: int,
         *,
         deflation: Deflation | None = None,
-        precision: float = 0.1,
     ) -> int | None:
         """Evolve from `x`, and return the basin that this leads to, if any.
 
-        The population is `size` times the usual. A run that is too high to be
-        wanted ends once its values vary by `precision` times their excess.
+        The population is `size` times the usual.
         """
         objective = self._run.objective
         with objective.phase("evolution"):
@@ -61,7 +60,7 @@ class CMAESLocalSearch:
                 and search.generation < self._max_deflated
             ):
                 search.step(rank=deflation)
-            basin = self._converge(search, precision)
+            basin = self._converge(search)
         objective.count_iteration()
         if basin is not None:
             self._archive.hits[basin] += 1
@@ -76,18 +75,18 @@ class CMAESLocalSearch:
         return (
             search.should_stop(_COLLAPSED)
             or search.value_range < _CONVERGED * self._archive.value_range
-            or search.value_range < self._archive.noise_margin(search.best_fun)
+            or search.value_range < self._run.objective.noise.tie(search.best_fun)
             or search.generation >= self._max_generations
         )
 
-    def _converge(self, search: CMAESSearch, precision: float) -> int | None:
+    def _converge(self, search: CMAESSearch) -> int | None:
         archive, start = self._archive, search.mean
         while True:
             x, fx = _advance(search)
             if (known := self._destination(start, x, fx)) is not None:
                 return known
             is_too_high = search.max_std < _CHOSEN_BASIN and cannot_catch_up(
-                fx, archive.threshold, search.value_range, 1 / precision
+                fx, archive.threshold, search.value_range, _PATIENCE
             )
             if is_too_high or self._has_converged(search):
                 break
@@ -108,7 +107,7 @@ class CMAESLocalSearch:
         radius = max(_WAY_LEFT * math.dist(start, low), _CHOSEN_BASIN)
         if not heads_for(Iterate.at_rest(x, fx), low, f_low, radius=radius):
             return None
-        level = fx + archive.noise_margin(fx)
+        level = fx + self._run.objective.noise.tie(fx)
         return None if hill_between(self._run.objective, x, low, level) else nearest
 
     def _confirm(self, x: Array, fx: float) -> int | None:

@@ -168,7 +168,7 @@ class NeighbourSearch:
         points, values = self._run.objective.sample(points)
         beyond = np.inf if steps[-1] == room else -np.inf
         profile = np.concatenate([[archive.values[basin]], values, [beyond]])
-        margin = archive.noise_margin(archive.values[basin])
+        margin = self._run.objective.noise.tie(archive.values[basin])
         is_dip = (values < profile[:-2] - margin) & (values <= profile[2:])
         return [
             StartPoint(points[i], min(steps[i], scale)) for i in np.flatnonzero(is_dip)
