@@ -121,11 +121,13 @@ class MinimaEnumeration:
         n = min(n, objective.remaining / (4 if size else 10))  # leave some for descents
         n_batches = math.ceil(max(n, 2) / objective.batch_size)
         n = n_batches * objective.batch_size
-        if not (objective.is_asynchronous and size):
+        if not objective.is_asynchronous:
             self.sample.grow(n)
             return
         waiting = iter(range(n))  # point by point, so that no step waits for the last
         self._fill_workers(lambda: [self.sample.grow(1) for _ in waiting])
+        if len(self.sample) < 2:  # With many workers, all may still be running.
+            self.sample.grow(2)
 
     def _take(self, name: str, step: Step) -> None:
         """Let a step use its budget share, pausing it for the funnel search's turns."""

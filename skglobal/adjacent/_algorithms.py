@@ -83,7 +83,8 @@ class EnvelopeDescent(ABC):
             if any(self._is_no_move(x, other) for other in tried):
                 continue
             end = descend_roughly(self._run, x, fun, to_beat=base.fun)
-            if end.fun < base.fun and not self._is_no_move(end.x, base.x):
+            is_lower = end.fun < base.fun - self._objective.noise.tie(base.fun)
+            if is_lower and not self._is_no_move(end.x, base.x):
                 return end
             tried += [x, end.x]
         return None
@@ -106,7 +107,8 @@ class MGnf1(EnvelopeDescent):
         """Search from `start`. As printed, only the last point starts a descent."""
         if self._extensions:
             return super().__call__(start)
-        (x,), (fx,) = self._objective.sample(start[None])
+        with self._objective.phase("adjacent"):
+            (x,), (fx,) = self._objective.sample(start[None])
         point, step = Point(x, float(fx)), math.inf
         while step >= _NO_MOVE * self._least and point.fun < math.inf:
             before = point

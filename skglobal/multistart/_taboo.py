@@ -139,8 +139,8 @@ random_state, verbose
             "taboo": partial(steps.taboo_test, step=self.step, radius=self.radius),
             "hill-valley": steps.hill_valley_test,
         }
-        candidates = steps.select_candidates(run, n_samples, n_candidates)
         with run.objective.overlapping():
+            candidates = steps.select_candidates(run, n_samples, n_candidates)
             steps.concentrate(run, candidates, n_concentrated)
             steps.descend_from_all(run, candidates, tests.get(self.basin_test))
         return "No candidate is left; further minima may exist."

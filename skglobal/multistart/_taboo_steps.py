@@ -33,7 +33,7 @@ def select_candidates(run: Run, n_samples: int, n_candidates: int) -> list[Candi
     """M2 and M3: return the lowest of some samples and the user's starts, sorted."""
     objective = run.objective
     with objective.phase("sample"):
-        points, values = objective.sample(run.rng.random((n_samples, objective.dim)))
+        points, values = _sample(run, run.rng.random((n_samples, objective.dim)))
     lowest = np.argsort(values, kind="stable")[:n_candidates]
     pairs = [
         *zip(objective.starts, objective.start_values, strict=True),
@@ -41,6 +41,23 @@ def select_candidates(run: Run, n_samples: int, n_candidates: int) -> list[Candi
     ]
     candidates = [Candidate(x, float(fx)) for x, fx in pairs if fx < math.inf]
     return sorted(candidates, key=lambda candidate: candidate.fun)
+
+
+def _sample(run: Run, draws: Array) -> tuple[Array, Array]:
+    """Evaluate rows. Asynchronously, up to a quarter may be left running."""
+    objective = run.objective
+    waiting, done = iter(draws[:, None]), []
+
+    def evaluate_some() -> None:
+        for row in waiting:
+            done.append(objective.sample(row))
+
+    if objective.is_asynchronous:
+        run.run_copies(evaluate_some, wait=False)
+    if len(done) < 0.75 * len(draws):  # No point is evaluated twice.
+        return objective.sample(draws)
+    points, values = zip(*done, strict=True)
+    return np.vstack(points), np.hstack(values)
 
 
 def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> None:
@@ -109,4 +126,7 @@ def taboo_test(
 
 def hill_valley_test(objective: Objective, c: Candidate, descent: Descent) -> bool:
     """Apply Ursem's test: no point between the two that is higher than both."""
-    return not hill_between(objective, c.x, descent.x, max(c.fun, descent.fun))
+    level = max(c.fun, descent.fun)
+    return not hill_between(
+        objective, c.x, descent.x, level + objective.noise.tie(level)
+    )
