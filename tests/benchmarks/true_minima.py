@@ -1,6 +1,7 @@
 """The true minima of the functions in "Towards 'Ideal Multistart'", and its tables.
 
-The minima are computed here, without skglobal's searches. Run it to count them.
+The minima are computed here, without skglobal's searches. Run it to check their
+numbers against those that the suite states.
 """
 
 # ruff: noqa: E501
@@ -13,6 +14,7 @@ from scipy.optimize import root
 from scipy.spatial import cKDTree
 
 from skglobal.benchmarks import get_problem, load_suite
+from tests.benchmarks.report import require
 
 ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
@@ -162,6 +164,10 @@ def geometric_mean(ratios):
 
 
 if __name__ == "__main__":
-    for problem in load_suite("adapt"):
-        if problem.dim == 2:
-            print(problem.name, len(true_minima(problem.name)), "of", problem.n_minima)
+    flat = [problem for problem in load_suite("adapt") if problem.dim == 2]
+    require(
+        {
+            f"{p.name} has {p.n_minima} minima": len(true_minima(p.name)) == p.n_minima
+            for p in flat
+        }
+    )

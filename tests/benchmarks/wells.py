@@ -85,3 +85,7 @@ class Wells:
     def is_listed(self, rows):
         """Say for each true minimum whether one of the rows stands for it."""
         return cdist(self.truth[0], rows).min(axis=1, initial=np.inf) < SAME
+
+    def is_minimum(self, x):
+        """Say whether L-BFGS-B stays at `x`, which `truth` may lack."""
+        return np.linalg.norm(self.polish(np.clip(x + SAME / 10, 0, 1)) - x) < SAME

@@ -117,3 +117,27 @@ def test_bad_widths_are_refused_before_any_call(width):
 def test_a_width_is_refused_on_a_log_scale():
     with pytest.raises(ValueError, match="Leave it at None"):
         AdjacentMinimaSearch(basin_width=1).fit(bowl, [(0.1, 9)] * 2, log_scale=True)
+
+
+def test_the_papers_mgnf1_descends_only_at_the_end():
+    opt = AdjacentMinimaSearch(basin_width=1, extensions=False, random_state=0)
+    opt.fit(rastrigin, [(-4, 6)] * 2, x0=[4.3, -2.6])
+    assert set(opt.history_.phase) == {"x0", "adjacent", "line search", "polish"}
+    assert opt.best_fun_ < 1e-9
+
+
+def test_the_papers_mgnf2_has_no_distant_starts_or_coordinate_moves():
+    def fit(func, **params):
+        opt = AdjacentMinimaSearch(random_state=0, **params)
+        return opt.fit(func, [(-4, 6)] * 2, x0=[4.3, -2.6])
+
+    assert "vertex" in fit(bowl).history_.phase
+    assert "vertex" not in fit(bowl, extensions=False).history_.phase
+    alone = fit(rastrigin, extensions=False)
+    assert "envelope" not in alone.history_.phase
+    assert alone.best_fun_ < 1e-9
+
+
+def test_extensions_must_be_true_or_false():
+    with pytest.raises(TypeError, match="extensions must be True or False"):
+        AdjacentMinimaSearch(extensions="no").fit(bowl, BOX)
