@@ -125,7 +125,12 @@ class MinimaEnumeration:
             self.sample.grow(n)
             return
         waiting = iter(range(n))  # point by point, so that no step waits for the last
-        self._fill_workers(lambda: [self.sample.grow(1) for _ in waiting])
+
+        def grow_by_points() -> None:
+            for _ in waiting:
+                self.sample.grow(1)
+
+        self._fill_workers(grow_by_points)
         if len(self.sample) < 2:  # With many workers, all may still be running.
             self.sample.grow(2)
 
