@@ -48,7 +48,8 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     model.phase, free = "covariance", model.parameters.free
     derivatives = Derivatives(model, free, central=True)
     rows = derivatives(fit)
-    if derivatives.has_met_jump and not model.accuracy.is_noisy:
+    is_at_jump = (derivatives.is_uneven[free] & rows.any(axis=1)).any()
+    if is_at_jump and not model.accuracy.is_noisy:
         model.accuracy = measure_accuracy(model, fit)
         if model.accuracy.is_noisy:
             return estimate_uncertainty(model, fit)
@@ -58,6 +59,7 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
         # The error of central differences sets the least singular value that is real.
         share = model.noise(fit.values) / (model.signal(fit.values) or 1.0)
         least = 10 * np.clip(share, model.precision, 1e-7) ** (2 / 3)
+        doubt = "the model is not smooth at the fit" if is_at_jump else doubt
         return Uncertainty(rows, _inverse(rows * weights, least, 1e-4), doubt)
     for _ in range(_N_ROUNDS):
         estimates = _along_orthogonal_effects(model, fit, rows)

@@ -25,8 +25,8 @@ class Derivatives:
 
     Attributes
     ----------
-    has_met_jump : bool
-        Whether the two sides of some central difference have contradicted each other.
+    is_uneven : ndarray of shape (n,)
+        For which parameters the two sides of a central difference were at odds.
     """
 
     def __init__(self, model: Model, which: Array, *, central: bool = False) -> None:
@@ -34,7 +34,7 @@ class Derivatives:
         central = central or model.problem.central
         self._order = 2 if central else 1
         self._scheme: Scheme = "central" if central else "forward"
-        self.has_met_jump = False
+        self.is_uneven = np.zeros(len(which), dtype=bool)
         self._last_steps = np.full(len(self._which), np.nan)
 
     def __call__(self, fit: Fit) -> Array:
@@ -107,5 +107,5 @@ class Derivatives:
         gaps = np.linalg.norm(both.derivatives - both.first, axis=1)
         is_large = gaps > np.linalg.norm(both.derivatives, axis=1) / 2
         is_real = gaps * steps > 1e3 * model.noise(fit.values)
-        self.has_met_jump |= bool((is_large & is_real).any())
+        self.is_uneven[axes] = is_large & is_real
         return both

@@ -119,7 +119,7 @@ class Guesser:
         self._largest[counts] = _MOST_TERMS * np.maximum(np.abs(p[counts]), 2)
 
     def narrow(self) -> None:
-        """Take them back to their first range."""
+        """Take the guesses on open sides back to their first range."""
         self._reach = _FIRST_REACH
 
     def reward(self, guesses: Guesses, winner: int) -> None:

@@ -125,9 +125,9 @@ class FitRun:
         uncertainty = self._solution.uncertainty
         if uncertainty and uncertainty.doubt and np.isfinite(result.cov).any():
             warnings.warn(
-                f"The standard errors cannot be trusted: {uncertainty.doubt}. The "
-                f"model's values have a noise of about {result.noise:.1g}; if it comes "
-                "from a solver, tighten that solver's tolerances.",
+                f"The standard errors cannot be trusted: {uncertainty.doubt}. If the "
+                "model calls a solver, tighten its tolerances; if it draws random "
+                "numbers, fix their seed.",
                 OptimizeWarning,
                 stacklevel=user_stacklevel(),
             )

@@ -70,6 +70,12 @@ def test_noise_as_large_as_that_of_the_data_warns():
         curve_fit(with_noise(line, 0.02), T, T + 1 + 0.01 * NOISE, [1, 1], rng=0)
 
 
+def test_noise_that_drowns_the_model_warns():
+    model = with_noise(lambda t, rate: np.exp(-rate * t), 0.3)
+    with pytest.warns(OptimizeWarning, match="cannot be trusted|not be estimated"):
+        curve_fit(model, T, np.exp(-0.3 * T) + NOISE, [0.3], effort=0)
+
+
 def test_a_parameter_that_changes_only_the_noise_is_undetermined():
     model = with_noise(lambda t, a, rate, idle: a * np.exp(-rate * t), 1e-4)
     y = 2 * np.exp(-0.3 * T) + 0.01 * NOISE
