@@ -1,10 +1,8 @@
 """CMA-ES for an objective whose values are random.
 
-As in Hansen and others, "A Method for Handling Uncertainty in Evolutionary
-Optimization", the step size grows when noise decides the ranking. As in Hellwig and
-Beyer, "Evolution Under Strong Noise", the population grows when the values stop
-falling. The distribution then stays wide, so its minimum is estimated from many
-generations, not read off the best point.
+The step size grows when noise decides the ranking, and the population grows when the
+values stop falling. The distribution then stays wide, so its minimum is estimated from
+many generations, not read off the best point.
 """
 
 import math
