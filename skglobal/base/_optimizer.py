@@ -76,8 +76,12 @@ class BaseOptimizer(BaseEstimator, ABC):
         Every evaluation, in order.
     result_ : scipy.optimize.OptimizeResult
         The same in SciPy's form; see :func:`minimize`.
-    n_evals_, n_iter_, n_features_in_ : int
-        The numbers of points evaluated, of iterations and of variables.
+    n_evals_ : int
+        The number of points evaluated.
+    n_iter_ : int
+        The number of iterations.
+    n_features_in_ : int
+        The number of variables.
 
     Examples
     --------
