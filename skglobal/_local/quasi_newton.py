@@ -13,6 +13,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
 from skglobal._local.termination import Iterate, StopTest
@@ -112,6 +114,7 @@ class QuasiNewton(ABC):
             x, fx, has_gained = self._take_step(at, tolerance)
             if not has_gained:
                 if (start := self._recover(x, fx)) is None:
+                    self._land_on_kink()
                     return LocalResult(*self._best, converged=True)
                 x, fx = start
         return LocalResult(*self._best, converged=False)
@@ -196,6 +199,24 @@ class QuasiNewton(ABC):
         self._reset_model(slope / _RESTART_STEP)
         self._differentiate(x, fx)
         return x, fx
+
+    def _land_on_kink(self) -> None:
+        """Move the best point of the run onto its kink, to the last digit.
+
+        At a cusp such as that of ``sqrt(abs(x))``, the last digits count most.
+        """
+        objective, (x, fx) = self._objective, self._best
+        slope = math.sqrt(self._residual @ self._residual)
+        is_best = fx <= objective.best_fun + 100 * _KINK_STEP * slope
+        if not (self._is_kinked and slope and is_best and objective.is_box):
+            return
+        step = self._residual * (100 * _KINK_STEP / slope)
+        for _ in range(24):  # The step ends below the spacing of floats.
+            points, values = objective.sample(np.array([x - step, x + step]))
+            if values.min() < fx:
+                x, fx = points[values.argmin()], float(values.min())
+            step = step / 2
+        self._best = x, fx
 
     @abstractmethod
     def _reset_model(self, curvature: float | None) -> None:

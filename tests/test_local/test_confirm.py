@@ -105,3 +105,7 @@ def test_a_known_minimum_is_confirmed_in_few_evaluations():
     step = lambda run: run.polish()
     _, opt = with_run(step, bowl, BOX, x0=OPTIMUM, params={"max_evals": 28})
     assert_allclose(opt.minima_, [OPTIMUM])
+
+
+def test_the_best_point_lands_on_a_cusp_to_the_last_digits():
+    assert descend(lambda x: np.sqrt(abs(x[0] - 0.3)), [(-2, 2)]).best_fun_ < 1e-7
