@@ -12,6 +12,7 @@ from skglobal.base._run import Run
 # capped, so that no arm is ever shut out.
 _HALVING_LAG, MAX_LAG = 1.5, 6.0
 _LEADER_BONUS = 3.0
+_SMOOTH_BONUS = 2.0  # for descents, while the best point is a smooth minimum
 _ROUGH_PENALTY = 12.0
 _FEW_VARIABLES = 4  # with this many, descents are cheap enough to double their weight
 
@@ -91,7 +92,11 @@ class Arm(ABC):
             age = progress.n_stalled / (LEAD * progress.unit)
             weight *= 1 + _LEADER_BONUS / (1 + age)
         if self.descends:
-            weight *= 1 + (_FEW_VARIABLES / self.objective.space.n_free) ** 2
+            is_smooth = not progress.is_gain(
+                self.modality.smooth_fun, self.objective.best_fun
+            )
+            few = (_FEW_VARIABLES / self.objective.space.n_free) ** 2
+            weight *= 1 + few + _SMOOTH_BONUS * is_smooth
         if self.needs_smoothness:
             roughness = 1.0 if progress.is_noisy else self.modality.ruggedness
             weight /= 1 + _ROUGH_PENALTY * roughness**2

@@ -32,7 +32,6 @@ _LOCAL_DECADES, _LATE_DECADES = (-2.3, -1.2), (-3.3, -2.3)  # of the first step 
 _LOCAL_POPULATION = 2  # times the usual one
 _LEAST_STD = 1e-7  # below this, a run that does not gain is soon ended
 _LAST_GAIN = 0.03  # the share of the final runs' gain that one must add to be followed
-_PROBE_STEPS = np.array([1e-4, 1e-5])
 
 
 class CMAESArm(Arm):
@@ -164,7 +163,6 @@ class LocalCMAESArm(CMAESArm):
 
     _finished_fun = math.inf  # a best value that is not worth another run
     _stalled_fun: float | None = None  # the best value when the other arms stopped
-    _probed_fun = math.inf  # the last best value at which smoothness was tested
     _start_fun = math.inf  # the best value when the current run began
     _n_failures = 0  # generations of the current run since the best value fell
 
@@ -185,7 +183,8 @@ class LocalCMAESArm(CMAESArm):
 
     @property
     def _has_work(self) -> bool:
-        return self.progress.is_gain(self._finished_fun, self.objective.best_fun)
+        finished = min(self._finished_fun, self.modality.smooth_fun)
+        return self.progress.is_gain(finished, self.objective.best_fun)
 
     def step(self) -> None:
         """Advance by a generation. After a stall, finish the best point."""
@@ -194,15 +193,10 @@ class LocalCMAESArm(CMAESArm):
             self._stalled_fun = None
         elif self._stalled_fun is None:
             self._search, self._stalled_fun = None, objective.best_fun
-        if (
-            self._has_work
-            and self._probed_fun != objective.best_fun
-            and self.descents.best_is_polished
-        ):
-            self._probed_fun = objective.best_fun
-            if self._is_smooth():
-                self._finished_fun = objective.best_fun
-                return
+        if self.descents.best_is_polished:
+            self.modality.test_smoothness()
+        if self.progress.has_stalled and not self._has_work:
+            return
         super().step()
         if self._search is None and self._stalled_fun is not None:
             gain = self._start_fun - objective.best_fun
@@ -236,16 +230,3 @@ class LocalCMAESArm(CMAESArm):
         )
         sigma = 10 ** self.rng.uniform(*decades)
         return self.objective.best_x, sigma, shape, _LOCAL_POPULATION
-
-    def _is_smooth(self) -> bool:
-        """Say whether the best point lies in a parabola."""
-        if self.modality.is_rugged:
-            return False
-        objective = self.objective
-        x, fx = objective.best_x, objective.best_fun
-        is_free = (np.abs(x - 0.5) < 0.5 - _PROBE_STEPS[0]) & ~objective.space.integer
-        offsets = _PROBE_STEPS[:, None] * self.rng.uniform(-1, 1, len(x)) * is_free
-        values = objective(x + np.vstack([offsets, -offsets]))
-        coarse, fine = np.abs((values - fx).reshape(2, 2).sum(axis=0))
-        # Second differences shrink with the step at a kink, and else with its square.
-        return bool(coarse < math.inf and fine <= coarse / 30 + 1e-13 * abs(fx))

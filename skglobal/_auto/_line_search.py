@@ -9,8 +9,7 @@ from skglobal._local.global_line_search import global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
 
-# Where the variables interact, where they do not, and there while every sweep gains.
-_PRIOR, _SEPARABLE_PRIOR, _GAINING_PRIOR = 0.12, 0.6, 30.0
+_PRIOR, _SEPARABLE_PRIOR = 0.12, 30.0
 _LINE_EVALS = 120  # cusps and fractals would take many hundreds
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 _PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
@@ -22,16 +21,17 @@ class LineSearchArm(Arm):
     phase = "line"
     first_cost = 0  # its first step only tests for separability
     _is_separable: bool | None = None
-    _is_gaining = True
+    _idle_sweeps = 0
     _n_lines = _PARTIAL_SWEEP
 
     @property
     def prior(self) -> float:
         if self.objective.is_constrained:  # each point of a line would need a repair
             return _PRIOR / 10
-        if self._is_gaining:
-            return _GAINING_PRIOR
-        return _SEPARABLE_PRIOR if self._is_separable else _PRIOR
+        if self._is_separable is False:
+            return _PRIOR
+        # Each sweep probes other places, so one that gains nothing proves little.
+        return _PRIOR + _SEPARABLE_PRIOR / 3 ** min(self._idle_sweeps, 10)
 
     def step(self) -> None:
         objective = self.objective
@@ -40,11 +40,10 @@ class LineSearchArm(Arm):
         x, fx = objective.best_x, objective.best_fun
         if self._is_separable is None:
             self._is_separable = self._is_additive(x, fx)
-            self._is_gaining = self._is_separable
             self.step_cost = 0 if self._is_separable else 2 * _LINE_EVALS
         elif self._is_separable:
             self._sweep(x, fx, objective.dim)
-            self._is_gaining = self._has_gained
+            self._idle_sweeps = 0 if self._has_gained else self._idle_sweeps + 1
         else:
             all_jumped = self._sweep(x, fx, self._n_lines)
             self._n_lines = (

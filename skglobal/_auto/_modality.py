@@ -10,16 +10,19 @@ from skglobal.base._run import Run
 
 _RAY = 5e-5 * 2.0 ** np.arange(7)  # its points' distances, for each variable
 _RAY_GAP = 1.5  # the run grows by this factor between one pair of rays and the next
+_PROBE_STEPS = np.array([1e-4, 1e-5])
 _HILL_TESTS = 4  # for one sample
 
 
 class Modality:
-    """Tests for a second basin, and for tiny basins around the best point.
+    """Tests for a second basin, and for tiny basins or a kink at the best point.
 
     Attributes
     ----------
     ruggedness : float
         The recent share of short rays from the best point that crossed a maximum.
+    smooth_fun : float
+        The lowest value at which the best point proved to be a smooth minimum.
     """
 
     def __init__(self, run: Run, first_ray: float) -> None:
@@ -28,6 +31,7 @@ class Modality:
         self._next_ray = first_ray
         self._has_hill = False
         self.ruggedness = 0.0
+        self.smooth_fun = self._tested_fun = math.inf
 
     @property
     def is_rugged(self) -> bool:
@@ -62,6 +66,21 @@ class Modality:
             if not crosses:
                 break
         self._has_hill |= self.is_rugged
+
+    def test_smoothness(self) -> None:
+        """Test once whether the best point, which is a minimum, lies in a parabola."""
+        objective = self._objective
+        x, fx = objective.best_x, objective.best_fun
+        if self.is_rugged or fx == self._tested_fun:
+            return
+        self._tested_fun = fx
+        is_free = (np.abs(x - 0.5) < 0.5 - _PROBE_STEPS[0]) & ~objective.space.integer
+        offsets = _PROBE_STEPS[:, None] * self._run.rng.uniform(-1, 1, len(x)) * is_free
+        values = objective(x + np.vstack([offsets, -offsets]))
+        coarse, fine = np.abs((values - fx).reshape(2, 2).sum(axis=0))
+        # Second differences shrink with the step at a kink, and else with its square.
+        if coarse < math.inf and fine <= coarse / 30 + 1e-13 * abs(fx):
+            self.smooth_fun = fx
 
     def _ray_crosses_maximum(self, x: Array, fx: float) -> bool:
         direction = self._run.rng.standard_normal(len(x))
