@@ -17,7 +17,7 @@ _QUIET = 0.5  # the evaluations since the last new basin, as a share of those be
 # From three variables on, a sample's low points miss most small basins, and only
 # uniform starts find them. So more starts are needed for each variable beyond two,
 # unless every minimum has been hit so often that there is no sign of small basins.
-_STARTS_PER_VARIABLE, _MOST_STARTS = 350, 1200
+_STARTS_PER_VARIABLE, _MOST_STARTS = 300, 1000
 _ENOUGH_HITS = 24
 
 # With `within` and no limit, a longer time without a wanted minimum will also do.
