@@ -283,7 +283,7 @@ class Journal:
 def _gradients_of_version_1(contents: Contents) -> dict[bytes, Array]:
     """Return every stored gradient by its point, if minima may have to be recovered."""
     old = [s.records.values() for s in contents.segments if s.version == 1]
-    outcomes = chain(contents.gradients.values() if old else (), *old)
+    outcomes: Iterable[Any] = chain(contents.gradients.values() if old else (), *old)
     return {each.x.tobytes(): each.jac for each in outcomes if each.jac is not None}
 
 
