@@ -109,7 +109,7 @@ class Arm(ABC):
         if not self.progress.is_gain(self._lowest, best_fun):
             return 0.0
         gap = self._lowest - best_fun
-        return gap / max(self._spread, gap / self.max_lag)
+        return min(gap / self._spread, self.max_lag) if self._spread else self.max_lag
 
     def count(self, n_evals: int) -> None:
         """Add the evaluations of its latest step."""
@@ -121,6 +121,10 @@ class Arm(ABC):
     def report_gain(self, before: float, after: float) -> None:
         """Note what a step from the best point has made of its value."""
         self._has_gained |= self.progress.is_gain(before, after)
+
+    def report_end(self) -> None:
+        """Note that a run is over, so that its lag does not hold back the next."""
+        self._lowest = -math.inf
 
     def report_values(self, values: Array) -> None:
         """Note the values of a search that does not start from the best point.

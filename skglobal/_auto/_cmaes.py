@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from skglobal._auto._arm import Arm
+from skglobal._auto._arm import MAX_LAG, Arm
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import cannot_catch_up
@@ -77,11 +77,14 @@ class CMAESArm(Arm):
             self._next_descent = search.max_std / 4
             if self._finish_by_descent(search, points, values):
                 self._search = None
+        if self._search is None:
+            self.report_end()
 
     def _is_over(self, search: CMAESSearch) -> bool:
         objective, spread = self.objective, search.value_range
         return (
             search.should_stop()
+            or (self.lag >= MAX_LAG and search.max_std < _DESCENT_STD)
             or cannot_catch_up(search.best_fun, objective.best_fun, spread, _PATIENCE)
             or spread < objective.noise.tie(search.best_fun)
         )

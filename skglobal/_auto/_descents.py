@@ -69,7 +69,7 @@ class Descents:
         strata = rng.permuted(np.tile(np.arange(n), (dim, 1)), axis=1).T
         sample = (strata + rng.random((n, dim))) / n
         points, values = self._objective.sample(sample)
-        n_best = max(min(n_best, np.count_nonzero(values < math.inf)), 1)
+        n_best = max(min(n_best, int(np.sum(values < math.inf))), 1)
         return points[values.argsort()[:n_best]].mean(axis=0)
 
     def from_new_start(

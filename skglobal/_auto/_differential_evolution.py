@@ -27,7 +27,7 @@ class DifferentialEvolutionArm(Arm):
     descends = False
 
     _population: SHADE | None = None
-    _n_runs = 0
+    _n_runs = _n_idle = 0
 
     @property
     def prior(self) -> float:
@@ -95,4 +95,5 @@ class DifferentialEvolutionArm(Arm):
         x = self.objective.space.snap(population.points[0])
         self.descents.record(Descent(x, float(population.values[0])), self.phase)
         self._population = None
+        self.report_end()
         self._n_runs += 1

@@ -58,6 +58,7 @@ class LineSearchArm(Arm):
                 objective, x, fx, direction, rng=self.rng, max_evals=_LINE_EVALS
             )
             jumped.append(math.dist(found.x, x) > _JUMP)
+            self.modality.has_hill |= found.spacing is not None
             x, fx = found.x, found.fun
             if len(jumped) == 3 and not any(jumped) and not self.modality.is_multimodal:
                 break

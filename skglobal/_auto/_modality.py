@@ -19,6 +19,8 @@ class Modality:
 
     Attributes
     ----------
+    has_hill : bool
+        Whether a maximum has been seen between two points.
     ruggedness : float
         The recent share of short rays from the best point that crossed a maximum.
     smooth_fun : float
@@ -29,7 +31,7 @@ class Modality:
         self._run = run
         self._objective = run.objective
         self._next_ray = first_ray
-        self._has_hill = False
+        self.has_hill = False
         self.ruggedness = 0.0
         self.smooth_fun = self._tested_fun = math.inf
 
@@ -42,7 +44,7 @@ class Modality:
     def is_multimodal(self) -> bool:
         """Whether there is any sign of more than one basin."""
         minima = self._run.minima
-        return self._has_hill or len(minima) > 1 or bool(minima.valleys)
+        return self.has_hill or len(minima) > 1 or bool(minima.valleys)
 
     def look_for_hills(self, points: Array, values: Array) -> None:
         """Test whether a hill parts the best point from the lowest few of `points`."""
@@ -51,7 +53,7 @@ class Modality:
             if not self.is_multimodal and values[i] < math.inf:
                 level = values[i] + objective.noise.tie(values[i])
                 hill = hill_between(objective, points[i], objective.best_x, level)
-                self._has_hill |= hill
+                self.has_hill |= hill
 
     def measure_ruggedness(self) -> None:
         """Send a ray if one is due, and a second if the first crosses a maximum."""
@@ -65,7 +67,7 @@ class Modality:
             self.ruggedness += (crosses - self.ruggedness) / 3
             if not crosses:
                 break
-        self._has_hill |= self.is_rugged
+        self.has_hill |= self.is_rugged
 
     def test_smoothness(self) -> None:
         """Test once whether the best point, which is a minimum, lies in a parabola."""

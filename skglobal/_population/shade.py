@@ -32,6 +32,9 @@ class SHADE:
         The population, best first.
     """
 
+    points: Array
+    values: Array
+
     def __init__(
         self,
         points: Array,
