@@ -31,6 +31,8 @@ class AsynchronousEvaluator(Evaluator):
 
     is_asynchronous = True
     _pool: Pool
+    _answered: list[Request]  # since `serve` last returned
+    _n_known: int  # of their rows, those that needed no evaluation
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
@@ -101,7 +103,7 @@ class AsynchronousEvaluator(Evaluator):
         self._waiting: dict[Key, list[tuple[Request, int]]] = {}
         # The rows that have yet to start: those of urgent requests, and the others.
         self._queues: list[deque[tuple[Key, Array, str]]] = [deque(), deque()]
-        self._answered: list[Request] = []
+        self._answered = []
         self._n_known = 0
 
     def _answers(
