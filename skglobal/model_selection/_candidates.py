@@ -138,13 +138,13 @@ def _read_values(
         values = _quantiles(name, given, rng)
         is_ordered = _are_numbers(values)
     else:
-        values = given.values if isinstance(given, Choice) else given
-        if isinstance(values, str) or not np.iterable(values):
+        listed: Any = given.values if isinstance(given, Choice) else given
+        if isinstance(listed, str) or not np.iterable(listed):
             raise TypeError(
                 f"The parameter {name!r} needs a list of values or a distribution, "
                 f"got {given!r}. Put a single value in a list."
             )
-        values = distinct(Choice(values).values)
+        values = distinct(Choice(listed).values)
         is_long = len(values) > _LONGEST_UNORDERED and not isinstance(given, Choice)
         is_ordered = is_long and _are_numbers(values)
     if not values:
