@@ -114,7 +114,7 @@ class Region(Restorer):
             return u
         # Ties must not always go to the first value, yet a repair must be repeatable.
         axes = np.random.default_rng(crc32(u.tobytes())).permutation(axes)
-        points = [u, *(self._space.shift_integer(u, axis, 1) for axis in axes)]
+        points = [u, *(self._space.shift_integer(u, int(axis), 1) for axis in axes)]
         margins = np.array([self.margins(point) for point in points])
         misses = np.maximum(np.where(self.equal, np.abs(margins), -margins), 0.0)
         return points[np.nan_to_num(misses.sum(axis=1), nan=np.inf).argmin()]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skglobal._problem.bounds import read_mask
 from skglobal._typing import Array
 
 # What `math`, NumPy's strict modes and lmfit raise outside a function's domain.
@@ -21,7 +22,8 @@ def tolerating_domain_errors(
     """Return a problem whose functions give NaN where they fail beside a bound."""
     lower, upper = problem["bounds"].lb, problem["bounds"].ub
     width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
-    can_move = (lower < upper) & np.logical_not(problem.get("integrality"))
+    is_integer = read_mask("integrality", problem.get("integrality"), len(lower))
+    can_move = (lower < upper) & ~is_integer
     near = np.where(can_move, np.inf if everywhere else _NEAR_BOUND * width, -1.0)
     guarded, jac = dict(problem), problem.get("jac")
     returns = "pair" if jac is True else "value"
