@@ -55,7 +55,7 @@ def _is_root(model: Model, fit: Fit) -> bool:
         )
     if accuracy.is_noisy:
         return bool(size <= 4 * noise)
-    if size > _NEARLY_ZERO * max(scale, accuracy.signal):
+    if size > _NEARLY_ZERO * max(float(scale), accuracy.signal):
         return False
     # Each equation is judged by its own size, lest a large one hide a small one.
     signal += model.parameters.magnitude(fit.p)[free] @ np.abs(
