@@ -18,18 +18,18 @@ from skglobal._typing import Array
 _MAX_VARIABLES, _MAX_MODEL_VARIABLES = 300, 100
 # In fewer variables, a large population learns the scales fast enough unaided.
 _ACCELERATED_FROM = 12
-_MIN_POPULATION, _MAX_POPULATION = 1.5, 2000  # times the usual one, and in all
-_GENERATIONS = 35  # for each variable: what the remaining budget must always allow
+# Times the usual population. A small one settles in the first ripple, but is quick.
+_POPULATION, _FINISHING_POPULATION = 4, 2
+_MIN_POPULATION, _MAX_POPULATION = 2.5, 2000  # times the usual one, and in all
+_GENERATIONS = 20  # for each variable: what the remaining budget must always allow
 _DESCENT_STD = 0.02  # the deviation below which a descent may take over
 _PATIENCE = 10.0  # a run may lie this many times its range of values above the best
 
 _GLOBAL_PRIOR, _RUGGED_BONUS = 3.0, 1.5
 _GLOBAL_SIGMA = 0.2
-_FIRST_POPULATION = 4  # times the usual one
 
 _LOCAL_PRIOR, _WAITING_PRIOR, _LATE_PRIOR = 1.2, 0.3, 8.0
 _LOCAL_DECADES, _LATE_DECADES = (-2.3, -1.2), (-3.3, -2.3)  # of the first step size
-_LOCAL_POPULATION = 2  # times the usual one
 _LEAST_STD = 1e-7  # below this, a run that does not gain is soon ended
 _LAST_GAIN = 0.03  # the share of the final runs' gain that one must add to be followed
 
@@ -155,7 +155,7 @@ class GlobalCMAESArm(CMAESArm):
         """Start amid the best of a uniform sample, and later at its very best."""
         n = 20 + 2 * min(self.objective.dim, 50)
         mean = self.descents.sample_start(n, max(n // 4 >> self._n_runs, 1))
-        return mean, _GLOBAL_SIGMA, None, _FIRST_POPULATION << self._n_runs
+        return mean, _GLOBAL_SIGMA, None, _POPULATION << self._n_runs
 
 
 class LocalCMAESArm(CMAESArm):
@@ -228,8 +228,8 @@ class LocalCMAESArm(CMAESArm):
             # Learning the shape is most of a run's cost, so go on from a good one.
             shape = progress.leading_run.unit_covariance
             shape += 1e-3 * np.eye(len(shape))
-        decades = (
-            _LATE_DECADES if progress.is_late and self._has_work else _LOCAL_DECADES
-        )
+        finishes = progress.is_late and self._has_work
+        decades = _LATE_DECADES if finishes else _LOCAL_DECADES
         sigma = 10 ** self.rng.uniform(*decades)
-        return self.objective.best_x, sigma, shape, _LOCAL_POPULATION
+        population = _FINISHING_POPULATION if finishes else _POPULATION
+        return self.objective.best_x, sigma, shape, population

@@ -14,7 +14,7 @@ _FEW_VARIABLES = 3  # with this many the prior is halved, in favour of multistar
 _EXPECTED_SHARE = 0.5  # of the evaluations up to a run's deadline
 _EVALS_PER_MEMBER = 150  # of the first generation, over a whole run
 _MIN_SIZE, _MAX_SIZE = 12, 18  # in all, and for each variable as in L-SHADE
-_FIRST_RUN = 540  # units of effort, if there is no budget; each further run doubles it
+_FIRST_RUN = 500  # units of effort, if there is no budget; each further run doubles it
 _OPEN_AFTER = 0.7  # the share of a run after which it takes in the best point
 
 

@@ -10,7 +10,7 @@ from skglobal.base._run import Run
 
 # The units of effort that a run without limits waits for progress, after it has seen
 # one basin or several.
-_EASY_WAIT, _HARD_WAIT = 60, 540
+_EASY_WAIT, _HARD_WAIT = 60, 500
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
 _OPENING_SAMPLES = 12
 _IDLE_COST = 10  # what a step without evaluations is charged, so that others follow
