@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._problem.bounds import read_mask
 from skglobal._typing import Array
 
 # What `math`, NumPy's strict modes and lmfit raise outside a function's domain.
@@ -22,8 +21,8 @@ def tolerating_domain_errors(
     """Return a problem whose functions give NaN where they fail beside a bound."""
     lower, upper = problem["bounds"].lb, problem["bounds"].ub
     width = np.where(np.isfinite(upper - lower), upper - lower, 1.0)
-    is_integer = read_mask("integrality", problem.get("integrality"), len(lower))
-    can_move = (lower < upper) & ~is_integer
+    integrality = np.array(problem.get("integrality"), dtype=bool)  # `fit` checks it
+    can_move = (lower < upper) & ~np.resize(integrality, len(lower))
     near = np.where(can_move, np.inf if everywhere else _NEAR_BOUND * width, -1.0)
     guarded, jac = dict(problem), problem.get("jac")
     returns = "pair" if jac is True else "value"

@@ -163,3 +163,8 @@ def test_hard_problem_gets_a_long_run_that_a_loose_tol_shortens():
 
     assert n_points(0.3) < n_points(0.01) / 2
     assert max(sizes) >= 50
+
+
+def test_integrality_of_the_wrong_length_is_named():
+    with pytest.raises(ValueError, match="integrality"):
+        solve("differential_evolution", bowl, BOX, integrality=[1, 0, 1])
