@@ -21,7 +21,7 @@ _LEAST_GENERATIONS = 12  # A larger population must have so many left in the bud
 _WIDENING = 1.22  # of the step size, in a generation whose values spread too little
 # The least spread of a generation's values, in units of the noise. A wide one gives
 # a better fit, but would slow a run that is still descending.
-_SPREAD_DESCENDING, _SPREAD_STALLED = 2.0, 2.5
+_SPREAD_DESCENDING, _SPREAD_STALLED = 1.5, 2.5
 
 _MAX_STD = 0.3  # A wider distribution would mostly sample the bounds.
 
@@ -76,7 +76,7 @@ class NoisyCMAES:
         window = 7 + 30 * strategy.dim // strategy.population
         levels = self._levels[self._last_doubling :][-2 * window :]
         self.has_converged = strategy.should_stop()
-        self.has_stalled = self.has_converged or (
+        self.has_stalled = self.has_converged or bool(
             len(levels) == 2 * window
             and np.median(levels[window:]) >= np.median(levels[:window])
         )

@@ -222,10 +222,7 @@ class BaseOptimizer(BaseEstimator, ABC):
                     stacklevel=2,
                 )
             return self
-        if isinstance(func, Problem):
-            problem = replace(func, **given)
-        else:
-            problem = Problem(func, **{"bounds": None} | given)
+        problem = _describe(func, given)
         local_method = check_local_method(getattr(self, "local_method", None))
         noisy = self._is_noisy()
         setup = EvaluationSetup(
@@ -389,6 +386,13 @@ def _without_defaults(**arguments: Any) -> dict[str, Any]:
     """Return the arguments of `fit` that the caller has set."""
     is_default = lambda v: v is None or v is False or (isinstance(v, tuple) and not v)
     return {name: value for name, value in arguments.items() if not is_default(value)}
+
+
+def _describe(func: Any, given: dict[str, Any]) -> Problem:
+    """Return the problem that the arguments of `fit` describe."""
+    if isinstance(func, Problem):
+        return replace(func, **given)
+    return Problem(func, given.pop("bounds", None), **given)
 
 
 def _stop_for(error: BaseException) -> Stop:
