@@ -207,6 +207,8 @@ class NoiseLevel:
             level = 0.0 if repeats and coarseness > 1 else float(noise_in_table(values))
             agrees = level / _AGREEMENT < finer < level * _AGREEMENT
             is_rounding = finer_repeats and level < _AGREEMENT**2 * least_change
+            # Any minimum is flat in the finest table, so that alone is no evidence.
+            is_rounding &= coarseness > 1 or repeats
             if (agrees or is_rounding) and level > 10 * _ROUNDING * abs(fx):
                 self._scale = self._scale_at(x, fx)
                 if level < _ROUNDING * self._scale:
