@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skglobal import AutoSearch, Choice, Problem, SurrogateSearch
+from skglobal import AutoSearch, Choice, Problem
 from skglobal.benchmarks import compare
 from tests.benchmarks.report import command_line, publish, require
 
@@ -10,11 +10,11 @@ from tests.benchmarks.report import command_line, publish, require
 SIZES = [(3, 10, 2), (4, 7, 3), (5, 6, 2), (6, 5, 4), (6, 10, 2)]
 SEEDS = 3
 SOLVED = 1e-4  # above the minimum; any other choice of values is further off
-PEER = "SciPy's DE on indices"
-BUDGETS = {
-    200: {"SurrogateSearch": SurrogateSearch()},
-    2000: {"AutoSearch": AutoSearch()},
+OPTIMIZERS = {
+    "AutoSearch": AutoSearch(),
+    "SciPy's DE on indices": "differential_evolution",
 }
+BUDGETS = (600, 2000)
 
 
 def shifting(n, k, dim, rng):
@@ -97,16 +97,12 @@ def solved(optimizer, budget, *, instance=1, seeds=SEEDS, jobs=1):
 def main():
     options = command_line(__doc__).parse_args()
     rows, claims = [], {}
-    for budget, ours in BUDGETS.items():
-        optimizers = ours | {PEER: "differential_evolution"}
-        shares = {
-            n: solved(o, budget, jobs=options.jobs) for n, o in optimizers.items()
-        }
-        for name, row in shares.items():
+    for budget in BUDGETS:
+        shares = [solved(o, budget, jobs=options.jobs) for o in OPTIMIZERS.values()]
+        for name, row in zip(OPTIMIZERS, shares, strict=True):
             rows.append([f"{budget:,}", name, *(f"{share:.0%}" for share in row)])
-        for name in ours:
-            claim = f"{name} at {budget}: the optimum more often than DE"
-            claims[claim] = shares[name][-1] > shares[PEER][-1]
+        ours, theirs = (row[-1] for row in shares)
+        claims[f"the optimum more often than DE at {budget}"] = ours > theirs
     header = ["evaluations", "optimiser", *FAMILIES, "all"]
     publish("categorical", header, rows, write=options.write)
     require(claims)
