@@ -23,7 +23,7 @@ OPTIMIZERS = {
 def main():
     options = command_line(__doc__).parse_args()
     problems = [
-        replace(problem.moved(seed), name=problem.name)
+        replace(problem.moved(seed, fraction=0.4), name=problem.name)
         for seed, problem in enumerate(load_suite("tabu"))
     ]
     runs = compare(
