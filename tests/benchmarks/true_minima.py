@@ -112,9 +112,9 @@ def true_minima(name, n_points=400):
         [problem.x_min, *zeros_near(dips, lambda x: 0.7 * RING[[8, 40]])],
         cell.min() / 100,
     )
-    # A shallow minimum lies within a cell or two of its saddle.
+    # A shallow minimum lies within a few cells of its saddle.
     saddles = [x for x in zeros if way_down(x) is not None]
-    zeros += zeros_near(saddles, lambda x: np.outer([-1.5, 1.5], way_down(x)))
+    zeros += zeros_near(saddles, lambda x: np.outer([-4, -1.5, 1.5, 4], way_down(x)))
     minima = [x for x in distinct(zeros, cell.min() / 100) if way_down(x) is None]
     return np.array(sorted(minima, key=problem))
 
