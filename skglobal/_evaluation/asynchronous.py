@@ -1,6 +1,8 @@
 """Give each worker a new point as soon as it has finished the last."""
 
-from collections import Counter, deque
+import heapq
+import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -37,6 +39,7 @@ class AsynchronousEvaluator(Evaluator):
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
         self._running: Counter[Key] = Counter()
+        self._order = itertools.count()
         self.withdraw()
 
     @contextmanager
@@ -79,7 +82,8 @@ class AsynchronousEvaluator(Evaluator):
             else:
                 self._waiting.setdefault(key := (method, x.tobytes()), [])
                 self._waiting[key].append((request, i))
-                self._queues[not request.is_urgent].append((key, x, request.phase))
+                rank = not request.is_urgent, request.step, next(self._order)
+                heapq.heappush(self._queue, (rank, (key, x, request.phase)))
                 self.load += 1
         if request.is_answered:
             self._answered.append(request)
@@ -101,8 +105,8 @@ class AsynchronousEvaluator(Evaluator):
         """Forget the open requests. Evaluations that have started run on."""
         self.load = 0  # the rows that wait for an answer
         self._waiting: dict[Key, list[tuple[Request, int]]] = {}
-        # The rows that have yet to start: those of urgent requests, and the others.
-        self._queues: list[deque[tuple[Key, Array, str]]] = [deque(), deque()]
+        # The rows that have yet to start: a heap, in the order in which they should.
+        self._queue: list[tuple[Any, tuple[Key, Array, str]]] = []
         self._answered = []
         self._n_known = 0
 
@@ -161,20 +165,20 @@ class AsynchronousEvaluator(Evaluator):
         self._resubmit()
 
     def _start_jobs(self) -> None:
-        """Fill the free workers: urgent requests first, then the oldest."""
+        """Fill the free workers: urgent requests first, then by step and age."""
         pool = self._pool
         if self._running and not pool.n_running:  # a stop has dropped jobs
             self._running.clear()
             self._resubmit()
-        for queue in self._queues:
-            while queue and pool.n_running < pool.size:
-                rows = self._waiting.get(key := queue[0][0], [])
-                n_repeated = sum(self._is_repeated(request) for request, _ in rows)
-                if rows and self._running[key] < max(n_repeated, 1):
-                    if not self._may_start():
-                        return
-                    self._start(*queue[0])
-                queue.popleft()
+        while self._queue and pool.n_running < pool.size:
+            key, x, phase = self._queue[0][1]
+            rows = self._waiting.get(key, [])
+            n_repeated = sum(self._is_repeated(request) for request, _ in rows)
+            if rows and self._running[key] < max(n_repeated, 1):
+                if not self._may_start():
+                    return
+                self._start(key, x, phase)
+            heapq.heappop(self._queue)
 
     def _is_repeated(self, request: Request) -> bool:
         """Say whether each row of a request needs an evaluation of its own."""

@@ -21,6 +21,7 @@ class Request:
     phase: str
     wants_gradient: bool
     is_urgent: bool = False
+    step: int = 0  # asynchronously, the requests of an earlier step go first
     answers: list[Any] = field(default_factory=list)
     arrived: dict[int, Any] = field(default_factory=dict)  # by row, if in any order
 

@@ -25,11 +25,12 @@ class _Abandoned(BaseException):
 class _PausedSearch:
     """One search, paused whenever it waits for an answer."""
 
-    def __init__(self, search: Callable[[], Any]) -> None:
+    def __init__(self, search: Callable[[], Any], step: int) -> None:
         self.request: Any = None
         self.result: Any = None
         self.error: BaseException | None = None
         self.finished = self.abandoned = False
+        self.step = step
         self.n_points = 0  # whose values it has asked for
         self._filters = warnings.filters
         self._turn = threading.Semaphore(0)
@@ -56,7 +57,7 @@ class _PausedSearch:
 
     def ask(self, request: Any) -> None:
         """On the search's thread: pause until `request` is answered."""
-        self.request = request
+        self.request, request.step = request, self.step
         self.n_points += 0 if request.wants_gradient else len(request.points)
         self._paused.release()
         self._wait_for_turn()
@@ -89,6 +90,7 @@ class Scheduler:
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.is_active = False
+        self._step = 0  # counts the calls of `run_copies`
         self._evaluator = evaluator
         self._unfinished: dict[threading.Thread, _PausedSearch] = {}
         self._waiting: dict[Request, _PausedSearch] = {}
@@ -113,6 +115,7 @@ class Scheduler:
         if (search := self._current) is not None:
             search.ask(request)
             return
+        request.step = self._step
         self._queue.submit(request)
         while not request.is_answered:
             self._serve()
@@ -138,6 +141,7 @@ class Scheduler:
             return
         copies: list[_PausedSearch] = []
         ended: list[Any] = []
+        self._step += 1
         with self._activated():
             while not ended:
                 if self._queue.load < evaluator.batch_size:
@@ -176,7 +180,7 @@ class Scheduler:
                 self._waiting, self.is_active = {}, False
 
     def _start(self, search: Callable[[], Any]) -> _PausedSearch:
-        each = _PausedSearch(search)
+        each = _PausedSearch(search, self._step)
         self._unfinished[each.thread] = each
         self._advance(each)
         return each
