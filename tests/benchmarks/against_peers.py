@@ -12,7 +12,6 @@ import pandas as pd
 
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare
-from skglobal.plot import ProfileDisplay
 from tests.benchmarks import real_problems, suites
 from tests.benchmarks.peers import PEERS, REAL_PEERS
 from tests.benchmarks.report import ROOT, command_line, publish, run_parts
@@ -177,19 +176,10 @@ def bbob(options):
     ]
     header = ["solver", "100d", "1000d", *(f"d = {d}" for d in DIMS)]
     publish("bbob", header, rows, write=options.write)
-    if options.write:
-        draw(pd.concat(runs.values()))
     return {
         "BBOB at 1000d is at least 0.785": score(runs[OURS], 1000) >= 0.785,
         "BBOB at 100d is at least 0.52": score(runs[OURS], 100) >= 0.52,
     }
-
-
-def draw(runs):
-    runs = runs.assign(optimizer=runs["optimizer"].str.strip("*`"))
-    display = ProfileDisplay.from_comparison(runs)
-    display.ax_.set_title("BBOB: 24 functions in 2, 5, 10 and 20 variables")
-    display.figure_.savefig(ROOT / "docs" / "profile.png", dpi=110, bbox_inches="tight")
 
 
 def classic(options):
