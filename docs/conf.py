@@ -1,11 +1,13 @@
 """The Sphinx settings of the manual: sphinx-build -W docs OUT."""
 
+import os
 import sys
 from pathlib import Path
 
 import skglobal
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+os.environ.pop("MPLBACKEND", None)  # The notebooks then draw inline.
 
 project = "skglobal"
 copyright = "The skglobal developers"

@@ -10,7 +10,16 @@ from skglobal.benchmarks import Problem, get_problem
 
 HERE = Path(__file__).parent
 # The colours of Okabe and Ito, which colour-blind readers can tell apart.
-COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#666666"]
+COLOURS = [
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#666666",
+    "#F0E442",
+]
 
 
 def hills(x):

@@ -103,7 +103,7 @@ def coverage(options):
             )
         )
         covered = int(np.sum(np.abs(errors) <= 2))
-        rows.append([f"{budget:,}", covered, f"{np.median(errors):+.2f}"])
+        rows.append([f"{budget:,}", covered, f"{np.nanmedian(errors):+.2f}"])
         claims[f"85 of 100 are covered in {budget} evaluations"] = covered >= 85
     header = ["evaluations", "runs within two `fun_err`", "median error, in `fun_err`"]
     publish("noisy-coverage", header, rows, write=options.write)
