@@ -72,6 +72,8 @@ def run_as_method(
         for name in ("args", "jac", "bounds", "constraints", *_FIT_OPTIONS)
         if name in options
     }
+    if (pair := _unsplit(fun, problem.get("jac"))) is not None:
+        fun, problem["jac"] = pair, True
     problem["x0"] = clip_start(x0, problem.get("bounds"))
     if (callback := options.pop("callback", None)) is not None:
         problem["callback"] = on_new_best(in_minimize_form(callback))
@@ -86,6 +88,17 @@ def run_as_method(
     if result.status == Status.CALLBACK:
         result.update(success=False, status=_STOPPED_BY_CALLBACK)
     return result
+
+
+def _unsplit(fun: Any, jac: Any) -> Callable[..., Any] | None:
+    """Return the user's function if SciPy has split it in two because of ``jac=True``.
+
+    The halves share only the last point, so other gradients would be uncounted calls.
+    """
+    is_scipys = type(fun).__module__.startswith("scipy.")
+    if is_scipys and getattr(jac, "__self__", None) is fun:
+        return getattr(fun, "fun", None)
+    return None
 
 
 def _with_options(template: Any, options: dict[str, Any]) -> Any:

@@ -104,3 +104,15 @@ def test_x0_comes_second_when_bounds_is_a_keyword(minimizer):
 def test_start_in_place_of_bounds_gets_a_hint():
     with pytest.raises(ValueError, match="write x0=point"):
         minimize(bowl, [1, 1])
+
+
+@pytest.mark.parametrize("cls", OPTIMIZERS, ids=lambda cls: cls.__name__)
+def test_with_jac_true_every_call_is_counted(cls):
+    calls = []
+
+    def pair(x):
+        calls.append(x)
+        return bowl(x), bowl_gradient(x)
+
+    method = cls(batch_size=4, max_evals=40, random_state=0)
+    assert through_scipy(pair, jac=True, method=method).nfev == len(calls) <= 40
