@@ -27,6 +27,10 @@ from tests.test_pickles import objects
 from tests.test_pickles.objects import BOX, METHODS, SEARCHES, bowl, facts
 
 FOLDER = Path(__file__).parent
+# The fixtures hold scikit-learn's estimators, which warn in any other version of it.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
 
 
 @pytest.fixture(scope="module", params=sorted(p.name for p in FOLDER.glob("*.xz")))
