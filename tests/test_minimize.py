@@ -42,3 +42,10 @@ def test_an_estimator_keeps_its_settings_and_stays_unfitted():
 def test_mistakes_are_named(keywords, said):
     with pytest.raises((TypeError, ValueError), match=said):
         minimize(bowl, BOX, **keywords)
+
+
+@pytest.mark.parametrize("value", [None, False])
+def test_a_lone_argument_reaches_the_function_whatever_it_is(value):
+    seen = []
+    minimize(lambda x, a: seen.append(a) or x[0], [(0, 1)], value, max_evals=1)
+    assert seen == [value]

@@ -199,20 +199,20 @@ class BaseOptimizer(BaseEstimator, ABC):
             The fitted optimiser.
         """
         self._forget_fit()
-        given = _without_defaults(
-            bounds=bounds,
-            args=args,
-            jac=jac,
-            x0=x0,
-            constraints=constraints,
-            integrality=integrality,
-            log_scale=log_scale,
-            vectorized=vectorized,
-        )
+        description = {
+            "bounds": bounds,
+            "args": args,
+            "jac": jac,
+            "x0": x0,
+            "constraints": constraints,
+            "integrality": integrality,
+            "log_scale": log_scale,
+            "vectorized": vectorized,
+        }
         if isinstance(func, Sequence | np.ndarray) and bounds is None:
             self.n_problems_ = len(check_problems(func))
-            given |= _without_defaults(
-                target=target, callback=callback, checkpoint=checkpoint
+            given = _without_defaults(
+                **description, target=target, callback=callback, checkpoint=checkpoint
             )
             if given:
                 warnings.warn(
@@ -222,7 +222,7 @@ class BaseOptimizer(BaseEstimator, ABC):
                     stacklevel=2,
                 )
             return self
-        problem = _describe(func, given)
+        problem = _describe(func, description)
         local_method = check_local_method(getattr(self, "local_method", None))
         noisy = self._is_noisy()
         setup = EvaluationSetup(
@@ -388,11 +388,11 @@ def _without_defaults(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if not is_default(value)}
 
 
-def _describe(func: Any, given: dict[str, Any]) -> Problem:
+def _describe(func: Any, description: dict[str, Any]) -> Problem:
     """Return the problem that the arguments of `fit` describe."""
     if isinstance(func, Problem):
-        return replace(func, **given)
-    return Problem(func, given.pop("bounds", None), **given)
+        return replace(func, **_without_defaults(**description))
+    return Problem(func, **description)
 
 
 def _stop_for(error: BaseException) -> Stop:
