@@ -57,6 +57,11 @@ def noise_in_table(values: Array) -> Array:
     return noise
 
 
+def sample_deviation(values: Array) -> float:
+    """Return the standard deviation of a sample, without overflow in its squares."""
+    return math.hypot(*(values - values.mean())) / math.sqrt(len(values) - 1)
+
+
 def is_single_precision(values: Array) -> bool:
     """Say whether these doubles were evidently rounded to float32.
 
@@ -171,7 +176,7 @@ class NoiseLevel:
             if not len(values := self._table(x, direction, spacing)):
                 break
             if self.is_random:
-                level = math.hypot(*(values - values.mean())) / math.sqrt(N_POINTS - 1)
+                level = sample_deviation(values)
             else:
                 level = float(noise_in_table(values))
             if level or self.is_random:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._evaluation.monitor import Estimate
+from skglobal._evaluation.noise import sample_deviation
 from skglobal._evaluation.objective import Objective
 from skglobal._typing import Array
 
@@ -99,6 +100,6 @@ def _summary(x: Array, values: Array) -> Estimate | None:
     if len(values) < 2:
         return None
     offsets = values - values[0]  # This keeps the mean of equal values exact.
-    spread = math.hypot(*(offsets - offsets.mean())) / math.sqrt(len(values) - 1)
+    spread = sample_deviation(offsets)
     mean = float(values[0] + offsets.mean())
     return Estimate(x, mean, spread / math.sqrt(len(values)), spread)
