@@ -101,9 +101,10 @@ checkpoint
     scipy.optimize.OptimizeResult
         ``x`` and ``fun`` are the best feasible point evaluated and its value;
         ``xl`` and ``funl`` the local minima found, best first. ``success`` says
-        whether the answer is finite and feasible, ``status`` (a :class:`Status`)
-        and ``message`` why the run ended. ``nfev``, ``njev`` and ``nit`` count
-        points, gradients and iterations. ``history`` is the :class:`History`.
+        whether the run ended normally at a finite and feasible point, ``status`` (a
+        :class:`Status`) and ``message`` why it ended. ``nfev``, ``njev`` and ``nit``
+        count points, gradients and iterations, and ``nfail`` the evaluations that
+        failed under ``on_error="skip"``. ``history`` is the :class:`History`.
         ``noise`` is the size of any noise seen in the values near ``x``, or 0.
         Under constraints, ``maxcv`` is the largest violation at ``x``. With names or
         choices, ``params`` is ``x`` as `func` takes it.

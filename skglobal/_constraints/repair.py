@@ -1,7 +1,7 @@
 """The feasible region in the unit box, and the repair of points outside it.
 
 This is the repair operator of Bunnag and Sun, "Continuous tabu search", for any
-constraints: an infeasible point moves to the nearest feasible one.
+constraints: an infeasible point moves to a feasible one nearby.
 """
 
 import math

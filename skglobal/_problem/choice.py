@@ -14,11 +14,15 @@ class Choice:
     Write it in place of a ``(min, max)`` pair, in a dict or a list of bounds. The
     objective gets the value itself; ``x``, ``xl`` and ``history.x`` hold its index.
 
+    A choice cannot enter a ``LinearConstraint``; write a function of its value. Workers
+    and pickles need values that can be pickled. A checkpoint stores strings, numbers
+    and None as they are, and only a description of other objects.
+
     Parameters
     ----------
     values : iterable
-        Any objects, each once. A set is sorted by ``repr``, so that a seed gives the
-        same search in every process.
+        Any objects, each once; ``1``, ``1.0`` and ``True`` are three values. A set is
+        sorted by ``repr``, so that a seed gives the same search in every process.
 
     Examples
     --------

@@ -41,7 +41,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         A hard limit on evaluations of the objective. With neither this nor
         `max_time`, each method has a default limit of its own.
     max_time : float, default=None
-        Seconds after which no further evaluation starts.
+        Seconds after which no further evaluation starts. The first is always made.
     on_error : {"raise", "skip"}, default="raise"
         Whether an exception from the objective ends the run, or is recorded as a
         failed evaluation.
@@ -54,7 +54,8 @@ class BaseOptimizer(BaseEstimator, ABC):
         Whether a worker that finishes gets a new point at once. That saves time
         when evaluations take uneven times, but the result then depends on them.
     eval_timeout : float, default=None
-        Seconds after which an evaluation is ended and counts as failed.
+        Seconds after which an evaluation is ended and counts as failed. The time to
+        start its process does not count.
     random_state : int, RandomState or Generator, default=None
         The seed.
     verbose : int, default=0
@@ -170,18 +171,22 @@ class BaseOptimizer(BaseEstimator, ABC):
             Further arguments of `func` and `jac`.
         jac : callable or True, default=None
             The gradient, or True if `func` returns ``(value, gradient)``.
-            Otherwise finite differences are taken, inside the bounds.
+            Otherwise finite differences are taken, inside the bounds. With a dict of
+            bounds it may return a dict, which may leave out integers and choices.
         x0 : array-like of shape (d,) or (k, d), dict or list of dicts, default=None
-            Points to evaluate first and to start from.
+            Points to evaluate first and to start from. A data frame works too.
         constraints : constraint or sequence of constraints, default=()
             Dicts, ``LinearConstraint``, ``NonlinearConstraint`` or ``Bounds``, as
-            in :func:`scipy.optimize.minimize`.
+            in :func:`scipy.optimize.minimize`. They are called inside the bounds and
+            in the calling thread. Their ``keep_feasible`` and ``hess`` are not read.
         integrality : bool, array-like of shape (d,) or list of names, default=None
             Which variables are whole numbers.
         log_scale : bool, array-like of shape (d,) or list of names, default=False
             Which variables are searched evenly in their logarithm.
         vectorized : bool, default=False
-            Whether `func` takes an array of shape (d, S) and returns S values.
+            Whether `func` takes an array of shape (d, S) and returns S values. With a
+            dict of bounds it takes a dict of arrays. A constraint that can take such
+            an array gets its points in the same way.
         target : float, default=None
             Stop as soon as a value at or below this is found.
         callback : callable, default=None
@@ -282,9 +287,12 @@ class BaseOptimizer(BaseEstimator, ABC):
         fun, x0
             The objective, and a start, which is moved into the bounds.
         **options
-            What SciPy passes on. Its ``options`` may hold ``maxfev``, ``maxiter``,
-            ``workers``, ``disp``, this optimiser's parameters and keywords of
-            :meth:`fit`; any other gives a warning.
+            What SciPy passes on. Its ``options`` may hold ``maxfev``, ``maxiter``
+            (which allows d + 2 evaluations each), ``workers``, ``disp``, this
+            optimiser's parameters and keywords of :meth:`fit`. Any other gives a
+            warning, as do ``hess`` and ``hessp``. ``tol`` is always met. A
+            ``callback`` is called at each new best point; if it stops the run,
+            ``status`` is 99 and ``success`` is False.
 
         Returns
         -------

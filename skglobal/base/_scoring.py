@@ -52,9 +52,13 @@ class Scorer:
     horizon. A `max_evals` below the horizon is honoured, and its best value then stands
     until the horizon, so stopping early gains nothing.
 
-    A problem has 51 targets, from a typical value down to 1e-8 above `f_min`. If
-    `f_min` is unknown, a fixed reference search of one horizon estimates it, and nine
-    more targets lie below the estimate.
+    A problem has 51 targets, from a typical value down to 1e-8 above `f_min`. The unit
+    is ``max(1, abs(f_min))``, or the typical gap if that is less. A problem's `jac` is
+    used without being counted, and a noisy objective is scored on its lucky values too.
+
+    If `f_min` is unknown, a fixed reference search of one horizon estimates it for
+    each candidate anew, and nine more targets lie below the estimate. Measuring each
+    candidate against its own best value would reward giving up.
 
     Parameters
     ----------

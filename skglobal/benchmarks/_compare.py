@@ -43,6 +43,11 @@ def compare(
     Calls are counted outside the optimiser, which is cut off at the budget. Only
     points that are within the bounds and meet the constraints count as progress.
 
+    SciPy's solvers run at their defaults, with two exceptions in their favour:
+    ``"direct"`` keeps a tenth of its budget for a polish, and ``"SLSQP"`` has
+    ``ftol=1e-11``. ``"direct"`` and ``"shgo"`` are deterministic, and so are not
+    restarted. An estimator runs with ``n_jobs=1``.
+
     Parameters
     ----------
     optimizers : list, or dict from label to optimiser

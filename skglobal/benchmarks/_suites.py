@@ -19,7 +19,18 @@ def get_problem(
     Parameters
     ----------
     name : str
-        The function, such as ``"himmelblau"``, ``"rastrigin"`` or ``"shekel5"``.
+        The function, by its number of variables:
+
+        - any: ackley, dixon_price, griewank, griewank200 (which divides by 200
+          instead of 4000), rastrigin, rastrigin18 (``sum(x**2 - cos(18 * x))``),
+          rosenbrock, shubert_sum, sphere, zakharov;
+        - two, with few minima: branin, easom, goldstein_price, himmelblau,
+          six_hump_camel, three_hump_camel;
+        - two, with many minima: bird, bohachevsky, bohachevsky2, bohachevsky3, giunta,
+          guillin_hills, holder, langermann, levy3, levy5, liang, m0, m3, schaffer,
+          schaffer6, schaffer7, shubert, siam4;
+        - three: hartmann3;
+        - four: colville, shekel5, shekel7, shekel10.
     dim : int, optional
         The number of variables, for a function that takes any. The default is 2.
     suite : str, optional
@@ -62,7 +73,8 @@ def load_suite(name: str = "classic") -> list[Problem]:
     name : {"classic", "taboo", "adapt", "adjacent", "surrogate", "tabu"}, \
 default="classic"
         ``"classic"`` is twelve quick problems with the optimum off the centre. The
-        others are named after a method and hold its paper's problems. Those of
+        others are named after a method and hold its paper's problems. The paper of
+        ``"taboo"`` has none, so that suite has functions with few, wide basins.
         ``"taboo"``, ``"adapt"`` and ``"adjacent"`` come with gradients.
 
     Returns

@@ -33,6 +33,10 @@ class SurrogateSearchCV(RandomizedSearchCV):
     improvement under a Gaussian process. Each is fitted once, and all are scored on
     the same splits.
 
+    If the space has fewer than `n_iter` candidates, each is tried once, with a warning.
+    A candidate whose fits all fail gets `error_score`, and the search avoids its
+    surroundings. scikit-learn's experimental callbacks are not called.
+
     Parameters
     ----------
     estimator : estimator

@@ -27,6 +27,11 @@ class LandscapeDisplay:
     Two free variables give a map; any other number gives a panel for each. Create
     it with :meth:`from_result` or :meth:`from_estimator`.
 
+    The background ignores constraints. Each colour of a map covers an equal share of
+    the values, so the labels of the colour bar are not evenly spaced. A panel is cut
+    below its top 5% of values if those would flatten the rest, and a run of more than
+    5,000 evaluations is thinned evenly.
+
     Parameters
     ----------
     result : scipy.optimize.OptimizeResult

@@ -35,7 +35,8 @@ class SurrogateSearch(BaseOptimizer):
     surrogate : {"rbf", "gp"} or regressor, default="rbf"
         The model of the global steps: a cubic :class:`RBFRegressor`, a Gaussian
         process with a Matérn kernel, or any scikit-learn regressor. A clone is
-        fitted to points in the unit box and to values between 0 and 1.
+        fitted to points in the unit box and to values between 0 and 1. A regressor's
+        own parameters can be tuned by nested names, such as ``surrogate__alpha``.
     landscape : {"linear", "quadratic"}, callable or None, default="linear"
         The function g by which values above `threshold` are flattened before the
         surrogate sees them: g(u) = u gives a logarithm and g(u) = u² an
@@ -148,8 +149,10 @@ random_state, verbose
     ) -> Self:
         """Begin a search by `ask` and `tell`, or take up the one in `checkpoint`.
 
-        The optimiser can be pickled between any two calls, if its parameters and
-        the constraints can.
+        With the same seed and batches, and without `noisy`, the points are those of
+        `fit`, except that no descent is made and `minima_` stays empty. `max_time`,
+        `n_jobs`, `on_error` and `verbose` concern only `fit`. The optimiser can be
+        pickled between any two calls, if its parameters and the constraints can.
 
         Parameters
         ----------
@@ -202,6 +205,9 @@ random_state, verbose
 
     def tell(self, X: Any, y: Any) -> Self:
         """Report values, in any order, and update the fitted attributes.
+
+        Points that were not asked for do not count towards `max_evals`. If any row is
+        wrong, the call raises an error and records nothing.
 
         Parameters
         ----------
