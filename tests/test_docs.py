@@ -48,12 +48,32 @@ def test_the_code_on_a_page_runs(page, tmp_path):
     run_script(script, tmp_path)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", CODE.sub("", page.read_text("utf-8")), re.M)
+    return {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
-def test_a_page_has_no_dead_link_and_no_empty_table(page):
-    text = page.read_text("utf-8")
-    links = re.findall(r"\]\((?!http|#)([^)#\s]+)", CODE.sub("", text))
-    assert [link for link in links if not (page.parent / link).exists()] == []
-    assert re.findall(r"<!-- table: (\S+) -->\s*<!-- end -->", text) == []
+def test_a_page_has_no_dead_link(page):
+    text = CODE.sub("", page.read_text("utf-8"))
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_pages_that_the_source_names_exist():
+    source = "".join(p.read_text("utf-8") for p in ROOT.glob("skglobal/**/*.py"))
+    named = re.findall(r"docs/[\w/-]+\.md", source)
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_each_measured_table_stands_once_and_is_filled():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    tables = re.findall(r"<!-- table: (.+?) -->(.*?)<!-- end -->", text, re.S)
+    assert len(dict(tables)) == text.count("<!-- table:")
+    assert [name for name, table in tables if not table.strip()] == []
 
 
 @pytest.mark.parametrize(
