@@ -55,17 +55,44 @@ class SurrogateSearchCV(RandomizedSearchCV):
     n_jobs : int, default=None
         How many fits run in parallel. With workers for the folds of several
         candidates, that many are proposed at once, which changes the search.
-    refit, cv, verbose, pre_dispatch, error_score, return_train_score
-        As in ``RandomizedSearchCV``.
+    refit : bool, str or callable, default=True
+        Whether to fit the best candidate to all the data. With several scores, give
+        the name of the one that decides. A callable picks a row of `cv_results_`.
+    cv : int, splitter or iterable of splits, default=None
+        The folds; by default five.
+    verbose : int, default=0
+        The higher it is, the more is printed about each fit.
+    pre_dispatch : int or str, default="2*n_jobs"
+        How many fits are handed to the workers at once.
+    error_score : "raise" or float, default=np.nan
+        The score of a fit that fails.
+    return_train_score : bool, default=False
+        Whether `cv_results_` also holds the scores on the training folds.
     random_state : int, RandomState or Generator, default=None
         The seed of the search.
 
     Attributes
     ----------
-    best_params_, best_score_, best_index_, best_estimator_, cv_results_
-        As in ``RandomizedSearchCV``. The candidates are in the order tried.
-    scorer_, n_splits_, refit_time_, multimetric_, classes_, n_features_in_
-        Likewise, as is ``feature_names_in_``.
+    cv_results_ : dict of arrays
+        The parameters, scores and times of the candidates, in the order tried.
+    best_params_ : dict
+        The best candidate.
+    best_score_ : float
+        Its mean cross-validated score.
+    best_index_ : int
+        Its row in `cv_results_`.
+    best_estimator_ : estimator
+        With `refit`, that candidate fitted to all the data.
+    refit_time_ : float
+        The seconds that this fit took.
+    scorer_ : callable or dict
+        The scorer, or each of several by name.
+    multimetric_ : bool
+        Whether there are several.
+    n_splits_ : int
+        The number of folds.
+    classes_, n_features_in_, feature_names_in_
+        Those of `best_estimator_`, where it has them.
 
     Examples
     --------
