@@ -20,11 +20,14 @@ extensions = [
     "numpydoc",
     "sphinx_gallery.gen_gallery",
     "inherited_docs",
+    "reference_links",
     "repository_pages",
 ]
 exclude_patterns = ["_*", "gallery/*.ipynb", "sg_execution_times.rst"]
 templates_path = ["_templates"]
 default_role = "literal"
+smartquotes = False  # They would garble the quoted values of a parameter.
+toc_object_entries_show_parents = "hide"
 
 myst_heading_anchors = 3
 nb_execution_mode = "force"
