@@ -35,7 +35,7 @@ if __name__ == "__main__":
         log_scale=["C", "gamma"],
         integrality=["components"],
     )
-    print(opt.best_params_)
+    print(", ".join(f"{n} = {v:.3g}" for n, v in opt.best_params_.items()))
     for n in (10, 20, 40):
         print(f"loss after {n} evaluations: {opt.history_.best_fun[n - 1]:.4f}")
 

@@ -10,6 +10,7 @@ hung.
 """
 
 import time
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -46,6 +47,9 @@ def run_job(checkpoint, callback=None):
     )
 
 
+# Each job would warn of its failures, which we count below instead.
+warnings.filterwarnings("ignore", ".* evaluations failed and were skipped")
+
 with TemporaryDirectory() as folder:
     path = Path(folder, "reactor.jsonl")
     run_job(path, callback=lambda state: state.nfev >= 40)  # This job is cut short.
@@ -55,7 +59,7 @@ with TemporaryDirectory() as folder:
 
 temperature, minutes = result.x
 print(f"Best: {temperature:.1f} K for {minutes:.1f} minutes, loss {result.fun:.4f}")
-print(f"The second job took over {n_stored} of its {result.nfev} evaluations.")
+print(f"The second job read {n_stored} of its {result.nfev} evaluations from the file.")
 print(f"{result.nfail} simulations failed.")
 
 points, has_failed = result.history.x, np.isnan(result.history.fun)

@@ -1,6 +1,6 @@
 """
-Calibrating a stochastic simulation
-===================================
+Calibrate a stochastic simulation
+=================================
 
 We look for the rates at which a simulated epidemic best matches an outbreak. Each run
 of the simulation gives another result, so the lowest misfit seen is mostly luck. With
