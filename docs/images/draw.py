@@ -1,5 +1,6 @@
-"""Draw the manual's pictures of the methods at work: python docs/images/draw.py."""
+"""Draw the manual's pictures: python docs/images/draw.py."""
 
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -50,7 +51,8 @@ def draw_contours(ax, problem, **style):
 
 def mark_minima(ax, result):
     style = {"color": "white", "edgecolors": "black", "clip_on": False, "zorder": 3}
-    ax.scatter(*result.xl[1:].T, s=45, label="other minima", **style)
+    if len(result.xl) > 1:
+        ax.scatter(*result.xl[1:].T, s=45, label="other minima", **style)
     ax.scatter(*result.x, s=260, marker="*", label="best point", **style)
 
 
@@ -65,7 +67,8 @@ def draw_run(optimizer, problem):
         rows = history.phase == phase
         style = {"s": size, "color": COLOURS[i % len(COLOURS)], "linewidths": 0}
         where.scatter(*history.x[rows].T, **style)
-        when.scatter(order[rows], history.fun[rows], label=phase, **style)
+        when.scatter(order[rows], history.fun[rows], **style)
+        when.scatter([], [], label=phase, **style | {"s": 50})  # large in the legend
     mark_minima(where, result)
     when.step(order, history.best_fun, "black", where="post", lw=1, label="best so far")
     when.set(xlabel="Evaluation", ylabel="Value", title="When")
@@ -86,7 +89,20 @@ def draw_landscape():
     return figure
 
 
+def draw_page(name):
+    """Run the code on a page of the manual, and save the figures that it makes."""
+    text = (HERE.parent / f"{name}.md").read_text("utf-8")
+    plt.close("all")
+    with plt.rc_context({"figure.figsize": (6.4, 4)}):
+        exec("\n".join(re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)), {})
+    for number in plt.get_fignums():
+        plt.figure(number).savefig(HERE / f"{name}-{number}.png", dpi=100)
+
+
 if __name__ == "__main__":
+    plt.switch_backend("agg")
+    draw_page("getting-started")
+    draw_page("plotting")
     draw_landscape().savefig(HERE / "landscape.png", dpi=110)
     for name, (optimizer, problem) in RUNS.items():
         draw_run(optimizer, problem).savefig(HERE / f"{name}.png", dpi=100)
