@@ -109,7 +109,7 @@ class BasinArchive(MinimaArchive):
         return super().add(x, fx, radius)
 
     def adopt(self) -> bool:
-        """Add the minima that a checkpoint has restored, and say if there were any."""
+        """Add the run's minima that the search did not find, and say if any were."""
         minima = self._run.minima
         rows = [row for row in range(len(minima)) if row not in self.basin_of_row]
         if not rows:

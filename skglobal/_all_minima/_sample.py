@@ -114,21 +114,28 @@ class GrowingSample:
         n, n_basins = len(self), len(self._archive)
         if not n or not n_basins:
             return np.zeros(n_basins)
-        _, values, distances, neighbours = self._neighbourhoods()
-        with np.errstate(invalid="ignore"):
-            slopes = (values[:n, None] - values[neighbours]) / (distances + 1e-300)
-        slopes = np.nan_to_num(slopes, nan=0.0)
-        steepest = neighbours[np.arange(n), slopes.argmax(axis=1)]
-        drains_to = np.arange(n + n_basins)
-        flows = (slopes.max(axis=1) > 0) & (self._values < math.inf)
-        drains_to[:n][flows] = steepest[flows]
+        # Integers repeat points. Each drains as its first copy, which may be a minimum.
+        points = np.vstack([self._archive.points, self._points])
+        values = np.append(self._archive.values, self._values)
+        _, first, copies = np.unique(
+            points, axis=0, return_index=True, return_inverse=True
+        )
+        drains_to = first[copies.ravel()]
+        if len(first) > 1:
+            distances, nearest = _nearest_others(points[first], len(first))
+            neighbours, own = first[nearest], values[first]
+            with np.errstate(invalid="ignore"):
+                slopes = (own[:, None] - values[neighbours]) / distances
+            slopes = np.nan_to_num(slopes, nan=0.0)
+            steepest = neighbours[np.arange(len(first)), slopes.argmax(axis=1)]
+            flows = (slopes.max(axis=1) > 0) & (own < math.inf) & (first >= n_basins)
+            drains_to[first[flows]] = steepest[flows]
         is_known = self._basins != _UNKNOWN
-        drains_to[:n][is_known] = n + self._basins[is_known]
+        drains_to[n_basins:][is_known] = self._basins[is_known]
         while (drains_to != (further := drains_to[drains_to])).any():
             drains_to = further
-        ends = drains_to[:n][self._is_inside]
-        counts = np.bincount(ends, minlength=n + n_basins)[n:]
-        return counts / max(len(ends), 1)
+        ends = drains_to[n_basins:][self._is_inside]
+        return np.bincount(ends, minlength=n_basins)[:n_basins] / max(len(ends), 1)
 
     def _assign(
         self,
@@ -158,7 +165,9 @@ class GrowingSample:
 
     def _low_points(self) -> Array:
         n = len(self)
-        points, values, _, neighbours = self._neighbourhoods()
+        points = np.vstack([self._points, self._archive.points])
+        values = np.append(self._values, self._archive.values)
+        _, neighbours = _nearest_others(points, n)
         own, theirs = values[:n, None], values[neighbours]
         is_earlier = (neighbours < np.arange(n)[:, None]) | (neighbours >= n)
         is_tied = (theirs == own) & is_earlier
@@ -176,14 +185,10 @@ class GrowingSample:
         low = np.flatnonzero(is_low & ~is_beside_minimum & ~self._is_assigned)
         return low[np.argsort(self._values[low], kind="stable")]
 
-    def _neighbourhoods(self) -> tuple[Array, Array, Array, Array]:
-        """Return the sample and then the minima, and each point's neighbours."""
-        points = np.vstack([self._points, self._archive.points])
-        values = np.append(self._values, self._archive.values)
-        dim = points.shape[1]
-        ranks = np.arange(2, min(_NEIGHBOURS, len(points) - 1) + 2)
-        # In many dimensions, exact neighbours would take quadratic time.
-        slack = max(dim - 4, 0) / 4
-        tree = cKDTree(points)
-        distances, neighbours = tree.query(self._points, ranks.tolist(), eps=slack)
-        return points, values, distances, neighbours
+
+def _nearest_others(points: Array, n: int) -> tuple[Array, Array]:
+    """Return the distances and indices of the neighbours of the first `n` points."""
+    ranks = list(range(2, min(_NEIGHBOURS, len(points) - 1) + 2))
+    # In many dimensions, exact neighbours would take quadratic time.
+    slack = max(points.shape[1] - 4, 0) / 4
+    return cKDTree(points).query(points[:n], ranks, eps=slack)

@@ -95,8 +95,13 @@ class MinimaEnumeration:
                     self._take_round()
         return reason
 
+    @property
+    def has_seen_every_point(self) -> bool:
+        """Whether the variables are discrete, and the whole grid is evaluated."""
+        return self._objective.n_evals >= self._objective.space.n_points
+
     def restore(self) -> None:
-        """Build on the minima and the sample of a checkpoint, if it has given any."""
+        """Take in the minima and the sample that a checkpoint or a grid has given."""
         if self.archive.adopt():
             self.sample.adopt()
 

@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 from scipy.special import betainccinv
 
 from skglobal._all_minima._search import MinimaEnumeration
+from skglobal._evaluation.stop import Status
 from skglobal._typing import Array
 
 _RISK = 0.05  # of a missed basin that is larger than the bound
@@ -36,7 +37,11 @@ def report(search: MinimaEnumeration, result: OptimizeResult, rows: Array) -> No
     result.xl, result.funl = result.xl[kept], result.funl[kept]
     result.hits = hits[: len(kept)]
     result.shares = search.sample.shares()[listed[: len(kept)]]
-    result.n_unseen = estimate_unseen(hits, found_at) + len(wanted) - len(kept)
+    result.n_unseen = float(len(wanted) - len(kept)) if len(wanted) else math.nan
+    if result.status == Status.EXHAUSTED and search.has_seen_every_point:
+        result.unseen_share = 0.0
+        return
+    result.n_unseen += estimate_unseen(hits, found_at)
     result.unseen_share = bound_unseen_share(
         *search.sample.count_uniform_starts(), len(archive)
     )

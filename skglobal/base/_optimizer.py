@@ -18,6 +18,7 @@ from sklearn.utils import Tags
 from skglobal._evaluation.assembly import EvaluationSetup
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.stop import Status, Stop
+from skglobal._local.grid import add_grid_minima
 from skglobal._local.scipy_solver import check_local_method
 from skglobal._pickling import add_version, check_version
 from skglobal._problem.problem import Problem
@@ -311,6 +312,9 @@ class BaseOptimizer(BaseEstimator, ABC):
         except Stop as stop:
             if objective.dim == 0 and objective.best_fun < np.inf:
                 run.minima.add(np.empty(0), objective.best_fun)
+            is_exact_grid = objective.space.integer.all() and not self._is_noisy()
+            if stop.status == Status.EXHAUSTED and is_exact_grid:
+                add_grid_minima(objective, run.minima)
             return stop
         return objective.limits.reached or Stop(Status.CONVERGED, message)
 

@@ -37,6 +37,7 @@ def test_small_space_costs_each_point_once_at_most(fit, top):
     assert opt.result_.success
     if len(spy) == (top + 1) ** 2:
         assert opt.result_.status == Status.EXHAUSTED
+        assert opt.minima_.tolist() == [[1, 0]]
 
 
 def test_integers_under_a_constraint(fit):
