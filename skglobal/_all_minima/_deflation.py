@@ -1,6 +1,5 @@
 """Deflation, which keeps a search away from the minima that are already known."""
 
-import numpy as np
 from scipy.spatial.distance import cdist
 
 from skglobal._all_minima._archive import BasinArchive
@@ -21,17 +20,12 @@ class Deflation:
         known = archive.wanted()
         lowest = known[archive.values[known].argsort()[:_MOST_KNOWN]]
         self._known = archive.points[lowest]
-        self._best_fun = run.objective.best_fun if len(known) else 0.0
+        self._best_fun = run.objective.best_fun
         self._power = power
 
     def __call__(self, points: Array, values: Array) -> Array:
         """Return the values by which to rank `points`."""
-        return (values - self._best_fun) / (
-            self.distance_to_known(points) + 1e-12
-        ) ** self._power
-
-    def distance_to_known(self, points: Array) -> Array:
-        """Return the distance from each point to the nearest known minimum."""
         if not len(self._known):
-            return np.ones(len(points))
-        return cdist(points, self._known).min(axis=1)
+            return values.copy()
+        distances = cdist(points, self._known).min(axis=1)
+        return (values - self._best_fun) / (distances + 1e-12) ** self._power

@@ -23,11 +23,6 @@ _DRAWS_PER_VARIABLE = 20  # of which the best starts an exploration
 _LEAST_PARENTS = 20  # Fewer have too few steps between them to recombine.
 _MOST_PARENTS = 500  # This bounds the time of a step.
 
-# An offspring may become a parent if it is lower than 0.7 of its own parent's height
-# and 0.03 from any other minimum, or else in the lowest 7% of the value range. Other
-# offspring are near copies, which would crowd out the rest.
-_REAL_GAIN, _APART, _LOW = 0.7, 0.03, 0.07
-
 
 class FunnelSearch:
     """Explores for new funnels with CMA-ES, and recombines the minima that it reaches.
@@ -44,8 +39,7 @@ class FunnelSearch:
         self._run = run
         self._archive = archive
         self._evolve = evolve
-        self._reached: set[int] = set()  # the basins in which a run has ended
-        self._pool: list[int] = []  # those of them that may be recombined
+        self._pool: list[int] = []  # the basins in which an exploration has ended
         self._spent_recombining = self.spent = 0
 
     def step(self) -> None:
@@ -70,41 +64,20 @@ class FunnelSearch:
         ranks = Deflation(self._run, self._archive, _STARTING_POWER)(points, values)
         sigma = math.exp(rng.uniform(*np.log(_EXPLORING_SIGMAS)))
         end = self._evolve(points[ranks.argmin()], sigma, 1, deflation=deflation)
-        if end is not None and end not in self._reached:
-            self._reached.add(end)
+        if end is not None and end not in self._pool:
             self._pool.append(end)
 
     def _recombine(self, parents: Array, deflation: Deflation) -> None:
-        centre = self._random_centre(parents, deflation)
+        centre = self._run.rng.choice(parents)
         points, values = self._archive.points, self._archive.values
         best = recombine(
             self._run, points[centre], points[parents], values[parents], deflation
         )
-        end = None if best is None else self._evolve(best, _FINISHING_SIGMA, 2)
-        if end is None or end in self._reached:
-            return
-        self._reached.add(end)
-        is_gain = self._height(end) < _REAL_GAIN * self._height(centre)
-        is_apart = self._archive.separations[end] > _APART
-        if (is_gain and is_apart) or self._height(end) < _LOW:
-            self._pool.append(end)
+        if best is not None:
+            self._evolve(best, _FINISHING_SIGMA, 2)
 
     def _parents(self) -> Array:
         """Return the lowest members of the pool that are too high to be wanted."""
         pool, values = np.array(self._pool, dtype=int), self._archive.values
         pool = pool[values[pool].argsort(kind="stable")[:_MOST_PARENTS]]
         return pool[values[pool] > self._archive.threshold]
-
-    def _random_centre(self, parents: Array, deflation: Deflation) -> int:
-        """Return a random parent outside the known funnels, more likely a low one."""
-        points, values = self._archive.points, self._archive.values
-        distances = deflation.distance_to_known(points[parents])
-        parents = parents[distances >= np.median(distances) / 2]
-        order = deflation(points[parents], values[parents]).argsort()
-        return int(parents[order[int(len(parents) * self._run.rng.random() ** 1.5)]])
-
-    def _height(self, basin: int) -> float:
-        """Return a height above the best value, as a share of the value range."""
-        archive = self._archive
-        height = archive.values[basin] - self._run.objective.best_fun
-        return float(height + archive.value_tolerance) / archive.value_range

@@ -13,9 +13,6 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 _MEMBERS_PER_VARIABLE = (7, 13)  # drawn around the customary 10
-# Members keep a share in this range of the centre's distance to the known minima,
-# so that the population does not drift into a known funnel.
-_KEPT_DISTANCE = (0.3, 0.7)
 _DISTINCT = 2e-4  # nearer members would be copies of one minimum
 # Raising uniform numbers to these powers favours low members, most of all as the base.
 _RANK_BIAS = np.array([[2.0], [1.5], [1.5]])
@@ -28,20 +25,16 @@ def recombine(
 ) -> Array | None:
     """Evolve the minima nearest to `centre`, and return the best new point, if any."""
     rng, dim = run.rng, run.objective.dim
-    margin = rng.uniform(*_KEPT_DISTANCE) * deflation.distance_to_known(centre[None])[0]
-    clear = np.flatnonzero(deflation.distance_to_known(points) >= margin)
     size = rng.integers(*_MEMBERS_PER_VARIABLE) * dim
-    chosen = clear[cdist(centre[None], points[clear])[0].argsort()[:size]]
+    chosen = cdist(centre[None], points)[0].argsort()[:size]
     members, ranks = points[chosen], deflation(points[chosen], values[chosen])
 
     last_change = 0
     for generation in range(_GENERATIONS):
         if generation > last_change + _IDLE_GENERATIONS:
             break
-        trials = _mutate(members, ranks, rng)
-        trials = trials[deflation.distance_to_known(trials) >= margin]
         with run.objective.phase("recombination"):
-            trials, outcomes = run.objective.sample(trials)
+            trials, outcomes = run.objective.sample(_mutate(members, ranks, rng))
         if _select(members, ranks, trials, deflation(trials, outcomes)):
             last_change = generation
     is_new = _are_distinct(members, points)

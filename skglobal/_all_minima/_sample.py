@@ -91,12 +91,9 @@ class GrowingSample:
         """Assign the points that are lower than their neighbours, lowest first."""
         self._assign(self._low_points(), may_continue)
 
-    def assign_any_points(
-        self, may_continue: Callable[[], bool], *, use_basin_tests: bool = True
-    ) -> None:
+    def assign_any_points(self, may_continue: Callable[[], bool]) -> None:
         """Assign points whatever their height, which finds shallow basins on slopes."""
-        waiting = np.flatnonzero(~self._is_assigned)
-        self._assign(waiting, may_continue, use_basin_tests=use_basin_tests)
+        self._assign(np.flatnonzero(~self._is_assigned), may_continue)
 
     def count_uniform_starts(self) -> tuple[int, int]:
         """Return how many uniform starts were assigned, and how many of them in vain.
@@ -137,18 +134,9 @@ class GrowingSample:
         ends = drains_to[n_basins:][self._is_inside]
         return np.bincount(ends, minlength=n_basins)[:n_basins] / max(len(ends), 1)
 
-    def _assign(
-        self,
-        samples: Array,
-        may_continue: Callable[[], bool],
-        *,
-        use_basin_tests: bool = True,
-    ) -> None:
+    def _assign(self, samples: Array, may_continue: Callable[[], bool]) -> None:
         scale = self.scale
-        starts = (
-            StartPoint(x, scale, use_basin_tests=use_basin_tests)
-            for x in self._points[samples]
-        )
+        starts = (StartPoint(x, scale) for x in self._points[samples])
 
         def skip(start: StartPoint) -> bool:
             is_under_way = (key := start.x.tobytes()) in self._started

@@ -38,15 +38,14 @@ Step = Callable[[Callable[[], bool]], None]  # works for as long as its argument
 def _descents_per_sample(dim: int) -> dict[str, float]:
     """Return the descents that each step may make for each point of the sample.
 
-    In more variables a point's neighbours tell less, so the work moves from the
-    low points to any points.
+    In more variables the neighbours of a point or a minimum tell less, so the work
+    moves from the low points and the repeated steps to any points.
     """
     return {
         "low points": 0.3 / max(dim, 2),
         "any points": 0.01 * min(dim, 10),
-        "any descents": 0.004 * min(dim, 10),
-        "parallelograms": 0.03,
-        "reflections": 0.03,
+        "parallelograms": 0.06 / max(dim, 2),
+        "reflections": 0.06 / max(dim, 2),
         "axis scans": 0.015,
         "close minima": 0.03,
         "unconfirmed": 0.005,
@@ -106,13 +105,12 @@ class MinimaEnumeration:
             self.sample.adopt()
 
     def _take_round(self) -> None:
-        sample, any_points = self.sample, self.sample.assign_any_points
+        sample = self.sample
         self._grow_sample()
         self._take("low points", sample.assign_low_points)
         self._take("unconfirmed", self._evolve_unconfirmed)
         self._search_neighbours()
-        self._take("any points", any_points)
-        self._take("any descents", partial(any_points, use_basin_tests=False))
+        self._take("any points", sample.assign_any_points)
         self._take("axis scans", partial(self._neighbours.scan_axes, sample.scale))
         self._take("more starts", self._add_starts)
         self._take("close minima", partial(self._close, sample.scale))

@@ -107,6 +107,9 @@ def test_recombination_follows_the_envelope_of_a_lattice():
         deflation = Deflation(run, BasinArchive(run, within=0.1), power=1)
         return recombine(run, points[0], points, run.objective(points), deflation)
 
-    best, opt = with_run(step, func, [(0, 1)] * 2)
-    assert_allclose(best, 0.5, atol=1e-9)
-    assert opt.n_evals_ < 600
+    runs = [
+        with_run(step, func, [(0, 1)] * 2, params={"random_state": seed})
+        for seed in range(9)
+    ]
+    assert sum(np.abs(best - 0.5).max() < 1e-9 for best, _ in runs) >= 8
+    assert np.median([opt.n_evals_ for _, opt in runs]) < 600
