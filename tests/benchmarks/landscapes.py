@@ -6,7 +6,7 @@ from scipy.stats import ortho_group
 
 def waves(dim, rng):
     """A random field: a sum of plane waves, with minima in no pattern."""
-    k = rng.standard_normal((25, dim)) * {2: 22, 3: 9}[dim]
+    k = rng.standard_normal((25, dim)) * {2: 22, 3: 9, 4: 3}[dim]
     phases = rng.uniform(0, 2 * np.pi, len(k))
     return lambda x: np.cos(k.dot(x) + phases).sum()
 

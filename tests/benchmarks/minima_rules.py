@@ -72,6 +72,10 @@ SHAPES = [
     (landscapes.blancmange, 4),
     (landscapes.blancmange, 5),
 ]
+BASIN_TESTS = {
+    "Bowl test": returning(BasinAssignment, "_is_in_bowl", False),
+    "Direction test": returning(EarlyStop, "_by_direction", None),
+}
 
 # For each family: its runs, as functions of the seed, and the rules meant for it.
 FAMILIES = {
@@ -88,9 +92,12 @@ FAMILIES = {
                 "_most_promising_first",
                 lambda targets, heights, lengths: heights.argsort(),
             ),
-            "Bowl test": returning(BasinAssignment, "_is_in_bowl", False),
-            "Direction test": returning(EarlyStop, "_by_direction", None),
+            **BASIN_TESTS,
         },
+    ),
+    "3 random fields in 4 variables": (
+        [partial(listed, landscapes.waves, 4, None)] * 3,
+        BASIN_TESTS,
     ),
     "6 systems with close roots": (
         [partial(listed, landscapes.close_roots, d, 3000 * d) for d in (2, 3) * 3],
