@@ -44,6 +44,9 @@ def find_minima(
 ) -> OptimizeResult:
     """Find the local minima of a function, each once, best first.
 
+    With several workers, samples and descents run side by side. A gradient saves
+    calls, the more so the more variables there are.
+
     Parameters
     ----------
     func : callable or Problem

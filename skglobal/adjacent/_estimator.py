@@ -25,14 +25,20 @@ class AdjacentMinimaSearch(BaseOptimizer):
 
     The search runs once from each `x0`, or from one random point. With
     `max_evals` or `max_time` it then restarts until that limit is reached.
-    `minima_` holds the end of each run.
+    `minima_` holds the end of each run; the minima on the way are located only
+    roughly. `n_iter_` counts the points whose adjacent minima were searched.
+
+    With integers or constraints, each point on a line is rounded and made feasible.
+    Several workers share axes, descents and restarts, but seldom one line search.
 
     Parameters
     ----------
     basin_width : (float, float) or float, default=None
         The least and the greatest distance between neighbouring hilltops, in the
         units of the variables, such as the period of a ripple. It selects the
-        paper's MGnf1. None selects MGnf2, which measures the distances.
+        paper's MGnf1, which takes an axis no longer than the least distance to hold
+        one basin, and refuses log-scaled and open variables. None selects MGnf2,
+        which measures the distances.
     extensions : bool, default=True
         Whether to take the steps that are not in the paper, such as moves along
         all axes at once and descents from distant starts. False runs the paper's
