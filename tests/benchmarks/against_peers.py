@@ -12,7 +12,7 @@ import pandas as pd
 
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare
-from tests.benchmarks import real_problems, suites
+from tests.benchmarks import models, real_problems, suites
 from tests.benchmarks.peers import PEERS, REAL_PEERS
 from tests.benchmarks.report import ROOT, command_line, publish, run_parts
 
@@ -34,13 +34,14 @@ class Suite(NamedTuple):
 
 SUITES = {
     "real": Suite(real_problems.published, 20_000, seeds=SEEDS),
-    "our own": Suite(real_problems.our_own, 20_000, seeds=SEEDS),
+    "our own": Suite(models.held_out, 20_000, seeds=SEEDS),
     "large": Suite(real_problems.large, 50_000, seeds=SEEDS),
     "CEC2017": Suite(partial(suites.cec, 2017), 20_000, seeds=SEEDS[:2]),
     "CEC2022": Suite(partial(suites.cec, 2022), 100_000, seeds=SEEDS[:3]),
     "mixint": Suite(partial(suites.mixint, (5, 10), INSTANCES[:1]), 1000, True),
     "BBOB": Suite(partial(suites.bbob, DIMS, INSTANCES), 1000, True),
     "classic": Suite(partial(suites.classic, BOXES), 2000),
+    "narrow": Suite(partial(models.narrow_basins, (2, 3, 4), 40), 1000, True),
     "no options": Suite(partial(suites.classic, BOXES[:1]), None),
 }
 
@@ -183,7 +184,7 @@ def bbob(options):
 
 
 def classic(options):
-    names = [OURS, "BiteOpt", "restarted SLSQP", *SELF_STOPPING]
+    names = [OURS, "BiteOpt", "NLopt MLSL", "restarted SLSQP", *SELF_STOPPING]
     shares = {n: solved(runs_of("classic", n, options)) for n in names}
     alone = {n: runs_of("no options", n, options) for n in [OURS, *SELF_STOPPING]}
     ended = {n: f"{solved(r):.2f} in {r['nfev'].mean():,.0f}" for n, r in alone.items()}
@@ -194,6 +195,22 @@ def classic(options):
         "0.89 of the classic functions are solved": shares[OURS] >= 0.89,
         "with no options, 0.90 in at most 3,000": solved(alone[OURS]) >= 0.9
         and alone[OURS]["nfev"].mean() <= 3000,
+    }
+
+
+def narrow(options):
+    names = [OURS, "NLopt MLSL", "restarted SLSQP", "`dual_annealing`"]
+    shares = {}
+    for name in names:
+        runs = runs_of("narrow", name, options)
+        is_found = runs["gap"] < 1e-3
+        shares[name] = [*is_found.groupby(runs["dim"]).mean(), is_found.mean()]
+    rows = [[name, *(f"{s:.2f}" for s in row)] for name, row in shares.items()]
+    header = ["solver", "d = 2", "d = 3", "d = 4", "all"]
+    publish("narrow-basins", header, rows, write=options.write)
+    return {
+        "narrow basins are found as often as by MLSL": shares[OURS][-1]
+        >= shares["NLopt MLSL"][-1]
     }
 
 
@@ -219,4 +236,4 @@ def headline(options):
 if __name__ == "__main__":
     parser = command_line(__doc__)
     parser.add_argument("--cache", type=Path, help="a folder that keeps the runs")
-    run_parts(parser, real, more_suites, bbob, classic, headline)
+    run_parts(parser, real, more_suites, bbob, classic, narrow, headline)

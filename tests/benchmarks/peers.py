@@ -1,7 +1,7 @@
 """The solvers that a Python user would pick instead, in the form `compare` takes."""
 
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -30,6 +30,22 @@ def pycma_bipop(problem, max_evals, seed):
             restarts=9,
             bipop=True,
         )
+
+
+def mlsl(problem, max_evals, seed):
+    import nlopt
+
+    nlopt.srand(int(seed))
+    local = nlopt.opt(nlopt.LN_BOBYQA, problem.dim)
+    local.set_xtol_rel(1e-8)
+    solver = nlopt.opt(nlopt.G_MLSL_LDS, problem.dim)
+    solver.set_local_optimizer(local)
+    solver.set_lower_bounds(problem.box[:, 0])
+    solver.set_upper_bounds(problem.box[:, 1])
+    solver.set_maxeval(max_evals)
+    with for_compiled_code(problem) as func, suppress(nlopt.RoundoffLimited):
+        solver.set_min_objective(lambda x, _: func(np.clip(x, *problem.box.T)))
+        solver.optimize(np.random.default_rng(seed).uniform(*problem.box.T))
 
 
 @contextmanager
@@ -81,6 +97,7 @@ PEERS = {
     "pycma, BIPOP": pycma_bipop,
     "restarted SLSQP": restarted_slsqp,
     "BiteOpt": biteopt,
+    "NLopt MLSL": mlsl,
     "`direct`": "direct",
     "`dual_annealing`": "dual_annealing",
     "`basinhopping`": "basinhopping",
