@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skglobal._evaluation.noise import sample_deviation
 from skglobal._population.noisy_cmaes import NoisyCMAES
 from skglobal._sampling import SobolStream
 from skglobal._typing import Array
@@ -135,7 +136,7 @@ class NoisyAutoSearch:
             if len(gains) < 2:  # One of them nearly always fails.
                 failures = np.isinf(values).sum(axis=0)
                 return math.inf if failures[0] < failures[1] else -math.inf
-            error = math.hypot(*(gains - gains.mean())) / (len(gains) - 1)
+            error = sample_deviation(gains) / math.sqrt(len(gains))
             if not error:
                 return math.inf if gains[0] > 0 else -math.inf
             if abs(lead := gains.mean() / error) > 3 or len(values) >= most:
