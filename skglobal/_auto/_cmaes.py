@@ -42,15 +42,12 @@ class CMAESArm(Arm):
 
     horizon = 40
     descends = False
+    needs_smoothness = False
     uses_model = True  # the ablation turns this off
 
     _search: CMAESSearch | None = None
     _next_descent: float  # the deviation at which to try a descent
     _n_runs = 0
-
-    @property
-    def needs_smoothness(self) -> bool:
-        return False
 
     @abstractmethod
     def _choose_start(self) -> tuple[Array, float, Array | None, int]:
@@ -142,6 +139,7 @@ class GlobalCMAESArm(CMAESArm):
 
     phase = "evolution"
     first_cost = 60
+    explores = True
 
     @property
     def prior(self) -> float:

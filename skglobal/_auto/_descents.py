@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from skglobal._auto._ends import Ends
 from skglobal._auto._modality import Modality
 from skglobal._auto._progress import Progress
 from skglobal._local.descent import Descent
@@ -19,7 +20,7 @@ _MAX_STEPS, _MAX_RUGGED_STEPS = (50, 25), (15, 2)
 # A descent along kinks gains a little for ever. So beyond a few steps, one may take
 # only this share of the budget.
 _MIN_STEPS, _SHARE, _OPENING_SHARE = 15, 0.04, 0.1
-_KEPT_ENDS = 300  # which bounds the time of a hop
+_KEPT_VALUES = 300  # which bounds the time of a step
 _SAME_BASIN = 1e-3  # an end this near to the best point is taken to be in its basin
 _CHEAP = 100  # evaluations; a descent that costs fewer is simply finished
 _SMALL_BASIN = 0.05  # the distance covered along each axis, on average
@@ -31,10 +32,8 @@ class Descents:
 
     Attributes
     ----------
-    ends : deque of Descent
-        Where the latest searches ended, at a minimum or given up.
-    n_ends : int
-        How many there have been.
+    ends : Ends
+        Where the searches ended.
     independent_values : deque of float
         The values reached from starts that are independent of the best point.
     progress : Progress
@@ -48,9 +47,9 @@ class Descents:
     def __init__(self, run: Run, patience: float = 1.0) -> None:
         self._run = run
         self._objective = run.objective
-        self.ends: deque[Descent] = deque(maxlen=_KEPT_ENDS)
-        self.n_ends = 0
-        self.independent_values: deque[float] = deque(maxlen=_KEPT_ENDS)
+        self.ends = Ends()
+        self.independent_values: deque[float] = deque(maxlen=_KEPT_VALUES)
+        self._n_descents = 0
         self.progress = Progress(run.objective, patience)
         self.inverse_hessian: Array | None = None
         self._polished_fun = math.inf
@@ -74,13 +73,21 @@ class Descents:
 
     def from_new_start(
         self, x: Array, fx: float | None, step_control: StepControl, phase: str
-    ) -> Descent:
-        """Descend from a fresh start."""
-        end = self(x, fx, step_control, phase)
+    ) -> float:
+        """Descend from a fresh start; keep the end, and return its rank."""
+        end = self.descend(x, fx, step_control, phase)
         self.independent_values.append(end.fun)
-        return end
+        return self.record(end, phase)
 
     def __call__(
+        self, x: Array, fx: float | None, step_control: StepControl, phase: str
+    ) -> Descent:
+        """Descend from `x`, and keep the end."""
+        end = self.descend(x, fx, step_control, phase)
+        self.record(end, phase)
+        return end
+
+    def descend(
         self,
         x: Array,
         fx: float | None,
@@ -100,7 +107,7 @@ class Descents:
         step_control = step_control._replace(max_steps=max_steps)
         # Every second descent is more patient, every fourth more so, and so on:
         # along a narrow valley even a descent to the best minimum is slow for a while.
-        count = self.n_ends + 1
+        self._n_descents = count = self._n_descents + 1
         patience = _PATIENCE * (count & -count) ** 1.5
         was_rugged = modality.is_rugged
         values: list[float] = []
@@ -124,7 +131,6 @@ class Descents:
             x, fx, step_control=step_control, should_stop=should_stop, phase=phase
         )
         self._learn_from(end, last)
-        self.record(end, phase)
         return end
 
     def polish(self, length: float) -> None:
@@ -154,18 +160,17 @@ class Descents:
         if n_steps < max_steps / 2 or is_idle:
             self._polished_fun = objective.best_fun
 
-    def record(self, end: Descent, phase: str) -> None:
-        """Keep the end of a search."""
+    def record(self, end: Descent, phase: str) -> float:
+        """Keep the end of a search, and return its rank as `Ends.add` does."""
         objective = self._objective
         if end.fun == math.inf:
-            return
-        self.ends.append(end)
-        self.n_ends += 1
-        values = sorted(end.fun for end in self.ends)
-        self.progress.typical_gap = values[len(values) // 2] - objective.best_fun
+            return math.inf
+        rank = self.ends.add(end)
+        self.progress.typical_gap = self.ends.median_fun - objective.best_fun
         if end.minimum is None and not self._is_best(end):
             with objective.phase(phase):
                 self.modality.look_for_hills(end.x[None], np.array([end.fun]))
+        return rank
 
     def _learn_from(self, end: Descent, last: Iterate | None) -> None:
         if not self._is_best(end):

@@ -4,7 +4,7 @@ import math
 
 from skglobal._auto._arm import MAX_LAG, Arm
 from skglobal._auto._progress import FINAL_SHARE
-from skglobal._local.descent import Descent
+from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._population.shade import SHADE
 from skglobal._typing import Array
 
@@ -14,7 +14,6 @@ _FEW_VARIABLES = 3  # with this many the prior is halved, in favour of multistar
 _EXPECTED_SHARE = 0.5  # of the evaluations up to a run's deadline
 _EVALS_PER_MEMBER = 150  # of the first generation, over a whole run
 _MIN_SIZE, _MAX_SIZE = 12, 18  # in all, and for each variable as in L-SHADE
-_FIRST_RUN = 500  # units of effort, if there is no budget; each further run doubles it
 _OPEN_AFTER = 0.7  # the share of a run after which it takes in the best point
 
 
@@ -24,6 +23,7 @@ class DifferentialEvolutionArm(Arm):
     phase = "differential"
     horizon = 1000
     first_cost = 60
+    explores = True
     descends = False
 
     _population: SHADE | None = None
@@ -75,8 +75,10 @@ class DifferentialEvolutionArm(Arm):
         length = objective.remaining
         if length > 2 * (reserve := FINAL_SHARE * progress.planned_evals):
             length -= reserve
+        if not self._n_runs:  # It should leave the other arms time to build on it.
+            length = min(length, max(progress.exploration_left, length / 4))
         if objective.limits.max_evals is None:
-            first = _FIRST_RUN * progress.patience * progress.unit
+            first = progress.patience * progress.long_wait
             length = min(length, first * 2**self._n_runs)
         per_member = _EVALS_PER_MEMBER / _EXPECTED_SHARE
         size = min(length / per_member, _MAX_SIZE * objective.space.n_free)
@@ -93,7 +95,8 @@ class DifferentialEvolutionArm(Arm):
 
     def _end_run(self, population: SHADE) -> None:
         x = self.objective.space.snap(population.points[0])
-        self.descents.record(Descent(x, float(population.values[0])), self.phase)
+        if (fx := float(population.values[0])) < math.inf:
+            self.descents(x, fx, SHORT_STEPS, self.phase)
         self._population = None
         self.report_end()
         self._n_runs += 1

@@ -13,6 +13,7 @@ from skglobal._auto._multistart import MultistartArm
 from skglobal._auto._noisy import NoisyAutoSearch
 from skglobal._auto._polish import PolishArm
 from skglobal._auto._portfolio import Portfolio
+from skglobal._auto._subspace import MutationArm, SubspaceHoppingArm
 from skglobal._checks import check_flag, check_number
 from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
@@ -31,8 +32,8 @@ class AutoSearch(BaseOptimizer):
     """The method to use when in doubt, and the default of :func:`minimize`.
 
     It opens with a quasi-Newton descent. Then differential evolution, CMA-ES,
-    multistart, basin hopping and global line searches take turns, each with a share of
-    the budget that follows what it gains. ``history_.phase`` shows which did what.
+    multistart, basin hopping, mutations and line searches take turns, each with a share
+    of the budget that follows what it gains. ``history_.phase`` shows which did what.
     With at most 50 evaluations a variable, it searches as :class:`SurrogateSearch`.
 
     With `max_evals` or `max_time` it uses all that it is given. With neither, it
@@ -69,6 +70,8 @@ random_state, verbose
         LineSearchArm,
         MultistartArm,
         BasinHoppingArm,
+        SubspaceHoppingArm,
+        MutationArm,
         GlobalCMAESArm,
         LocalCMAESArm,
         DifferentialEvolutionArm,

@@ -9,10 +9,9 @@ from skglobal._local.global_line_search import global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
 
-_PRIOR, _SEPARABLE_PRIOR = 0.12, 30.0
+_PRIOR = 30.0
 _LINE_EVALS = 120  # cusps and fractals would take many hundreds
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
-_PARTIAL_SWEEP = 2  # lines, where they interact; it grows while every line jumps
 
 
 class LineSearchArm(Arm):
@@ -22,16 +21,13 @@ class LineSearchArm(Arm):
     first_cost = 0  # its first step only tests for separability
     _is_separable: bool | None = None
     _idle_sweeps = 0
-    _n_lines = _PARTIAL_SWEEP
 
     @property
     def prior(self) -> float:
-        if self.objective.is_constrained:  # each point of a line would need a repair
-            return _PRIOR / 10
-        if self._is_separable is False:
-            return _PRIOR
+        if self._is_separable is False or self.objective.is_constrained:
+            return 0.0
         # Each sweep probes other places, so one that gains nothing proves little.
-        return _PRIOR + _SEPARABLE_PRIOR / 3 ** min(self._idle_sweeps, 10)
+        return _PRIOR / 3 ** min(self._idle_sweeps, 5)
 
     def step(self) -> None:
         objective = self.objective
@@ -40,20 +36,14 @@ class LineSearchArm(Arm):
         x, fx = objective.best_x, objective.best_fun
         if self._is_separable is None:
             self._is_separable = self._is_additive(x, fx)
-            self.step_cost = 0 if self._is_separable else 2 * _LINE_EVALS
-        elif self._is_separable:
-            self._sweep(x, fx, objective.dim)
-            self._idle_sweeps = 0 if self._has_gained else self._idle_sweeps + 1
         else:
-            all_jumped = self._sweep(x, fx, self._n_lines)
-            self._n_lines = (
-                min(2 * self._n_lines, objective.dim) if all_jumped else _PARTIAL_SWEEP
-            )
+            self._sweep(x, fx)
+            self._idle_sweeps = 0 if self._has_gained else self._idle_sweeps + 1
 
-    def _sweep(self, x: Array, fx: float, n_lines: int) -> bool:
-        """Search along some axes, and say whether each led to another basin."""
+    def _sweep(self, x: Array, fx: float) -> None:
+        """Search along each axis, and descend if that led to another basin."""
         objective, before, jumped = self.objective, fx, []
-        for direction in self.rng.permutation(np.eye(objective.dim))[:n_lines]:
+        for direction in self.rng.permutation(np.eye(objective.dim)):
             found = global_line_search(
                 objective, x, fx, direction, rng=self.rng, max_evals=_LINE_EVALS
             )
@@ -65,7 +55,6 @@ class LineSearchArm(Arm):
         if any(jumped):
             self.report_gain(before, fx)
             self.descents(x, fx, SHORT_STEPS, self.phase)
-        return all(jumped)
 
     def _is_additive(self, x: Array, fx: float) -> bool:
         """Move half of the variables, the others, and all; compare the changes."""
@@ -73,6 +62,6 @@ class LineSearchArm(Arm):
         half = self.rng.permutation(len(x)) < len(x) / 2
         moved = np.array([np.where(half, far, x), np.where(half, x, far), far])
         first, second, both = (self.objective(moved) - fx).tolist()
-        return (
-            abs(both - first - second) <= 1e-6 * (abs(first) + abs(second)) < math.inf
-        )
+        # Where one half has no effect, as on a plateau, the sum holds by default.
+        least = min(abs(first), abs(second))
+        return len(x) == 1 or abs(both - first - second) < 1e-6 * least

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skglobal._auto._arm import Arm
+from skglobal._auto._arm import MAX_LAG, Arm
 from skglobal._auto._descents import Descents
 from skglobal._local.quasi_newton import StepControl
 from skglobal._sampling import SobolStream
@@ -14,8 +14,9 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 _PRIOR = 0.5
-_SAMPLES = 5  # a step, for each variable
+_SAMPLES = 10  # a step, for each variable
 _STEP_CONTROL = StepControl(first=0.03, growth=math.inf)
+_LAG_PER_SQUARE = 0.05
 _MIN_DESCENTS = 3
 _KEPT = 2000  # samples; this bounds the time of a step
 
@@ -24,7 +25,8 @@ class MultistartArm(Arm):
     """Finds basins that nothing else points to."""
 
     phase = "multistart"
-    horizon = 100
+    horizon = 400
+    explores = True
     reentrant = True
 
     def __init__(self, run: Run, descents: Descents) -> None:
@@ -34,6 +36,8 @@ class MultistartArm(Arm):
         self._values = np.empty(0)
         self._untried = np.empty(0, dtype=bool)
         self._n_ends = self._n_steps = 0
+        # In few variables samples cover the box, whatever their descents have found.
+        self.max_lag = min(MAX_LAG, _LAG_PER_SQUARE * self.objective.space.n_free**2)
 
     @property
     def prior(self) -> float:
@@ -55,16 +59,19 @@ class MultistartArm(Arm):
         samples = self._stream.draw(_SAMPLES * (min(objective.dim, 10) + 2))
         self._add(*objective.sample(samples), untried=True)
         # The ends of descents keep further ones away from their basins.
-        for end in islice(reversed(descents.ends), descents.n_ends - self._n_ends):
+        for end in islice(
+            reversed(descents.ends.latest), descents.ends.count - self._n_ends
+        ):
             self._add(end.x[None], np.array([end.fun]), untried=False)
-        self._n_ends = descents.n_ends
+        self._n_ends = descents.ends.count
         untried = np.flatnonzero(self._untried)
         for i in untried[np.argsort(self._values[untried], kind="stable")]:
             self._untried[i] = False
             if self._is_lowest_around(i):
-                descents.from_new_start(
+                rank = descents.from_new_start(
                     self._points[i], self._values[i], _STEP_CONTROL, self.phase
                 )
+                self.report_rank(rank)
                 self.report_values(np.array(descents.independent_values))
                 return
 

@@ -26,8 +26,9 @@ class PolishArm(Arm):
         return _PRIOR if self.modality.is_multimodal else _ANSWER_PRIOR
 
     @property
-    def needs_smoothness(self) -> bool:
-        return not self.progress.is_late  # In the end it must be tried in any case.
+    def roughness(self) -> float:
+        # In the end it must be tried in any case.
+        return 0.0 if self.progress.is_late else super().roughness
 
     @property
     def is_unfinished(self) -> bool:

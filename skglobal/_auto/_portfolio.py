@@ -8,9 +8,7 @@ from skglobal._local.quasi_newton import LONG_STEPS, SHORT_STEPS, StepControl
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-# The units of effort that a run without limits waits for progress, after it has seen
-# one basin or several.
-_EASY_WAIT, _HARD_WAIT = 60, 500
+_EASY_WAIT = 60  # units of effort without progress, if only one basin has shown
 _LATE_PROGRESS = 0.25  # the wait grows by this share of what progress has taken
 _OPENING_SAMPLES = 12
 _IDLE_COST = 10  # what a step without evaluations is charged, so that others follow
@@ -115,6 +113,6 @@ class Portfolio:
             return False
         progress = self._progress
         is_hard = self._descents.modality.is_multimodal or not len(self._run.minima)
-        wait = progress.unit * (_HARD_WAIT if is_hard else _EASY_WAIT)
+        wait = progress.long_wait if is_hard else _EASY_WAIT * progress.unit
         wait += _LATE_PROGRESS * progress.last_move
         return self._n_waited > progress.patience * wait

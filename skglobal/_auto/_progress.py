@@ -8,9 +8,11 @@ from skglobal._typing import Array
 
 _LEAST_GAIN, _LEAST_NOISE = 1e-9, 1e-7  # as shares of the typical gap
 _NOMINAL_EVALS = 1000  # units of effort that a run without a budget plans for
+_LONG_WAIT = 500  # units of effort; fewer in few variables, which are soon covered
 _MANY_VARIABLES = 100
 _SAME_PLACE = 1e-2  # a shorter move in the unit box only refines the best point
 LEAD = 20  # units of effort for which a gain counts as recent
+_EXPLORATION = 0.6  # the share of a budget in which the whole box comes first
 FINAL_SHARE = 0.12  # of the budget, which is kept for finishing the best point
 
 
@@ -24,6 +26,8 @@ class Progress:
     unit : float
         The unit of effort: d + 1 evaluations, the cost of a gradient. Beyond 100
         variables it grows only as the square root of d, to bound time and memory.
+    long_wait : float
+        The evaluations that a run without limits waits for progress among many basins.
     typical_gap : float
         How far the ends of searches typically lie above the best value. It is the
         scale of the objective.
@@ -43,6 +47,7 @@ class Progress:
         self.patience = patience
         dim = objective.space.n_free
         self.unit = min(dim, math.sqrt(_MANY_VARIABLES * dim)) + 1
+        self.long_wait = _LONG_WAIT * self.unit * dim / (dim + 2)
         self.typical_gap = 0.0
         self.leader: str | None = None
         self.leading_run: CMAES | None = None
@@ -64,6 +69,13 @@ class Progress:
         if objective.limits.max_evals is not None:
             return self._budget
         return min(max(_NOMINAL_EVALS * self.unit, 2 * objective.n_evals), self._budget)
+
+    @property
+    def exploration_left(self) -> float:
+        """The evaluations until the best point comes first; infinite with no budget."""
+        if self._objective.limits.max_evals is None:
+            return math.inf
+        return self._objective.remaining - (1 - _EXPLORATION) * self._budget
 
     @property
     def is_late(self) -> bool:

@@ -8,6 +8,7 @@ from skglobal._auto._cmaes import GlobalCMAESArm, LocalCMAESArm
 from skglobal._auto._differential_evolution import DifferentialEvolutionArm
 from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
+from skglobal._auto._subspace import MutationArm, SubspaceHoppingArm
 from skglobal.benchmarks import compare
 from tests.benchmarks import real_problems, suites
 from tests.benchmarks.against_peers import (
@@ -15,7 +16,6 @@ from tests.benchmarks.against_peers import (
     DIMS,
     INSTANCES,
     duel,
-    medians,
     score,
     solved,
 )
@@ -46,7 +46,13 @@ VARIANTS = {
     "line searches": without(LineSearchArm),
     "multistart": without(MultistartArm),
     "basin hopping": without(BasinHoppingArm),
-    "the measured factors": with_every_arm(weight=property(lambda arm: arm.prior)),
+    "subspace hopping": without(SubspaceHoppingArm),
+    "mutations": without(MutationArm),
+    "the credit for near misses": with_every_arm(report_rank=lambda arm, rank: None),
+    "the early discount": with_every_arm(explores=True),
+    "the factor for descents": with_every_arm(descends=False),
+    "the factor for roughness": with_every_arm(needs_smoothness=False),
+    "all measured factors": with_every_arm(weight=property(lambda arm: arm.prior)),
 }
 
 
@@ -64,18 +70,27 @@ def run(optimizer, problems, options, **rules):
     )
 
 
+def wins(ours, theirs):
+    """Return the share of pairs of runs that `ours` wins, to six digits."""
+    pairs = ours.merge(theirs, on="problem")
+    a, b = (
+        pairs[side].map("{:.6g}".format).astype(float) for side in ("fun_x", "fun_y")
+    )
+    return duel(a, b)
+
+
 def parts(options):
     bbob, classic = suites.bbob(DIMS[:3], INSTANCES[:1]), suites.classic(BOXES[:1])
     real = [p for p in real_problems.published() if p.name in REAL]
     rows, whole = [], None
     for name, optimizer in VARIANTS.items():
         runs = run(optimizer, bbob, options, max_evals=1000, per_variable=True)
-        values = medians(
-            compare([optimizer], real, max_evals=20_000, seeds=3, n_jobs=options.jobs)
-        )
+        values = compare(
+            [optimizer], real, max_evals=20_000, seeds=3, n_jobs=options.jobs
+        )[["problem", "fun"]]
         whole = values if whole is None else whole
         share = solved(run(optimizer, classic, options, max_evals=2000))
-        figures = score(runs, 100), score(runs, 1000), share, duel(values, whole)
+        figures = score(runs, 100), score(runs, 1000), share, wins(values, whole)
         rows.append([name, *(f"{figure:.2f}" for figure in figures)])
         print(rows[-1], flush=True)
     header = ["taken out", "BBOB, 100d", "BBOB, 1000d", "classic", "real problems"]

@@ -28,7 +28,7 @@ def test_it_uses_a_budget_to_the_end_and_every_arm_gets_a_part():
     opt = solve(ripples, BOX, max_evals=2500)
     assert opt.n_evals_ == 2500
     arms = {"descent", "line", "multistart", "hop", "evolution"}
-    arms |= {"differential", "refinement"}
+    arms |= {"differential", "refinement", "subspace", "mutation"}
     assert set(opt.history_.phase) - {"polish"} == arms
 
 
