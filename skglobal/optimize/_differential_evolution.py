@@ -69,7 +69,7 @@ vectorized
     tol, atol : float, default=0.01 and 0
         The answer is always polished until rounding stops it. A smaller `tol`
         makes the search wait longer for a better minimum, and a larger one less long.
-        Both also end the long run that a hard problem in 6 or more variables gets.
+        Both also end the last descent that a hard problem in 6 or more variables gets.
     callback : callable, default=None
         ``callback(intermediate_result)`` or ``callback(x, convergence)``, after each
         ``popsize * N`` evaluations. Returning True or raising ``StopIteration``

@@ -12,6 +12,7 @@ from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import on_new_best
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
+from skglobal.optimize._long_search import long_search
 
 
 def dual_annealing(
@@ -95,7 +96,7 @@ def dual_annealing(
 
     result = translation.search(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
-        partial(translation.auto_search, effort=min(max(n_iterations / 1000, 1), 1e6)),
+        partial(long_search, effort=min(max(n_iterations / 1000, 1), 1e6)),
         ceiling=min(iterations.ceiling, max_evals),
         run_callback=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),
