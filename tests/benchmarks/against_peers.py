@@ -13,7 +13,7 @@ import pandas as pd
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare
 from tests.benchmarks import models, real_problems, suites
-from tests.benchmarks.peers import PEERS, REAL_PEERS
+from tests.benchmarks.peers import ALL_PEERS, PEERS, REAL_PEERS
 from tests.benchmarks.report import ROOT, command_line, publish, run_parts
 
 OURS = "**skglobal**"
@@ -72,7 +72,7 @@ def runs_of(suite_name, name, options):
     if (suite_name, name) in _RUNS:
         return _RUNS[suite_name, name]
     suite = SUITES[suite_name]
-    solver = {name: (PEERS | REAL_PEERS).get(name) or AutoSearch()}
+    solver = {name: ALL_PEERS.get(name) or AutoSearch()}
     label = name + source_digest() * (name == OURS)
     tables = []
     for index, problem in enumerate(suite.problems()):

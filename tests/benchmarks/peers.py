@@ -97,7 +97,6 @@ PEERS = {
     "pycma, BIPOP": pycma_bipop,
     "restarted SLSQP": restarted_slsqp,
     "BiteOpt": biteopt,
-    "NLopt MLSL": mlsl,
     "`direct`": "direct",
     "`dual_annealing`": "dual_annealing",
     "`basinhopping`": "basinhopping",
@@ -112,3 +111,5 @@ REAL_PEERS = {
     "pycma": pycma_bipop,
     "SciPy's DE": "differential_evolution",
 }
+# MLSL is for few variables; in 20 it takes too long.
+ALL_PEERS = PEERS | REAL_PEERS | {"NLopt MLSL": mlsl}
