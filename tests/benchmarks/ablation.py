@@ -38,6 +38,14 @@ def with_every_arm(**overrides):
     return variant(_arms=arms)
 
 
+def with_equal_priors():
+    def levelled(base):
+        prior = property(lambda arm: float(base.prior.fget(arm) > 0))
+        return type(base.__name__, (base,), {"prior": prior})
+
+    return variant(_arms=tuple(map(levelled, AutoSearch._arms)))
+
+
 VARIANTS = {
     "nothing": AutoSearch(),
     "differential evolution": without(DifferentialEvolutionArm),
@@ -53,6 +61,7 @@ VARIANTS = {
     "the factor for descents": with_every_arm(descends=False),
     "the factor for roughness": with_every_arm(needs_smoothness=False),
     "all measured factors": with_every_arm(weight=property(lambda arm: arm.prior)),
+    "the priors": with_equal_priors(),
 }
 
 
