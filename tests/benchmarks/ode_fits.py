@@ -67,11 +67,13 @@ class Task:
         with suppress(Spent):
             while True:
                 start = rng.uniform(*bounds)
-                results.append(
-                    scipy.optimize.least_squares(
-                        counted, start, bounds=bounds, x_scale="jac"
+                # SciPy gives up where the integration fails.
+                with suppress(ValueError):
+                    results.append(
+                        scipy.optimize.least_squares(
+                            counted, start, bounds=bounds, x_scale="jac"
+                        )
                     )
-                )
         return min(results, key=lambda result: result.cost)
 
 
