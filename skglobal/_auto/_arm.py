@@ -144,7 +144,8 @@ class Arm(ABC):
 
     def report_rank(self, rank: float) -> None:
         """Note that a search has ended in a new place, above `rank` other ends."""
-        self._gain = max(self._gain, _NEAR_MISS / (1 + rank))
+        if not self.progress.is_noisy:  # In noise every end seems new.
+            self._gain = max(self._gain, _NEAR_MISS / (1 + rank))
 
     def report_end(self) -> None:
         """Note that a run is over, so that its lag does not hold back the next."""

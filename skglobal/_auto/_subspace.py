@@ -112,12 +112,16 @@ class MutationArm(Arm):
 
     phase = "mutation"
     descends = False
-    needs_smoothness = False
     reentrant = True
 
     @property
     def prior(self) -> float:
         return _MUTATION_PRIOR
+
+    @property
+    def roughness(self) -> float:
+        # Tiny basins do not hold it, but in noise it only collects lucky values.
+        return float(self.progress.is_noisy)
 
     def step(self) -> None:
         objective = self.objective

@@ -162,3 +162,21 @@ def test_mutations_shift_a_load_between_variables_that_share_a_total():
     cost = lambda x: (x[0] - 1.5) ** 2 + 1e9 * abs(x.sum() - 2.6)
     _, opt = with_run(step, cost, [(0, 2), (0, 10), (0, 1)])
     assert opt.best_fun_ < 1e-3
+
+
+@pytest.mark.parametrize(("size", "is_noisy"), [(0, False), (0.1, True)])
+def test_lucky_values_in_noise_earn_no_share(size, is_noisy):
+    rng = np.random.default_rng(0)
+
+    def step(run):
+        descents = Descents(run)
+        descents(np.full(2, 0.3), None, SHORT_STEPS, "test")
+        arms = [BasinHoppingArm(run, descents) for _ in range(2)]
+        for arm, rank in zip(arms, (1, np.inf), strict=True):
+            arm.report_rank(rank)
+            arm.count(3000)
+        mutation = MutationArm(run, descents)
+        return arms[0].weight == arms[1].weight, mutation.weight < mutation.prior / 10
+
+    noisy_bowl = lambda x: bowl(x) + size * rng.normal()
+    assert with_run(step, noisy_bowl, BOX)[0] == (is_noisy, is_noisy)
