@@ -4,6 +4,8 @@ import math
 from collections import deque
 from operator import attrgetter
 
+import numpy as np
+
 from skglobal._local.descent import Descent
 from skglobal._typing import Array
 
@@ -28,6 +30,7 @@ class Ends:
         self.latest: deque[Descent] = deque(maxlen=_KEPT_LATEST)
         self.lowest: list[Descent] = []
         self.count = 0
+        self._points = np.empty((0, 1))  # of the lowest ends
 
     @property
     def median_fun(self) -> float:
@@ -36,7 +39,7 @@ class Ends:
 
     def is_known(self, x: Array) -> bool:
         """Say whether one of the lowest ends lies at `x`."""
-        return any(math.dist(end.x, x) < _SAME_END for end in self.lowest)
+        return any(self._are_at(x))
 
     def add(self, new: Descent) -> float:
         """Keep an end; return how many are as low, or infinity if it was known."""
@@ -44,8 +47,12 @@ class Ends:
         self.count += 1
         same: list[Descent] = []
         others: list[Descent] = []
-        for end in self.lowest:
-            (same if math.dist(end.x, new.x) < _SAME_END else others).append(end)
+        for end, is_same in zip(self.lowest, self._are_at(new.x), strict=True):
+            (same if is_same else others).append(end)
         kept = min([new, *same], key=attrgetter("fun"))
         self.lowest = sorted([*others, kept], key=attrgetter("fun"))[:_KEPT_LOWEST]
+        self._points = np.array([end.x for end in self.lowest])
         return math.inf if same else sum(end.fun <= new.fun for end in others)
+
+    def _are_at(self, x: Array) -> list[bool]:
+        return list(np.square(self._points - x).sum(axis=1) < _SAME_END**2)
