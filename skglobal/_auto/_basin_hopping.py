@@ -31,10 +31,8 @@ class BasinHoppingArm(HoppingArm):
     def prior(self) -> float:
         return _PRIOR
 
-    def step(self) -> None:
-        if self.objective.best_fun == math.inf:
-            return
-        best, rng = self.objective.best_x, self.rng
+    def _hop(self, best: Array) -> None:
+        rng = self.rng
         if rng.random() < _BETWEEN_ENDS and len(self.descents.ends.lowest) > 3:
             self._hop_between_ends(best)
         else:

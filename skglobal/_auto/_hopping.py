@@ -1,6 +1,7 @@
 """The descent that follows a hop from the best point."""
 
 import math
+from abc import abstractmethod
 
 from skglobal._auto._arm import Arm
 from skglobal._local.descent import Descent
@@ -17,6 +18,14 @@ class HoppingArm(Arm):
 
     horizon = 50
     reentrant = True
+
+    def step(self) -> None:
+        if self.objective.best_fun < math.inf:
+            self._hop(self.objective.best_x)
+
+    @abstractmethod
+    def _hop(self, best: Array) -> None:
+        """Make one hop from the best point."""
 
     def _descends_back(
         self, x: Array, fx: float, best: Array, *, same_curvature: bool

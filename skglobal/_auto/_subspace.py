@@ -49,13 +49,11 @@ class SubspaceHoppingArm(HoppingArm):
     def prior(self) -> float:
         return _HOP_PRIOR
 
-    def step(self) -> None:
-        if self.objective.best_fun == math.inf:
-            return
+    def _hop(self, best: Array) -> None:
         if self.rng.random() < _AXIS_SHARE:
-            self._hop_along_axis(self.objective.best_x)
+            self._hop_along_axis(best)
         else:
-            self._hop_in_subspace(self.objective.best_x, self.objective.best_fun)
+            self._hop_in_subspace(best, self.objective.best_fun)
 
     def _hop_along_axis(self, best: Array) -> None:
         """Scan one variable, and hop to one of the lowest other minima."""
@@ -125,7 +123,9 @@ class MutationArm(Arm):
 
     def step(self) -> None:
         objective = self.objective
-        for _ in range(_GENERATIONS if objective.best_fun < math.inf else 0):
+        if objective.best_fun == math.inf:
+            return
+        for _ in range(_GENERATIONS):
             level = objective.best_fun
             steps = np.array([self._draw_step() for _ in range(_OFFSPRING)])
             self.report_gain(level, objective(reflect(objective.best_x + steps)).min())
