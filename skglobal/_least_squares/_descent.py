@@ -2,7 +2,8 @@
 
 It is a generator, so that the search can end an unpromising descent after any
 iteration. The damping follows Nielsen's rule, and each parameter is scaled by its
-column of the Jacobian, as in MINPACK.
+column of the Jacobian, as in MINPACK. SciPy's solver would not do, because it has no
+variable projection and does not adapt its differences to noise.
 """
 
 from collections.abc import Iterator

@@ -42,7 +42,9 @@ class AxisSearch:
     """The paper's search for adjacent local minima along each axis.
 
     `least` is the narrowest basin on each axis, NaN where it is not known.
-    `spacing` is the distance at which to look first; each search renews it.
+    `spacing` is the distance at which to look first; each search renews it. If no
+    minimum lies there, growing steps climb over the hill. The paper only names this
+    routine, so these details are ours.
     """
 
     def __init__(self, run: Run, least: Array, spacing: Array) -> None:

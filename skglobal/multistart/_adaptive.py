@@ -12,6 +12,7 @@ class AdaptiveMultistart(Multistart):
     Each minimum keeps the radius from which it has attracted a descent. Within
     it, a sample from which the function falls towards the minimum starts a descent
     only with a probability that shrinks with every hit. It gains most with `jac`.
+    Several workers advance as many trials and share their minima, as in section 4.
 
     Parameters
     ----------

@@ -84,7 +84,8 @@ vectorized
     -------
     scipy.optimize.OptimizeResult
         SciPy's fields. ``population`` holds the best points evaluated, and ``jac``
-        is the gradient at the answer.
+        is the gradient at the answer. It is omitted with ``polish=False`` or
+        ``maxiter=0``, and when the callback stops the run.
 
     Examples
     --------

@@ -1,7 +1,18 @@
 """Basin hopping with descents that end early, and steps on each variable's scale.
 
 The method is that of Wales and Doye, "Global Optimization by Basin-Hopping and the
-Lowest Energy Structures of Lennard-Jones Clusters Containing up to 110 Atoms".
+Lowest Energy Structures of Lennard-Jones Clusters Containing up to 110 Atoms", with
+SciPy's steps and temperature, and these changes:
+
+- A descent ends as soon as it cannot change the decision to accept, or beat the best
+  minimum. With a callback, every descent converges.
+- If the variables' sizes suit them better than one common step size, two steps in three
+  multiply the best point's variables by random factors. A variable that starts at 0
+  has no size, and keeps the common scale.
+- The last iteration is an `AutoSearch` around the best minimum. With many variables
+  and long descents, as for atoms, it makes a quarter more hops instead.
+- If `accept_test` refuses a minimum that would be the best, the descent is repeated
+  among the points that the test allows.
 """
 
 import math

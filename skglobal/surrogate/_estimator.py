@@ -40,7 +40,8 @@ class SurrogateSearch(BaseOptimizer):
     landscape : {"linear", "quadratic"}, callable or None, default="linear"
         The function g by which values above `threshold` are flattened before the
         surrogate sees them: g(u) = u gives a logarithm and g(u) = u² an
-        arctangent. A callable must not decrease, and have g(0) = 0.
+        arctangent. A callable must not decrease, and have g(0) = 0. Each value
+        becomes the integral of ``1 / (g(max(u - threshold, 0)) + temperature)``.
     threshold : "adaptive" or float, default="adaptive"
         The value above which the landscape is modified; "adaptive" is the least
         value since the last restart.

@@ -1,4 +1,7 @@
-"""A Gaussian process for one basin: a quadratic plus a Matérn residual."""
+"""A Gaussian process for one basin: a quadratic plus a Matérn residual.
+
+scikit-learn's has no derivatives, and maximises its likelihood anew at each fit.
+"""
 
 import numpy as np
 from scipy.linalg import lapack

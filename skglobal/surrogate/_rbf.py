@@ -1,4 +1,7 @@
-"""Radial basis function regression that grows with its data."""
+"""Radial basis function regression that grows with its data.
+
+SciPy's interpolator cannot be extended by one sample.
+"""
 
 from collections.abc import Callable
 from typing import Any, Self
