@@ -30,7 +30,7 @@ def measure(problem, seeds, jobs, *, gradient):
 
 
 def tabulate(name, problems, seeds, options):
-    """Publish a table, and return the totals of the runs with a gradient."""
+    """Print a table, and return the totals with a gradient and without one."""
     rows, figures = [], []
     for problem in problems:
         paper = papers_best_calls(problem)
@@ -45,13 +45,20 @@ def tabulate(name, problems, seeds, options):
         (shares.mean(), int(wrong.sum()), geometric_mean(ratios))
         for shares, wrong, ratios in np.reshape(figures, (-1, 2, 3)).transpose(1, 2, 0)
     ]
-    rows.append(["**all**", ""])
-    for share, wrong, ratio in totals:
-        rows[-1] += [f"**{share:.1%}**", f"**{wrong}**", "", f"**{ratio:.2f}**"]
     header = ["function", "minima", "found", "wrong", "calls", "to the paper's best"]
     header += ["no gradient: found", "wrong", "calls", "to the paper's best"]
-    publish(name, header, rows, write=options.write)
-    return totals[0]
+    publish(name, header, rows, write=False)
+    return totals
+
+
+def publish_totals(groups, write):
+    rows = [
+        [label, given, f"{share:.1%}", wrong, f"{ratio:.2f}"]
+        for label, totals in groups.items()
+        for given, (share, wrong, ratio) in zip(("yes", "no"), totals, strict=True)
+    ]
+    header = ["variables", "gradient", "minima found", "wrong"]
+    publish("all-minima", [*header, "calls, over the paper's best"], rows, write=write)
 
 
 def check_estimate(problems, options):
@@ -91,11 +98,14 @@ def main():
     suite = load_suite("adapt")
     flat = [problem for problem in suite if problem.dim == 2]
     deep = [problem for problem in suite if problem.dim > 2]
-    _, wrong, _ = tabulate("all-minima-deep", deep, 1, options)
+    deep_totals = tabulate("5 and 10 variables", deep, 1, options)
+    _, wrong, _ = deep_totals[0]
     require({"no wrong row in 5-D and 10-D": wrong == 0})
     if options.deep:
         return
-    share, wrong, ratio = tabulate("all-minima", flat, options.seeds, options)
+    flat_totals = tabulate("2 variables", flat, options.seeds, options)
+    publish_totals({"2": flat_totals, "5 and 10": deep_totals}, options.write)
+    share, wrong, ratio = flat_totals[0]
     check_estimate(flat, options)
     require(
         {

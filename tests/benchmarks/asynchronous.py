@@ -1,6 +1,7 @@
 """Idle workers and the time to a target, in step and asynchronously.
 
-Evaluations take log-normal times, with a median of 0.1 s and sigma 1.
+Evaluations take log-normal times, with a median of 0.1 s and sigma 1. A run that misses
+its target counts with the time that it took.
 """
 
 import tempfile
@@ -92,19 +93,24 @@ def idle_shares(fit, method, n_workers):
 
 def idle(options):
     found = {m: idle_shares(on_real_workers, m, N_REAL) for m in options.methods}
-    header = ["Method", "In step", "Asynchronous", "Until the last evaluation starts"]
+    header = ["Method", "In batches", "Asynchronous", "Without the final wait"]
     rows = [[m, *(f"{share:.0%}" for share in row)] for m, row in found.items()]
     publish("idle, 8 processes", header, rows, write=options.write)
     return {f"{m}: idle at most 15%": row[1] <= MOST_IDLE for m, row in found.items()}
 
 
 def simulated_idle(options):
-    cell = lambda method, n: "{:.0%} / {:.0%} / {:.0%}".format(
-        *idle_shares(on_simulated_workers, method, n)
-    )
-    rows = [[m, *(cell(m, n) for n in N_SIMULATED)] for m in options.methods]
+    found = {
+        method: [idle_shares(on_simulated_workers, method, n) for n in N_SIMULATED]
+        for method in options.methods
+    }
     header = ["Method", *(f"{n} workers" for n in N_SIMULATED)]
-    publish("idle, simulated", header, rows, write=options.write)
+    for title, cell, write in [
+        ("batches / asynchronous / before the tail", "{:.0%} / {:.0%} / {:.0%}", False),
+        ("idle, simulated", "{1:.0%}", options.write),
+    ]:
+        rows = [[m, *(cell.format(*each) for each in row)] for m, row in found.items()]
+        publish(title, header, rows, write=write)
 
 
 def time_to_target(fit, method, n_workers, n_seeds):

@@ -62,13 +62,15 @@ def compare(solver, options):
         [problem.name, f"{a:.6g}", f"{b:.6g}", verdict, f"{m:,.0f}", f"{n:,.0f}"]
         for problem, a, b, verdict, m, n in columns
     ]
-    n_worse, n_better = np.sum(excess > 1), np.sum(excess < -1)
-    totals = f"{n_ours.sum():,.0f}", f"{n_theirs.sum():,.0f}"
-    rows.append(["all", "", "", f"{n_better} better, {n_worse} worse", *totals])
     header = ["Problem", "Value", "SciPy's", "Ours is", "Evaluations", "SciPy's"]
-    publish(f"import-{solver}", header, rows, write=options.write)
+    publish(f"{solver} on each problem", header, rows, write=False)
+    worse = [f"{name} ({a} against {b})" for name, a, b, v, *_ in rows if v == "worse"]
+    row = [f"`{solver}`", np.sum(excess < -1), ", ".join(worse) or "none"]
+    row += [f"{n_ours.sum():,.0f}", f"{n_theirs.sum():,.0f}"]
+    header = ["Solver", "Better on", "Worse on", "Evaluations", "SciPy's"]
+    publish(f"import-{solver}", header, [row], write=options.write)
     return {
-        f"{solver} is worse on at most 1": n_worse <= 1,
+        f"{solver} is worse on at most 1": len(worse) <= 1,
         f"{solver} takes no more evaluations": n_ours.sum() <= n_theirs.sum(),
     }
 

@@ -162,7 +162,7 @@ def main():
     parser = command_line(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="runs of each fit")
     options = parser.parse_args()
-    rows, totals = [], np.zeros(3, dtype=int)
+    rows, totals = [], np.zeros(4, dtype=int)
     for name, clients in CLIENTS.items():
         ours, theirs = (
             np.array([run(c, module, s) for c in clients for s in range(options.seeds)])
@@ -171,7 +171,7 @@ def main():
         n_good = np.sum(ours[:, 0] <= theirs[:, 0] + theirs[:, 1])
         n_better = np.sum(ours[:, 0] + ours[:, 1] < theirs[:, 0])
         n_crashes = np.isinf(ours[:, 0]).sum()
-        totals += len(ours), n_good, n_crashes
+        totals += len(ours), n_crashes, n_good, n_better
         means = [f"{runs[:, 2].mean():,.0f}" for runs in (ours, theirs)]
         rows.append([name, len(ours), n_crashes, n_good, n_better, *means])
     header = [
@@ -183,8 +183,9 @@ def main():
         "Evaluations",
         "SciPy's",
     ]
-    publish("clients", header, rows, write=options.write)
-    n_runs, n_good, n_crashes = totals
+    publish("each client", header, rows, write=False)
+    publish("clients", header[1:5], [totals], write=options.write)
+    n_runs, n_crashes, n_good, _ = totals
     require(
         {"no crash": not n_crashes, "95% as good as SciPy": n_good >= 0.95 * n_runs}
     )

@@ -145,18 +145,18 @@ FAMILIES = {
 
 def count(runs):
     outcomes = [run(seed) for seed, run in enumerate(runs, FIRST_SEED)]
-    return "{} / {:,}".format(*np.sum(outcomes, axis=0))
+    return [f"{total:,}" for total in np.sum(outcomes, axis=0)]
 
 
 def main():
     options, rows = command_line(__doc__).parse_args(), []
     for family, (runs, rules) in FAMILIES.items():
-        with_all = count(runs)
+        rows.append([f"**{cell}**" for cell in (family, *count(runs))])
         for rule, switched_off in rules.items():
             with switched_off():
-                rows.append([rule, family, with_all, count(runs)])
+                rows.append([rule, *count(runs)])
             print(*rows[-1], sep=" | ", flush=True)
-    header = ["rule", "functions", "with every rule", "without this one"]
+    header = ["functions, and the rule switched off", "minima found", "calls"]
     publish("minima-rules", header, rows, write=options.write)
 
 

@@ -106,18 +106,33 @@ def summary(outcomes, reported):
     return len(rows), shares.mean(), wrong, geometric_mean(ratios)
 
 
-def publish_beside_paper(name, columns, write):
-    """Publish a table; `columns` maps a title to (ours, the paper's)."""
-    header, body, last = ["function", "minima"], [], ["**all**", ""]
-    total = "**on {}: {:.1%}, {:.0f} wrong, {:.2f} of the calls**"
-    for title, (ours, reported) in columns.items():
-        header += [f"{title}, paper", "ours"]
+def publish_beside_paper(name, title, columns, write):
+    """Print every function's outcomes and publish the totals.
+
+    `columns` maps the name of a method or a rule to (ours, the paper's).
+    """
+    header, body, totals = ["function", "minima"], [], []
+    for label, (ours, reported) in columns.items():
+        header += [f"{label}, paper", "ours"]
         body += [reported, [outcome or "not run" for outcome in ours]]
-        last += ["", total.format(*summary(ours, reported))]
+        n, share, wrong, ratio = summary(ours, reported)
+        totals.append([label, n, f"{share:.1%}", f"{wrong:.0f}", f"{ratio:.2f}"])
     rows = [
         [p.name, p.n_minima, *cells] for p, *cells in zip(PROBLEMS, *body, strict=True)
     ]
-    publish(name, header, [*rows, last], write=write)
+    publish("each function", header, rows, write=False)
+    header = [title, "functions", "minima found", "wrong", "calls, over the paper's"]
+    publish(name, header, totals, write=write)
+
+
+def publish_shortfalls(outcomes, reported, write):
+    rows = [
+        [problem.name, problem.n_minima, theirs, ours]
+        for problem, ours, theirs in zip(PROBLEMS, outcomes, reported, strict=True)
+        if ours.calls > theirs.calls or ours.found < 0.95 * problem.n_minima
+    ]
+    header = ["function", "minima", "ADAPT, paper", "ours"]
+    publish("adapt-shortfalls", header, rows, write=write)
 
 
 def reported(table, column):
@@ -137,7 +152,8 @@ def table_1(options):
             reported(TABLE_1, PAPER_METHODS.index("Multistart")),
         ),
     }
-    publish_beside_paper("adapt-table-1", columns, options.write)
+    publish_beside_paper("adapt-table-1", "method", columns, options.write)
+    publish_shortfalls(*columns["ADAPT"], options.write)
     _, share, wrong, ratio = summary(*columns["ADAPT"])
     return {
         "ADAPT finds 97% of the minima": share >= 0.97,
@@ -151,7 +167,7 @@ def table_2(options):
         rule: (adapt(options.runs)[rule], reported(TABLE_2, column))
         for column, rule in enumerate(PAPER_RULES)
     }
-    publish_beside_paper("adapt-table-2", columns, options.write)
+    publish_beside_paper("adapt-table-2", "rule", columns, options.write)
 
 
 class AlongTheGradient(AdaptiveMultistart):

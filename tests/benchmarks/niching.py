@@ -15,6 +15,7 @@ BUDGETS = (
 ACCURACIES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 FIRST_SEED = 100  # lower ones were used for tuning
 RECORD = 0.906
+GROUPS = {"1 to 14": range(1, 15), "15 to 20": range(15, 21), "all": range(1, 21)}
 
 
 @cache
@@ -56,6 +57,15 @@ def peak_ratio(number, rows):
     return float(np.mean(shares))
 
 
+def publish_means(numbers, ratios, write):
+    rows = [
+        [label, f"{np.mean(ratios, axis=1)[is_in].mean():.3f}"]
+        for label, group in GROUPS.items()
+        if (is_in := np.isin(numbers, group)).any()
+    ]
+    publish("niching", ["problems", "mean peak ratio"], rows, write=write)
+
+
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--seeds", type=int, default=1)
@@ -83,9 +93,9 @@ def main():
         )
         print(*rows[-1], flush=True)
     mean = np.mean(ratios)
-    rows.append(["**mean**", "", "", f"**{mean:.3f}**", "", ""])
     header = ["problem", "d", "optima", "peak ratio", "evaluations", "budget"]
-    publish("niching", header, rows, write=options.write)
+    publish("each problem", header, rows, write=False)
+    publish_means(options.problems, ratios, options.write)
     print("by seed:", np.mean(ratios, axis=0).round(3))
     require(
         {

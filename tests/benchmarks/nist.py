@@ -216,7 +216,8 @@ def main():
         count = f"{solved.sum(axis=0).mean():.3g}"
         rows.append([label, given, count, f"{calls.mean():,.0f}", listed or "none"])
     header = ["`curve_fit`", "Given", "Solved of 27", "Model calls", "Ever missed"]
-    publish("nist", header, rows, write=options.write)
+    publish("with the misses", header, rows, write=False)
+    publish("nist", header[:-1], [row[:-1] for row in rows], write=options.write)
     solved, calls, mismatch = outcomes[ours]
     by_residuals, their_calls, _ = outcomes[ours_from_residuals]
     publish(

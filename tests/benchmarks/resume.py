@@ -128,14 +128,14 @@ def kills(options):
         "Asynchronous",
         "Finished and lost",
         "Repeated",
-        "In flight, at most",
+        "Running, at most",
+        "Batch runs with the unbroken result",
     ]
     rows = [
         [name, t[0], t[6], *t[1:4], f"{t[4]} of {t[5]}"] for name, t in totals.items()
     ]
-    publish(
-        "kills", [*header, "Runs in step with the unbroken result"], rows, write=write
-    )
+    publish("kills by method", header, rows, write=False)
+    publish("kills", header[1:], [rows[-1][1:]], write=write)
     return {
         "no finished evaluation is lost": totals["all"][1] == 0,
         "only evaluations in flight are repeated": all(
@@ -204,9 +204,10 @@ def minima(options):
             t[6],
             f"{t[7]} / {t[8]}",
         ]
-        for method, t in totals.items()
+        for method, t in (totals | {"all": sum(totals.values())}).items()
     ]
-    publish("minima kept", header, rows, write=options.write)
+    publish("minima kept by method", header, rows, write=False)
+    publish("minima kept", header[1:], [rows[-1][1:]], write=options.write)
     counts = np.array(list(totals.values()))
     return {
         "90% of the minima are kept": (
@@ -241,7 +242,8 @@ def speed(options):
         [f"{size:,}", f"{t[0]:.1f}", *(f"{r:.2f}" for r in [*ratios, t[2] / t[3]])]
         for size, t, ratios in zip(SIZES, times, each, strict=True)
     ]
-    publish("resuming", header, rows, write=options.write)
+    publish("each size", header, rows, write=False)
+    publish("resuming", header, [rows[0], rows[-1]], write=options.write)
     # Time that grew with the square of the file would give 8.
     return {"resuming is linear in the file": each[-1].max() < 1.5}
 

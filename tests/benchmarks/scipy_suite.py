@@ -108,7 +108,7 @@ def main():
             [f"`{solver}`", f"`{test}`", ABOUT_THE_ALGORITHM.get(test, "unexplained")]
             for solver, test in failed
         ],
-        write=options.write,
+        write=False,
     )
     constrained = [
         ok for (_, test, _), ok in passed.items() if test.startswith("test_L")

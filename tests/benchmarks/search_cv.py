@@ -176,7 +176,7 @@ def main():
         runs = (delayed(run)(search, task, seed) for task in TASKS for seed in SEEDS)
         scores[search] = np.reshape(Parallel(options.jobs)(runs), (len(TASKS), -1, 2))
     shares = {}
-    for i, table in enumerate(["search-cv", "search-cv-held-out"]):
+    for i, table in enumerate(["cross-validated", "held-out"]):
         ours, *peers = (each[..., i] for each in scores.values())
         rows = [
             [
@@ -187,10 +187,11 @@ def main():
             for row, task in enumerate(TASKS)
         ]
         shares[table] = [wins(ours, peer) for peer in peers]
-        rows.append(["all", "", "", "", *(f"{s:.0%}" for s in shares[table])])
         header = ["task", *SEARCHES, "better than random", "better than TPE"]
-        publish(table, header, rows, write=options.write)
-    random, optunas = shares["search-cv"]
+        publish(table, header, rows, write=False)
+    rows = [[score, *(f"{s:.0%}" for s in row)] for score, row in shares.items()]
+    publish("search-cv", ["score", *header[-2:]], rows, write=options.write)
+    random, optunas = shares["cross-validated"]
     require(
         {
             "better than RandomizedSearchCV in 80% of runs": random >= 0.8,

@@ -97,7 +97,8 @@ def main():
         for label, chosen in groups.items()
     ]
     header = ["Peaks", "Spectra", "Solved", "Model calls"]
-    publish("spectra", header, rows, write=options.write)
+    publish("by the number of peaks", header, rows, write=False)
+    publish("spectra", header[1:], [rows[-1][1:]], write=options.write)
     require({"at least 90% reach the fit": solved.mean() >= 0.9})
 
 

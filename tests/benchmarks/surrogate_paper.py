@@ -45,6 +45,9 @@ PAPER = {
         ("quadratic", 0): (-1.0315, -1.0315, 0.0001, -1.0316, -1.0311),
     },
 }
+# The rows of each of those tables, in order.
+LANDSCAPES = ["none", "linear, adaptive", "linear, fixed"]
+LANDSCAPES += ["quadratic, adaptive", "quadratic, fixed"]
 STATISTICS = ["mean", "median", "std", "min", "max"]
 
 
@@ -61,7 +64,7 @@ def figure(value):
 def main():
     options = command_line(__doc__).parse_args()
     header = ["landscape", "mean", "median", "deviation", "best", "worst"]
-    medians = {}
+    medians, summary = {}, []
     for name, table in PAPER.items():
         problem, rows = get_problem(name, suite="surrogate"), []
         for (g, c), printed in table.items():
@@ -73,7 +76,9 @@ def main():
             cells = [f"{figure(theirs)} / {figure(mine)}" for theirs, mine in pairs]
             rows.append([f"{g}, {c}" if g else "none", *cells])
             medians[name, g, c] = ours["median"]
-        publish(f"surrogate-{name}", header, rows, write=options.write)
+        publish(name, header, rows, write=False)
+        summary.append([name, *(row[header.index("median")] for row in rows)])
+    publish("surrogate-paper", ["function", *LANDSCAPES], summary, write=options.write)
     plain, linear = (
         medians["dixon_price_10d", g, "adaptive"] for g in (None, "linear")
     )

@@ -36,15 +36,15 @@ def main():
     wins = gaps.drop(columns="random").lt(gaps["random"], axis=0)
     few, many = wins[dims <= FEW_VARIABLES], wins[dims > FEW_VARIABLES]
     rows = [
-        [name, f"{few[name].sum()} of {len(few)}", f"{many[name].sum()} of {len(many)}"]
+        [name, *(f"{t[name].sum()} of {len(t)}" for t in (few, many, gaps == EXACT))]
         for name in wins
     ]
-    header = ["beats random search", "up to 3 variables", "4 to 9 variables"]
+    header = ["variant", "wins, up to 3 variables", "wins, 4 to 9 variables", "solved"]
     publish("tabu-wins", header, rows, write=options.write)
 
     cell = lambda gap: "0" if gap == EXACT else f"{gap:.1e}"
     rows = [[name, dims[name], *map(cell, row)] for name, row in gaps.iterrows()]
-    publish("tabu-gaps", ["function", "d", *OPTIMIZERS], rows, write=options.write)
+    publish("tabu-gaps", ["function", "d", *OPTIMIZERS], rows, write=False)
     claim = "unpolished TS4 beats random search on 70% of those with up to 3 variables"
     require({claim: few["TS4"].mean() >= 0.7})
 
