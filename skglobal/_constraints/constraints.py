@@ -4,6 +4,7 @@ import reprlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
+from types import NoneType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -89,7 +90,7 @@ class Constraint:
         fun, args = self._fun, self._args
         returned = [fun(x, *args) for x in points.copy()]
         try:
-            if not any(values is None for values in returned):
+            if NoneType not in map(type, returned):
                 return np.array(returned, dtype=float)
         except (TypeError, ValueError):
             pass  # Reading them one by one names the fault.
@@ -218,7 +219,7 @@ class Constraints:
             margins, violation = self._look_up(points[0])
             return margins[None], np.array([violation])
         margins = self.margins_of(points)
-        return margins, self.remember(points, margins)
+        return margins, self.violations_of(margins)
 
     def margins_of(self, points: Array) -> Array:
         """Return the margins at each row, for points that will not come up again."""
@@ -226,19 +227,23 @@ class Constraints:
             return self.parts[0].margins(points)
         return np.concatenate([part.margins(points) for part in self.parts], axis=1)
 
-    def remember(self, points: Array, margins: Array) -> Array:
-        """Keep the margins of rows for later questions, and return their violations."""
-        misses = np.maximum(-margins, margins, out=-margins, where=self.equal)
-        violations = np.fmin(misses.max(axis=1, initial=0.0), np.inf) + 0.0
+    def violations_of(self, margins: Array) -> Array:
+        """Return the `violation` that each row of margins stands for."""
+        misses = -margins
+        np.abs(margins, out=misses, where=self.equal)
+        return np.fmin(misses.max(axis=1, initial=0.0), np.inf) + 0.0
+
+    def remember(self, points: Array, margins: Array, violations: Array) -> None:
+        """Keep the margins and violations of rows for later questions."""
         if len(self._known) > _CACHE_SIZE:
             self._known.clear()
         for i, violation in enumerate(violations.tolist()):
             self._known[points[i].tobytes()] = margins[i], violation
-        return violations
 
     def _look_up(self, x: Array) -> tuple[Array, float]:
         if (key := x.tobytes()) not in self._known:
-            self.remember(x[None], self.margins_of(x[None]))
+            margins = self.margins_of(x[None])
+            self.remember(x[None], margins, self.violations_of(margins))
         return self._known[key]
 
 

@@ -23,9 +23,8 @@ from skglobal._typing import Array
 
 # These two limits bound the time of one repair, which is valid wherever it stops.
 _MAX_INTEGER_STEPS = 6
-_MAX_TANGENT_STEPS = 3
-# A tangent step shorter than this share of the repair would shorten it by only 0.5%.
-_NEAR_ENOUGH = 0.1
+_MAX_TANGENT_STEPS = 5
+_NEAR_ENOUGH = 0.995  # A step that leaves this share of the repair is not worth taking.
 _CACHE_SIZE = 4096
 # The search for a first feasible point ranks this many samples, and repairs this many.
 _N_SAMPLES, _N_REPAIRS = 4096, 64
@@ -80,7 +79,7 @@ class Region(Restorer):
             self._repaired.clear()
         new = [i for i, key in enumerate(keys) if key not in self._repaired]
         if new:
-            ends, violations = self.restore_rows(points[new])
+            ends, violations = self.restore_rows(points.take(new, axis=0))
             for i, v, violation in zip(new, ends, violations.tolist(), strict=True):
                 if not (is_feasible := violation <= FEASIBLE):
                     v = self._restore_integers(v)
@@ -89,8 +88,9 @@ class Region(Restorer):
                     is_feasible = self.is_feasible(v)
                 if is_feasible:
                     self._feasible_points.append(v)
-                self._repaired[keys[i]] = self._repaired[v.tobytes()] = v, is_feasible
-                self.n_repairs += v.tobytes() != keys[i]
+                start, end = keys[i], v.tobytes()
+                self._repaired[start] = self._repaired[end] = v, is_feasible
+                self.n_repairs += end != start
         repaired, feasible = zip(*map(self._repaired.__getitem__, keys), strict=True)
         return np.array(repaired), np.array(feasible)
 
@@ -126,9 +126,10 @@ class Region(Restorer):
             if step is None:
                 model = self.linearise(v)
                 step = _project_step(model, (u - v)[model.axes])
-            if not share * math.hypot(*step) > _NEAR_ENOUGH * math.dist(u, v):
+            w = self._stepped(v, share * step)
+            if not math.dist(u, w) < _NEAR_ENOUGH * math.dist(u, v):
                 break
-            w = self.restore(self._stepped(v, share * step), model)
+            w = self.restore(w, model)
             gain = (math.dist(u, v) ** 2 - math.dist(u, w) ** 2) / (step @ step)
             # The parabola through both squared distances has its vertex here.
             vertex = share**2 / max(2 * share - gain, share**2)

@@ -23,14 +23,18 @@ _MAX_STEPS = 60
 # The clearance grows by at most this factor where rounding errors are large.
 _MAX_WIDENING = 1e4
 # A step is judged by the share of the shortfall that it leaves.
-_FAST, _SLOW, _STUCK = 0.05, 0.9, 0.99
+_FAST, _SLOW, _STUCK = 0.2, 0.9, 0.99
 _BACKTRACK, _LEAST_LENGTH = 0.3, 0.02  # as shares of the Newton step
 # The latest Jacobian is used again where it predicts the margins to within this share
 # of the distance, as it does nearby, and everywhere for a linear constraint.
-_REUSABLE = 0.05
+_REUSABLE = 0.2
+_NEARBY = 0.01  # If it errs by more at every row, it was taken somewhere else.
 # Newton's method nears a convex region from outside, so a step aims inside by the
 # error that it expects: at least that of a difference quotient, and at most this.
 _LEAST_OVERSHOOT, _MOST_OVERSHOOT = 1e-6, 0.3
+# An old Jacobian may err more along the step than it did on the way to the point, so
+# a first step allows for this many times that error, up to a share of the shortfall.
+_CAUTION, _MOST_FIRST_OVERSHOOT = 10, 0.1
 _DETOUR = 10  # A step this many times the largest violation is made without overshoot.
 
 
@@ -90,14 +94,14 @@ class Restorer(UnitConstraints):
         if not len(points):
             return points, np.empty(0)
         constraints, to_user = self._constraints, self._space.to_user
-        margins, violations = constraints.assess(to_user(points))
+        margins, violations = constraints.assess(x := to_user(points))
         rows = ((violations > 0) & (violations < np.inf)).nonzero()[0]
         if len(rows) and len(self._continuous):
-            points = points.copy()
+            points, margins = points.copy(), margins.copy()
             with np.errstate(all="ignore"):
-                moved, margins = self._newton(points[rows], margins[rows], model)
-            points[rows] = moved
-            violations[rows] = constraints.remember(to_user(moved), margins)
+                self._newton(points, margins, rows, model)
+            x, violations = to_user(points), constraints.violations_of(margins)
+        constraints.remember(x, margins, violations)
         return points, violations
 
     @cached_property
@@ -109,12 +113,12 @@ class Restorer(UnitConstraints):
         return _Sides(margin, sign, 1.0 - both, np.where(both, -0.1, 1.0), -1.0 * both)
 
     def _newton(
-        self, points: Array, margins: Array, model: Linearisation | None
-    ) -> tuple[Array, Array]:
-        """Return where Newton's method ends from each row, and the margins there."""
+        self, ends: Array, end_margins: Array, rows: Array, model: Linearisation | None
+    ) -> None:
+        """Move these rows by Newton's method, and update their margins, in place."""
         sides, axes = self._sides, self._axes
+        points, margins = _take(rows, ends, end_margins)
         normals, norms, controls = self._first_jacobians(points, margins, model)
-        ends, end_margins, rows = points, margins, np.arange(len(points))
         slack = self._side_slack(margins, norms)
         for _ in range(_MAX_STEPS):
             settings = [(c.widening, c.overshoot, c.length) for c in controls]
@@ -123,15 +127,13 @@ class Restorer(UnitConstraints):
             is_outside = (slack < sides.least * clearance).any(axis=1).tolist()
             going = [i for i, c in enumerate(controls) if is_outside[i] > c.is_stuck]
             if len(going) < len(rows):
-                ends[rows], end_margins[rows] = points, margins
                 if not going:
-                    return ends, end_margins
+                    break
+                ends[rows], end_margins[rows] = points, margins
                 controls, kept = [controls[i] for i in going], np.array(going)
-                state = rows, points, margins, slack, normals, norms
-                rows, points, margins, slack, normals, norms = (a[kept] for a in state)
-                clearance, overshoot, length = (
-                    a[kept] for a in (clearance, overshoot, length)
-                )
+                rows, points, margins, slack = _take(kept, rows, points, margins, slack)
+                normals, norms, clearance = _take(kept, normals, norms, clearance)
+                overshoot, length = _take(kept, overshoot, length)
 
             aim = sides.aim * clearance
             rhs = aim - slack
@@ -140,8 +142,11 @@ class Restorer(UnitConstraints):
             trials = self._stepped(points, length * steps)
             trial_margins = self._constraints.margins_of(self._space.to_user(trials))
             trial_slack = self._side_slack(trial_margins, norms)
-            left = _length(np.maximum(aim - trial_slack, 0.0)) / before
+            if not np.count_nonzero(trial_slack < sides.least * clearance):
+                points, margins = trials, trial_margins
+                break
 
+            left = _length(np.maximum(aim - trial_slack, 0.0)) / before
             is_better = left < 1
             if np.count_nonzero(is_better) < len(rows):
                 trials = np.where(is_better, trials, points)
@@ -161,7 +166,6 @@ class Restorer(UnitConstraints):
                 normals[stale], norms[stale] = found
                 slack = self._side_slack(margins, norms)
         ends[rows], end_margins[rows] = points, margins
-        return ends, end_margins
 
     def _steps(self, here: Array, normals: Array, rhs: Array, deeper: Array) -> Array:
         """Return the shortest steps in the box that gain `rhs`, or `deeper` more."""
@@ -187,20 +191,19 @@ class Restorer(UnitConstraints):
         if model is not None:
             normals, norms = self._by_side(model.rows), model.gradient_norms
             errors = [_LEAST_OVERSHOOT] * len(points)
-        elif self._latest is not None:
-            origin, origin_margins, normals, norms = self._latest
-            moves = (points - origin)[:, self._axes]
-            misses = (margins - origin_margins) / norms
-            misses -= moves @ normals[: len(norms)].T
-            distances = _length(moves)[:, 0] + ROUNDING
-            errors = (np.abs(misses).max(axis=1) / distances).tolist()
         else:
-            self._jacobians(points[:1], margins[:1])
-            return self._first_jacobians(points, margins, None)
+            errors = self._errors_of_latest(points, margins)
+            if self._latest is None or (len(points) > 1 and min(errors) > _NEARBY):
+                # Rows often lie together, and then one new Jacobian serves them all.
+                self._jacobians(points[:1], margins[:1])
+                errors = self._errors_of_latest(points, margins)
+            assert self._latest is not None
+            normals, norms = self._latest[2:]
         normals, norms = (a[None].repeat(len(points), 0) for a in (normals, norms))
         if self.is_linear:
             return normals, norms, [_NewtonState(True, 0.0) for _ in errors]
-        controls = [_NewtonState(False, 2 * e + _LEAST_OVERSHOOT) for e in errors]
+        overshoots = [min(_CAUTION * e, _MOST_FIRST_OVERSHOOT) for e in errors]
+        controls = [_NewtonState(False, o + _LEAST_OVERSHOOT) for o in overshoots]
         if stale := [i for i, error in enumerate(errors) if not error < _REUSABLE]:
             normals[stale], norms[stale] = self._jacobians(
                 points[stale], margins[stale]
@@ -208,6 +211,17 @@ class Restorer(UnitConstraints):
             for i in stale:
                 controls[i] = _NewtonState(True, _LEAST_OVERSHOOT)
         return normals, norms, controls
+
+    def _errors_of_latest(self, points: Array, margins: Array) -> list[float]:
+        """Return how far the latest Jacobian errs at each row, per distance."""
+        if self._latest is None:
+            return [np.inf] * len(points)
+        origin, origin_margins, normals, norms = self._latest
+        moves = (points - origin)[:, self._axes]
+        misses = (margins - origin_margins) / norms
+        misses -= moves.dot(normals[: len(norms)].T)
+        distances = _length(moves)[:, 0] + ROUNDING
+        return (np.abs(misses).max(axis=1) / distances).tolist()
 
     def _jacobians(
         self, points: Array, margins: Array, central: bool = False
@@ -232,9 +246,14 @@ class Restorer(UnitConstraints):
         return np.minimum(np.maximum(v, 0.0, out=v), 1.0, out=v)
 
 
+def _take(rows: Array, *arrays: Array) -> list[Array]:
+    """Return these rows of each array, in a third of the time of indexing."""
+    return [array.take(rows, axis=0) for array in arrays]
+
+
 def _length(rows: Array) -> Array:
     """Return the Euclidean length of each row, as a column."""
-    return np.hypot.reduce(rows, axis=1, keepdims=True, initial=0.0)
+    return np.sqrt(rows[:, None] @ rows[..., None])[:, 0]
 
 
 def _broyden(normals: Array, steps: Array, changes: Array) -> None:

@@ -109,9 +109,9 @@ class FeasibleGradient:
     ) -> tuple[Array, Array]:
         """Return the moves that succeeded and the rises, for one step and for two."""
         multiples = np.array([1.0, 2.0] if self._refined else [1.0])
-        probes = np.tile(x, (len(multiples), len(directions), 1))
+        probes = np.full((len(multiples), len(directions), len(x)), x)
         probes[..., linear.axes] += self._step * multiples[:, None, None] * directions
-        rows = np.clip(probes, 0.0, 1.0, out=probes).reshape(-1, len(x))
+        rows = probes.clip(0.0, 1.0, out=probes).reshape(-1, len(x))
         # A constraint may curve within the step.
         rows[:], violations = self._region.restore_rows(rows, linear)
         inside = violations <= FEASIBLE
@@ -119,7 +119,7 @@ class FeasibleGradient:
         rises[inside] = self._objective(rows[inside], repair=False) - fx
         rises = rises.reshape(probes.shape[:2])
         usable = np.isfinite(rises).all(axis=0)
-        moves = np.clip(probes, *self._inner) - np.clip(x, *self._inner)
+        moves = probes.clip(*self._inner) - x.clip(*self._inner)
         return moves[:, usable][..., linear.axes], rises[:, usable]
 
 
@@ -146,6 +146,8 @@ def _feasible_directions(linear: Linearisation, distance: float) -> tuple[Array,
         normals = linear.rows @ basis
         lengths = np.linalg.norm(normals, axis=1)
         near = ~held & (lengths > PARALLEL) & (linear.slack < distance * lengths)
+        if not near.any():
+            return basis, np.eye(basis.shape[1])
         normals = normals[near] / lengths[near, None]
         inwards, multipliers = least_distance(normals, np.ones(len(normals)))
         if inwards is not None:

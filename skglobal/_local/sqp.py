@@ -149,11 +149,11 @@ class FeasibleSQP(QuasiNewton):
         promised = np.where(
             linear.equal, 0.0, linear.slack + linear.rows @ (y - x)[axes]
         )
-        inverse, rounding = None, math.hypot(*linear.clearance[held]) / 4
+        inverse, rounding = None, math.hypot(*linear.clearance[held].tolist()) / 4
         best, least = y, math.inf
         for _ in range(_MAX_CORRECTIONS if held.any() else 0):
             misses = (promised - self._region.moved(linear, y).slack)[held]
-            miss = math.hypot(*misses)
+            miss = math.hypot(*misses.tolist())
             if not miss < least / 2:
                 break
             best, least = y, miss
@@ -193,14 +193,15 @@ def _usable_slack(linear: Linearisation) -> Array:
 
 def _full_vector(vector: Array, linear: Linearisation, x: Array) -> Array:
     """Return a vector along the continuous axes as one with every axis of `x`."""
-    full = np.zeros_like(x)
+    full = np.zeros(len(x))
     full[linear.axes] = vector
     return full
 
 
 def _onto_bounds(x: Array) -> Array:
     """Put exactly on a side of the box what only rounding keeps from it."""
-    return np.where(np.abs(x - np.rint(x)) < 1e-15, np.rint(x), x)
+    side = np.rint(x)
+    return np.where(np.abs(x - side) < 1e-15, side, x)
 
 
 def _gradient_change(

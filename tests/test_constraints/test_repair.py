@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize_scalar
 
 from skglobal._constraints.constraints import Constraints
-from skglobal._constraints.polytope import least_distance, shortest_step
+from skglobal._constraints.polytope import least_distance, shortest_step, shortest_steps
 from skglobal._constraints.repair import Region
 from skglobal._problem.space import Space
 from tests.helpers import Spy
@@ -50,6 +50,25 @@ def test_repeated_equality_must_agree(second, step):
     rows, equal = np.array([[1.0, 0], [1, 0], [0, 1]]), np.array([True, True, False])
     found = shortest_step(rows, np.array([2.0, second, 1]), equal)
     assert found is None if step is None else np.allclose(found, step)
+
+
+@pytest.mark.parametrize(("m", "n"), [(1, 6), (4, 6), (9, 3), (40, 5)])
+def test_many_steps_at_once_agree_with_one_at_a_time(m, n):
+    rng = np.random.default_rng(0)
+    rows, rhs = rng.normal(size=(60, m, n)), rng.uniform(-m / 8, 0.1, (60, m))
+    rows[::5, -1] = rows[::5, 0]  # dependent rows
+    rows /= np.linalg.norm(rows, axis=2, keepdims=True)
+    rhs[:, 0] = rng.uniform(0.01, 0.5, 60)
+    rhs[::20, 0] = 9  # out of reach
+    lower = -rng.random((60, n))
+    steps, failed = shortest_steps(rows, rhs, lower, lower + 1)
+    assert 3 <= len(failed) < 50
+    for i, low in enumerate(lower):
+        sides = np.vstack([rows[i], np.eye(n), -np.eye(n)])
+        point = least_distance(sides, np.concatenate([rhs[i], low, -low - 1])).point
+        assert (point is None) == (i in failed)
+        if point is not None:
+            assert_allclose(steps[i], point, atol=1e-8)
 
 
 def test_feasible_point_stays():
@@ -171,6 +190,16 @@ def test_jacobian_of_a_linear_function_is_differenced_once():
     assert all(map(region.is_feasible, ends))
     assert len(spy) <= 1 + 8 + 2 * 50
     assert_allclose((4 * ends - 2) @ np.arange(1, 9), 20, atol=1e-3)
+
+
+def test_rows_that_lie_together_share_a_jacobian():
+    spy = Spy(lambda x: 1 - x @ x)
+    region = region_of(at_least_zero(spy), 9)
+    for centre in (0.6, 0.4):
+        n_before = len(spy)
+        _, feasible = region.repair_rows(centre + scatter(0, 1e-3, dim=9, n=30))
+        assert feasible.all()
+        assert len(spy) - n_before < 5 * 30
 
 
 def test_redundant_equalities():
