@@ -84,7 +84,6 @@ class Evaluator:
             and not function.vectorized
             and (batch_size == 1 or not self._pauses)
         )
-        self._is_plain = constraints is None and function.returns_floats
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -174,8 +173,8 @@ class Evaluator:
         row = len(self.log.values)
         self.limits.check(row)
         outcome = self.function.value(x)
-        if self._is_plain and type(outcome) is tuple:
-            self.log.append(x, outcome[0], phase)
+        if self.function.returns_floats and type(outcome) is tuple:
+            self.log.append(x, outcome[0], phase, self._violation(x))
             self.n_cached = 0
         else:
             self._enter(self._record_of(x, phase, outcome))
@@ -212,7 +211,9 @@ class Evaluator:
         """Fill rows of the history from the checkpoint, or else by evaluating them."""
         journal, entered = self._journal, self.log.values
         early: dict[int, Record] = {}  # those that wait for earlier rows to finish
-        is_plain = self._is_plain and journal is None and not self.monitor.only_shows
+        is_plain = self.function.returns_floats and not (
+            journal is not None or self.monitor.only_shows
+        )
 
         def enter_in_order() -> None:
             while len(entered) in early:
@@ -221,7 +222,7 @@ class Evaluator:
         def receive(row: int, outcome: Evaluation | Failure) -> None:
             x, phase = queries[row]
             if is_plain and row == len(entered) and type(outcome) is tuple:
-                self.log.append(x, outcome[0], phase)
+                self.log.append(x, outcome[0], phase, self._violation(x))
                 self.n_cached = 0
             else:
                 early[row] = self._record_of(x, phase, outcome)
@@ -298,8 +299,10 @@ class Evaluator:
             error = self.failures.tolerate("func", outcome)
             has_pair = self.function.returns_pairs
             outcome = math.nan, np.full_like(x, np.nan) if has_pair else None
-        violation = 0.0 if self._constraints is None else self._constraints.violation(x)
-        return Record(x, outcome[0], phase, outcome[1], error, violation)
+        return Record(x, outcome[0], phase, outcome[1], error, self._violation(x))
+
+    def _violation(self, x: Array) -> float:
+        return 0.0 if self._constraints is None else self._constraints.violation(x)
 
     def _enter(self, record: Record) -> None:
         """Append an evaluation that the search asked for."""

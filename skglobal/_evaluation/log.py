@@ -1,7 +1,6 @@
 """The growing record of a run's evaluations, as the package reads and writes it."""
 
 from array import array
-from collections import Counter
 from math import inf
 
 from skglobal._constraints.constraints import FEASIBLE
@@ -89,8 +88,7 @@ class EvaluationLog:
         names = list(self._phase_codes)
         return [names[code] for code in self._phases[: len(self)]]
 
-    def count_phases(self, start: int = 0) -> Counter[str]:
+    def count_phases(self, start: int = 0) -> dict[str, int]:
         """Count the rows by phase, from row `start` on."""
-        names = list(self._phase_codes)
-        counts = Counter(self._phases[start:])
-        return Counter({names[code]: count for code, count in counts.items()})
+        names, codes = list(self._phase_codes), self._phases[start:]
+        return {names[code]: codes.count(code) for code in set(codes)}

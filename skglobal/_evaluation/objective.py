@@ -1,7 +1,6 @@
 """All that an algorithm sees of the problem."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
@@ -93,7 +92,9 @@ class Objective:
             )
         x = self.space.to_user(u)
         if x.ndim == 2:
-            return clip_values(np.array(self._ask(x), dtype=float))
+            answers = self._ask(x)
+            values = np.array(answers, dtype=float)
+            return values if math.hypot(*answers) < HUGE else clip_values(values)
         if not self._scheduler.is_active:
             value = self._evaluator.value(x, self._phase)
         else:
@@ -107,8 +108,7 @@ class Objective:
             return points, self(points)
         n_evals = self.n_evals
         points, feasible = self.region.repair_rows(self.space.snap(points))
-        values = np.full(len(points), np.inf)
-        values[feasible] = self(points[feasible], repair=False)
+        values = self._values_where(feasible, points)
         if len(points) and not self.region.has_point:
             self(points[0], repair=False)  # the least violating point is the answer
             raise Stop(Status.EXHAUSTED, "Check that they can all hold in the bounds.")
@@ -179,7 +179,7 @@ class Objective:
     @property
     def n_evals(self) -> int:
         """The number of evaluations so far."""
-        return len(self.log)
+        return len(self.log.values)
 
     @property
     def n_own_evals(self) -> int:
@@ -189,7 +189,7 @@ class Objective:
     @property
     def remaining(self) -> float:
         """The number of evaluations left; infinite if only time is limited."""
-        return max(self.limits.ceiling - len(self.log), 0)
+        return max(self.limits.ceiling - len(self.log.values), 0)
 
     @property
     def best_fun(self) -> float:
@@ -212,7 +212,7 @@ class Objective:
         values[np.array(log.violations[start:]) > FEASIBLE] = np.inf
         return self.space.to_unit(log.x[start:]), values
 
-    def phases_since(self, start: int) -> Counter[str]:
+    def phases_since(self, start: int) -> dict[str, int]:
         """Count the history's rows by phase, from row `start` on."""
         return self.log.count_phases(start)
 
@@ -267,6 +267,12 @@ class Objective:
         """Evaluate rows where `restore` puts them; ``inf`` if that is infeasible."""
         points = np.array([self.restore(u) for u in points])
         feasible = np.array([self.is_feasible(u) for u in points])
+        return self._values_where(feasible, points)
+
+    def _values_where(self, feasible: Array, points: Array) -> Array:
+        """Evaluate the rows that are marked feasible; the others are ``inf``."""
+        if np.count_nonzero(feasible) == len(points):
+            return self(points, repair=False)
         values = np.full(len(points), np.inf)
         values[feasible] = self(points[feasible], repair=False)
         return values

@@ -77,9 +77,17 @@ class PointTable:
         self._hashes.append(digest)
         self._slots[slot] = row
         if 2 * row >= len(self._slots):
-            self._slots = array("i", [-1]) * (2 * len(self._slots))
-            for row, digest in enumerate(self._hashes):
-                self._slots[self._free_slot(digest)] = row
+            self._grow()
+
+    def _grow(self) -> None:
+        """Double the slots, and enter each row in the first free one from its own."""
+        slots = array("i", [-1]) * (2 * len(self._slots))
+        mask = len(slots) - 1
+        for row, slot in enumerate(self._hashes):
+            while slots[slot := slot & mask] >= 0:
+                slot += 1
+            slots[slot] = row
+        self._slots = slots
 
     def _free_slot(self, digest: int) -> int:
         slots, mask = self._slots, len(self._slots) - 1

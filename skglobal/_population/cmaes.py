@@ -149,10 +149,10 @@ class CMAES:
 
         With a ranking, a member that was not evaluated has the value ``inf``.
         """
-        order = np.argsort(values if ranking is None else ranking, kind="stable")
+        order = (values if ranking is None else ranking).argsort(kind="stable")
         self._record(values)
         self.generation += 1
-        z, y = self._z[order], self._y[order]
+        z, y = self._z.take(order, axis=0), self._y.take(order, axis=0)
         parents = self._weights[: self._mu]
         step = parents @ y[: self._mu]
         self._mean = self._mean + self.sigma * self._diagonal * step
@@ -216,9 +216,9 @@ class CMAES:
         It covers the best of each recent generation, and all of the last one.
         """
         bests = self._bests
-        if len(bests) < 5 or max(bests) == math.inf:
+        if len(bests) < 5 or (highest := max(bests)) == math.inf:
             return math.inf
-        return max(max(bests) - min(bests), self._spread)
+        return max(highest - min(bests), self._spread)
 
     def should_stop(self, tolerance: float = 1e-12) -> bool:
         """Say whether the run has shrunk to `tolerance`, or can learn no more."""
@@ -243,7 +243,7 @@ def _to_box(z: Array) -> Array:
 
 
 def _from_box(x: Array) -> Array:
-    x = np.clip(x, 0.0, 1.0)
+    x = x.clip(0.0, 1.0)
     near_lower = 2 * np.sqrt(_MARGIN * x) - _MARGIN
     near_upper = 1 + _MARGIN - 2 * np.sqrt(_MARGIN * (1 - x))
     return np.where(x < _MARGIN, near_lower, np.where(x > 1 - _MARGIN, near_upper, x))

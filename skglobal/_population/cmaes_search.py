@@ -15,7 +15,7 @@ from skglobal._population.quadratic import QuadraticModel, kendall_tau, n_terms
 from skglobal._typing import Array
 
 _MIN_TAU = 0.8  # the rank correlation at which the model is used; Hansen has 0.85
-_TAU_POINTS = 15, 40  # the least and the most points on which it is measured
+_MIN_TAU_POINTS, _MAX_TAU_POINTS = 15, 40  # on which it is measured
 # Hansen evaluates a few offspring at a time and refits. One fixed share of them needs
 # only one fit a generation.
 _EVALUATED_SHARE = 0.25
@@ -87,7 +87,8 @@ class CMAESSearch(CMAES):
         values = np.full(len(points), np.inf)
         if model is not None:
             n = max(int(_EVALUATED_SHARE * len(points)), 2, self._objective.batch_size)
-            first, rest = np.split(np.argsort(model(points), kind="stable"), [n])
+            order = model(points).argsort(kind="stable")
+            first, rest = order[:n], order[n:]
             values[first] = self._evaluate(points[first])
             if len(rest) and (model := self._refit()) is not None:
                 self.tell(values, ranking=model(points))
@@ -100,14 +101,14 @@ class CMAESSearch(CMAES):
 
     def _evaluate(self, points: Array) -> Array:
         values = self._objective(points)
-        finite = values < np.inf
-        if (
-            not finite.all()
-        ):  # The model knows nothing of failures, and would lead there.
+        heights = values
+        if np.count_nonzero(failed := values == np.inf):
+            points, heights = points[~failed], values[~failed]
+            # The model knows nothing of failures, and would lead there.
             self._pause = max(self._pause, _PAUSE_AFTER_INF)
         kept = max(2 * n_terms(self.dim), self.population)
-        self._model_points = np.vstack([self._model_points, points[finite]])[-kept:]
-        self._model_values = np.append(self._model_values, values[finite])[-kept:]
+        self._model_points = np.concatenate([self._model_points, points])[-kept:]
+        self._model_values = np.concatenate([self._model_values, heights])[-kept:]
         return values
 
     def _refit(self) -> QuadraticModel | None:
@@ -118,7 +119,7 @@ class CMAESSearch(CMAES):
         if self._pause > 0 or len(values) < 1.5 * n_terms(self.dim, full=False):
             return None
         model = QuadraticModel(points, values, self.mean, self.whitening)
-        n = int(np.clip(self.population // 2, *_TAU_POINTS))
+        n = min(max(self.population // 2, _MIN_TAU_POINTS), _MAX_TAU_POINTS)
         if kendall_tau(model(points[-n:]), values[-n:]) >= _MIN_TAU:
             self._model, self._n_failures = model, 0
         else:

@@ -50,8 +50,9 @@ class QuadraticModel:
         self._pairs = _pairs(dim, dim <= _MAX_FULL and n > 1.1 * n_terms(dim))
         weights = np.ones(n)
         if is_weighted:
-            weights[np.argsort(values)] = np.linspace(_BEST_WEIGHT, 1.0, n)
-        self._least, self._range = values.min(), np.ptp(values) or 1.0
+            weights[values.argsort()] = np.linspace(_BEST_WEIGHT, 1.0, n)
+        self._least = values.min()
+        self._range = values.max() - self._least or 1.0
         heights = (values - self._least) / self._range
         with one_blas_thread():
             design = self._terms(points) * weights[:, None]
@@ -85,7 +86,8 @@ class QuadraticModel:
     def _terms(self, points: Array) -> Array:
         z = (points - self._centre) @ self._whitening
         rows, columns = self._pairs
-        return np.hstack([np.ones((len(z), 1)), z, z[:, rows] * z[:, columns]])
+        products = z[:, rows] * z[:, columns]
+        return np.concatenate([np.ones((len(z), 1)), z, products], axis=1)
 
 
 def kendall_tau(predicted: Array, true: Array) -> float:
