@@ -69,7 +69,7 @@ def answers(options):
     ours, theirs = totals = means.sum(axis=0)
     counts = ["Evaluations", "Constraint calls"]
     header = ["Problem", "`minimize` solved", *counts, "SciPy's DE solved", *counts]
-    publish("constrained", header, rows, write=options.write)
+    publish("constrained", header, rows, write=False)
     labels = ["`skglobal.minimize`", "SciPy's `differential_evolution`"]
     publish(
         "constrained-total",
@@ -121,7 +121,7 @@ def cpu_time(options):
         rows.append([budget or "default", *times, solved, solved_before])
         claims[f"5 times cheaper with max_evals={budget}"] = before >= 5 * now
     header = ["`max_evals`", "µs", "µs before", "Ratio", "Solved", "Solved before"]
-    publish("constrained-time", header, rows, write=options.write)
+    publish("constrained-time", header, rows, write=False)
     return claims
 
 
