@@ -11,7 +11,6 @@ from skglobal._sampling import reflect
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_PRIOR = 0.8
 _BETWEEN_ENDS, _SAME_CURVATURE = 0.4, 2 / 3  # shares of all hops, and of random ones
 _SHORTEST, _LONGEST = 1e-3, 0.15  # a hop's length for each variable, on average
 _LONGER, _SHORTER = 1.12, 0.89  # these balance when half of the hops return
@@ -26,10 +25,6 @@ class BasinHoppingArm(HoppingArm):
     def __init__(self, run: Run, descents: Descents) -> None:
         super().__init__(run, descents)
         self._length = {True: 0.04, False: 0.04}  # by `same_curvature`
-
-    @property
-    def prior(self) -> float:
-        return _PRIOR
 
     def _hop(self, best: Array) -> None:
         rng = self.rng

@@ -5,7 +5,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from skglobal._auto._arm import MAX_LAG, Arm
+from skglobal._auto._population import PopulationArm
+from skglobal._local.basins import is_convex_between
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import cannot_catch_up
@@ -25,25 +26,20 @@ _GENERATIONS = 20  # for each variable: what the remaining budget must always al
 _DESCENT_STD = 0.02  # the deviation below which a descent may take over
 _PATIENCE = 10.0  # a run may lie this many times its range of values above the best
 
-_GLOBAL_PRIOR, _RUGGED_BONUS = 3.0, 1.5
 _GLOBAL_SIGMA = 0.2
 
-_LOCAL_PRIOR, _WAITING_PRIOR, _LATE_PRIOR = 1.2, 0.3, 8.0
 _LOCAL_DECADES, _LATE_DECADES = (-2.3, -1.2), (-3.3, -2.3)  # of the first step size
 _LEAST_STD = 1e-7  # below this, a run that does not gain is soon ended
 _LAST_GAIN = 0.03  # the share of the final runs' gain that one must add to be followed
 
 
-class CMAESArm(Arm):
+class CMAESArm(PopulationArm):
     """Restarts CMA-ES whenever a run has converged or cannot catch up.
 
     The population shrinks with the remaining budget, so that a run ends in time.
     """
 
-    horizon = 40
-    descends = False
     needs_smoothness = False
-    uses_model = True  # the ablation turns this off
 
     _search: CMAESSearch | None = None
     _next_descent: float  # the deviation at which to try a descent
@@ -53,9 +49,9 @@ class CMAESArm(Arm):
     def _choose_start(self) -> tuple[Array, float, Array | None, int]:
         """Return a new run's mean, step size, covariance and relative population."""
 
-    @abstractmethod
-    def _report(self, best_before: float, values: Array) -> None:
-        """Report a generation."""
+    @property
+    def can_step(self) -> bool:
+        return self.objective.dim <= _MAX_VARIABLES and super().can_step
 
     def step(self) -> None:
         """Advance by a generation."""
@@ -64,24 +60,23 @@ class CMAESArm(Arm):
             search.resize(size)
         before = self.objective.best_fun
         points, values = search.step()
-        self._report(before, values)
+        self.report_generation(before, values)
         if search.best_fun < before:
             self.progress.leading_run = search
-        if self._is_over(search):
-            self.descents.record(Descent(search.best_x, search.best_fun), self.phase)
-            self._search = None
+        end = None
+        if self._is_over(search) or self.has_returned(points):
+            end = Descent(search.best_x, search.best_fun)
         elif search.max_std < self._next_descent and not self.progress.is_late:
             self._next_descent = search.max_std / 4
-            if self._finish_by_descent(search, points, values):
-                self._search = None
-        if self._search is None:
-            self.report_end()
+            end = self._finish_by_descent(search, points, values)
+        if end is not None:
+            self.report_end(end)
+            self._search = None
 
     def _is_over(self, search: CMAESSearch) -> bool:
         objective, spread = self.objective, search.value_range
         return (
             search.should_stop()
-            or (self.lag >= MAX_LAG and search.max_std < _DESCENT_STD)
             or cannot_catch_up(search.best_fun, objective.best_fun, spread, _PATIENCE)
             or spread < objective.noise.tie(search.best_fun)
         )
@@ -105,7 +100,8 @@ class CMAESArm(Arm):
             population=min(population, self._affordable_population()),
             covariance=covariance,
             accelerated=objective.dim >= _ACCELERATED_FROM,
-            use_model=self.uses_model and objective.dim <= _MAX_MODEL_VARIABLES,
+            use_model=objective.dim <= _MAX_MODEL_VARIABLES
+            and not objective.is_constrained,
         )
         self._next_descent = min(_DESCENT_STD, search.max_std / 4)
         self._n_runs += 1
@@ -113,22 +109,23 @@ class CMAESArm(Arm):
 
     def _finish_by_descent(
         self, search: CMAESSearch, points: Array, values: Array
-    ) -> bool:
+    ) -> Descent | None:
         """Let a descent finish a run that has come down to one smooth basin."""
         x, fx, std = search.best_x, search.best_fun, search.max_std
         others = np.flatnonzero((fx < values) & (values < math.inf))[:8]
-        is_convex = len(others) >= 2 and all(
-            self.objective((x + points[i]) / 2) < (fx + values[i]) / 2 for i in others
-        )
-        if not is_convex:
-            return False
-        end = self.descents(x, fx, StepControl(std, 4.0), self.phase)
+        if len(others) < 2 or not all(
+            is_convex_between(self.objective, x, fx, points[i], values[i])
+            for i in others
+        ):
+            return None
+        end = self.descend(x, fx, StepControl(std, 4.0))
         is_wide_basin = math.dist(end.x, x) > 0.1 * std
         is_beaten = end.fun - self.objective.best_fun > fx - end.fun
         if is_wide_basin and (end.minimum is not None or is_beaten):
-            return True
+            return end
+        self.descents.record(end, self.phase)
         self._next_descent /= 30
-        return False
+        return None
 
 
 class GlobalCMAESArm(CMAESArm):
@@ -138,16 +135,7 @@ class GlobalCMAESArm(CMAESArm):
     """
 
     phase = "evolution"
-    first_cost = 60
     explores = True
-
-    @property
-    def prior(self) -> float:
-        prior = _GLOBAL_PRIOR * (1 + _RUGGED_BONUS * self.modality.ruggedness**2)
-        return prior if self.objective.dim <= _MAX_VARIABLES else 0.0
-
-    def _report(self, best_before: float, values: Array) -> None:
-        self.report_values(values)
 
     def _choose_start(self) -> tuple[Array, float, Array | None, int]:
         """Start amid the best of a uniform sample, and later at its very best."""
@@ -160,7 +148,6 @@ class LocalCMAESArm(CMAESArm):
     """Gains where descents cannot: among tiny basins, and along kinks and edges."""
 
     phase = "refinement"
-    first_cost = 5
 
     _finished_fun = math.inf  # a best value that is not worth another run
     _stalled_fun: float | None = None  # the best value when the other arms stopped
@@ -168,19 +155,12 @@ class LocalCMAESArm(CMAESArm):
     _n_failures = 0  # generations of the current run since the best value fell
 
     @property
-    def prior(self) -> float:
-        progress = self.progress
-        if self.objective.best_fun == math.inf or self.objective.dim > _MAX_VARIABLES:
-            return 0.0
-        if not self._has_work:
-            return _WAITING_PRIOR
-        if progress.is_late:
-            return _LATE_PRIOR
-        return _WAITING_PRIOR if progress.is_led_by_other(self.phase) else _LOCAL_PRIOR
+    def can_step(self) -> bool:
+        return super().can_step and self._has_work
 
     @property
     def is_unfinished(self) -> bool:
-        return self.prior > 0 and self._has_work
+        return self.can_step
 
     @property
     def _has_work(self) -> bool:
@@ -215,9 +195,10 @@ class LocalCMAESArm(CMAESArm):
         patience = (10 + self.progress.unit) * (1 if is_small else 15)
         return self._n_failures > patience or super()._is_over(search)
 
-    def _report(self, best_before: float, values: Array) -> None:
-        self.report_gain(best_before, values.min())
-        self._n_failures = 0 if self._has_gained else self._n_failures + 1
+    def report_generation(self, best_before: float, values: Array) -> None:
+        super().report_generation(best_before, values)
+        has_gained = self.progress.is_gain(best_before, values.min())
+        self._n_failures = 0 if has_gained else self._n_failures + 1
 
     def _choose_start(self) -> tuple[Array, float, Array | None, int]:
         progress, shape = self.progress, None

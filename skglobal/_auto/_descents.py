@@ -19,7 +19,7 @@ _PATIENCE = 10.0  # a descent may lie this many times its recent gain above the 
 _MAX_STEPS, _MAX_RUGGED_STEPS = (50, 25), (15, 2)
 # A descent along kinks gains a little for ever. So beyond a few steps, one may take
 # only this share of the budget.
-_MIN_STEPS, _SHARE, _OPENING_SHARE = 15, 0.04, 0.1
+_MIN_STEPS, _SHARE, _OPENING_SHARE = 15, 0.025, 0.1
 _KEPT_VALUES = 300  # which bounds the time of a step
 _SAME_BASIN = 1e-3  # an end this near to the best point is taken to be in its basin
 _CHEAP = 100  # evaluations; a descent that costs fewer is simply finished

@@ -2,38 +2,28 @@
 
 import math
 
-from skglobal._auto._arm import MAX_LAG, Arm
+from skglobal._auto._arm import MAX_LAG
+from skglobal._auto._population import PopulationArm
 from skglobal._auto._progress import FINAL_SHARE
+from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._population.shade import SHADE
 from skglobal._typing import Array
 
-_PRIOR = 3.5
-_LONG_RUN = 800  # units of effort; it pays late, so a longer budget raises the prior
-_FEW_VARIABLES = 3  # with this many the prior is halved, in favour of multistart
 _EXPECTED_SHARE = 0.5  # of the evaluations up to a run's deadline
 _EVALS_PER_MEMBER = 150  # of the first generation, over a whole run
 _MIN_SIZE, _MAX_SIZE = 12, 18  # in all, and for each variable as in L-SHADE
 _OPEN_AFTER = 0.7  # the share of a run after which it takes in the best point
 
 
-class DifferentialEvolutionArm(Arm):
+class DifferentialEvolutionArm(PopulationArm):
     """Copes with kinks, penalties and bad scaling, wherever the minimum lies."""
 
     phase = "differential"
-    horizon = 1000
-    first_cost = 60
     explores = True
-    descends = False
 
     _population: SHADE | None = None
-    _n_runs = _n_idle = 0
-
-    @property
-    def prior(self) -> float:
-        length = self.progress.planned_evals / (_LONG_RUN * self.progress.unit)
-        prior = _PRIOR * math.sqrt(min(max(length, 1), 4))
-        return prior / (1 + _FEW_VARIABLES / self.objective.dim)
+    _n_runs = _n_repeats = 0
 
     @property
     def is_unfinished(self) -> bool:
@@ -46,7 +36,7 @@ class DifferentialEvolutionArm(Arm):
         # Counting its own evaluations keeps a run young while others have the budget.
         used = self.n_evals - self._start + 1
         to_come = _EXPECTED_SHARE * (self._deadline - objective.n_evals)
-        if to_come <= 0 or population.should_stop() or self._is_idle:
+        if to_come <= 0 or self._is_over(population):
             self._end_run(population)
             return
         share_done = used / (used + to_come)
@@ -54,15 +44,17 @@ class DifferentialEvolutionArm(Arm):
         self.max_lag = max(1.0, MAX_LAG * share_done)
         if share_done > _OPEN_AFTER and 0 < self.lag < 1:
             population.insert(objective.best_x, objective.best_fun)
-        n_evals = objective.n_evals
+        n_evals, before = objective.n_evals, objective.best_fun
         population.tell(*self._evaluate(population.ask(share_done)))
-        self._n_idle = self._n_idle + 1 if objective.n_evals == n_evals else 0
-        self.report_values(population.values)
+        self._n_repeats = self._n_repeats + 1 if objective.n_evals == n_evals else 0
+        self.report_generation(before, population.values)
 
-    @property
-    def _is_idle(self) -> bool:
-        """Whether its trials keep landing on known points, as among few integers."""
-        return self._n_idle >= 5
+    def _is_over(self, population: SHADE) -> bool:
+        return (
+            population.should_stop()
+            or self.has_returned(population.points)
+            or self._n_repeats >= 5  # Among few integers, trials land on known points.
+        )
 
     def _evaluate(self, points: Array) -> tuple[Array, Array]:
         if self.objective.is_constrained:
@@ -75,8 +67,6 @@ class DifferentialEvolutionArm(Arm):
         length = objective.remaining
         if length > 2 * (reserve := FINAL_SHARE * progress.planned_evals):
             length -= reserve
-        if not self._n_runs:  # It should leave the other arms time to build on it.
-            length = min(length, max(progress.exploration_left, length / 4))
         if objective.limits.max_evals is None:
             first = progress.patience * progress.long_wait
             length = min(length, first * 2**self._n_runs)
@@ -85,7 +75,7 @@ class DifferentialEvolutionArm(Arm):
         size = int(max(size, _MIN_SIZE, objective.batch_size))
         # A budget too long for the largest population is better spent on restarts.
         self._deadline = objective.n_evals + min(length, 4 * size * per_member)
-        self._start, self._n_idle = self.n_evals, 0
+        self._start, self._n_repeats = self.n_evals, 0
         points, values = self._evaluate(self.rng.random((size, objective.dim)))
         self.modality.look_for_hills(points, values)
         self._population = SHADE(
@@ -95,8 +85,9 @@ class DifferentialEvolutionArm(Arm):
 
     def _end_run(self, population: SHADE) -> None:
         x = self.objective.space.snap(population.points[0])
-        if (fx := float(population.values[0])) < math.inf:
-            self.descents(x, fx, SHORT_STEPS, self.phase)
+        end = Descent(x, float(population.values[0]))
+        if end.fun < math.inf:
+            end = self.descend(end.x, end.fun, SHORT_STEPS)
+        self.report_end(end)
         self._population = None
-        self.report_end()
         self._n_runs += 1

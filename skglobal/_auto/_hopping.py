@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 
 from skglobal._auto._arm import Arm
+from skglobal._local.basins import is_convex_between
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
@@ -16,12 +17,10 @@ _SAME_LEVEL = 1e-4  # as a share of the height of the hop, and of the other mini
 class HoppingArm(Arm):
     """Moves away from the best point, and descends in search of a lower basin."""
 
-    horizon = 50
     reentrant = True
 
     def step(self) -> None:
-        if self.objective.best_fun < math.inf:
-            self._hop(self.objective.best_x)
+        self._hop(self.objective.best_x)
 
     @abstractmethod
     def _hop(self, best: Array) -> None:
@@ -68,7 +67,6 @@ class HoppingArm(Arm):
 
     def _is_in_basin(self, end: Descent, best: Array, level: float) -> bool:
         """Test whether the function is convex between an end and the best point."""
-        return (
-            level <= end.fun < math.inf
-            and self.objective((end.x + best) / 2) <= (end.fun + level) / 2
+        return level <= end.fun < math.inf and is_convex_between(
+            self.objective, end.x, end.fun, best, level
         )

@@ -9,7 +9,6 @@ from skglobal._local.global_line_search import global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
 
-_PRIOR = 30.0
 _LINE_EVALS = 120  # cusps and fractals would take many hundreds
 _JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 
@@ -18,27 +17,19 @@ class LineSearchArm(Arm):
     """Solves a sum of functions of one variable, however many minima each has."""
 
     phase = "line"
-    first_cost = 0  # its first step only tests for separability
     _is_separable: bool | None = None
-    _idle_sweeps = 0
 
     @property
-    def prior(self) -> float:
-        if self._is_separable is False or self.objective.is_constrained:
-            return 0.0
-        # Each sweep probes other places, so one that gains nothing proves little.
-        return _PRIOR / 3 ** min(self._idle_sweeps, 5)
+    def can_step(self) -> bool:
+        applies = self._is_separable is not False and not self.objective.is_constrained
+        return applies and super().can_step
 
     def step(self) -> None:
-        objective = self.objective
-        if objective.best_fun == math.inf:
-            return
-        x, fx = objective.best_x, objective.best_fun
+        x, fx = self.objective.best_x, self.objective.best_fun
         if self._is_separable is None:
             self._is_separable = self._is_additive(x, fx)
         else:
             self._sweep(x, fx)
-            self._idle_sweeps = 0 if self._has_gained else self._idle_sweeps + 1
 
     def _sweep(self, x: Array, fx: float) -> None:
         """Search along each axis, and descend if that led to another basin."""

@@ -80,6 +80,8 @@ class Modality:
         offsets = _PROBE_STEPS[:, None] * self._run.rng.uniform(-1, 1, len(x)) * is_free
         values = objective(x + np.vstack([offsets, -offsets]))
         coarse, fine = np.abs((values - fx).reshape(2, 2).sum(axis=0))
+        if offsets.any() and (values == fx).all():
+            return  # Beyond a plateau there may be a lower one.
         # Second differences shrink with the step at a kink, and else with its square.
         if coarse < math.inf and fine <= coarse / 30 + 1e-13 * abs(fx):
             self.smooth_fun = fx

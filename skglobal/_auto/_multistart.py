@@ -6,17 +6,16 @@ from itertools import islice
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skglobal._auto._arm import MAX_LAG, Arm
+from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._local.quasi_newton import StepControl
 from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
-_PRIOR = 0.5
 _SAMPLES = 10  # a step, for each variable
 _STEP_CONTROL = StepControl(first=0.03, growth=math.inf)
-_LAG_PER_SQUARE = 0.05
+_FEW_VARIABLES = 6  # with this many its horizon is doubled
 _MIN_DESCENTS = 3
 _KEPT = 2000  # samples; this bounds the time of a step
 
@@ -25,7 +24,6 @@ class MultistartArm(Arm):
     """Finds basins that nothing else points to."""
 
     phase = "multistart"
-    horizon = 400
     explores = True
     reentrant = True
 
@@ -37,11 +35,7 @@ class MultistartArm(Arm):
         self._untried = np.empty(0, dtype=bool)
         self._n_ends = self._n_steps = 0
         # In few variables samples cover the box, whatever their descents have found.
-        self.max_lag = min(MAX_LAG, _LAG_PER_SQUARE * self.objective.space.n_free**2)
-
-    @property
-    def prior(self) -> float:
-        return _PRIOR
+        self.horizon *= 1 + (_FEW_VARIABLES / self.objective.space.n_free) ** 3
 
     @property
     def is_unfinished(self) -> bool:
@@ -68,9 +62,11 @@ class MultistartArm(Arm):
         for i in untried[np.argsort(self._values[untried], kind="stable")]:
             self._untried[i] = False
             if self._is_lowest_around(i):
+                before = objective.best_fun
                 rank = descents.from_new_start(
                     self._points[i], self._values[i], _STEP_CONTROL, self.phase
                 )
+                self.report_gain(before, descents.independent_values[-1])
                 self.report_rank(rank)
                 self.report_values(np.array(descents.independent_values))
                 return

@@ -80,7 +80,10 @@ class Portfolio:
             # While those are all under way, the others fill the batch.
             if not unfinished or not self._busy.issuperset(unfinished):
                 arms = unfinished
-        return {arm: weight for arm in arms if (weight := arm.weight)}
+        arms = [arm for arm in arms if arm.can_step]
+        top_pace = max([0, *(arm.pace for arm in arms)])
+        late_promise = max([0, *(arm.promise for arm in arms if arm.pays_late)])
+        return {arm: arm.weight(top_pace, late_promise) for arm in arms}
 
     def _take_turn(self, weights: dict[Arm, float]) -> None:
         objective, credit = self._objective, self._credit

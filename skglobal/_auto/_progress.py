@@ -8,11 +8,9 @@ from skglobal._typing import Array
 
 _LEAST_GAIN, _LEAST_NOISE = 1e-9, 1e-7  # as shares of the typical gap
 _NOMINAL_EVALS = 1000  # units of effort that a run without a budget plans for
-_LONG_WAIT = 500  # units of effort; fewer in few variables, which are soon covered
+_LONG_WAIT = 400  # units of effort
 _MANY_VARIABLES = 100
 _SAME_PLACE = 1e-2  # a shorter move in the unit box only refines the best point
-LEAD = 20  # units of effort for which a gain counts as recent
-_EXPLORATION = 0.6  # the share of a budget in which the whole box comes first
 FINAL_SHARE = 0.12  # of the budget, which is kept for finishing the best point
 
 
@@ -35,9 +33,8 @@ class Progress:
         The phase that last lowered the best value.
     leading_run : CMAES or None
         The last run of CMA-ES that did so.
-    last_gain, last_move : int
-        The number of evaluations when the best value last fell, and when that last
-        took the best point to another place.
+    last_move : int
+        The number of evaluations when a gain last took the best point to another place.
     has_stalled : bool
         Whether a run without limits only waits for its unfinished arms.
     """
@@ -47,20 +44,15 @@ class Progress:
         self.patience = patience
         dim = objective.space.n_free
         self.unit = min(dim, math.sqrt(_MANY_VARIABLES * dim)) + 1
-        self.long_wait = _LONG_WAIT * self.unit * dim / (dim + 2)
+        self.long_wait = _LONG_WAIT * self.unit
         self.typical_gap = 0.0
         self.leader: str | None = None
         self.leading_run: CMAES | None = None
-        self.last_gain = self.last_move = objective.n_evals
+        self.last_move = objective.n_evals
         self._place: Array | None = None
         self.has_stalled = False
         self._best_fun = math.inf
         self._budget = objective.remaining
-
-    @property
-    def n_stalled(self) -> int:
-        """The number of evaluations since the best value last fell."""
-        return self._objective.n_evals - self.last_gain
 
     @property
     def planned_evals(self) -> float:
@@ -71,11 +63,9 @@ class Progress:
         return min(max(_NOMINAL_EVALS * self.unit, 2 * objective.n_evals), self._budget)
 
     @property
-    def exploration_left(self) -> float:
-        """The evaluations until the best point comes first; infinite with no budget."""
-        if self._objective.limits.max_evals is None:
-            return math.inf
-        return self._objective.remaining - (1 - _EXPLORATION) * self._budget
+    def share_left(self) -> float:
+        """The share of the budget that is left; 1 without a budget."""
+        return min(self._objective.remaining / self.planned_evals, 1.0)
 
     @property
     def is_late(self) -> bool:
@@ -93,10 +83,6 @@ class Progress:
         noise = self._objective.noise
         return noise.is_random and noise.level > _LEAST_NOISE * self.typical_gap
 
-    def is_led_by_other(self, phase: str) -> bool:
-        """Say whether another phase has just gained, and so may well go on gaining."""
-        return self.leader != phase and self.n_stalled < LEAD * self.unit
-
     def is_gain(self, before: float, after: float) -> bool:
         """Say whether a value has fallen by more than imprecision or noise."""
         return after < before and before - after > max(
@@ -111,7 +97,7 @@ class Progress:
         if self.is_noisy:  # The noise may have shrunk with the value.
             objective.noise.measure(objective.best_x, objective.best_fun)
         if self.is_gain(self._best_fun, objective.best_fun):
-            self._best_fun, self.last_gain = objective.best_fun, objective.n_evals
-            self.leader, x = phase, objective.best_x
+            self._best_fun, x = objective.best_fun, objective.best_x
+            self.leader = phase
             if self._place is None or math.dist(x, self._place) > _SAME_PLACE:
                 self._place, self.last_move = x, objective.n_evals

@@ -17,15 +17,14 @@ from skglobal.base._run import Run
 
 _MEAN_SIZE = 2.2  # of a subspace
 
-_HOP_PRIOR = 0.8
 _AXIS_SHARE, _AXIS_POINTS = 0.3, 12
 _LEAST_HOP = 0.15  # for each variable that moves
 _DESCENT_SHARE = 0.2  # of the subspaces' minima, the lowest, get a descent
 
-_MUTATION_PRIOR = 0.4
 _GENERATIONS, _OFFSPRING = 3, 8
 _DECADES = -2.5, -0.3  # of a mutation's size
 _TRANSFER_SHARE = 0.3
+_SAME_UNIT = 1e3  # ranges that differ by a larger factor are not of one quantity
 
 
 def draw_axes(dim: int, rng: np.random.Generator) -> Array:
@@ -44,10 +43,6 @@ class SubspaceHoppingArm(HoppingArm):
     def __init__(self, run: Run, descents: Descents) -> None:
         super().__init__(run, descents)
         self._heights: deque[float] = deque(maxlen=30)
-
-    @property
-    def prior(self) -> float:
-        return _HOP_PRIOR
 
     def _hop(self, best: Array) -> None:
         if self.rng.random() < _AXIS_SHARE:
@@ -109,12 +104,7 @@ class MutationArm(Arm):
     """Gains among many variables that are rugged and interact little."""
 
     phase = "mutation"
-    descends = False
     reentrant = True
-
-    @property
-    def prior(self) -> float:
-        return _MUTATION_PRIOR
 
     @property
     def roughness(self) -> float:
@@ -123,8 +113,6 @@ class MutationArm(Arm):
 
     def step(self) -> None:
         objective = self.objective
-        if objective.best_fun == math.inf:
-            return
         for _ in range(_GENERATIONS):
             level = objective.best_fun
             steps = np.array([self._draw_step() for _ in range(_OFFSPRING)])
@@ -137,5 +125,7 @@ class MutationArm(Arm):
         if len(axes) > 1 and rng.random() < _TRANSFER_SHARE:
             # Variables that share a total, such as a load, can only move if it stays.
             widths = self.objective.space.width[axes]
+            if widths.max() > _SAME_UNIT * widths.min():
+                widths = np.ones(len(axes))
             step[axes] -= np.mean(step[axes] * widths) / widths
         return step.clip(-1, 1)

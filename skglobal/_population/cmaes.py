@@ -14,6 +14,9 @@ from skglobal._blas import principal_axes
 from skglobal._typing import Array
 
 _MARGIN = 0.02  # the width of the layer at a bound in which `_to_box` is quadratic
+# Among many basins the step size drifts upwards. A wider distribution, folded into the
+# box, is nearly uniform, and selection no longer moves its mean.
+_MAX_MEAN_STD = 0.2
 _MAX_CONDITION = 1e14  # of the covariance; the tutorial's ConditionCov
 
 
@@ -99,6 +102,7 @@ class CMAES:
             self._path_c = self._path_c / deviations
         variances, self._axes = principal_axes(self._covariance)
         self._scales = np.sqrt(np.maximum(variances, variances[-1] / _MAX_CONDITION))
+        self._mean_axis = math.exp(np.log(self._scales * self._diagonal).mean())
 
     @property
     def mean(self) -> Array:
@@ -168,7 +172,7 @@ class CMAES:
             self._adapt_diagonal(z, white_step, h_sigma)
         self._adapt_covariance(z, y, step, h_sigma)
         self.sigma *= math.exp(min(1.0, c / self._damping * (length - 1)))
-        self.sigma = min(self.sigma, 1 / self._longest)  # no wider than the box
+        self.sigma = min(self.sigma, 1 / self._longest, _MAX_MEAN_STD / self._mean_axis)
 
     def _adapt_covariance(self, z: Array, y: Array, step: Array, h_sigma: bool) -> None:
         c_c, c_1, c_mu = self._c_c, self._c_1, self._c_mu

@@ -1,8 +1,11 @@
 """What AutoSearch loses when one of its parts is taken out."""
 
+import math
+
 import pandas as pd
 
 from skglobal import AutoSearch
+from skglobal._auto._arm import Arm
 from skglobal._auto._basin_hopping import BasinHoppingArm
 from skglobal._auto._cmaes import GlobalCMAESArm, LocalCMAESArm
 from skglobal._auto._differential_evolution import DifferentialEvolutionArm
@@ -38,12 +41,12 @@ def with_every_arm(**overrides):
     return variant(_arms=arms)
 
 
-def with_equal_priors():
-    def levelled(base):
-        prior = property(lambda arm: float(base.prior.fget(arm) > 0))
-        return type(base.__name__, (base,), {"prior": prior})
+def weight_without_pace(arm, top_pace, late_promise):
+    return Arm.weight(arm, math.inf, late_promise)
 
-    return variant(_arms=tuple(map(levelled, AutoSearch._arms)))
+
+def weight_without_wait(arm, top_pace, late_promise):
+    return Arm.weight(arm, top_pace, 0)
 
 
 VARIANTS = {
@@ -56,12 +59,12 @@ VARIANTS = {
     "basin hopping": without(BasinHoppingArm),
     "subspace hopping": without(SubspaceHoppingArm),
     "mutations": without(MutationArm),
-    "the credit for near misses": with_every_arm(report_rank=lambda arm, rank: None),
-    "the early discount": with_every_arm(explores=True),
-    "the factor for descents": with_every_arm(descends=False),
-    "the factor for roughness": with_every_arm(needs_smoothness=False),
-    "all measured factors": with_every_arm(weight=property(lambda arm: arm.prior)),
-    "the priors": with_equal_priors(),
+    "near misses": with_every_arm(report_rank=lambda arm, rank: None),
+    "the lag": with_every_arm(lag=0),
+    "roughness": with_every_arm(roughness=0),
+    "the pace": with_every_arm(weight=weight_without_pace),
+    "the wait": with_every_arm(weight=weight_without_wait),
+    "all weights": with_every_arm(weight=lambda arm, *_: 1),
 }
 
 

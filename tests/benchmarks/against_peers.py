@@ -19,7 +19,7 @@ from tests.benchmarks.report import ROOT, command_line, publish, run_parts
 OURS = "**skglobal**"
 DIMS = 2, 5, 10, 20
 # AutoSearch was tuned on other instances and boxes than these.
-INSTANCES, BOXES, SEEDS = (11, 12), (11, 12, 13), range(5)
+INSTANCES, BOXES, SEEDS = (13, 14), (101, 102, 103), range(5)
 SELF_STOPPING = "`direct`", "`dual_annealing`", "`differential_evolution`"
 
 

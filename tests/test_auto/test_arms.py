@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from skglobal._auto._basin_hopping import BasinHoppingArm
+from skglobal._auto._cmaes import LocalCMAESArm
 from skglobal._auto._descents import Descents
 from skglobal._auto._differential_evolution import DifferentialEvolutionArm
 from skglobal._auto._ends import Ends
@@ -48,25 +49,98 @@ def test_separable_variables_are_told_from_coupled_ones(coupling, separable):
     )
 
 
-def test_a_weight_falls_with_idleness_and_with_lag_but_not_for_a_wide_population():
+def test_promise_falls_with_idleness_and_with_lag_but_not_for_a_wide_population():
     def step(run):
         level = run.objective(np.full(2, 0.5))
 
-        def weight(heights, n_idle=0):
+        def promise(heights, n_horizons=0):
             arm = DifferentialEvolutionArm(run, Descents(run))
-            arm.report_values(level + np.array(heights))
+            arm.report_generation(level, level + np.array(heights))
             arm.count(3)
-            arm.count(n_idle)
-            return arm.weight / arm.prior
+            if n_horizons:
+                arm.count(n_horizons * arm.horizon)
+            return arm.promise
 
         leading, wide, narrow = [0.0, 1, 2], [10.0, 100, 900], [10.0, 11, 12]
-        return weight(leading), weight(wide), weight(narrow), weight(leading, 3000)
+        return promise(leading), promise(wide), promise(narrow), promise(leading, 1)
 
     (leading, wide, narrow, idle), _ = with_run(step, bowl, BOX)
     assert leading == 1
     assert wide > 0.95
-    assert 0 < narrow < 0.1
+    assert 0 < narrow < wide / 3
     assert idle == pytest.approx(0.5)
+
+
+def test_a_lag_costs_more_as_the_budget_runs_out():
+    def step(run):
+        level = run.objective(np.full(2, 0.5))
+        arm = DifferentialEvolutionArm(run, Descents(run))
+        arm.report_values(level + np.array([2.0, 3, 4]))
+        early = arm.promise
+        run.objective(np.column_stack([np.ones(900), run.rng.random(900)]))
+        return early, arm.promise
+
+    (early, late), _ = with_run(step, bowl, BOX, params={"max_evals": 1000})
+    assert early > 0.7
+    assert 0 < late < 0.1
+
+
+def test_a_population_gains_while_its_median_falls():
+    def step(run):
+        level = run.objective(np.full(2, 0.5))
+
+        def promise(scales):
+            arm = DifferentialEvolutionArm(run, Descents(run))
+            for scale in scales:
+                arm.report_generation(level, level + scale * np.array([0.0, 1, 2]))
+                arm.count(arm.horizon)
+            return arm.promise
+
+        return promise([4, 3, 2, 1]), promise([4, 4, 4, 4])
+
+    assert with_run(step, bowl, BOX)[0] == pytest.approx((1, 0.25))
+
+
+def test_the_arm_that_lowers_the_best_value_faster_weighs_more():
+    def step(run):
+        level = run.objective(np.full(2, 0.5))
+        arms = [MutationArm(run, Descents(run)) for _ in range(3)]
+        for arm, (fall, n_evals) in zip(
+            arms, [(1, 5), (1, 50), (1e-3, 5)], strict=True
+        ):
+            arm.report_gain(level + fall, level)
+            arm.count(n_evals)
+        return [arm.weight(arms[0].pace, 0) for arm in arms]
+
+    fast, costly, slight = with_run(step, bowl, BOX)[0]
+    assert fast > 1.5 * costly > 2 * slight
+    assert slight == pytest.approx(1, abs=0.01)
+
+
+def test_a_run_that_ends_at_a_known_minimum_loses_promise():
+    def step(run):
+        descents = Descents(run)
+        end = descents(np.full(2, 0.3), None, SHORT_STEPS, "test")
+        promises = []
+        for x in end.x, 1 - end.x / 2:
+            arm = DifferentialEvolutionArm(run, descents)
+            arm.report_end(Descent(x, run.objective(x)))
+            promises.append(arm.promise)
+        return promises
+
+    known, new = with_run(step, bowl, BOX)[0]
+    assert known < new / 4
+
+
+@pytest.mark.parametrize(("shape", "is_finished"), [(float, True), (np.floor, False)])
+def test_a_parabola_is_finished_but_a_plateau_is_not(shape, is_finished):
+    def step(run):
+        run.objective(np.full(2, 0.5))
+        descents = Descents(run)
+        descents.modality.test_smoothness()
+        return not LocalCMAESArm(run, descents).is_unfinished
+
+    assert with_run(step, lambda x: shape(x @ x), [(-1, 1)] * 2)[0] == is_finished
 
 
 def test_a_variable_without_effect_does_not_make_a_function_separable():
@@ -96,7 +170,7 @@ def test_a_near_miss_restores_part_of_a_weight():
             arm = BasinHoppingArm(run, Descents(run))
             arm.report_rank(rank)
             arm.count(3000)
-            return arm.weight
+            return arm.promise
 
         return [weight(rank) for rank in (1, 10, np.inf)]
 
@@ -104,18 +178,17 @@ def test_a_near_miss_restores_part_of_a_weight():
     assert near > 1.3 * far > 1.3 * known
 
 
-def test_work_on_the_best_point_waits_for_the_exploration():
+@pytest.mark.parametrize("has_hill", [False, True])
+def test_among_basins_work_on_the_best_point_waits_for_the_populations(has_hill):
     def step(run):
         descents = Descents(run)
-        descents.modality.has_hill = True
+        descents.modality.has_hill = has_hill
         arms = BasinHoppingArm(run, descents), MultistartArm(run, descents)
-        run.objective(run.rng.random((100, 2)))
-        early = [arm.weight for arm in arms]
-        run.objective(run.rng.random((600, 2)))
-        return np.array([arm.weight for arm in arms]) / early
+        return [arm.weight(0, 0) / arm.weight(0, 1) for arm in arms]
 
-    growth, _ = with_run(step, bowl, BOX, params={"max_evals": 1000})
-    assert growth == pytest.approx([5, 1])
+    (hops, multistart), _ = with_run(step, lambda x: x @ x, [(-1, 1)] * 10)
+    assert multistart == 1
+    assert hops > 5 if has_hill else hops == 1
 
 
 def hop_from(start, arm_class, func, n_steps, **params):
@@ -176,7 +249,7 @@ def test_lucky_values_in_noise_earn_no_share(size, is_noisy):
             arm.report_rank(rank)
             arm.count(3000)
         mutation = MutationArm(run, descents)
-        return arms[0].weight == arms[1].weight, mutation.weight < mutation.prior / 10
+        return arms[0].promise == arms[1].promise, mutation.promise < 0.1
 
     noisy_bowl = lambda x: bowl(x) + size * rng.normal()
     assert with_run(step, noisy_bowl, BOX)[0] == (is_noisy, is_noisy)

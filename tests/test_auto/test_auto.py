@@ -12,11 +12,13 @@ def solve(func, bounds=None, *, max_evals=None, **keywords):
 
 
 def test_it_stops_soon_on_an_easy_function_and_later_on_a_hard_one():
-    easy, hard = solve(bowl, BOX).result_, solve(ripples, BOX).result_
-    assert easy.status == hard.status == Status.CONVERGED
-    assert 3 * easy.nfev < hard.nfev < 5000
-    assert "No second basin" in easy.message
-    assert "Several basins" in hard.message
+    counts = []
+    for func, seen in (bowl, "No second basin"), (ripples, "Several basins"):
+        results = [AutoSearch(random_state=s).fit(func, BOX).result_ for s in range(5)]
+        assert all(r.status == Status.CONVERGED and seen in r.message for r in results)
+        counts.append([r.nfev for r in results])
+    easy, hard = counts
+    assert 3 * np.mean(easy) < min(hard) <= max(hard) < 5000
 
 
 def test_patience_scales_the_wait():

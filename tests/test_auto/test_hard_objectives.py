@@ -38,9 +38,10 @@ def test_no_descent_uses_up_the_budget_on_a_penalty():
     def dispatch(x):
         return costs @ x + 3 * np.abs(np.sin(x)).sum() + 1e4 * abs(x.sum() - 100)
 
-    phases = minimize(dispatch, [(0, 20)] * 12, max_evals=6000, rng=0).history.phase
-    assert np.mean(phases == "descent") < 0.13
-    assert np.mean(np.isin(phases, ["differential", "evolution", "refinement"])) > 0.35
+    result = minimize(dispatch, [(0, 20)] * 12, max_evals=6000, rng=0)
+    assert np.mean(result.history.phase == "descent") < 0.13
+    assert np.mean(np.isin(result.history.phase, ["descent", "polish"])) < 0.35
+    assert result.fun < 150  # where descents and populations alone reach about 155
 
 
 @pytest.mark.parametrize("corner", [0.03, 0.97])

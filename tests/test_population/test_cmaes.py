@@ -48,3 +48,12 @@ def test_acceleration_learns_the_scales_of_the_variables_sooner():
         return strategy.generation
 
     assert generations(True) < 0.6 * generations(False)
+
+
+def test_among_many_basins_it_does_not_spread_over_the_whole_box():
+    rng = np.random.default_rng(0)
+    strategy = CMAES(np.full(5, 0.5), 0.2, rng)
+    for _ in range(30):
+        strategy.tell(-np.abs(strategy.ask() - strategy.mean).sum(axis=1))
+        covariance = strategy.max_std**2 * strategy.unit_covariance
+        assert np.linalg.det(covariance) ** (1 / 10) < 0.25
