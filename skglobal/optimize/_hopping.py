@@ -10,7 +10,8 @@ SciPy's steps and temperature, and these changes:
   multiply the best point's variables by random factors. A variable that starts at 0
   has no size, and keeps the common scale.
 - The last iteration is an `AutoSearch` around the best minimum. With many variables
-  and long descents, as for atoms, it makes a quarter more hops instead.
+  and long descents, as for atoms, it makes a quarter more hops instead. If a relative
+  step found that minimum, half as many hops again come first.
 - If `accept_test` refuses a minimum that would be the best, the descent is repeated
   among the points that the test allows.
 """
@@ -41,9 +42,9 @@ _AIM = 1e-4  # A predicted value hits a known one within this share of the heigh
 _GRADIENTS_PER_HOP = 20
 # Steps are relative if the variables are typically this far from the step size.
 _SIZE_RATIO = 30.0
-# A relative step moves the logarithm of each variable by up to about this much. With
-# 1, a fit of a circuit kept two of its arcs swapped.
-_LOG_STEP = 2.5
+# A relative step moves the logarithm of each variable by up to about this much. Short
+# steps leave the parts of a model swapped, such as two arcs of a circuit.
+_LOG_STEP = 4.0
 _LEAST_SIZE = 1e-3  # A variable's size counts as at least this share of its start.
 
 
@@ -109,7 +110,7 @@ class BasinHopping:
         rng, n = self._rng, len(self._x0)
         if self._has_sizes and self._n_hops % 3:
             x = self.best.x
-            change = np.expm1(rng.normal(0.0, _LOG_STEP, n) * rng.random())
+            change = np.expm1(rng.normal(0.0, _LOG_STEP, n) * rng.random(n))
             x = x + np.copysign(2 * self._scale(x, True), x) * change
             return self._try(self._inside(x), is_relative=True)
         x = self.current.x + rng.uniform(-self._length, self._length, n)
@@ -123,20 +124,24 @@ class BasinHopping:
 
     def search_globally(self, effort: float) -> tuple[LocalMinimum, bool]:
         """Search around the best minimum, as far as the hops might have gone."""
-        box, x, n_hops = self._box, self.best.x, self._n_hops + 1
-        n_gradients = box.njev if box.problem.get("jac") else box.nfev / (len(x) + 1)
+        box, n, n_hops = self._box, len(self._x0), self._n_hops + 1
+        n_gradients = box.njev if box.problem.get("jac") else box.nfev / (n + 1)
         is_costly = n_gradients > _GRADIENTS_PER_HOP * n_hops and not box.noise
-        if is_costly and len(x) >= MANY_VARIABLES and self.best.success:
+        if is_costly and n >= MANY_VARIABLES and self.best.success:
             # Nothing beats hops here, so they get a part of what they have saved.
             self.current = self.best
             ends = [self.hop() for _ in range(1 + n_hops // 4)]
             return min(ends, key=lambda end: end[0].fun)
-        budget = _GRADIENTS_PER_HOP * (len(x) + 1) * (n_hops + 10)
+        before = self.best.fun
+        if self._best_is_relative:  # Unlike a box, hops span orders of magnitude.
+            for _ in range(n_hops // 2):
+                self.hop()
+        budget = _GRADIENTS_PER_HOP * (n + 1) * (n_hops + 10)
         reach = self.scale * math.sqrt(min(max(n_hops, 4), 1e4))
-        found = box.search(self._guarded(self._far), x, reach, budget, effort)
-        if is_accepted := found.fun < self.best.fun:
+        found = box.search(self._guarded(self._far), self.best.x, reach, budget, effort)
+        if found.fun < self.best.fun:
             self.best = self.current = found
-        return found, is_accepted
+        return (self.best, True) if self.best.fun < before else (found, False)
 
     def polish(self) -> None:
         """Descend from the best minimum to the last digit."""
