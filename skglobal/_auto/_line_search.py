@@ -46,6 +46,8 @@ class LineSearchArm(Arm):
         if any(jumped):
             self.report_gain(before, fx)
             self.descents(x, fx, SHORT_STEPS, self.phase)
+        else:
+            self.report_return()
 
     def _is_additive(self, x: Array, fx: float) -> bool:
         """Move half of the variables, the others, and all; compare the changes."""
