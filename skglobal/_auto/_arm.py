@@ -15,7 +15,6 @@ MAX_LAG = 6.0  # so that no arm is ever shut out
 _ROUGH_PENALTY = 12.0
 _PACE_BONUS, _PACE_HALF_LIFE = 6.0, 5  # the latter in units of an arm's own effort
 _WAIT = 7.0  # how far a promising population holds back work on the best point
-_RETURN_COST = 4  # in horizons
 _FIRST_COST = 10  # units of effort before an arm can first gain
 
 
@@ -145,10 +144,6 @@ class Arm(ABC):
         """Note an end above `rank` others. Gains are rare, so a near miss counts."""
         if not self.progress.is_noisy:  # In noise every end seems new.
             self._gain = max(self._gain, _NEAR_MISS / (1 + rank))
-
-    def report_return(self) -> None:
-        """Note that a global search has led back to a known minimum."""
-        self._n_idle += _RETURN_COST * self.horizon
 
     def report_values(self, values: Array) -> None:
         """Note the values of a search that does not start from the best point."""

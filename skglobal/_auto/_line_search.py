@@ -46,8 +46,8 @@ class LineSearchArm(Arm):
         if any(jumped):
             self.report_gain(before, fx)
             self.descents(x, fx, SHORT_STEPS, self.phase)
-        else:
-            self.report_return()
+        else:  # Another sweep would mostly retrace this one.
+            self.horizon = max(self.horizon / 2, self.progress.unit)
 
     def _is_additive(self, x: Array, fx: float) -> bool:
         """Move half of the variables, the others, and all; compare the changes."""

@@ -12,6 +12,7 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 _FIRST_COST = 40  # units of effort before a run over the whole box can gain
+_RETURN_COST = 4  # in horizons, for a run that ends at a known minimum
 _RETURN_RADIUS = 0.05
 
 
@@ -49,7 +50,7 @@ class PopulationArm(Arm):
         self._lowest = -math.inf
         self.report_rank(rank := self.descents.record(end, self.phase))
         if self.explores and rank == math.inf:
-            self.report_return()
+            self._n_idle += _RETURN_COST * self.horizon
 
     def has_returned(self, points: Array) -> bool:
         """Say whether the points have gathered at a best point that is finished."""

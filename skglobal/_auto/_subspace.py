@@ -27,12 +27,12 @@ _TRANSFER_SHARE = 0.3
 _SAME_UNIT = 1e3  # ranges that differ by a larger factor are not of one quantity
 
 
-def draw_axes(dim: int, rng: np.random.Generator) -> Array:
-    """Return a few axes; adjacent ones half of the time, as related variables are."""
-    size = min(rng.geometric(1 / _MEAN_SIZE), dim)
-    if rng.random() < 0.5:
-        return (rng.integers(dim) + np.arange(size)) % dim
-    return rng.permutation(dim)[:size]
+def draw_subspaces(n: int, dim: int, rng: np.random.Generator) -> Array:
+    """Mark a few axes in each of `n` rows; often adjacent, as related variables are."""
+    in_order = np.broadcast_to(np.arange(dim), (n, dim))
+    adjacent = (in_order + rng.integers(dim, size=(n, 1))) % dim
+    ranks = np.where(rng.random((n, 1)) < 0.5, adjacent, rng.permuted(in_order, axis=1))
+    return ranks < rng.geometric(1 / _MEAN_SIZE, (n, 1))
 
 
 class SubspaceHoppingArm(HoppingArm):
@@ -70,7 +70,7 @@ class SubspaceHoppingArm(HoppingArm):
 
     def _hop_in_subspace(self, best: Array, level: float) -> None:
         """Sample a few variables anew, and descend if they come to rest low enough."""
-        axes = draw_axes(len(best), self.rng)
+        axes = np.flatnonzero(draw_subspaces(1, len(best), self.rng))
         points = np.tile(best, (6 + 4 * len(axes), 1))
         points[:, axes] = self.rng.random((len(points), len(axes)))
         distances = np.linalg.norm(points - best, axis=1)
@@ -113,19 +113,23 @@ class MutationArm(Arm):
 
     def step(self) -> None:
         objective = self.objective
-        for _ in range(_GENERATIONS):
+        for steps in np.split(
+            self._draw_steps(_GENERATIONS * _OFFSPRING), _GENERATIONS
+        ):
             level = objective.best_fun
-            steps = np.array([self._draw_step() for _ in range(_OFFSPRING)])
             self.report_gain(level, objective(reflect(objective.best_x + steps)).min())
 
-    def _draw_step(self) -> Array:
-        rng, step = self.rng, np.zeros(self.objective.dim)
-        axes = draw_axes(len(step), rng)
-        step[axes] = rng.standard_normal(len(axes)) * 10 ** rng.uniform(*_DECADES)
-        if len(axes) > 1 and rng.random() < _TRANSFER_SHARE:
-            # Variables that share a total, such as a load, can only move if it stays.
-            widths = self.objective.space.width[axes]
-            if widths.max() > _SAME_UNIT * widths.min():
-                widths = np.ones(len(axes))
-            step[axes] -= np.mean(step[axes] * widths) / widths
-        return step.clip(-1, 1)
+    def _draw_steps(self, n: int) -> Array:
+        rng, dim = self.rng, self.objective.dim
+        moves = draw_subspaces(n, dim, rng)
+        sizes = 10 ** rng.uniform(*_DECADES, (n, 1))
+        steps = moves * sizes * rng.standard_normal((n, dim))
+
+        # Variables that share a total, such as a load, can only move if it stays.
+        n_moving = moves.sum(axis=1)
+        transfers = (n_moving > 1) & (rng.random(n) < _TRANSFER_SHARE)
+        widths = np.where(moves, self.objective.space.width, np.nan)
+        ratios = np.fmax.reduce(widths, axis=1) / np.fmin.reduce(widths, axis=1)
+        widths = np.where(moves & (ratios <= _SAME_UNIT)[:, None], widths, 1.0)
+        excess = transfers * (steps * widths).sum(axis=1) / n_moving
+        return (steps - moves * excess[:, None] / widths).clip(-1, 1)

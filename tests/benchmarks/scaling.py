@@ -25,8 +25,8 @@ def seconds_each(solve):
     return (time.process_time() - start) / n_evals
 
 
-def ours(max_evals, func=rastrigin, **keywords):
-    opt = AutoSearch(max_evals=max_evals, random_state=0)
+def ours(max_evals, func=rastrigin, seed=0, **keywords):
+    opt = AutoSearch(max_evals=max_evals, random_state=seed)
     return opt.fit(func, BOX, **keywords).n_evals_
 
 
@@ -52,9 +52,9 @@ def cost(options):
         return rastrigin(x)
 
     solves = (
-        peer,
-        lambda: ours(50_000),
-        lambda: ours(50_000, in_batches, vectorized=True),
+        lambda: sum(peer() for _ in range(4)),
+        lambda: sum(ours(50_000, seed=s) for s in range(4)),
+        lambda: sum(ours(50_000, in_batches, s, vectorized=True) for s in range(4)),
     )
     theirs, plain, vectorised = np.min(
         [[seconds_each(s) for s in solves] for _ in range(3)], axis=0

@@ -38,10 +38,12 @@ def test_no_descent_uses_up_the_budget_on_a_penalty():
     def dispatch(x):
         return costs @ x + 3 * np.abs(np.sin(x)).sum() + 1e4 * abs(x.sum() - 100)
 
-    result = minimize(dispatch, [(0, 20)] * 12, max_evals=6000, rng=0)
-    assert np.mean(result.history.phase == "descent") < 0.13
-    assert np.mean(np.isin(result.history.phase, ["descent", "polish"])) < 0.35
-    assert result.fun < 150  # where descents and populations alone reach about 155
+    runs = [minimize(dispatch, [(0, 20)] * 12, max_evals=6000, rng=s) for s in range(8)]
+    phases = np.array([run.history.phase for run in runs])
+    assert np.mean(phases == "descent", axis=1).max() < 0.13
+    assert np.mean(np.isin(phases, ["descent", "polish"])) < 0.35
+    # Descents and populations alone reach about 155.
+    assert np.mean([run.fun for run in runs]) < 150
 
 
 @pytest.mark.parametrize("corner", [0.03, 0.97])
