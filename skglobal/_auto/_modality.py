@@ -78,10 +78,13 @@ class Modality:
         self._tested_fun = fx
         is_free = (np.abs(x - 0.5) < 0.5 - _PROBE_STEPS[0]) & ~objective.space.integer
         offsets = _PROBE_STEPS[:, None] * self._run.rng.uniform(-1, 1, len(x)) * is_free
-        values = objective(x + np.vstack([offsets, -offsets]))
-        coarse, fine = np.abs((values - fx).reshape(2, 2).sum(axis=0))
-        if offsets.any() and (values == fx).all():
-            return  # Beyond a plateau there may be a lower one.
+        ends, values = objective.sample(x + np.vstack([offsets, -offsets]))
+        if values.max() == math.inf or (offsets.any() and (values == fx).all()):
+            return  # It lies on an edge, or on a plateau that may hide a lower one.
+        centres = np.full(2, fx)
+        if objective.is_constrained:  # After the repair, x is not midway between them.
+            centres = objective((ends[:2] + ends[2:]) / 2)
+        coarse, fine = np.abs((values.reshape(2, 2) - centres).sum(axis=0))
         # Second differences shrink with the step at a kink, and else with its square.
         if coarse < math.inf and fine <= coarse / 30 + 1e-13 * abs(fx):
             self.smooth_fun = fx

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 from skglobal._auto._basin_hopping import BasinHoppingArm
 from skglobal._auto._cmaes import LocalCMAESArm
@@ -132,15 +133,25 @@ def test_a_run_that_ends_at_a_known_minimum_loses_promise():
     assert known < new / 4
 
 
+def is_finished_at_centre(run):
+    run.objective(np.full(2, 0.5))
+    descents = Descents(run)
+    descents.modality.test_smoothness()
+    return not LocalCMAESArm(run, descents).is_unfinished
+
+
 @pytest.mark.parametrize(("shape", "is_finished"), [(float, True), (np.floor, False)])
 def test_a_parabola_is_finished_but_a_plateau_is_not(shape, is_finished):
-    def step(run):
-        run.objective(np.full(2, 0.5))
-        descents = Descents(run)
-        descents.modality.test_smoothness()
-        return not LocalCMAESArm(run, descents).is_unfinished
+    run = with_run(is_finished_at_centre, lambda x: shape(x @ x), [(-1, 1)] * 2)
+    assert run[0] == is_finished
 
-    assert with_run(step, lambda x: shape(x @ x), [(-1, 1)] * 2)[0] == is_finished
+
+@pytest.mark.parametrize(("shape", "is_finished"), [(np.square, True), (abs, False)])
+def test_an_active_constraint_is_no_kink_but_a_kink_along_it_is(shape, is_finished):
+    func = lambda x: x[0] + x[1] + shape(x[0] - x[1])
+    edge = LinearConstraint([1, 1], lb=0)
+    run = with_run(is_finished_at_centre, func, [(-1, 1)] * 2, constraints=edge)
+    assert run[0] == is_finished
 
 
 def test_a_variable_without_effect_does_not_make_a_function_separable():
