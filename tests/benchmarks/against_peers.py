@@ -224,9 +224,9 @@ def headline(options):
         if name != OURS:
             cells[1] = f"{duel(ours, medians(runs_of('real', name, options))):.0%}"
         if name in on_bbob:
-            cells[2] = f"{score(runs_of('BBOB', on_bbob[name], options), 1000):.2f}"
+            cells[2] = f"{score(runs_of('BBOB', on_bbob[name], options), 1000):.3f}"
         if name in (OURS, "ARRDE", "jSO"):
-            cells[3] = f"{runs_of('CEC2022', name, options)['share'].mean():.2f}"
+            cells[3] = f"{runs_of('CEC2022', name, options)['share'].mean():.3f}"
         return cells
 
     header = ["solver", "real problems on which skglobal wins", "BBOB", "CEC2022"]
