@@ -58,6 +58,17 @@ def test_each_variable_has_its_own_scale():
         assert_allclose(hop(misfit, [1e3, 1e-9, 1]).x, true, rtol=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_hops_reach_a_minimum_that_is_orders_of_magnitude_away(seed):
+    x0 = np.array([1e-3, 1e-2, 1e2, 1e-3])
+
+    def two_wells(x):
+        logs = np.log(np.abs(x / x0) + 1e-300)
+        return min(logs @ logs, np.sum((logs - [0, 4, -4, 0]) ** 2) - 1)
+
+    assert hop(two_wells, x0, niter=50, rng=seed).fun == pytest.approx(-1)
+
+
 def test_cluster_takes_fewer_evaluations_than_with_scipy():
     x0 = np.random.default_rng(1).uniform(-1, 1, 24)
     call = {"niter": 30, "rng": 0, "minimizer_kwargs": {"jac": True}}
