@@ -14,18 +14,12 @@ from skglobal._auto._multistart import MultistartArm
 from skglobal._auto._subspace import MutationArm, SubspaceHoppingArm
 from skglobal.benchmarks import compare
 from tests.benchmarks import real_problems, suites
-from tests.benchmarks.against_peers import (
-    BOXES,
-    DIMS,
-    INSTANCES,
-    duel,
-    score,
-    solved,
-)
+from tests.benchmarks.against_peers import DIMS, duel, score, solved
 from tests.benchmarks.report import command_line, publish, run_parts
 
-REAL = "FM sound", "Lennard-Jones", "dispatch, 6 units", "dispatch, 15 units"
-REAL += "dispatch, 40 units", "Cassini1", "Sagas", "Rosetta"
+# These guide the design, so they are not those on which we compare with peers.
+INSTANCES = BOXES = 1, 2, 3
+SEEDS = range(10, 20)
 
 
 def variant(**overrides):
@@ -92,13 +86,13 @@ def wins(ours, theirs):
 
 
 def parts(options):
-    bbob, classic = suites.bbob(DIMS[:3], INSTANCES[:1]), suites.classic(BOXES[:1])
-    real = [p for p in real_problems.published() if p.name in REAL]
+    bbob, classic = suites.bbob(DIMS[:3], INSTANCES), suites.classic(BOXES)
+    real = [p for p in real_problems.published() if p.name in real_problems.TUNED_ON]
     rows, whole = [], None
     for name, optimizer in VARIANTS.items():
         runs = run(optimizer, bbob, options, max_evals=1000, per_variable=True)
         values = compare(
-            [optimizer], real, max_evals=20_000, seeds=3, n_jobs=options.jobs
+            [optimizer], real, max_evals=20_000, seeds=SEEDS, n_jobs=options.jobs
         )[["problem", "fun"]]
         whole = values if whole is None else whole
         share = solved(run(optimizer, classic, options, max_evals=2000))
