@@ -26,8 +26,8 @@ def variant(**overrides):
     return type("Variant", (AutoSearch,), overrides)()
 
 
-def without(arm):
-    return variant(_arms=tuple(a for a in AutoSearch._arms if a is not arm))
+def without(*arms):
+    return variant(_arms=tuple(a for a in AutoSearch._arms if a not in arms))
 
 
 def with_every_arm(**overrides):
@@ -53,6 +53,8 @@ VARIANTS = {
     "basin hopping": without(BasinHoppingArm),
     "subspace hopping": without(SubspaceHoppingArm),
     "mutations": without(MutationArm),
+    "both global populations": without(DifferentialEvolutionArm, GlobalCMAESArm),
+    "local CMA-ES and mutations": without(LocalCMAESArm, MutationArm),
     "near misses": with_every_arm(report_rank=lambda arm, rank: None),
     "the lag": with_every_arm(lag=0),
     "roughness": with_every_arm(roughness=0),
@@ -96,10 +98,18 @@ def parts(options):
         )[["problem", "fun"]]
         whole = values if whole is None else whole
         share = solved(run(optimizer, classic, options, max_evals=2000))
-        figures = score(runs, 100), score(runs, 1000), share, wins(values, whole)
+        cec = compare(
+            [optimizer],
+            suites.cec(2017),
+            max_evals=20_000,
+            seeds=SEEDS[:3],
+            stop_at_target=True,
+            n_jobs=options.jobs,
+        )
+        figures = score(runs, 1000), cec["share"].mean(), share, wins(values, whole)
         rows.append([name, *(f"{figure:.2f}" for figure in figures)])
         print(rows[-1], flush=True)
-    header = ["taken out", "BBOB, 100d", "BBOB, 1000d", "classic", "real problems"]
+    header = ["taken out", "BBOB", "CEC2017", "classic", "real problems"]
     publish("ablation", header, rows, write=options.write)
 
 
