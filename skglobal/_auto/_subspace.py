@@ -113,9 +113,8 @@ class MutationArm(Arm):
 
     def step(self) -> None:
         objective = self.objective
-        for steps in np.split(
-            self._draw_steps(_GENERATIONS * _OFFSPRING), _GENERATIONS
-        ):
+        all_steps = self._draw_steps(_GENERATIONS * _OFFSPRING)
+        for steps in np.split(all_steps, _GENERATIONS):
             level = objective.best_fun
             self.report_gain(level, objective(reflect(objective.best_x + steps)).min())
 

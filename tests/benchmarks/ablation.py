@@ -90,6 +90,7 @@ def wins(ours, theirs):
 def parts(options):
     bbob, classic = suites.bbob(DIMS[:3], INSTANCES), suites.classic(BOXES)
     real = [p for p in real_problems.published() if p.name in real_problems.TUNED_ON]
+    cec2017 = suites.cec(2017)
     rows, whole = [], None
     for name, optimizer in VARIANTS.items():
         runs = run(optimizer, bbob, options, max_evals=1000, per_variable=True)
@@ -100,7 +101,7 @@ def parts(options):
         share = solved(run(optimizer, classic, options, max_evals=2000))
         cec = compare(
             [optimizer],
-            suites.cec(2017),
+            cec2017,
             max_evals=20_000,
             seeds=SEEDS[:3],
             stop_at_target=True,
