@@ -30,9 +30,9 @@ def ours(max_evals, func=rastrigin, seed=0, **keywords):
     return opt.fit(func, BOX, **keywords).n_evals_
 
 
-def peer():
+def peer(seed):
     return differential_evolution(
-        rastrigin, BOX, maxiter=332, tol=0, polish=False, rng=0
+        rastrigin, BOX, maxiter=332, tol=0, polish=False, rng=seed
     ).nfev
 
 
@@ -52,7 +52,7 @@ def cost(options):
         return rastrigin(x)
 
     solves = (
-        lambda: sum(peer() for _ in range(4)),
+        lambda: sum(peer(s) for s in range(4)),
         lambda: sum(ours(50_000, seed=s) for s in range(4)),
         lambda: sum(ours(50_000, in_batches, s, vectorized=True) for s in range(4)),
     )
