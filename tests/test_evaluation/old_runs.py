@@ -1,6 +1,6 @@
-"""Write checkpoints with the release that had format version 1.
+"""Write checkpoints with an earlier release.
 
-This wrote `version_1_runs.xz`, from the root of the project:
+This wrote `version_1_runs.xz` and `version_2_runs.xz`, from the root of the project:
 
     export PYTHONPATH=folder/with/its/skglobal:.
     python -P -m tests.test_evaluation.old_runs FILE
