@@ -2,17 +2,18 @@
 
 import sys as _sys
 
-from skglobal import _migration, _pickling, benchmarks, optimize, plot
+from skglobal import _pickling, benchmarks, optimize, plot
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
-from skglobal._evaluation.checkpoint.options import Checkpoint
+from skglobal._checkpoint.options import Checkpoint
+from skglobal._compat import unversioned_pickles as _unversioned_pickles
 from skglobal._evaluation.history import History
-from skglobal._evaluation.stop import Status
 from skglobal._find_minima import find_minima
 from skglobal._least_squares import curve_fit, least_squares
 from skglobal._minimize import minimize
 from skglobal._problem.choice import Choice
 from skglobal._problem.problem import Problem
+from skglobal._record.stop import Status
 from skglobal._version import __version__
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
@@ -52,4 +53,4 @@ __all__ = [
 ]
 
 _pickling.pickle_by_public_names(_sys.modules[__name__], benchmarks, plot)
-_migration.register_old_paths()
+_unversioned_pickles.register_old_paths()

@@ -8,16 +8,17 @@ import skglobal
 
 PACKAGE = Path(skglobal.__file__).parent
 LAYERS = [
-    ["_typing", "_version", "_checks", "_blas", "_sampling", "_differences"],
-    ["_pickling"],
+    ["_typing", "_version", "_checks", "_pickling"],
+    ["_record", "_numerics"],
     ["_problem", "_constraints"],
+    ["_parallel", "_checkpoint"],
     ["_evaluation"],
-    ["_local", "_population"],
+    ["_portfolio", "_local", "_population", "_minima"],
     ["base"],
     ["multistart", "adjacent", "surrogate", "tabu"],
     ["_auto", "_all_minima", "_least_squares"],
     ["_minimize", "_find_minima", "optimize", "plot", "benchmarks", "model_selection"],
-    ["_migration"],
+    ["_compat"],
     ["__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}

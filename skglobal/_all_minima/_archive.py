@@ -6,10 +6,10 @@ from bisect import insort
 import numpy as np
 from scipy.spatial import cKDTree
 
-from skglobal._evaluation.table import Rows
-from skglobal._local.archive import MinimaArchive
-from skglobal._local.basins import hill_between
 from skglobal._local.descent import SAME_POINT, Descent
+from skglobal._minima.archive import MinimaArchive
+from skglobal._minima.basins import hill_between
+from skglobal._numerics.table import Rows
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

@@ -13,7 +13,7 @@ import numpy as np
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._basin_assignment import EFFORT_OF_A_TEST, BasinAssignment
 from skglobal._all_minima._early_stop import StartPoint
-from skglobal._blas import principal_axes
+from skglobal._numerics.blas import principal_axes
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

@@ -4,10 +4,10 @@ import math
 
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._deflation import Deflation
-from skglobal._local.basins import hill_between
-from skglobal._local.confirm import Classification, MinimumKind
 from skglobal._local.descent import SAME_POINT
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
+from skglobal._minima.basins import hill_between
+from skglobal._minima.confirm import Classification, MinimumKind
 from skglobal._population.cmaes import default_population
 from skglobal._population.cmaes_search import CMAESSearch
 from skglobal._typing import Array

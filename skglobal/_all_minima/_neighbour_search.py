@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._basin_assignment import BasinAssignment
 from skglobal._all_minima._early_stop import StartPoint
-from skglobal._local.archive import MinimaArchive
+from skglobal._minima.archive import MinimaArchive
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._basin_assignment import BasinAssignment
 from skglobal._all_minima._early_stop import StartPoint
-from skglobal._sampling import SobolStream
+from skglobal._numerics.sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult
 from scipy.special import betainccinv
 
 from skglobal._all_minima._search import MinimaEnumeration
-from skglobal._evaluation.stop import Status
+from skglobal._record.stop import Status
 from skglobal._typing import Array
 
 _RISK = 0.05  # of a missed basin that is larger than the bound

@@ -6,8 +6,8 @@ import numpy as np
 
 from skglobal._auto._descents import Descents
 from skglobal._auto._hopping import HoppingArm
-from skglobal._blas import principal_axes
-from skglobal._sampling import reflect
+from skglobal._numerics.blas import principal_axes
+from skglobal._numerics.sampling import reflect
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

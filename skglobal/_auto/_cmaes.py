@@ -6,10 +6,10 @@ from abc import abstractmethod
 import numpy as np
 
 from skglobal._auto._population import PopulationArm
-from skglobal._local.basins import is_convex_between
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import cannot_catch_up
+from skglobal._minima.basins import is_convex_between
 from skglobal._population.cmaes import default_population
 from skglobal._population.cmaes_search import CMAESSearch
 from skglobal._typing import Array

@@ -4,10 +4,10 @@ import math
 from abc import abstractmethod
 
 from skglobal._auto._arm import Arm
-from skglobal._local.basins import is_convex_between
 from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
+from skglobal._minima.basins import is_convex_between
 from skglobal._typing import Array
 
 _PATIENCE = 3.0  # a basin may be this many times deeper than the model says

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skglobal._local.basins import hill_between
+from skglobal._minima.basins import hill_between
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._local.quasi_newton import StepControl
-from skglobal._sampling import SobolStream
+from skglobal._numerics.sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

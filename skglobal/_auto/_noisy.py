@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from skglobal._evaluation.noise import sample_deviation
+from skglobal._numerics.sampling import SobolStream
 from skglobal._population.noisy_cmaes import NoisyCMAES
-from skglobal._sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.base._noisy import Replication
 from skglobal.base._run import Run

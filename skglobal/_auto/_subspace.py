@@ -11,7 +11,7 @@ import numpy as np
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._auto._hopping import HoppingArm
-from skglobal._sampling import reflect
+from skglobal._numerics.sampling import reflect
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE, Constraint, Constraints
-from skglobal._differences import (
+from skglobal._numerics.differences import (
     EPSILON,
     FORWARD_STEP,
     Scheme,

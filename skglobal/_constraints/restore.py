@@ -13,7 +13,7 @@ import numpy as np
 
 from skglobal._constraints.linearise import FAR, Linearisation, UnitConstraints
 from skglobal._constraints.polytope import least_shortfall, shortest_steps
-from skglobal._differences import FORWARD_STEP
+from skglobal._numerics.differences import FORWARD_STEP
 from skglobal._typing import Array
 
 # A shortfall below this, in the unit box, may be rounding error.

@@ -5,21 +5,21 @@ import warnings
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
+from skglobal._checkpoint.identity import describe_call, describe_problem
+from skglobal._checkpoint.journal import Journal
 from skglobal._checks import check_count, check_flag, check_number, draw_seed
 from skglobal._constraints.constraints import Constraints
 from skglobal._constraints.repair import Region
 from skglobal._evaluation.asynchronous import AsynchronousEvaluator
-from skglobal._evaluation.checkpoint.identity import describe_call, describe_problem
-from skglobal._evaluation.checkpoint.journal import Journal
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.failures import Failures
-from skglobal._evaluation.function import Function
 from skglobal._evaluation.history import log_of
 from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.objective import Objective
-from skglobal._evaluation.parallel.choice import choose_pool
-from skglobal._evaluation.parallel.maps import MapPool
+from skglobal._parallel.choice import choose_pool
+from skglobal._parallel.maps import MapPool
+from skglobal._problem.function import Function
 from skglobal._problem.numeric import numeric_problem
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space

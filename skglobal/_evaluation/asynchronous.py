@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from skglobal._checkpoint.format import Record
+from skglobal._checkpoint.journal import Journal
 from skglobal._evaluation.batches import PATIENCE, Request
-from skglobal._evaluation.checkpoint.format import Record
-from skglobal._evaluation.checkpoint.journal import Journal
+from skglobal._evaluation.blocks import value_job
 from skglobal._evaluation.evaluator import Evaluator, Points
-from skglobal._evaluation.parallel.blocks import value_job
-from skglobal._evaluation.parallel.pool import Job, Pool
-from skglobal._evaluation.stop import Stop
+from skglobal._parallel.pool import Job, Pool
+from skglobal._record.stop import Stop
 from skglobal._typing import Array
 
 # The method of `Function` that a point needs, and the point's bytes.

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from skglobal._checkpoint.format import Gradient, Record
+from skglobal._checkpoint.journal import Journal
 from skglobal._constraints.constraints import Constraints
-from skglobal._evaluation.checkpoint.format import Gradient, Record
-from skglobal._evaluation.checkpoint.journal import Journal
+from skglobal._evaluation.blocks import run_in_blocks, value_job
 from skglobal._evaluation.failures import Failures
-from skglobal._evaluation.function import Evaluation, Failure, Function
 from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
-from skglobal._evaluation.parallel.blocks import run_in_blocks, value_job
-from skglobal._evaluation.parallel.pool import Job, Pool, run_here
-from skglobal._evaluation.stop import Status, Stop
-from skglobal._evaluation.table import GradientCache
+from skglobal._numerics.table import GradientCache
+from skglobal._parallel.pool import Job, Pool, run_here
+from skglobal._problem.function import Evaluation, Failure, Function
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
 Points = Array | Sequence[Array]

@@ -4,8 +4,8 @@ import warnings
 from collections import Counter
 
 from skglobal._checks import check_choice
-from skglobal._evaluation.deaths import shutdown_behind
-from skglobal._evaluation.function import Failure
+from skglobal._parallel.deaths import shutdown_behind
+from skglobal._problem.function import Failure
 from skglobal._problem.stacklevel import user_stacklevel
 
 # If so many first calls all fail, the function is taken to have a bug. One that fails

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from skglobal._checkpoint.reader import read
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._evaluation.checkpoint.reader import read
 from skglobal._evaluation.log import EvaluationLog
 from skglobal._pickling import add_version, check_version
 from skglobal._problem.variables import Variables

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from skglobal._checks import check_count, check_number
-from skglobal._evaluation.stop import Status, Stop
+from skglobal._record.stop import Status, Stop
 
 # The share of max_time that is held back for a last descent. It is a judgement: the
 # search keeps nearly all of the time, and the descent needs few evaluations.

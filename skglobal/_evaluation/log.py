@@ -4,7 +4,7 @@ from array import array
 from math import inf
 
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._evaluation.table import PointTable
+from skglobal._numerics.table import PointTable
 from skglobal._problem.variables import Variables
 from skglobal._typing import Array
 

@@ -12,7 +12,7 @@ from tqdm import TqdmWarning
 
 from skglobal._checks import check_count, check_number
 from skglobal._evaluation.log import EvaluationLog
-from skglobal._evaluation.stop import Status, Stop
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
 

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from skglobal._evaluation.log import EvaluationLog
+from skglobal._numerics.sampling import reflect
 from skglobal._problem.space import Space
-from skglobal._sampling import reflect
 from skglobal._typing import Array
 
 N_POINTS = 8  # Moré and Wild recommend this many points for a table,

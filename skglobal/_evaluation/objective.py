@@ -13,8 +13,8 @@ from skglobal._evaluation.batches import Request
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.noise import NoiseLevel
 from skglobal._evaluation.scheduler import Scheduler
-from skglobal._evaluation.stop import Status, Stop
 from skglobal._problem.space import Space
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
 # A value beyond this is a penalty, not a height, and its square would overflow.

@@ -4,9 +4,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
-from skglobal._evaluation.checkpoint.format import Record
+from skglobal._checkpoint.format import Record
 from skglobal._evaluation.evaluator import Evaluator, Points
-from skglobal._evaluation.function import Evaluation, Failure, Function
+from skglobal._problem.function import Evaluation, Failure, Function
 from skglobal._problem.problem import Problem
 from skglobal._typing import Array
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import orth
 
-from skglobal._differences import balanced_step, differentiate
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._noise import measure_accuracy
+from skglobal._numerics.differences import balanced_step, differentiate
 from skglobal._typing import Array
 
 _N_STEPS = 5  # along each direction, each half of the one before

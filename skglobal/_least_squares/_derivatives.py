@@ -8,8 +8,13 @@ model's values, and taken again if that is far too little or too much.
 
 import numpy as np
 
-from skglobal._differences import Differences, Scheme, balanced_step, differentiate
 from skglobal._least_squares._model import Fit, Model
+from skglobal._numerics.differences import (
+    Differences,
+    Scheme,
+    balanced_step,
+    differentiate,
+)
 from skglobal._typing import Array
 
 # A step is kept if its effect is within this factor of the ideal. A forward

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skglobal._differences import EPSILON
 from skglobal._evaluation.vectors import VectorEvaluator
 from skglobal._least_squares._data import Residuals
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._parameters import Parameters
+from skglobal._numerics.differences import EPSILON
 from skglobal._typing import Array
 
 

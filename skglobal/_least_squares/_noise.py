@@ -8,10 +8,10 @@ jumps and noise keep their size as the spacing shrinks, while kinks and peaks fa
 
 import numpy as np
 
-from skglobal._differences import EPSILON
 from skglobal._evaluation.noise import N_POINTS, noise_in_table
 from skglobal._least_squares._linear import Projector
 from skglobal._least_squares._model import Accuracy, Fit, Model
+from skglobal._numerics.differences import EPSILON
 from skglobal._typing import Array
 
 _FAR = 0.25  # the relative change of the parameters whose effect is the signal

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._evaluation.stop import Status, Stop
 from skglobal._least_squares._archive import FitArchive
 from skglobal._least_squares._finish import Solution
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._roots import RootSearch
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
 # SciPy's values of `status`. A descent here always ends by its test on the cost.

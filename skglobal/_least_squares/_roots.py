@@ -4,7 +4,6 @@ from itertools import islice
 
 import numpy as np
 
-from skglobal._differences import EPSILON
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._descent import descend, polish
 from skglobal._least_squares._guesses import Guesser
@@ -12,6 +11,7 @@ from skglobal._least_squares._linear import Projector
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._noise import signal_at
 from skglobal._local.termination import cannot_catch_up, recent_gain
+from skglobal._numerics.differences import EPSILON
 from skglobal._typing import Array
 
 # Residuals are zero below these shares of the signal. Equations can be met almost to

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from skglobal._checkpoint.identity import describe_fit
+from skglobal._checkpoint.journal import Journal
 from skglobal._checks import check_count, check_number
 from skglobal._evaluation.assembly import assemble
-from skglobal._evaluation.checkpoint.identity import describe_fit
-from skglobal._evaluation.checkpoint.journal import Journal
 from skglobal._evaluation.monitor import Monitor
-from skglobal._evaluation.stop import Status, Stop
 from skglobal._evaluation.vectors import VectorEvaluator, VectorFunction
 from skglobal._least_squares._finish import Solution, finishing_cost
 from skglobal._least_squares._model import FitProblem, Model
@@ -24,6 +23,7 @@ from skglobal._least_squares._result import build_result
 from skglobal._least_squares._roots import RootSearch
 from skglobal._least_squares._search import FitSearch
 from skglobal._problem.stacklevel import user_stacklevel
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Seed
 from skglobal.base._scipy_conventions import in_minimize_form
 

@@ -8,10 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._local.archive import MinimaArchive
-from skglobal._local.basins import hill_between
 from skglobal._local.bfgs import BoundedBFGS
-from skglobal._local.confirm import Classification, Confirmation, MinimumKind
 from skglobal._local.integers import IntegerDescent
 from skglobal._local.quasi_newton import (
     SHORT_STEPS,
@@ -21,6 +18,9 @@ from skglobal._local.quasi_newton import (
 from skglobal._local.scipy_solver import check_fits_problem, solve_with_scipy
 from skglobal._local.sqp import FeasibleSQP
 from skglobal._local.termination import Iterate, StopTest, heads_for
+from skglobal._minima.archive import MinimaArchive
+from skglobal._minima.basins import hill_between
+from skglobal._minima.confirm import Classification, Confirmation, MinimumKind
 from skglobal._typing import Array
 
 # Distances in the unit box. A converged descent ends about a hundred times nearer to

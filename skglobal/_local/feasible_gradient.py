@@ -12,10 +12,15 @@ import numpy as np
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
-from skglobal._differences import FORWARD_STEP, extrapolate, round_off, unit_step
 from skglobal._evaluation.objective import Objective
 from skglobal._local.gradient import WIDEST_STEP, GradientEstimator
 from skglobal._local.stencil import FIRST_STEP, MAX_RETRIES, suit_step
+from skglobal._numerics.differences import (
+    FORWARD_STEP,
+    extrapolate,
+    round_off,
+    unit_step,
+)
 from skglobal._typing import Array
 
 _WIDE_STEP = 1e-6  # Second-order differences widen to this if curvature is lost.

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from skglobal._blas import principal_axes
-from skglobal._differences import FORWARD_STEP, extrapolate, round_off, unit_step
 from skglobal._evaluation.objective import Objective
 from skglobal._local.stencil import Stencil
+from skglobal._numerics.blas import principal_axes
+from skglobal._numerics.differences import (
+    FORWARD_STEP,
+    extrapolate,
+    round_off,
+    unit_step,
+)
 from skglobal._typing import Array
 
 WIDEST_STEP = 2e-3  # A longer step would no longer measure the basin that it is in.

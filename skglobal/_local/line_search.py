@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skglobal._differences import round_off
+from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
 
 # Goldstein's conditions, on the decrease as a share of what the slope promises.

@@ -15,10 +15,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from skglobal._differences import round_off
 from skglobal._evaluation.objective import Objective
 from skglobal._local.termination import Iterate, StopTest
-from skglobal._sampling import reflect
+from skglobal._numerics.differences import round_off
+from skglobal._numerics.sampling import reflect
 from skglobal._typing import Array
 
 _STALL = 1e-7  # A descent stalls about this near to a smooth minimum.

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from skglobal._differences import round_off
-from skglobal._evaluation.checkpoint.format import StoredMinimum
+from skglobal._checkpoint.format import StoredMinimum
 from skglobal._evaluation.objective import Objective
+from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
 
 _RADII = (1e-2, 1e-3, 1e-4)  # The test began at the last, and widened where f was flat.

@@ -10,11 +10,11 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 from skglobal._checks import check_choice
 from skglobal._constraints.repair import Region
-from skglobal._differences import differentiate, inwards
 from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._local.gradient import GradientEstimator
 from skglobal._local.quasi_newton import LocalResult
+from skglobal._numerics.differences import differentiate, inwards
 from skglobal._typing import Array
 
 _NO_GRADIENT = ("nelder-mead", "powell", "cobyla", "cobyqa")

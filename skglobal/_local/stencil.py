@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._blas import principal_axes
-from skglobal._differences import extrapolate
 from skglobal._evaluation.objective import Objective
+from skglobal._numerics.blas import principal_axes
+from skglobal._numerics.differences import extrapolate
 from skglobal._typing import Array
 
 # A second difference of this many noise levels gives the curvature to a tenth, and

@@ -10,7 +10,7 @@ from collections import deque
 
 import numpy as np
 
-from skglobal._blas import principal_axes
+from skglobal._numerics.blas import principal_axes
 from skglobal._typing import Array
 
 _MARGIN = 0.02  # the width of the layer at a bound in which `_to_box` is quadratic

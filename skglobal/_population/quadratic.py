@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import lapack
 
-from skglobal._blas import one_blas_thread
+from skglobal._numerics.blas import one_blas_thread
 from skglobal._typing import Array
 
 _MAX_FULL = 22  # variables; beyond that a fit has too many terms, and is diagonal

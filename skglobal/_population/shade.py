@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from skglobal._blas import one_blas_thread, principal_axes
+from skglobal._numerics.blas import one_blas_thread, principal_axes
 from skglobal._typing import Array
 
 MIN_SIZE = 4  # the least population for which the mutation is defined

@@ -6,7 +6,7 @@ from itertools import count
 
 from skglobal._local.quasi_newton import SHORT_STEPS, StepControl
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
-from skglobal._sampling import SobolStream
+from skglobal._numerics.sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.adjacent._neighbours import Point, in_batches
 from skglobal.base._run import Run

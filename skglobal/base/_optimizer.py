@@ -17,12 +17,12 @@ from sklearn.utils import Tags
 
 from skglobal._evaluation.assembly import EvaluationSetup
 from skglobal._evaluation.monitor import Monitor
-from skglobal._evaluation.stop import Status, Stop
-from skglobal._local.grid import add_grid_minima
 from skglobal._local.scipy_solver import check_local_method
+from skglobal._minima.grid import add_grid_minima
 from skglobal._pickling import add_version, check_version
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array, Seed
 from skglobal.base._html import result_html
 from skglobal.base._noisy import report_estimate

@@ -10,10 +10,10 @@ from skglobal._constraints.constraints import FEASIBLE
 from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.noise import NoiseLevel
 from skglobal._evaluation.objective import HUGE
-from skglobal._evaluation.stop import Status, Stop
-from skglobal._local.archive import MinimaArchive
 from skglobal._local.descent import SAME_POINT
+from skglobal._minima.archive import MinimaArchive
 from skglobal._problem.space import Space
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
 

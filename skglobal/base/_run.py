@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._local.archive import MinimaArchive
 from skglobal._local.descent import LocalSearch
 from skglobal._local.scipy_solver import NOT_REENTRANT
+from skglobal._minima.archive import MinimaArchive
 
 
 class Run:

@@ -13,8 +13,8 @@ from sklearn.base import clone
 
 from skglobal._checks import check_count
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._evaluation.stop import Status
 from skglobal._problem.bounds import read_bounds, read_starts, read_variables
+from skglobal._record.stop import Status
 from skglobal._typing import Array
 
 _Minimizer = TypeVar("_Minimizer", bound=Callable[..., OptimizeResult])

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
+from skglobal._checkpoint.format import StoredMinimum
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._evaluation.checkpoint.format import StoredMinimum
 from skglobal._local.recovery import recover_minima
 from skglobal._typing import Array
 from skglobal.base._run import Run

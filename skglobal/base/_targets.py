@@ -7,9 +7,9 @@ import numpy as np
 
 from skglobal._evaluation.assembly import EvaluationSetup
 from skglobal._evaluation.monitor import Monitor
-from skglobal._evaluation.stop import Stop
+from skglobal._numerics.sampling import SobolStream
 from skglobal._problem.problem import Problem
-from skglobal._sampling import SobolStream
+from skglobal._record.stop import Stop
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 
 from skglobal._evaluation.objective import Objective
-from skglobal._local.archive import MinimaArchive
 from skglobal._local.feasible_gradient import gradient_at
+from skglobal._minima.archive import MinimaArchive
 from skglobal._typing import Array
 
 

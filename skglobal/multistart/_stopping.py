@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from skglobal._evaluation.table import Rows
+from skglobal._numerics.table import Rows
 
 _COMPROMISE = 0.5  # the paper's factor p
 _WARM_UP = 20  # trials before a variance means anything

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._local.basins import falls_into, hill_between
 from skglobal._local.descent import Descent
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._local.line_search import line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
+from skglobal._minima.basins import falls_into, hill_between
 from skglobal._typing import Array
 from skglobal.base._run import Run
 

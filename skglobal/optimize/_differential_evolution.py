@@ -15,8 +15,8 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 from skglobal._checks import check_choice
 from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._evaluation.history import History
-from skglobal._evaluation.stop import Status
 from skglobal._problem.bounds import read_starts
+from skglobal._record.stop import Status
 from skglobal._typing import Array
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import wants_result

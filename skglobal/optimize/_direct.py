@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from skglobal._evaluation.stop import Status
+from skglobal._record.stop import Status
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 

@@ -7,7 +7,7 @@ from typing import Any
 import scipy.optimize
 from scipy.optimize import OptimizeResult
 
-from skglobal._evaluation.stop import Status
+from skglobal._record.stop import Status
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import on_new_best
 from skglobal.optimize import _arguments as arguments

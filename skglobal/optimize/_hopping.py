@@ -22,8 +22,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skglobal._differences import round_off
 from skglobal._local.termination import Iterate, cannot_catch_up, recent_gain
+from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
 from skglobal.optimize._acceptance import AcceptTest
 from skglobal.optimize._domain_errors import tolerating_domain_errors

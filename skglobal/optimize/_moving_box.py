@@ -9,10 +9,10 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._differences import differentiate, inwards
 from skglobal._local.limited_memory import limited_memory_descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, StopTest
+from skglobal._numerics.differences import differentiate, inwards
 from skglobal._typing import Array
 from skglobal.base._run import Run
 from skglobal.optimize import _translation as translation

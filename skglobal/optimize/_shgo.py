@@ -12,8 +12,8 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._checks import check_choice
-from skglobal._evaluation.stop import Status
 from skglobal._problem.bounds import read_bounds
+from skglobal._record.stop import Status
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import in_minimize_form, on_new_best
 from skglobal.optimize import _arguments as arguments

@@ -10,10 +10,10 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._auto import AutoSearch
 from skglobal._evaluation.objective import Objective
-from skglobal._evaluation.stop import Status, Stop
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._minimize import build_optimizer
 from skglobal._problem.space import Space
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run

@@ -12,16 +12,16 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from scipy.spatial.distance import cdist
 
-from skglobal._blas import one_blas_thread
+from skglobal._checkpoint.identity import describe_call, describe_space
 from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._constraints.repair import Region
-from skglobal._evaluation.checkpoint.identity import describe_call, describe_space
 from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.objective import clip_values
-from skglobal._evaluation.stop import Status, Stop
-from skglobal._local.archive import MinimaArchive
+from skglobal._minima.archive import MinimaArchive
+from skglobal._numerics.blas import one_blas_thread
 from skglobal._problem.numeric import numeric_constraints
 from skglobal._problem.space import Space
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base._result import build_result
 from skglobal.surrogate._ask_tell_log import METHOD, AskTellFile, AskTellLog

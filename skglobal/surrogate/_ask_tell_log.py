@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._evaluation.checkpoint import format as lines
-from skglobal._evaluation.checkpoint.identity import ProblemIdentity
-from skglobal._evaluation.checkpoint.reader import Segment
-from skglobal._evaluation.checkpoint.store import ProblemStore
+from skglobal._checkpoint import format as lines
+from skglobal._checkpoint.identity import ProblemIdentity
+from skglobal._checkpoint.reader import Segment
+from skglobal._checkpoint.store import ProblemStore
 from skglobal._evaluation.history import History, log_of
 from skglobal._typing import Array
 

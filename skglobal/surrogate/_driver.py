@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._evaluation.objective import Objective
-from skglobal._evaluation.stop import Status, Stop
 from skglobal._problem.space import Space
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base._noisy import Replication
 from skglobal.base._run import Run

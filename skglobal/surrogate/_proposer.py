@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skglobal._blas import one_blas_thread
 from skglobal._constraints.repair import Region
-from skglobal._evaluation.table import Rows
+from skglobal._numerics.blas import one_blas_thread
+from skglobal._numerics.table import Rows
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import nearest_distances

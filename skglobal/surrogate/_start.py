@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import qmc
 
-from skglobal._evaluation.table import Rows
+from skglobal._numerics.table import Rows
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._expected_improvement import ExpectedImprovement

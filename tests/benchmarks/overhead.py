@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
 
-from skglobal._local.archive import MinimaArchive
+from skglobal._minima.archive import MinimaArchive
 from tests.benchmarks.report import publish
 from tests.helpers import with_run
 

@@ -18,7 +18,7 @@ import numpy as np
 from skglobal import History, Multistart
 from tests.benchmarks.report import ROOT, command_line, publish, run_parts
 from tests.helpers import OPTIMIZERS, Spy
-from tests.test_evaluation import old_runs
+from tests.test_checkpoint import old_runs
 from tests.test_evaluation.helpers import Crash, assert_same_run, crashing_after
 from tests.test_evaluation.test_stored_minima import change_a_bit
 

@@ -7,8 +7,8 @@ from unittest import mock
 
 import numpy as np
 
-from skglobal._evaluation.parallel.pool import Pool
-from skglobal._evaluation.parallel.serialisation import RemoteCall, SerialisedFunction
+from skglobal._parallel.pool import Pool
+from skglobal._parallel.serialisation import RemoteCall, SerialisedFunction
 
 MEDIAN, SIGMA = 0.1, 1.0
 

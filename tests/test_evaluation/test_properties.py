@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skglobal import History
 from skglobal._evaluation.history import log_of
-from skglobal._evaluation.table import PointTable
+from skglobal._numerics.table import PointTable
 from skglobal._problem.space import Space
 from tests.helpers import Spy, with_run
 

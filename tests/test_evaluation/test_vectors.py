@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 
 from skglobal._evaluation.assembly import assemble
 from skglobal._evaluation.monitor import Monitor
-from skglobal._evaluation.stop import Stop
 from skglobal._evaluation.vectors import VectorEvaluator, VectorFunction
+from skglobal._record.stop import Stop
 
 POINTS = np.array([[1.0, 2.0], [0.0, 1.0], [1.0, 2.0], [3.0, 1.0]])
 

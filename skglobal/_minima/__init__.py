@@ -1,0 +1,1 @@
+"""The archive of minima, their confirmation, and the test of "the same place"."""

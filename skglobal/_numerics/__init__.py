@@ -1,0 +1,1 @@
+"""Differences, the noise level, distances, samples and tables of points."""

@@ -1,0 +1,1 @@
+"""What a call gives, and why a run ends."""
