@@ -19,8 +19,8 @@ from skglobal import History, Multistart
 from tests.benchmarks.report import ROOT, command_line, publish, run_parts
 from tests.helpers import OPTIMIZERS, Spy
 from tests.test_checkpoint import old_runs
+from tests.test_checkpoint.test_stored_minima import change_a_bit
 from tests.test_evaluation.helpers import Crash, assert_same_run, crashing_after
-from tests.test_evaluation.test_stored_minima import change_a_bit
 
 BOX = [(-3, 2)] * 4
 BUDGET = 200
