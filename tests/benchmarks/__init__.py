@@ -1,1 +1,1 @@
-"""Measurements behind the figures in docs/. Run each with `python -m`."""
+"""Measurements behind the figures in docs/: `python -m tests.benchmarks NAME`."""

@@ -10,8 +10,10 @@ ROOT = Path(__file__).parents[2]
 
 def command_line(description):
     """Return a parser with the options that every benchmark takes."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--write", action="store_true", help="update the docs' tables")
+    parser = argparse.ArgumentParser(description=description, allow_abbrev=False)
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--write", action="store_true", help="update the docs' tables")
+    mode.add_argument("--quick", action="store_true", help="only check that it runs")
     parser.add_argument("--jobs", type=int, default=1, help="number of processes")
     return parser
 
@@ -44,6 +46,8 @@ def publish(name, header, rows, *, write):
 
 def require(claims):
     """Print each claim's verdict, and exit with an error if one does not hold."""
+    if "--quick" in sys.argv:  # its figures mean nothing
+        return
     for claim, holds in claims.items():
         print(f"{'ok    ' if holds else 'MISSED'} {claim}")
     if not all(claims.values()):

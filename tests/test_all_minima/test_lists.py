@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from skglobal import Status, find_minima
 from skglobal.benchmarks import get_problem
-from tests.benchmarks.true_minima import match
+from tests.benchmarks.problems.true_minima import match
 
 
 def double_wells(x):

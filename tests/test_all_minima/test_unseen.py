@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skglobal import AllMinimaSearch, Status
 from skglobal._all_minima._unseen import bound_unseen_share
 from skglobal.benchmarks import get_problem
-from tests.benchmarks.wells import Wells
+from tests.benchmarks.problems.wells import Wells
 from tests.helpers import BOX, bowl
 
 

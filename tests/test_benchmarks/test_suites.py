@@ -11,7 +11,7 @@ from skglobal.benchmarks import get_problem, load_suite
 from skglobal.benchmarks._catalogue import FIXED_SIZE, any_size
 from skglobal.benchmarks._formulas.classic import SHEKEL_WELLS
 from skglobal.benchmarks._suites import SUITES
-from tests.benchmarks.true_minima import true_minima
+from tests.benchmarks.problems.true_minima import true_minima
 
 PROBLEMS = {
     **{f"{suite}-{p.name}": p for suite in SUITES for p in load_suite(suite)},
@@ -64,7 +64,7 @@ def test_gradient_matches_differences(name):
 
 @pytest.mark.parametrize("name", ["ackley", "giunta", "holder", "rastrigin", "m3"])
 def test_adapt_suite_agrees_with_the_computed_minima(name):
-    # `python -m tests.benchmarks.true_minima` checks the other, slower ones.
+    # `python -m tests.benchmarks true_minima` checks the other, slower ones.
     problem, minima = PROBLEMS[f"adapt-{name}"], true_minima(name)
     assert problem.n_minima == len(minima)
     assert problem.f_min == pytest.approx(problem(minima[0]), abs=1e-8)

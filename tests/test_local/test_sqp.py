@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from skglobal import Multistart
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._local.scipy_solver import solve_with_scipy
-from tests.benchmarks.g_problems import G_PROBLEMS
+from tests.benchmarks.problems.g_problems import G_PROBLEMS
 from tests.helpers import BOX, Spy, bowl, with_run
 
 DISC = NonlinearConstraint(lambda x: x @ x, -np.inf, 0.25)

@@ -5,7 +5,7 @@ import pytest
 from skglobal import AdaptiveMultistart, Multistart
 from skglobal.benchmarks import get_problem
 from skglobal.multistart._stopping import STOPPING_RULES
-from tests.benchmarks.true_minima import match
+from tests.benchmarks.problems.true_minima import match
 
 BOX = [(-2, 2)] * 2
 

@@ -8,7 +8,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 
 from skglobal.optimize import LbfgsInvHessProduct, basinhopping
-from tests.benchmarks.clusters import lennard_jones
+from tests.benchmarks.problems.clusters import lennard_jones
 from tests.helpers import OPTIMUM, Spy, bowl, ripples
 from tests.test_optimize.test_solvers import LOWEST_RIPPLE
 

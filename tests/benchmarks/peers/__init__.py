@@ -1,0 +1,1 @@
+"""Other packages' solvers, in the form that `compare` takes."""

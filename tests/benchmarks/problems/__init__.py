@@ -1,0 +1,1 @@
+"""Test problems, written from their formulas or taken from a package."""

@@ -1,0 +1,117 @@
+"""Noisy objectives: the true value at the answer, and the coverage of `fun_err`."""
+
+import warnings
+from itertools import product
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import skglobal
+from skglobal.benchmarks._trace import TARGET_GAPS
+from tests.benchmarks.problems.suites import bbob
+from tests.benchmarks.report import command_line, publish, run_parts
+
+FUNCTIONS, DIMS, EVALS_PER_VARIABLE = (1, 6, 8, 10, 14, 17, 19, 21), (2, 5, 10), 500
+# Each turns the gap to the optimum and a standard normal draw into a noisy gap.
+NOISES = {
+    "plus 0.1 z": lambda gap, z: gap + 0.1 * z,
+    "plus 1e-4 z": lambda gap, z: gap + 1e-4 * z,
+    "times exp(0.3 z)": lambda gap, z: gap * np.exp(0.3 * z),
+}
+
+
+def with_noise(problem, noise, seed):
+    rng, least = np.random.default_rng([seed, 1]), problem.f_min
+    add = NOISES[noise]
+    return lambda x: least + add(problem.func(x) - least, rng.standard_normal())
+
+
+def ours(func, bounds, budget, seed, **keywords):
+    return skglobal.minimize(func, bounds, max_evals=budget, rng=seed, **keywords).x
+
+
+def ours_noisy(func, bounds, budget, seed):
+    return ours(func, bounds, budget, seed, noisy=True)
+
+
+def pycma(func, bounds, budget, seed):
+    """Run CMA-ES with four times its usual population, and return its mean."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import cma
+    low, high = np.transpose(bounds)
+    options = {"bounds": [low, high], "popsize_factor": 4, "verbose": -9}
+    x0 = np.random.default_rng(seed).uniform(0.8 * low, 0.8 * high)
+    strategy = cma.CMAEvolutionStrategy(x0, 2.0, options | {"seed": seed + 1})
+    while strategy.countevals + strategy.popsize <= budget and not strategy.stop():
+        points = strategy.ask()
+        strategy.tell(points, [func(x) for x in points])
+    return strategy.result.xfavorite
+
+
+SOLVERS = {"noisy": ours_noisy, "plain": ours, "pycma": pycma}
+LABELS = {"noisy": "`noisy=True`", "plain": "without it", "pycma": "pycma"}
+
+
+def score(solver, problem, noise, seed, evals_per_variable=EVALS_PER_VARIABLE):
+    """Return the share of the targets that the true value at the answer reaches."""
+    budget = evals_per_variable * problem.dim
+    x = solver(with_noise(problem, noise, seed), problem.bounds, budget, seed)
+    return np.mean(problem.func(x) - problem.f_min <= TARGET_GAPS)
+
+
+def suite(options):
+    problems, rows, means = bbob(DIMS, options.instances, FUNCTIONS), [], {}
+    for name in options.solvers:
+        runs = enumerate(product(NOISES, problems))
+        scores = Parallel(options.jobs)(
+            delayed(score)(SOLVERS[name], problem, noise, seed)
+            for seed, (noise, problem) in runs
+        )
+        by_noise = np.reshape(scores, (len(NOISES), -1)).mean(axis=1)
+        means[name] = by_noise.mean()
+        rows.append([LABELS[name], *(f"{s:.3f}" for s in [means[name], *by_noise])])
+    publish("noisy", ["solver", "all", *NOISES], rows, write=options.write)
+    floors = {"noisy": 0.52, "plain": 0.47}
+    return {
+        f"{name} scores at least {floor}": means[name] >= floor
+        for name, floor in floors.items()
+        if name in means
+    }
+
+
+def standard_error_of_fun(problem, noise, budget, seed):
+    """Return by how many of its `fun_err` a run's `fun` exceeds the true mean."""
+    func = with_noise(problem, noise, seed)
+    result = skglobal.minimize(
+        func, problem.bounds, noisy=True, max_evals=budget, rng=seed
+    )
+    draws, weights = np.polynomial.hermite_e.hermegauss(20)
+    gaps = NOISES[noise](problem.func(result.x) - problem.f_min, draws)
+    mean = problem.f_min + gaps @ weights / weights.sum()
+    return (result.fun - mean) / result.fun_err
+
+
+def coverage(options):
+    problems, rows, claims = bbob((2, 5), [1], FUNCTIONS), [], {}
+    cases = list(product(problems, NOISES))
+    for budget in (50, 1000):
+        errors = np.array(
+            Parallel(options.jobs)(
+                delayed(standard_error_of_fun)(*cases[seed % len(cases)], budget, seed)
+                for seed in range(100)
+            )
+        )
+        covered = int(np.sum(np.abs(errors) <= 2))
+        rows.append([f"{budget:,}", covered, f"{np.nanmedian(errors):+.2f}"])
+        claims[f"85 of 100 are covered in {budget} evaluations"] = covered >= 85
+    header = ["evaluations", "runs within two `fun_err`", "median error, in `fun_err`"]
+    publish("noisy-coverage", header, rows, write=options.write)
+    return claims
+
+
+def main():
+    parser = command_line(__doc__)
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--instances", nargs="+", type=int, default=[1, 2])
+    run_parts(parser, suite, coverage)

@@ -1,0 +1,45 @@
+"""SurrogateSearch at its defaults, on BBOB with 30 evaluations a variable."""
+
+import pandas as pd
+
+from skglobal import SurrogateSearch
+from skglobal.benchmarks import compare
+from tests.benchmarks.peers.costly import dlib_lipo, pysot_dycors, pysot_srbf
+from tests.benchmarks.problems.suites import bbob
+from tests.benchmarks.report import command_line, publish, require
+
+DIMS = (2, 5, 10)
+INSTANCES = (11, 12)  # the constants were tuned on others
+OURS = "SurrogateSearch"
+PEERS = {
+    "restarted SLSQP": "SLSQP",
+    "dlib": dlib_lipo,
+    "pySOT DYCORS": pysot_dycors,
+    "pySOT SRBF": pysot_srbf,
+}
+
+
+def main():
+    options = command_line(__doc__).parse_args()
+    problems = bbob(DIMS, INSTANCES)
+    rules = {"max_evals": 30, "per_variable": True, "stop_at_target": True}
+    runs = pd.concat(
+        compare(optimizers, problems, seeds=seeds, n_jobs=options.jobs, **rules)
+        for optimizers, seeds in [({OURS: SurrogateSearch()}, 2), (PEERS, 1)]
+    )
+    score = lambda rows: rows.groupby("optimizer", sort=False).share.mean()
+    rugged = {problem.name for problem in bbob(DIMS, INSTANCES, range(15, 25))}
+    table = pd.DataFrame(
+        {"all": score(runs), "f15-f24": score(runs[runs.problem.isin(rugged)])}
+        | {f"d={dim}": score(runs[runs.dim == dim]) for dim in DIMS}
+    )
+    rows = [[name, *(f"{v:.3f}" for v in row)] for name, row in table.iterrows()]
+    publish("surrogate-bbob", ["optimiser", *table], rows, write=options.write)
+    ours = table.loc[OURS]
+    require(
+        {
+            "a score of at least 0.375": ours["all"] >= 0.375,
+            "ahead of every peer": table["all"].idxmax() == OURS,
+            "at least 0.18 on f15-f24": ours["f15-f24"] >= 0.18,
+        }
+    )
