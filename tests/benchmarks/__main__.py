@@ -7,6 +7,8 @@ import time
 import traceback
 from pathlib import Path
 
+from tests.benchmarks.report import skipped_if_unavailable
+
 TABLES = {
     path.stem: path
     for path in sorted((Path(__file__).parent / "tables").glob("[!_]*.py"))
@@ -23,7 +25,8 @@ def usage():
 
 def run(name, arguments):
     sys.argv = [f"python -m tests.benchmarks {name}", *arguments]
-    importlib.import_module(f"tests.benchmarks.tables.{name}").main()
+    with skipped_if_unavailable(name):
+        importlib.import_module(f"tests.benchmarks.tables.{name}").main()
 
 
 def run_all(arguments):

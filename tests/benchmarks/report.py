@@ -1,11 +1,47 @@
 """Print a benchmark's tables, write them into the docs, and check its figures."""
 
 import argparse
+import importlib.util
 import re
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+
+
+class Unavailable(Exception):
+    """A benchmark lacks its data. The message says what it needs."""
+
+
+def is_quick():
+    return "--quick" in sys.argv
+
+
+def sized(full, quick):
+    """Return a benchmark's size, or the tiny one that `--quick` asks for."""
+    return quick if is_quick() else full
+
+
+def few(items, n=1):
+    """Return the items as a list or dict; with `--quick`, only the first `n`."""
+    if isinstance(items, dict):
+        return dict(few(items.items(), n))
+    return list(items)[: sized(None, n)]
+
+
+@contextmanager
+def skipped_if_unavailable(name):
+    """Pass over a block that lacks an optional package or its data, and say so."""
+    try:
+        yield
+    except Unavailable as error:
+        print(f"skipped {name}: it needs {error}", flush=True)
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if not package or importlib.util.find_spec(package):
+            raise  # a module of an installed package has moved
+        print(f"skipped {name}: it needs the package {package}", flush=True)
 
 
 def command_line(description):
@@ -46,7 +82,7 @@ def publish(name, header, rows, *, write):
 
 def require(claims):
     """Print each claim's verdict, and exit with an error if one does not hold."""
-    if "--quick" in sys.argv:  # its figures mean nothing
+    if is_quick():  # its figures mean nothing
         return
     for claim, holds in claims.items():
         print(f"{'ok    ' if holds else 'MISSED'} {claim}")
@@ -61,5 +97,6 @@ def run_parts(parser, *parts):
     options = parser.parse_args()
     claims = {}
     for name in options.parts:
-        claims |= by_name[name](options) or {}
+        with skipped_if_unavailable(name):
+            claims |= by_name[name](options) or {}
     require(claims)

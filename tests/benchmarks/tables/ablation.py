@@ -14,12 +14,12 @@ from skglobal._auto._multistart import MultistartArm
 from skglobal._auto._subspace import MutationArm, SubspaceHoppingArm
 from skglobal.benchmarks import compare
 from tests.benchmarks.problems import real_problems, suites
-from tests.benchmarks.report import command_line, publish, run_parts
+from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 from tests.benchmarks.tables.against_peers import DIMS, duel, score, solved
 
 # These guide the design, so they are not those on which we compare with peers.
 INSTANCES = BOXES = 1, 2, 3
-SEEDS = range(10, 20)
+SEEDS = few(range(10, 20))
 
 
 def variant(**overrides):
@@ -91,18 +91,21 @@ def parts(options):
     bbob, classic = suites.bbob(DIMS[:3], INSTANCES), suites.classic(BOXES)
     real = [p for p in real_problems.published() if p.name in real_problems.TUNED_ON]
     cec2017 = suites.cec(2017)
-    rows, whole = [], None
-    for name, optimizer in VARIANTS.items():
-        runs = run(optimizer, bbob, options, max_evals=1000, per_variable=True)
+    bbob, classic, real, cec2017 = map(few, (bbob, classic, real, cec2017))
+    rows, whole, budget = [], None, sized(20_000, 100)
+    for name, optimizer in few(VARIANTS, 2).items():
+        runs = run(
+            optimizer, bbob, options, max_evals=sized(1000, 50), per_variable=True
+        )
         values = compare(
-            [optimizer], real, max_evals=20_000, seeds=SEEDS, n_jobs=options.jobs
+            [optimizer], real, max_evals=budget, seeds=SEEDS, n_jobs=options.jobs
         )[["problem", "fun"]]
         whole = values if whole is None else whole
-        share = solved(run(optimizer, classic, options, max_evals=2000))
+        share = solved(run(optimizer, classic, options, max_evals=sized(2000, 100)))
         cec = compare(
             [optimizer],
             cec2017,
-            max_evals=20_000,
+            max_evals=budget,
             seeds=SEEDS[:3],
             stop_at_target=True,
             n_jobs=options.jobs,
@@ -116,7 +119,7 @@ def parts(options):
 
 def tiny_budget(options):
     tiny = {"the surrogate": AutoSearch(), "the portfolio": variant(_tiny_budget=0)}
-    problems = suites.bbob(DIMS[:3], INSTANCES[:1])
+    problems = few(suites.bbob(DIMS[:3], INSTANCES[:1]))
     runs = compare(
         tiny, problems, max_evals=40, per_variable=True, seeds=1, n_jobs=options.jobs
     )

@@ -8,9 +8,9 @@ import pandas as pd
 
 from skglobal import AdjacentMinimaSearch
 from skglobal.benchmarks import compare, get_problem
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, publish, require, sized
 
-RUNS = 100
+RUNS = sized(100, 1)
 SOLVED = 1e-6
 # The paper's widths and mean calls. It reports 100% success on every row.
 PAPER = {

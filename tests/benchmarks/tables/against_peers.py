@@ -14,10 +14,10 @@ from skglobal import AutoSearch
 from skglobal.benchmarks import compare
 from tests.benchmarks.peers.general import ALL_PEERS, PEERS, REAL_PEERS
 from tests.benchmarks.problems import models, real_problems, suites
-from tests.benchmarks.report import ROOT, command_line, publish, run_parts
+from tests.benchmarks.report import ROOT, command_line, few, publish, run_parts, sized
 
 OURS = "**skglobal**"
-DIMS = 2, 5, 10, 20
+DIMS = few([2, 5, 10, 20])
 # AutoSearch was tuned on other instances and boxes than these.
 INSTANCES, BOXES, SEEDS = (13, 14), (101, 102, 103), range(5)
 SELF_STOPPING = "`direct`", "`dual_annealing`", "`differential_evolution`"
@@ -41,7 +41,7 @@ SUITES = {
     "mixint": Suite(partial(suites.mixint, (5, 10), INSTANCES[:1]), 1000, True),
     "BBOB": Suite(partial(suites.bbob, DIMS, INSTANCES), 1000, True),
     "classic": Suite(partial(suites.classic, BOXES), 2000),
-    "narrow": Suite(partial(models.narrow_basins, (2, 3, 4), 40), 1000, True),
+    "narrow": Suite(partial(models.narrow_basins, (2, 3, 4), sized(40, 1)), 1000, True),
     "no options": Suite(partial(suites.classic, BOXES[:1]), None),
 }
 
@@ -50,9 +50,9 @@ def run_problem(suite, index, problem, solver, n_jobs):
     return compare(
         solver,
         [problem],
-        max_evals=suite.max_evals,
+        max_evals=sized(suite.max_evals, 20 if suite.per_variable else 100),
         per_variable=suite.per_variable,
-        seeds=suite.seeds or [index % 7],
+        seeds=few(suite.seeds or [index % 7]),
         stop_at_target=suite.max_evals is not None,
         n_jobs=n_jobs,
     )
@@ -75,9 +75,9 @@ def runs_of(suite_name, name, options):
     solver = {name: ALL_PEERS.get(name) or AutoSearch()}
     label = name + source_digest() * (name == OURS)
     tables = []
-    for index, problem in enumerate(suite.problems()):
+    for index, problem in enumerate(few(suite.problems())):
         run = partial(run_problem, suite, index, problem, solver, options.jobs)
-        if options.cache is None:
+        if options.cache is None or options.quick:
             tables.append(run())
             continue
         key = re.sub(r"\W", "", f"{suite_name}_{label}_{index}_{problem.name}")

@@ -9,9 +9,10 @@ from tests.benchmarks.problems.true_minima import (
     match,
     papers_best_calls,
 )
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 FIRST_SEED = 100  # lower ones were used for tuning
+LIMIT = sized(None, 300)
 CUTS = (0.1, 0.2, 0.4, 1.0)  # as shares of a whole run's evaluations
 
 
@@ -20,7 +21,7 @@ def measure(problem, seeds, jobs, *, gradient):
     runs = compare(
         [AllMinimaSearch()],
         [problem],
-        max_evals=None,
+        max_evals=LIMIT,
         seeds=list(range(FIRST_SEED, FIRST_SEED + seeds)),
         gradient=gradient,
         n_jobs=jobs,
@@ -65,7 +66,7 @@ def check_estimate(problems, options):
     """Publish how `n_unseen` compares with the true number of missing minima."""
     pairs = {cut: [] for cut in CUTS}
     for problem in problems:
-        whole = AllMinimaSearch(random_state=FIRST_SEED).fit(problem)
+        whole = AllMinimaSearch(max_evals=LIMIT, random_state=FIRST_SEED).fit(problem)
         for cut in CUTS:
             opt = whole
             if cut < 1:
@@ -92,12 +93,12 @@ def check_estimate(problems, options):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=sized(3, 1))
     parser.add_argument("--deep", action="store_true", help="only the 5-D and 10-D")
     options = parser.parse_args()
     suite = load_suite("adapt")
-    flat = [problem for problem in suite if problem.dim == 2]
-    deep = [problem for problem in suite if problem.dim > 2]
+    flat = few(problem for problem in suite if problem.dim == 2)
+    deep = few(problem for problem in suite if problem.dim > 2)
     deep_totals = tabulate("5 and 10 variables", deep, 1, options)
     _, wrong, _ = deep_totals[0]
     require({"no wrong row in 5-D and 10-D": wrong == 0})

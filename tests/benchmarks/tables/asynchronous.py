@@ -13,21 +13,21 @@ import numpy as np
 
 import skglobal
 from skglobal.benchmarks import get_problem
-from tests.benchmarks.report import command_line, publish, run_parts
+from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 from tests.benchmarks.simulation import MEDIAN, SIGMA, idle_share, simulated_workers
 
 METHODS = ("AutoSearch", "SurrogateSearch", "AllMinimaSearch")
 METHODS += ("Multistart", "AdaptiveMultistart", "TabooMultistart")
-N_REAL, N_SIMULATED = 8, (8, 64, 512)
+N_REAL, N_SIMULATED = sized((8, (8, 64, 512)), (2, (2, 8)))
 MOST_IDLE = 0.15
 
 BOX = [(-1, 1.2)] * 3
-EVALS_PER_WORKER = 100
+EVALS_PER_WORKER = sized(100, 4)
 SURROGATE_EVALS = {8: 800, 64: 1000, 512: 2000}  # its own time grows with the run
 
-PROBLEMS = ("branin", "six_hump_camel", "hartmann3", "shekel5")
+PROBLEMS = few(["branin", "six_hump_camel", "hartmann3", "shekel5"])
 GAP = 1e-4
-MOST_ROUNDS = 250  # evaluations for each worker, after which a run has missed
+MOST_ROUNDS = sized(250, 2)  # evaluations for each worker, after which a run has missed
 
 # A lambda travels by value, so that the workers need not import this module.
 ripples = lambda x: np.sum(x**2 - np.cos(18 * x))
@@ -156,6 +156,6 @@ def simulated_target(options):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--methods", nargs="+", default=METHODS)
+    parser.add_argument("--methods", nargs="+", default=few(METHODS))
     parser.add_argument("--seeds", type=int, default=1)
     run_parts(parser, idle, target, simulated_idle, simulated_target)

@@ -4,17 +4,17 @@ import numpy as np
 
 from skglobal import AutoSearch, Choice, Problem
 from skglobal.benchmarks import compare
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 # The numbers of choices, of values of each, and of continuous variables.
-SIZES = [(3, 10, 2), (4, 7, 3), (5, 6, 2), (6, 5, 4), (6, 10, 2)]
-SEEDS = 3
+SIZES = few([(3, 10, 2), (4, 7, 3), (5, 6, 2), (6, 5, 4), (6, 10, 2)])
+SEEDS = sized(3, 1)
 SOLVED = 1e-4  # above the minimum; any other choice of values is further off
 OPTIMIZERS = {
     "AutoSearch": AutoSearch(),
     "SciPy's DE on indices": "differential_evolution",
 }
-BUDGETS = (600, 2000)
+BUDGETS = sized((600, 2000), [100])
 
 
 def shifting(n, k, dim, rng):

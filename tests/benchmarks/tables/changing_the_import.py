@@ -16,10 +16,11 @@ from joblib import Parallel, delayed
 
 from skglobal import optimize
 from tests.benchmarks.problems.real_problems import published
-from tests.benchmarks.report import command_line, publish, run_parts
+from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 from tests.benchmarks.tables.constrained import Counted
 
 MOST_VARIABLES = 22
+LIMITS = sized({}, {"maxiter": 2})
 TIE = 1e-3  # of SciPy's value, or of 1e-5 if that is more
 
 
@@ -27,14 +28,14 @@ def run(is_ours, solver, problem, seed):
     """Return the value that a run ends with, and its evaluations."""
     func, module = Counted(problem.func), optimize if is_ours else scipy.optimize
     with warnings.catch_warnings(action="ignore"):
-        result = getattr(module, solver)(func, problem.bounds, rng=seed)
+        result = getattr(module, solver)(func, problem.bounds, rng=seed, **LIMITS)
     print(solver, problem.name, seed, result.fun, func.n_calls, file=sys.stderr)
     return float(result.fun), func.n_calls
 
 
 def outcomes(is_ours, solver, problems, options):
     """Return each problem's median value and mean evaluations."""
-    path = None if is_ours else options.cache
+    path = None if is_ours or options.quick else options.cache
     known = json.loads(path.read_text()) if path and path.exists() else {}
     runs = {
         f"{solver}, {problem.name}, {seed}": (problem, seed)
@@ -51,7 +52,7 @@ def outcomes(is_ours, solver, problems, options):
 
 
 def compare(solver, options):
-    problems = [p for p in published() if p.dim <= MOST_VARIABLES]
+    problems = few(p for p in published() if p.dim <= MOST_VARIABLES)
     (ours, n_ours), (theirs, n_theirs) = (
         outcomes(is_ours, solver, problems, options) for is_ours in (True, False)
     )
@@ -85,6 +86,8 @@ def dual_annealing(options):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each problem")
+    parser.add_argument(
+        "--seeds", type=int, default=sized(3, 1), help="runs of each problem"
+    )
     parser.add_argument("--cache", type=Path, help="a JSON file for SciPy's runs")
     run_parts(parser, differential_evolution, dual_annealing)

@@ -16,7 +16,7 @@ import scipy.optimize
 from scipy import stats
 
 from skglobal import optimize
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 SOLVERS = "differential_evolution", "dual_annealing", "shgo", "basinhopping"
 # True parameters, and the bounds of the fit. The last five have a support that
@@ -49,6 +49,7 @@ class Counted:
 
         if name != "shgo":
             keywords["seed"] = self.seed
+            keywords |= sized({}, {"niter" if name == "basinhopping" else "maxiter": 1})
         return getattr(self.module, name)(counted, *args, **keywords)
 
     def __getitem__(self, name):
@@ -153,6 +154,8 @@ def run(client, module, seed):
     try:
         with warnings.catch_warnings(action="ignore"):
             return *client(solvers, np.random.default_rng(seed)), solvers.n_calls
+    except ModuleNotFoundError:
+        raise
     except Exception as error:
         print(f"{module.__name__}, {client}, seed {seed}: {error!r}")
         return np.inf, 0.0, solvers.n_calls
@@ -160,12 +163,16 @@ def run(client, module, seed):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each fit")
+    parser.add_argument(
+        "--seeds", type=int, default=sized(3, 1), help="runs of each fit"
+    )
     options = parser.parse_args()
     rows, totals = [], np.zeros(4, dtype=int)
     for name, clients in CLIENTS.items():
         ours, theirs = (
-            np.array([run(c, module, s) for c in clients for s in range(options.seeds)])
+            np.array(
+                [run(c, module, s) for c in few(clients) for s in range(options.seeds)]
+            )
             for module in (optimize, scipy.optimize)
         )
         n_good = np.sum(ours[:, 0] <= theirs[:, 0] + theirs[:, 1])

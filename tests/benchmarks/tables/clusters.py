@@ -13,7 +13,7 @@ import scipy.optimize
 
 from skglobal import optimize
 from tests.benchmarks.problems.clusters import LOWEST, lennard_jones
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 
 def run(module, n_atoms, seed):
@@ -29,16 +29,20 @@ def run(module, n_atoms, seed):
     )
     local = {"jac": True, "method": "L-BFGS-B"}
     with warnings.catch_warnings(action="ignore"):
-        result = module.basinhopping(energy, x0, minimizer_kwargs=local, rng=seed)
+        result = module.basinhopping(
+            energy, x0, sized(100, 2), minimizer_kwargs=local, rng=seed
+        )
     return result.fun < LOWEST[n_atoms] + 1e-4, len(values)
 
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=6, help="runs of each cluster")
+    parser.add_argument(
+        "--seeds", type=int, default=sized(6, 1), help="runs of each cluster"
+    )
     options = parser.parse_args()
     seeds, rows, claims = range(100, 100 + options.seeds), [], {}
-    for n in LOWEST:
+    for n in few(LOWEST):
         ours, theirs = (
             np.sum([run(module, n, seed) for seed in seeds], axis=0)
             for module in (optimize, scipy.optimize)

@@ -21,8 +21,16 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 import skglobal
 from skglobal._constraints.constraints import Constraints
 from tests.benchmarks.problems.g_problems import G_PROBLEMS
-from tests.benchmarks.report import ROOT, command_line, publish, run_parts
+from tests.benchmarks.report import (
+    ROOT,
+    Unavailable,
+    command_line,
+    publish,
+    run_parts,
+    sized,
+)
 
+NAMES = sized(list(G_PROBLEMS), ["g08"])
 SOLVERS = {"skglobal": skglobal.minimize, "SciPy": differential_evolution}
 
 
@@ -60,12 +68,12 @@ def cells(means):
 def answers(options):
     outcomes = Parallel(options.jobs)(
         delayed(run)(solver, name, 100 + seed)
-        for name in G_PROBLEMS
+        for name in NAMES
         for solver in SOLVERS
         for seed in range(options.seeds)
     )
-    means = np.reshape(outcomes, (len(G_PROBLEMS), len(SOLVERS), -1, 3)).mean(axis=2)
-    rows = [[name, *cells(row)] for name, row in zip(G_PROBLEMS, means, strict=True)]
+    means = np.reshape(outcomes, (len(NAMES), len(SOLVERS), -1, 3)).mean(axis=2)
+    rows = [[name, *cells(row)] for name, row in zip(NAMES, means, strict=True)]
     ours, theirs = totals = means.sum(axis=0)
     counts = ["Evaluations", "Constraint calls"]
     header = ["Problem", "`minimize` solved", *counts, "SciPy's DE solved", *counts]
@@ -83,10 +91,10 @@ def answers(options):
     }
 
 
-# It runs in a folder with a copy of skglobal and its tests, and so imports that copy.
+# It runs in a folder with a copy of skglobal, and so imports that copy.
 TIMED = """
-import sys, time, skglobal
-from tests.benchmarks.problems.g_problems import G_PROBLEMS
+import runpy, sys, time, skglobal
+G_PROBLEMS = runpy.run_path(sys.argv[2])["G_PROBLEMS"]
 budget, start = eval(sys.argv[1]), time.process_time()
 results = [skglobal.minimize(p, max_evals=budget, rng=100) for p in G_PROBLEMS.values()]
 seconds = time.process_time() - start
@@ -105,13 +113,14 @@ def timed(folder, budget):
         "-c",
         f"import sys; sys.path[:0] = ['.']{TIMED}",
         str(budget),
+        ROOT / "tests/benchmarks/problems/g_problems.py",
     ]
     return json.loads(subprocess.check_output(command, cwd=folder))
 
 
 def cpu_time(options):
     if options.baseline is None:
-        return print("cpu-time needs --baseline")
+        raise Unavailable("--baseline")
     rows, claims = [], {}
     for budget in (2000, None):
         (now, solved), (before, solved_before) = (
@@ -127,6 +136,8 @@ def cpu_time(options):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each problem")
+    parser.add_argument(
+        "--seeds", type=int, default=sized(3, 1), help="runs of each problem"
+    )
     parser.add_argument("--baseline", help="a folder with another copy of the project")
     run_parts(parser, answers, cpu_time)

@@ -5,14 +5,16 @@ from joblib import Parallel, delayed
 import skglobal
 from tests.benchmarks.problems.g_problems import G_PROBLEMS
 from tests.benchmarks.problems.suites import bbob, classic
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 # These have steps, or ripples at ever finer scales, which may pass for noise.
 ROUGH = ("f7 ", "f16 ", "f17 ", "f18 ", "f23 ")
 
 
 def reported_noise(problem, seed):
-    return skglobal.minimize(problem, max_evals=300 * problem.dim, rng=seed).noise
+    return skglobal.minimize(
+        problem, max_evals=sized(300, 30) * problem.dim, rng=seed
+    ).noise
 
 
 def main():
@@ -24,6 +26,7 @@ def main():
     }
     rows, smooth = [], []
     for title, problems in suites.items():
+        problems = few(problems)
         levels = Parallel(options.jobs)(
             delayed(reported_noise)(problem, seed)
             for seed, problem in enumerate(problems)

@@ -6,10 +6,12 @@ import numpy as np
 
 from skglobal import AllMinimaSearch
 from tests.benchmarks.problems.wells import Wells
-from tests.benchmarks.report import command_line, publish, run_parts
+from tests.benchmarks.report import command_line, publish, run_parts, sized
 
 FIRST_SEED = 100  # lower ones were used for tuning
-DIMS = range(3, 9)
+LIMIT = sized(None, 300)
+CUTS = sized((2000, 5000, 20_000), [100])
+DIMS = sized(range(3, 9), [2])
 KINDS = {
     "narrow": {"widths": (0.05, 0.2)},
     "wide": {"widths": (0.1, 0.3)},
@@ -26,7 +28,7 @@ def families(options):
 class Listing:
     """What one run listed, against the truth."""
 
-    def __init__(self, wells, max_evals=None):
+    def __init__(self, wells, max_evals=LIMIT):
         opt = AllMinimaSearch(max_evals=max_evals, random_state=FIRST_SEED)
         opt.fit(wells, wells.bounds)
         is_listed = wells.is_listed(opt.minima_)
@@ -72,7 +74,7 @@ def wells(options):
     header = ["wells", "minima", "found", "wrong", "calls"]
     publish("wells", header, rows, write=options.write)
 
-    cut = {n: [Listing(f, n) for _, f in functions] for n in (2000, 5000, 20_000)}
+    cut = {n: [Listing(f, n) for _, f in functions] for n in CUTS}
     rows = [coverage_row(f"{n:,} calls", group) for n, group in cut.items()]
     rows.append(coverage_row("its own end", runs))
     header = ["run stopped at", "runs", "minima found", "`unseen_share`"]

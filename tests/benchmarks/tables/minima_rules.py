@@ -14,7 +14,7 @@ from skglobal._all_minima._basin_assignment import BasinAssignment
 from skglobal._all_minima._deflation import Deflation
 from skglobal._all_minima._early_stop import EarlyStop
 from tests.benchmarks.problems import landscapes
-from tests.benchmarks.report import command_line, publish
+from tests.benchmarks.report import command_line, few, publish, sized
 
 FIRST_SEED = 100  # lower ones were used to choose the rules
 
@@ -34,6 +34,7 @@ def no_steps(*names):
 
 
 def fit(func, dim, seed, *, vectorized=False, **params):
+    params |= sized({}, {"max_evals": 200})
     opt = AllMinimaSearch(random_state=seed, **params)
     return opt.fit(func, [(0, 1)] * dim, vectorized=vectorized)
 
@@ -144,7 +145,7 @@ FAMILIES = {
 
 
 def count(runs):
-    outcomes = [run(seed) for seed, run in enumerate(runs, FIRST_SEED)]
+    outcomes = [run(seed) for seed, run in enumerate(few(runs), FIRST_SEED)]
     return [f"{total:,}" for total in np.sum(outcomes, axis=0)]
 
 

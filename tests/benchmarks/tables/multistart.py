@@ -19,9 +19,9 @@ from tests.benchmarks.problems.true_minima import (
     geometric_mean,
     match,
 )
-from tests.benchmarks.report import command_line, publish, run_parts
+from tests.benchmarks.report import command_line, publish, run_parts, sized
 
-PROBLEMS = load_suite("adapt")
+PROBLEMS = sized(load_suite("adapt"), [get_problem("bohachevsky", suite="adapt")])
 MOST_TRIALS = 30_000  # Boender and Kan's rule is not run where it needs more.
 
 
@@ -206,7 +206,10 @@ def bird(options):
     """Show that ADAPT's cost on Bird comes from the path of the descent."""
     rows = []
     for problem in (get_problem(n, suite="adapt") for n in ("bird", "bohachevsky")):
-        fits = (AlongTheGradient(random_state=seed) for seed in range(options.runs))
+        fits = (
+            AlongTheGradient(max_evals=sized(None, 500), random_state=seed)
+            for seed in range(options.runs)
+        )
         ours = mean_of([outcome_of(problem, o.fit(problem).result_) for o in fits])
         found, calls = TABLE_1[problem.name][PAPER_METHODS.index("ADAPT")]
         rows.append([problem.name, problem.n_minima, Outcome(found, 0, calls), ours])
@@ -223,7 +226,9 @@ def taboo(options):
         "no": replace(himmelblau, jac=None),
         "yes": himmelblau,
     }.items():
-        runs = compare(tests, [problem], max_evals=None, seeds=30, gradient=True)
+        runs = compare(
+            tests, [problem], max_evals=None, seeds=sized(30, 1), gradient=True
+        )
         runs = runs.assign(calls=runs["nfev"] + runs["njev"], found=runs["xl"].map(len))
         means = runs.groupby("optimizer", sort=False)[["found", "calls"]].mean()
         means["ratio"] = means["calls"] / means["calls"]["None"]
@@ -242,6 +247,8 @@ def taboo(options):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--runs", type=int, default=5, help="of ADAPT")
-    parser.add_argument("--cap", type=int, default=100_000, help="of plain Multistart")
+    parser.add_argument("--runs", type=int, default=sized(5, 1), help="of ADAPT")
+    parser.add_argument(
+        "--cap", type=int, default=sized(100_000, 5000), help="of plain Multistart"
+    )
     run_parts(parser, taboo, table_1, table_2, bird)

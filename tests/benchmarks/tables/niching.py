@@ -6,7 +6,7 @@ import numpy as np
 
 from skglobal import AllMinimaSearch, Problem
 from skglobal.benchmarks import compare
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 DIMS = (1, 1, 1, 2, 2, 2, 2, 3, 3, 2, 2, 2, 2, 3, 3, 5, 5, 10, 10, 20)
 BUDGETS = (
@@ -69,14 +69,14 @@ def publish_means(numbers, ratios, write):
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--problems", type=int, nargs="+", default=range(1, 21))
+    parser.add_argument("--problems", type=int, nargs="+", default=few(range(1, 21)))
     options = parser.parse_args()
     rows, ratios = [], []
     for number in options.problems:
         runs = compare(
             [AllMinimaSearch(within=0.1)],
             [problem(number)],
-            max_evals=BUDGETS[number - 1],
+            max_evals=sized(BUDGETS[number - 1], 500),
             seeds=list(range(FIRST_SEED, FIRST_SEED + options.seeds)),
             n_jobs=options.jobs,
         )

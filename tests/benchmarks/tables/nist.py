@@ -18,7 +18,16 @@ import scipy.optimize
 from numpy import arctan, cos, exp, pi, sin
 
 import skglobal
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import (
+    ROOT,
+    Unavailable,
+    command_line,
+    publish,
+    require,
+    sized,
+)
+
+DATA = ROOT.parent / "shared" / "nist"
 
 
 def chwirut(x, a, b, c):
@@ -202,10 +211,14 @@ def measure(solver, cases, seeds):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="NIST's .dat files")
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each problem")
+    parser.add_argument("--data", type=Path, default=DATA, help="NIST's .dat files")
+    parser.add_argument(
+        "--seeds", type=int, default=sized(3, 1), help="runs of each problem"
+    )
     options = parser.parse_args()
-    cases = [Case.read(options.data, name) for name in MODELS]
+    if not options.data.is_dir():
+        raise Unavailable("NIST's .dat files, in the folder that --data names")
+    cases = [Case.read(options.data, name) for name in sized(MODELS, ["DanWood"])]
     seeds = range(100, 100 + options.seeds)
     rows, outcomes = [], {}
     for label, given, solver, is_repeated in SOLVERS:

@@ -9,9 +9,10 @@ from joblib import Parallel, delayed
 import skglobal
 from skglobal.benchmarks._trace import TARGET_GAPS
 from tests.benchmarks.problems.suites import bbob
-from tests.benchmarks.report import command_line, publish, run_parts
+from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 
-FUNCTIONS, DIMS, EVALS_PER_VARIABLE = (1, 6, 8, 10, 14, 17, 19, 21), (2, 5, 10), 500
+FUNCTIONS, DIMS = few([1, 6, 8, 10, 14, 17, 19, 21]), few([2, 5, 10])
+EVALS_PER_VARIABLE = sized(500, 50)
 # Each turns the gap to the optimum and a standard normal draw into a noisy gap.
 NOISES = {
     "plus 0.1 z": lambda gap, z: gap + 0.1 * z,
@@ -99,7 +100,7 @@ def coverage(options):
         errors = np.array(
             Parallel(options.jobs)(
                 delayed(standard_error_of_fun)(*cases[seed % len(cases)], budget, seed)
-                for seed in range(100)
+                for seed in range(sized(100, 1))
             )
         )
         covered = int(np.sum(np.abs(errors) <= 2))
@@ -113,5 +114,5 @@ def coverage(options):
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--instances", nargs="+", type=int, default=[1, 2])
+    parser.add_argument("--instances", nargs="+", type=int, default=few([1, 2]))
     run_parts(parser, suite, coverage)

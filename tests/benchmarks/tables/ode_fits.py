@@ -18,7 +18,7 @@ from scipy.stats import chi2
 
 import skglobal
 from tests.benchmarks.problems.ode_models import DEFAULT, EXACT, SYSTEMS, TIGHT
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 
 class Spent(Exception):
@@ -52,7 +52,9 @@ class Task:
 
     def ours(self, rtol):
         fun = self.residuals(rtol, self.solver)
-        return skglobal.least_squares(fun, bounds=self.system.bounds, rng=self.seed)
+        return skglobal.least_squares(
+            fun, bounds=self.system.bounds, max_nfev=sized(None, 100), rng=self.seed
+        )
 
     def scipy_restarted(self, n_calls):
         fun, calls, results = self.residuals(DEFAULT, self.solver), [], []
@@ -93,8 +95,12 @@ def measure(system, solver, seed, *, with_tight):
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--solver", choices=["odeint", "solve_ivp"], default="odeint")
-    parser.add_argument("--models", type=int, nargs="+", default=range(len(SYSTEMS)))
-    parser.add_argument("--seeds", type=int, default=4, help="runs of each model")
+    parser.add_argument(
+        "--models", type=int, nargs="+", default=few(range(len(SYSTEMS)))
+    )
+    parser.add_argument(
+        "--seeds", type=int, default=sized(4, 1), help="runs of each model"
+    )
     parser.add_argument("--tight", type=int, default=1, help="runs with rtol=1e-8")
     options = parser.parse_args()
     rows, claims = [], {}

@@ -7,18 +7,18 @@ import numpy as np
 
 import skglobal
 from skglobal.benchmarks import get_problem
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 METHODS = ("TabooMultistart", "AdaptiveMultistart", "SurrogateSearch", "AutoSearch")
-SECONDS = 0.05
-BUDGET = 200
-MANY = (8, 32)
-ROUNDS = 40  # the budget of many workers, in evaluations for each
+SECONDS = sized(0.05, 0.001)
+BUDGET = sized(200, 20)
+MANY = sized((8, 32), ())
+ROUNDS = sized(40, 10)  # the budget of many workers, in evaluations for each
 BATCH_SIZES = (1, 2, 8, 32)
-PROBLEMS = ("branin", "six_hump_camel", "hartmann3", "shekel5")
-SEEDS = range(3)
+PROBLEMS = few(["branin", "six_hump_camel", "hartmann3", "shekel5"])
+SEEDS = few(range(3))
 GAP = 1e-4
-MOST = 2000
+MOST = sized(2000, 64)
 
 
 def slow(kind):
@@ -97,7 +97,7 @@ def main():
     parser = command_line(__doc__)
     parts = ["sleeping", "computing", "batching"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--methods", nargs="+", default=METHODS)
+    parser.add_argument("--methods", nargs="+", default=few(METHODS))
     options = parser.parse_args()
     claims = {}
     for part in options.parts:

@@ -16,7 +16,15 @@ import joblib
 import numpy as np
 
 from skglobal import History, Multistart
-from tests.benchmarks.report import ROOT, command_line, publish, run_parts
+from tests.benchmarks.report import (
+    ROOT,
+    Unavailable,
+    command_line,
+    few,
+    publish,
+    run_parts,
+    sized,
+)
 from tests.helpers import OPTIMIZERS, Spy
 from tests.test_checkpoint import old_runs
 from tests.test_checkpoint.test_stored_minima import change_a_bit
@@ -25,7 +33,7 @@ from tests.test_evaluation.helpers import Crash, assert_same_run, crashing_after
 BOX = [(-3, 2)] * 4
 BUDGET = 200
 KILLS_PER_RUN = 4
-SIZES = (12_500, 25_000, 50_000, 100_000)
+SIZES = sized((12_500, 25_000, 50_000, 100_000), (500, 1000))
 # The backend, the number of workers and `asynchronous`, which runs take in turn.
 WORKERS = (("loky", 1, False), ("loky", 2, True), ("threading", 4, False))
 WORKERS += (("loky", 2, False), ("threading", 4, True))
@@ -149,10 +157,20 @@ def kills(options):
 def runs_of_first_release(folder):
     """Let that commit's code write checkpoints of the benchmark's runs."""
     command = ["git", "archive", FIRST_RELEASE, "skglobal"]
-    archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
+    try:
+        archive = subprocess.check_output(command, cwd=ROOT)
+    except (OSError, subprocess.CalledProcessError):
+        raise Unavailable(f"git and the commit {FIRST_RELEASE}") from None
     subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
     subprocess.run(
-        [sys.executable, "-P", "-m", old_runs.__name__, folder / "runs", "--benchmark"],
+        [
+            sys.executable,
+            "-P",
+            "-m",
+            old_runs.__name__,
+            folder / "runs",
+            *sized(["--benchmark"], []),
+        ],
         env=os.environ | {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}"},
         check=True,
     )
@@ -193,7 +211,7 @@ def resumed_three_ways(run, old_run, path):
 def minima(options):
     totals = {method: np.zeros(9, int) for method in old_runs.METHODS}
     with tempfile.TemporaryDirectory() as name:
-        for run, old_run in runs_of_first_release(Path(name)).items():
+        for run, old_run in few(runs_of_first_release(Path(name))).items():
             totals[run[1]] += resumed_three_ways(run, old_run, Path(name, "run.jsonl"))
     header = ["Method", "One bit changed", "Other workers", "Version 1 file"]
     header += ["New evaluations", "Broken halfway / unbroken"]
@@ -250,5 +268,5 @@ def speed(options):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--kills", type=int, default=sized(100, 1))
     run_parts(parser, kills, minima, speed)

@@ -10,8 +10,9 @@ from scipy.optimize import differential_evolution
 from skglobal import AutoSearch
 from skglobal.benchmarks import compare, get_problem
 from tests.benchmarks.problems.suites import bbob
-from tests.benchmarks.report import command_line, publish, run_parts
+from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 
+BUDGET = sized(50_000, 500)
 BOX = [(-4, 5.12)] * 10
 
 
@@ -32,7 +33,7 @@ def ours(max_evals, func=rastrigin, seed=0, **keywords):
 
 def peer(seed):
     return differential_evolution(
-        rastrigin, BOX, maxiter=332, tol=0, polish=False, rng=seed
+        rastrigin, BOX, maxiter=BUDGET // 150 - 1, tol=0, polish=False, rng=seed
     ).nfev
 
 
@@ -52,22 +53,24 @@ def cost(options):
         return rastrigin(x)
 
     solves = (
-        lambda: sum(peer(s) for s in range(4)),
-        lambda: sum(ours(50_000, seed=s) for s in range(4)),
-        lambda: sum(ours(50_000, in_batches, s, vectorized=True) for s in range(4)),
+        lambda: sum(peer(s) for s in few(range(4))),
+        lambda: sum(ours(BUDGET, seed=s) for s in few(range(4))),
+        lambda: sum(
+            ours(BUDGET, in_batches, s, vectorized=True) for s in few(range(4))
+        ),
     )
     theirs, plain, vectorised = np.min(
-        [[seconds_each(s) for s in solves] for _ in range(3)], axis=0
+        [[seconds_each(s) for s in solves] for _ in few(range(3))], axis=0
     )
     figures = {
         "time for an evaluation, over `differential_evolution`'s": plain / theirs,
         "the same with a vectorised objective": vectorised / theirs,
         "points in a call of that objective, on average": np.mean(sizes),
         "time for five times the budget, over that for one": 5
-        * seconds_each(lambda: ours(250_000))
+        * seconds_each(lambda: ours(5 * BUDGET))
         / plain,
-        "peak memory for 50,000 evaluations, over that for 10,000": peak_memory(50_000)
-        / peak_memory(10_000),
+        "peak memory for 50,000 evaluations, over that for 10,000": peak_memory(BUDGET)
+        / peak_memory(BUDGET // 5),
     }
     rows = [[name, f"{value:.2f}"] for name, value in figures.items()]
     publish("auto-cost", ["measure", "value"], rows, write=options.write)
@@ -79,10 +82,10 @@ def cost(options):
 
 def many_variables(options):
     rows, first = [], None
-    for dim in (10, 100, 500, 1000):
+    for dim in few([10, 100, 500, 1000]):
         centre = np.random.default_rng(0).uniform(-2, 2, dim)
         start = time.process_time()
-        opt = AutoSearch(random_state=0)
+        opt = AutoSearch(max_evals=sized(None, 500), random_state=0)
         opt.fit(lambda x, c=centre: (x - c) @ (x - c), [(-5, 5)] * dim)
         each = (time.process_time() - start) / opt.n_evals_
         first = first or each
@@ -102,7 +105,8 @@ def gradient(options):
         runs = compare(
             [AutoSearch()],
             problems,
-            max_evals=20_000,
+            max_evals=sized(20_000, 100),
+            seeds=sized(5, 1),
             gradient=given,
             stop_at_target=True,
         )
@@ -139,7 +143,7 @@ class ScaledDown(AutoSearch):
 
 
 def invariance(options):
-    problems = bbob([2, 5], [11, 12])
+    problems = few(bbob([2, 5], [11, 12]))
     cases = {
         "as they are": (AutoSearch(), problems),
         "f times 1e-12, variables times 1e-6 to 1e6": (

@@ -15,7 +15,7 @@ import pytest
 import scipy
 
 from skglobal import optimize
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require
 
 MODULES = {
     "test__differential_evolution": "differential_evolution",
@@ -54,7 +54,7 @@ class StandIn:
         self.passed = {}
 
     def pytest_collection_modifyitems(self, items):
-        items[:] = [item for item in items if calls_solver(item)]
+        items[:] = few(filter(calls_solver, items), 3)
         for item in items:
             name = solver_of(item)
             setattr(item.module, name, getattr(optimize, name))
@@ -81,7 +81,7 @@ def calls_solver(item):
 def run_suite(extra):
     os.environ["SCIPY_XSLOW"] = "1"  # for problem L8
     plugin = StandIn()
-    modules = [f"scipy.optimize.tests.{name}" for name in MODULES]
+    modules = [f"scipy.optimize.tests.{name}" for name in few(MODULES)]
     options = ["-q", "--tb=no", "-W", "ignore", "-p", "no:cacheprovider"]
     # Away from this project's settings, which turn warnings into errors.
     with tempfile.TemporaryDirectory() as folder, chdir(folder):

@@ -22,10 +22,10 @@ from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier
 
 from skglobal import SurrogateSearchCV
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
-N_ITER, FOLDS, N_TRAIN = 30, 3, 330
-SEEDS = range(5)  # the search was tuned on the training samples of seed 100
+N_ITER, FOLDS, N_TRAIN = sized(30, 3), 3, 330
+SEEDS = few(range(5))  # the search was tuned on the training samples of seed 100
 # For each task: the data, the score, the model and its parameters.
 TASKS = {
     "SVC, digits": (
@@ -173,8 +173,10 @@ def main():
     options = command_line(__doc__).parse_args()
     scores = {}
     for search in SEARCHES:
-        runs = (delayed(run)(search, task, seed) for task in TASKS for seed in SEEDS)
-        scores[search] = np.reshape(Parallel(options.jobs)(runs), (len(TASKS), -1, 2))
+        runs = (
+            delayed(run)(search, task, seed) for task in few(TASKS) for seed in SEEDS
+        )
+        scores[search] = np.reshape(Parallel(options.jobs)(runs), (-1, len(SEEDS), 2))
     shares = {}
     for i, table in enumerate(["cross-validated", "held-out"]):
         ours, *peers = (each[..., i] for each in scores.values())
@@ -184,7 +186,7 @@ def main():
                 *(f"{each[row].mean():.4f}" for each in [ours, *peers]),
                 *(f"{wins(ours[row], peer[row]):.0%}" for peer in peers),
             ]
-            for row, task in enumerate(TASKS)
+            for row, task in enumerate(few(TASKS))
         ]
         shares[table] = [wins(ours, peer) for peer in peers]
         header = ["task", *SEARCHES, "better than random", "better than TPE"]

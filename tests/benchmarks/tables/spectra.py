@@ -15,7 +15,7 @@ import numpy as np
 import scipy.optimize
 
 import skglobal
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, publish, require, sized
 
 X = np.linspace(0, 100, 300)
 
@@ -78,7 +78,12 @@ def run(spectrum, seed):
     spectrum.n_calls = 0
     with warnings.catch_warnings(action="ignore"):
         p, _ = skglobal.curve_fit(
-            spectrum, X, spectrum.y, bounds=spectrum.bounds, rng=seed
+            spectrum,
+            X,
+            spectrum.y,
+            bounds=spectrum.bounds,
+            max_nfev=sized(None, 500),
+            rng=seed,
         )
     n_calls = spectrum.n_calls
     return spectrum.is_solved_by(p), n_calls
@@ -86,7 +91,7 @@ def run(spectrum, seed):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--spectra", type=int, default=30)
+    parser.add_argument("--spectra", type=int, default=sized(30, 1))
     options = parser.parse_args()
     spectra = [Spectrum(1000 + i) for i in range(options.spectra)]
     solved, calls = np.array([run(each, each.seed) for each in spectra]).T

@@ -6,9 +6,9 @@ from skglobal import SurrogateSearch
 from skglobal.benchmarks import compare
 from tests.benchmarks.peers.costly import dlib_lipo, pysot_dycors, pysot_srbf
 from tests.benchmarks.problems.suites import bbob
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
-DIMS = (2, 5, 10)
+DIMS = few([2, 5, 10])
 INSTANCES = (11, 12)  # the constants were tuned on others
 OURS = "SurrogateSearch"
 PEERS = {
@@ -21,8 +21,8 @@ PEERS = {
 
 def main():
     options = command_line(__doc__).parse_args()
-    problems = bbob(DIMS, INSTANCES)
-    rules = {"max_evals": 30, "per_variable": True, "stop_at_target": True}
+    problems = few(bbob(DIMS, INSTANCES))
+    rules = {"max_evals": sized(30, 8), "per_variable": True, "stop_at_target": True}
     runs = pd.concat(
         compare(optimizers, problems, seeds=seeds, n_jobs=options.jobs, **rules)
         for optimizers, seeds in [({OURS: SurrogateSearch()}, 2), (PEERS, 1)]

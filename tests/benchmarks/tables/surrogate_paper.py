@@ -2,11 +2,11 @@
 
 from skglobal import SurrogateSearch
 from skglobal.benchmarks import compare, get_problem
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, publish, require, sized
 
-RUNS = 30
+RUNS = sized(30, 1)
 # The paper gives no budgets. Its figures are like those of these.
-BUDGETS = {2: 100, 10: 500}
+BUDGETS = sized({2: 100, 10: 500}, {2: 10, 10: 30})
 # The mean, median, standard deviation, best and worst of each landscape and threshold.
 PAPER = {
     "ackley_10d": {

@@ -9,9 +9,9 @@ from skglobal import SurrogateSearch
 from skglobal.benchmarks import compare
 from tests.benchmarks.peers.costly import pysot_dycors, pysot_srbf
 from tests.benchmarks.problems.suites import bbob
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
-SHORT, LONG = 500, 5000
+SHORT, LONG = sized((500, 5000), (30, 40))
 PROBLEMS = {"Rosenbrock": 8, "Rastrigin": 15}
 OURS = {"defaults": SurrogateSearch(), "refine=False": SurrogateSearch(refine=False)}
 
@@ -32,7 +32,7 @@ def step_time(optimizer, problem, max_evals):
 def main():
     options = command_line(__doc__).parse_args()
     rows, claims = [], {}
-    for name, function in PROBLEMS.items():
+    for name, function in few(PROBLEMS).items():
         (problem,) = bbob([10], [11], [function])
         peer = min(step_time(o, problem, SHORT) for o in (pysot_dycors, pysot_srbf))
         for label, optimizer in OURS.items():

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from skglobal import ContinuousTabuSearch, RandomSearch
 from skglobal.benchmarks import compare, load_suite
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
-BUDGET = 3000
-SEEDS = 5
+BUDGET = sized(3000, 200)
+SEEDS = sized(5, 1)
 EXACT = 1e-8  # smaller gaps are below the precision of the stated minima
 FEW_VARIABLES = 3
 OPTIMIZERS = {
@@ -24,7 +24,7 @@ def main():
     options = command_line(__doc__).parse_args()
     problems = [
         replace(problem.moved(seed, fraction=0.4), name=problem.name)
-        for seed, problem in enumerate(load_suite("tabu"))
+        for seed, problem in enumerate(few(load_suite("tabu"), 2))
     ]
     runs = compare(
         OPTIMIZERS, problems, max_evals=BUDGET, seeds=SEEDS, n_jobs=options.jobs
@@ -34,9 +34,9 @@ def main():
     dims = runs.groupby("problem")["dim"].first()[gaps.index]
 
     wins = gaps.drop(columns="random").lt(gaps["random"], axis=0)
-    few, many = wins[dims <= FEW_VARIABLES], wins[dims > FEW_VARIABLES]
+    small, large = wins[dims <= FEW_VARIABLES], wins[dims > FEW_VARIABLES]
     rows = [
-        [name, *(f"{t[name].sum()} of {len(t)}" for t in (few, many, gaps == EXACT))]
+        [name, *(f"{t[name].sum()} of {len(t)}" for t in (small, large, gaps == EXACT))]
         for name in wins
     ]
     header = ["variant", "wins, up to 3 variables", "wins, 4 to 9 variables", "solved"]
@@ -46,4 +46,4 @@ def main():
     rows = [[name, dims[name], *map(cell, row)] for name, row in gaps.iterrows()]
     publish("tabu-gaps", ["function", "d", *OPTIMIZERS], rows, write=False)
     claim = "unpolished TS4 beats random search on 70% of those with up to 3 variables"
-    require({claim: few["TS4"].mean() >= 0.7})
+    require({claim: small["TS4"].mean() >= 0.7})

@@ -7,7 +7,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 import skglobal
 from skglobal.benchmarks import Scorer, get_problem
-from tests.benchmarks.report import command_line, publish, require
+from tests.benchmarks.report import command_line, few, publish, require, sized
 
 # One function of each family, so that no fold holds a twin of another fold's.
 # fmt: off
@@ -32,12 +32,12 @@ GRIDS = {
     "ContinuousTabuSearch": {"variant": ["ts1", "ts2", "ts3", "ts4"]},
 }
 OUTER_FOLDS = KFold(3, shuffle=True, random_state=0)
-TUNING_SEEDS = Scorer()
-FRESH_SEEDS = Scorer(random_state=1, n_seeds=5)
+TUNING_SEEDS = sized(Scorer(), Scorer(horizon=10, n_seeds=1))
+FRESH_SEEDS = replace(TUNING_SEEDS, random_state=1, n_seeds=sized(5, 1))
 
 
 def load_problems():
-    problems = [get_problem(name, dim) for name, dim in DIMENSIONS.items()]
+    problems = [get_problem(name, dim) for name, dim in few(DIMENSIONS, 3).items()]
     return [replace(p, jac=None).moved(seed) for seed, p in enumerate(problems)]
 
 
