@@ -21,7 +21,8 @@ from tests.benchmarks.problems.true_minima import (
 )
 from tests.benchmarks.report import command_line, publish, run_parts, sized
 
-PROBLEMS = sized(load_suite("adapt"), [get_problem("bohachevsky", suite="adapt")])
+PROBLEMS = sized(load_suite("adapt"), [get_problem("rastrigin", suite="adapt")])
+LIMIT = sized(None, 2000)
 MOST_TRIALS = 30_000  # Boender and Kan's rule is not run where it needs more.
 
 
@@ -87,7 +88,10 @@ def adapt(n_runs):
     """Return ADAPT's mean outcome for each rule and problem; None if it was not run."""
     outcomes = {name: [] for name in STOPPING_RULES}
     for problem in PROBLEMS:
-        runs = [AllRules(random_state=seed).measure(problem) for seed in range(n_runs)]
+        runs = [
+            AllRules(max_evals=LIMIT, random_state=seed).measure(problem)
+            for seed in range(n_runs)
+        ]
         for name, column in outcomes.items():
             column.append(mean_of([r[name] for r in runs]) if name in runs[0] else None)
         print(problem.name, *(c[-1] for c in outcomes.values()), sep=" | ", flush=True)
@@ -101,7 +105,7 @@ def summary(outcomes, reported):
         for ours, theirs, problem in zip(outcomes, reported, PROBLEMS, strict=True)
         if ours and not ours.n_cut
     ]
-    shares, ratios = np.transpose(rows)
+    shares, ratios = np.transpose(rows or [(np.nan, np.nan)])
     wrong = sum(ours.wrong for ours in outcomes if ours)
     return len(rows), shares.mean(), wrong, geometric_mean(ratios)
 
@@ -207,7 +211,7 @@ def bird(options):
     rows = []
     for problem in (get_problem(n, suite="adapt") for n in ("bird", "bohachevsky")):
         fits = (
-            AlongTheGradient(max_evals=sized(None, 500), random_state=seed)
+            AlongTheGradient(max_evals=LIMIT, random_state=seed)
             for seed in range(options.runs)
         )
         ours = mean_of([outcome_of(problem, o.fit(problem).result_) for o in fits])
@@ -249,6 +253,6 @@ def main():
     parser = command_line(__doc__)
     parser.add_argument("--runs", type=int, default=sized(5, 1), help="of ADAPT")
     parser.add_argument(
-        "--cap", type=int, default=sized(100_000, 5000), help="of plain Multistart"
+        "--cap", type=int, default=sized(100_000, 1000), help="of plain Multistart"
     )
     run_parts(parser, taboo, table_1, table_2, bird)
