@@ -28,6 +28,7 @@ def choose_pool(
     timeout: float | None = None,
     has_deadline: bool = False,
     checkpoint: Path | None = None,
+    noisy: bool = False,
 ) -> Pool | None:
     """Return the pool, not yet open, or None to evaluate on the caller's thread."""
     serialised = SerialisedFunction(function, timeout)

@@ -32,6 +32,8 @@ _POLL_SECONDS = 0.05  # between looks into the folder
 class MapPool(Pool):
     """The map that `acquire` provides for a run. The folder is beside `checkpoint`."""
 
+    takes_whole_batches = True
+
     def __init__(
         self,
         function: SerialisedFunction,

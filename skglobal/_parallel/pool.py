@@ -44,7 +44,7 @@ class Pool(ABC):
     waited for and delivered. Only an interrupt abandons them.
     """
 
-    may_grow = False
+    may_grow = takes_whole_batches = False
     _max_deaths = 2  # a point is to blame if its worker is killed twice
 
     def __init__(self, function: SerialisedFunction, size: int) -> None:
