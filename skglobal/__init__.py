@@ -13,6 +13,7 @@ from skglobal._least_squares import curve_fit, least_squares
 from skglobal._minimize import minimize
 from skglobal._problem.choice import Choice
 from skglobal._problem.problem import Problem
+from skglobal._record.evaluation import Evaluation
 from skglobal._record.stop import Status
 from skglobal._version import __version__
 from skglobal.adjacent import AdjacentMinimaSearch
@@ -32,6 +33,7 @@ __all__ = [
     "Checkpoint",
     "Choice",
     "ContinuousTabuSearch",
+    "Evaluation",
     "History",
     "Multistart",
     "Problem",

@@ -31,12 +31,15 @@ def find_minima(
     target: float | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    known: Any = None,
+    constraint_tol: float = 1e-6,
     max_evals: int | None = None,
     max_time: float | None = None,
     on_error: str = "raise",
     workers: Any = None,
     asynchronous: bool = False,
     eval_timeout: float | None = None,
+    pad_batches: bool = False,
     rng: Seed = None,
     seed: Seed = None,
     disp: bool = False,
@@ -66,8 +69,8 @@ def find_minima(
     noisy : bool, default=False
         As in :func:`minimize`. The default method refuses it.
     jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
-checkpoint, max_evals, max_time, on_error, workers, asynchronous, eval_timeout, rng, \
-seed, disp, options
+checkpoint, known, constraint_tol, max_evals, max_time, on_error, workers, \
+asynchronous, eval_timeout, pad_batches, rng, seed, disp, options
         As in :func:`minimize`.
 
     Returns
@@ -111,12 +114,15 @@ seed, disp, options
         target=target,
         callback=callback,
         checkpoint=checkpoint,
+        known=known,
+        constraint_tol=constraint_tol,
         max_evals=max_evals,
         max_time=max_time,
         on_error=on_error,
         workers=workers,
         asynchronous=asynchronous,
         eval_timeout=eval_timeout,
+        pad_batches=pad_batches,
         rng=rng,
         seed=seed,
         disp=disp,

@@ -49,12 +49,15 @@ def minimize(
     target: float | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    known: Any = None,
+    constraint_tol: float = 1e-6,
     max_evals: int | None = None,
     max_time: float | None = None,
     on_error: str = "raise",
     workers: Any = None,
     asynchronous: bool = False,
     eval_timeout: float | None = None,
+    pad_batches: bool = False,
     rng: Seed = None,
     seed: Seed = None,
     disp: bool = False,
@@ -65,7 +68,8 @@ def minimize(
     Parameters
     ----------
     func : callable or Problem
-        The objective, ``func(x, *args) -> float``.
+        The objective, ``func(x, *args)``, which returns a float or an
+        :class:`Evaluation`.
     bounds : sequence, dict or scipy.optimize.Bounds
         A (min, max) pair or a :class:`Choice` for each variable. With a dict,
         `func` takes a dict with its keys. If `bounds` comes as a keyword, a second
@@ -81,9 +85,9 @@ def minimize(
         evaluations there, and ``fun_err`` is its standard error. The methods
         "auto" and "surrogate" can do this.
     jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
-checkpoint
+checkpoint, known, constraint_tol
         As in :meth:`BaseOptimizer.fit`.
-    max_evals, max_time, on_error, asynchronous, eval_timeout
+    max_evals, max_time, on_error, asynchronous, eval_timeout, pad_batches
         As in :class:`BaseOptimizer`.
     workers : int or map-like callable, default=None
         How many evaluations run in parallel; -1 uses every core. A callable is
@@ -107,7 +111,10 @@ checkpoint
         failed under ``on_error="skip"``. ``history`` is the :class:`History`.
         ``noise`` is the size of any noise seen in the values near ``x``, or 0.
         Under constraints, ``maxcv`` is the largest violation at ``x``. With names or
-        choices, ``params`` is ``x`` as `func` takes it.
+        choices, ``params`` is ``x`` as `func` takes it. If `func` returns an
+        :class:`Evaluation`, ``constraints``, ``equalities`` and ``info`` are its own
+        at ``x``; ``active`` names the constraints that hold with equality there, and
+        ``violated`` those that do not hold.
 
     Examples
     --------
@@ -129,6 +136,7 @@ checkpoint
         workers=workers,
         asynchronous=asynchronous,
         eval_timeout=eval_timeout,
+        pad_batches=pad_batches,
         rng=rng,
         seed=seed,
         disp=disp,
@@ -148,6 +156,8 @@ checkpoint
         target=target,
         callback=callback,
         checkpoint=checkpoint,
+        known=known,
+        constraint_tol=constraint_tol,
     ).result_
 
 
@@ -179,6 +189,7 @@ def build_optimizer(
     workers: Any = None,
     asynchronous: bool = False,
     eval_timeout: float | None = None,
+    pad_batches: bool = False,
     rng: Seed = None,
     seed: Seed = None,
     disp: bool = False,
@@ -201,6 +212,7 @@ def build_optimizer(
         "n_jobs": workers,
         "asynchronous": None if asynchronous is False else asynchronous,
         "eval_timeout": eval_timeout,
+        "pad_batches": None if pad_batches is False else pad_batches,
         "random_state": seed if rng is None else rng,
         "verbose": 1 if disp else None,
     }

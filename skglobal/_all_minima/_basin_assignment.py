@@ -88,9 +88,9 @@ class BasinAssignment:
         if basin is None:
             self.effort += 1 - EFFORT_OF_A_TEST
             n_places = len(self._archive) + len(self.unconfirmed)
-            n_evals = objective.n_own_evals
+            n_evals = objective.scheduler.n_own_evals
             basin = self._descend(start._replace(x=x), fx)
-            self._costs.append(objective.n_own_evals - n_evals)
+            self._costs.append(objective.scheduler.n_own_evals - n_evals)
             self._was_new.append(len(self._archive) + len(self.unconfirmed) > n_places)
         if basin is not None:
             self._archive.hits[basin] += 1
@@ -111,7 +111,7 @@ class BasinAssignment:
         if drop <= 0:
             return False
         leaves_bound = ((x == 0) | (x == 1)) & (x != low)
-        if objective.has_gradient and objective.is_box:
+        if objective.has_gradient and objective.domain.is_box:
             gradient = objective.gradient(x)
             held = held_axes(x, gradient)
             predicted = float(gradient @ (x - low))

@@ -40,7 +40,7 @@ class AllMinimaSearch(BaseOptimizer):
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
-random_state, verbose
+pad_batches, random_state, verbose
         As in :class:`BaseOptimizer`. With no limit set, the search ends after at
         most a million evaluations.
 
@@ -89,6 +89,7 @@ random_state, verbose
         batch_size: int | None = None,
         asynchronous: bool = False,
         eval_timeout: float | None = None,
+        pad_batches: bool = False,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -100,6 +101,7 @@ random_state, verbose
             batch_size=batch_size,
             asynchronous=asynchronous,
             eval_timeout=eval_timeout,
+            pad_batches=pad_batches,
             random_state=random_state,
             verbose=verbose,
         )

@@ -46,14 +46,16 @@ class FunnelSearch:
         """Recombine if that has had less than its share, and otherwise explore."""
         objective = self._run.objective
         deflation = Deflation(self._run, self._archive, self._run.rng.uniform(*_POWER))
-        before = objective.n_own_evals - 1  # A step that costs nothing counts too.
+        before = (
+            objective.scheduler.n_own_evals - 1
+        )  # A step that costs nothing counts too.
         may_recombine = self._spent_recombining < _RECOMBINING_SHARE * self.spent
         if may_recombine and len(parents := self._parents()) >= _LEAST_PARENTS:
             self._recombine(parents, deflation)
-            self._spent_recombining += objective.n_own_evals - before
+            self._spent_recombining += objective.scheduler.n_own_evals - before
         else:
             self._explore(deflation)
-        self.spent += objective.n_own_evals - before
+        self.spent += objective.scheduler.n_own_evals - before
 
     def _explore(self, deflation: Deflation) -> None:
         """Evolve from the best of some fresh points, away from what is known."""

@@ -69,6 +69,7 @@ class GrowingSample:
         """Add the points that the history holds from the sample of an earlier run."""
         objective = self._run.objective
         is_sample = np.array(objective.log.phases()) == "sample"
+        is_sample = is_sample[objective.log.rows_inside()]
         points, values = (rows[is_sample] for rows in objective.evaluated())
         on_face = (np.abs(points - 0.5) > 0.5 - _SAME) & ~objective.space.integer
         self._is_restored = True

@@ -89,7 +89,7 @@ class MinimaEnumeration:
         )
         while (reason := self._reason_to_stop()) is None:
             # The reason may no longer hold once the last descents have ended.
-            with self._objective.overlapping():
+            with self._objective.scheduler.overlapping():
                 while self._reason_to_stop() is None:
                     self._take_round()
         return reason
@@ -124,7 +124,7 @@ class MinimaEnumeration:
         n = min(n, objective.remaining / (4 if size else 10))  # leave some for descents
         n_batches = math.ceil(max(n, 2) / objective.batch_size)
         n = n_batches * objective.batch_size
-        if not objective.is_asynchronous:
+        if not objective.scheduler.is_asynchronous:
             self.sample.grow(n)
             return
         waiting = iter(range(n))  # point by point, so that no step waits for the last
@@ -158,7 +158,7 @@ class MinimaEnumeration:
 
     def _fill_workers(self, search: Callable[[], object]) -> None:
         """Run a search; asynchronously, as many copies as keep the workers busy."""
-        if self._objective.is_asynchronous:
+        if self._objective.scheduler.is_asynchronous:
             self._run.run_copies(search, wait=False)
         else:
             search()

@@ -52,7 +52,7 @@ class AutoSearch(BaseOptimizer):
         A method of :func:`scipy.optimize.minimize` for the descents. Ours, the
         default, can be cut short when it lags, which saves many evaluations.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
-random_state, verbose
+pad_batches, random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     Examples
@@ -93,6 +93,7 @@ random_state, verbose
         batch_size: int | None = None,
         asynchronous: bool = False,
         eval_timeout: float | None = None,
+        pad_batches: bool = False,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -104,6 +105,7 @@ random_state, verbose
             batch_size=batch_size,
             asynchronous=asynchronous,
             eval_timeout=eval_timeout,
+            pad_batches=pad_batches,
             random_state=random_state,
             verbose=verbose,
         )

@@ -32,7 +32,7 @@ class NoisyAutoSearch:
     def __init__(
         self, run: Run, explore: Callable[[], object], patience: float
     ) -> None:
-        self._objective, self._rng = run.objective, run.rng
+        self._run, self._objective, self._rng = run, run.objective, run.rng
         self._explore, self._patience = explore, patience
         self._best: NoisyCMAES | None = None
         self._challenger: NoisyCMAES | None = None
@@ -41,7 +41,7 @@ class NoisyAutoSearch:
 
     def search(self) -> str:
         """Search up to the user's limit or, without one, while that gains enough."""
-        replication = Replication(self._objective, self._recommend)
+        replication = Replication(self._run, self._recommend)
 
         def take_steps() -> str:
             while (reason := self._advance()) is None:
@@ -95,7 +95,7 @@ class NoisyAutoSearch:
 
     def _find_challenger(self, best: NoisyCMAES, n_evals: int) -> None:
         objective, first = self._objective, self._objective.n_evals
-        with objective.limited_to(n_evals):
+        with objective.limits.lowered(objective.n_evals + n_evals):
             self._explore()
         points, values = objective.evaluated(first)
         self._n_exploring += n_evals

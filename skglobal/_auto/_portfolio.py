@@ -52,7 +52,7 @@ class Portfolio:
                 self._take_turn(weights)
 
         # These are most likely to give the answer; the arms fill what they leave.
-        objective.urgent_phases = {"descent", "polish"}
+        objective.scheduler.urgent_phases = {"descent", "polish"}
         self._run.run_copies(take_turns)
         if not len(self._run.minima) and not self._descents.modality.is_rugged:
             # A kink takes more steps to confirm than a turn allows.
@@ -99,7 +99,7 @@ class Portfolio:
             self._progress.update(arm.phase)
         self._busy.discard(arm)
 
-        counts = objective.phases_since(self._n_counted) or {arm.phase: _IDLE_COST}
+        counts = objective.log.count_phases(self._n_counted) or {arm.phase: _IDLE_COST}
         self._n_counted, spent = objective.n_evals, 1
         for other in credit:
             if count := counts.get(other.phase):

@@ -11,36 +11,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 from zlib import crc32
 
+import numpy as np
+
+from skglobal._record.record import Record
 from skglobal._typing import Array
 
 NAME = "skglobal-checkpoint"
-VERSION = 2
+VERSION = 3
 
 _NOT_FINITE = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 _to_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
-
-
-class Record(NamedTuple):
-    """A finished evaluation. If it failed, `error` says how and `fun` is NaN.
-
-    In least squares, `vector` holds the residuals and `fun` their cost.
-    """
-
-    x: Array
-    fun: float
-    phase: str
-    jac: Array | None = None
-    error: str | None = None
-    maxcv: float = 0.0
-    vector: Array | None = None
-
-
-class Gradient(NamedTuple):
-    """A finished call of a separate `jac`: a gradient, or a Jacobian matrix."""
-
-    x: Array
-    jac: Array
-    error: str | None = None
 
 
 class StoredMinimum(NamedTuple):
@@ -77,21 +57,18 @@ def run_line(run: dict[str, Any]) -> bytes:
 
 def record_line(n: int, record: Record, tell: int | None = None) -> bytes:
     """Return the line of a segment's `n`-th evaluation, which a `tell` may report."""
-    fields = {"type": "evaluation", "n": n, "x": record.x.tolist()}
-    fields |= {"fun": number(record.fun), "phase": record.phase}
-    if record.maxcv:
-        fields["maxcv"] = number(record.maxcv)
-    if record.vector is not None:
-        fields["residuals"] = _packed(record.vector)
-    if tell is not None:
-        fields["tell"] = tell
-    return _line(fields | _jac_and_error(record))
+    fields = {"type": "evaluation", "n": n} | _outcome(record)
+    return _line(fields if tell is None else fields | {"tell": tell})
 
 
-def gradient_line(gradient: Gradient) -> bytes:
-    """Return the line of a gradient."""
-    fields = {"type": "gradient", "x": gradient.x.tolist()}
-    return _line(fields | _jac_and_error(gradient))
+def correction_line(row: int, record: Record) -> bytes:
+    """Return the line that gives the file's `row`-th evaluation another outcome."""
+    return _line({"type": "correction", "row": row} | _outcome(record))
+
+
+def gradient_line(record: Record) -> bytes:
+    """Return the line of a call of a separate `jac`."""
+    return _line({"type": "gradient", "x": record.x.tolist()} | _jac_and_error(record))
 
 
 def retry_line(function: str) -> bytes:
@@ -122,9 +99,43 @@ def ask_line(x: list[float], phase: str, rng: dict[str, Any]) -> bytes:
     return _line({"type": "ask", "x": x, "phase": phase, "rng": rng})
 
 
+def cancel_line(x: list[float]) -> bytes:
+    """Return the line that gives up a point from `ask`."""
+    return _line({"type": "cancel", "x": x})
+
+
 def restart_line(rng: dict[str, Any]) -> bytes:
     """Return the line of a restart within `ask`, with the generator's state before."""
     return _line({"type": "restart", "rng": rng})
+
+
+def _outcome(record: Record) -> dict[str, Any]:
+    fields = {"x": record.x.tolist(), "fun": number(record.fun), "phase": record.phase}
+    if record.maxcv:
+        fields["maxcv"] = number(record.maxcv)
+    if record.names is not None and record.constraints is not None:
+        parts = map(_numbers, record.names.split(record.constraints))
+        fields["constraints"], fields["equalities"] = parts
+    if record.info:
+        fields["info"] = {name: _side_output(v) for name, v in record.info.items()}
+    for name in ("residuals", "constraints_jac"):
+        if (array := getattr(record, name)) is not None:
+            fields[name] = _packed(array)
+    return fields | _jac_and_error(record)
+
+
+def _numbers(values: Array | dict[str, float]) -> Any:
+    if isinstance(values, dict):
+        return {name: number(value) for name, value in values.items()}
+    return [number(value) for value in values.tolist()]
+
+
+def _side_output(value: Any) -> Any:
+    """Return as an array what JSON cannot hold, or would not tell from a string."""
+    is_plain = value is None or isinstance(value, str | int)
+    if is_plain or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return _packed(np.asarray(value))
 
 
 def _packed(array: Array) -> dict[str, Any]:
@@ -134,12 +145,12 @@ def _packed(array: Array) -> dict[str, Any]:
     return {"dtype": array.dtype.str, "shape": array.shape, "data": data}
 
 
-def _jac_and_error(outcome: Record | Gradient) -> dict[str, Any]:
+def _jac_and_error(outcome: Record) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if outcome.jac is not None and outcome.jac.ndim == 2:
         fields["jac"] = _packed(outcome.jac)
     elif outcome.jac is not None:
-        fields["jac"] = [number(each) for each in outcome.jac.tolist()]
+        fields["jac"] = _numbers(outcome.jac)
     if outcome.error is not None:
         fields["error"] = outcome.error
     return fields

@@ -16,7 +16,13 @@ from skglobal._version import __version__
 
 # These either have a key of their own or do not steer the search.
 _NOT_PARAMS = {"max_evals", "max_time", "on_error", "n_jobs", "batch_size"}
-_NOT_PARAMS |= {"random_state", "verbose", "eval_timeout", "asynchronous"}
+_NOT_PARAMS |= {
+    "random_state",
+    "verbose",
+    "eval_timeout",
+    "asynchronous",
+    "pad_batches",
+}
 
 
 class ProblemIdentity(NamedTuple):

@@ -11,6 +11,7 @@ from skglobal._checkpoint import format as lines
 from skglobal._checkpoint.identity import ProblemIdentity, agree
 from skglobal._checkpoint.reader import Contents, Segment
 from skglobal._checkpoint.store import ProblemStore
+from skglobal._record.record import Record
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
@@ -60,7 +61,7 @@ class Journal:
         self._run: dict[str, Any] = call | {"objects": store.objects}
         self.minima: MinimaKeeper | None = None
         # Stored evaluations, by the row of the history that each is to fill.
-        self._records: dict[int, lines.Record] = {}
+        self._records: dict[int, Record] = {}
         self._gradients = dict(store.contents.gradients)
         self._old_gradients = _gradients_of_version_1(store.contents)
         self._n_stored = sum(len(segment.records) for segment in self._segments)
@@ -71,6 +72,10 @@ class Journal:
         self._end: tuple[int, str] | None = None
         self._own: Segment | None = None  # the segment that this run adds to
         self._first = 0  # the row of the history at which that segment starts
+
+    def stored_points(self) -> set[bytes]:
+        """Return the points that the file holds. Call it before `resume`."""
+        return {r.x.tobytes() for s in self._segments for r in s.records.values()}
 
     def seed_or(self, fresh: int) -> int:
         """Return the seed for a call that gives none."""
@@ -85,9 +90,16 @@ class Journal:
             return max(self._latest.run.get("batch_size", 1), n_workers)
         return n_workers
 
-    def resume(self, seed: int, batch_size: int) -> None:
-        """Complete the description of the call, and line up the stored evaluations."""
-        self._run = run = self._run | {"seed": seed, "batch_size": batch_size}
+    def resume(self, seed: int, batch_size: int, known: str | None = None) -> None:
+        """Complete the description of the call, and line up the stored evaluations.
+
+        `known` is a digest of the data that the search starts from.
+        """
+        self._run = run = self._run | {
+            "seed": seed,
+            "batch_size": batch_size,
+            "known": known,
+        }
         records, latest = self._records, self._latest
         if agree(run, latest.run, "batch_size", "asynchronous"):
             self._end = latest.end
@@ -136,12 +148,13 @@ class Journal:
         """Whether stored evaluations are waiting to be handed over."""
         return bool(self._records)
 
-    def reassess(self, violation: Callable[[Array], float]) -> None:
-        """Measure the stored violations anew, in case the constraints have changed."""
-        for row, record in self._records.items():
-            maxcv = violation(record.x)
-            self._records[row] = record._replace(maxcv=maxcv)
-            if not math.isclose(maxcv, record.maxcv, abs_tol=1e-9, rel_tol=_SAME_VALUE):
+    def reassess(self, violation: Callable[[Record], float]) -> None:
+        """Judge the stored records anew, in case the cheap constraints have changed."""
+        for record in self._records.values():
+            before, record.maxcv = record.maxcv, violation(record)
+            if not math.isclose(
+                record.maxcv, before, abs_tol=1e-9, rel_tol=_SAME_VALUE
+            ):
                 self._end = None
 
     def verify(self, evaluate: Callable[[Array], float]) -> None:
@@ -175,28 +188,28 @@ class Journal:
             n += 1
         return n
 
-    def take(self, row: int) -> lines.Record | None:
+    def take(self, row: int) -> Record | None:
         """Hand over the stored evaluation of `row`, if there is one."""
         return self._records.pop(row, None)
 
-    def take_gradient(self, x: Array) -> lines.Gradient | None:
+    def take_gradient(self, x: Array) -> Record | None:
         """Hand over the stored gradient at `x`, if there is one."""
         return self._gradients.pop(x.tobytes(), None)
 
-    def take_foreign(self) -> list[lines.Record]:
+    def take_foreign(self) -> list[Record]:
         """Hand over the evaluations that this search cannot be expected to ask for."""
         return self._take_before(self._foreign_end)
 
-    def take_segment(self, row: int) -> list[lines.Record]:
+    def take_segment(self, row: int) -> list[Record]:
         """Hand over the evaluations up to the end of the segment that holds `row`."""
         ends = [*self._segment_ends, math.inf]
         return self._take_before(ends[bisect_right(ends, row)])
 
-    def take_all(self) -> list[lines.Record]:
+    def take_all(self) -> list[Record]:
         """Hand over every stored evaluation that is left."""
         return self._take_before(math.inf)
 
-    def _take_before(self, end: float) -> list[lines.Record]:
+    def _take_before(self, end: float) -> list[Record]:
         rows = sorted(row for row in self._records if row < end)
         if rows:
             # A run lists all minima so far, but ask and tell list none.
@@ -250,12 +263,12 @@ class Journal:
             text += lines.end_line(int(stop.status), stop.message)
         self._append(text)
 
-    def save(self, row: int, record: lines.Record) -> None:
+    def save(self, row: int, record: Record) -> None:
         """Append the evaluation that is to be the history's `row`."""
         self._store.append(lines.record_line(row - self._first, record))
         self._n_stored += 1
 
-    def save_gradient(self, gradient: lines.Gradient) -> None:
+    def save_gradient(self, gradient: Record) -> None:
         """Append a gradient."""
         self._store.append(lines.gradient_line(gradient))
 

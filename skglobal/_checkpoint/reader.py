@@ -12,13 +12,8 @@ from zlib import crc32
 
 import numpy as np
 
-from skglobal._checkpoint.format import (
-    NAME,
-    VERSION,
-    Gradient,
-    Record,
-    StoredMinimum,
-)
+from skglobal._checkpoint.format import NAME, VERSION, StoredMinimum
+from skglobal._record.record import Record
 from skglobal._typing import Array
 
 _OPENING = f'{{"format":"{NAME}"'.encode()
@@ -33,7 +28,8 @@ class Segment:
 
     `records` and `minima` are keyed by their number. `end` is the status and message
     of a search that ended by its own rule. `events` are those of ask and tell:
-    ``("ask", x, phase, rng)``, ``("restart", rng)`` and ``("tell", number, n)``.
+    ``("ask", x, phase, rng)``, ``("restart", rng)``, ``("tell", number, n)``,
+    ``("correction", row)`` and ``("cancel", x)``. The records are the corrected ones.
     """
 
     run: dict[str, Any]
@@ -55,7 +51,7 @@ class Contents:
     problem: dict[str, Any] | None = None
     version: int = VERSION
     segments: list[Segment] = field(default_factory=list)
-    gradients: dict[bytes, Gradient] = field(default_factory=dict)
+    gradients: dict[bytes, Record] = field(default_factory=dict)
     size: int = 0
     intact: int = 0
     encoding: str = "utf-8"
@@ -157,12 +153,19 @@ def _take(contents: Contents, fields: dict[str, Any]) -> None:
         contents.segments.append(Segment(dict(fields["run"]), contents.version))
     elif kind == "gradient":
         x, jac = _point(fields["x"], bounds), _derivatives(fields["jac"], len(bounds))
-        contents.gradients[x.tobytes()] = Gradient(x, jac, fields.get("error"))
+        contents.gradients[x.tobytes()] = Record(x, error=fields.get("error"), jac=jac)
     elif kind == "retry" and fields["function"] == "jac":
         contents.gradients = _successes(contents.gradients)
     elif kind == "retry":
         for segment in contents.segments:
             segment.records = _successes(segment.records)
+    elif kind == "correction":
+        places = [(s, n) for s in contents.segments for n in sorted(s.records)]
+        (segment, n), record = places[int(fields["row"])], _record(fields, bounds)
+        if (segment.records[n].x != record.x).any():
+            raise ValueError("it corrects an evaluation that is missing")
+        segment.records[n] = record
+        contents.segments[-1].events.append(("correction", int(fields["row"])))
     elif contents.segments:
         _add_to_segment(contents.segments[-1], fields, bounds)
     else:
@@ -194,6 +197,8 @@ def _add_to_segment(
     elif kind == "ask":
         x = _point(fields["x"], bounds).tolist()
         segment.events.append(("ask", x, str(fields["phase"]), fields["rng"]))
+    elif kind == "cancel":
+        segment.events.append(("cancel", _point(fields["x"], bounds).tolist()))
     elif kind == "restart":
         segment.events.append(("restart", fields["rng"]))
     else:
@@ -201,15 +206,27 @@ def _add_to_segment(
 
 
 def _record(fields: dict[str, Any], bounds: list[Any]) -> Record:
-    return Record(
-        _point(fields["x"], bounds),
-        float(fields["fun"]),
-        str(fields["phase"]),
-        _derivatives(fields["jac"], len(bounds)) if "jac" in fields else None,
-        fields.get("error"),
-        float(fields.get("maxcv", 0.0)),
-        _unpacked(fields["residuals"]) if "residuals" in fields else None,
-    )
+    x, phase = _point(fields["x"], bounds), str(fields["phase"])
+    record = Record(x, float(fields["fun"]), phase, fields.get("error"))
+    record.maxcv = float(fields.get("maxcv", 0.0))
+    if "jac" in fields:
+        record.jac = _derivatives(fields["jac"], len(bounds))
+    if "constraints" in fields:
+        record.set_constraints(fields["constraints"], fields["equalities"])
+    if "info" in fields:
+        record.info = {
+            name: _side_output(v) for name, v in dict(fields["info"]).items()
+        }
+    for name in fields.keys() & {"residuals", "constraints_jac"}:
+        setattr(record, name, _unpacked(fields[name]))
+    return record
+
+
+def _side_output(stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return stored
+    array = _unpacked(stored)
+    return array if array.ndim else array.item()
 
 
 def _derivatives(stored: Any, n_features: int) -> Array:

@@ -2,18 +2,23 @@
 
 import math
 import warnings
-from contextlib import AbstractContextManager
-from typing import Any, TypeVar, cast
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from skglobal._checkpoint.identity import describe_call, describe_problem
 from skglobal._checkpoint.journal import Journal
 from skglobal._checks import check_count, check_flag, check_number, draw_seed
-from skglobal._constraints.constraints import Constraints
+from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._constraints.repair import Region
-from skglobal._evaluation.asynchronous import AsynchronousEvaluator
+from skglobal._evaluation.asynchronous import AsynchronousDispatcher
+from skglobal._evaluation.dispatch import Dispatcher
+from skglobal._evaluation.domain import SearchDomain
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.failures import Failures
-from skglobal._evaluation.history import log_of
+from skglobal._evaluation.history import History, log_of
+from skglobal._evaluation.known import KnownData
 from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.objective import Objective
@@ -25,65 +30,20 @@ from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._problem.stacklevel import user_stacklevel
 
-_Evaluator = TypeVar("_Evaluator", bound=Evaluator)
-
-
-def assemble(
-    kind: type[_Evaluator],
-    function: Function,
-    n_features: int,
-    settings: dict[str, Any],
-    monitor: Monitor,
-    *,
-    default_evals: int,
-    journal: Journal | None = None,
-    forgiven: tuple[type, ...] = (),
-    **options: Any,
-) -> tuple[_Evaluator, int]:
-    """Check an estimator's `settings`; return an evaluator and the run's seed."""
-    limits = Limits(settings["max_evals"], settings["max_time"], default_evals)
-    failures = Failures(settings["on_error"], forgiven)
-    seed = draw_seed(settings["random_state"])
-    if (chosen := settings.get("batch_size")) is not None:
-        chosen = check_count("batch_size", chosen)
-    # A subclass that was written before these two settings existed lacks them.
-    asynchronous = check_flag("asynchronous", settings.get("asynchronous", False))
-    if (timeout := settings.get("eval_timeout")) not in (None, math.inf):
-        timeout = check_number("eval_timeout", timeout, above=0)
-    pool = choose_pool(
-        function,
-        settings["n_jobs"],
-        chosen,
-        timeout=None if timeout == math.inf else timeout,
-        has_deadline=limits.max_time is not None,
-        checkpoint=journal.path if journal else None,
-    )
-    batch_size = chosen or (pool.n_workers if pool else 1)
-    if asynchronous and isinstance(pool, MapPool):
-        warnings.warn(
-            "This map takes a whole batch at a time, so the run is not asynchronous. "
-            "Give a number of workers, or the map of an executor, a multiprocessing "
-            "pool or a Dask client itself.",
-            RuntimeWarning,
-            stacklevel=user_stacklevel(),
-        )
-    elif asynchronous and pool is not None and kind is Evaluator:
-        kind = cast(type[_Evaluator], AsynchronousEvaluator)
-    if journal is not None:
-        if settings["random_state"] is None:
-            seed = journal.seed_or(seed)
-        batch_size = chosen or journal.batch_size_for(seed, batch_size)
-        journal.resume(seed, batch_size)
-    options |= {"pool": pool, "journal": journal, "batch_size": batch_size}
-    options["follows_pool"] = chosen is None and pool is not None and pool.may_grow
-    return kind(function, n_features, limits, failures, monitor, **options), seed
-
 
 class EvaluationSetup:
-    """The space, the evaluator and the objective of one run.
+    """The space, the evaluator, the dispatcher and the objective of one run.
 
-    Building it calls none of the user's code, starts no worker and writes nothing.
-    `settings` are the estimator's parameters, and `method` is its name.
+    Building it calls no function of the user's but the cheap constraints, starts no
+    worker and writes nothing. `settings` are the estimator's parameters, and `method`
+    is its name. `make_function` gets the problem in terms of `x`, and `describe`
+    returns its description for a checkpoint. Exceptions of the `forgiven` types
+    always count as failed points.
+
+    Attributes
+    ----------
+    seed : int
+        The seed of the run, which a checkpoint may have supplied.
     """
 
     def __init__(
@@ -96,35 +56,120 @@ class EvaluationSetup:
         default_evals: int,
         noisy: bool = False,
         checkpoint: Any = None,
+        known: Any = None,
+        constraint_tol: float = FEASIBLE,
+        make_function: Callable[[Problem], Function] = Function,
+        describe: Callable[[Problem, Space, int], Any] = describe_problem,
+        forgiven: tuple[type, ...] = (),
     ) -> None:
         self.space = space = Space.of(problem)
         problem = numeric_problem(problem)
-        function = Function(problem)
+        function = make_function(problem)
         constraints = Constraints(problem.constraints, vectorized=problem.vectorized)
+        history = new_history(space, constraint_tol)
         journal = None
         if checkpoint is not None:
+            call = describe_call(problem, space, method, settings)
             journal = Journal(
                 checkpoint,
-                describe_problem(problem, space, len(constraints)),
-                describe_call(problem, space, method, settings),
+                describe(problem, space, len(constraints)),
+                call | {"constraint_tol": float(constraint_tol)},
             )
-        self.evaluator, self.seed = assemble(
-            Evaluator,
-            function,
-            space.n_features,
-            settings,
-            monitor,
-            default_evals=default_evals,
+        self.evaluator = Evaluator(
+            history,
+            limits=Limits(settings["max_evals"], settings["max_time"], default_evals),
+            failures=Failures(settings["on_error"], forgiven),
+            monitor=monitor,
+            constraints=constraints,
             journal=journal,
-            constraints=constraints or None,
             noisy=noisy,
             n_points=math.inf if noisy and space.dim else space.n_points,
         )
-        log_of(self.evaluator.history).variables = space.variables
-        self.failures, self.journal = self.evaluator.failures, journal
+        if known is not None:
+            known = KnownData(known, space, journal.stored_points() if journal else ())
+            self.evaluator.add_known(known)
+        self.dispatcher, self.seed = dispatch(
+            function, self.evaluator, settings, known and known.digest()
+        )
         region = Region(constraints, space) if len(constraints) else None
-        self.objective = Objective(space, self.evaluator, region)
+        self.objective = Objective(space, SearchDomain(space, region), self.dispatcher)
 
-    def open(self) -> AbstractContextManager[None]:
-        """Hold what a run needs, and release it however the run ends."""
-        return self.evaluator.open()
+    def evaluate_starts(self, rng: np.random.Generator) -> None:
+        """Evaluate the user's x0, exactly as given, and fill the objective's starts."""
+        objective, space, x0 = self.objective, self.space, self.space.x0
+        domain = objective.domain
+        self.dispatcher.adopt_foreign()
+        with objective.phase("x0"):
+            if domain.region is not None:
+                starts = space.to_unit(x0)
+                feasible = np.array([domain.is_feasible(u) for u in starts], bool)
+                domain.project(
+                    starts[feasible]
+                )  # The repair remembers feasible points.
+                objective.sample(domain.project(starts[~feasible]))
+                x0 = x0[feasible]
+            objective.ask(x0)
+        with objective.phase("sample"):
+            while self.evaluator.awaits_names:
+                objective.sample(rng.random((1, space.dim)))
+        if len(objective.log) > objective.n_evals:  # Known points may end the run.
+            self.evaluator.observe()
+        points, values = objective.evaluated()
+        order = np.argsort(values, kind="stable")[: max(len(space.x0), 1)]
+        objective.starts, objective.start_values = points[order], values[order]
+
+
+def new_history(space: Space, constraint_tol: float = FEASIBLE) -> History:
+    """Return an empty history of a problem."""
+    if (tolerance := check_number("constraint_tol", constraint_tol)) < 0:
+        raise ValueError(f"constraint_tol must not be negative, got {tolerance!r}.")
+    log = log_of(history := History(space.n_features))
+    log.variables, log.tolerance = space.variables, tolerance
+    return history
+
+
+def dispatch(
+    function: Function,
+    evaluator: Evaluator,
+    settings: dict[str, Any],
+    known: str | None = None,
+) -> tuple[Dispatcher, int]:
+    """Check an estimator's `settings`; return a dispatcher and the run's seed."""
+    seed, journal = draw_seed(settings["random_state"]), evaluator.journal
+    if (chosen := settings.get("batch_size")) is not None:
+        chosen = check_count("batch_size", chosen)
+    # A subclass that was written before these settings existed lacks them.
+    asynchronous = check_flag("asynchronous", settings.get("asynchronous", False))
+    pads = check_flag("pad_batches", settings.get("pad_batches", False))
+    if pads and not function.vectorized:
+        raise ValueError("pad_batches=True needs vectorized=True.")
+    if (timeout := settings.get("eval_timeout")) not in (None, math.inf):
+        timeout = check_number("eval_timeout", timeout, above=0)
+    pool = choose_pool(
+        function,
+        settings["n_jobs"],
+        chosen,
+        timeout=None if timeout == math.inf else timeout,
+        has_deadline=evaluator.limits.max_time is not None,
+        checkpoint=journal.path if journal else None,
+    )
+    batch_size, kind = chosen or (pool.n_workers if pool else 1), Dispatcher
+    if asynchronous and isinstance(pool, MapPool):
+        warnings.warn(
+            "This map takes a whole batch at a time, so the run is not asynchronous. "
+            "Give a number of workers, or the map of an executor, a multiprocessing "
+            "pool or a Dask client itself.",
+            RuntimeWarning,
+            stacklevel=user_stacklevel(),
+        )
+    elif asynchronous and pool is not None:
+        kind = AsynchronousDispatcher
+    if journal is not None:
+        if settings["random_state"] is None:
+            seed = journal.seed_or(seed)
+        batch_size = chosen or journal.batch_size_for(seed, batch_size)
+        journal.resume(seed, batch_size, known)
+    follows = chosen is None and pool is not None and pool.may_grow
+    return kind(
+        function, evaluator, pool, batch_size, follows_pool=follows, pads=pads
+    ), seed

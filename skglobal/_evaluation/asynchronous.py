@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._checkpoint.format import Record
 from skglobal._checkpoint.journal import Journal
 from skglobal._evaluation.batches import PATIENCE, Request
-from skglobal._evaluation.blocks import value_job
-from skglobal._evaluation.evaluator import Evaluator, Points
+from skglobal._evaluation.dispatch import Dispatcher, Points
 from skglobal._parallel.pool import Job, Pool
+from skglobal._record.record import Record
 from skglobal._record.stop import Stop
 from skglobal._typing import Array
 
@@ -23,8 +22,8 @@ from skglobal._typing import Array
 Key = tuple[str, bytes]
 
 
-class AsynchronousEvaluator(Evaluator):
-    """An evaluator whose history is in the order in which evaluations finish.
+class AsynchronousDispatcher(Dispatcher):
+    """A dispatcher whose history is in the order in which evaluations finish.
 
     Evaluations run on while a search that has its answer chooses its next points.
     The searches learn of one evaluation at a time, so their course depends only on
@@ -58,14 +57,6 @@ class AsynchronousEvaluator(Evaluator):
             with suppress(Stop):
                 self._pool.finish()
 
-    def values(self, points: Points, phases: Sequence[str]) -> list[float]:
-        """Return the values of rows, evaluating as many as the limits allow."""
-        return self._answers(points, phases, wants_gradient=False)
-
-    def gradients(self, points: Points, phases: Sequence[str]) -> list[Array]:
-        """Return the user's gradient at each row."""
-        return self._answers(points, phases, wants_gradient=True)
-
     def submit(self, request: Request) -> None:
         """Answer what is known of a request, and queue its other rows."""
         is_separate = request.wants_gradient and not self.function.returns_pairs
@@ -74,11 +65,9 @@ class AsynchronousEvaluator(Evaluator):
             if i in request.arrived:
                 continue
             if is_separate and journal and (stored := journal.take_gradient(x)):
-                self._enter_gradient(*stored)
-            if request.wants_gradient and self.has_gradient_at(x):
-                request.answer(i, self._gradients[x])
-            elif not request.wants_gradient and self.has_value_at(x):
-                request.answer(i, self.log.values[self.log.points.find(x)])
+                self.evaluator.enter_gradient(stored)
+            if record := self.find(x, request.wants_gradient):
+                request.answer(i, record)
             else:
                 self._waiting.setdefault(key := (method, x.tobytes()), [])
                 self._waiting[key].append((request, i))
@@ -93,10 +82,12 @@ class AsynchronousEvaluator(Evaluator):
         """Fill the workers and take one answer; return the requests that are done."""
         n_known, self._n_known = self._n_known, 0
         if n_known:
-            self.count_cached(n_known)
+            self.evaluator.count_cached(n_known)
         # Known points come first, but a search that only repeats itself must not
         # hold up the others.
-        if self._waiting and (not self._answered or self.n_cached >= PATIENCE):
+        if self._waiting and (
+            not self._answered or self.evaluator.n_cached >= PATIENCE
+        ):
             self._advance()
         answered, self._answered = self._answered, []
         return answered
@@ -110,9 +101,10 @@ class AsynchronousEvaluator(Evaluator):
         self._answered = []
         self._n_known = 0
 
-    def _answers(
-        self, points: Points, phases: Sequence[str], *, wants_gradient: bool
-    ) -> list[Any]:
+    def evaluate(
+        self, points: Points, phases: Sequence[str], wants_gradient: bool = False
+    ) -> list[Record]:
+        """Return a record for each row, making as many calls as the limits allow."""
         rows: dict[str, list[int]] = {}
         for i, phase in enumerate(phases):
             rows.setdefault(phase, []).append(i)
@@ -141,27 +133,27 @@ class AsynchronousEvaluator(Evaluator):
 
     def _advance(self) -> None:
         """Enter the next evaluation of the checkpoint, or wait for a worker's."""
-        row = len(self.log)
+        row = self._log.n_evals
         if self._journal is not None and self._journal.has_records:
-            self.limits.check(row)
+            self._limits.check(row)
             self._replay(self._journal, row)
         else:
             self._start_jobs()
             if self._pool.n_running:
                 self._pool.wait()
             self._follow_pool()
-        if len(self.log) > row:
+        if self._log.n_evals > row:
             self._observe()
 
     def _replay(self, journal: Journal, row: int) -> None:
         """Hand over a stored row, or adopt the rest if no search waits for it."""
         if (record := journal.take(row)) is None:
-            self._adopt(journal.take_all())
+            self.evaluator.adopt(journal.take_all())
         elif _key(record) in self._waiting:
             self._hand_over(record)
             return
         else:
-            self._adopt([record, *journal.take_segment(row)])
+            self.evaluator.adopt([record, *journal.take_segment(row)])
         self._resubmit()
 
     def _start_jobs(self) -> None:
@@ -182,12 +174,12 @@ class AsynchronousEvaluator(Evaluator):
 
     def _is_repeated(self, request: Request) -> bool:
         """Say whether each row of a request needs an evaluation of its own."""
-        return self._noisy and not request.wants_gradient
+        return self.evaluator.noisy and not request.wants_gradient
 
     def _may_start(self) -> bool:
         """Say whether the limits allow another job; stop the run if none is left."""
         try:
-            self.limits.check(len(self.log) + self._pool.n_running)
+            self._limits.check(self._log.n_evals + self._pool.n_running)
         except Stop:
             if not self._pool.n_running:
                 raise
@@ -200,28 +192,30 @@ class AsynchronousEvaluator(Evaluator):
             if not self._running[key]:
                 del self._running[key]
             if key[0] == "gradient":
-                self._answer(key, None, self._receive_gradient(x, outcome))
+                record = self.evaluator.accept_gradient(x, outcome)
+                self.evaluator.enter_gradient(record)
+                self._answer(key, record)
                 return
-            record = self._record_of(x, phase, outcome)
+            record = self._accept(x, phase, outcome)
             try:
                 if self._journal is not None:
-                    self._journal.save(len(self.log), record)
+                    self._journal.save(self._log.n_evals, record)
             finally:
                 self._hand_over(record)
 
         self._announce()
         self._running[key] += 1
-        check = partial(self.limits.check, len(self.log) + self._pool.n_running)
+        check = partial(self._limits.check, self._log.n_evals + self._pool.n_running)
         if key[0] == "gradient":
             self._pool.start(Job(("gradient", x), check, receive))
         else:
-            self._pool.start(value_job(self.function, x, check, receive))
+            self._pool.start(self._blocks.job(x, check, receive))
 
     def _hand_over(self, record: Record) -> None:
-        self._enter(record)
-        self._answer(_key(record), record.fun, record.jac)
+        self.evaluator.enter(record)
+        self._answer(_key(record), record)
 
-    def _answer(self, key: Key, value: float | None, gradient: Array | None) -> None:
+    def _answer(self, key: Key, record: Record) -> None:
         """Answer those who wait for `key`. A noisy value serves only the first."""
         is_used = False
         for request, row in self._waiting.pop(key, []):
@@ -229,7 +223,7 @@ class AsynchronousEvaluator(Evaluator):
                 self._waiting.setdefault(key, []).append((request, row))
                 continue
             is_used |= self._is_repeated(request)
-            request.answer(row, gradient if request.wants_gradient else value)
+            request.answer(row, record)
             self.load -= 1
             if request.is_answered:
                 self._answered.append(request)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from skglobal._evaluation.evaluator import Evaluator
+from skglobal._evaluation.dispatch import Dispatcher
 from skglobal._typing import Array
 
 # After so many answers in a row from the cache, the searches that need an evaluation
@@ -15,7 +15,7 @@ PATIENCE = 1000
 
 @dataclass(eq=False)
 class Request:
-    """Rows whose values or gradients a search waits for, and the answers so far."""
+    """Rows whose records a search waits for, and the answers so far."""
 
     points: Array
     phase: str
@@ -44,11 +44,11 @@ _Item = tuple[Request, Array, bool]
 class BatchQueue:
     """The open requests of searches in step.
 
-    `AsynchronousEvaluator` has the same four members, and takes its place.
+    `AsynchronousDispatcher` has the same four members, and takes its place.
     """
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
         self._requests: list[Request] = []
 
     @property
@@ -62,7 +62,7 @@ class BatchQueue:
 
     def serve(self) -> list[Request]:
         """Evaluate some points, and return the requests that are now answered."""
-        _serve(self._evaluator, requests := self._requests)
+        _serve(self._dispatcher, requests := self._requests)
         self._requests = [request for request in requests if not request.is_answered]
         return [request for request in requests if request.is_answered]
 
@@ -71,36 +71,35 @@ class BatchQueue:
         self._requests = []
 
 
-def _serve(evaluator: Evaluator, requests: Sequence[Request]) -> None:
+def _serve(dispatcher: Dispatcher, requests: Sequence[Request]) -> None:
     """Answer some of `requests`: the urgent ones first, then the oldest.
 
     Known points come first, then gradients, which may cost next to nothing. So by
     the time that values are evaluated, every search is waiting for one.
     """
     by_urgency = sorted(requests, key=lambda request: not request.is_urgent)
-    open_items = [_open_items(evaluator, request) for request in by_urgency]
+    open_items = [_open_items(dispatcher, request) for request in by_urgency]
     known = [items for items in open_items if not _new(items)]
     unknown = [items for items in open_items if _new(items)]
-    is_patient = evaluator.n_cached < PATIENCE
+    is_patient = dispatcher.evaluator.n_cached < PATIENCE
     chosen = (known or unknown) if is_patient else (unknown or known)
     items = [item for items in chosen for item in items]
     gradients = [item for item in items if item[0].wants_gradient]
     if gradients:
         items = gradients
-    elif not evaluator.function.vectorized:
-        items = _whole_batches(items, evaluator.batch_size)
-    ask = evaluator.gradients if gradients else evaluator.values
-    answers = ask([x for _, x, _ in items], [request.phase for request, *_ in items])
+    elif not dispatcher.function.vectorized:
+        items = _whole_batches(items, dispatcher.batch_size)
+    points, phases = [x for _, x, _ in items], [request.phase for request, *_ in items]
+    answers = dispatcher.evaluate(points, phases, bool(gradients))
     for (request, *_), answer in zip(items, answers, strict=True):
         request.answers.append(answer)
 
 
-def _open_items(evaluator: Evaluator, request: Request) -> list[_Item]:
-    is_known = (
-        evaluator.has_gradient_at if request.wants_gradient else evaluator.has_value_at
-    )
+def _open_items(dispatcher: Dispatcher, request: Request) -> list[_Item]:
     points = request.points[len(request.answers) :]
-    return [(request, x, not is_known(x)) for x in points]
+    return [
+        (request, x, not dispatcher.find(x, request.wants_gradient)) for x in points
+    ]
 
 
 def _new(items: list[_Item]) -> list[int]:

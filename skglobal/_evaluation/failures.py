@@ -5,8 +5,8 @@ from collections import Counter
 
 from skglobal._checks import check_choice
 from skglobal._parallel.deaths import shutdown_behind
-from skglobal._problem.function import Failure
 from skglobal._problem.stacklevel import user_stacklevel
+from skglobal._record.record import Failure
 
 # If so many first calls all fail, the function is taken to have a bug. One that fails
 # in half of its box starts so badly once in a thousand runs.

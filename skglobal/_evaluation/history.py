@@ -12,6 +12,7 @@ from skglobal._constraints.constraints import FEASIBLE
 from skglobal._evaluation.log import EvaluationLog
 from skglobal._pickling import add_version, check_version
 from skglobal._problem.variables import Variables
+from skglobal._record.record import ConstraintNames, Record
 from skglobal._typing import Array
 
 if TYPE_CHECKING:
@@ -30,9 +31,15 @@ class History:
     best_fun : ndarray of shape (n,)
         The least feasible value so far, infinite until there is one.
     phase : ndarray of shape (n,)
-        The name of the step that asked for each point.
+        The name of the step that asked for each point; "known" for a row of `known`.
     maxcv : ndarray of shape (n,)
         Each point's largest violation of a constraint.
+    feasible : ndarray of shape (n,)
+        Which points are inside the bounds and meet the constraints.
+    constraints, equalities : ndarray of shape (n, m), or dict of columns
+        What each :class:`Evaluation` held; NaN where the run failed.
+    info : list of dict
+        The side outputs of each :class:`Evaluation`.
     errors : dict of int to str
         For each row that failed under ``on_error="skip"``, the exception in words.
 
@@ -77,9 +84,11 @@ class History:
             raise ValueError(f"The checkpoint {str(path)!r} is empty.")
         history = cls(len(contents.problem["bounds"]))
         history._log.variables = Variables.from_description(contents.problem)
+        for segment in contents.segments[-1:]:
+            history._log.tolerance = segment.run.get("constraint_tol", FEASIBLE)
         for segment in contents.segments:
             for r in segment.in_order():
-                history._log.append(r.x, r.fun, r.phase, r.maxcv, r.error)
+                history._log.append(r)
         return history
 
     def __getstate__(self) -> dict[str, Any]:
@@ -87,7 +96,12 @@ class History:
         phase = [codes.setdefault(name, len(codes)) for name in self._log.phases()]
         state: dict[str, Any] = {"x": self.x, "fun": self.fun, "maxcv": self.maxcv}
         state |= {"phase": np.array(phase, dtype=np.uint16)}
-        state |= {"variables": vars(self._log.variables)}
+        log = self._log
+        state |= {"variables": vars(log.variables), "tolerance": log.tolerance}
+        state |= {"info": log.infos, "outside": sorted(log.outside)}
+        if log.names is not None:
+            state["constraint_names"] = log.names.constraints, log.names.equalities
+            state["constraints"] = log.constraints
         return add_version({**state, "phase_names": list(codes), "errors": self.errors})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -95,9 +109,16 @@ class History:
         points, names, errors = state["x"], state["phase_names"], state["errors"]
         self._log = log = EvaluationLog(points.shape[1])
         log.variables = Variables(**state.get("variables", {}))
+        log.tolerance = state.get("tolerance", FEASIBLE)
+        infos, outside = state.get("info", {}), set(state.get("outside", ()))
+        labels = ConstraintNames(*state.get("constraint_names", ()))
         columns = [state[key].tolist() for key in ("fun", "phase", "maxcv")]
         for row, (x, fun, code, maxcv) in enumerate(zip(points, *columns, strict=True)):
-            log.append(x, fun, names[code], maxcv, errors.get(row))
+            record = Record(x, fun, names[code], errors.get(row))
+            record.maxcv, record.info = maxcv, infos.get(row)
+            if "constraints" in state:
+                record.names, record.constraints = labels, state["constraints"][row]
+            log.append(record, is_outside=row in outside)
 
     def __len__(self) -> int:
         return len(self._log.values)
@@ -129,9 +150,29 @@ class History:
         return self._log.errors
 
     @property
+    def feasible(self) -> Array:
+        feasible = self.maxcv <= self._log.tolerance
+        feasible[list(self._log.outside)] = False
+        if self._log.names:
+            feasible &= np.isfinite(self.fun)
+        return feasible
+
+    @property
+    def constraints(self) -> Any:
+        return (self._log.names or ConstraintNames()).split(self._log.constraints)[0]
+
+    @property
+    def equalities(self) -> Any:
+        return (self._log.names or ConstraintNames()).split(self._log.constraints)[1]
+
+    @property
+    def info(self) -> list[dict[str, Any]]:
+        return [dict(self._log.infos.get(row, ())) for row in range(len(self))]
+
+    @property
     def best_fun(self) -> Array:
         values = self.fun
-        counts = np.isfinite(values) & (self.maxcv <= FEASIBLE)
+        counts = np.isfinite(values) & self.feasible
         return np.minimum.accumulate(np.where(counts, values, inf))
 
     @property
@@ -146,13 +187,27 @@ class History:
         pandas.DataFrame
             A column for each variable, under its name or as ``x0``, ``x1``, ..., with
             the values of choices; then ``fun``, ``best_fun``, ``phase``, and ``maxcv``
-            if a constraint was ever violated. One of these that a variable is also
-            called gets a trailing underscore.
+            if a constraint was ever violated. Each constraint of an `Evaluation` has a
+            column, under its name or as ``constraint0``, ..., ``equality0``, ..., and
+            so has each side output. A name that is taken gets a trailing underscore.
         """
         columns = {"fun": self.fun, "best_fun": self.best_fun, "phase": self.phase}
-        if self.maxcv.any():
+        log, infos = self._log, self.info
+        if self.maxcv.any() or log.names:
             columns["maxcv"] = self.maxcv
-        return self._log.variables.frame(self.x, **columns)
+        labels = log.names.labels if log.names else ()
+        outputs: list[tuple[str, Any]] = list(
+            zip(labels, log.constraints.T, strict=True)
+        )
+        for name in dict.fromkeys(name for info in infos for name in info):
+            outputs.append((name, [info.get(name, np.nan) for info in infos]))
+        frame = log.variables.frame(self.x, **columns)
+        others: dict[str, Any] = {}
+        for name, column in outputs:
+            while name in frame or name in others:
+                name += "_"
+            others[name] = column
+        return frame.join(type(frame)(others)) if others else frame
 
 
 def log_of(history: History) -> EvaluationLog:

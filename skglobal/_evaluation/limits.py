@@ -21,7 +21,7 @@ class Limits:
     """
 
     def __init__(
-        self, max_evals: int | None, max_time: float | None, default_evals: int
+        self, max_evals: int | None, max_time: float | None, default_evals: float
     ) -> None:
         if max_evals is not None:
             max_evals = check_count("max_evals", max_evals)
@@ -70,7 +70,10 @@ class Limits:
 
     @contextmanager
     def lowered(self, ceiling: float) -> Iterator[None]:
-        """End the block, but not the run, once `ceiling` evaluations are made."""
+        """End the block, but not the run, once the run has `ceiling` evaluations.
+
+        It holds for all searches in step, so it is not for use in one of them.
+        """
         outer = self.ceiling
         if ceiling < math.inf:
             ceiling = math.ceil(ceiling)  # no batch fits into a part of an evaluation

@@ -69,8 +69,10 @@ class Monitor:
         if self._bar is not None:
             if best_fun < math.inf:
                 self._bar.set_postfix_str(f"best={best_fun:.8g}", refresh=False)
-            self._bar.update(len(log) - self._bar.n)
-        asked_to_stop = self._callback is not None and self._call_back(log)
+            self._bar.update(log.n_evals - self._bar.n)
+        asked_to_stop = (
+            self._callback is not None and log.best_row >= 0 and self._call_back(log)
+        )
         if not self._noisy:
             self._check_target(best_fun)
         if asked_to_stop:
@@ -92,7 +94,7 @@ class Monitor:
             x, fun = self._estimate.x.copy(), self._estimate.fun
             violation = log.violations[log.points.find(x)]
         state = OptimizeResult(
-            x=x, fun=fun, maxcv=violation, nfev=len(log), nit=self.n_iter
+            x=x, fun=fun, maxcv=violation, nfev=log.n_evals, nit=self.n_iter
         )
         if not log.variables.is_plain:
             state.params = log.variables.decode(x)

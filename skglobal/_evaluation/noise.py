@@ -146,7 +146,7 @@ class NoiseLevel:
     def measure(self, x: Array, fx: float) -> float:
         """Return the level at `x`, measuring it unless that was done lately."""
         if fx < math.inf and not self._space.integer.all() and self._is_due(fx):
-            self._measured_at = len(self._log)
+            self._measured_at = self._log.n_evals
             if self._levels or self._read_precision(x, fx):
                 self.record(fx, self._renew(x, fx))
             elif level := self._detect(x, fx):
@@ -154,7 +154,7 @@ class NoiseLevel:
         return self.at(fx)
 
     def _is_due(self, fx: float) -> bool:
-        n_evals, values, levels = len(self._log), self._values, self._levels
+        n_evals, values, levels = self._log.n_evals, self._values, self._levels
         i = bisect_left(values, fx)
         around = slice(max(i - 1, 0), i + 1)
         if not any(levels[around]):

@@ -1,24 +1,25 @@
 """All that an algorithm sees of the problem."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-from skglobal._constraints.constraints import FEASIBLE
-from skglobal._constraints.repair import Region
-from skglobal._evaluation.batches import Request
-from skglobal._evaluation.evaluator import Evaluator
+from skglobal._evaluation.dispatch import Dispatcher
+from skglobal._evaluation.domain import SearchDomain
 from skglobal._evaluation.noise import NoiseLevel
-from skglobal._evaluation.scheduler import Scheduler
+from skglobal._evaluation.scheduler import Assignment, Scheduler
 from skglobal._problem.space import Space
+from skglobal._record.record import Record
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
 # A value beyond this is a penalty, not a height, and its square would overflow.
 HUGE = 1e100
+# A point that violates its own `Evaluation` by v has the value INFEASIBLE * (1 + v).
+INFEASIBLE = 1e50
 # Checking the constraints, and a repair, take as long as this many lookups of a point.
 _IDLE_CHECK, _IDLE_REPAIR = 10, 100
 
@@ -28,115 +29,143 @@ class Objective:
 
     Call it with a point for a float, or with rows for an array. No point is
     evaluated twice. NaN, infinite and huge values, failures and points that cannot be
-    made feasible all come back as ``inf``. At any limit the call raises `Stop`,
-    which the algorithm lets pass.
+    made to meet the cheap constraints all come back as ``inf``. At any limit the call
+    raises `Stop`, which the algorithm lets pass.
+
+    Values order points by Deb's rules: a point that violates the constraints of its
+    `Evaluation` is above every feasible one, and the higher the more it violates
+    them. So a search that only compares values honours those constraints. One that
+    models them reads `records`.
 
     Attributes
     ----------
     dim : int
         The number of variables, at least 1.
-    is_asynchronous : bool
-        Whether a search goes on as soon as its own points are evaluated.
     has_gradient : bool
         Whether `gradient` may be called.
-    region : Region or None
-        The constraints, for the local solvers and models that follow them.
-    is_constrained : bool
-        Whether there are constraints besides the bounds.
-    is_box : bool
-        Whether every point of the unit box is evaluated where it is: there are
-        neither constraints nor integers.
-    noise : NoiseLevel
-        The size of the noise in the values.
     starts : ndarray of shape (k, dim)
         Points to start from, already evaluated, best first; k may be 0.
     start_values : ndarray of shape (k,)
         Their values.
-    urgent_phases : set of str
-        Among searches in step, those in such a phase do not wait for the others.
+    space : Space
+        The map to the user's variables.
+    domain : SearchDomain
+        The integers and the cheap constraints.
+    noise : NoiseLevel
+        The size of the noise in the values.
+    limits : Limits
+        The evaluations and the time that are allowed.
+    scheduler : Scheduler
+        Runs several searches in step.
+    log : EvaluationLog
+        The history, in the user's units.
     """
 
     def __init__(
-        self, space: Space, evaluator: Evaluator, region: Region | None
+        self, space: Space, domain: SearchDomain, dispatcher: Dispatcher
     ) -> None:
-        self.space = space
-        self.region = region
-        self.is_constrained = region is not None
-        self.is_box = region is None and not space.integer.any()
-        self.dim = space.dim
-        self.is_asynchronous = evaluator.is_asynchronous
-        self.has_gradient = evaluator.function.has_gradient
-        self.limits = evaluator.limits
-        self.monitor = evaluator.monitor
-        self.history = evaluator.history
-        self.log = evaluator.log
+        self.space, self.domain, self.dim = space, domain, space.dim
+        self.has_gradient = dispatcher.function.has_gradient
+        self.limits, self.log = dispatcher.evaluator.limits, dispatcher.evaluator.log
         self.noise = NoiseLevel(space, self.log, self._where_feasible)
-        self.starts = np.empty((0, self.dim))
-        self.start_values = np.empty(0)
-        self.urgent_phases: set[str] = set()
-        self._evaluator = evaluator
-        self._phase = "search"
+        self.scheduler = Scheduler(dispatcher)
+        self.starts, self.start_values = np.empty((0, self.dim)), np.empty(0)
+        self._dispatcher, self._region = dispatcher, domain.region
+        self._phase = ContextVar("phase", default="search")
         self._best_row: int | None = None
         self._n_repairs = 0
-        self._scheduler = Scheduler(evaluator)
 
     def __call__(self, u: Array, *, repair: bool = True) -> Any:
-        """Evaluate a point or rows, each at its `project`-ion.
+        """Evaluate a point or rows, each made valid first.
 
-        With ``repair=False``, which is for searches that honour the constraints
-        themselves, an infeasible point is evaluated where it is.
+        With ``repair=False``, which is for searches that honour the cheap constraints
+        themselves, a point that violates them is evaluated where it is.
         """
-        if repair and self.region is not None:
+        if repair and self._region is not None:
             return (
                 self.sample(u)[1] if u.ndim == 2 else float(self.sample(u[None])[1][0])
             )
         x = self.space.to_user(u)
-        if x.ndim == 2:
-            answers = self._ask(x)
-            values = np.array(answers, dtype=float)
-            return values if math.hypot(*answers) < HUGE else clip_values(values)
-        if not self._scheduler.is_active:
-            value = self._evaluator.value(x, self._phase)
-        else:
-            value = self._ask(x[None])[0]
-        return value if -HUGE < value < HUGE else float(clip_values(np.array(value)))
+        if self.scheduler.is_active or not len(x):
+            records = self.ask(np.atleast_2d(x) if u.ndim == 1 else x)
+        else:  # as `ask` would, with one frame less
+            points = [x] if u.ndim == 1 else x
+            records = self._dispatcher.evaluate(
+                points, [self._phase.get()] * len(points)
+            )
+        if u.ndim == 1 and -HUGE < records[0].fun < HUGE and not records[0].maxcv:
+            return records[0].fun
+        values = self.values_of(records)
+        return values if u.ndim == 2 else float(values[0])
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         """Evaluate rows, and return where they were evaluated with their values."""
-        if self.region is None:
-            points = self.project(points)
+        region = self._region
+        if region is None:
+            points = self.space.snap(points)
             return points, self(points)
         n_evals = self.n_evals
-        points, feasible = self.region.repair_rows(self.space.snap(points))
+        points, feasible = region.repair_rows(self.space.snap(points))
         values = self._values_where(feasible, points)
-        if len(points) and not self.region.has_point:
+        if len(points) and not region.has_point:
             self(points[0], repair=False)  # the least violating point is the answer
             raise Stop(Status.EXHAUSTED, "Check that they can all hold in the bounds.")
-        n_repairs = self.region.n_repairs - self._n_repairs
-        self._n_repairs = self.region.n_repairs
+        n_repairs, self._n_repairs = (
+            region.n_repairs - self._n_repairs,
+            region.n_repairs,
+        )
         if self.n_evals == n_evals:
             repairs = _IDLE_REPAIR * min(n_repairs, len(points))
-            self._evaluator.count_cached(_IDLE_CHECK * len(points) + repairs)
+            self._dispatcher.evaluator.count_cached(_IDLE_CHECK * len(points) + repairs)
         return points, values
 
-    def project(self, u: Array) -> Array:
-        """Return the nearest valid point to a point, or to each row, at no cost.
+    def ask(self, x: Array, *, wants_gradient: bool = False) -> list[Record]:
+        """Return the record of each row of the user's points, which must be valid."""
+        if not len(x):
+            return []
+        if self.scheduler.is_active:
+            return self.scheduler.ask(x, self._phase.get(), wants_gradient)
+        return self._dispatcher.evaluate(
+            x, [self._phase.get()] * len(x), wants_gradient
+        )
 
-        Valid means inside the box, with whole integers, and feasible if possible.
+    def records(self, points: Array, *, wants_gradient: bool = False) -> list[Record]:
+        """Evaluate rows where they are, and return all that each call gave.
+
+        Derivatives are in the user's units; see `Space.gradient_to_unit`.
         """
-        u = self.space.snap(u)
-        if self.region is None:
-            return u
-        repaired = [self.region.repair(row) for row in np.atleast_2d(u)]
-        return np.array(repaired).reshape(u.shape)
+        return self.ask(self.space.to_user(points), wants_gradient=wants_gradient)
 
-    def is_feasible(self, u: Array) -> bool:
-        """Say whether a point meets the constraints, at no cost."""
-        return self.region is None or self.region.is_feasible(u)
+    def gradient(self, u: Array) -> Array:
+        """Return the user's gradient at a point, with 0 where it is undefined."""
+        gradient: Any = self.ask(self.space.to_user(u)[None], wants_gradient=True)[
+            0
+        ].jac
+        if not math.hypot(*gradient.tolist()) < HUGE:
+            gradient = np.clip(np.nan_to_num(gradient), -HUGE, HUGE)
+        return self.space.gradient_to_unit(u, gradient)
 
-    def restore(self, u: Array) -> Array:
-        """Move only the continuous variables, as near to feasible as they get."""
-        return u if self.region is None else self.region.restore(u)
+    def values_of(self, records: list[Record]) -> Array:
+        """Return the values that a call gives for these records."""
+        funs = [record.fun for record in records]
+        values = (
+            np.array(funs) if math.hypot(*funs) < HUGE else clip_values(np.array(funs))
+        )
+        if self.log.names:
+            return self._by_feasibility(values, np.array([r.maxcv for r in records]))
+        return values
+
+    def evaluated(self, start: int = 0) -> tuple[Array, Array]:
+        """Return the points and values of the history, from the `start`-th on.
+
+        Known points are among them if they lie inside the bounds.
+        """
+        log, rows = self.log, self.log.rows_inside(start)
+        column = lambda c: (
+            np.array(c[rows]) if isinstance(rows, slice) else np.array(c)[rows]
+        )
+        values, violations = clip_values(column(log.values)), column(log.violations)
+        return self.space.to_unit(log.x[rows]), self._by_feasibility(values, violations)
 
     def finish_on_bounds(self, u: Array) -> None:
         """Evaluate a minimum exactly on the bounds that it lies against, if any.
@@ -145,56 +174,36 @@ class Objective:
         """
         inside = self.space.to_user(u)
         x = self.space.onto_bounds(inside)
-        if (x != inside).any() and (self.region is None or self.region.allows(x)):
-            self._ask(x[None])
+        if (x != inside).any() and (self._region is None or self._region.allows(x)):
+            self.ask(x[None])
 
-    def gradient(self, u: Array) -> Array:
-        """Return the user's gradient at a point, with 0 where it is undefined."""
-        gradient = self._ask(self.space.to_user(u)[None], wants_gradient=True)[0]
-        if not math.hypot(*gradient.tolist()) < HUGE:
-            gradient = np.clip(np.nan_to_num(gradient), -HUGE, HUGE)
-        return self.space.gradient_to_unit(u, gradient)
-
-    def evaluate_starts(self) -> None:
-        """Evaluate the user's x0, exactly as given, and fill `starts`."""
-        self._evaluator.adopt_foreign()
-        x0 = self.space.x0
-        with self.phase("x0"):
-            if self.region is not None:
-                starts = self.space.to_unit(x0)
-                feasible = np.array([self.region.is_feasible(u) for u in starts], bool)
-                self.project(starts[feasible])  # The repair remembers feasible points.
-                self.sample(self.project(starts[~feasible]))
-                x0 = x0[feasible]
-            self._ask(x0)
-        points, values = self.evaluated()
-        order = np.argsort(values, kind="stable")[: max(len(self.space.x0), 1)]
-        self.starts, self.start_values = points[order], values[order]
+    @property
+    def is_constrained(self) -> bool:
+        """Whether there are cheap constraints, or the function has returned any."""
+        return self._region is not None or bool(self.log.names)
 
     @property
     def batch_size(self) -> int:
         """How many points to evaluate at once. It grows with a cluster."""
-        return self._evaluator.batch_size
+        return self._dispatcher.batch_size
 
     @property
     def n_evals(self) -> int:
         """The number of evaluations so far."""
-        return len(self.log.values)
-
-    @property
-    def n_own_evals(self) -> int:
-        """Like `n_evals`, but it leaves out the searches that run beside this one."""
-        return self._scheduler.n_own_evals
+        return self.log.n_evals
 
     @property
     def remaining(self) -> float:
         """The number of evaluations left; infinite if only time is limited."""
-        return max(self.limits.ceiling - len(self.log.values), 0)
+        return max(self.limits.ceiling - self.log.n_evals, 0)
 
     @property
     def best_fun(self) -> float:
-        """The least feasible value so far, or ``inf``."""
-        value = self.log.best_fun
+        """The least value so far, or ``inf``."""
+        log = self.log
+        value = log.best_fun
+        if value == math.inf and log.names and log.best_row >= 0:
+            return float(self.values_of([log.record(log.best_row)])[0])
         return math.inf if value >= HUGE else max(value, -HUGE)
 
     @property
@@ -205,69 +214,31 @@ class Objective:
             self._best_x = self.space.to_unit(self.log.x[self._best_row])
         return self._best_x.copy()
 
-    def evaluated(self, start: int = 0) -> tuple[Array, Array]:
-        """Return the points and values of the history, from row `start` on."""
-        log = self.log
-        values = clip_values(np.array(log.values[start:]))
-        values[np.array(log.violations[start:]) > FEASIBLE] = np.inf
-        return self.space.to_unit(log.x[start:]), values
-
-    def phases_since(self, start: int) -> dict[str, int]:
-        """Count the history's rows by phase, from row `start` on."""
-        return self.log.count_phases(start)
-
     def count_iteration(self) -> None:
         """Add one to the iteration count that callbacks and the result report."""
-        self.monitor.n_iter += 1
+        self._dispatcher.evaluator.monitor.n_iter += 1
 
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
+    def phase(self, name: str) -> AbstractContextManager[None]:
         """Label the block's evaluations in the history."""
-        outer, self._phase = self._phase, name
-        try:
-            yield
-        finally:
-            self._phase = outer
+        return Assignment(self._phase, name)
 
-    def limited_to(self, n_evals: float) -> AbstractContextManager[None]:
-        """Leave the block after `n_evals` evaluations. Not for use in `together`."""
-        return self.limits.lowered(self.n_evals + n_evals)
-
-    def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
-        """Run searches in step, so that their evaluations fill batches.
-
-        Only one runs at a time and it yields only when it evaluates, so they may
-        share state. Returns what each returned.
-        """
-        with self.phase(self._phase):
-            return self._scheduler.run([self._in_this_phase(s) for s in searches])
-
-    def run_copies(self, search: Callable[[], Any], *, wait: bool = True) -> None:
-        """Run as many copies of `search` as fill the workers, until one has no work.
-
-        Without `wait`, and inside `overlapping`, the others finish in the background.
-        """
-        with self.phase(self._phase):
-            self._scheduler.run_copies(self._in_this_phase(search), wait=wait)
-
-    def overlapping(self) -> AbstractContextManager[None]:
-        """Let an asynchronous run's steps overlap; the block's end waits for all."""
-        return self._scheduler.overlapping()
-
-    def _in_this_phase(self, search: Callable[[], Any]) -> Callable[[], Any]:
-        phase = self._phase
-
-        def labelled() -> Any:
-            self._phase = phase
-            return search()
-
-        return labelled
+    def _by_feasibility(self, values: Array, violations: Array) -> Array:
+        infeasible: Any = np.inf
+        if self.log.names:
+            infeasible = INFEASIBLE * (
+                1 + np.minimum(violations, HUGE / INFEASIBLE / 10)
+            )
+        is_kept = (violations <= self.log.tolerance) | (values == np.inf)
+        return np.where(is_kept, values, infeasible)
 
     def _where_feasible(self, points: Array) -> Array:
         """Evaluate rows where `restore` puts them; ``inf`` if that is infeasible."""
-        points = np.array([self.restore(u) for u in points])
-        feasible = np.array([self.is_feasible(u) for u in points])
-        return self._values_where(feasible, points)
+        points = np.array([self.domain.restore(u) for u in points])
+        feasible = np.array([self.domain.is_feasible(u) for u in points])
+        values = self._values_where(feasible, points)
+        return (
+            np.where(values < INFEASIBLE, values, np.inf) if self.log.names else values
+        )
 
     def _values_where(self, feasible: Array, points: Array) -> Array:
         """Evaluate the rows that are marked feasible; the others are ``inf``."""
@@ -276,20 +247,6 @@ class Objective:
         values = np.full(len(points), np.inf)
         values[feasible] = self(points[feasible], repair=False)
         return values
-
-    def _ask(self, points: Array, *, wants_gradient: bool = False) -> list[Any]:
-        if not len(points):
-            return []
-        if not self._scheduler.is_active:
-            evaluate = (
-                self._evaluator.gradients if wants_gradient else self._evaluator.values
-            )
-            return evaluate(points, [self._phase] * len(points))
-        is_urgent = self._phase in self.urgent_phases
-        request = Request(points, self._phase, wants_gradient, is_urgent)
-        self._scheduler.ask(request)
-        self._phase = request.phase
-        return request.answers
 
 
 def clip_values(values: Array) -> Array:

@@ -3,19 +3,37 @@
 Each search is a plain function on a thread of its own, but only one thread runs
 at a time, in a fixed order, and only until it next needs the objective. So
 searches may share state without locks, and their course depends only on the seed and
-on the order of the answers. The evaluator is called on the caller's thread.
+on the order of the answers. The dispatcher is called on the caller's thread.
 """
 
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import copy_context
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar, copy_context
 from typing import Any
 
-from skglobal._evaluation.asynchronous import AsynchronousEvaluator
+from skglobal._evaluation.asynchronous import AsynchronousDispatcher
 from skglobal._evaluation.batches import BatchQueue, Request
-from skglobal._evaluation.evaluator import Evaluator
+from skglobal._evaluation.dispatch import Dispatcher
+from skglobal._record.record import Record
+from skglobal._typing import Array
+
+
+class Assignment:
+    """Sets a context variable within a block.
+
+    Each search has its own context, which starts as a copy of its starter's.
+    """
+
+    def __init__(self, variable: ContextVar[Any], value: Any) -> None:
+        self._variable, self._value = variable, value
+
+    def __enter__(self) -> None:
+        self._token = self._variable.set(self._value)
+
+    def __exit__(self, *exception: object) -> None:
+        self._variable.reset(self._token)
 
 
 class _Abandoned(BaseException):
@@ -80,24 +98,29 @@ class _PausedSearch:
 
 
 class Scheduler:
-    """Runs searches on threads, and has the evaluator serve their requests.
+    """Runs searches on threads, and has the dispatcher serve their requests.
 
     Attributes
     ----------
     is_active : bool
         Whether searches may be waiting, so that every request must go through `ask`.
+    is_asynchronous : bool
+        Whether a search goes on as soon as its own points are evaluated.
     """
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, dispatcher: Dispatcher) -> None:
         self.is_active = False
+        self.is_asynchronous = dispatcher.is_asynchronous
+        self.urgent_phases: set[str] = set()
+        self._is_urgent = ContextVar("is_urgent", default=False)
         self._step = 0  # counts the calls of `run_copies`
-        self._evaluator = evaluator
+        self._dispatcher = dispatcher
         self._unfinished: dict[threading.Thread, _PausedSearch] = {}
         self._waiting: dict[Request, _PausedSearch] = {}
         self._queue = (
-            evaluator
-            if isinstance(evaluator, AsynchronousEvaluator)
-            else BatchQueue(evaluator)
+            dispatcher
+            if isinstance(dispatcher, AsynchronousDispatcher)
+            else BatchQueue(dispatcher)
         )
 
     @property
@@ -108,20 +131,30 @@ class Scheduler:
     def n_own_evals(self) -> int:
         """A count that rises only with the evaluations of the search that reads it."""
         search = self._current
-        return len(self._evaluator.log) if search is None else search.n_points
+        return (
+            self._dispatcher.evaluator.log.n_evals
+            if search is None
+            else search.n_points
+        )
 
-    def ask(self, request: Request) -> None:
-        """Wait until `request` is answered, while the other searches go on."""
+    def urgent(self, is_urgent: bool = True) -> AbstractContextManager[None]:
+        """Let the block's requests go first, and not wait for those of the others."""
+        return Assignment(self._is_urgent, is_urgent)
+
+    def ask(self, points: Array, phase: str, wants_gradient: bool) -> list[Record]:
+        """Wait for the records of rows, while the other searches go on."""
+        is_urgent = self._is_urgent.get() or phase in self.urgent_phases
+        request = Request(points, phase, wants_gradient, is_urgent, self._step)
         if (search := self._current) is not None:
             search.ask(request)
-            return
-        request.step = self._step
-        self._queue.submit(request)
-        while not request.is_answered:
-            self._serve()
+        else:
+            self._queue.submit(request)
+            while not request.is_answered:
+                self._serve()
+        return request.answers
 
-    def run(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
-        """Run every search to its end, and return what each returned."""
+    def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Run searches in step, which fills batches; return what each returned."""
         if len(searches) <= 1 or self._current is not None:
             return [search() for search in searches]
         with self._activated():
@@ -134,8 +167,8 @@ class Scheduler:
 
         Without `wait`, and inside `overlapping`, the other copies then run on.
         """
-        evaluator = self._evaluator
-        is_alone = evaluator.batch_size == 1 and not evaluator.may_grow
+        dispatcher = self._dispatcher
+        is_alone = dispatcher.batch_size == 1 and not dispatcher.may_grow
         if is_alone or self._current is not None:
             search()
             return
@@ -144,7 +177,7 @@ class Scheduler:
         self._step += 1
         with self._activated():
             while not ended:
-                if self._queue.load < evaluator.batch_size:
+                if self._queue.load < dispatcher.batch_size:
                     copies.append(self._start(lambda: ended.append(search())))
                 else:
                     self._serve()
@@ -154,7 +187,7 @@ class Scheduler:
     @contextmanager
     def overlapping(self) -> Iterator[None]:
         """In an asynchronous run, let searches run on until the end of the block."""
-        if self._evaluator.is_asynchronous:
+        if self._dispatcher.is_asynchronous:
             with self._activated():
                 yield
         else:

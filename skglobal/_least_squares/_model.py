@@ -1,15 +1,18 @@
 """The user's function as the search sees it: weighted values, a cost and a noise."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skglobal._evaluation.vectors import VectorEvaluator
+from skglobal._evaluation.dispatch import Dispatcher
 from skglobal._least_squares._data import Residuals
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._parameters import Parameters
 from skglobal._numerics.differences import EPSILON
+from skglobal._problem.function import Function
+from skglobal._problem.problem import Problem
+from skglobal._record.record import Record
 from skglobal._typing import Array
 
 
@@ -35,6 +38,26 @@ class FitProblem(NamedTuple):
     diff_step: Array | None = None
     central: bool = False  # whether every difference is to be central
     absolute_sigma: bool = False
+
+
+class ResidualFunction(Function):
+    """A function whose value is half the cost of the vector that it returns."""
+
+    returns_residuals = True
+
+    def __init__(self, problem: FitProblem) -> None:
+        super().__init__(Problem(problem.func, None, jac=problem.jac))
+        self._data, self._loss = problem.data, problem.loss
+
+    def read(self, method: str, x: Array, returned: Any) -> Record:
+        """Return the record of a vector or of a Jacobian."""
+        data = self._data
+        if method == "gradient":
+            return Record(x, jac=data.read_jacobian(returned, n=len(x)))
+        # The copy protects against a function that fills the same array every time.
+        vector = data.read(returned).copy()
+        cost = self._loss.cost(data.whiten(vector) - data.target) / 2
+        return Record(x, float(cost), residuals=vector)
 
 
 class Accuracy(NamedTuple):
@@ -65,8 +88,6 @@ class Model:
 
     Attributes
     ----------
-    best : Fit or None
-        The call with the lowest finite cost.
     precision : float
         The relative rounding error of the type that the function returns.
     accuracy : Accuracy
@@ -80,15 +101,27 @@ class Model:
         How many Jacobians were computed, by the user's code or by differences.
     """
 
-    def __init__(self, problem: FitProblem, evaluator: VectorEvaluator) -> None:
-        self.problem, self.evaluator = problem, evaluator
+    def __init__(self, problem: FitProblem, dispatcher: Dispatcher) -> None:
+        self.problem, self.evaluator = problem, dispatcher.evaluator
+        self._dispatcher = dispatcher
         self.data, self.parameters = problem.data, problem.parameters
         self.loss = problem.loss
-        self.best: Fit | None = None
+        self._best: Fit | None = None
+        self._best_row = -1
         self.precision, self.accuracy = EPSILON, Accuracy()
         self.linear, self.counts, self.jumps = np.zeros((3, len(self.parameters)), bool)
         self.phase, self.n_jacobians = "sample", 0
-        evaluator.on_vector = self._note
+
+    @property
+    def best(self) -> Fit | None:
+        """The call with the lowest finite cost."""
+        log = self.evaluator.log
+        if log.best_row != self._best_row and log.best_fun < np.inf:
+            record: Any = self.evaluator.values.get(log.x[log.best_row])
+            values = self.data.whiten(self._read(record))
+            self._best = Fit(record.x.copy(), values, 2 * log.best_fun)
+            self._best_row = log.best_row
+        return self._best
 
     @property
     def target(self) -> Array:
@@ -97,7 +130,8 @@ class Model:
 
     def __call__(self, points: Array) -> Array:
         """Return a row of values for each row of parameters; NaN where it failed."""
-        vectors = self.evaluator.vectors(points, self.phase)
+        records = self._dispatcher.evaluate(points, [self.phase] * len(points))
+        vectors = [self._read(record) for record in records]
         rows = np.empty((len(points), len(self.target)))
         for i, vector in enumerate(vectors):
             rows[i] = np.nan if vector is None else vector
@@ -114,8 +148,8 @@ class Model:
 
     def jacobian(self, p: Array) -> Array:
         """Return the user's derivatives, a row for each parameter."""
-        matrix = self.evaluator.jacobian(p)
-        if matrix is None:
+        (record,) = self._dispatcher.evaluate([p], [self.phase], wants_gradient=True)
+        if record.error is not None or (matrix := record.jac) is None:
             return np.zeros((len(p), len(self.target)))
         return self.data.whiten(matrix.T)
 
@@ -132,9 +166,10 @@ class Model:
         """Return the standard deviation of a cost of about this size."""
         return self.accuracy.coupling * cost**0.5 + self.accuracy.noise**2
 
-    def _note(self, p: Array, vector: Array, half_cost: float) -> None:
-        self.data.check_length(vector)
-        if vector.dtype == np.float32:
-            self.precision = float(np.finfo(np.float32).eps)
-        if 2 * half_cost < (self.best.cost if self.best else np.inf):
-            self.best = Fit(p.copy(), self.data.whiten(vector), 2 * half_cost)
+    def _read(self, record: Record) -> Any:
+        """Return a record's vector, or None if the call failed."""
+        if (vector := record.residuals) is not None:
+            self.data.check_length(vector)
+            if vector.dtype == np.float32:
+                self.precision = float(np.finfo(np.float32).eps)
+        return vector

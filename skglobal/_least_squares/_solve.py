@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,14 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from skglobal._checkpoint.identity import describe_fit
 from skglobal._checkpoint.journal import Journal
 from skglobal._checks import check_count, check_number
-from skglobal._evaluation.assembly import assemble
+from skglobal._evaluation.assembly import dispatch
+from skglobal._evaluation.evaluator import Evaluator
+from skglobal._evaluation.failures import Failures
+from skglobal._evaluation.history import History
+from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
-from skglobal._evaluation.vectors import VectorEvaluator, VectorFunction
 from skglobal._least_squares._finish import Solution, finishing_cost
-from skglobal._least_squares._model import FitProblem, Model
+from skglobal._least_squares._model import FitProblem, Model, ResidualFunction
 from skglobal._least_squares._result import build_result
 from skglobal._least_squares._roots import RootSearch
 from skglobal._least_squares._search import FitSearch
@@ -64,7 +66,6 @@ class FitRun:
         identity: tuple[Any, ...],
         tolerated: tuple[type, ...],
     ) -> None:
-        data, parameters, loss = problem.data, problem.parameters, problem.loss
         max_evals, self._effort = _read_limit_and_effort(options)
         settings = {
             "max_evals": max_evals,
@@ -74,30 +75,22 @@ class FitRun:
             "eval_timeout": options.eval_timeout,
             "random_state": options.rng,
         }
-        function = VectorFunction(
-            problem.func,
-            problem.jac,
-            read=data.read,
-            cost=lambda vector: loss.cost(data.whiten(vector) - data.target) / 2,
-            read_jacobian=partial(data.read_jacobian, n=len(parameters)),
-        )
         journal = None
         if options.checkpoint is not None:
             journal = _journal(options.checkpoint, problem, identity, settings)
         callback = options.callback
         if callback is not None:
             callback = self._at_each_iteration(callback)
-        self._evaluator, seed = assemble(
-            VectorEvaluator,
-            function,
-            len(parameters),
-            settings,
-            Monitor(callback=callback, verbose=options.disp),
-            default_evals=_DEFAULT_CALLS,
+        self._evaluator = Evaluator(
+            History(len(problem.parameters)),
+            limits=Limits(max_evals, options.max_time, _DEFAULT_CALLS),
+            failures=Failures(options.on_error, tolerated),
+            monitor=Monitor(callback=callback, verbose=options.disp),
             journal=journal,
-            forgiven=tolerated,
         )
-        self.model = Model(problem, self._evaluator)
+        function = ResidualFunction(problem)
+        self._dispatcher, seed = dispatch(function, self._evaluator, settings)
+        self.model = Model(problem, self._dispatcher)
         self._search = FitSearch(self.model, np.random.default_rng(seed))
         self._solution = Solution(self.model, self._search)
         self._roots: RootSearch | None = None
@@ -107,7 +100,7 @@ class FitRun:
         evaluator = self._evaluator
         try:
             # Far from the fit, overflow is ordinary and every step checks its outcome.
-            with evaluator.open(), np.errstate(all="ignore"):
+            with self._dispatcher.open(), np.errstate(all="ignore"):
                 stop = self._run_until_stopped()
             if self.model.best is None and stop.status != Status.CALLBACK:
                 raise evaluator.failures.first_forgiven or RuntimeError(
@@ -137,7 +130,7 @@ class FitRun:
         model, solution, limits = self.model, self._solution, self._evaluator.limits
         reserve = min(finishing_cost(model), int(min(limits.ceiling, 1e18)) // 4)
         try:
-            self._evaluator.adopt_foreign()
+            self._dispatcher.adopt_foreign()
             # The model's warnings would be about parameters that the user never chose.
             with warnings.catch_warnings(action="ignore"):
                 # Each of the two blocks leaves a share of the time as well.

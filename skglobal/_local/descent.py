@@ -90,7 +90,7 @@ class LocalSearch:
         """
         objective = self._objective
         with objective.phase(phase):
-            if not objective.is_box:
+            if not objective.domain.is_box:
                 (x,), (fx,) = objective.sample(x[None])
             fx = objective(x) if fx is None else float(fx)
             if fx == math.inf:
@@ -134,7 +134,7 @@ class LocalSearch:
         return found
 
     def _new_solver(self, step_control: StepControl) -> QuasiNewton:
-        solver = FeasibleSQP if self._objective.is_constrained else BoundedBFGS
+        solver = BoundedBFGS if self._objective.domain.region is None else FeasibleSQP
         return solver(self._objective, step_control)
 
     def _descend(

@@ -49,9 +49,9 @@ class FeasibleGradient:
     """Takes gradients, by first-order differences until `refine` is called."""
 
     def __init__(self, objective: Objective) -> None:
-        assert objective.region is not None
+        assert objective.domain.region is not None
         self._objective = objective
-        self._region = objective.region
+        self._region = objective.domain.region
         self._resolution = objective.space.resolution[~objective.space.integer].max()
         self._step = float(unit_step(self._resolution))
         self._refined = False
@@ -133,7 +133,7 @@ def gradient_at(objective: Objective, x: Array, fx: float) -> Array:
     gradient = np.zeros_like(x)
     if objective.space.integer.all():
         return gradient
-    if not objective.is_constrained:
+    if objective.domain.region is None:
         return GradientEstimator(objective)(x, fx)
     here = FeasibleGradient(objective)(x, fx)
     gradient[here.linear.axes] = here.gradient

@@ -122,8 +122,8 @@ class IntegerDescent:
             y = objective.space.shift_integer(y, axis, sign * times)
             if y[axis] == self.x[axis]:
                 return None
-        y = objective.restore(y)
-        return y if objective.is_feasible(y) else None
+        y = objective.domain.restore(y)
+        return y if objective.domain.is_feasible(y) else None
 
     def _lags(self, at: Iterate) -> bool:
         return cannot_catch_up(at.fun, self.fun, at.predicted_gain, _PATIENCE)

@@ -151,7 +151,7 @@ class Line:
             raise LineBudgetReached
         t = self._register(t)
         if t not in self._values:
-            if self._objective.is_box:  # This is quicker than a batch of one.
+            if self._objective.domain.is_box:  # This is quicker than a batch of one.
                 self._values[t] = self._objective(self._origin + t * self.direction)
             else:
                 self._evaluate([t])

@@ -189,9 +189,9 @@ class QuasiNewton(ABC):
             return None
         self._fun_at_restart, self._is_kinked = self._best[1], True
         objective = self._objective
-        x = objective.restore(reflect(x - self._residual * (_STALL / slope)))
+        x = objective.domain.restore(reflect(x - self._residual * (_STALL / slope)))
         if (
-            not objective.is_feasible(x)
+            not objective.domain.is_feasible(x)
             or (fx := objective(x, repair=False)) == math.inf
         ):
             return None
@@ -208,7 +208,7 @@ class QuasiNewton(ABC):
         objective, (x, fx) = self._objective, self._best
         slope = math.sqrt(self._residual @ self._residual)
         is_best = fx <= objective.best_fun + 100 * _KINK_STEP * slope
-        if not (self._is_kinked and slope and is_best and objective.is_box):
+        if not (self._is_kinked and slope and is_best and objective.domain.is_box):
             return
         step = self._residual * (100 * _KINK_STEP / slope)
         for _ in range(24):  # The step ends below the spacing of floats.

@@ -261,8 +261,8 @@ class _Traces:
             for axis in np.flatnonzero(space.integer).tolist()
             for count in (-1, 1)
         ]
-        allowed = [objective.restore(y) for y in moved if (y != x).any()]
-        return [space.to_user(y) for y in allowed if objective.is_feasible(y)]
+        allowed = [objective.domain.restore(y) for y in moved if (y != x).any()]
+        return [space.to_user(y) for y in allowed if objective.domain.is_feasible(y)]
 
     def _integers_hold(self, row: int, start: int) -> bool:
         """Say whether every move of an integer was tried after `start`, in vain."""
@@ -294,7 +294,7 @@ class _Traces:
         return np.abs(self._unit[row] - 0.5) > 0.5 - 1e-12
 
     def _is_on_constraint(self, row: int) -> bool:
-        region = self._objective.region
+        region = self._objective.domain.region
         return region is not None and bool(region.margins(self._unit[row]).min() < 1e-6)
 
 

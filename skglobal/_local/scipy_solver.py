@@ -58,14 +58,14 @@ def solve_with_scipy(
         keywords["hess"] = view.hessian
     elif method not in _NO_BOUNDS:
         keywords["bounds"] = Bounds(0.0, 1.0)
-    if objective.region is not None:
-        keywords["constraints"] = view.constraints(objective.region)
+    if objective.domain.region is not None:
+        keywords["constraints"] = view.constraints(objective.domain.region)
     with warnings.catch_warnings():
         # The caller checks the outcome, so the solver's warnings add nothing.
         warnings.filterwarnings("ignore", module=r"(scipy|numpy|skglobal)\.")
         end = minimize(view.value, x[view.axes], method=method, tol=1e-8, **keywords)
     if objective.is_constrained:  # The solver may have stayed outside.
-        view.value(objective.restore(view.point(end.x))[view.axes])
+        view.value(objective.domain.restore(view.point(end.x))[view.axes])
     return LocalResult(view.best_x, view.best_fun, converged=False)
 
 
@@ -92,20 +92,20 @@ class _ScaledView:
     def _evaluate(self, v: Array) -> tuple[Array, float]:
         """Evaluate at `v`, or inside the constraints if that is only just outside."""
         x = self.point(v)
-        if self._objective.is_feasible(x):
+        if self._objective.domain.is_feasible(x):
             # Otherwise the answer would gain from the constraints' tolerance.
-            x = self._objective.restore(x)
+            x = self._objective.domain.restore(x)
         return x, self._objective(x, repair=False)
 
     def _gradient(self, x: Array, fx: float) -> Array:
-        if self._objective.is_feasible(x):
+        if self._objective.domain.is_feasible(x):
             return gradient_at(self._objective, x, fx)
         return GradientEstimator(self._objective)(x, fx)
 
     def value(self, v: Array) -> float:
         """Return the scaled value."""
         x, fx = self._evaluate(v)
-        if fx < self.best_fun and self._objective.is_feasible(x):
+        if fx < self.best_fun and self._objective.domain.is_feasible(x):
             self.best_x, self.best_fun = x, fx
         return min((fx - self._offset) / self._scale, _FAILED)
 

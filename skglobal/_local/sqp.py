@@ -42,9 +42,9 @@ class FeasibleSQP(QuasiNewton):
     def __init__(
         self, objective: Objective, step_control: StepControl = SHORT_STEPS
     ) -> None:
-        assert objective.region is not None
+        assert objective.domain.region is not None
         super().__init__(objective, FeasibleGradient(objective), step_control)
-        self._region = objective.region
+        self._region = objective.domain.region
         self._hessian: Array | None = None  # of the Lagrangian
 
     def _reset_model(self, curvature: float | None) -> None:

@@ -32,7 +32,9 @@ class _KnownValues:
         self._objective, space = objective, objective.space
         values = objective.evaluated()[1]
         order = np.argsort(values, kind="stable")
-        points = list(map(tuple, objective.log.x[order].tolist()))
+        points = list(
+            map(tuple, objective.log.x[objective.log.rows_inside()][order].tolist())
+        )
         self.values = dict(zip(points, values[order].tolist(), strict=True))
         self._is_complete = len(self.values) >= space.n_points
         self._variables = np.unique(space.free).tolist()
@@ -59,7 +61,7 @@ class _KnownValues:
         if point in self.values:
             return self.values[point]
         u = self._objective.space.to_unit(np.array(point, dtype=float))
-        return -math.inf if self._objective.is_feasible(u) else math.inf
+        return -math.inf if self._objective.domain.is_feasible(u) else math.inf
 
     def _neighbours(self, point: Point) -> Iterator[Point]:
         for n_moved in (1, 2):

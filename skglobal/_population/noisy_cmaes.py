@@ -107,7 +107,7 @@ class NoisyCMAES:
         """Return the best estimate of the minimum, which is a valid point."""
         x = self.average_mean()
         # Rounded and repaired points do not determine a quadratic.
-        if self._last_doubling and self._objective.is_box:
+        if self._last_doubling and self._objective.domain.is_box:
             whitening = self._strategy.whitening
             fitted = fitted_minimum(self._objective, x, whitening, self.noise)
             if (
@@ -117,9 +117,9 @@ class NoisyCMAES:
             ):
                 x = fitted
         # A long repair ends well inside the constraints, so shorter ones follow it.
-        valid = self._objective.project(x)
+        valid = self._objective.domain.project(x)
         for share in (0.1, 0.01, 0.001):
-            valid = self._objective.project(valid + share * (x - valid))
+            valid = self._objective.domain.project(valid + share * (x - valid))
         return valid
 
     def average_mean(self) -> Array:

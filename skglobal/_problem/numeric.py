@@ -13,6 +13,7 @@ from skglobal._problem.choice import Choice
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._problem.variables import Variables
+from skglobal._record.evaluation import Evaluation
 from skglobal._typing import Array
 
 
@@ -106,4 +107,16 @@ class _ValueAndGradient(_Decoding):
         returned = super().__call__(x, *args)
         if isinstance(returned, tuple | list) and len(returned) == 2:
             return returned[0], self._in_order(returned[1])
+        if isinstance(returned, Evaluation):
+            return replace(
+                returned,
+                jac=self._in_order(returned.jac),
+                constraints_jac=self._rows_in_order(returned.constraints_jac),
+                equalities_jac=self._rows_in_order(returned.equalities_jac),
+            )
         return returned
+
+    def _rows_in_order(self, rows: Any) -> Any:
+        if isinstance(rows, Mapping):
+            return {name: self._in_order(row) for name, row in rows.items()}
+        return list(map(self._in_order, rows)) if isinstance(rows, list) else rows

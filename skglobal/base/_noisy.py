@@ -13,8 +13,8 @@ from scipy.optimize import OptimizeResult
 
 from skglobal._evaluation.monitor import Estimate
 from skglobal._evaluation.noise import sample_deviation
-from skglobal._evaluation.objective import Objective
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 ESTIMATE = "estimate"
 
@@ -32,10 +32,9 @@ class Replication:
     `recommend` returns the point whose mean is probably lowest, or None.
     """
 
-    def __init__(
-        self, objective: Objective, recommend: Callable[[], Array | None]
-    ) -> None:
-        self._objective, self._recommend = objective, recommend
+    def __init__(self, run: Run, recommend: Callable[[], Array | None]) -> None:
+        self._objective, self._recommend = run.objective, recommend
+        self._monitor = run.evaluator.monitor
         self._last = 0
 
     def after(self, search: Callable[[], str]) -> str:
@@ -50,7 +49,7 @@ class Replication:
     def estimate_if_due(self) -> None:
         """Make an interim estimate now and then; call it between a search's steps."""
         objective = self._objective
-        if objective.best_fun <= objective.monitor.target:
+        if objective.best_fun <= self._monitor.target:
             due = _TARGET_GROWTH * self._last + 3 * _LEAST_REPLICATES
         elif objective.remaining > objective.n_evals:
             due = max(2 * self._last, _FIRST_ESTIMATE)
@@ -67,7 +66,7 @@ class Replication:
         with objective.phase(ESTIMATE):
             points, values = objective.sample(np.tile(x, (n, 1)))
         if estimate := _summary(objective.space.to_user(points[0]), values):
-            objective.monitor.accept(estimate)
+            self._monitor.accept(estimate)
 
 
 def report_estimate(result: OptimizeResult) -> None:

@@ -18,7 +18,6 @@ from sklearn.utils import Tags
 from skglobal._evaluation.assembly import EvaluationSetup
 from skglobal._evaluation.monitor import Monitor
 from skglobal._local.scipy_solver import check_local_method
-from skglobal._minima.grid import add_grid_minima
 from skglobal._pickling import add_version, check_version
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
@@ -26,6 +25,7 @@ from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array, Seed
 from skglobal.base._html import result_html
 from skglobal.base._noisy import report_estimate
+from skglobal.base._outputs import add_outputs
 from skglobal.base._result import build_result
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import run_as_method
@@ -57,6 +57,10 @@ class BaseOptimizer(BaseEstimator, ABC):
     eval_timeout : float, default=None
         Seconds after which an evaluation is ended and counts as failed. The time to
         start its process does not count.
+    pad_batches : bool, default=False
+        Whether each call of a vectorised function has exactly `batch_size` points,
+        so that a compiled function is compiled once. Padding is neither counted nor
+        recorded.
     random_state : int, RandomState or Generator, default=None
         The seed.
     verbose : int, default=0
@@ -111,6 +115,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         batch_size: int | None = None,
         asynchronous: bool = False,
         eval_timeout: float | None = None,
+        pad_batches: bool = False,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -121,6 +126,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         self.batch_size = batch_size
         self.asynchronous = asynchronous
         self.eval_timeout = eval_timeout
+        self.pad_batches = pad_batches
         self.random_state = random_state
         self.verbose = verbose
 
@@ -134,6 +140,14 @@ class BaseOptimizer(BaseEstimator, ABC):
     def _is_noisy(self) -> bool:
         """Say whether a point is worth evaluating more than once."""
         return False
+
+    def _setup_options(self) -> dict[str, Any]:
+        """Return further keywords of `EvaluationSetup`, such as another `Function`."""
+        return {}
+
+    def _finish(self, run: Run, stop: Stop) -> Stop:
+        """Complete a search that has ended by `stop`, and return why the run ends."""
+        return run.finish(stop)
 
     def fit(
         self,
@@ -150,6 +164,8 @@ class BaseOptimizer(BaseEstimator, ABC):
         target: float | None = None,
         callback: Callable[[OptimizeResult], Any] | None = None,
         checkpoint: str | PathLike[str] | None = None,
+        known: Any = None,
+        constraint_tol: float = 1e-6,
     ) -> Self:
         """Search for the global minimum of `func`.
 
@@ -159,8 +175,9 @@ class BaseOptimizer(BaseEstimator, ABC):
         Parameters
         ----------
         func : callable, Problem or list of problems
-            The objective, ``func(x, *args) -> float``. NaN and infinite values
-            rank worst. A :class:`Problem` brings its own description, which the
+            The objective, ``func(x, *args)``, which returns a float or an
+            :class:`Evaluation`. NaN and infinite values rank worst.
+            A :class:`Problem` brings its own description, which the
             other arguments override. A list, as scikit-learn's tuning tools pass
             it, is only checked: see :meth:`score`.
         bounds : sequence, dict or scipy.optimize.Bounds
@@ -198,6 +215,13 @@ class BaseOptimizer(BaseEstimator, ABC):
         checkpoint : path, default=None
             A file to which each evaluation is appended. The same call resumes
             from it.
+        known : result, History, path, DataFrame or (X, y), default=None
+            Evaluations that are already paid for, also under other bounds or cheap
+            constraints. They cost no budget, and have the phase "known" in the history.
+            A path is that of a checkpoint. A table has a column for each variable, one
+            called "fun", and one for each constraint of an :class:`Evaluation`.
+        constraint_tol : float, default=1e-6
+            The violation of a constraint up to which a point counts as feasible.
 
         Returns
         -------
@@ -218,7 +242,11 @@ class BaseOptimizer(BaseEstimator, ABC):
         if isinstance(func, Sequence | np.ndarray) and bounds is None:
             self.n_problems_ = len(check_problems(func))
             given = _without_defaults(
-                **description, target=target, callback=callback, checkpoint=checkpoint
+                **description,
+                target=target,
+                callback=callback,
+                checkpoint=checkpoint,
+                known=known,
             )
             if given:
                 warnings.warn(
@@ -241,23 +269,36 @@ class BaseOptimizer(BaseEstimator, ABC):
             default_evals=self._default_max_evals,
             noisy=noisy,
             checkpoint=checkpoint,
+            known=known,
+            constraint_tol=constraint_tol,
+            **self._setup_options(),
         )
-        run = Run(setup.objective, np.random.default_rng(setup.seed), local_method)
+        run = Run(setup, np.random.default_rng(setup.seed), local_method)
         self._check_params(run)
-        if journal := setup.journal:
+        if journal := run.evaluator.journal:
             journal.minima = RunMinima(run)
         try:
-            with setup.open():
-                stop = self._search_until_stopped(run)
+            with setup.dispatcher.open():
+                try:
+                    setup.evaluate_starts(run.rng)
+                    if run.objective.dim == 0:
+                        run.objective(np.empty(0))  # the only point, so it raises Stop
+                    message = self._search(run)
+                    stop = run.objective.limits.reached or Stop(
+                        Status.CONVERGED, message
+                    )
+                except Stop as reached:
+                    stop = reached
+                stop = self._finish(run, stop)
                 if journal:
                     journal.finish(stop)
         except BaseException as error:
-            self._store_result(setup, run, _stop_for(error))
+            self._store_result(run, _stop_for(error))
             with suppress(AttributeError):
                 error.result = self.result_  # type: ignore[attr-defined]
             raise
-        self._store_result(setup, run, stop)
-        setup.failures.warn(self.n_evals_, setup.evaluator.n_gradients)
+        self._store_result(run, stop)
+        run.evaluator.failures.warn(self.n_evals_, run.evaluator.n_gradients)
         return self
 
     def score(self, problems: Sequence[Any], y: None = None) -> float:
@@ -302,38 +343,21 @@ class BaseOptimizer(BaseEstimator, ABC):
         """
         return run_as_method(self, fun, x0, options)
 
-    def _search_until_stopped(self, run: Run) -> Stop:
-        objective = run.objective
-        try:
-            objective.evaluate_starts()
-            if objective.dim == 0:
-                objective(np.empty(0))  # this is the only point, so it raises Stop
-            message = self._search(run)
-        except Stop as stop:
-            if objective.dim == 0 and objective.best_fun < np.inf:
-                run.minima.add(np.empty(0), objective.best_fun)
-            is_exact_grid = objective.space.integer.all() and not self._is_noisy()
-            if stop.status == Status.EXHAUSTED and is_exact_grid:
-                add_grid_minima(objective, run.minima)
-            return stop
-        return objective.limits.reached or Stop(Status.CONVERGED, message)
-
-    def _store_result(self, setup: EvaluationSetup, run: Run, stop: Stop) -> None:
+    def _store_result(self, run: Run, stop: Stop) -> None:
         result, rows = build_result(
-            setup.space,
-            setup.evaluator.history,
+            run.objective.space,
+            run.evaluator,
             run.minima,
             stop,
-            n_iter=setup.evaluator.monitor.n_iter,
-            n_gradients=setup.evaluator.n_gradients,
-            constrained=run.objective.is_constrained,
+            n_iter=run.evaluator.monitor.n_iter,
             noise=None if self._is_noisy() else run.objective.noise,
         )
         if run.report is not None:
             run.report(result, rows)
         if self._is_noisy():
             report_estimate(result)
-        self._space = setup.space
+        add_outputs(result, run.evaluator)
+        self._space = run.objective.space
         self._set_result(result)
 
     def _set_result(self, result: OptimizeResult) -> None:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._constraints.constraints import FEASIBLE
+from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.noise import NoiseLevel
-from skglobal._evaluation.objective import HUGE
+from skglobal._evaluation.objective import HUGE, INFEASIBLE
 from skglobal._local.descent import SAME_POINT
 from skglobal._minima.archive import MinimaArchive
 from skglobal._problem.space import Space
@@ -19,22 +19,23 @@ from skglobal._typing import Array
 
 def build_result(
     space: Space,
-    history: History,
+    evaluator: Evaluator,
     minima: MinimaArchive,
     stop: Stop,
     *,
     n_iter: int,
-    n_gradients: int = 0,
-    constrained: bool = False,
     noise: NoiseLevel | None = None,
 ) -> tuple[OptimizeResult, Array]:
     """Return the result, and the rows of `minima` that it lists."""
     x, fun, violation = np.full(space.n_features, np.nan), math.nan, math.inf
-    if len(history):
-        x, fun, violation = log_of(history).best()
-    status, message = _status_and_message(stop, fun, violation)
+    history, log = evaluator.history, evaluator.log
+    if log.best_row >= 0:
+        x, fun, violation = log.best()
+    status, message = _status_and_message(stop, fun, violation, log.tolerance)
 
     rows = minima.ranked(fun)
+    if log.names:  # A minimum of the violation is no minimum of the problem.
+        rows = rows[minima.values[rows] < INFEASIBLE]
     xl, funl = space.to_user(minima.points[rows]), minima.values[rows]
     if len(rows):
         # A finite difference beside a minimum is often lower in the last digit.
@@ -44,7 +45,7 @@ def build_result(
             others = rows != row
             rows = np.append(row, rows[others])
             xl, funl = np.vstack([x, xl[others]]), np.append(fun, funl[others])
-    if len(history):
+    if log.best_row >= 0:
         (x,), (fun,) = _on_bounds_if_no_higher(space, history, x[None], np.array([fun]))
         fun, (xl, funl) = float(fun), _on_bounds_if_no_higher(space, history, xl, funl)
     notes = list(_notes(space, x, fun, minima, rows))
@@ -59,16 +60,16 @@ def build_result(
         success=status <= Status.EXHAUSTED,
         status=int(status),
         message=message,
-        nfev=len(history),
-        njev=n_gradients,
-        nfail=len(history.errors),
+        nfev=log.n_evals,
+        njev=evaluator.n_gradients,
+        nfail=sum(row >= len(log) - log.n_evals for row in log.errors),
         nit=n_iter,
         noise=level,
         xl=xl,
         funl=funl,
         history=history,
     )
-    if constrained:
+    if evaluator.constraints is not None or log.names is not None:
         result.maxcv = violation
     return result, rows
 
@@ -81,17 +82,19 @@ def _on_bounds_if_no_higher(
     points, values = points.copy(), values.copy()
     for i in np.flatnonzero((exact != points).any(axis=1)):
         row = log.points.find(exact[i])
-        is_feasible = row >= 0 and log.violations[row] <= FEASIBLE
+        is_feasible = row >= 0 and log.violations[row] <= log.tolerance
         if is_feasible and -math.inf < log.values[row] <= values[i]:
             points[i], values[i] = exact[i], log.values[row]
     return points, values
 
 
-def _status_and_message(stop: Stop, fun: float, violation: float) -> tuple[Status, str]:
+def _status_and_message(
+    stop: Stop, fun: float, violation: float, tolerance: float
+) -> tuple[Status, str]:
     """Return why the run ended, unless it ended without an answer."""
     if stop.status in (Status.INTERRUPTED, Status.ERROR):
         return stop.status, stop.message
-    if violation > FEASIBLE:
+    if violation > tolerance:
         return Status.INFEASIBLE, (
             "No point was found that meets the constraints; the least violation "
             f"is {violation:.3g}. {stop.message}"

@@ -1,14 +1,17 @@
 """The state that all parts of one search share."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-from skglobal._evaluation.objective import Objective
+from skglobal._evaluation.assembly import EvaluationSetup
 from skglobal._local.descent import LocalSearch
 from skglobal._local.scipy_solver import NOT_REENTRANT
 from skglobal._minima.archive import MinimaArchive
+from skglobal._minima.grid import add_grid_minima
+from skglobal._record.stop import Status, Stop
 
 
 class Run:
@@ -18,6 +21,10 @@ class Run:
     ----------
     objective : Objective
         The function, on the unit box.
+    evaluator : Evaluator
+        What keeps the records, with the monitor and the tally of failures.
+    history : History
+        The evaluations so far.
     rng : numpy.random.Generator
         The only source of randomness.
     minima : MinimaArchive
@@ -30,9 +37,10 @@ class Run:
     """
 
     def __init__(
-        self, objective: Objective, rng: np.random.Generator, local_method: str | None
+        self, setup: EvaluationSetup, rng: np.random.Generator, local_method: str | None
     ) -> None:
-        self.objective = objective
+        self.objective = objective = setup.objective
+        self.evaluator, self.history = setup.evaluator, setup.evaluator.history
         self.rng = rng
         self.minima = MinimaArchive(objective.dim)
         self.descend = LocalSearch(objective, self.minima, rng, local_method)
@@ -46,14 +54,28 @@ class Run:
         """
         if self._is_sequential:
             return [search() for search in searches]
-        return self.objective.together(searches)
+        return self.objective.scheduler.together(searches)
 
     def run_copies(self, search: Callable[[], Any], *, wait: bool = True) -> None:
-        """Run as many copies of `search` as fill the workers; see `Objective`."""
+        """Run as many copies of `search` as fill the workers; see `Scheduler`."""
         if self._is_sequential:
             search()
         else:
-            self.objective.run_copies(search, wait=wait)
+            self.objective.scheduler.run_copies(search, wait=wait)
+
+    def limited_to(self, n_evals: float) -> AbstractContextManager[None]:
+        """Leave the block after `n_evals` evaluations. Not for use in `together`."""
+        return self.objective.limits.lowered(self.objective.n_evals + n_evals)
+
+    def finish(self, stop: Stop) -> Stop:
+        """Complete a search that has ended by `stop`, and return why the run ends."""
+        objective = self.objective
+        if objective.dim == 0 and objective.log.best_fun < np.inf:
+            self.minima.add(np.empty(0), objective.best_fun)
+        is_exact_grid = objective.space.integer.all() and not self.evaluator.noisy
+        if stop.status == Status.EXHAUSTED and is_exact_grid:
+            add_grid_minima(objective, self.minima)
+        return stop
 
     def polish_cost(self) -> int:
         """Return the evaluations to hold back for a last descent."""

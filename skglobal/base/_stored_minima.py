@@ -85,5 +85,5 @@ class RunMinima:
         )
 
     def _margins(self, x: Array) -> list[float]:
-        region = self._objective.region
+        region = self._objective.domain.region
         return [] if region is None else region.margins(x).tolist()

@@ -73,8 +73,8 @@ def _reference_values(problem: Problem, horizon: int) -> Array:
         default_evals=max_evals,
     )
     objective = setup.objective
-    run = Run(objective, np.random.default_rng(setup.seed), None)
-    with setup.open(), suppress(Stop):
+    run = Run(setup, np.random.default_rng(setup.seed), None)
+    with setup.dispatcher.open(), suppress(Stop):
         _reference_search(run)
     return objective.evaluated()[1]
 

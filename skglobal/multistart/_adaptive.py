@@ -23,7 +23,7 @@ default="double-box"
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts, as the method assumes.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
-random_state, verbose
+pad_batches, random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     References

@@ -28,7 +28,7 @@ default="double-box"
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
-random_state, verbose
+pad_batches, random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     Examples
@@ -51,6 +51,7 @@ random_state, verbose
         batch_size: int | None = None,
         asynchronous: bool = False,
         eval_timeout: float | None = None,
+        pad_batches: bool = False,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -62,6 +63,7 @@ random_state, verbose
             batch_size=batch_size,
             asynchronous=asynchronous,
             eval_timeout=eval_timeout,
+            pad_batches=pad_batches,
             random_state=random_state,
             verbose=verbose,
         )
@@ -85,7 +87,7 @@ random_state, verbose
         def try_samples() -> None:
             while starts or not rule.is_met:
                 x = starts.pop(0) if starts else run.rng.random(objective.dim)
-                row = trial(objective.project(x))
+                row = trial(objective.domain.project(x))
                 number = None if row is None else numbers.setdefault(row, len(numbers))
                 rule.record(number)
                 objective.count_iteration()

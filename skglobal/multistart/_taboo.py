@@ -44,7 +44,7 @@ class TabooMultistart(BaseOptimizer):
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
-random_state, verbose
+pad_batches, random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     References
@@ -79,6 +79,7 @@ random_state, verbose
         batch_size: int | None = None,
         asynchronous: bool = False,
         eval_timeout: float | None = None,
+        pad_batches: bool = False,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -90,6 +91,7 @@ random_state, verbose
             batch_size=batch_size,
             asynchronous=asynchronous,
             eval_timeout=eval_timeout,
+            pad_batches=pad_batches,
             random_state=random_state,
             verbose=verbose,
         )
@@ -139,7 +141,7 @@ random_state, verbose
             "taboo": partial(steps.taboo_test, step=self.step, radius=self.radius),
             "hill-valley": steps.hill_valley_test,
         }
-        with run.objective.overlapping():
+        with run.objective.scheduler.overlapping():
             candidates = steps.select_candidates(run, n_samples, n_candidates)
             steps.concentrate(run, candidates, n_concentrated)
             steps.descend_from_all(run, candidates, tests.get(self.basin_test))

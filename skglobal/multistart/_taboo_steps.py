@@ -52,7 +52,7 @@ def _sample(run: Run, draws: Array) -> tuple[Array, Array]:
         for row in waiting:
             done.append(objective.sample(row))
 
-    if objective.is_asynchronous:
+    if objective.scheduler.is_asynchronous:
         run.run_copies(evaluate_some, wait=False)
     if len(done) < 0.75 * len(draws):  # No point is evaluated twice.
         return objective.sample(draws)
@@ -82,7 +82,10 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
                 exact=True,
             )
             if lower is not None:
-                candidate.x, candidate.fun = objective.project(lower[0]), lower[1]
+                candidate.x, candidate.fun = (
+                    objective.domain.project(lower[0]),
+                    lower[1],
+                )
 
     if not objective.space.integer.all():
         with objective.phase("concentrate"):

@@ -184,7 +184,7 @@ class _GenerationReport:
 
     def watch(self, best: OptimizeResult, run: Run) -> bool:
         """Report a generation."""
-        return self._call_back(best, run.objective.history)
+        return self._call_back(best, run.history)
 
     def _call_back(self, best: OptimizeResult, history: History) -> bool:
         """Call the callback in its own form, and say whether it asked to stop."""

@@ -91,7 +91,7 @@ def dual_annealing(
 
     def call_back(state: OptimizeResult, run: Run) -> bool:
         assert callback is not None
-        context = translation.is_local(run.objective.history.phase[-1])
+        context = translation.is_local(run.history.phase[-1])
         return bool(callback(state.x, state.fun, int(context)))
 
     result = translation.search(

@@ -18,18 +18,18 @@ def long_search(run: Run, effort: float, tol: float = 0.0, atol: float = 0.0) ->
     objective, n = run.objective, run.objective.dim
     if n < _LEAST_VARIABLES or objective.remaining < 4 * _TRIAL * (n + 1):
         return auto_search(run, effort)
-    with objective.limited_to(int(_TRIAL * (n + 1) * effort)):
+    with run.limited_to(int(_TRIAL * (n + 1) * effort)):
         return auto_search(run, effort)
     objective.starts = objective.best_x[None]
     objective.start_values = objective(objective.starts)
     patience = effort * max(_PATIENCE_PER_VARIABLE * n, _LEAST_PATIENCE)
     length = effort * max(_EVALS_PER_SQUARE * n**2, _LEAST_EVALS)
-    with objective.limited_to(int(length)):
+    with run.limited_to(int(length)):
         return auto_search(run, patience)
     # Along a kink a descent may go on for very long, so it is judged in parts.
     while True:
         before = objective.best_fun
-        with objective.limited_to(_TRIAL * (n + 1)):
+        with run.limited_to(_TRIAL * (n + 1)):
             run.polish()
         if not before - objective.best_fun > atol + tol * abs(before):
             return "A last descent gained no more than the tolerance."

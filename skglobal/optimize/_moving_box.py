@@ -80,7 +80,11 @@ class MovingBox:
             nonlocal is_done
             objective, stop = run.objective, partial(is_over, run=run)
             u, fu = objective.starts[0], objective.start_values[0]
-            if objective.is_box and objective.dim >= MANY_VARIABLES and fu < math.inf:
+            if (
+                objective.domain.is_box
+                and objective.dim >= MANY_VARIABLES
+                and fu < math.inf
+            ):
                 u, fu, is_stopped = limited_memory_descent(
                     objective, u, fu, _MAX_STEP, stop
                 )
@@ -117,7 +121,7 @@ class MovingBox:
                 return False
             objective = run.objective
             return bool(self._left(state.x, box, _EDGE).any()) and has_gained(
-                state.fun, objective.history, objective.noise.level
+                state.fun, run.history, objective.noise.level
             )
 
         for _ in range(_MAX_BOXES):

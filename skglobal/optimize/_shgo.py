@@ -145,7 +145,7 @@ def shgo(
 
 def _list_minima(run: Run, patience: float) -> str:
     """List the minima, and turn to the lowest if there are too many to list."""
-    with run.objective.limited_to(int(_LISTING_SHARE * run.objective.remaining)):
+    with run.limited_to(int(_LISTING_SHARE * run.objective.remaining)):
         return AllMinimaSearch(patience=patience)._search(run)
     return translation.auto_search(run)
 

@@ -37,12 +37,14 @@ class Procedure(BaseOptimizer):
     wants_gradient = False
     gradient: Array | None = None
 
+    def _check_params(self, run: Run) -> None:
+        self.run = run
+
     def _search(self, run: Run) -> str:
         return self.procedure(run) or "Done."
 
-    def _search_until_stopped(self, run: Run) -> Stop:
-        self.run, objective = run, run.objective
-        stop = super()._search_until_stopped(run)
+    def _finish(self, run: Run, stop: Stop) -> Stop:
+        objective, stop = run.objective, super()._finish(run, stop)
         has_ended = stop.status in (Status.CONVERGED, Status.MAX_EVALS)
         if self.wants_gradient and has_ended and objective.best_fun < math.inf:
             objective.limits.ceiling += objective.dim + 1

@@ -15,12 +15,15 @@ from scipy.spatial.distance import cdist
 from skglobal._checkpoint.identity import describe_call, describe_space
 from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._constraints.repair import Region
-from skglobal._evaluation.history import History, log_of
+from skglobal._evaluation.assembly import new_history
+from skglobal._evaluation.evaluator import Evaluator
+from skglobal._evaluation.history import History
 from skglobal._evaluation.objective import clip_values
 from skglobal._minima.archive import MinimaArchive
 from skglobal._numerics.blas import one_blas_thread
 from skglobal._problem.numeric import numeric_constraints
 from skglobal._problem.space import Space
+from skglobal._record.record import Record
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base._result import build_result
@@ -61,8 +64,7 @@ class AskTellState:
             constraints = list(constraints)
         self._space, self._given_constraints = space, constraints
         self._settings, self._budget = settings, budget
-        self._log = AskTellLog(History(space.n_features), seed)
-        log_of(self._log.history).variables = space.variables
+        self._log = AskTellLog(new_history(space), seed)
         self._x0 = space.x0.tolist()
         self._file: AskTellFile | None = None
         region, centre = self._region, space.snap(np.full(space.dim, 0.5))
@@ -132,10 +134,13 @@ class AskTellState:
             log = self._log
             asked = (event[1] for event in log.events if event[0] == "ask")
             points, values = read_report(X, y, self._space, asked)
-            violations = self._violations(points)
+            evaluator = self._evaluator
+            records = evaluator.accept_all(list(map(Record, points, values.tolist())))
+            violations = np.array([record.maxcv for record in records])
             phases = self._tell(self._proposer, points, values, violations)
-            for row in zip(points, values.tolist(), phases, violations, strict=True):
-                log_of(log.history).append(*row)
+            for record, phase in zip(records, phases, strict=True):
+                record.phase = phase
+                evaluator.enter(record)
             log.events.append(("tell", len(points)))
             log.n_tells += 1
 
@@ -144,11 +149,10 @@ class AskTellState:
         stop = Stop(Status.MAX_EVALS, "This is the best of the values told so far.")
         result, _ = build_result(
             self._space,
-            self._log.history,
+            self._evaluator,
             MinimaArchive(self._space.dim),
             stop,
             n_iter=self._log.n_tells,
-            constrained=bool(len(self._constraints)),
         )
         if self._settings.noisy:
             report_estimate(result, self._proposer, self._space)
@@ -205,6 +209,7 @@ class AskTellState:
             if log is not self._log:
                 self._log = log
                 self.__dict__.pop("_proposer", None)
+                self.__dict__.pop("_evaluator", None)
                 known = [event[1] for event in log.events if event[0] == "ask"]
                 known += log.history.x.tolist()
                 self._x0 = [x for x in self._x0 if x not in known]
@@ -215,6 +220,10 @@ class AskTellState:
         return Constraints(
             numeric_constraints(self._given_constraints, self._space.variables)
         )
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self._log.history, constraints=self._constraints)
 
     @cached_property
     def _region(self) -> Region | None:

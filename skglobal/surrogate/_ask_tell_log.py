@@ -16,6 +16,7 @@ from skglobal._checkpoint.identity import ProblemIdentity
 from skglobal._checkpoint.reader import Segment
 from skglobal._checkpoint.store import ProblemStore
 from skglobal._evaluation.history import History, log_of
+from skglobal._record.record import Record
 from skglobal._typing import Array
 
 METHOD = "ask and tell"
@@ -141,7 +142,6 @@ class AskTellFile:
         text = b"" if self._is_announced else lines.run_line(self.run)
         n, row = self._n_in_segment * self._is_announced, self._n_rows
         rows = log_of(log.history)
-        phases = rows.phases()
         for i in range(self._n_events, len(log.events)):
             kind, *details = log.events[i]
             if kind == "ask":
@@ -149,14 +149,7 @@ class AskTellFile:
             elif kind == "restart":
                 text += lines.restart_line(log.rng_at_restart)
             for _ in range(details[0] if kind == "tell" else 0):
-                record = lines.Record(
-                    rows.x[row],
-                    rows.values[row],
-                    phases[row],
-                    error=rows.errors.get(row),
-                    maxcv=rows.violations[row],
-                )
-                text += lines.record_line(n, record, tell=i)
+                text += lines.record_line(n, rows.record(row), tell=i)
                 n, row = n + 1, row + 1
         if text:
             self._store.append(text)
@@ -175,10 +168,11 @@ def _read_log(
     rows = log_of(log.history)
     rows.variables = log_of(like).variables
 
-    def tell(records: list[lines.Record]) -> None:
+    def tell(records: list[Record]) -> None:
         maxcv = violations(np.array([r.x for r in records]))
         for r, violation in zip(records, maxcv.tolist(), strict=True):
-            rows.append(r.x, r.fun, r.phase, violation, r.error)
+            r.maxcv = max(violation, r.own_violation)
+            rows.append(r)
         if records:
             log.events.append(("tell", len(records)))
             log.n_tells += 1

@@ -41,14 +41,14 @@ class Driver:
             objective.space,
             run.rng,
             budget=objective.remaining,
-            region=objective.region,
+            region=objective.domain.region,
             settings=settings,
         )
         self._n_told = self._n_ends = 0
         self._confirmed = self._tried_on_bounds = math.inf
         self._being_confirmed: int | None = None  # the number of the start
         self._has_given_up = False
-        self._replication = Replication(objective, self._recommend)
+        self._replication = Replication(run, self._recommend)
 
     def search(self) -> str:
         """Take steps up to the user's limit or, without one, while restarts help."""
@@ -69,8 +69,8 @@ class Driver:
 
     def _take_steps(self) -> str:
         objective = self._run.objective
-        if objective.is_asynchronous:
-            objective.run_copies(self._keep_a_worker_busy)
+        if objective.scheduler.is_asynchronous:
+            objective.scheduler.run_copies(self._keep_a_worker_busy)
         while not self._has_given_up:
             if not self._step(objective.batch_size):
                 # If nothing is feasible, the objective stops with that message.
@@ -85,7 +85,9 @@ class Driver:
         self._n_told += len(points)
         if self._being_confirmed not in (None, len(self.proposer.ends)):
             # These would lead the new start back to an earlier one's minimum.
-            is_own = objective.history.phase[first:] != "polish"
+            is_own = (
+                self._run.history.phase[objective.log.rows_inside(first)] != "polish"
+            )
             points, values = points[is_own], values[is_own]
         self.proposer.noise_level = objective.noise.level
         self.proposer.tell(points, values)
@@ -101,7 +103,7 @@ class Driver:
         if proposer.start.has_converged or objective.remaining <= size:
             self._try_on_bounds()
         objective.limits.check(objective.n_evals)
-        n_running = len(proposer.pending) if objective.is_asynchronous else 0
+        n_running = len(proposer.pending) if objective.scheduler.is_asynchronous else 0
         points = proposer.ask(int(min(size, objective.remaining - n_running)))
         if not len(points):
             return False
@@ -138,7 +140,7 @@ class Driver:
             return
         size, left = objective.space.n_free + 1, objective.remaining
         cost = _COST_OF_CONFIRMING * size
-        if objective.is_asynchronous:  # every worker spends as much meanwhile
+        if objective.scheduler.is_asynchronous:  # every worker spends as much meanwhile
             is_due = left >= _AMPLE_BUDGET * size * max(objective.batch_size // 3, 1)
         else:
             is_last_chance = left < cost + objective.batch_size
@@ -148,10 +150,10 @@ class Driver:
             return
         is_current = start.best_fun == best
         self._being_confirmed = len(proposer.ends) if is_current else -1
-        if objective.is_asynchronous:
+        if objective.scheduler.is_asynchronous:
             self._run.polish()
         else:
-            with objective.limited_to(max(left / 2, cost)):
+            with self._run.limited_to(max(left / 2, cost)):
                 self._run.polish()
         self.update_proposer()
         if is_current:
@@ -186,4 +188,6 @@ def _evaluate(objective: Objective, points: Array, phases: list[str]) -> None:
         with objective.phase(phase):
             objective(points[np.array(phases) == phase])
 
-    objective.together([partial(evaluate, phase) for phase in dict.fromkeys(phases)])
+    objective.scheduler.together(
+        [partial(evaluate, phase) for phase in dict.fromkeys(phases)]
+    )

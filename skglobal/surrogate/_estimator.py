@@ -63,7 +63,7 @@ class SurrogateSearch(BaseOptimizer):
         last evaluations there: `best_fun_` is their mean, with the standard error
         ``result_.fun_err``. After `tell` it is the model's estimate.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
-random_state, verbose
+pad_batches, random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
 
     Attributes
@@ -115,6 +115,7 @@ random_state, verbose
         batch_size: int | None = None,
         asynchronous: bool = False,
         eval_timeout: float | None = None,
+        pad_batches: bool = False,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
@@ -126,6 +127,7 @@ random_state, verbose
             batch_size=batch_size,
             asynchronous=asynchronous,
             eval_timeout=eval_timeout,
+            pad_batches=pad_batches,
             random_state=random_state,
             verbose=verbose,
         )

@@ -137,8 +137,8 @@ def test_a_file_that_is_not_ours(path, text):
 
 
 def test_a_later_version(path):
-    path.write_bytes(path.read_bytes().replace(b'"version":2', b'"version":3'))
-    assert_refused(path, ValueError, "version 3.*Upgrade")
+    path.write_bytes(path.read_bytes().replace(b'"version":3', b'"version":4'))
+    assert_refused(path, ValueError, "version 4.*Upgrade")
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,9 @@ def test_a_file_of_values_resumes_with_its_minima_and_pending_point(tmp_path):
 def test_a_file_of_residuals_keeps_their_type(tmp_path):
     contents = read(RESIDUALS)
     for record in contents.segments[0].in_order():
-        np.testing.assert_array_equal(record.vector, residuals(record.x), strict=True)
+        np.testing.assert_array_equal(
+            record.residuals, residuals(record.x), strict=True
+        )
     assert next(each.jac.tolist() for each in contents.gradients.values()) == [[1], [2]]
     path = shutil.copy(RESIDUALS, tmp_path)
     assert fit(residuals, path, 200).x == pytest.approx([0.6], abs=1e-5)

@@ -87,7 +87,7 @@ def test_steps_overlap_and_keep_their_phases(pools):
             for _ in range(lengths.pop() if lengths else 0):
                 objective(run.rng.random(2))
 
-        with objective.overlapping():
+        with objective.scheduler.overlapping():
             with objective.phase("first"):
                 run.run_copies(long_search, wait=False)
             with objective.phase("second"):

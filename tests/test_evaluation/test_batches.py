@@ -99,7 +99,7 @@ def test_an_urgent_search_does_not_wait_for_the_others():
                 for _ in range(n_requests):
                     run.objective(run.rng.random((n_rows, 2)))
 
-        run.objective.urgent_phases = {"urgent"}
+        run.objective.scheduler.urgent_phases = {"urgent"}
         run.together([partial(search, "slow", 1, 20), partial(search, "urgent", 2, 3)])
 
     _, opt = with_run(step, bowl, BOX, params={"batch_size": 4})

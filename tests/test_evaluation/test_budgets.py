@@ -39,7 +39,7 @@ def test_odd_and_tiny_budgets(optimizer, mode, tmp_path):
 @pytest.mark.parametrize("has_checkpoint", [False, True])
 def test_a_stage_that_is_limited_to_a_fraction_ends(tmp_path, has_checkpoint):
     def step(run):
-        with run.objective.limited_to(2.5):
+        with run.limited_to(2.5):
             run.objective(run.rng.random((5, 1)))
         return run.objective.n_evals
 

@@ -14,7 +14,7 @@ def spend(run, n):
 
 def test_an_allowance_ends_its_block_and_not_the_run():
     def step(run):
-        with run.objective.limited_to(5):
+        with run.limited_to(5):
             spend(run, 100)
         spend(run, 2)
 
@@ -24,7 +24,7 @@ def test_an_allowance_ends_its_block_and_not_the_run():
 
 def test_an_allowance_cannot_outlast_the_budget():
     def step(run):
-        with run.objective.limited_to(50):
+        with run.limited_to(50):
             spend(run, 100)
 
     _, opt = with_run(step, bowl, BOX, params={"max_evals": 9})

@@ -12,6 +12,7 @@ from skglobal import History
 from skglobal._evaluation.history import log_of
 from skglobal._numerics.table import PointTable
 from skglobal._problem.space import Space
+from skglobal._record.record import Record
 from tests.helpers import Spy, with_run
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
@@ -86,7 +87,7 @@ def test_the_unit_box_maps_there_and_back(problem, u):
 def test_the_best_is_the_least_finite_value(values):
     history = History(1)
     for i, value in enumerate(values):
-        log_of(history).append(np.array([float(i)]), value, "test")
+        log_of(history).append(Record(np.array([float(i)]), value))
     least = min(filter(np.isfinite, values), default=np.inf)
     assert history.best_fun[-1] == least
     assert least == np.inf or values[log_of(history).best_row] == least

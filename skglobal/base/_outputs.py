@@ -1,0 +1,67 @@
+"""Add to a result what the function's `Evaluation` said at its point."""
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from skglobal._evaluation.evaluator import Evaluator
+from skglobal._evaluation.log import EvaluationLog
+from skglobal._record.stop import Status
+from skglobal._typing import Array
+
+# A constraint is active within this share of its median size in the history, since
+# a search by models ends near a constraint and not on it.
+_ACTIVE = 1e-4
+_NAMES_IN_MESSAGE = 6
+
+
+def add_outputs(result: OptimizeResult, evaluator: Evaluator) -> None:
+    """Give the constraints and side outputs at ``result.x``, and say which matter.
+
+    Under noise, the constraints are the means of the evaluations at that point.
+    """
+    log = evaluator.log
+    if log.best_row < 0:
+        return
+    violated = _violated_cheap_constraints(result.x, evaluator)
+    if (names := log.names) is not None:
+        rows = np.flatnonzero((log.x == result.x).all(axis=1) & np.isfinite(log.values))
+        if log.best_row in rows and not evaluator.noisy:
+            rows = np.array([log.best_row])
+        values = np.full(len(names), np.nan)
+        if len(rows):
+            values = log.constraints[rows].mean(axis=0)
+        result.constraints, result.equalities = names.split(values)
+        result.info = dict(log.infos.get(int(rows[-1]), ())) if len(rows) else {}
+        violations, labels = names.violations(values), np.array(names.labels, object)
+        order = np.argsort(-violations, kind="stable")
+        violated = labels[order][violations[order] > log.tolerance].tolist() + violated
+        is_active = ~names.equal & (violations <= log.tolerance)
+        result.active = labels[is_active & (-values <= _margins(log))].tolist()
+        result.violated = violated
+        if result.active and not violated:
+            result.message += f" Active constraints: {_listed(result.active)}."
+    if violated and result.status == Status.INFEASIBLE:
+        result.message += f" The least violating point breaks {_listed(violated)}."
+
+
+def _violated_cheap_constraints(x: Array, evaluator: Evaluator) -> list[str]:
+    log, constraints = evaluator.log, evaluator.constraints
+    if constraints is None or log.violations[log.best_row] <= log.tolerance:
+        return []
+    return [
+        f"constraints[{i}]"
+        for i, part in enumerate(constraints.parts)
+        if not part.violations(x).max(initial=0.0) <= log.tolerance
+    ]
+
+
+def _margins(log: EvaluationLog) -> Array:
+    """Return how far below 0 each constraint may be, and still count as active."""
+    sizes = np.abs(log.constraints[np.isfinite(log.values)])
+    typical = np.median(sizes, axis=0) if len(sizes) else np.zeros(sizes.shape[1])
+    return np.maximum(_ACTIVE * np.where(typical < np.inf, typical, 0.0), log.tolerance)
+
+
+def _listed(names: list[str]) -> str:
+    rest = len(names) - _NAMES_IN_MESSAGE
+    return ", ".join(names[:_NAMES_IN_MESSAGE]) + f" and {rest} more" * (rest > 0)
