@@ -18,15 +18,15 @@ from skglobal._local.quasi_newton import (
 from skglobal._local.scipy_solver import check_fits_problem, solve_with_scipy
 from skglobal._local.sqp import FeasibleSQP
 from skglobal._local.termination import Iterate, StopTest, heads_for
-from skglobal._minima.archive import MinimaArchive
+from skglobal._minima.archive import Classification, MinimaArchive, MinimumKind
 from skglobal._minima.basins import hill_between
-from skglobal._minima.confirm import Classification, Confirmation, MinimumKind
+from skglobal._minima.confirm import Confirmation
+from skglobal._minima.settings import SETTINGS
 from skglobal._typing import Array
 
 # Distances in the unit box. A converged descent ends about a hundred times nearer to
 # its minimum than `SAME_POINT`.
-SAME_POINT = 1e-5  # Minima nearer than this are one.
-_NEARBY = 2e-2  # Minima nearer than this are one unless a hill parts them.
+SAME_POINT = SETTINGS.same_point  # Minima nearer than this are one.
 _ARRIVING = 1e-3  # A descent aimed this near to a known minimum is ended,
 _AIM = 0.3  # if it also misses by less than this share of the distance left.
 _TOLERANCE, _BEST_TOLERANCE = 1e-7, 1e-11  # The best minimum is worth more digits.
@@ -100,17 +100,26 @@ class LocalSearch:
 
     def enter(self, found: Descent | Classification) -> Descent:
         """Count a hit on a minimum, adding a row for it if it is a new one."""
-        descent = found if isinstance(found, Descent) else self._identify(found)
-        if descent.minimum is not None:
-            self._minima.hits[descent.minimum] += 1
-            # A plateau may reach a bound without being held there.
-            if descent.minimum not in self._minima.plateaus:
-                self._objective.finish_on_bounds(self._minima.points[descent.minimum])
-        elif (
-            isinstance(found, Classification) and found.fun <= self._objective.best_fun
-        ):
-            self._objective.finish_on_bounds(found.x)
-        return descent
+        objective, minima = self._objective, self._minima
+        x, fx = found.x, found.fun
+        if isinstance(found, Descent):
+            row = found.minimum
+        elif found.kind is MinimumKind.UNCONFIRMED:
+            if fx <= objective.best_fun:
+                objective.finish_on_bounds(x)
+            return Descent(x, fx)
+        else:
+            is_flat = found.kind is not MinimumKind.ISOLATED
+            row = self._same_valley(x, fx, found.tie) if is_flat else None
+        is_new = False
+        if row is not None:
+            minima.hits[row] += 1
+        elif isinstance(found, Classification):
+            row, is_new = minima.enter(found)
+        # A plateau may reach a bound without being held there.
+        if row is not None and row not in minima.plateaus:
+            objective.finish_on_bounds(minima.points[row])
+        return Descent(x, fx, row, is_new)
 
     def _alternate(
         self,
@@ -163,9 +172,13 @@ class LocalSearch:
         if not converged:
             return Descent(x, fx)
         row, distance = minima.nearest(x)
-        if row >= 0 and distance < max(SAME_POINT, minima.radii[row]):
-            self._improve(row, x, fx)
+        is_known = row >= 0 and row not in minima.unconfirmed
+        if is_known and distance < max(SAME_POINT, minima.radii[row]):
+            minima.improve(row, x, fx)
             return Descent(x, fx, row)
+        copy = Classification(x, fx, MinimumKind.ISOLATED)
+        if minima.original_of(copy) is not None:
+            return copy
         is_best = not len(minima) or fx < minima.values.min()
         # With few evaluations left, a confirmed minimum is worth more than digits.
         can_afford = objective.remaining > _CONFIRMATION_COST * (objective.dim + 1)
@@ -180,55 +193,14 @@ class LocalSearch:
         if not (at.has_model and len(minima) and at.step_length < 2 * _ARRIVING):
             return None
         row, _ = minima.nearest(at.predicted_x)
-        x, fx = minima.points[row], minima.values[row]
+        if row in minima.unconfirmed:
+            return None
+        x, fx = (
+            minima.metric.nearest_image(minima.points[row], at.x),
+            minima.values[row],
+        )
         aim = _AIM if math.dist(at.x, x) >= SAME_POINT else None
         return row if heads_for(at, x, fx, radius=_ARRIVING, aim=aim) else None
-
-    def _identify(self, found: Classification) -> Descent:
-        """Return the row that stands for a minimum, a new one if there is none."""
-        x, fx, kind, tie, radius = found
-        minima = self._minima
-        if kind is MinimumKind.UNCONFIRMED:
-            return Descent(x, fx)
-        row = self._duplicate(x, fx, tie, radius)
-        if row is None and kind is not MinimumKind.ISOLATED:
-            row = self._same_valley(x, fx, tie)
-        if row is not None:
-            return Descent(x, fx, row)
-        row = minima.add(x, fx, radius)
-        if kind is not MinimumKind.ISOLATED:
-            minima.valleys[row] = tie
-        if kind is MinimumKind.PLATEAU:
-            minima.plateaus.add(row)
-        return Descent(x, fx, row, is_new=True)
-
-    def _duplicate(self, x: Array, fx: float, tie: float, radius: float) -> int | None:
-        """Return the row that differs from this minimum only by imprecision."""
-        minima = self._minima
-        row, distance = minima.nearest(x)
-        if row < 0:
-            return None
-        radius = max(radius + minima.radii[row], SAME_POINT)
-        if distance >= max(_NEARBY, 3 * radius):
-            return None
-        other, f_other = minima.points[row].copy(), minima.values[row]
-        if (other != x)[self._objective.space.integer].any():
-            return None
-        # The hill is close to a shallow minimum, so look ever nearer to that end.
-        high, low = (x, other) if fx > f_other else (other, x)
-        level = max(fx, f_other) + tie
-        shares = (0.5, 0.2, 0.05, 0.01)
-        if distance >= radius and hill_between(
-            self._objective, high, low, level, shares
-        ):
-            return None
-        self._improve(row, x, fx)
-        return row
-
-    def _improve(self, row: int, x: Array, fx: float) -> None:
-        """Move a row to a lower point, but not to one that is merely luckier."""
-        if fx < self._minima.values[row] - 2 * self._objective.noise.at(fx):
-            self._minima.improve(row, x, fx)
 
     def _same_valley(self, x: Array, fx: float, tie: float) -> int | None:
         """Return a row that stands for the valley of `x`, if it has enough of them."""

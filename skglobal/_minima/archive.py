@@ -1,25 +1,80 @@
-"""The archive of the minima found so far."""
+"""The archive of minima, which decides whether two points are the same place."""
 
-import math
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from skglobal._evaluation.objective import Objective
+from skglobal._minima.basins import hill_between, metric_of
+from skglobal._minima.settings import SETTINGS
+from skglobal._numerics.distances import BoxMetric, PointSet
 from skglobal._numerics.table import Rows
 from skglobal._typing import Array
 
-_UNINDEXED = 2048  # For up to this many new rows, brute force beats a tree.
+
+class MinimumKind(Enum):
+    """What a search has found."""
+
+    ISOLATED = auto()
+    VALLEY = auto()  # one of a curve or a surface of equal minima
+    PLATEAU = auto()  # the objective is constant around it
+    UNCONFIRMED = auto()
 
 
-class MinimaArchive:
-    """Distinct local minima in the unit box, in order of discovery.
+class Classification(NamedTuple):
+    """The end of a search, and what it is.
+
+    Attributes
+    ----------
+    x, fun, kind
+        The point, its value and its kind.
+    tie : float
+        Values that differ from `fun` by less are equal, for all that is known.
+    radius : float
+        The minimum may lie this far from `x`; 0 if the search converged.
+    features : ndarray or None
+        A vector that is equal for copies, in place of the archive's invariant.
+    features_tie : float
+        The distance up to which such vectors are equal.
+    payload : object
+        Anything that the caller wants to keep with the row.
+    """
+
+    x: Array
+    fun: float
+    kind: MinimumKind = MinimumKind.UNCONFIRMED
+    tie: float = 0.0
+    radius: float = 0.0
+    features: Array | None = None
+    features_tie: float = 0.0
+    payload: Any = None
+
+
+class MinimaArchive(PointSet):
+    """The distinct places at which searches have ended, in order of discovery.
+
+    `find` is the one test of "the same place". A copy of a minimum, by a symmetry,
+    is another place and has a row, but only its original is listed.
+
+    `metric` may be the number of axes, if none is periodic. Without an `objective`
+    nothing is ever evaluated, and the coordinates need not be those of the unit box.
 
     Attributes
     ----------
     hits : list of int
-        How many descents ended at each.
+        How many searches ended at each row.
     radii : list of float
-        How far noise or a kink leaves the place of each in doubt; mostly 0.
+        How far the place of each is in doubt; 0 for most confirmed minima.
+    discovered_at : list of int
+        The number of evaluations at which each was added.
+    payloads : list
+        What came with the lowest end at each.
+    original : list of int
+        The row of which each is a copy, or the row itself.
+    unconfirmed : set of int
+        The rows that are not known to be minima.
     valleys : dict of int to float
         The rows that stand for a curve or surface of equal minima, with the
         difference up to which values count as equal there.
@@ -27,62 +82,141 @@ class MinimaArchive:
         Those among them around which the objective is constant.
     """
 
-    def __init__(self, dim: int) -> None:
-        self._points = Rows(dim)
+    def __init__(
+        self,
+        metric: BoxMetric | int,
+        objective: Objective | None = None,
+        invariant: Callable[[Array], Array] | None = None,
+    ) -> None:
+        if not isinstance(metric, BoxMetric):
+            metric = BoxMetric(np.zeros(metric, dtype=bool))
+        super().__init__(metric)
+        self._objective, self._invariant = objective, invariant
         self._values = Rows()
-        self._half_squares = Rows()
-        self._tree: cKDTree | None = None
-        self._n_indexed = 0
+        self._features: dict[int, Classification] = {}  # of the originals
         self.hits: list[int] = []
         self.radii: list[float] = []
+        self.discovered_at: list[int] = []
+        self.payloads: list[Any] = []
+        self.original: list[int] = []
+        self.unconfirmed: set[int] = set()
         self.valleys: dict[int, float] = {}
         self.plateaus: set[int] = set()
 
-    def __len__(self) -> int:
-        return len(self.hits)
-
-    @property
-    def points(self) -> Array:
-        """The minima, of shape (k, dim)."""
-        return self._points.array[: len(self)]
+    @classmethod
+    def of(cls, objective: Objective) -> Self:
+        """Return an empty archive that looks for hills, and knows the symmetries."""
+        space = objective.space
+        return cls(metric_of(objective), objective, getattr(space, "invariant", None))
 
     @property
     def values(self) -> Array:
-        """Their values, of shape (k,)."""
-        return self._values.array[: len(self)]
+        """The values, of shape (k,)."""
+        return self._values.array
+
+    def enter(
+        self, end: Classification, is_parted: Callable[[int], bool] | None = None
+    ) -> tuple[int, bool]:
+        """Count a hit on the row of `end`, which is added or improved as need be.
+
+        Return the row, and whether it is news: a new place that is no copy, or the
+        first confirmation of an old one.
+        """
+        row = self.find(end, is_parted)
+        is_news = row is None
+        if row is None:
+            row = self.add(end.x, end.fun, end.radius)
+            self.unconfirmed.add(row)
+            self.payloads[row] = end.payload
+        is_confirmed = end.kind is not MinimumKind.UNCONFIRMED
+        if row in self.unconfirmed and (is_news or is_confirmed):
+            self.classify(row, end)
+            is_news = self.original[row] == row
+        elif is_confirmed or row in self.unconfirmed:
+            self.improve(row, end.x, end.fun, end.payload)
+        self.hits[row] += 1
+        return row, is_news
+
+    def find(
+        self, end: Classification, is_parted: Callable[[int], bool] | None = None
+    ) -> int | None:
+        """Return the row that differs from `end` only by imprecision, if any.
+
+        That is the nearest row, if it lies within the two radii, or if it is nearby
+        and no hill parts them. ``is_parted(row)`` replaces the search for a hill, and
+        is then asked at any distance.
+        """
+        row, distance = self.nearest(end.x)
+        if row < 0:
+            return None
+        objective = self._objective
+        if objective and (self.points[row] != end.x)[objective.space.integer].any():
+            return None
+        radius = max(end.radius + self.radii[row], SETTINGS.same_point)
+        if distance < radius:
+            return row
+        if is_parted is not None:
+            return None if is_parted(row) else row
+        is_nearby = distance < max(SETTINGS.nearby, SETTINGS.nearby_radii * radius)
+        return row if is_nearby and not self._may_have_hill(end, row) else None
 
     def add(self, x: Array, fx: float, radius: float = 0.0) -> int:
-        """Add a minimum that is known to be new, and return its row."""
-        self._points.append(x)
+        """Add an isolated minimum that is known to be new, and return its row."""
+        self.append(x)
         self._values.append(fx)
-        self._half_squares.append(x @ x / 2)
         self.radii.append(radius)
         self.hits.append(0)
-        if len(self) - self._n_indexed > _UNINDEXED:
-            self._tree = cKDTree(self.points, copy_data=True)
-            self._n_indexed = len(self)
+        self.discovered_at.append(self._objective.n_evals if self._objective else 0)
+        self.payloads.append(None)
+        self.original.append(len(self) - 1)
         return len(self) - 1
 
-    def improve(self, row: int, x: Array, fx: float) -> None:
-        """Replace a row by a point next to it, if that is lower."""
-        if fx < self.values[row]:
-            self.points[row], self.values[row] = x, fx
-            self._half_squares.array[row] = x @ x / 2
+    def classify(self, row: int, end: Classification) -> None:
+        """Let a row stand for `end`, as a copy if it is one."""
+        self.move(row, end.x)
+        self.values[row], self.radii[row] = end.fun, end.radius
+        self.payloads[row] = end.payload
+        if end.kind is MinimumKind.UNCONFIRMED:
+            self.unconfirmed.add(row)
+            return
+        self.unconfirmed.discard(row)
+        if end.kind is not MinimumKind.ISOLATED:
+            self.valleys[row] = end.tie
+        if end.kind is MinimumKind.PLATEAU:
+            self.plateaus.add(row)
+        end = self._with_features(end)
+        if (original := self.original_of(end)) is not None:
+            self.original[row] = original
+        elif end.features is not None:
+            self._features[row] = end
 
-    def nearest(self, x: Array) -> tuple[int, float]:
-        """Return the row nearest to `x` and its distance; (-1, inf) if empty."""
-        points, first = self.points, self._n_indexed
-        rows = [] if self._tree is None else [int(self._tree.query(x)[1])]
-        if len(points) > first:
-            scores = self._half_squares.array[first:] - points[first:].dot(x)
-            rows.append(first + int(scores.argmin()))
-        distances = [(math.dist(points[row], x), row) for row in rows]
-        return min(distances, default=(math.inf, -1))[::-1]
+    def improve(self, row: int, x: Array, fx: float, payload: Any = None) -> None:
+        """Move a row to a lower point next to it, but not to a merely luckier one."""
+        noise = self._objective.noise.at(fx) if self._objective else 0.0
+        if fx < self.values[row] - SETTINGS.real_gain * noise:
+            self.move(row, x)
+            self.values[row], self.payloads[row] = fx, payload
 
-    def valleys_at(self, value: float) -> list[int]:
-        """Return the rows that stand for valleys at this level."""
-        values = self.values
-        return [r for r, tie in self.valleys.items() if abs(values[r] - value) <= tie]
+    def original_of(self, end: Classification) -> int | None:
+        """Return the confirmed minimum of which `end` is a copy, if any."""
+        if not self._features:
+            return None
+        rows = np.fromiter(self._features, int)
+        values = self.values[rows]
+        tie = end.tie + SETTINGS.copy_tie * (abs(end.fun) + np.ptp(values))
+        ties = tie + np.array([other.tie for other in self._features.values()])
+        for row in rows[np.abs(values - end.fun) <= ties].tolist():
+            end, other = self._with_features(end), self._features[row]
+            if end.features is not None and other.features is not None:
+                gap = np.linalg.norm(end.features - other.features)
+                if gap <= max(end.features_tie, other.features_tie):
+                    return row
+        return None
+
+    def counts(self, row: int) -> bool:
+        """Say whether a result would list this row, were the run to end now."""
+        is_step = row in self.plateaus and self.values[row] > self._best_fun()
+        return self.original[row] == row and not (is_step or row in self.unconfirmed)
 
     def ranked(self, best_fun: float) -> Array:
         """Return the rows to report, best first.
@@ -91,4 +225,42 @@ class MinimaArchive:
         """
         order = np.argsort(self.values, kind="stable")
         higher = [row for row in self.plateaus if self.values[row] > best_fun]
-        return order[~np.isin(order, higher)]
+        is_copy = np.array(self.original, dtype=int)[order] != order
+        return order[~(np.isin(order, [*higher, *self.unconfirmed]) | is_copy)]
+
+    def total_hits(self) -> Array:
+        """Return the hits of each row, with those of its copies; 0 for a copy."""
+        original = np.array(self.original, dtype=int)
+        return np.bincount(original, self.hits, len(self)).astype(int)
+
+    def valleys_at(self, value: float) -> list[int]:
+        """Return the rows that stand for valleys at this level."""
+        values = self.values
+        return [r for r, tie in self.valleys.items() if abs(values[r] - value) <= tie]
+
+    def _best_fun(self) -> float:
+        return self._objective.best_fun if self._objective else self.values.min()
+
+    def _may_have_hill(self, end: Classification, row: int) -> bool:
+        if self._objective is None:
+            return True
+        other, f_other = self.points[row].copy(), self.values[row]
+        high, low = (end.x, other) if end.fun > f_other else (other, end.x)
+        level = max(end.fun, f_other)
+        level += end.tie or self._objective.noise.tie(level)
+        # An end that is not confirmed is worth one evaluation only.
+        n_shares = 1 if end.kind is MinimumKind.UNCONFIRMED else None
+        shares = SETTINGS.hill_shares[:n_shares]
+        return hill_between(self._objective, high, low, level, shares)
+
+    def _with_features(self, end: Classification) -> Classification:
+        """Add the invariant, and how much the doubt about the place may change it."""
+        if end.features is not None or self._invariant is None:
+            return end
+        features = self._invariant(end.x)
+        doubt = SETTINGS.copy_radii * max(end.radius, SETTINGS.same_point)
+        moves = np.diag(np.where(end.x > 0.5, -doubt, doubt))
+        if self._objective:
+            moves = moves[~self._objective.space.integer]
+        changes = [np.linalg.norm(self._invariant(end.x + m) - features) for m in moves]
+        return end._replace(features=features, features_tie=max(changes, default=0.0))

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from skglobal._evaluation.objective import Objective
+from skglobal._numerics.distances import BoxMetric
 from skglobal._typing import Array
 
 
@@ -18,7 +21,8 @@ def hill_between(
 
     With the higher of the two values as `level`, this is Ursem's hill-valley test.
     """
-    return any(objective(a + share * (b - a)) > level for share in shares)
+    way = metric_of(objective).offset(a, b)
+    return any(objective(a + share * way) > level for share in shares)
 
 
 def is_convex_between(
@@ -41,12 +45,20 @@ def falls_into(
 
     This is step R2 of Kanemitsu's algorithm Rc.
     """
-    distance = math.dist(x, minimum)
+    way = metric_of(objective).offset(x, minimum)
+    distance = math.hypot(*way)
     covered, previous = 0.0, fx
     while distance - covered >= radius and covered + step <= distance:
         covered += step
-        value = objective(x + (covered / distance) * (minimum - x))
+        value = objective(x + (covered / distance) * way)
         if value > previous + objective.noise.tie(previous):
             return False
         previous = min(previous, value)
     return True
+
+
+def metric_of(objective: Objective) -> BoxMetric:
+    """Return the geometry of the objective's unit box."""
+    return BoxMetric(
+        getattr(objective.space, "periodic", np.zeros(objective.dim, bool))
+    )

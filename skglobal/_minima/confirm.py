@@ -5,14 +5,13 @@ needs no Hessian, so it holds on kinks, bounds and constraints alike.
 """
 
 import math
-from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
 from skglobal._local.quasi_newton import LocalResult, QuasiNewton
 from skglobal._local.termination import Iterate, heads_for
+from skglobal._minima.archive import Classification, MinimumKind
 from skglobal._numerics.differences import round_off
 from skglobal._numerics.sampling import reflect
 from skglobal._typing import Array
@@ -29,25 +28,6 @@ _VISIBLE = 10.0  # A perturbation must raise the value by this many noise levels
 # These two only bound the cost at a point that cannot be confirmed.
 _MAX_PERTURBATIONS = 20
 _MAX_MISSES = 5
-
-
-class MinimumKind(Enum):
-    """What a descent has found."""
-
-    ISOLATED = auto()
-    VALLEY = auto()  # one of a curve or a surface of equal minima
-    PLATEAU = auto()  # the objective is constant around it
-    UNCONFIRMED = auto()
-
-
-class Classification(NamedTuple):
-    """The lowest point that the test reached, and what it is."""
-
-    x: Array
-    fun: float
-    kind: MinimumKind
-    tie: float = 0.0  # values that differ by less are equal, for all the test can tell
-    radius: float = 0.0  # and so are points nearer than this
 
 
 class Confirmation:

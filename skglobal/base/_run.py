@@ -42,7 +42,7 @@ class Run:
         self.objective = objective = setup.objective
         self.evaluator, self.history = setup.evaluator, setup.evaluator.history
         self.rng = rng
-        self.minima = MinimaArchive(objective.dim)
+        self.minima = MinimaArchive.of(objective)
         self.descend = LocalSearch(objective, self.minima, rng, local_method)
         self.report: Callable[[Any, Any], None] | None = None
         self._is_sequential = local_method in NOT_REENTRANT

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from skglobal._checkpoint.format import StoredMinimum
 from skglobal._constraints.constraints import FEASIBLE
 from skglobal._local.recovery import recover_minima
+from skglobal._minima.archive import Classification, MinimumKind
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
@@ -31,6 +31,8 @@ class RunMinima:
         is_same = bool(stored) or not self._objective.is_constrained
         valid = []
         for minimum in stored:
+            if minimum.kind == "unconfirmed":
+                continue
             x = space.to_unit(np.array(minimum.x))
             then, now = np.array(minimum.margins), np.array(self._margins(x))
             if then.shape != now.shape or not np.allclose(then, now, atol=FEASIBLE):
@@ -55,25 +57,27 @@ class RunMinima:
         rows: dict[int, int] = {}
         if found and len(archive):
             # Each known minimum accounts for the stored one that is nearest to it.
-            distances, nearest = cKDTree([x for x, _ in found]).query(archive.points)
+            distances, nearest = archive.metric.tree(
+                np.array([x for x, _ in found])
+            ).query(archive.points)
             for row in np.argsort(-distances).tolist():
                 differs = found[nearest[row]][0] != archive.points[row]
                 if distances[row] < _SAME_MINIMUM and not differs[integer].any():
                     rows[nearest[row]] = row
         for i, (x, minimum) in enumerate(found):
             row = rows[i] if i in rows else archive.add(x, minimum.fun)
+            if i not in rows or row in archive.unconfirmed:
+                kind = MinimumKind[minimum.kind.upper()]
+                archive.classify(row, Classification(x, minimum.fun, kind, minimum.tie))
             archive.improve(row, x, minimum.fun)
             archive.hits[row] = max(archive.hits[row], minimum.hits)
             if minimum.noise:
                 self._objective.noise.record(minimum.fun, minimum.noise)
-            if minimum.kind != "isolated":
-                archive.valleys[row] = minimum.tie
-            if minimum.kind == "plateau":
-                archive.plateaus.add(row)
 
     def _describe(self, row: int) -> StoredMinimum:
         archive, x = self._run.minima, self._run.minima.points[row]
         kind = "valley" if row in archive.valleys else "isolated"
+        kind = "unconfirmed" if row in archive.unconfirmed else kind
         return StoredMinimum(
             self._objective.space.to_user(x).tolist(),
             float(archive.values[row]),
