@@ -23,7 +23,6 @@ from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.objective import Objective
 from skglobal._parallel.choice import choose_pool
-from skglobal._parallel.maps import MapPool
 from skglobal._problem.function import Function
 from skglobal._problem.numeric import numeric_problem
 from skglobal._problem.problem import Problem
@@ -151,10 +150,10 @@ def dispatch(
         chosen,
         timeout=None if timeout == math.inf else timeout,
         has_deadline=evaluator.limits.max_time is not None,
-        checkpoint=journal.path if journal else None,
+        noisy=evaluator.noisy,
     )
     batch_size, kind = chosen or (pool.n_workers if pool else 1), Dispatcher
-    if asynchronous and isinstance(pool, MapPool):
+    if asynchronous and pool is not None and pool.takes_whole_batches:
         warnings.warn(
             "This map takes a whole batch at a time, so the run is not asynchronous. "
             "Give a number of workers, or the map of an executor, a multiprocessing "
