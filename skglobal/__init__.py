@@ -19,6 +19,7 @@ from skglobal._version import __version__
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
 from skglobal.base._frame import minima_frame
+from skglobal.base._interrupted import last_result
 from skglobal.model_selection import SurrogateSearchCV
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 from skglobal.surrogate import RBFRegressor, SurrogateSearch
@@ -47,6 +48,7 @@ __all__ = [
     "benchmarks",
     "curve_fit",
     "find_minima",
+    "last_result",
     "least_squares",
     "minima_frame",
     "minimize",

@@ -64,7 +64,7 @@ class Journal:
         self._records: dict[int, Record] = {}
         self._gradients = dict(store.contents.gradients)
         self._old_gradients = _gradients_of_version_1(store.contents)
-        self._n_stored = sum(len(segment.records) for segment in self._segments)
+        self._n_stored = self._n_read = sum(len(s.records) for s in self._segments)
         self._segment_ends: list[float] = []
         self._foreign_end = 0
         self._batch_sizes: list[tuple[float, int]] = []  # each with its first row
@@ -142,6 +142,11 @@ class Journal:
         ):
             size = self._batch_sizes.pop(0)[1]
         return size
+
+    @property
+    def n_replayed(self) -> int:
+        """How many stored evaluations have been handed over."""
+        return self._n_read - len(self._records)
 
     @property
     def has_records(self) -> bool:

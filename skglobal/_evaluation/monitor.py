@@ -78,10 +78,11 @@ class Monitor:
         if asked_to_stop:
             raise Stop(Status.CALLBACK, "The callback asked to stop.")
 
-    def accept(self, estimate: Estimate) -> None:
+    def accept(self, estimate: Estimate, *, is_feasible: bool = True) -> None:
         """Report `estimate` from now on; stop if it is clearly below the target."""
         self._estimate = estimate
-        self._check_target(estimate.fun + 2 * estimate.error)
+        if is_feasible:  # The error is unknown only if every value was the same.
+            self._check_target(estimate.fun + 2 * np.nan_to_num(estimate.error))
 
     def _check_target(self, fun: float) -> None:
         if fun <= self.target:

@@ -11,19 +11,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from skglobal._evaluation.log import EvaluationLog
 from skglobal._evaluation.monitor import Estimate
-from skglobal._evaluation.noise import sample_deviation
+from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.base._error_bar import mean_and_error
+from skglobal.base._outputs import mean_constraints
 from skglobal.base._run import Run
+from skglobal.base._settings import ESTIMATES
 
 ESTIMATE = "estimate"
-
-# With 8 values, two standard errors cover 91% of Student's t distribution.
-_LEAST_REPLICATES = 8
-# A run may be cut short at any time, so it makes an estimate whenever its length has
-# doubled, from this length on.
-_FIRST_ESTIMATE = 100
-_TARGET_GROWTH = 1.25  # After a value below the target, this growth is enough.
 
 
 class Replication:
@@ -40,65 +37,70 @@ class Replication:
     def after(self, search: Callable[[], str]) -> str:
         """Run `search`, and keep the last evaluations for the estimate."""
         objective, limits, message = self._objective, self._objective.limits, ""
-        reserve = int(min(_n_replicates(limits.max_evals or 0), limits.ceiling / 3))
+        most = limits.ceiling * ESTIMATES.most_share
+        reserve = int(min(_n_repeats(limits.max_evals or 0), most))
         with limits.reserving(reserve):
             message = search()
-        self._estimate(_n_replicates(objective.n_evals + reserve))
+        self._estimate(_n_repeats(objective.n_evals + reserve))
         return message
 
     def estimate_if_due(self) -> None:
         """Make an interim estimate now and then; call it between a search's steps."""
-        objective = self._objective
+        objective, n = self._objective, ESTIMATES.least_repeats
         if objective.best_fun <= self._monitor.target:
-            due = _TARGET_GROWTH * self._last + 3 * _LEAST_REPLICATES
+            due = ESTIMATES.target_growth * self._last + n / ESTIMATES.most_share
         elif objective.remaining > objective.n_evals:
-            due = max(2 * self._last, _FIRST_ESTIMATE)
+            due = max(2 * self._last, ESTIMATES.first)
         else:
             return
-        if objective.n_evals >= due and objective.remaining >= _LEAST_REPLICATES:
+        if objective.n_evals >= due and objective.remaining >= n:
             self._last = objective.n_evals
-            self._estimate(_LEAST_REPLICATES)
+            self._estimate(n)
 
     def _estimate(self, n: int) -> None:
         objective, n = self._objective, int(min(n, self._objective.remaining))
-        if n < 2 or (x := self._recommend()) is None:
+        if n < 2 or (u := self._recommend()) is None:
             return
         with objective.phase(ESTIMATE):
-            points, values = objective.sample(np.tile(x, (n, 1)))
-        if estimate := _summary(objective.space.to_user(points[0]), values):
-            self._monitor.accept(estimate)
+            objective.sample(np.tile(u, (n, 1)))
+        estimate, rows = _last_estimate(objective.log, objective.space)
+        if estimate is not None:
+            is_feasible = not mean_constraints(objective.log, rows)[1].any()
+            self._monitor.accept(estimate, is_feasible=is_feasible)
 
 
-def report_estimate(result: OptimizeResult) -> None:
+def report_estimate(result: OptimizeResult, log: EvaluationLog, space: Space) -> None:
     """Put the history's last estimate in the result, in place of the lowest value."""
-    history = result.history
     # No single value shows that a point is a minimum of the mean.
-    result.xl, result.funl, result.fun_err = result.xl[:0], result.funl[:0], math.nan
-    rows, values = np.flatnonzero(history.phase == ESTIMATE), history.fun
-    moves = 1 + np.flatnonzero(np.diff(history.x[rows], axis=0).any(axis=1))
-    for group in reversed(np.split(rows, moves)) if len(rows) else ():
-        if estimate := _summary(history.x[group[0]].copy(), values[group]):
-            result.x, result.fun, result.fun_err, result.noise = estimate
-            if "maxcv" in result:
-                result.maxcv = float(history.maxcv[group[0]])
-            n = np.isfinite(values[group]).sum()
-            result.message += f" fun is the mean of {n} fresh evaluations at x."
-            return
-    if math.isfinite(result.fun):
+    result.xl, result.funl = result.xl[:0], result.funl[:0]
+    result.setdefault("fun_err", math.nan)
+    estimate, rows = _last_estimate(log, space)
+    if estimate is not None:
+        result.x, result.fun, result.fun_err, result.noise = estimate
+        if "maxcv" in result:
+            result.maxcv = log.violations[rows[0]]
+        result.message += f" fun is the mean of {len(rows)} fresh evaluations at x."
+    elif math.isfinite(result.fun) and math.isnan(result.fun_err):
         result.message += " x was not evaluated afresh, so noise may flatter fun."
 
 
-def _n_replicates(n_evals: int) -> int:
+def _n_repeats(n_evals: int) -> int:
     """Return a number that grows with the run, but as an ever smaller share of it."""
-    return max(_LEAST_REPLICATES, math.ceil(math.sqrt(n_evals)))
+    return max(ESTIMATES.least_repeats, math.ceil(math.sqrt(n_evals)))
 
 
-def _summary(x: Array, values: Array) -> Estimate | None:
-    """Return the mean of the finite values with its error, if there are several."""
-    values = values[np.isfinite(values)]
-    if len(values) < 2:
-        return None
-    offsets = values - values[0]  # This keeps the mean of equal values exact.
-    spread = sample_deviation(offsets)
-    mean = float(values[0] + offsets.mean())
-    return Estimate(x, mean, spread / math.sqrt(len(values)), spread)
+def _last_estimate(log: EvaluationLog, space: Space) -> tuple[Estimate | None, Array]:
+    """Return the latest estimate of several finite values, and the rows of those."""
+    values = np.array(log.values)
+    is_usable = np.isfinite(values)
+    is_usable[list(log.outside)] = False
+    rows = np.flatnonzero(is_usable & (np.array(log.phases(), str) == ESTIMATE))
+    moves = 1 + np.flatnonzero(np.diff(log.x[rows], axis=0).any(axis=1))
+    for group in reversed(np.split(rows, moves)):
+        if len(group) > 1:
+            x, points = log.x[group[0]].copy(), space.to_unit(log.x[is_usable])
+            summary = mean_and_error(
+                space.to_unit(x), values[group], points, values[is_usable]
+            )
+            return Estimate(x, *summary), group
+    return None, rows[:0]

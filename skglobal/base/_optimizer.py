@@ -4,7 +4,6 @@ import pickle
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from os import PathLike
@@ -24,6 +23,7 @@ from skglobal._problem.space import Space
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array, Seed
 from skglobal.base._html import result_html
+from skglobal.base._interrupted import attach_result, forget_result
 from skglobal.base._noisy import report_estimate
 from skglobal.base._outputs import add_outputs
 from skglobal.base._result import build_result
@@ -170,7 +170,8 @@ class BaseOptimizer(BaseEstimator, ABC):
         """Search for the global minimum of `func`.
 
         If `func` raises or Ctrl-C is pressed, the exception comes out unchanged,
-        with the work so far on the estimator and in the exception's ``result``.
+        with the work so far on the estimator and in the exception's ``result``; see
+        also :func:`last_result`.
 
         Parameters
         ----------
@@ -277,6 +278,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         self._check_params(run)
         if journal := run.evaluator.journal:
             journal.minima = RunMinima(run)
+        forget_result()
         try:
             with setup.dispatcher.open():
                 try:
@@ -294,8 +296,7 @@ class BaseOptimizer(BaseEstimator, ABC):
                     journal.finish(stop)
         except BaseException as error:
             self._store_result(run, _stop_for(error))
-            with suppress(AttributeError):
-                error.result = self.result_  # type: ignore[attr-defined]
+            attach_result(error, self.result_)
             raise
         self._store_result(run, stop)
         run.evaluator.failures.warn(self.n_evals_, run.evaluator.n_gradients)
@@ -355,7 +356,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         if run.report is not None:
             run.report(result, rows)
         if self._is_noisy():
-            report_estimate(result)
+            report_estimate(result, run.objective.log, run.objective.space)
         add_outputs(result, run.evaluator)
         self._space = run.objective.space
         self._set_result(result)

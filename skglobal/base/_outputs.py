@@ -1,10 +1,13 @@
 """Add to a result what the function's `Evaluation` said at its point."""
 
+import math
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.log import EvaluationLog
+from skglobal._record.record import Record
 from skglobal._record.stop import Status
 from skglobal._typing import Array
 
@@ -25,23 +28,38 @@ def add_outputs(result: OptimizeResult, evaluator: Evaluator) -> None:
     violated = _violated_cheap_constraints(result.x, evaluator)
     if (names := log.names) is not None:
         rows = np.flatnonzero((log.x == result.x).all(axis=1) & np.isfinite(log.values))
-        if log.best_row in rows and not evaluator.noisy:
+        if not len(rows) or (log.best_row in rows and not evaluator.noisy):
             rows = np.array([log.best_row])
-        values = np.full(len(names), np.nan)
-        if len(rows):
-            values = log.constraints[rows].mean(axis=0)
+        values, is_violated = mean_constraints(log, rows)
+        record = Record(result.x, names=names, constraints=values)
         result.constraints, result.equalities = names.split(values)
-        result.info = dict(log.infos.get(int(rows[-1]), ())) if len(rows) else {}
-        violations, labels = names.violations(values), np.array(names.labels, object)
-        order = np.argsort(-violations, kind="stable")
-        violated = labels[order][violations[order] > log.tolerance].tolist() + violated
-        is_active = ~names.equal & (violations <= log.tolerance)
-        result.active = labels[is_active & (-values <= _margins(log))].tolist()
-        result.violated = violated
+        result.maxcv = evaluator.violation(record)
+        result.info = dict(log.infos.get(int(rows[-1]), ()))
+        labels = np.array(names.labels, object)
+        order = np.argsort(-names.violations(values), kind="stable")
+        result.violated = violated = (
+            labels[order][is_violated[order]].tolist() + violated
+        )
+        is_active = ~(names.equal | is_violated) & (-values <= _margins(log))
+        result.active = labels[is_active].tolist()
         if result.active and not violated:
             result.message += f" Active constraints: {_listed(result.active)}."
+    if violated and result.success:  # Under noise, x is not the least violating point.
+        result.success, result.status = False, int(Status.INFEASIBLE)
     if violated and result.status == Status.INFEASIBLE:
-        result.message += f" The least violating point breaks {_listed(violated)}."
+        result.message += f" x violates {_listed(violated)}."
+
+
+def mean_constraints(log: EvaluationLog, rows: Array) -> tuple[Array, Array]:
+    """Return the constraints' means over rows, and which are violated beyond doubt."""
+    values = log.constraints[rows]
+    if not log.names:
+        return values[0], np.zeros(0, bool)
+    with np.errstate(invalid="ignore"):
+        offsets = np.nan_to_num(values - values[0])  # Equal values keep an exact mean.
+    means = values[0] + offsets.mean(axis=0)
+    errors = offsets.std(axis=0) / math.sqrt(max(len(rows) - 1, 1))
+    return means, log.names.violations(means) > log.tolerance + 2 * errors
 
 
 def _violated_cheap_constraints(x: Array, evaluator: Evaluator) -> list[str]:

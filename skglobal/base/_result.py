@@ -52,6 +52,11 @@ def build_result(
     level = 0.0 if noise is None else noise.at(fun)
     if noise is not None and level:
         notes.append(_noise_note(level, is_random=noise.is_random))
+    if evaluator.journal and (n := evaluator.journal.n_replayed):
+        notes.append(
+            f"{n} of the {log.n_evals} evaluations were replayed from the checkpoint, "
+            "which cannot tell if the function has been edited since."
+        )
     message = " ".join([message, *notes])
 
     result = OptimizeResult(

@@ -42,7 +42,10 @@ def test_fun_is_the_mean_of_the_last_values_and_fun_err_its_error():
     last = result.history.fun[-25:]
     assert (result.history.x[-25:] == result.x).all()
     assert result.fun == pytest.approx(last.mean())
-    assert result.fun_err == pytest.approx(last.std(ddof=1) / np.sqrt(25))
+    assert result.noise == pytest.approx(last.std(ddof=1))
+    assert (
+        1.05 < result.fun_err / (result.noise / np.sqrt(25)) < 1.5
+    )  # Student's is 1.055
     assert "mean of 25 fresh" in result.message
 
 

@@ -12,7 +12,7 @@ from skglobal import AllMinimaSearch, History, Multistart, Status, TabooMultista
 from tests.helpers import BOX, OPTIMUM, Spy, bowl, ripples
 from tests.test_checkpoint import old_runs
 from tests.test_checkpoint.old_runs import PROBLEMS, n_listed
-from tests.test_evaluation.helpers import Crash, crashing_after
+from tests.test_evaluation.helpers import Crash, crashing_after, message_without_replay
 
 # Written by the first release. Never write it again.
 OLD_RUNS = old_runs.load(Path(__file__).with_name("version_1_runs.xz"))
@@ -52,7 +52,8 @@ def test_a_search_that_ended_by_its_own_rule_says_so_again(path):
     first = opt.fit(ripples, BOX, checkpoint=path).result_
     change_a_bit(path)
     again = opt.fit(NEVER, BOX, checkpoint=path).result_
-    assert (again.status, again.message) == (Status.CONVERGED, first.message)
+    assert again.status == Status.CONVERGED
+    assert message_without_replay(again) == first.message
     assert (
         opt.set_params(random_state=1).fit(ripples, BOX, checkpoint=path).n_evals_
         > first.nfev

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import time
 from contextlib import suppress
 
@@ -24,12 +25,20 @@ def crashing_after(n_calls, func):
     return crashing
 
 
+def message_without_replay(result):
+    """Return the message, less the sentence that only a resumed run has."""
+    return re.sub(
+        r" \d+ of the \d+ evaluations were replayed [^.]*\.", "", result.message
+    )
+
+
 def assert_same_run(one, other):
     a, b = one.result_, other.result_
     assert a.history == b.history
     np.testing.assert_array_equal(a.history.phase, b.history.phase)
     assert a.history.errors == b.history.errors
-    for name in a.keys() - {"history"}:
+    assert message_without_replay(a) == message_without_replay(b)
+    for name in a.keys() - {"history", "message"}:
         np.testing.assert_equal(a[name], b[name], err_msg=name)
 
 

@@ -1,0 +1,41 @@
+"""The tuned numbers of a run's result."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class EstimateSettings:
+    """How a noisy run estimates its answer. The benchmark ``noisy_errors`` checks them.
+
+    Attributes
+    ----------
+    least_repeats : int
+        Of the fresh evaluations at a point. With 8, Student's factor is only 1.2.
+    most_share : float
+        Of the budget, for the last estimate. A judgement.
+    first : int
+        A run may be cut short at any time, so from this length on it makes an estimate
+        whenever its length has doubled. A judgement.
+    target_growth : float
+        After a value below the target, this growth in length is enough. A judgement.
+    n_neighbours : int
+        The points whose differences are a second measure of the noise. A judgement:
+        enough to meet a rare large value, and few enough to be near.
+    signal : float
+        If their median difference is this many times the spread of the repeats, it
+        shows the function and not its noise. Normal noise gives a ratio of about 1.
+    most_widening : float
+        The factor by which they may widen the error, since they hold some of the
+        function's slope too.
+    """
+
+    least_repeats: int = 8
+    most_share: float = 1 / 3
+    first: int = 100
+    target_growth: float = 1.25
+    n_neighbours: int = 30
+    signal: float = 8.0
+    most_widening: float = 2.5
+
+
+ESTIMATES = EstimateSettings()
