@@ -85,7 +85,9 @@ def describe_call(
     """Return what, with the seed and the batch size, decides the points asked for."""
     jac = None if problem is None else problem.jac
     return _describe_call(method, settings, space.x0, jac) | {
-        "log_scale": plain(space.log_scale)
+        "log_scale": plain(space.log_scale),
+        "periodic": plain(space.periodicity),
+        "invariant": space.invariant is not None,
     }
 
 

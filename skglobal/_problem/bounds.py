@@ -161,7 +161,7 @@ def warn_if_misread(bounds: Any, variables: Variables) -> None:
 def read_mask(name: str, mask: Any, n_features: int, variables: Variables) -> Array:
     """Return a flag for each variable, given names, one flag for all or one for each.
 
-    The flag of a choice is False.
+    The flag of a choice is False; one flag for all leaves the choices out.
     """
     if mask is None:
         mask = False
@@ -187,6 +187,9 @@ def read_mask(name: str, mask: Any, n_features: int, variables: Variables) -> Ar
             f"{n_features} variables{', or their names' * bool(variables.names)}, "
             f"got {mask!r}."
         )
+    if name == "periodic" and flags.size > 1:
+        for i in variables.choices.keys() & set(np.flatnonzero(flags).tolist()):
+            raise ValueError(f"{name} flags {variables.label(i)}, which is a Choice.")
     flags = np.broadcast_to(flags.astype(bool), n_features).copy()
     flags[list(variables.choices)] = False
     return flags

@@ -30,6 +30,8 @@ def numeric_problem(problem: Problem) -> Problem:
         func=wrapper(problem.func, variables),
         jac=_DecodingJacobian(jac, variables) if callable(jac) else jac,
         constraints=numeric_constraints(problem.constraints, variables),
+        invariant=problem.invariant and _Decoding(problem.invariant, variables),
+        true_func=problem.true_func and _Decoding(problem.true_func, variables),
         **space.arguments() | {"bounds": Bounds(space.lower, space.upper)},
     )
 

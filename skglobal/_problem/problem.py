@@ -9,6 +9,7 @@ import numpy as np
 from skglobal._checks import draw_seed
 from skglobal._problem.bounds import read_bounds, read_mask, read_starts, read_variables
 from skglobal._problem.variables import Variables
+from skglobal._record.evaluation import Evaluation
 from skglobal._typing import Array, Seed
 
 # A moved box keeps this share of each range, so that the problem stays about as hard.
@@ -32,8 +33,11 @@ class Problem:
         takes a dict with the same keys.
     name : str, optional
         A label for tables and plots.
-    args, jac, x0, constraints, integrality, log_scale, vectorized
+    args, jac, x0, constraints, integrality, log_scale, vectorized, periodic, invariant
         As in :meth:`skglobal.BaseOptimizer.fit`.
+    true_func : callable, optional
+        The objective without its noise, ``true_func(x, *args) -> float``. Scores are
+        taken on it, and no optimiser sees it.
     f_min : float, optional
         The global minimum.
     x_min : array-like of shape (d,) or dict, optional
@@ -64,6 +68,9 @@ class Problem:
     integrality: Any = None
     log_scale: Any = False
     vectorized: bool = False
+    periodic: Any = False
+    invariant: Callable[[Any], Any] | None = None
+    true_func: Callable[..., Any] | None = None
     f_min: float | None = None
     x_min: Any = None
     n_minima: int | None = None
@@ -71,6 +78,9 @@ class Problem:
     def __post_init__(self) -> None:
         if not callable(self.func):
             raise TypeError(f"func must be callable, got {self.func!r}.")
+        for name in ("invariant", "true_func"):
+            if not ((given := getattr(self, name)) is None or callable(given)):
+                raise TypeError(f"{name} must be callable or None, got {given!r}.")
         if self.f_min is not None and not np.isfinite(self.f_min):
             raise ValueError(f"f_min must be finite or None, got {self.f_min!r}.")
         if not isinstance(self.args, tuple):
@@ -110,7 +120,11 @@ class Problem:
         point = np.array(variables.encode(x, "x"), float, ndmin=1)
         point = variables.decode(point[:, None] if self.vectorized else point)
         value = self.func(point, *self.args)
-        return float(np.asarray(value[0] if self.jac is True else value).item())
+        if isinstance(value, Evaluation):
+            value = value.fun
+        elif self.jac is True:
+            value = value[0]
+        return float(np.ma.filled(np.ma.asarray(value, float), np.nan).item())
 
     def _variables(self) -> Variables:
         variables, bounds = read_variables(self.bounds)
@@ -137,7 +151,8 @@ class Problem:
         first. The new box is the largest within the old one that has `x_min` at a
         uniformly random place, so `f_min` holds; `n_minima` may not, and is dropped.
         No range shrinks to less than a quarter, which limits the places only where
-        `x_min` is in the outer quarters of the old range.
+        `x_min` is in the outer quarters of the old range. A periodic variable keeps
+        its range.
 
         Parameters
         ----------
@@ -173,10 +188,12 @@ class Problem:
         else:
             box += rng.uniform(0, fraction, box.shape) * offsets
         variables, x0 = self._variables(), self.x0
-        kept = list(variables.choices)  # a choice keeps all its values
+        periodic = read_mask("periodic", self.periodic, len(box), variables)
+        kept = [*variables.choices, *np.flatnonzero(periodic)]
         box[kept] = self.box[kept]
         if x0 is not None:
-            x0 = np.clip(variables.encode(x0, "x0"), *box.T)
+            x0 = variables.encode(x0, "x0")
+            x0 = np.where(periodic, x0, np.clip(x0, *box.T))
         bounds = variables.bounds(map(tuple, box.tolist()))
         return replace(self, bounds=bounds, x0=x0, n_minima=None)
 

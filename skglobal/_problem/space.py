@@ -1,6 +1,8 @@
 """The map between the user's variables and the unit box that algorithms search."""
 
 import math
+import reprlib
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -16,6 +18,7 @@ from skglobal._problem.bounds import (
 )
 from skglobal._problem.problem import Problem
 from skglobal._problem.scales import LogScale, OpenScale
+from skglobal._record.evaluation import as_numbers
 from skglobal._typing import Array
 
 _OFF, _ON = 0.25, 0.75  # where 0 and 1 lie on the axis of a binary integer
@@ -36,12 +39,18 @@ class Space:
     integer axis, and the largest coordinate selects. All values are then equally far
     apart and none lies between two others, so no method can find an order in them.
 
+    The two bounds of a periodic variable are the same point, which is written as the
+    lower one. Its axis wraps around: `u` and ``u + 1`` map to the same point. So an
+    integer with the bounds (0, 24) takes the values 0 to 23.
+
     Attributes
     ----------
     variables : Variables
         The names and choices.
     lower, upper : ndarray of shape (n_features,)
         The bounds, in the user's units.
+    integrality, log_scale, periodicity : ndarray of shape (n_features,)
+        Which variables are integers, are log-scaled and are periodic.
     x0 : ndarray of shape (k, n_features)
         The user's starting points; k may be 0.
     dim : int
@@ -53,6 +62,11 @@ class Space:
     integer, one_hot, ordinal : ndarray of shape (dim,)
         Which axes are integers; which of those stand for a value of a choice; and
         which are the other integers.
+    periodic : ndarray of shape (dim,)
+        Which axes wrap around.
+    invariant : callable or None
+        ``invariant(u)`` gives the user's invariant at a point of the unit box, as a
+        flat array of floats.
     blocks : dict of int to slice
         The axes of each one-hot variable.
     width : ndarray of shape (dim,)
@@ -70,6 +84,8 @@ class Space:
         x0: Any = None,
         integrality: Any = None,
         log_scale: Any = False,
+        periodic: Any = False,
+        invariant: Callable[[Any], Any] | None = None,
     ) -> None:
         variables, bounds = read_variables(bounds)
         starts = read_starts(x0, variables)
@@ -80,10 +96,13 @@ class Space:
         self.log_scale = read_mask("log_scale", log_scale, n, variables)
         self.integrality = read_mask("integrality", integrality, n, variables)
         self.integrality[list(variables.choices)] = True
+        self.periodicity = read_mask("periodic", periodic, n, variables)
         integers = tuple(np.flatnonzero(self.integrality).tolist())
         self.variables = replace(variables, integers=integers)
         self.x0 = np.empty((0, n)) if starts is None else starts
-        check_inside("x0", self.x0, lower, upper, variables)
+        self._check_periodic(lower, upper)
+        reach = np.where(self.periodicity, np.inf, 0.0)
+        check_inside("x0", self.x0, lower - reach, upper + reach, variables)
         self.lower = np.where(self.integrality, np.ceil(lower), lower) + 0.0
         self.upper = np.where(self.integrality, np.floor(upper), upper) + 0.0
         self._check_variables()
@@ -92,9 +111,14 @@ class Space:
         self._assign_axes()
         self.n_points = math.inf
         if self.integer.all():
-            self.n_points = math.prod((self.upper - self.lower + 1).tolist())
+            counts = self.upper - self.lower + ~self.periodicity
+            self.n_points = math.prod(np.maximum(counts, 1).tolist())
         self._lay_out_axes()
         self._move_ends_inside()
+        if not (invariant is None or callable(invariant)):
+            raise TypeError(f"invariant must be callable or None, got {invariant!r}.")
+        self._invariant: Any = invariant
+        self.invariant = None if invariant is None else self._invariant_at
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -104,17 +128,48 @@ class Space:
             x0=problem.x0,
             integrality=problem.integrality,
             log_scale=problem.log_scale,
+            periodic=problem.periodic,
+            invariant=problem.invariant,
         )
 
     def arguments(self) -> dict[str, Any]:
-        """Return the plain data from which ``Space(**arguments)`` builds this again."""
+        """Return the plain data from which ``Space(**arguments)`` builds this again.
+
+        The invariant is left out, since it is code and may not pickle.
+        """
         pairs = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
         return {
             "bounds": self.variables.bounds(pairs),
             "x0": self.x0 if len(self.x0) else None,
             "integrality": self.integrality,
             "log_scale": self.log_scale,
+            "periodic": self.periodicity,
         }
+
+    def _check_periodic(self, lower: Array, upper: Array) -> None:
+        for i in np.flatnonzero(self.periodicity):
+            subject = f"{self.variables.label(i)} is periodic, so"
+            sides = f"({lower[i]}, {upper[i]})"
+            if np.isinf(lower[i]) or np.isinf(upper[i]):
+                raise ValueError(
+                    f"{subject} its bounds must be one period apart; got {sides}."
+                )
+            if self.log_scale[i]:
+                raise ValueError(f"{subject} it cannot be log-scaled.")
+            if self.integrality[i] and (lower[i] % 1 or upper[i] % 1):
+                raise ValueError(
+                    f"{subject} its two bounds are the same point. For an integer they "
+                    f"must be whole numbers, as (0, 24) for the hour; got {sides}."
+                )
+
+    def _invariant_at(self, u: Array) -> Array:
+        returned = self._invariant(self.variables.decode(self.to_user(u)))
+        if (numbers := as_numbers(returned)) is None or not numbers.size:
+            raise ValueError(
+                "invariant must return a number or an array of numbers, but it "
+                f"returned {reprlib.repr(returned)}."
+            )
+        return numbers.flatten()
 
     def _check_variables(self) -> None:
         for i, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
@@ -149,10 +204,13 @@ class Space:
         self.dim = len(self.free)
         self.integer, self.one_hot = self.integrality[self.free], counts[self.free] > 1
         self.ordinal = self.integer & ~self.one_hot
+        self.periodic = self.periodicity[self.free]
+        self._has_periodic = bool(self.periodic.any())
         self._has_integers = bool(self.integer.any())
         self._has_axis_each = bool((counts == 1).all())
         self._low = self.lower[self.free]
         self._high = np.where(self.one_hot, 1.0, self.upper[self.free])
+        self._high -= self.periodic & self.integer
 
     def _lay_out_axes(self) -> None:
         self._scales: list[LogScale | OpenScale] = []
@@ -186,6 +244,7 @@ class Space:
         # A few floats further in, x / bound does not round to 1.
         inner = ends + inwards * np.maximum(margin, 4 * np.spacing(np.abs(ends)))
         can_move = np.isfinite(bounds) & ~self.integer & (inner[0] <= inner[1])
+        can_move &= ~self.periodic
         self._low, self._high = np.where(can_move, inner, ends)
         self._moved = can_move
 
@@ -201,6 +260,8 @@ class Space:
 
     def to_user(self, u: Array) -> Array:
         """Map a point or rows of the unit box to new, valid points of the user's."""
+        if self._has_periodic:
+            u = self._wrap_unit(u)
         x = u * self.width
         x += self._origin
         if self._scales:
@@ -210,6 +271,8 @@ class Space:
             x[..., self.integer] = np.rint(x[..., self.integer]) + 0.0  # never -0.0
         # Unlike clip, these two also turn NaN into a bound.
         np.fmin(np.fmax(x, self._low, x), self._high, x)
+        if self._has_periodic:  # Rounding can reach the upper bound.
+            x = np.where(self.periodic & (x == self.upper[self.free]), self._low, x)
         if self._has_axis_each:
             return x
         full = np.tile(self.lower, (*x.shape[:-1], 1))
@@ -218,9 +281,24 @@ class Space:
             full[..., i] = u[..., block].argmax(axis=-1)
         return full
 
+    def _wrap_unit(self, u: Array) -> Array:
+        turns = np.where(self.periodic & np.isfinite(u), u, 0.0)
+        # The remainder of a tiny negative number rounds to 1, so it is taken twice.
+        return np.where(self.periodic, turns % 1.0 % 1.0, u)
+
+    def wrap(self, x: Array) -> Array:
+        """Move each periodic variable of the user's points into [lower, upper)."""
+        if not self.periodicity.any():
+            return x
+        wraps = self.periodicity & (self.lower < self.upper) & np.isfinite(x)
+        wraps &= (x < self.lower) | (x >= self.upper)
+        period = np.where(wraps, self.upper - self.lower, 1.0)
+        wrapped = self.lower + np.where(wraps, x - self.lower, 0.0) % period
+        return np.where(wraps, np.where(wrapped < self.upper, wrapped, self.lower), x)
+
     def to_unit(self, x: Array) -> Array:
         """Map a point or rows of the user's to the unit box."""
-        x = x[..., self.free]
+        x = self.wrap(x)[..., self.free]
         for block in self.blocks.values():
             x[..., block] = x[..., block] == np.arange(block.stop - block.start)
         on_top = (x >= self._high) & ~self.integer
@@ -245,12 +323,14 @@ class Space:
         return self.free[at_end]
 
     def nearest_valid(self, x: Array) -> Array:
-        """Round the integers of the user's points, and keep them in bounds."""
+        """Round the integers of the user's points, and wrap or clip to the bounds."""
         rounded = np.where(self.integrality, np.rint(x), x)
-        return np.clip(rounded, self.lower, self.upper) + 0.0
+        return np.clip(self.wrap(rounded), self.lower, self.upper) + 0.0
 
     def snap(self, u: Array) -> Array:
         """Move a point or rows into the unit box and onto whole integers."""
+        if self._has_periodic:
+            u = self._wrap_unit(u)
         inside = np.minimum(np.maximum(u, 0.0), 1.0)
         if not self._has_integers:
             return inside
@@ -261,7 +341,8 @@ class Space:
     def shift_integer(self, u: Array, axis: int, count: int) -> Array:
         """Return `u` with `count` added to one integer, as far as its bounds allow.
 
-        On a one-hot axis, adding selects that value and subtracting does nothing.
+        A periodic one wraps around. On a one-hot axis, adding selects that value and
+        subtracting does nothing.
         """
         if self.one_hot[axis]:
             shifted = u.copy()
