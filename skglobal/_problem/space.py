@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from skglobal._numerics.distances import BoxMetric
 from skglobal._problem.bounds import (
     check_inside,
     read_bounds,
@@ -64,6 +65,8 @@ class Space:
         which are the other integers.
     periodic : ndarray of shape (dim,)
         Which axes wrap around.
+    metric : BoxMetric
+        Distances in the unit box, which go the short way around those axes.
     invariant : callable or None
         ``invariant(u)`` gives the user's invariant at a point of the unit box, as a
         flat array of floats.
@@ -205,6 +208,7 @@ class Space:
         self.integer, self.one_hot = self.integrality[self.free], counts[self.free] > 1
         self.ordinal = self.integer & ~self.one_hot
         self.periodic = self.periodicity[self.free]
+        self.metric = BoxMetric(self.periodic)
         self._has_periodic = bool(self.periodic.any())
         self._has_integers = bool(self.integer.any())
         self._has_axis_each = bool((counts == 1).all())
