@@ -1,9 +1,11 @@
 """One run's use of a checkpoint."""
 
 import math
+import time
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from itertools import chain
 from typing import Any, Protocol
 
@@ -18,6 +20,9 @@ from skglobal._typing import Array
 # Another processor changes the last digits of a value, and an adaptive solver inside
 # the objective can magnify that up to its tolerance, which is often this.
 _SAME_VALUE = 1e-6
+# Larger residuals and Jacobians are left out if they come faster than this. Their cost
+# is kept, and they are computed again about as fast as they would be read.
+_SMALL_ARRAY, _BYTES_PER_SECOND = 2**16, 2**20
 
 
 class MinimaKeeper(Protocol):
@@ -71,6 +76,7 @@ class Journal:
         self._adopted: Segment | None = None  # whose minima are still to be restored
         self._end: tuple[int, str] | None = None
         self._own: Segment | None = None  # the segment that this run adds to
+        self._saved_at, self._least_cost = time.monotonic(), math.inf
         self._first = 0  # the row of the history at which that segment starts
 
     def stored_points(self) -> set[bytes]:
@@ -101,9 +107,10 @@ class Journal:
             "known": known,
         }
         records, latest = self._records, self._latest
-        if agree(run, latest.run, "batch_size", "asynchronous"):
+        is_whole = not any(map(_lacks_residuals, self._segments))
+        if is_whole and agree(run, latest.run, "batch_size", "asynchronous"):
             self._end = latest.end
-        is_own = latest.run == run and latest.version == lines.VERSION
+        is_own = is_whole and latest.run == run and latest.version == lines.VERSION
         self._own = latest if is_own else None
         for segment in self._segments:
             if segment is self._own:
@@ -114,7 +121,7 @@ class Journal:
                 records.update(enumerate(segment.in_order(), start=self._first))
                 self._first = len(records)
                 self._segment_ends.append(self._first)
-                if segment.records and not _can_replay(run, segment):
+                if segment.records and not (is_whole and _can_replay(run, segment)):
                     self._foreign_end = self._first
             segment.records = {}  # so that what is handed over can be freed
         # A replay needs each segment's own batch size, and ends with this call's.
@@ -270,12 +277,25 @@ class Journal:
 
     def save(self, row: int, record: Record) -> None:
         """Append the evaluation that is to be the history's `row`."""
+        if record.residuals is not None:
+            is_kept = self._is_worth_its_room(record.residuals)
+            if record.fun < self._least_cost:
+                self._least_cost = record.fun
+            elif not is_kept:
+                record = replace(record, residuals=None)
         self._store.append(lines.record_line(row - self._first, record))
         self._n_stored += 1
 
     def save_gradient(self, gradient: Record) -> None:
         """Append a gradient."""
-        self._store.append(lines.gradient_line(gradient))
+        if gradient.jac is not None and self._is_worth_its_room(gradient.jac):
+            self._store.append(lines.gradient_line(gradient))
+
+    def _is_worth_its_room(self, array: Array) -> bool:
+        """Say whether an array is small, or took long to compute for its size."""
+        before, self._saved_at = self._saved_at, time.monotonic()
+        seconds = self._saved_at - before
+        return array.nbytes <= max(_SMALL_ARRAY, _BYTES_PER_SECOND * seconds)
 
     def withdraw_failures(self, function: str) -> None:
         """Let the next call try again where "func" or "jac" has failed."""
@@ -303,6 +323,12 @@ def _gradients_of_version_1(contents: Contents) -> dict[bytes, Array]:
     old = [s.records.values() for s in contents.segments if s.version == 1]
     outcomes: Iterable[Any] = chain(contents.gradients.values() if old else (), *old)
     return {each.x.tobytes(): each.jac for each in outcomes if each.jac is not None}
+
+
+def _lacks_residuals(segment: Segment) -> bool:
+    """Say whether a fit has left out residuals, without which it cannot be replayed."""
+    records = [record for record in segment.records.values() if record.error is None]
+    return len({record.residuals is None for record in records}) > 1
 
 
 def _can_replay(run: dict[str, Any], stored: Segment) -> bool:

@@ -87,11 +87,13 @@ class Limits:
             self.ceiling = outer
 
     @contextmanager
-    def reserving(self, n_evals: int) -> Iterator[None]:
-        """End the block while `n_evals` and a little time are left for a polish."""
+    def reserving(
+        self, n_evals: int, time_share: float = _POLISH_TIME
+    ) -> Iterator[None]:
+        """End the block while `n_evals` and a share of the time are left."""
         outer = self.ceiling, self.deadline
         self.ceiling -= int(n_evals)
-        self.deadline -= _POLISH_TIME * (self.max_time or 0.0)
+        self.deadline -= time_share * (self.max_time or 0.0)
         try:
             yield
         except Stop as stop:

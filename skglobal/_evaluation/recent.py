@@ -6,7 +6,7 @@ from skglobal._record.record import Record
 from skglobal._typing import Array
 
 # A search asks for derivatives soon after the value, or at the best point.
-_CAPACITY = 2**26  # in bytes
+_CAPACITY = 2**25  # in bytes
 _BYTES_PER_RECORD = 600  # for the objects around its arrays
 
 
