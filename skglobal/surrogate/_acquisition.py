@@ -6,20 +6,11 @@ from scipy.special import ndtr
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._local_model import LocalModel
+from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._subproblem import constrained_step
-
-# These five were tuned with the trust region, on BBOB in 2 to 10 dimensions.
-_NEWTON_STEPS = 3
-_BACKTRACKS = np.array([1, 0.7, 0.5, 0.3, 0.1, 0.03])
-_N_CANDIDATES = 30
-_SD_INFLATION = 2.2  # wider error bars than the model's keep the points spread out
-_LEAVES_BOUNDS = 0.3  # the share of candidates that may leave an active bound
 
 # Shares of the radius. They differ from 1 because `ball_step` is exact only to 2%.
 _AT_THE_EDGE, _NEWTON_REACH, _SAMPLE_REACH = 0.97, 1.03, 1.05
-_NEWTON_TOLERANCE = (
-    0.02  # Newton's method ends at a correction of this share of the step
-)
 _TAIL = 35  # the normal density underflows beyond this many standard deviations
 _ROUNDING = 1e-9  # the error of a computed step, as a share of its length
 
@@ -77,10 +68,20 @@ class LocalAcquisition:
         self, point: Array, radius: float, rng: np.random.Generator
     ) -> Array:
         """Return `point` and others around it, at any distance up to `radius`."""
-        n, dim, reach = _N_CANDIDATES, len(self._backward), radius / self.scale
-        lengths = reach / np.sqrt(dim) * 10 ** rng.uniform(-2, 0, (n, 1))
+        n, dim, reach = (
+            SETTINGS.local_candidates,
+            len(self._backward),
+            radius / self.scale,
+        )
+        lengths = (
+            reach
+            / np.sqrt(dim)
+            * 10 ** rng.uniform(-SETTINGS.candidate_decades, 0, (n, 1))
+        )
         offsets = lengths * rng.standard_normal((n, dim)) @ self._backward
-        moves = ((point > 0) & (point < 1)) | (rng.random((n, 1)) < _LEAVES_BOUNDS)
+        moves = ((point > 0) & (point < 1)) | (
+            rng.random((n, 1)) < SETTINGS.leaves_bounds
+        )
         others = np.clip(point + offsets * moves, 0, 1)
         return np.vstack([point, self._within(others, _SAMPLE_REACH * reach)])
 
@@ -99,7 +100,7 @@ class LocalAcquisition:
             cross = covariance[1:k, k:]
             explained = cross * np.linalg.lstsq(among, cross, rcond=1e-12)[0]
             variances = variances - explained.sum(axis=0)
-        sd = _SD_INFLATION * np.sqrt(np.maximum(variances, 1e-30))
+        sd = SETTINGS.sd_inflation * np.sqrt(np.maximum(variances, 1e-30))
         return self.model.unit * normal_improvement(means[:k].min() - means[k:], sd)
 
     def _descend(
@@ -108,18 +109,17 @@ class LocalAcquisition:
         """Take Newton steps on the prediction, leaving the `fixed` axes alone."""
         z = self.to_model(point)
         reach = step_limit = max(radius / self.scale, float(np.linalg.norm(z)))
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(SETTINGS.newton_steps):
             rows, slack, equal = domain.linearise(point, fixed)
             gradient, hessian = self.model.derivatives(z)
             rows = rows @ self._backward.T
             step = constrained_step(gradient, hessian, step_limit, rows, slack, equal)
-            trials = point + np.outer(_BACKTRACKS, step @ self._backward)
+            trials = point + np.outer(SETTINGS.backtracks, step @ self._backward)
             trials = np.where(fixed, point, self._within(trials, _NEWTON_REACH * reach))
             trials = _onto_bounds(trials, point)
             if (fixed == domain.integer).all():
-                trials = domain.make_valid(
-                    trials
-                )  # the step saw only linear constraints
+                # The step saw only the linearised constraints.
+                trials = domain.make_valid(trials)
             trials = np.vstack([point, trials])
             best = self.model.mean(self.to_model(trials)).argmin()
             moved = float(np.linalg.norm(self.to_model(trials[best]) - z))
@@ -129,7 +129,7 @@ class LocalAcquisition:
             z = self.to_model(point)
             if (
                 moved > _AT_THE_EDGE * reach
-                or moved < _NEWTON_TOLERANCE * np.linalg.norm(z)
+                or moved < SETTINGS.newton_tolerance * np.linalg.norm(z)
             ):
                 break
         return point

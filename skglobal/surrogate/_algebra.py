@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import lapack
 
 from skglobal._typing import Array
 
@@ -20,17 +19,6 @@ def squared_distances(a: Array, b: Array) -> Array:
     squares += np.einsum("ij,ij->i", a, a)[:, None]
     squares += np.einsum("ij,ij->i", b, b)
     return np.abs(squares, out=squares)
-
-
-def damped_cholesky(matrix: Array, damping: float = 1e-13) -> Array:
-    """Return a lower Cholesky factor, with the diagonal raised as far as it takes."""
-    diagonal = np.diag(matrix.diagonal())
-    while damping < 1e3:
-        factor, failed = lapack.dpotrf(matrix + damping * diagonal, lower=True)
-        if not failed:
-            return factor
-        damping *= 10
-    raise np.linalg.LinAlgError("The matrix is far from positive definite.")
 
 
 def nearest_distances(a: Array, b: Array) -> Array:

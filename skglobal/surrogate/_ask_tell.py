@@ -30,15 +30,13 @@ from skglobal.base._result import build_result
 from skglobal.surrogate._ask_tell_log import METHOD, AskTellFile, AskTellLog
 from skglobal.surrogate._driver import report_estimate
 from skglobal.surrogate._landscape import Landscape
+from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
-from skglobal.surrogate._settings import Settings
-from skglobal.surrogate._told import ROUNDING, read_report
+from skglobal.surrogate._settings import SETTINGS
+from skglobal.surrogate._step import Step
+from skglobal.surrogate._told import read_report
 
-# A proposal takes about 10 ms, so this keeps a replay to a few seconds.
-_MAX_REPEATED = 300
-# Where a replay cannot be exact, this many proposals give the local model the time
-# to learn its metric again, and to notice that it has converged.
-_N_WARM_UP = 20
+_MAX_REPEATED = SETTINGS.max_replayed
 
 
 class AskTellState:
@@ -52,7 +50,7 @@ class AskTellState:
         self,
         space: Space,
         constraints: Any,
-        settings: Settings,
+        parameters: Parameters,
         seed: int,
         budget: float,
     ) -> None:
@@ -63,7 +61,7 @@ class AskTellState:
         if isinstance(constraints, Iterator):
             constraints = list(constraints)
         self._space, self._given_constraints = space, constraints
-        self._settings, self._budget = settings, budget
+        self._parameters, self._budget = parameters, budget
         self._log = AskTellLog(new_history(space), seed)
         self._x0 = space.x0.tolist()
         self._file: AskTellFile | None = None
@@ -84,11 +82,11 @@ class AskTellState:
 
     def get_state(self) -> dict[str, Any]:
         """Return everything, as plain data and the user's own objects."""
-        settings, file = self._settings, self._file
+        parameters, file = self._parameters, self._file
         return vars(self._log) | {
             "space": self._space.arguments(),
             "constraints": self._given_constraints,
-            "settings": vars(settings) | {"landscape": vars(settings.landscape)},
+            "settings": vars(parameters) | {"landscape": vars(parameters.landscape)},
             "budget": self._budget,
             "x0": self._x0,
             "checkpoint": file and (os.fspath(file.checkpoint), file.run),
@@ -96,11 +94,11 @@ class AskTellState:
 
     def set_state(self, state: dict[str, Any]) -> Self:
         """Take up what `get_state` returned. The replay waits until it is needed."""
-        settings = state["settings"]
-        landscape = Landscape(**settings["landscape"])
+        parameters = state["settings"]
+        landscape = Landscape(**parameters["landscape"])
         self._space = Space(**state["space"])
         self._given_constraints = state["constraints"]
-        self._settings = Settings(**settings | {"landscape": landscape})
+        self._parameters = Parameters(**parameters | {"landscape": landscape})
         self._budget, self._x0 = state["budget"], np.array(state["x0"]).tolist()
         self._log = AskTellLog(**{f.name: state[f.name] for f in fields(AskTellLog)})
         self._log.events = list(self._log.events)
@@ -154,14 +152,14 @@ class AskTellState:
             stop,
             n_iter=self._log.n_tells,
         )
-        if self._settings.noisy:
+        if self._parameters.noisy:
             report_estimate(result, self._proposer, self._space)
         return result
 
     def _ask_one(self) -> Array | None:
         proposer, log = self._proposer, self._log
         if self._x0:
-            x, phase = np.array(self._x0.pop(0)), "x0"
+            x, step = np.array(self._x0.pop(0)), Step.X0
             point = self._space.to_unit(x)
         else:
             n_restarts, before = len(proposer.ends), self._rng.bit_generator.state
@@ -172,10 +170,10 @@ class AskTellState:
                 log.rng_at_restart = before
             if proposal is None:
                 return None
-            point, phase = proposal.point, proposal.phase
+            point, step = proposal.point, proposal.step
             x = self._space.to_user(point)
-        proposer.expect(point, phase)
-        log.events.append(("ask", x.tolist(), phase))
+        proposer.expect(point, step)
+        log.events.append(("ask", x.tolist(), step.value))
         return x
 
     def _tell(
@@ -186,7 +184,7 @@ class AskTellState:
         if is_infeasible.any() and proposer.pending:
             # Rounding pushes points off an equality, yet their values tell as much.
             gaps = cdist(points, [p.point for p in proposer.pending], "chebyshev")
-            is_infeasible &= gaps.min(axis=1) > ROUNDING
+            is_infeasible &= gaps.min(axis=1) > SETTINGS.rounding
         usable = np.where(is_infeasible, math.inf, clip_values(values))
         return proposer.tell(points, usable)
 
@@ -238,7 +236,7 @@ class AskTellState:
             rng,
             budget=self._budget,
             region=self._region,
-            settings=self._settings,
+            parameters=self._parameters,
         )
         if self._log.events:
             with one_blas_thread():
@@ -259,7 +257,7 @@ class AskTellState:
         points, values, violations = history.x, history.fun, history.maxcv
         first = max((i for i, e in enumerate(events) if e[0] == "restart"), default=0)
         asks = [i for i in range(first, len(events)) if events[i][0] == "ask"]
-        warm_up = min(asks[-_N_WARM_UP:], default=first)
+        warm_up = min(asks[-SETTINGS.warm_up :], default=first)
         is_exact, n_told = len(asks) <= _MAX_REPEATED, 0
         for i, (kind, *details) in enumerate(events):
             is_repeated = i >= (first if is_exact else warm_up)
@@ -270,15 +268,15 @@ class AskTellState:
             elif kind == "tell":
                 rows = slice(n_told, n_told := n_told + details[0])
                 self._tell(proposer, points[rows], values[rows], violations[rows])
-                if is_repeated and self._settings.noisy:
+                if is_repeated and self._parameters.noisy:
                     proposer.estimate()  # as `tell` did, which updates the model
             else:
-                x, phase = details
+                x, step = details[0], Step(details[1])
                 point = space.to_unit(np.array(x))
-                if is_repeated and phase != "x0":
+                if is_repeated and step is not Step.X0:
                     again = proposer.propose()
                     if again is not None and space.to_user(again.point).tolist() == x:
                         point = again.point
                     else:
                         is_exact = False
-                proposer.expect(point, phase)
+                proposer.expect(point, step)

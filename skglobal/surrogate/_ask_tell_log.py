@@ -18,11 +18,9 @@ from skglobal._checkpoint.store import ProblemStore
 from skglobal._evaluation.history import History, log_of
 from skglobal._record.record import Record
 from skglobal._typing import Array
+from skglobal.surrogate._settings import SETTINGS
 
 METHOD = "ask and tell"
-
-# Another process holds the file for one `ask`, which takes a few seconds at most.
-_LOCK_WAIT, _LOCK_POLL = 30.0, 0.05
 
 
 @dataclass
@@ -89,7 +87,7 @@ class AskTellFile:
 
     def _lock(self, stack: ExitStack) -> bool:
         """Open the file; say whether it is as we left it, or else read it."""
-        deadline = time.monotonic() + _LOCK_WAIT
+        deadline = time.monotonic() + SETTINGS.lock_wait
         while True:
             is_known = self._signature and self._signature == self._current_signature()
             if not is_known:
@@ -100,7 +98,7 @@ class AskTellFile:
             except BlockingIOError:
                 if time.monotonic() > deadline:
                     raise
-                time.sleep(_LOCK_POLL)
+                time.sleep(SETTINGS.lock_poll)
             else:
                 return bool(is_known)
 

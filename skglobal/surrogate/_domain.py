@@ -7,8 +7,7 @@ import numpy as np
 from skglobal._constraints.repair import Region
 from skglobal._problem.space import Space
 from skglobal._typing import Array
-
-_MAX_REPAIRS = 6  # in one step, since a repair costs about as much as a fit
+from skglobal.surrogate._settings import SETTINGS
 
 
 class Domain:
@@ -52,7 +51,7 @@ class Domain:
         candidates = self.space.snap(candidates)
         if self._region is None:
             return candidates
-        repaired = map(self._region.repair, candidates[:_MAX_REPAIRS])
+        repaired = map(self._region.repair, candidates[: SETTINGS.max_repairs])
         feasible = list(filter(self._region.is_feasible, repaired))
         return np.reshape(feasible, (len(feasible), self.dim))
 

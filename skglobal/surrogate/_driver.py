@@ -12,21 +12,16 @@ from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base._noisy import Replication
 from skglobal.base._run import Run
+from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
-from skglobal.surrogate._settings import Settings
-
-_MAX_FAILED_RESTARTS = 3  # this many in a row end a search that has no limit
-# Two values are equal within this share of the way from the median to the least.
-_SAME_VALUE = 1e-6
-_SAME_IN_NOISE = 4.0  # or within this many standard deviations of the noise
-# Confirming a minimum takes up to the first of these times dim + 1 evaluations, and
-# finds nothing new. It is done at once only while the second are left. Otherwise it
-# waits until the end, and is left out if it would take over a third of the budget.
-_COST_OF_CONFIRMING, _AMPLE_BUDGET = 10, 50
+from skglobal.surrogate._settings import SETTINGS
 
 
 class Driver:
     """Passes points from a proposer to the objective, and all values back.
+
+    `search` is the whole method. A portfolio calls `step` in its place, and says in
+    `budget` how many evaluations to plan for.
 
     Attributes
     ----------
@@ -34,15 +29,21 @@ class Driver:
         It is told what was evaluated before, and by other steps in between.
     """
 
-    def __init__(self, run: Run, settings: Settings) -> None:
-        objective = run.objective
-        self._run, self._settings = run, settings
+    def __init__(
+        self,
+        run: Run,
+        parameters: Parameters | None = None,
+        *,
+        budget: float | None = None,
+    ) -> None:
+        objective, parameters = run.objective, parameters or Parameters()
+        self._run, self._parameters = run, parameters
         self.proposer = Proposer(
             objective.space,
             run.rng,
-            budget=objective.remaining,
+            budget=objective.remaining if budget is None else budget,
             region=objective.domain.region,
-            settings=settings,
+            parameters=parameters,
         )
         self._n_told = self._n_ends = 0
         self._confirmed = self._tried_on_bounds = math.inf
@@ -52,7 +53,7 @@ class Driver:
 
     def search(self) -> str:
         """Take steps up to the user's limit or, without one, while restarts help."""
-        if not self._settings.noisy:
+        if not self._parameters.noisy:
             return self._take_steps()
         self._run.report = self._report
         return self._replication.after(self._take_steps)
@@ -72,11 +73,11 @@ class Driver:
         if objective.scheduler.is_asynchronous:
             objective.scheduler.run_copies(self._keep_a_worker_busy)
         while not self._has_given_up:
-            if not self._step(objective.batch_size):
+            if not self._step_and_review(objective.batch_size):
                 # If nothing is feasible, the objective stops with that message.
                 objective(np.full(objective.dim, 0.5))
                 raise Stop(Status.EXHAUSTED, "The search found no new point to try.")
-        return f"{_MAX_FAILED_RESTARTS} restarts in a row found nothing lower."
+        return f"{SETTINGS.failed_restarts} restarts in a row found nothing lower."
 
     def update_proposer(self) -> None:
         """Tell the proposer the evaluations that it has not seen."""
@@ -84,20 +85,19 @@ class Driver:
         points, values = objective.evaluated(first)
         self._n_told += len(points)
         if self._being_confirmed not in (None, len(self.proposer.ends)):
-            # These would lead the new start back to an earlier one's minimum.
-            is_own = (
-                self._run.history.phase[objective.log.rows_inside(first)] != "polish"
-            )
+            # The descent's points would lead the new start back to the old minimum.
+            is_own = self.proposer.is_pending(points)
             points, values = points[is_own], values[is_own]
         self.proposer.noise_level = objective.noise.level
         self.proposer.tell(points, values)
 
     def _keep_a_worker_busy(self) -> None:
-        while not self._has_given_up and self._step(1):
+        while not self._has_given_up and self._step_and_review(1):
             pass
 
-    def _step(self, size: int) -> bool:
-        """Evaluate up to `size` new points, and say whether there were any."""
+    def step(self, size: int | None = None) -> bool:
+        """Evaluate up to `size` new points, or a batch; say whether there were any."""
+        size = size or self._run.objective.batch_size
         objective, proposer = self._run.objective, self.proposer
         self.update_proposer()
         if proposer.start.has_converged or objective.remaining <= size:
@@ -108,9 +108,16 @@ class Driver:
         if not len(points):
             return False
         objective.count_iteration()
-        phases = [asked.phase for asked in proposer.pending[-len(points) :]]
+        phases = [asked.step.value for asked in proposer.pending[-len(points) :]]
         _evaluate(objective, points, phases)
-        if self._settings.noisy:
+        return True
+
+    def _step_and_review(self, size: int) -> bool:
+        """Take a step, and then confirm a minimum or give up, if it is time to."""
+        objective, proposer = self._run.objective, self.proposer
+        if not self.step(size):
+            return False
+        if self._parameters.noisy:
             self._replication.estimate_if_due()
         else:
             self._confirm_minimum()
@@ -122,13 +129,17 @@ class Driver:
     def _try_on_bounds(self) -> None:
         """Evaluate the best point exactly on any bounds that it lies against."""
         objective = self._run.objective
-        if objective.best_fun < self._tried_on_bounds and not self._settings.noisy:
+        if objective.best_fun < self._tried_on_bounds and not self._parameters.noisy:
             self._tried_on_bounds = objective.best_fun
             with objective.phase("polish"):
                 objective.finish_on_bounds(objective.best_x)
 
     def _confirm_minimum(self) -> None:
-        """Let the descent check, and list, a best point at which a start converged."""
+        """Descend from a new best point at which a start converged, to list it.
+
+        That costs many evaluations and seldom lowers the value. So it is done at once
+        only if the budget is ample, else at the end, and in a short run not at all.
+        """
         objective, proposer = self._run.objective, self.proposer
         start, best = (
             proposer.start,
@@ -136,16 +147,21 @@ class Driver:
         )
         has_converged = start.has_converged or start.best_fun > best
         is_new = best < self._confirmed and self._being_confirmed is None
-        if not (self._settings.refine and has_converged and is_new):
+        if not (self._parameters.refine and has_converged and is_new):
             return
         size, left = objective.space.n_free + 1, objective.remaining
-        cost = _COST_OF_CONFIRMING * size
+        cost = SETTINGS.confirmation_cost * size
         if objective.scheduler.is_asynchronous:  # every worker spends as much meanwhile
-            is_due = left >= _AMPLE_BUDGET * size * max(objective.batch_size // 3, 1)
+            n_budgets = max(objective.batch_size // SETTINGS.workers_per_budget, 1)
+            is_due = left >= SETTINGS.ample_budget * size * n_budgets
         else:
             is_last_chance = left < cost + objective.batch_size
-            is_affordable = objective.n_evals + left >= 3 * cost
-            is_due = left >= _AMPLE_BUDGET * size or (is_last_chance and is_affordable)
+            is_affordable = (
+                objective.n_evals + left >= SETTINGS.budget_to_confirm * size
+            )
+            is_due = left >= SETTINGS.ample_budget * size or (
+                is_last_chance and is_affordable
+            )
         if not is_due:
             return
         is_current = start.best_fun == best
@@ -162,12 +178,12 @@ class Driver:
 
     def _restarts_have_failed(self) -> bool:
         objective, ends = self._run.objective, [fun for _, fun in self.proposer.ends]
-        if len(ends) <= _MAX_FAILED_RESTARTS:
+        if len(ends) <= SETTINGS.failed_restarts:
             return False
         values = objective.evaluated()[1]
-        tie = _SAME_VALUE * (np.median(values[values < np.inf]) - min(ends))
-        tie = max(tie, _SAME_IN_NOISE * objective.noise.level)
-        return min(ends[:-_MAX_FAILED_RESTARTS]) <= min(ends) + tie
+        tie = SETTINGS.same_value * (np.median(values[values < np.inf]) - min(ends))
+        tie = max(tie, SETTINGS.same_in_noise * objective.noise.level)
+        return min(ends[: -SETTINGS.failed_restarts]) <= min(ends) + tie
 
 
 def report_estimate(result: OptimizeResult, proposer: Proposer, space: Space) -> None:

@@ -15,7 +15,7 @@ from skglobal.base._run import Run
 from skglobal.surrogate._ask_tell import AskTellState
 from skglobal.surrogate._driver import Driver
 from skglobal.surrogate._landscape import Landscape
-from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._surface import least_samples
 
 
@@ -175,7 +175,7 @@ pad_batches, random_state, verbose
             budget = check_count("max_evals", self.max_evals)
         space = Space(bounds, x0=x0, integrality=integrality, log_scale=log_scale)
         seed = draw_seed(self.random_state)
-        search = AskTellState(space, constraints, self._settings(), seed, budget)
+        search = AskTellState(space, constraints, self._parameters(), seed, budget)
         if checkpoint is not None:
             search.use_checkpoint(checkpoint, self.get_params(deep=False))
         self._forget_fit()
@@ -258,8 +258,8 @@ pad_batches, random_state, verbose
         elif "_campaign_" in state:  # its name in pickles that have no version
             self._ask_tell_ = self.__dict__.pop("_campaign_")
 
-    def _settings(self) -> Settings:
-        return Settings(
+    def _parameters(self) -> Parameters:
+        return Parameters(
             surrogate=self.surrogate,
             landscape=Landscape(self.landscape, self.threshold, self.temperature),
             refine=self.refine,
@@ -269,10 +269,10 @@ pad_batches, random_state, verbose
         )
 
     def _check_params(self, run: Run) -> None:
-        least_samples(self._settings().surrogate, max(run.objective.dim, 1))
+        least_samples(self._parameters().surrogate, max(run.objective.dim, 1))
 
     def _is_noisy(self) -> bool:
-        return self._settings().noisy
+        return self._parameters().noisy
 
     def _search(self, run: Run) -> str:
-        return Driver(run, self._settings()).search()
+        return Driver(run, self._parameters()).search()

@@ -2,39 +2,21 @@
 
 This is Jones, Schonlau and Welch, "Efficient global optimization of expensive
 black-box functions", with priors on the Gaussian process. It learns which variables
-matter and how rough the values are, which the paper's step does not. Its constants
-were tuned on the tasks of tests/benchmarks/search_cv.py.
+matter and how rough the values are, which the paper's step does not.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import Bounds, minimize
 
 from skglobal._typing import Array
 from skglobal.surrogate._acquisition import normal_improvement
 from skglobal.surrogate._algebra import (
-    damped_cholesky,
     nearest_distances,
     squared_distances,
 )
 from skglobal.surrogate._domain import Domain
-
-# The median and the spread of the logarithm in each log-normal prior. The length is
-# that for three variables; the others are in standard deviations of the values.
-_LENGTH, _SIGNAL, _NOISE = (0.7, 0.8), (1.35, 0.7), (0.03, 1.0)
-_FIT_ITERATIONS = 4  # at each step, going on from the last step's estimate
-# Far from any point the model expects this much worse than the mean. That keeps it
-# from spending the budget in the corners of the box.
-_PESSIMISM = 0.7
-# The error bars are scaled from the first to the second over the budget, since
-# exploring helps only while there is time to use what it finds.
-_FIRST_SD, _LAST_SD = 2.0, 0.4
-_N_NEAR, _N_UNIFORM, _N_CENTRES = 700, 300, 3  # of the candidates
-_LOG_STEPS = (-2.2, -0.3)  # the range of a candidate's step, in powers of ten
-_REDRAWN = 0.25  # the chance that a variable with few values is drawn anew
-_FEW_VALUES = 12
-_LEAST_DISTANCE = 4e-3  # from a known point, unless no other candidate is left
-_MAX_POINTS = 100  # the best ones; this bounds the time of a step
+from skglobal.surrogate._gaussian_process import GaussianProcess
+from skglobal.surrogate._settings import SETTINGS
 
 
 class ExpectedImprovement:
@@ -45,8 +27,12 @@ class ExpectedImprovement:
     def __init__(self, domain: Domain, rng: np.random.Generator, budget: float) -> None:
         self._domain, self._rng, self._budget = domain, rng, budget
         dim = domain.n_free
-        lengths = [(_LENGTH[0] * np.sqrt(dim / 3), _LENGTH[1])] * dim
-        medians, self._prior_sd = np.array([*lengths, _SIGNAL, _NOISE]).T
+        lengths = [
+            (SETTINGS.length_prior[0] * np.sqrt(dim / 3), SETTINGS.length_prior[1])
+        ] * dim
+        medians, self._prior_sd = np.array(
+            [*lengths, SETTINGS.signal_prior, SETTINGS.noise_prior]
+        ).T
         self._prior_mean = self._logs = np.log(medians)
 
     def record(self, *, progress: bool) -> None:
@@ -57,7 +43,7 @@ class ExpectedImprovement:
     ) -> Array | None:
         """Return the next point. `centre` and `share` concern only `MetricSRS`."""
         used = min(len(points) / self._budget, 1.0)
-        rows = np.argsort(values, kind="stable")[:_MAX_POINTS]
+        rows = np.argsort(values, kind="stable")[: SETTINGS.max_improvement_points]
         known, points, y = (
             np.vstack([points, pending]),
             points[rows],
@@ -70,8 +56,11 @@ class ExpectedImprovement:
 
         def rank(candidates: Array) -> Array:
             means, sd = self._predict(points, y, candidates)
-            sd *= _FIRST_SD + used * (_LAST_SD - _FIRST_SD)
-            is_near = nearest_distances(candidates, known) < _LEAST_DISTANCE
+            # Exploring helps only while there is time to use what it finds.
+            sd *= np.interp(used, (0, 1), SETTINGS.sd_schedule)
+            is_near = (
+                nearest_distances(candidates, known) < SETTINGS.improvement_distance
+            )
             gains = normal_improvement(y[0] - means, sd)
             return candidates[np.lexsort([-gains, is_near])]
 
@@ -79,16 +68,18 @@ class ExpectedImprovement:
 
     def _candidates(self, best_first: Array) -> Array:
         space, rng = self._domain.space, self._rng
-        centres = rng.choice(best_first[:_N_CENTRES], _N_NEAR)
-        sizes = 10 ** rng.uniform(*_LOG_STEPS, (_N_NEAR, 1))
+        centres = rng.choice(
+            best_first[: SETTINGS.candidate_centres], SETTINGS.near_candidates
+        )
+        sizes = 10 ** rng.uniform(*SETTINGS.step_decades, (SETTINGS.near_candidates, 1))
         near = centres + sizes * rng.standard_normal(centres.shape)
         near = 1 - np.abs(1 - np.abs(near))  # reflected at the bounds
-        redrawn = (rng.random((_N_NEAR, space.n_free)) < _REDRAWN)[
-            :, self._domain.owner
-        ]
-        has_few = space.integer & (space.width < _FEW_VALUES)
+        redrawn = (
+            rng.random((SETTINGS.near_candidates, space.n_free)) < SETTINGS.redrawn
+        )[:, self._domain.owner]
+        has_few = space.integer & (space.width < SETTINGS.few_values)
         near = np.where(redrawn & has_few, rng.random(near.shape), near)
-        return np.vstack([near, rng.random((_N_UNIFORM, space.dim))])
+        return np.vstack([near, rng.random((SETTINGS.uniform_candidates, space.dim))])
 
     def _fit(self, points: Array, y: Array) -> None:
         """Move the logarithms of the lengths, signal and noise towards their mode."""
@@ -100,10 +91,10 @@ class ExpectedImprovement:
             weights, (signal, noise) = np.exp(-2 * logs[:-2]), np.exp(2 * logs[-2:])
             r = np.sqrt(5 * squares @ weights)
             kernel = signal * _matern(r)
-            whiten = _inverse_factor(kernel, noise)
-            precision = whiten.T @ whiten
+            process = GaussianProcess(kernel + noise * np.eye(len(y)))
+            precision = process.precision
             alpha, z = precision @ y, (logs - self._prior_mean) / self._prior_sd
-            value = (y @ alpha + z @ z) / 2 - np.log(whiten.diagonal()).sum()
+            value = (y @ alpha + z @ z + process.log_determinant) / 2
             # The derivative is half the sum of `excess` times that of the kernel.
             excess = precision - np.outer(alpha, alpha)
             by_square = excess * (5 / 6 * signal * (1 + r) * np.exp(-r))
@@ -111,14 +102,14 @@ class ExpectedImprovement:
             others = [(excess * kernel).sum(), noise * np.trace(excess)]
             return value, np.append(by_length, others) + z / self._prior_sd
 
-        mean, reach = self._prior_mean, 3 * self._prior_sd
+        mean, reach = self._prior_mean, SETTINGS.prior_reach * self._prior_sd
         self._logs = minimize(
             negative_log_posterior,
             self._logs,
             method="L-BFGS-B",
             jac=True,
             bounds=Bounds(mean - reach, mean + reach),
-            options={"maxiter": _FIT_ITERATIONS},
+            options={"maxiter": SETTINGS.fit_iterations},
         ).x
 
     def _predict(self, points: Array, y: Array, queries: Array) -> tuple[Array, Array]:
@@ -128,10 +119,10 @@ class ExpectedImprovement:
         kernel = lambda a: (
             signal * _matern(np.sqrt(squared_distances(a * scales, points * scales)))
         )
-        whiten = _inverse_factor(kernel(points), noise)
-        explained = kernel(queries) @ whiten.T
-        variances = np.maximum(signal - np.square(explained).sum(axis=1), 0) + noise
-        return explained @ (whiten @ y), np.sqrt(variances)
+        process = GaussianProcess(kernel(points) + noise * np.eye(len(y)))
+        cross = kernel(queries)
+        variances = process.posterior(cross, np.full(len(queries), signal)) + noise
+        return cross @ process.solve(y)[1], np.sqrt(variances)
 
 
 def _warp(values: Array) -> Array:
@@ -141,13 +132,8 @@ def _warp(values: Array) -> Array:
     heights += (values == np.inf) * (heights.max() == 0)
     positive = heights[heights > 0]
     logs = np.log1p(heights / (np.median(positive) if len(positive) else 1.0))
-    return (logs - logs.mean()) / (logs.std() or 1.0) - _PESSIMISM
+    return (logs - logs.mean()) / (logs.std() or 1.0) - SETTINGS.pessimism
 
 
 def _matern(r: Array) -> Array:
     return (1 + r + r * r / 3) * np.exp(-r)
-
-
-def _inverse_factor(kernel: Array, noise: float) -> Array:
-    factor = damped_cholesky(kernel + noise * np.eye(len(kernel)))
-    return lapack.dtrtri(factor, lower=True)[0]

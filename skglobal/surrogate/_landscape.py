@@ -8,12 +8,10 @@ import numpy as np
 
 from skglobal._checks import check_choice, check_number
 from skglobal._typing import Array
+from skglobal.surrogate._settings import SETTINGS
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_SPREAD_QUANTILE = 0.25  # a low quantile, so that huge values do not set the scale
 _WIDEST_RANGE = 1e100  # of the heights over their unit, so that nothing overflows
-_PENALTY_JUMP = 1e6  # values this many times all the lower ones are penalties
-_CLUSTER = 0.05  # unless the lower ones lie within this share of the sampled region
 
 
 @dataclass(frozen=True)
@@ -65,22 +63,27 @@ class Landscape:
 def spread(values: Array) -> float:
     """Return how far the better values typically lie above the least; never 0."""
     heights = np.sort(values[values > values.min()]) - values.min()
-    return heights[int(_SPREAD_QUANTILE * len(heights))] if len(heights) else 1.0
+    return (
+        heights[int(SETTINGS.spread_quantile * len(heights))] if len(heights) else 1.0
+    )
 
 
 def is_usable(points: Array, values: Array) -> Array:
     """Return which values can be modelled: all but failures and huge penalties.
 
-    A recentre in size also separates the values next to a minimum of 0 from the rest,
+    A jump in size also separates the values next to a minimum of 0 from the rest,
     but then the points below it are a tight cluster.
     """
     usable = values < np.inf
     ordered = np.sort(values[usable])
     size = np.maximum.accumulate(np.abs(ordered))
-    for last in np.flatnonzero(ordered[1:] > _PENALTY_JUMP * size[:-1]):
+    for last in np.flatnonzero(ordered[1:] > SETTINGS.penalty_jump * size[:-1]):
         below = values <= ordered[last]
         extent = np.ptp(points[below], axis=0).max()
-        if size[last] > 0 and extent > _CLUSTER * np.ptp(points, axis=0).max():
+        if (
+            size[last] > 0
+            and extent > SETTINGS.cluster_extent * np.ptp(points, axis=0).max()
+        ):
             return below
     return usable
 

@@ -3,13 +3,7 @@
 import numpy as np
 
 from skglobal._typing import Array
-
-# Tuned on the BBOB suite in 2 to 10 dimensions.
-_CURVATURE_RATE = 0.2
-_LARGEST_CHANGE = 0.25  # of the logarithm of an axis, in one update
-_LEAST_CURVATURE = 1e-4  # a smaller share of the greatest curvature is raised to this
-_PATH_MEMORY, _PATH_RATE, _PATH_THRESHOLD = 0.8, 0.12, 0.5
-_MAX_CONDITION = 1e6
+from skglobal.surrogate._settings import SETTINGS
 
 
 class Metric:
@@ -36,9 +30,11 @@ class Metric:
         """Move towards the metric in which the Hessian, given in this one, is round."""
         curvatures, directions = np.linalg.eigh(hessian)
         curvatures = np.abs(curvatures)
-        logs = np.log(curvatures + _LEAST_CURVATURE * curvatures.max() + 1e-300)
-        change = _CURVATURE_RATE / 2 * (logs - logs.mean())
-        change = np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE)
+        logs = np.log(curvatures + SETTINGS.least_curvature * curvatures.max() + 1e-300)
+        change = SETTINGS.curvature_rate / 2 * (logs - logs.mean())
+        change = np.clip(
+            change, -SETTINGS.largest_axis_change, SETTINGS.largest_axis_change
+        )
         self._transform((directions * np.exp(change)) @ directions.T)
 
     def learn_step(self, offset: Array) -> None:
@@ -48,15 +44,18 @@ class Metric:
         the model's Hessian overestimates the curvature.
         """
         direction = offset @ self.matrix / self.length(offset)
-        path = _PATH_MEMORY * self._path + np.sqrt(1 - _PATH_MEMORY**2) * direction
+        path = (
+            SETTINGS.path_memory * self._path
+            + np.sqrt(1 - SETTINGS.path_memory**2) * direction
+        )
         self._path, square = path, path @ path
-        if square > _PATH_THRESHOLD:
-            change = np.expm1(-_PATH_RATE * (square - _PATH_THRESHOLD))
+        if square > SETTINGS.path_threshold:
+            change = np.expm1(-SETTINGS.path_rate * (square - SETTINGS.path_threshold))
             self._transform(np.eye(len(path)) + change * np.outer(path, path) / square)
 
     def _transform(self, change: Array) -> None:
         left, sizes, right = np.linalg.svd(self.matrix[self._axes] @ change)
-        sizes = np.maximum(sizes, sizes[0] / _MAX_CONDITION)
+        sizes = np.maximum(sizes, sizes[0] / SETTINGS.max_condition)
         self.matrix = np.zeros_like(self.matrix)
         self.matrix[self._axes] = (
             left * (sizes / np.exp(np.log(sizes).mean()))

@@ -4,12 +4,8 @@ import numpy as np
 
 from skglobal._typing import Array
 from skglobal.surrogate._acquisition import LocalAcquisition
+from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._trust_region import TrustRegion
-
-_N_RECENT = 200  # bounds the time of a step, and with it how much noise averages out
-_REACH = 4.0  # the model takes in the points within this many radii
-_SIGNAL = 3.0  # a difference of this many noise deviations is significant
-_WIDENING = 1.1  # of the radius, at each step whose outcome the noise decided
 
 
 class NoisyTrustRegion(TrustRegion):
@@ -40,7 +36,8 @@ class NoisyTrustRegion(TrustRegion):
             return
         if self._n_seen:
             is_significant = (
-                values[self._n_seen :].min() < self.estimate[1] - _SIGNAL * self._noise
+                values[self._n_seen :].min()
+                < self.estimate[1] - SETTINGS.significance * self._noise
             )
             centre = centre if is_significant else self.estimate[0]
         super().observe(points, values, centre)
@@ -53,22 +50,26 @@ class NoisyTrustRegion(TrustRegion):
             best = rows[upper_bounds.argmin()]
             self._noise = acquisition.model.unit * acquisition.model.noise
             self._is_noise_dominated = (
-                self._typical_change(acquisition) < _SIGNAL * acquisition.model.noise
+                self._typical_change(acquisition)
+                < SETTINGS.significance * acquisition.model.noise
             )
         self.estimate = points[best], float(self.smoothed[best])
 
     def record(self, step: Array, *, improved: bool) -> None:
         """Adapt to the outcome of a step, unless the noise decided it."""
         if self._is_noise_dominated:
-            self.radius = min(_WIDENING * self.radius, np.sqrt(self._dim))
+            self.radius = min(SETTINGS.noisy_widening * self.radius, np.sqrt(self._dim))
         else:
             super().record(step, improved=improved)
 
     def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
         lengths = np.linalg.norm((points - centre) @ self._metric.matrix, axis=1)
-        within = np.flatnonzero((lengths < _REACH * self.radius) & (values < np.inf))
+        within = np.flatnonzero(
+            (lengths < SETTINGS.noisy_reach * self.radius) & (values < np.inf)
+        )
         return np.union1d(
-            within[-_N_RECENT:], super()._model_rows(points, values, centre)
+            within[-SETTINGS.max_noisy_points :],
+            super()._model_rows(points, values, centre),
         )
 
     def _typical_change(self, acquisition: LocalAcquisition) -> float:

@@ -14,27 +14,18 @@ from skglobal._typing import Array
 from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._metric_srs import dycors_share
-from skglobal.surrogate._settings import Settings
-from skglobal.surrogate._start import LOCAL, SurrogateStart
+from skglobal.surrogate._parameters import Parameters
+from skglobal.surrogate._settings import SETTINGS
+from skglobal.surrogate._start import SurrogateStart
+from skglobal.surrogate._step import Step
 from skglobal.surrogate._surface import least_samples
-
-TOLD = "told"  # the phase of a point that was never asked for
-
-_MATCH_DISTANCE = 0.02  # a told point this near a pending one is that one, rounded
-_SAME_BASIN = 0.03  # two starts this share of the diagonal apart have one minimum
-# A gain is negligible below this share of the way down to an earlier start's value.
-_CATCH_UP_SHARE = 0.04  # tuned on BBOB
-_EVALS_TO_RESTART = 3  # times dim + 1: a design and a few steps
-_STEPS_PER_VARIABLE = 100  # what DYCORS plans for when the budget is open
-# These bound the time spent on a point that no model proposes.
-_N_RANDOM, _N_AVOIDED, _N_DRAWS = 200, 500, 25
 
 
 class Proposal(NamedTuple):
     """A point that awaits its value, the step that chose it, and in which start."""
 
     point: Array
-    phase: str
+    step: Step
     start: int
 
 
@@ -64,16 +55,17 @@ class Proposer:
         *,
         budget: float = math.inf,
         region: Region | None = None,
-        settings: Settings | None = None,
+        parameters: Parameters | None = None,
+        settings: Parameters | None = None,
     ) -> None:
-        self._settings = settings or Settings()
-        self._domain = Domain(space, region, may_repeat=self._settings.noisy)
+        self._parameters = parameters or settings or Parameters()
+        self._domain = Domain(space, region, may_repeat=self._parameters.noisy)
         self._rng, self._budget = rng, budget
         self._points = Rows(space.dim)
         self.pending: list[Proposal] = []
         self.ends: list[tuple[Array, float]] = []
         self.n_asked, self.noise_level = 0, 0.0
-        self._least_samples = least_samples(self._settings.surrogate, space.dim)
+        self._least_samples = least_samples(self._parameters.surrogate, space.dim)
         self.start = self._new_start()
 
     def ask(self, n: int = 1) -> Array:
@@ -81,14 +73,14 @@ class Proposer:
         points: list[Array] = []
         with one_blas_thread():
             while len(points) < n and (proposal := self.propose()) is not None:
-                self.expect(proposal.point, proposal.phase)
+                self.expect(proposal.point, proposal.step)
                 points.append(proposal.point)
         return np.reshape(points, (len(points), self._domain.dim))
 
-    def expect(self, point: Array, phase: str) -> None:
+    def expect(self, point: Array, step: Step) -> None:
         """Count a point as asked for, and keep the next ones away from it."""
         self._domain.take(point)
-        self.pending.append(Proposal(point, phase, len(self.ends)))
+        self.pending.append(Proposal(point, step, len(self.ends)))
         self.n_asked += 1
 
     def tell(self, points: Array, values: Array) -> list[str]:
@@ -101,10 +93,19 @@ class Proposer:
             self._domain.take(point)
             self._points.append(point)
             if asked.start == len(self.ends):
-                self.start.record(point, float(value), asked.phase)
+                self.start.record(point, float(value), asked.step)
             elif value < self.earlier_best:  # else it would repeat an earlier start
-                self.start.record(point, float(value), TOLD)
-        return [asked.phase for asked in answered]
+                self.start.record(point, float(value), Step.TOLD)
+        return [asked.step.value for asked in answered]
+
+    def is_pending(self, points: Array) -> Array:
+        """Return which rows were asked for, and await their values."""
+        to_user = self._domain.space.to_user
+        asked = [to_user(proposal.point) for proposal in self.pending]
+        exact = self._domain.space.to_unit(
+            np.reshape(asked, (-1, self._domain.space.n_features))
+        )
+        return (cdist(points, exact, "chebyshev") == 0).any(axis=1)
 
     def estimate(self) -> tuple[Array, float]:
         """Return the evaluated point that is probably lowest, and its likely value."""
@@ -128,40 +129,40 @@ class Proposer:
         dim, number = self._domain.dim, len(self.ends)
         own = [asked for asked in self.pending if asked.start == number]
         pending = np.reshape([asked.point for asked in own], (len(own), dim))
-        n_local = sum(asked.phase == LOCAL for asked in own)
+        n_local = sum(asked.step is Step.LOCAL for asked in own)
         behind = max(self.start.best_fun - self.earlier_best, 0.0) if self.ends else 0.0
-        least_gain = max(self.noise_level, _CATCH_UP_SHARE * behind)
+        least_gain = max(self.noise_level, SETTINGS.catch_up_share * behind)
         share = self._perturbed_share()
-        point, phase = self.start.propose(pending, n_local, share, least_gain)
+        point, step = self.start.propose(pending, n_local, share, least_gain)
         if point is None:
             point = self._space_filling_point()
-        return None if point is None else Proposal(point, phase, number)
+        return None if point is None else Proposal(point, step, number)
 
     def _new_start(self) -> SurrogateStart:
         left = self._budget - self.n_asked
         return SurrogateStart(
-            self._domain, self._settings, self._rng, left, self._least_samples
+            self._domain, self._parameters, self._rng, left, self._least_samples
         )
 
     def _should_restart(self) -> bool:
         start, dim = self.start, self._domain.n_free
-        if not self._settings.refine:
+        if not self._parameters.refine:
             return start.should_restart
-        if self._budget - self.n_asked < _EVALS_TO_RESTART * (dim + 1):
+        if self._budget - self.n_asked < SETTINGS.restart_cost * (dim + 1):
             return False
         return start.should_restart or any(
             fun <= start.best_fun
-            and math.dist(x, start.best_x) < _SAME_BASIN * dim**0.5
+            and math.dist(x, start.best_x) < SETTINGS.same_basin * dim**0.5
             for x, fun in self.ends
         )
 
     def _perturbed_share(self) -> float:
         dim = self._domain.n_free
-        if not self._settings.uses_dycors(dim):
+        if not self._parameters.uses_dycors(dim):
             return 1.0
-        n_initial = self._settings.design_size(dim, self._budget)
+        n_initial = self._parameters.design_size(dim, self._budget)
         horizon = (
-            _STEPS_PER_VARIABLE * dim if self._budget == math.inf else self._budget
+            SETTINGS.dycors_horizon * dim if self._budget == math.inf else self._budget
         )
         return dycors_share(dim, max(self.n_asked - n_initial, 0), horizon - n_initial)
 
@@ -169,10 +170,15 @@ class Proposer:
         """Return a point far from the others, for when no model has one to offer."""
         domain = self._domain
         known = np.vstack(
-            [self._points.array[-_N_AVOIDED:], *(asked.point for asked in self.pending)]
+            [
+                self._points.array[-SETTINGS.max_surface_points :],
+                *(asked.point for asked in self.pending),
+            ]
         )
-        for _ in range(_N_DRAWS):
-            points = domain.space.snap(self._rng.random((_N_RANDOM, domain.dim)))
+        for _ in range(SETTINGS.random_draws):
+            points = domain.space.snap(
+                self._rng.random((SETTINGS.random_points, domain.dim))
+            )
             if len(known):
                 points = points[np.argsort(-nearest_distances(points, known))]
             if (point := domain.first_new(domain.make_valid(points))) is not None:
@@ -181,12 +187,12 @@ class Proposer:
 
     def _match_pending(self, points: Array) -> list[Proposal]:
         """Take from `pending` the proposal that each row answers, nearest first."""
-        answered = [Proposal(point, TOLD, len(self.ends)) for point in points]
+        answered = [Proposal(point, Step.TOLD, len(self.ends)) for point in points]
         if not (self.pending and len(points)):
             return answered
         gaps = cdist(points, [asked.point for asked in self.pending], "chebyshev")
         matched = set()
-        while gaps.min() <= _MATCH_DISTANCE:
+        while gaps.min() <= SETTINGS.rounding:
             row, column = np.unravel_index(gaps.argmin(), gaps.shape)
             answered[row] = self.pending[column]
             gaps[row], gaps[:, column] = np.inf, np.inf

@@ -15,7 +15,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skglobal._checks import check_choice, check_flag, check_number
 from skglobal._pickling import add_version, check_version
 from skglobal._typing import Array
-from skglobal.surrogate._algebra import blocks, damped_cholesky, squared_distances
+from skglobal.surrogate._algebra import blocks, squared_distances
+from skglobal.surrogate._gaussian_process import damped_cholesky
 
 # Functions of the squared distance, signed to be conditionally positive definite.
 _KERNELS: dict[str | None, Callable[[Array], Array]] = {

@@ -1,44 +1,136 @@
-"""The choices that shape a search."""
+"""The tuned numbers of the surrogate search. Lengths are shares of the unit box."""
 
-from dataclasses import dataclass, field
-from typing import Any
-
-from skglobal._checks import check_count, check_flag
-from skglobal.surrogate._landscape import Landscape
-from skglobal.surrogate._surface import check_surrogate
-
-_LARGEST_DIM_IN_PAPER = 10  # above it, even the paper's method moves as DYCORS does
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Settings:
-    """The parameters of `SurrogateSearch` that a `Proposer` needs, checked."""
+class SurrogateSettings:
+    """Each group names its source. "BBOB" means tuned on it in 2 to 10 variables."""
 
-    surrogate: Any = "rbf"
-    landscape: Landscape = field(default_factory=Landscape)
-    refine: bool = True
-    dycors: bool | None = None
-    n_initial: int | None = None
-    noisy: bool = False
-    expected_improvement: bool = False  # as the global step, for `SurrogateSearchCV`
+    # Global steps. The paper leaves these to Regis and Shoemaker; they are pySOT's.
+    design_per_variable: int = 2  # the design has this many points times d + 1
+    score_weights: tuple[float, ...] = (0.3, 0.5, 0.8, 0.95)  # of the prediction
+    candidates_per_variable: int = 100
+    largest_sigma: float = 0.2  # the candidates' standard deviation
+    least_sigma: float = 0.2 / 64
+    successes_to_double: int = 3
+    least_patience: int = 4  # failures that halve sigma; more with more variables
+    halvings_to_restart: int = 4
+    dycors_coordinates: int = 20  # how many a first step of DYCORS moves
+    least_progress: float = 1e-3  # of a success, as a share of the values' spread
 
-    def __post_init__(self) -> None:
-        check_surrogate(self.surrogate)
-        check_flag("refine", self.refine)
-        check_flag("noisy", self.noisy)
-        if self.dycors is not None:
-            check_flag("dycors", self.dycors)
-        if self.n_initial is not None:
-            check_count("n_initial", self.n_initial)
+    # Global steps: judgements.
+    least_distance: float = 1e-4  # of a candidate from any known point
+    choice_change: float = 0.5  # the chance that a choice is drawn anew
+    dycors_above: int = 10  # variables; the paper has no larger problem
+    dycors_horizon: int = 100  # steps for each variable, when the budget is open
+    spread_quantile: float = 0.25  # low, so that huge values do not set the scale
+    penalty_jump: float = 1e6  # values this many times all lower ones are penalties
+    cluster_extent: float = 0.05  # unless the lower ones lie this close together
+    # The start and the range of each parameter of scikit-learn's Gaussian process.
+    gp_length: tuple[float, tuple[float, float]] = (0.3, (1e-2, 1e2))
+    gp_signal: tuple[float, tuple[float, float]] = (1.0, (1e-2, 1e3))
+    gp_noise: tuple[float, tuple[float, float]] = (1e-4, (1e-8, 1.0))
 
-    def design_size(self, dim: int, budget: float) -> int:
-        """Return the number of points with which a start begins."""
-        if self.n_initial is not None:
-            return int(self.n_initial)
-        return int(min(2 * (dim + 1), max(dim + 1, budget / 2)))
+    # The local model: BBOB. Weights are those of the kernel's terms, with the
+    # quadratic's as 1. Without the limits, the likelihood lets the residual replace the
+    # polynomial, so that predictions revert to the mean and steps shrink.
+    initial_weights: tuple[float, ...] = (30, 1, 1, 1, 0.1, 0.1, 1e-3, 1e-4)
+    max_residual_weight: float = 1e-4
+    learning_rate: float = 0.7  # of the weights
+    largest_ratio: float = 10.0  # by which the likelihood may ask to change a weight
+    least_share: float = 1e-3  # degrees of freedom that a term keeps, so it can return
+    matern_length: float = 2.0  # in units of the points' distance from the centre
+    log_offsets: tuple[float, ...] = (3, 1, 0.3, 0.1)  # in median heights
+    square_offsets: tuple[float, ...] = (3, 1, 0.3)  # in heights next to the least
+    warp_penalty: tuple[float, float] = (3.0, 0.05)  # log-likelihood, and per point
+    other_choice_noise: float = 0.03  # as a share of the linear term
+    points_per_coefficient: float = 1.15  # of a full quadratic
+    points_per_variable: float = 4.5
+    least_points: int = 6
 
-    def uses_dycors(self, dim: int) -> bool:
-        """Say whether a global step moves only some of the coordinates."""
-        if self.dycors is not None:
-            return self.dycors
-        return self.refine or dim > _LARGEST_DIM_IN_PAPER
+    # The trust region and its metric: BBOB.
+    initial_radius: float = 0.18  # as a share of the box's diagonal
+    radius_growth: float = 2.2  # after a success the radius is this many steps,
+    radius_kept: float = 0.75  # and at least this share of what it was
+    radius_shrinkage: float = 0.77  # after a failure in two variables
+    radius_slack: float = 4.0  # a failure also draws it in towards this many steps
+    radius_after_move: float = 0.5  # its least share of a global step that succeeded
+    curvature_rate: float = 0.2
+    largest_axis_change: float = 0.25  # of the logarithm of an axis, in one update
+    least_curvature: float = 1e-4  # as a share of the greatest
+    path_memory: float = 0.8
+    path_rate: float = 0.12
+    path_threshold: float = 0.5  # the squared length above which the path stretches
+    max_condition: float = 1e6
+
+    # Local steps: BBOB.
+    newton_steps: int = 3
+    newton_tolerance: float = 0.02  # the last correction, as a share of the step
+    backtracks: tuple[float, ...] = (1, 0.7, 0.5, 0.3, 0.1, 0.03)
+    local_candidates: int = 30
+    candidate_decades: float = 2.0  # the range of their distances from the minimum
+    sd_inflation: float = 2.2  # wider error bars than the model's spread the points
+    leaves_bounds: float = 0.3  # the share of candidates that may leave a bound
+    local_failures: int = 3  # this many in a row call for a global step
+    steps_to_converge: int = 3  # in a row that expect a negligible gain
+    tiny_step: float = 1e-5  # a shorter step only adds digits
+    precision: float = 1e-14  # its least gain, as a share of the design's spread
+    least_radius: float = 1e-11  # below it, rounding spoils the model's offsets
+    catch_up_share: float = 0.04  # the least gain, over the lag behind an earlier start
+
+    # Local steps under noise: judgements.
+    noisy_reach: float = 4.0  # the model takes in the points within this many radii
+    significance: float = 3.0  # in standard deviations of the noise
+    noisy_widening: float = 1.1  # of the radius, at a step that the noise decided
+
+    # Restarts and the confirmation of minima: judgements. Costs are times d + 1.
+    same_basin: float = 0.03  # the distance of two starts, over the box's diagonal
+    restart_cost: int = 3  # a design and a few steps
+    failed_restarts: int = 3  # this many in a row end a search that has no limit
+    same_value: float = 1e-6  # as a share of the way from the median to the least
+    same_in_noise: float = 4.0  # in standard deviations of the noise
+    confirmation_cost: int = 10
+    ample_budget: int = 50  # with this much left, a minimum is confirmed at once
+    budget_to_confirm: int = 30  # a shorter run confirms none
+    workers_per_budget: int = 3  # so many asynchronous workers need one ample budget
+
+    # Expected improvement: tuned on the tasks of the benchmark `search_cv`. A prior is
+    # log-normal, and given by its median and the spread of its logarithm.
+    length_prior: tuple[float, float] = (0.7, 0.8)  # with three variables
+    signal_prior: tuple[float, float] = (1.35, 0.7)  # in deviations of the values
+    noise_prior: tuple[float, float] = (0.03, 1.0)
+    prior_reach: float = 3.0  # the bounds of the fit, in spreads
+    fit_iterations: int = 4  # at each step, going on from the last estimate
+    pessimism: float = 0.7  # how much worse than the mean it expects far from any point
+    sd_schedule: tuple[float, float] = (2.0, 0.4)  # scales error bars, first to last
+    near_candidates: int = 700
+    uniform_candidates: int = 300
+    candidate_centres: int = 3  # the best points
+    step_decades: tuple[float, float] = (-2.2, -0.3)  # of a near candidate
+    redrawn: float = 0.25  # the chance that a variable with few values is drawn anew
+    few_values: int = 12
+    improvement_distance: float = 4e-3  # from a known point, if any candidate is so far
+
+    # Ask and tell: judgements.
+    rounding: float = 0.02  # of a told point; this allows two significant digits
+    max_replayed: int = 300  # proposals, which keeps a replay to a few seconds
+    warm_up: int = 20  # proposals that an inexact replay repeats, to learn the metric
+    lock_wait: float = 30.0  # seconds; another process holds the file for one `ask`
+    lock_poll: float = 0.05
+
+    # These bound the time of a step, and are judgements.
+    max_candidates: int = 2000
+    max_surface_points: int = 500
+    pruned_surface_points: int = 300
+    max_local_points: int = 300
+    max_noisy_points: int = 200
+    max_improvement_points: int = 100
+    max_refits: int = 8
+    max_repairs: int = 6
+    gp_retuning: float = 1.3  # the growth of the data that calls for a new fit
+    random_points: int = 200  # in one draw, when no model proposes a point
+    random_draws: int = 25
+
+
+SETTINGS = SurrogateSettings()

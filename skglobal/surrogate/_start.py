@@ -10,16 +10,11 @@ from skglobal.surrogate._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._landscape import is_usable, spread
 from skglobal.surrogate._metric_srs import MetricSRS
 from skglobal.surrogate._noisy_trust_region import NoisyTrustRegion
-from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._parameters import Parameters
+from skglobal.surrogate._settings import SETTINGS
+from skglobal.surrogate._step import Step
 from skglobal.surrogate._surface import ResponseSurface
 from skglobal.surrogate._trust_region import ImprovementTolerances, TrustRegion
-
-DESIGN, GLOBAL, LOCAL = "design", "global", "local"
-
-_PROGRESS = 1e-3  # the least gain that counts, as a share of the values' spread
-# Tuned on the BBOB suite in 2 to 10 dimensions.
-_LOCAL_FAILURES = 3  # this many in a row call for a global step
-_PRECISION = 1e-14  # a smaller gain, as a share of the design's spread, is none
 
 
 class SurrogateStart:
@@ -34,26 +29,30 @@ class SurrogateStart:
     def __init__(
         self,
         domain: Domain,
-        settings: Settings,
+        parameters: Parameters,
         rng: np.random.Generator,
         budget: float,
         least_samples: int,
     ) -> None:
         dim = domain.dim
-        self._domain, self._settings = domain, settings
+        self._domain, self._parameters = domain, parameters
         self._points, self._values = Rows(dim), Rows()
         self._n_initial = max(
-            settings.design_size(domain.n_free, budget), least_samples
+            parameters.design_size(domain.n_free, budget), least_samples
         )
         self._n_needed = max(self._n_initial / 2, least_samples)
         self._design = list(_design(self._n_initial, domain, rng))
         self._global: MetricSRS | ExpectedImprovement
-        if settings.expected_improvement:
+        if parameters.expected_improvement:
             self._global = ExpectedImprovement(domain, rng, budget)
         else:
-            surface = ResponseSurface(settings.surrogate, settings.landscape, dim, rng)
+            surface = ResponseSurface(
+                parameters.surrogate, parameters.landscape, dim, rng
+            )
             self._global = MetricSRS(domain, surface, rng)
-        self._local = (NoisyTrustRegion if settings.noisy else TrustRegion)(domain, rng)
+        self._local = (NoisyTrustRegion if parameters.noisy else TrustRegion)(
+            domain, rng
+        )
         self._n_local_failures = 0
         self.best_x, self.best_fun = np.full(dim, np.nan), np.inf
 
@@ -69,16 +68,16 @@ class SurrogateStart:
     def should_restart(self) -> bool:
         """Whether it is time to restart. Under noise it never is."""
         steps = self._global
-        if self._settings.noisy:
+        if self._parameters.noisy:
             return False
-        if not self._settings.refine:
+        if not self._parameters.refine:
             return steps.has_stalled
         return self.has_converged and steps.n_failures >= steps.patience
 
     def propose(
         self, pending: Array, n_local: int, share: float, least_gain: float
-    ) -> tuple[Array | None, str]:
-        """Return the next point, if a step finds one, and the name of that step.
+    ) -> tuple[Array | None, Step]:
+        """Return the next point, if a step finds one, and the kind of that step.
 
         Of the `pending` points, `n_local` came from local steps. `share` is that of
         the coordinates that a global step moves, and a local step must expect to gain
@@ -87,30 +86,32 @@ class SurrogateStart:
         while self._design and len(self) + len(pending) < self._n_initial:
             valid = self._domain.make_valid(self._design.pop()[None])
             if (point := self._domain.first_new(valid)) is not None:
-                return point, DESIGN
+                return point, Step.DESIGN
         if self.best_fun == np.inf or len(self) < self._n_needed:
-            return None, DESIGN
+            return None, Step.DESIGN
         points, values = self._evaluations()
         if self._is_local_turn(len(pending), n_local):
             self._local.observe(points, values, self.best_x)
             tolerances = self._tolerances(values, least_gain)
             point = self._local.propose(pending, tolerances, waiting=n_local > 0)
             if point is not None:
-                return point, LOCAL
-        return self._global.propose(points, values, self.best_x, pending, share), GLOBAL
+                return point, Step.LOCAL
+        return self._global.propose(
+            points, values, self.best_x, pending, share
+        ), Step.GLOBAL
 
-    def record(self, point: Array, value: float, phase: str) -> None:
-        """Learn from an evaluation, which the step called `phase` asked for."""
+    def record(self, point: Array, value: float, step: Step) -> None:
+        """Learn from an evaluation, which `step` asked for."""
         gain = self.best_fun - value if value < np.inf else -np.inf
-        step = point - self.best_x
+        offset = point - self.best_x
         self._points.append(point)
         self._values.append(value)
-        if phase == LOCAL:
-            self._local.record(step, improved=gain > 0)
+        if step is Step.LOCAL:
+            self._local.record(offset, improved=gain > 0)
             self._n_local_failures = 0 if gain > 0 else self._n_local_failures + 1
         elif 0 < gain < np.inf:
-            self._local.recentre(step)
-        if phase == GLOBAL:
+            self._local.recentre(offset)
+        if step is Step.GLOBAL:
             self._record_global(gain)
         if gain > 0:
             self.best_x, self.best_fun = point, value
@@ -128,9 +129,11 @@ class SurrogateStart:
     def _record_global(self, gain: float) -> None:
         self._n_local_failures = 0
         # Under noise there is no restart, so these steps must stay wide to explore.
-        if not (self._settings.noisy and self._settings.refine):
+        if not (self._parameters.noisy and self._parameters.refine):
             values = self._values.array
-            progress = gain > 0 and gain > _PROGRESS * spread(values[values < np.inf])
+            progress = gain > 0 and gain > SETTINGS.least_progress * spread(
+                values[values < np.inf]
+            )
             self._global.record(progress=progress)
 
     def _evaluations(self) -> tuple[Array, Array]:
@@ -146,19 +149,25 @@ class SurrogateStart:
     def _is_local_turn(self, n_pending: int, n_local: int) -> bool:
         dim = self._domain.n_free
         is_early = len(self) + n_pending < self._n_initial + dim
-        is_failing = self._n_local_failures >= _LOCAL_FAILURES
+        is_failing = self._n_local_failures >= SETTINGS.local_failures
         # One global step follows a run of failures, even in a batch.
         is_failing = is_failing and n_pending == n_local
         has_enough_pending = n_local > dim
-        return self._settings.refine and not (
+        return self._parameters.refine and not (
             self.has_converged or is_early or is_failing or has_enough_pending
         )
 
     def _tolerances(self, values: Array, least_gain: float) -> ImprovementTolerances:
-        first = np.sort(values[values < np.inf][: 2 * self._domain.n_free + 2])
+        first = np.sort(
+            values[values < np.inf][
+                : SETTINGS.design_per_variable * (self._domain.n_free + 1)
+            ]
+        )
         height = first[len(first) // 2] - self.best_fun
         rounding = 4 * np.spacing(abs(self.best_fun))
-        return ImprovementTolerances(max(rounding, least_gain), _PRECISION * height)
+        return ImprovementTolerances(
+            max(rounding, least_gain), SETTINGS.precision * height
+        )
 
 
 def _design(n: int, domain: Domain, rng: np.random.Generator) -> Array:

@@ -13,10 +13,9 @@ from skglobal._checks import check_choice
 from skglobal._typing import Array
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._rbf import RBFRegressor
+from skglobal.surrogate._settings import SETTINGS
 
-_MAX_POINTS, _AFTER_PRUNING = 500, 300  # these bound the time of a step
 _TRIAL_SIZES = (1, 2, 4, 8, 16, 32, 64, 128)  # of the data that a regressor is tried on
-_RETUNING = 1.3  # the Gaussian process is tuned anew when the data grow by this factor
 
 
 class ResponseSurface:
@@ -54,9 +53,11 @@ class ResponseSurface:
     def _choose_rows(self, points: Array, centre: Array) -> None:
         """Add the new rows, and now and then drop many, so that most fits extend."""
         rows = np.append(self._rows, np.arange(self._n_seen, len(points)))
-        if len(rows) > _MAX_POINTS:
+        if len(rows) > SETTINGS.max_surface_points:
             squares = np.square(points - centre).sum(axis=1)
-            rows = np.sort(np.argsort(squares, kind="stable")[:_AFTER_PRUNING])
+            rows = np.sort(
+                np.argsort(squares, kind="stable")[: SETTINGS.pruned_surface_points]
+            )
         self._rows, self._n_seen = rows, len(points)
 
     def _targets(self, values: Array) -> Array:
@@ -69,7 +70,7 @@ class ResponseSurface:
 
     def _schedule_tuning(self) -> None:
         process = self.regressor
-        is_due = self._n_seen >= _RETUNING * self._n_tuned
+        is_due = self._n_seen >= SETTINGS.gp_retuning * self._n_tuned
         process.optimizer = "fmin_l_bfgs_b" if is_due else None
         process.kernel = getattr(process, "kernel_", process.kernel)
         if is_due:
@@ -125,7 +126,8 @@ def _make_regressor(surrogate: Any, dim: int, rng: np.random.Generator) -> Any:
 
 def _gaussian_process(dim: int) -> GaussianProcessRegressor:
     """Return a Matérn process with a length for each axis of the unit box."""
-    lengths = np.full(dim, 0.3 * np.sqrt(dim))
-    signal = ConstantKernel(1.0, (1e-2, 1e3)) * Matern(lengths, (1e-2, 1e2), nu=2.5)
-    kernel = signal + WhiteKernel(1e-4, (1e-8, 1.0))
+    length, bounds = SETTINGS.gp_length
+    matern = Matern(np.full(dim, length * np.sqrt(dim)), bounds, nu=2.5)
+    signal = ConstantKernel(*SETTINGS.gp_signal) * matern
+    kernel = signal + WhiteKernel(*SETTINGS.gp_noise)
     return GaussianProcessRegressor(kernel, normalize_y=True)

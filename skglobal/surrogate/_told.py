@@ -9,10 +9,8 @@ from scipy.spatial.distance import cdist
 from skglobal._problem.bounds import check_inside
 from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.surrogate._settings import SETTINGS
 
-# A told point may be this share of each range from the one asked for. That allows
-# for two significant digits.
-ROUNDING = 0.02
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 
 
@@ -51,6 +49,8 @@ def _undo_rounding(points: Array, space: Space, asked: Iterable[list[float]]) ->
         width = space.upper - space.lower
         # A variable that is fixed or open has no range to measure rounding by.
         scale = np.where((width > 0) & (width < np.inf), width, np.abs(inside))
-        was_asked = gaps.min(axis=1, keepdims=True) <= ROUNDING
-        is_rounded |= was_asked & (overshoot <= ROUNDING * scale) & ~space.integrality
+        was_asked = gaps.min(axis=1, keepdims=True) <= SETTINGS.rounding
+        is_rounded |= (
+            was_asked & (overshoot <= SETTINGS.rounding * scale) & ~space.integrality
+        )
     return np.where(is_rounded, inside, points)

@@ -8,24 +8,8 @@ from skglobal._typing import Array
 from skglobal.surrogate._acquisition import LocalAcquisition
 from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._domain import Domain
-from skglobal.surrogate._local_model import INITIAL_WEIGHTS
 from skglobal.surrogate._metric import Metric
-
-# Tuned on the BBOB suite in 2 to 10 dimensions.
-_POINTS_PER_COEFFICIENT, _POINTS_PER_VARIABLE, _LEAST_POINTS = 1.15, 4.5, 6
-_INITIAL_RADIUS = 0.18  # as a share of the box's diagonal
-# After a success the radius is the larger of these shares of the step and of itself.
-_GROWTH, _KEPT = 2.2, 0.75
-_SHRINKAGE = 0.77  # of the radius, after a failure in two dimensions
-_SLACK = 4.0  # a failure also draws the radius in towards this many step lengths
-_RADIUS_AFTER_MOVE = 0.5  # the least radius, as a share of a global step that succeeded
-
-_MAX_POINTS, _MAX_REFITS = 300, 8  # these bound the time of a step
-_LEAST_RADIUS = 1e-11  # below this, rounding spoils the offsets that the model sees
-_TINY_STEP = 1e-5  # a shorter step, as a share of the box, only adds digits
-_STEPS_TO_CONVERGE = (
-    3  # this many in a row that expect a negligible gain mean convergence
-)
+from skglobal.surrogate._settings import SETTINGS
 
 
 class ImprovementTolerances(NamedTuple):
@@ -50,23 +34,26 @@ class TrustRegion:
         self._domain, self._rng = domain, rng
         self._metric = Metric(~domain.held)
         self._dim = self._metric.matrix.shape[1]
-        self._weights = INITIAL_WEIGHTS
+        self._weights = np.array(SETTINGS.initial_weights)
         self._acquisition: LocalAcquisition | None = None
         self._rows = np.empty(0, dtype=int)
         self._failed = self._modelled = np.empty((0, domain.dim))
         self._n_seen = self._n_negligible = 0
-        self.radius = _INITIAL_RADIUS * np.sqrt(self._dim)
+        self.radius = SETTINGS.initial_radius * np.sqrt(self._dim)
 
     @property
     def has_converged(self) -> bool:
         """Whether further steps are pointless until the centre moves."""
-        return self._n_negligible >= _STEPS_TO_CONVERGE or self.radius < _LEAST_RADIUS
+        return (
+            self._n_negligible >= SETTINGS.steps_to_converge
+            or self.radius < SETTINGS.least_radius
+        )
 
     def observe(self, points: Array, values: Array, centre: Array) -> None:
         """Fit the model to all evaluations so far; failed values are infinite."""
         n_new, self._n_seen = len(points) - self._n_seen, len(points)
         # The metric and the weights learn a little at each fit.
-        for _ in range(int(np.ceil(min(n_new / (self._dim + 1), _MAX_REFITS)))):
+        for _ in range(int(np.ceil(min(n_new / (self._dim + 1), SETTINGS.max_refits)))):
             self._fit(points, values, centre)
 
     def propose(
@@ -88,7 +75,7 @@ class TrustRegion:
         gains = acquisition.expected_improvement(candidates, pending)
         order = [i for i in np.argsort(-gains) if np.isfinite(gains[i])]
         best = next((i for i in order if domain.is_new(candidates[i])), None)
-        is_tiny = np.abs(least - acquisition.centre).max() < _TINY_STEP
+        is_tiny = np.abs(least - acquisition.centre).max() < SETTINGS.tiny_step
         negligible = max(tolerances.any_step, tolerances.tiny_step if is_tiny else 0)
         is_negligible = best is None or gains[best] <= negligible
         if waiting:
@@ -103,26 +90,29 @@ class TrustRegion:
         """Adapt to the outcome of one of our own steps."""
         if improved and self._metric.length(step):
             self._metric.learn_step(step)
-            wanted = max(_KEPT * self.radius, _GROWTH * self._metric.length(step))
+            wanted = max(
+                SETTINGS.radius_kept * self.radius,
+                SETTINGS.radius_growth * self._metric.length(step),
+            )
             self.radius = min(wanted, np.sqrt(self._dim))
         else:
             self._shrink()
-            needed = _SLACK * self._metric.length(step)
+            needed = SETTINGS.radius_slack * self._metric.length(step)
             self.radius = min(self.radius, max(needed, self.radius / 2))
 
     def recentre(self, step: Array) -> None:
         """Follow the best point to where another kind of step has found it."""
         length = min(self._metric.length(step), float(np.linalg.norm(step)))
-        self.radius = max(self.radius, _RADIUS_AFTER_MOVE * length)
+        self.radius = max(self.radius, SETTINGS.radius_after_move * length)
         self._n_negligible = 0
 
     def mark_converged(self) -> None:
         """Accept the centre as a minimum, on better evidence than the model's."""
-        self._n_negligible = _STEPS_TO_CONVERGE
+        self._n_negligible = SETTINGS.steps_to_converge
 
     def _shrink(self) -> None:
         # With more variables it takes more failures to show that the model is wrong.
-        self.radius *= _SHRINKAGE ** np.sqrt(2 / self._dim)
+        self.radius *= SETTINGS.radius_shrinkage ** np.sqrt(2 / self._dim)
 
     def _fit(self, points: Array, values: Array, centre: Array) -> None:
         self._rows = rows = self._model_rows(points, values, centre)
@@ -148,9 +138,9 @@ class TrustRegion:
     def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
         """Return the rows to model: a few more than determine a quadratic."""
         dim = self._dim
-        wanted = _POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) / 2
-        wanted = max(wanted, _POINTS_PER_VARIABLE * dim, _LEAST_POINTS)
-        size = int(min(wanted, _MAX_POINTS))
+        wanted = SETTINGS.points_per_coefficient * (dim + 1) * (dim + 2) / 2
+        wanted = max(wanted, SETTINGS.points_per_variable * dim, SETTINGS.least_points)
+        size = int(min(wanted, SETTINGS.max_local_points))
         rows = np.flatnonzero(values < np.inf)
         offsets = points[rows] - centre
         squares = np.square(offsets @ self._metric.matrix).sum(axis=1)

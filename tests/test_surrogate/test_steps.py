@@ -10,14 +10,17 @@ from skglobal._problem.space import Space
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._landscape import Landscape
-from skglobal.surrogate._local_model import INITIAL_WEIGHTS, LocalModel
+from skglobal.surrogate._local_model import LocalModel
 from skglobal.surrogate._metric import Metric
 from skglobal.surrogate._metric_srs import MetricSRS, dycors_share, weighted_scores
+from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
-from skglobal.surrogate._settings import Settings
+from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._start import symmetric_latin_hypercube
 from skglobal.surrogate._subproblem import ball_step, constrained_step
 from skglobal.surrogate._surface import ResponseSurface
+
+INITIAL_WEIGHTS = np.array(SETTINGS.initial_weights)
 
 
 def metric_srs(dim):
@@ -158,6 +161,6 @@ def test_expected_improvement_learns_which_variables_matter():
 
 def test_a_design_uses_the_values_of_a_choice_equally_often():
     space = Space([Choice(range(5)), (0, 1)])
-    settings = Settings(n_initial=10)
-    points = Proposer(space, np.random.default_rng(0), settings=settings).ask(10)
+    parameters = Parameters(n_initial=10)
+    points = Proposer(space, np.random.default_rng(0), parameters=parameters).ask(10)
     assert np.bincount(space.to_user(points)[:, 0].astype(int)).tolist() == [2] * 5
