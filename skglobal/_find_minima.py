@@ -27,6 +27,8 @@ def find_minima(
     constraints: Any = (),
     integrality: Any = None,
     log_scale: Any = False,
+    periodic: Any = False,
+    invariant: Callable[..., Any] | None = None,
     vectorized: bool = False,
     target: float | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
@@ -68,9 +70,9 @@ def find_minima(
         others. A small value asks for all global minima.
     noisy : bool, default=False
         As in :func:`minimize`. The default method refuses it.
-    jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
-checkpoint, known, constraint_tol, max_evals, max_time, on_error, workers, \
-asynchronous, eval_timeout, pad_batches, rng, seed, disp, options
+    jac, x0, constraints, integrality, log_scale, periodic, invariant, vectorized, \
+target, callback, checkpoint, known, constraint_tol, max_evals, max_time, on_error, \
+workers, asynchronous, eval_timeout, pad_batches, rng, seed, disp, options
         As in :func:`minimize`.
 
     Returns
@@ -110,6 +112,8 @@ asynchronous, eval_timeout, pad_batches, rng, seed, disp, options
         constraints=constraints,
         integrality=integrality,
         log_scale=log_scale,
+        periodic=periodic,
+        invariant=invariant,
         vectorized=vectorized,
         target=target,
         callback=callback,

@@ -45,6 +45,8 @@ def minimize(
     constraints: Any = (),
     integrality: Any = None,
     log_scale: Any = False,
+    periodic: Any = False,
+    invariant: Callable[..., Any] | None = None,
     vectorized: bool = False,
     target: float | None = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
@@ -84,8 +86,8 @@ def minimize(
         whose mean is estimated to be lowest, ``fun`` is the mean of fresh
         evaluations there, and ``fun_err`` is its standard error. The methods
         "auto" and "surrogate" can do this.
-    jac, x0, constraints, integrality, log_scale, vectorized, target, callback, \
-checkpoint, known, constraint_tol
+    jac, x0, constraints, integrality, log_scale, periodic, invariant, vectorized, \
+target, callback, checkpoint, known, constraint_tol
         As in :meth:`BaseOptimizer.fit`.
     max_evals, max_time, on_error, asynchronous, eval_timeout, pad_batches
         As in :class:`BaseOptimizer`.
@@ -152,6 +154,8 @@ checkpoint, known, constraint_tol
         constraints=constraints,
         integrality=integrality,
         log_scale=log_scale,
+        periodic=periodic,
+        invariant=invariant,
         vectorized=vectorized,
         target=target,
         callback=callback,

@@ -60,6 +60,8 @@ class KnownData:
                 "known must be a result, a History, the path of a checkpoint, a "
                 f"DataFrame or a pair (X, y); got {reprlib.repr(known)}."
             )
+        for record in records:
+            record.x = space.wrap(record.x)
         self._records = [r for r in records if r.x.tobytes() not in skipped]
         self.points = np.reshape([r.x for r in self._records], (-1, space.n_features))
         is_valid = self.points == space.nearest_valid(self.points)

@@ -160,6 +160,8 @@ class BaseOptimizer(BaseEstimator, ABC):
         constraints: Any = (),
         integrality: Any = None,
         log_scale: Any = False,
+        periodic: Any = False,
+        invariant: Callable[..., Any] | None = None,
         vectorized: bool = False,
         target: float | None = None,
         callback: Callable[[OptimizeResult], Any] | None = None,
@@ -202,6 +204,11 @@ class BaseOptimizer(BaseEstimator, ABC):
             Which variables are whole numbers.
         log_scale : bool, array-like of shape (d,) or list of names, default=False
             Which variables are searched evenly in their logarithm.
+        periodic : bool, array-like of shape (d,) or list of names, default=False
+            Which variables wrap round, as angles do: their two bounds are one point.
+        invariant : callable, default=None
+            ``invariant(x)`` gives an array that is equal for copies of one minimum.
+            Minima whose values tie and whose arrays agree are listed once.
         vectorized : bool, default=False
             Whether `func` takes an array of shape (d, S) and returns S values. With a
             dict of bounds it takes a dict of arrays. A constraint that can take such
@@ -238,6 +245,8 @@ class BaseOptimizer(BaseEstimator, ABC):
             "constraints": constraints,
             "integrality": integrality,
             "log_scale": log_scale,
+            "periodic": periodic,
+            "invariant": invariant,
             "vectorized": vectorized,
         }
         if isinstance(func, Sequence | np.ndarray) and bounds is None:

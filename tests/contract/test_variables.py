@@ -104,3 +104,10 @@ def test_twenty_variables_start_at_once_in_little_memory(fit):
         tracemalloc.stop()
     assert opt.n_evals_ == 3
     assert peak < 30e6
+
+
+def test_a_minimum_on_the_seam_is_found_and_listed_once(fit):
+    func = lambda x: np.cos(x[0]) + (x[1] - 1) ** 2
+    opt = fit(func, [(-np.pi, np.pi), (0, 3)], periodic=[True, False], max_evals=150)
+    assert opt.best_fun_ == pytest.approx(-1, abs=1e-4)
+    assert len(opt.minima_) <= 1
