@@ -29,6 +29,7 @@ _PUBLIC = {
     "_curve_fit._front_door": "curve_fit",
     "_gate.problem": "Problem",
     "_gate.stop": "Status",
+    "benchmarks._trace": "benchmarks.Trace",
 }
 _PRIVATE = {
     "_gate.constraints": "Constraint Constraints _Linear",

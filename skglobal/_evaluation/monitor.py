@@ -60,7 +60,7 @@ class Monitor:
     @contextmanager
     def open(self, max_evals: int | None) -> Iterator[None]:
         """Show the progress bar during a run, if one is wanted."""
-        with _progress_bar(max_evals) if self._verbose else nullcontext() as self._bar:
+        with progress_bar(max_evals) if self._verbose else nullcontext() as self._bar:
             yield
 
     def observe(self, log: EvaluationLog) -> None:
@@ -107,10 +107,11 @@ class Monitor:
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
 
-def _progress_bar(total: int | None) -> Any:
+def progress_bar(total: int | None, unit: str = " evals", **options: Any) -> Any:
+    """Return a bar that suits a notebook or a terminal."""
     with warnings.catch_warnings():
         # Without ipywidgets a notebook gets the text bar, which needs no warning.
         warnings.simplefilter("ignore", TqdmWarning)
         from tqdm.auto import tqdm
 
-    return tqdm(total=total, unit=" evals")
+    return tqdm(total=total, unit=unit, **options)

@@ -29,7 +29,7 @@ from skglobal.base._outputs import add_outputs
 from skglobal.base._result import build_result
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import run_as_method
-from skglobal.base._scoring import check_problems, default_score
+from skglobal.base._scoring.problems import check_problems
 from skglobal.base._stored_minima import RunMinima
 
 
@@ -312,7 +312,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         return self
 
     def score(self, problems: Sequence[Any], y: None = None) -> float:
-        """Run a clone on each problem, and rate how soon it nears the optimum.
+        """Run a clone on each problem, and rate how near it ends to the optimum.
 
         Parameters
         ----------
@@ -324,10 +324,11 @@ class BaseOptimizer(BaseEstimator, ABC):
         Returns
         -------
         float
-            The area under the curve of targets reached against the logarithm of
-            the evaluations, between 0 and 1.
+            The default score of :class:`skglobal.benchmarks.Scorer`, between 0 and 1.
         """
-        return default_score(self, problems)
+        from skglobal.base._scoring.scorer import Scorer  # it builds on this class
+
+        return Scorer()(self, problems)
 
     def __call__(
         self, fun: Callable[..., Any], x0: Any, **options: Any

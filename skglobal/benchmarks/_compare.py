@@ -1,29 +1,27 @@
 """Several optimisers over several problems and seeds, as a tidy table."""
 
 from collections.abc import Iterable, Mapping
-from itertools import product
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from joblib import Parallel, delayed
-from scipy import optimize
-from sklearn.base import BaseEstimator
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn.base import BaseEstimator, clone
 
-from skglobal._checks import check_count
+from skglobal._checks import check_choice, check_count
+from skglobal._evaluation.monitor import progress_bar
 from skglobal._problem.problem import Problem
+from skglobal.base._interrupted import attach_result
 from skglobal.base._labels import by_label
-from skglobal.base._scoring import check_problems
-from skglobal.benchmarks._run import Rules, run
-from skglobal.benchmarks._scipy_solvers import SEARCHES, ScipySolver
-from skglobal.benchmarks._trace import Trace
+from skglobal.base._scoring.measure import optimizer_in
+from skglobal.base._scoring.problems import check_problems
+from skglobal.base._scoring.targets import check_targets
+from skglobal.benchmarks._scipy_optimizer import ScipyOptimizer, checked_solver
+from skglobal.benchmarks._study import Study
+from skglobal.benchmarks._study_file import StudyFile
+from skglobal.benchmarks._table import pandas
 
 if TYPE_CHECKING:
     import pandas as pd
-
-COLUMNS = [
-    *("optimizer", "problem", "dim", "seed", "fun", "gap", "share"),
-    *("nfev", "njev", "cpu_time", "x", "xl", "trace"),
-]
 
 
 def compare(
@@ -36,26 +34,27 @@ def compare(
     gradient: bool = False,
     restart: bool = True,
     stop_at_target: bool = False,
+    targets: Any = "relative",
+    on_error: str = "raise",
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool = False,
     n_jobs: int | None = None,
 ) -> "pd.DataFrame":
     """Run each optimiser on each problem with each seed, on equal terms.
 
     Calls are counted outside the optimiser, which is cut off at the budget. Only
-    points that are within the bounds and meet the constraints count as progress.
+    points that are within the bounds and meet the constraints count as progress. An
+    estimator evaluates in one process, in the batches that its `n_jobs` would give.
 
-    SciPy's solvers run at their defaults, with two exceptions in their favour:
-    ``"direct"`` keeps a tenth of its budget for a polish, and ``"SLSQP"`` has
-    ``ftol=1e-11``. ``"direct"`` and ``"shgo"`` are deterministic, and so are not
-    restarted. An estimator runs with ``n_jobs=1``.
+    Each problem is first called at a fixed sample of 32 points, and once more to see
+    whether it is noisy. If it has a `true_func`, every value is by that function, and
+    a run's last one is at the point that the optimiser reports.
 
     Parameters
     ----------
     optimizers : list, or dict from label to optimiser
-        Each is an estimator; the name of one of SciPy's global solvers or of a method
-        of :func:`scipy.optimize.minimize`, which starts at a random point; or a
-        callable ``solver(problem, max_evals, seed)``. A callable gets a
-        :class:`Problem` with the arguments bound and the solution removed, and the
-        number of evaluations left.
+        Each is an estimator, or a solver as :class:`ScipyOptimizer` takes it: the name
+        of one of SciPy's, or a function ``solver(problem, max_evals, seed)``.
     problems : list of Problem or of (func, bounds)
         Where `f_min` is unknown, the least value of any run stands in for it.
     max_evals : int or None, default=1000
@@ -63,14 +62,35 @@ def compare(
     per_variable : bool, default=False
         Whether to multiply `max_evals` by the number of variables.
     seeds : int or list of int, default=5
-        The number of seeds, or the seeds.
+        The number of seeds, or the seeds. From each, every problem derives its own
+        `random_state`, which all optimisers share.
     gradient : bool, default=False
         Whether to hand over a problem's `jac`. Its calls are outside the budget.
     restart : bool, default=True
-        Whether to restart a solver that stops early, with a new seed. Estimators
-        decide on their own restarts, and always run once.
+        Whether to restart a solver that stops early, with a new seed. skglobal's own
+        estimators decide on their restarts, and always run once.
     stop_at_target : bool, default=False
-        Whether to save time by ending a run that is within 1e-8 of `f_min`.
+        Whether to save time by ending a run that has reached every target and is
+        within 1e-8 of `f_min`.
+    targets : {"relative", "absolute"} or array-like, default="relative"
+        The gaps to the optimum that count, and the tolerance of a success.
+
+        - ``"relative"``: 51 gaps from the problem's scale down to 1e-8 of it; a success
+          is within 1e-6 of it. The scale is the median gap of the sample, or 32 times
+          its least gap if that is less. The objective's unit and offset change nothing.
+        - ``"absolute"``: the COCO platform's 51 gaps from 1e2 to 1e-8; a success is
+          within 1e-6.
+        - Gaps of your own: a success reaches the least.
+    on_error : {"raise", "skip"}, default="raise"
+        Whether an exception ends the study, or only its run, which then counts as far
+        as it came. An exception or Ctrl-C carries the finished rows as its ``result``.
+    checkpoint : path, optional
+        A file to which each finished run is appended. A later call makes only the runs
+        that it lacks, so optimisers, problems and seeds can be added. A change of
+        budget, parameters, bounds or `args` is noticed, and those runs are made anew.
+        An edit to a function is not: give it a new name, or use a new file.
+    progress : bool, default=False
+        Whether to show a progress bar.
     n_jobs : int, optional
         The number of processes that share the runs; -1 means all cores.
 
@@ -81,10 +101,18 @@ def compare(
 
         - ``optimizer``, ``problem``, ``dim``, ``seed``: which run it is.
         - ``x``, ``fun``, ``gap``: the best point, its value, and that less `f_min`.
-        - ``share``: the share reached of 51 targets, gaps from 1e2 to 1e-8.
+        - ``share``, ``success``: the share of the targets reached, and whether the gap
+          is within the tolerance.
         - ``nfev``, ``njev``, ``cpu_time``: calls and seconds spent.
         - ``xl``: the minima that it listed, if it ran once and to its end, or None.
         - ``trace``: a :class:`Trace`, which gives the results of smaller budgets.
+        - ``f_min``, ``random_state``: the stated optimum or NaN, and the seed it got.
+        - ``error``: the exception that ended the run, in words, if one did.
+
+    See Also
+    --------
+    summarize : Success rates, ranks and tests from the table.
+    read_table : Read it back from CSV or Parquet.
 
     Examples
     --------
@@ -96,40 +124,46 @@ def compare(
     >>> bool(table.groupby("optimizer")["share"].mean()["SLSQP"] == 1)
     True
     """
-    try:
-        import pandas as pd
-    except ImportError as error:
-        raise ImportError(
-            "compare needs pandas: pip install 'skglobal[plot]'"
-        ) from error
-
+    pandas()  # fail before any run
     if max_evals is not None:
         max_evals = check_count("max_evals", max_evals)
-    rules = Rules(max_evals, per_variable, gradient, restart, stop_at_target)
-    entrants, named = _label_optimizers(optimizers), _label_problems(problems)
-    for solver, problem in product(entrants.values(), named.values()):
-        if isinstance(solver, ScipySolver):
-            solver.check(problem)
-
-    runs = list(product(entrants, named, _check_seeds(seeds)))
-    rows = Parallel(n_jobs)(
-        delayed(run)(entrants[label], named[name], seed, rules)
-        for label, name, seed in runs
+    check_targets(targets)
+    check_choice("on_error", on_error, ("raise", "skip"))
+    named = _label_problems(problems)
+    study = Study(
+        _label_optimizers(optimizers, named.values(), restart=restart),
+        named,
+        _check_seeds(seeds),
+        max_evals,
+        per_variable,
+        gradient,
+        stop_at_target,
+        targets,
+        StudyFile(checkpoint),
     )
-    for row, (label, name, seed) in zip(rows, runs, strict=True):
-        row.update(optimizer=label, problem=name, dim=named[name].dim, seed=seed)
-    for name, problem in named.items():
-        _add_gaps([row for row in rows if row["problem"] == name], problem.f_min)
-    return pd.DataFrame(rows, columns=COLUMNS)
+    try:
+        _run(study, n_jobs, skip=on_error == "skip", progress=progress)
+        study.warn()
+    except BaseException as error:
+        attach_result(error, study.table())
+        error.add_note(f"The {len(study.done)} finished runs are in its `result`.")
+        raise
+    return study.table()
 
 
-def _add_gaps(rows: list[dict[str, Any]], f_min: float | None) -> None:
-    if f_min is None:
-        f_min = min(row["fun"] for row in rows)
-    for row in rows:
-        evals, values = row.pop("improvements")
-        trace = Trace(evals, np.maximum(values - f_min, 0))
-        row.update(trace=trace, gap=trace.gap(), share=trace.share())
+def _run(study: Study, n_jobs: int | None, *, skip: bool, progress: bool) -> None:
+    if effective_n_jobs(n_jobs) == 1:
+        outcomes = (run(skip=skip) for run in study.runs_left())
+    else:
+        # A list, since joblib would sample the problems in a thread of its own.
+        jobs = [delayed(run)(skip=skip) for run in study.runs_left()]
+        outcomes = Parallel(n_jobs, return_as="generator_unordered")(jobs)
+    total = len(study.optimizers) * len(study.problems) * len(study.seeds)
+    with progress_bar(total, unit=" runs", disable=not progress) as bar:
+        for name, run in outcomes:
+            study.add(name, run)
+            bar.update(len(study.done) - bar.n)
+        bar.update(len(study.done) - bar.n)
 
 
 def _check_seeds(seeds: Any) -> list[int]:
@@ -140,30 +174,25 @@ def _check_seeds(seeds: Any) -> list[int]:
     return listed
 
 
-def _label_optimizers(optimizers: Any) -> dict[str, Any]:
-    optimizers = by_label(optimizers, _label)
-    if not optimizers:
+def _label_optimizers(
+    optimizers: Any, problems: Iterable[Problem], *, restart: bool
+) -> dict[str, Any]:
+    estimators = {}
+    for label, item in by_label(optimizers, _label).items():
+        is_estimator = isinstance(item, BaseEstimator)
+        estimator = optimizer_in(item) if is_estimator else ScipyOptimizer(item)
+        if isinstance(estimator, ScipyOptimizer):
+            checked_solver(estimator, problems)
+            if not restart:
+                estimator = clone(estimator).set_params(restart=False)
+        estimators[label] = estimator
+    if not estimators:
         raise ValueError("There are no optimizers to compare.")
-    return {label: _check_optimizer(item) for label, item in optimizers.items()}
-
-
-def _check_optimizer(item: Any) -> Any:
-    for name in SEARCHES:
-        if item is getattr(optimize, name):
-            return ScipySolver(name)
-    if isinstance(item, str):
-        return ScipySolver(item)
-    if isinstance(item, type) or not (
-        callable(item) or isinstance(item, BaseEstimator)
-    ):
-        raise TypeError(
-            "An optimizer is an estimator instance, the name of a SciPy solver or a "
-            f"function solver(problem, max_evals, seed), got {item!r}."
-        )
-    return item
+    return estimators
 
 
 def _label(optimizer: Any) -> str:
+    optimizer = optimizer_in(optimizer)
     return getattr(
         optimizer, "__name__", " ".join(str(optimizer).split()).removesuffix("()")
     )

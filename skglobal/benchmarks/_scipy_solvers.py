@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ DETERMINISTIC = ("direct", "shgo")
 TAKE_GRADIENTS = ("L-BFGS-B", "SLSQP", "TNC")
 TAKE_CONSTRAINTS = ("differential_evolution", "shgo", "COBYLA", "COBYQA", "SLSQP")
 TAKE_INTEGERS = ("differential_evolution",)
+# The problem and the seed give these, and calls in workers could not be counted.
+NOT_OPTIONS = ("func", "bounds", "args", "x0", "constraints", "integrality")
+NOT_OPTIONS += ("rng", "seed", "vectorized", "workers")
 
 # DIRECT has no local search, so it keeps this share of its budget for one.
 DIRECT_POLISH_SHARE = 0.1
@@ -26,7 +30,7 @@ SLSQP_FTOL = 1e-11
 
 @dataclass(frozen=True)
 class ScipySolver:
-    """A solver of :mod:`scipy.optimize` by name, at its defaults."""
+    """A solver of :mod:`scipy.optimize` by name."""
 
     name: str
 
@@ -48,13 +52,24 @@ class ScipySolver:
                     "out one of the two."
                 )
 
-    def __call__(self, problem: Problem, max_evals: int | None, seed: int) -> Any:
+    def check_options(self, options: dict[str, Any]) -> None:
+        """Refuse an option that a global solver does not have."""
+        if self.name in SEARCHES:
+            known = signature(getattr(optimize, self.name)).parameters
+            allowed = [name for name in known if name not in NOT_OPTIONS]
+            for name in options:
+                check_choice(f"An option of {self.name!r}", name, allowed)
+
+    def __call__(
+        self, problem: Problem, max_evals: int | None, seed: int, /, **options: Any
+    ) -> Any:
         with warnings.catch_warnings():
             # SciPy's remarks on clipped steps and the like, from thousands of runs.
             warnings.filterwarnings("ignore", module=r"scipy\.")
+            warnings.filterwarnings("error", "Unknown solver options")
             if self.name in LOCAL:
-                return _descend(problem, _start(problem, seed), self.name)
-            return SEARCHES[self.name](problem, max_evals, seed)
+                return _descend(problem, _start(problem, seed), self.name, options)
+            return SEARCHES[self.name](problem, max_evals, seed, options)
 
 
 def _given_start(problem: Problem) -> Array | None:
@@ -68,7 +83,7 @@ def _start(problem: Problem, seed: int) -> Array:
     )
 
 
-def _descend(problem: Problem, x0: Array, method: str) -> Any:
+def _descend(problem: Problem, x0: Array, method: str, options: Any) -> Any:
     return optimize.minimize(
         problem.func,
         x0,
@@ -76,30 +91,36 @@ def _descend(problem: Problem, x0: Array, method: str) -> Any:
         jac=problem.jac if method in TAKE_GRADIENTS else None,
         bounds=problem.box,
         constraints=problem.constraints,
-        options={"ftol": SLSQP_FTOL} if method == "SLSQP" else None,
+        options=({"ftol": SLSQP_FTOL} if method == "SLSQP" else {}) | options,
     )
 
 
-def _local_options(problem: Problem) -> dict[str, Any]:
-    return {"method": "L-BFGS-B", "jac": problem.jac, "bounds": problem.box}
+def _with_local_search(problem: Problem, options: Any) -> dict[str, Any]:
+    """Add the bounds and the gradient to the options' local search."""
+    local = {"method": "L-BFGS-B", "jac": problem.jac, "bounds": problem.box}
+    return options | {
+        "minimizer_kwargs": local | (options.get("minimizer_kwargs") or {})
+    }
 
 
-def _basinhopping(problem: Problem, max_evals: int | None, seed: int) -> Any:
-    x0, local = _start(problem, seed), _local_options(problem)
-    return optimize.basinhopping(problem.func, x0, minimizer_kwargs=local, rng=seed)
+def _basinhopping(
+    problem: Problem, max_evals: int | None, seed: int, options: Any
+) -> Any:
+    x0, options = _start(problem, seed), _with_local_search(problem, options)
+    return optimize.basinhopping(problem.func, x0, rng=seed, **options)
 
 
-def _differential_evolution(problem: Problem, max_evals: int | None, seed: int) -> Any:
-    constraints = problem.constraints
-    if not isinstance(constraints, list | tuple):
-        constraints = [constraints]
+def _differential_evolution(
+    problem: Problem, max_evals: int | None, seed: int, options: Any
+) -> Any:
     return optimize.differential_evolution(
         problem.func,
         problem.box,
         x0=_given_start(problem),
-        constraints=[_as_object(constraint) for constraint in constraints],
+        constraints=[_as_object(constraint) for constraint in problem.constraints],
         integrality=problem.integrality,
         rng=seed,
+        **options,
     )
 
 
@@ -114,31 +135,36 @@ def _as_object(constraint: Any) -> Any:
     )
 
 
-def _direct(problem: Problem, max_evals: int | None, seed: int) -> Any:
+def _direct(problem: Problem, max_evals: int | None, seed: int, options: Any) -> Any:
     bounds = optimize.Bounds(*problem.box.T)
     if max_evals is None:
-        return optimize.direct(problem.func, bounds)
+        return optimize.direct(problem.func, bounds, **options)
     maxfun = max(1, round((1 - DIRECT_POLISH_SHARE) * max_evals))
-    rough = optimize.direct(problem.func, bounds, maxfun=maxfun)
-    return _descend(problem, rough.x, "SLSQP")
+    rough = optimize.direct(problem.func, bounds, **{"maxfun": maxfun} | options)
+    return _descend(problem, rough.x, "SLSQP", {})
 
 
-def _dual_annealing(problem: Problem, max_evals: int | None, seed: int) -> Any:
+def _dual_annealing(
+    problem: Problem, max_evals: int | None, seed: int, options: Any
+) -> Any:
+    if problem.jac or options.get("minimizer_kwargs"):
+        options = _with_local_search(problem, options)
     return optimize.dual_annealing(
         problem.func,
         problem.box,
         x0=_given_start(problem),
-        minimizer_kwargs=_local_options(problem) if problem.jac else None,
         rng=seed,
+        **options,
     )
 
 
-def _shgo(problem: Problem, max_evals: int | None, seed: int) -> Any:
+def _shgo(problem: Problem, max_evals: int | None, seed: int, options: Any) -> Any:
+    gradient = {"jac": problem.jac} if problem.jac else {}
     return optimize.shgo(
         problem.func,
         problem.box,
         constraints=problem.constraints or None,
-        options={"jac": problem.jac} if problem.jac else None,
+        **options | {"options": gradient | (options.get("options") or {}) or None},
     )
 
 

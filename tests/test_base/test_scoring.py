@@ -11,11 +11,19 @@ from sklearn.model_selection import (
     HalvingGridSearchCV,
     RandomizedSearchCV,
     cross_val_score,
+    cross_validate,
     validation_curve,
 )
+from sklearn.pipeline import Pipeline
 
-from skglobal import BaseOptimizer, SurrogateSearch, TabooMultistart
-from skglobal.benchmarks import Problem, Scorer, get_problem, load_suite
+from skglobal import (
+    AutoSearch,
+    BaseOptimizer,
+    RandomSearch,
+    SurrogateSearch,
+    TabooMultistart,
+)
+from skglobal.benchmarks import Problem, ScipyOptimizer, Scorer, get_problem, load_suite
 
 QUICK = Scorer(horizon=50, n_seeds=1)
 EASY = [
@@ -44,7 +52,7 @@ def late(n, point):
 
 
 def test_area_falls_with_the_logarithm_of_the_evaluations():
-    scorer = Scorer(horizon=99)
+    scorer = Scorer("area", horizon=99)
     scores = [scorer(late(n, 0), [LINE]) for n in (1, 10, 100)]
     assert scores == pytest.approx([1, 0.5, 0])
 
@@ -76,7 +84,8 @@ def test_joblibs_configuration_changes_no_score():
 def test_small_values_are_not_mistaken_for_success():
     tiny = replace(LINE, func=lambda x: 1e-12 * x[0])
     opt = Visit(points=[0.003])
-    assert 0.2 < opt.score([tiny]) == opt.score([LINE]) < 0.4
+    assert 0.2 < opt.score([tiny]) < 0.4
+    assert opt.score([tiny]) == pytest.approx(opt.score([LINE]), rel=1e-14)
 
 
 def test_success_rate_and_final_gap():
@@ -98,7 +107,8 @@ def test_with_an_unknown_optimum_beating_the_reference_scores_higher():
     needle = (lambda x: -1 if x[0] == 0.123 else (x[0] - 0.5) ** 2), [(0, 1)]
     scorer = Scorer(horizon=60)
     rough, matching, better = (scorer(late(1, x), [needle]) for x in (0.51, 0.5, 0.123))
-    assert 0 < rough < matching < better == 1
+    assert 0 < rough < matching < better
+    assert better == pytest.approx(1)
 
 
 def test_an_infeasible_value_is_no_progress():
@@ -202,3 +212,82 @@ def test_keywords_with_a_list_of_problems_are_not_ignored_in_silence(keywords):
     with pytest.warns(UserWarning, match=f"{next(iter(keywords))} had no effect"):
         opt = TabooMultistart().fit([(sum, [(0, 1)])], **keywords)
     assert opt.n_problems_ == 1
+
+
+@pytest.mark.parametrize("worse", [1e-3, 1.001e-4])
+def test_a_late_better_answer_beats_an_early_worse_one(worse):
+    scorer = Scorer(horizon=100)
+    assert scorer(late(100, 1e-4), [LINE]) > scorer(late(1, worse), [LINE])
+
+
+def test_of_two_equal_answers_the_sooner_wins():
+    scorer = Scorer(horizon=100)
+    for x in (0, 1e-3):
+        assert scorer(late(10, x), [LINE]) > scorer(late(11, x), [LINE])
+
+
+def test_several_metrics_share_their_runs():
+    calls = []
+    problems = [(lambda x: calls.append(1) or np.sin(9 * x[0]), [(0, 3)])] * 2
+    scorers = {m: replace(QUICK, metric=m) for m in ("answer", "area", "final_gap")}
+    alone = {
+        m: cross_validate(TabooMultistart(), problems, cv=2, scoring=s)
+        for m, s in scorers.items()
+    }
+    n_calls = len(calls)
+    together = cross_validate(TabooMultistart(), problems, cv=2, scoring=scorers)
+    assert len(calls) - n_calls == n_calls / 3
+    for metric, scores in alone.items():
+        assert together[f"test_{metric}"].tolist() == scores["test_score"].tolist()
+
+
+def test_runs_are_not_shared_after_a_change():
+    opt, area = late(1, 0), replace(QUICK, metric="area")
+    assert QUICK(opt, [LINE]) == 1
+    assert area(opt.set_params(points=[1]), [LINE]) == 0
+    assert QUICK(opt, [replace(LINE, func=lambda x: 1 - x[0])]) == 1
+    assert area(opt, [LINE]) == 0
+
+
+def test_a_noisy_problem_is_scored_by_its_true_function():
+    rng, true = np.random.default_rng(0), lambda x: np.sum((x - 0.3) ** 2)
+    noisy = lambda x: true(x) + rng.normal(0, 0.1)
+    problem = Problem(noisy, [(-1, 1)] * 2, f_min=0, true_func=true)
+    scorer = Scorer(horizon=200, n_seeds=8)
+    careful, lucky = AutoSearch(noisy=True), RandomSearch(polish=False)
+    assert 0 < scorer(lucky, [problem]) < scorer(careful, [problem]) < 0.7
+    with pytest.warns(UserWarning, match="true_func"):
+        QUICK(lucky, [replace(problem, true_func=None)])
+
+
+def test_a_doubtful_optimum_brings_a_warning():
+    with pytest.warns(UserWarning, match="below its f_min"):
+        QUICK(late(1, 0), [replace(LINE, f_min=0.1)])
+    with pytest.warns(UserWarning, match="a guess"):
+        Scorer("success_rate", horizon=9)(late(1, 0), [replace(LINE, f_min=None)])
+
+
+def test_the_gradient_is_withheld_unless_it_is_asked_for():
+    calls = []
+    problem = replace(LINE, jac=lambda x: calls.append(1) or np.ones(1))
+    QUICK(TabooMultistart(n_samples=2), [problem])
+    assert not calls
+    replace(QUICK, gradient=True)(TabooMultistart(n_samples=2), [problem])
+    assert calls
+
+
+def test_an_error_of_the_function_names_the_run():
+    with pytest.raises(ZeroDivisionError, match=r"'broken'.*random_state="):
+        QUICK(TabooMultistart(), [Problem(lambda x: 1 / 0, [(0, 1)], name="broken")])
+
+
+def test_one_search_chooses_among_estimators():
+    grid = [
+        {"opt": [RandomSearch(polish=False), ScipyOptimizer("SLSQP")]},
+        {"opt": [ScipyOptimizer()], "opt__popsize": [3, 15]},
+    ]
+    pipeline = Pipeline([("opt", RandomSearch())])
+    search = GridSearchCV(pipeline, grid, scoring=QUICK, cv=2).fit(EASY)
+    assert len(set(search.cv_results_["mean_test_score"])) == 4
+    assert search.best_estimator_["opt"].solver == "SLSQP"
+    assert search.score(EASY) == QUICK(ScipyOptimizer("SLSQP"), EASY)

@@ -71,6 +71,7 @@ def run(optimizer, problems, options, **rules):
             [p],
             seeds=[i],
             stop_at_target=True,
+            targets="absolute",
             n_jobs=options.jobs,
             **rules,
         )
@@ -108,6 +109,7 @@ def parts(options):
             max_evals=budget,
             seeds=SEEDS[:3],
             stop_at_target=True,
+            targets="absolute",
             n_jobs=options.jobs,
         )
         figures = score(runs, 1000), cec["share"].mean(), share, wins(values, whole)
@@ -121,7 +123,13 @@ def tiny_budget(options):
     tiny = {"the surrogate": AutoSearch(), "the portfolio": variant(_tiny_budget=0)}
     problems = few(suites.bbob(DIMS[:3], INSTANCES[:1]))
     runs = compare(
-        tiny, problems, max_evals=40, per_variable=True, seeds=1, n_jobs=options.jobs
+        tiny,
+        problems,
+        max_evals=40,
+        per_variable=True,
+        seeds=1,
+        targets="absolute",
+        n_jobs=options.jobs,
     )
     shares = runs.groupby("optimizer", sort=False)["share"].mean()
     rows = [[name, f"{share:.3f}"] for name, share in shares.items()]

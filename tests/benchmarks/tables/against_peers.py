@@ -54,6 +54,7 @@ def run_problem(suite, index, problem, solver, n_jobs):
         per_variable=suite.per_variable,
         seeds=few(suite.seeds or [index % 7]),
         stop_at_target=suite.max_evals is not None,
+        targets="absolute",
         n_jobs=n_jobs,
     )
 

@@ -7,12 +7,12 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import skglobal
-from skglobal.benchmarks._trace import TARGET_GAPS
 from tests.benchmarks.problems.suites import bbob
 from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 
 FUNCTIONS, DIMS = few([1, 6, 8, 10, 14, 17, 19, 21]), few([2, 5, 10])
 EVALS_PER_VARIABLE = sized(500, 50)
+TARGET_GAPS = np.logspace(2, -8, 51)  # those of the COCO platform
 # Each turns the gap to the optimum and a standard normal draw into a noisy gap.
 NOISES = {
     "plus 0.1 z": lambda gap, z: gap + 0.1 * z,

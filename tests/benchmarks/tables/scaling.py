@@ -152,9 +152,14 @@ def invariance(options):
         ),
     }
     shares = {
-        name: compare([opt], suite, per_variable=True, seeds=1, stop_at_target=True)[
-            "share"
-        ].mean()
+        name: compare(
+            [opt],
+            suite,
+            per_variable=True,
+            seeds=1,
+            stop_at_target=True,
+            targets="absolute",
+        )["share"].mean()
         for name, (opt, suite) in cases.items()
     }
     rows = [[name, f"{share:.3f}"] for name, share in shares.items()]

@@ -24,7 +24,14 @@ def main():
     problems = few(bbob(DIMS, INSTANCES))
     rules = {"max_evals": sized(30, 8), "per_variable": True, "stop_at_target": True}
     runs = pd.concat(
-        compare(optimizers, problems, seeds=seeds, n_jobs=options.jobs, **rules)
+        compare(
+            optimizers,
+            problems,
+            seeds=seeds,
+            targets="absolute",
+            n_jobs=options.jobs,
+            **rules,
+        )
         for optimizers, seeds in [({OURS: SurrogateSearch()}, 2), (PEERS, 1)]
     )
     score = lambda rows: rows.groupby("optimizer", sort=False).share.mean()

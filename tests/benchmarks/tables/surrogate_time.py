@@ -26,7 +26,7 @@ def step_time(optimizer, problem, max_evals):
 
     stamping = [replace(problem, func=stamped)]
     compare([optimizer], stamping, max_evals=max_evals, seeds=1)
-    return np.diff(stamps[max_evals // 2 :]).mean()
+    return np.diff(stamps[-max_evals // 2 :]).mean()
 
 
 def main():
