@@ -12,17 +12,11 @@ from typing import Any, Protocol
 from skglobal._checkpoint import format as lines
 from skglobal._checkpoint.identity import ProblemIdentity, agree
 from skglobal._checkpoint.reader import Contents, Segment
+from skglobal._checkpoint.settings import SETTINGS
 from skglobal._checkpoint.store import ProblemStore
 from skglobal._record.record import Record
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
-
-# Another processor changes the last digits of a value, and an adaptive solver inside
-# the objective can magnify that up to its tolerance, which is often this.
-_SAME_VALUE = 1e-6
-# Larger residuals and Jacobians are left out if they come faster than this. Their cost
-# is kept, and they are computed again about as fast as they would be read.
-_SMALL_ARRAY, _BYTES_PER_SECOND = 2**16, 2**20
 
 
 class MinimaKeeper(Protocol):
@@ -165,7 +159,7 @@ class Journal:
         for record in self._records.values():
             before, record.maxcv = record.maxcv, violation(record)
             if not math.isclose(
-                record.maxcv, before, abs_tol=1e-9, rel_tol=_SAME_VALUE
+                record.maxcv, before, abs_tol=1e-9, rel_tol=SETTINGS.same_value
             ):
                 self._end = None
 
@@ -181,7 +175,7 @@ class Journal:
         if not finite:
             return
         first, best = finite[0], min(finite, key=lambda record: record.fun)
-        tolerance = _SAME_VALUE * max(abs(first.fun), abs(best.fun))
+        tolerance = SETTINGS.same_value * max(abs(first.fun), abs(best.fun))
         for record in [first] if best is first else [first, best]:
             if not abs((value := evaluate(record.x)) - record.fun) <= tolerance:
                 raise self._store.another_problem(
@@ -295,7 +289,9 @@ class Journal:
         """Say whether an array is small, or took long to compute for its size."""
         before, self._saved_at = self._saved_at, time.monotonic()
         seconds = self._saved_at - before
-        return array.nbytes <= max(_SMALL_ARRAY, _BYTES_PER_SECOND * seconds)
+        return array.nbytes <= max(
+            SETTINGS.small_array, SETTINGS.bytes_per_second * seconds
+        )
 
     def withdraw_failures(self, function: str) -> None:
         """Let the next call try again where "func" or "jac" has failed."""

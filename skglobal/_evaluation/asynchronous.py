@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from skglobal._checkpoint.journal import Journal
-from skglobal._evaluation.batches import PATIENCE, Request
+from skglobal._evaluation.batches import Request
 from skglobal._evaluation.dispatch import Dispatcher, Points
+from skglobal._evaluation.settings import SETTINGS
 from skglobal._parallel.pool import Job, Pool
 from skglobal._record.record import Record
 from skglobal._record.stop import Stop
@@ -86,7 +87,7 @@ class AsynchronousDispatcher(Dispatcher):
         # Known points come first, but a search that only repeats itself must not
         # hold up the others.
         if self._waiting and (
-            not self._answered or self.evaluator.n_cached >= PATIENCE
+            not self._answered or self.evaluator.n_cached >= SETTINGS.patience
         ):
             self._advance()
         answered, self._answered = self._answered, []

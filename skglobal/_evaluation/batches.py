@@ -6,11 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skglobal._evaluation.dispatch import Dispatcher
+from skglobal._evaluation.settings import SETTINGS
 from skglobal._typing import Array
-
-# After so many answers in a row from the cache, the searches that need an evaluation
-# get their turn, so that one that only repeats itself cannot hold them up.
-PATIENCE = 1000
 
 
 @dataclass(eq=False)
@@ -81,7 +78,7 @@ def _serve(dispatcher: Dispatcher, requests: Sequence[Request]) -> None:
     open_items = [_open_items(dispatcher, request) for request in by_urgency]
     known = [items for items in open_items if not _new(items)]
     unknown = [items for items in open_items if _new(items)]
-    is_patient = dispatcher.evaluator.n_cached < PATIENCE
+    is_patient = dispatcher.evaluator.n_cached < SETTINGS.patience
     chosen = (known or unknown) if is_patient else (unknown or known)
     items = [item for items in chosen for item in items]
     gradients = [item for item in items if item[0].wants_gradient]

@@ -14,15 +14,10 @@ from skglobal._evaluation.known import KnownData
 from skglobal._evaluation.limits import Limits
 from skglobal._evaluation.monitor import Monitor
 from skglobal._evaluation.recent import RecentRecords
+from skglobal._evaluation.settings import SETTINGS
 from skglobal._record.record import ConstraintNames, Failure, Record
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
-
-# A search that asks only for known points so many times in a row is taken to be in
-# an endless loop. That many lookups take a fraction of a second.
-_MAX_CACHED = 20_000
-# A resumed search may retrace adopted points, and ask for each a few times.
-_CACHED_PER_ADOPTED = 4
 
 
 class Evaluator:
@@ -65,7 +60,7 @@ class Evaluator:
         self.constraints, self.journal, self.noisy = constraints or None, journal, noisy
         self.values, self.gradients = RecentRecords(), RecentRecords()
         self.n_gradients = self.n_cached = 0
-        self._n_points, self._max_cached = n_points, _MAX_CACHED
+        self._n_points, self._max_cached = n_points, SETTINGS.max_cached
         self._table: KnownData | None = None  # whose columns may hold constraints
         self._names = self.log.names
         if self._names is None and np.isfinite(self.log.values).any():
@@ -154,7 +149,7 @@ class Evaluator:
         """Append evaluations in other rows than the search meant them for."""
         for record in records:
             self._append(record)
-        self._max_cached += _CACHED_PER_ADOPTED * len(records)
+        self._max_cached += SETTINGS.cached_per_adopted * len(records)
         if self.journal is not None:
             self.journal.note_adoption(self.log.n_evals)
 

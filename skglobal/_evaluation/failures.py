@@ -4,13 +4,11 @@ import warnings
 from collections import Counter
 
 from skglobal._checks import check_choice
+from skglobal._evaluation.settings import SETTINGS
 from skglobal._parallel.deaths import shutdown_behind
 from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._record.record import Failure
 
-# If so many first calls all fail, the function is taken to have a bug. One that fails
-# in half of its box starts so badly once in a thousand runs.
-_FIRST_CALLS = 10
 # These keep a line of the checkpoint, and the warning, short enough to read.
 _LONGEST_MESSAGE = 300
 _KINDS_IN_WARNING = 3
@@ -66,7 +64,7 @@ class Failures:
         all_failed = len(self._messages[function]) == n_calls
         if error is None or self.never_worked:
             return
-        if all_failed and n_calls >= _FIRST_CALLS:
+        if all_failed and n_calls >= SETTINGS.first_calls:
             self.never_worked = function
             error.add_note(
                 f"The first {n_calls} calls of {function} all failed, so this is "

@@ -6,11 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from skglobal._checks import check_count, check_number
+from skglobal._evaluation.settings import SETTINGS
 from skglobal._record.stop import Status, Stop
-
-# The share of max_time that is held back for a last descent. It is a judgement: the
-# search keeps nearly all of the time, and the descent needs few evaluations.
-_POLISH_TIME = 0.1
 
 
 class Limits:
@@ -56,7 +53,7 @@ class Limits:
 
     def is_nearly_out_of_time(self) -> bool:
         """Say whether only the time that is meant for a polish is left."""
-        reserve = _POLISH_TIME * (self.max_time or 0.0)
+        reserve = SETTINGS.polish_time * (self.max_time or 0.0)
         return bool(reserve) and self._elapsed() >= self.deadline - reserve
 
     def _out_of_evaluations(self) -> Stop:
@@ -88,7 +85,7 @@ class Limits:
 
     @contextmanager
     def reserving(
-        self, n_evals: int, time_share: float = _POLISH_TIME
+        self, n_evals: int, time_share: float = SETTINGS.polish_time
     ) -> Iterator[None]:
         """End the block while `n_evals` and a share of the time are left."""
         outer = self.ceiling, self.deadline

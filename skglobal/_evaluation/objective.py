@@ -11,6 +11,7 @@ from skglobal._evaluation.dispatch import Dispatcher
 from skglobal._evaluation.domain import SearchDomain
 from skglobal._evaluation.noise import NoiseLevel
 from skglobal._evaluation.scheduler import Assignment, Scheduler
+from skglobal._evaluation.settings import SETTINGS
 from skglobal._problem.space import Space
 from skglobal._record.record import Record
 from skglobal._record.stop import Status, Stop
@@ -20,8 +21,6 @@ from skglobal._typing import Array
 HUGE = 1e100
 # A point that violates its own `Evaluation` by v has the value INFEASIBLE * (1 + v).
 INFEASIBLE = 1e50
-# Checking the constraints, and a repair, take as long as this many lookups of a point.
-_IDLE_CHECK, _IDLE_REPAIR = 10, 100
 
 
 class Objective:
@@ -115,8 +114,10 @@ class Objective:
             region.n_repairs,
         )
         if self.n_evals == n_evals:
-            repairs = _IDLE_REPAIR * min(n_repairs, len(points))
-            self._dispatcher.evaluator.count_cached(_IDLE_CHECK * len(points) + repairs)
+            repairs = SETTINGS.repair_cost * min(n_repairs, len(points))
+            self._dispatcher.evaluator.count_cached(
+                SETTINGS.check_cost * len(points) + repairs
+            )
         return points, values
 
     def ask(self, x: Array, *, wants_gradient: bool = False) -> list[Record]:

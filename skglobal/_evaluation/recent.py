@@ -2,11 +2,10 @@
 
 from collections import OrderedDict
 
+from skglobal._evaluation.settings import SETTINGS
 from skglobal._record.record import Record
 from skglobal._typing import Array
 
-# A search asks for derivatives soon after the value, or at the best point.
-_CAPACITY = 2**25  # in bytes
 _BYTES_PER_RECORD = 600  # for the objects around its arrays
 
 
@@ -33,7 +32,7 @@ class RecentRecords:
             self._size -= _size(records.pop(key))
         records[key] = record
         self._size += _size(record)
-        while self._size > _CAPACITY and len(records) > 1:
+        while self._size > SETTINGS.cache_bytes and len(records) > 1:
             self._size -= _size(records.popitem(last=False)[1])
 
 

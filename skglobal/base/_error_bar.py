@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from scipy.stats import norm, t
 
 from skglobal._typing import Array
-from skglobal.base._settings import ESTIMATES
+from skglobal.base._settings import SETTINGS
 
 
 def mean_and_error(
@@ -41,15 +41,15 @@ def mean_and_error(
 
 def _spread_nearby(x: Array, points: Array, values: Array, spread: float) -> float:
     """Return the noise that differences between the points nearest to `x` show."""
-    rows = np.argsort(np.linalg.norm(points - x, axis=1))[: ESTIMATES.n_neighbours]
+    rows = np.argsort(np.linalg.norm(points - x, axis=1))[: SETTINGS.n_neighbours]
     if len(rows) < 2:
         return 0.0
     pairs = rows[cKDTree(points[rows]).query(points[rows], k=2)[1]]
     differences = np.abs(values[pairs[:, 0]] - values[pairs[:, 1]])
-    if np.median(differences) > ESTIMATES.signal * spread:
+    if np.median(differences) > SETTINGS.signal * spread:
         return 0.0
     level = math.hypot(*differences) / math.sqrt(2 * len(rows))
-    return min(level, ESTIMATES.most_widening * spread)
+    return min(level, SETTINGS.most_widening * spread)
 
 
 def _varies(points: Array, values: Array) -> bool:

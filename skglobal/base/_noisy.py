@@ -18,7 +18,7 @@ from skglobal._typing import Array
 from skglobal.base._error_bar import mean_and_error
 from skglobal.base._outputs import mean_constraints
 from skglobal.base._run import Run
-from skglobal.base._settings import ESTIMATES
+from skglobal.base._settings import SETTINGS
 
 ESTIMATE = "estimate"
 
@@ -37,7 +37,7 @@ class Replication:
     def after(self, search: Callable[[], str]) -> str:
         """Run `search`, and keep the last evaluations for the estimate."""
         objective, limits, message = self._objective, self._objective.limits, ""
-        most = limits.ceiling * ESTIMATES.most_share
+        most = limits.ceiling * SETTINGS.most_share
         reserve = int(min(_n_repeats(limits.max_evals or 0), most))
         with limits.reserving(reserve):
             message = search()
@@ -46,11 +46,11 @@ class Replication:
 
     def estimate_if_due(self) -> None:
         """Make an interim estimate now and then; call it between a search's steps."""
-        objective, n = self._objective, ESTIMATES.least_repeats
+        objective, n = self._objective, SETTINGS.least_repeats
         if objective.best_fun <= self._monitor.target:
-            due = ESTIMATES.target_growth * self._last + n / ESTIMATES.most_share
+            due = SETTINGS.target_growth * self._last + n / SETTINGS.most_share
         elif objective.remaining > objective.n_evals:
-            due = max(2 * self._last, ESTIMATES.first)
+            due = max(2 * self._last, SETTINGS.first)
         else:
             return
         if objective.n_evals >= due and objective.remaining >= n:
@@ -86,7 +86,7 @@ def report_estimate(result: OptimizeResult, log: EvaluationLog, space: Space) ->
 
 def _n_repeats(n_evals: int) -> int:
     """Return a number that grows with the run, but as an ever smaller share of it."""
-    return max(ESTIMATES.least_repeats, math.ceil(math.sqrt(n_evals)))
+    return max(SETTINGS.least_repeats, math.ceil(math.sqrt(n_evals)))
 
 
 def _last_estimate(log: EvaluationLog, space: Space) -> tuple[Estimate | None, Array]:

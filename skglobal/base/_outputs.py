@@ -10,10 +10,8 @@ from skglobal._evaluation.log import EvaluationLog
 from skglobal._record.record import Record
 from skglobal._record.stop import Status
 from skglobal._typing import Array
+from skglobal.base._settings import SETTINGS
 
-# A constraint is active within this share of its median size in the history, since
-# a search by models ends near a constraint and not on it.
-_ACTIVE = 1e-4
 _NAMES_IN_MESSAGE = 6
 
 
@@ -77,7 +75,9 @@ def _margins(log: EvaluationLog) -> Array:
     """Return how far below 0 each constraint may be, and still count as active."""
     sizes = np.abs(log.constraints[np.isfinite(log.values)])
     typical = np.median(sizes, axis=0) if len(sizes) else np.zeros(sizes.shape[1])
-    return np.maximum(_ACTIVE * np.where(typical < np.inf, typical, 0.0), log.tolerance)
+    return np.maximum(
+        SETTINGS.active * np.where(typical < np.inf, typical, 0.0), log.tolerance
+    )
 
 
 def _listed(names: list[str]) -> str:

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class EstimateSettings:
-    """How a noisy run estimates its answer. The benchmark ``noisy_errors`` checks them.
+class ResultSettings:
+    """How a run judges its answer. The benchmark ``noisy_errors`` checks the noise.
 
     Attributes
     ----------
+    active : float
+        A constraint is active within this share of its median size in the history,
+        since a search by models ends near a constraint and not on it. A judgement.
     least_repeats : int
         Of the fresh evaluations at a point. With 8, Student's factor is only 1.2.
     most_share : float
@@ -29,6 +32,7 @@ class EstimateSettings:
         function's slope too.
     """
 
+    active: float = 1e-4
     least_repeats: int = 8
     most_share: float = 1 / 3
     first: int = 100
@@ -38,4 +42,4 @@ class EstimateSettings:
     most_widening: float = 2.5
 
 
-ESTIMATES = EstimateSettings()
+SETTINGS = ResultSettings()

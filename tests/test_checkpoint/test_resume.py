@@ -15,6 +15,7 @@ from skglobal import (
     Status,
     TabooMultistart,
 )
+from skglobal._evaluation.settings import RunSettings
 from tests.helpers import BOX, OPTIMIZERS, Spy, bowl, bowl_gradient, ripples
 from tests.test_evaluation.helpers import Crash, assert_same_run, crashing_after
 
@@ -225,7 +226,9 @@ def test_stored_points_are_judged_by_the_constraints_of_today(path):
 
 
 def test_retracing_much_adopted_work_is_not_going_in_circles(path, monkeypatch):
-    monkeypatch.setattr("skglobal._evaluation.evaluator._MAX_CACHED", 50)
+    monkeypatch.setattr(
+        "skglobal._evaluation.evaluator.SETTINGS", RunSettings(max_cached=50)
+    )
     opt = Multistart(random_state=0, max_evals=200).fit(ripples, BOX, checkpoint=path)
     opt.set_params(max_evals=210, stopping="observables")
     assert opt.fit(ripples, BOX, checkpoint=path).result_.status == Status.MAX_EVALS
