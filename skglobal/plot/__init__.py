@@ -7,12 +7,13 @@ from skglobal.plot._convergence import ConvergenceDisplay
 from skglobal.plot._fit import FitDisplay
 from skglobal.plot._landscape import LandscapeDisplay
 from skglobal.plot._minima import MinimaDisplay
-from skglobal.plot._profile import ProfileDisplay
+from skglobal.plot._profile import PerformanceProfileDisplay, ProfileDisplay
 
 __all__ = [
     "ConvergenceDisplay",
     "FitDisplay",
     "LandscapeDisplay",
     "MinimaDisplay",
+    "PerformanceProfileDisplay",
     "ProfileDisplay",
 ]

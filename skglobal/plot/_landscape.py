@@ -8,13 +8,17 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._checks import check_count
+from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._evaluation.history import log_of
+from skglobal._problem.numeric import numeric_problem
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._typing import Array
-from skglobal.plot._panels import add_legend, draw_map, draw_slice, panels
-from skglobal.plot._runs import result_of
+from skglobal.base._scoring.counter import CallCounter
+from skglobal.plot._panels import Dots, add_legend_above, draw_map, draw_slice, panels
+from skglobal.plot._runs import height_of, heights_of, result_of
 from skglobal.plot._style import pyplot
+from skglobal.plot._text import drawable
 
 # Points along each axis: a map costs the square of its number.
 MAP_RESOLUTION = 100
@@ -27,7 +31,9 @@ class LandscapeDisplay:
     Two free variables give a map; any other number gives a panel for each. Create
     it with :meth:`from_result` or :meth:`from_estimator`.
 
-    The background ignores constraints. Each colour of a map covers an equal share of
+    Infeasible and known points have their own markers. The background is greyed or
+    faded where it violates a constraint that `func` returns or, as a
+    :class:`Problem`, has. Each colour of a map covers an equal share of
     the values, so the labels of the colour bar are not evenly spaced. A panel is cut
     below its top 5% of values if those would flatten the rest, and a run of more than
     5,000 evaluations is thinned evenly.
@@ -46,6 +52,10 @@ class LandscapeDisplay:
     names : sequence of str, optional
         A name for each variable. The default is the keys of a dict of bounds, or
         else ``x[0]``, ``x[1]``, ...
+    column : str, optional
+        The name of what `values` holds, if it is not the objective.
+    infeasible : ndarray or list of ndarray, optional
+        Which of `values` are at infeasible points.
 
     Attributes
     ----------
@@ -73,12 +83,16 @@ class LandscapeDisplay:
         *,
         log_scale: Any = (),
         names: Any = None,
+        column: str | None = None,
+        infeasible: Any = None,
     ) -> None:
         self.result = result
         self.grid = grid
         self.values = values
         self.log_scale = log_scale
         self.names = names
+        self.column = column
+        self.infeasible = infeasible
 
     @classmethod
     def from_estimator(
@@ -90,6 +104,7 @@ class LandscapeDisplay:
         args: tuple[Any, ...] = (),
         resolution: int | None = None,
         names: Any = None,
+        column: str | None = None,
         ax: Any = None,
     ) -> Self:
         """Plot the landscape that a run searched.
@@ -113,6 +128,9 @@ class LandscapeDisplay:
             Points along each axis: by default 100 for a map and 300 for a slice.
         names : sequence of str, optional
             A name for each variable.
+        column : str, optional
+            A constraint or a side output of an :class:`skglobal.Evaluation`, to draw in
+            place of the value.
         ax : matplotlib Axes or list of them, optional
             As in :meth:`plot`.
 
@@ -122,6 +140,7 @@ class LandscapeDisplay:
         """
         pyplot()  # fail before the objective is evaluated
         result = result_of(estimator)
+        heights_of(result.history, column)  # likewise
         space = _space_of(estimator, func, bounds)
         if space.dim == 0:
             raise ValueError("Every variable is fixed, so there is no landscape.")
@@ -134,7 +153,7 @@ class LandscapeDisplay:
         grid = _grid(
             space, result.history.x, check_count("resolution", resolution, least=2)
         )
-        values = None
+        values = infeasible = None
         if func is not None:
             if "costl" in result and not isinstance(func, Problem):
                 func = _cost_of(func)
@@ -144,9 +163,17 @@ class LandscapeDisplay:
             skip = getattr(estimator, "on_error", "") == "skip" or bool(
                 result.history.errors
             )
-            values = _evaluate(problem, grid, result.x, skip=skip)
+            values, infeasible = _evaluate(problem, grid, result.x, column, skip=skip)
         log_scale = np.flatnonzero(space.log_scale).tolist()
-        return cls(result, grid, values, log_scale=log_scale, names=names).plot(ax)
+        return cls(
+            result,
+            grid,
+            values,
+            log_scale=log_scale,
+            names=names,
+            column=column,
+            infeasible=infeasible,
+        ).plot(ax)
 
     @classmethod
     def from_result(cls, result: Any, func: Any = None, **keywords: Any) -> Self:
@@ -166,28 +193,33 @@ class LandscapeDisplay:
         -------
         self
         """
+        dots = Dots(self.result, self.column)
         if len(self.grid) == 2:
             (ax,) = self.axes_ = panels(ax, 1)
             first, second = self.grid
             self._set_up(ax, "x", first)
             self._set_up(ax, "y", second)
-            draw_map(ax, self.result, self.grid, self.values)
+            draw_map(ax, dots, self.grid, self.values, self.infeasible)
         else:
             self.axes_ = panels(ax, len(self.grid))
-            curves = self.values if self.values is not None else [None] * len(self.grid)
-            for ax, i, curve in zip(self.axes_, self.grid, curves, strict=True):
+            curves, masks = (
+                [None] * len(self.grid) if each is None else each
+                for each in (self.values, self.infeasible)
+            )
+            for ax, i, *drawn in zip(self.axes_, self.grid, curves, masks, strict=True):
                 self._set_up(ax, "x", i)
-                draw_slice(ax, self.result, self.grid, i, curve)
+                draw_slice(ax, dots, self.grid, i, *drawn)
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
-        add_legend(self.axes_)
+        add_legend_above(self.axes_)
         return self
 
     def _set_up(self, ax: Any, axis: str, variable: int) -> None:
         variables = log_of(self.result.history).variables
         names = variables.names if self.names is None else self.names
-        ax.set(**{f"{axis}label": names[variable] if len(names) else f"x[{variable}]"})
+        name = names[variable] if len(names) else f"x[{variable}]"
+        ax.set(**{f"{axis}label": drawable(name)})
         if choice := variables.choices.get(variable):
-            labels = [str(getattr(v, "__name__", v)) for v in choice.values]
+            labels = [drawable(getattr(v, "__name__", v)) for v in choice.values]
             getattr(ax, f"set_{axis}ticks")(range(len(labels)), labels)
         if variable in self.log_scale:
             ax.set(**{f"{axis}scale": "log"})
@@ -229,19 +261,33 @@ def _grid(space: Space, visited: Array, resolution: int) -> dict[int, Array]:
 
 
 def _evaluate(
-    problem: Problem, grid: dict[int, Array], best: Array, *, skip: bool
-) -> Any:
-    def value(variables: list[int], *coordinates: float) -> float:
+    problem: Problem,
+    grid: dict[int, Array],
+    best: Array,
+    column: str | None,
+    *,
+    skip: bool,
+) -> tuple[Any, Any]:
+    """Return the heights on the grid, and which of them are infeasible."""
+    problem = numeric_problem(problem)
+    function, constraints = CallCounter(problem), Constraints(problem.constraints)
+
+    def at(variables: list[int], *coordinates: float) -> tuple[float, float]:
         x = best.copy()
         x[variables] = coordinates
         try:
-            return problem(x)
+            record = function.record(x)
         except Exception:
             if not skip:
                 raise
-            return np.nan
+            return np.nan, 0.0
+        cheap = constraints.violation(x) if constraints else 0.0
+        record.maxcv = max(record.own_violation, cheap)
+        return height_of(record, column), record.maxcv
 
     if len(grid) == 2:
         xs, ys = grid.values()
-        return np.array([[value(list(grid), x, y) for x in xs] for y in ys])
-    return [np.array([value([i], x) for x in xs]) for i, xs in grid.items()]
+        pairs = np.array([[at(list(grid), x, y) for x in xs] for y in ys])
+        return pairs[..., 0], pairs[..., 1] > FEASIBLE
+    slices = [np.array([at([i], x) for x in xs]).T for i, xs in grid.items()]
+    return [heights for heights, _ in slices], [maxcv > FEASIBLE for _, maxcv in slices]

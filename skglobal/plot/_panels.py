@@ -1,5 +1,6 @@
 """Draw the parts of a landscape: a map of two variables, or a panel for one."""
 
+from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
@@ -7,14 +8,69 @@ import numpy as np
 
 from skglobal._evaluation.history import log_of
 from skglobal._typing import Array
-from skglobal.plot._style import BEST, BLUE, FAILED, MINIMUM, axes_or_new, pyplot
+from skglobal.plot._runs import heights_of, thinned
+from skglobal.plot._style import (
+    BEST,
+    BLUE,
+    FAILED,
+    INFEASIBLE,
+    KNOWN,
+    MINIMUM,
+    VERMILION,
+    axes_or_new,
+    pyplot,
+)
+from skglobal.plot._text import add_legend, drawable
 
 MAX_COLUMNS = 4
 PANEL_INCHES = (3.0, 2.5)
 N_LEVELS = 12
-MAX_DOTS = 5000  # more would hide the landscape and bloat the file
 # A panel ends at this quantile of its values, so that a few huge ones flatten nothing.
 TOP_QUANTILE = 0.95
+
+
+@dataclass
+class Dots:
+    """A run's evaluations, minima and best point, each with the height to draw."""
+
+    result: Any
+    column: str | None
+
+    def __post_init__(self) -> None:
+        result, history = self.result, self.result.history
+        heights, rows = (
+            heights_of(history, self.column),
+            thinned(np.arange(len(history))),
+        )
+        self.x, self.heights = history.x[rows], heights[rows]
+        self.is_known = history.phase[rows] == "known"
+        self.is_infeasible = ~history.feasible[rows] & np.isfinite(self.heights)
+        self.choices = log_of(history).variables.choices
+        self.label = drawable(self.column or "Value")
+        self.of_minima, self.of_best = result.funl, result.fun
+        if self.column is not None:
+            by_point = dict(zip(map(bytes, history.x), heights, strict=True))
+            self.of_minima = np.array(
+                [by_point.get(bytes(x), np.nan) for x in result.xl]
+            )
+            self.of_best = by_point.get(bytes(result.x), np.nan)
+
+    def scatter(self, ax: Any, places: Array, colours: Any = None, **style: Any) -> Any:
+        """Draw the evaluations, with the infeasible and the known ones set apart."""
+        plain, infeasible = ~self.is_infeasible, self.is_infeasible
+        colour = lambda rows, fixed: (
+            {"c": self.heights[rows], **colours} if colours else {"c": fixed}
+        )
+        style |= colour(plain, style.get("c"))
+        drawn = ax.scatter(
+            *places[plain].T, label="evaluations", lw=0, zorder=2, **style
+        )
+        if infeasible.any():
+            style = INFEASIBLE | colour(infeasible, VERMILION)
+            ax.scatter(*places[infeasible].T, label="infeasible", **style)
+        if self.is_known.any():
+            ax.scatter(*places[self.is_known].T, label="known", **KNOWN)
+        return drawn
 
 
 def panels(ax: Any, n: int) -> list[Any]:
@@ -39,63 +95,89 @@ def panels(ax: Any, n: int) -> list[Any]:
 
 
 def draw_map(
-    ax: Any, result: Any, grid: dict[int, Array], values: Array | None
+    ax: Any, dots: Dots, grid: dict[int, Array], values: Array | None, infeasible: Any
 ) -> None:
     """Draw contours under the evaluations, or else colour those by their values."""
     from matplotlib.colors import BoundaryNorm
 
-    variables, (xs, ys) = list(grid), grid.values()
-    choices = log_of(result.history).variables.choices
-    points, heights = _thinned(result.history)
-    levels = _levels(heights if values is None else values)
+    variables, (xs, ys), choices = list(grid), grid.values(), dots.choices
+    places = dots.x[:, variables]
+    levels = _levels(dots.heights if values is None else values)
     colours = {"cmap": "viridis", "norm": BoundaryNorm(levels, 256)}
-    dots = {"label": "evaluations", "linewidths": 0, "zorder": 2}
     if values is None:
-        shading = ax.scatter(
-            *points[:, variables].T, s=14, c=heights, **colours, **dots
-        )
+        shading = dots.scatter(ax, places, colours, s=14)
     else:
         values = np.ma.masked_invalid(values)
         if choices.keys() & grid.keys():  # nothing lies between two values of a choice
             shading = ax.pcolormesh(xs, ys, values, **colours, alpha=0.55)
         else:
             shading = ax.contourf(xs, ys, values, levels, **colours, alpha=0.55)
-        ax.scatter(*points[:, variables].T, s=6, c="black", alpha=0.7, **dots)
-    if (failed := ~np.isfinite(heights)).any():
-        ax.scatter(*points[failed][:, variables].T, label="no value", **FAILED)
-    ax.figure.colorbar(shading, ax=ax, label="Value", format=_tick_format(levels))
-    _mark(ax, result.xl[:, variables].T, result.x[variables])
+        if _is_mixed(infeasible):
+            ax.pcolormesh(
+                xs,
+                ys,
+                np.ma.masked_equal(infeasible, False),
+                cmap="Greys",
+                vmin=1,
+                vmax=2,
+                alpha=0.6,
+                rasterized=True,
+            )
+        dots.scatter(ax, places, s=6, c="black", alpha=0.7)
+    if (failed := ~np.isfinite(dots.heights)).any():
+        ax.scatter(*places[failed].T, label="no value", **FAILED)
+    ax.figure.colorbar(shading, ax=ax, label=dots.label, format=_tick_format(levels))
+    _mark(ax, dots.result.xl[:, variables].T, dots.result.x[variables])
     x_pad, y_pad = (0.5 * (i in choices) for i in variables)
     ax.set(xlim=(xs[0] - x_pad, xs[-1] + x_pad), ylim=(ys[0] - y_pad, ys[-1] + y_pad))
 
 
 def draw_slice(
-    ax: Any, result: Any, grid: dict[int, Array], variable: int, curve: Array | None
+    ax: Any,
+    dots: Dots,
+    grid: dict[int, Array],
+    variable: int,
+    curve: Array | None,
+    infeasible: Any,
 ) -> None:
     """Draw the value against one variable: the curve, the evaluations, or both."""
-    points, heights = _thinned(result.history)
-    minima = np.array([result.xl[:, variable], result.funl])
+    result, xs = dots.result, grid[variable]
+    minima = np.array([result.xl[:, variable], dots.of_minima])
     if curve is not None:
-        label = "objective" if len(grid) == 1 else "slice through the best point"
-        is_choice = variable in log_of(result.history).variables.choices
-        ax.plot(grid[variable], curve, "o" if is_choice else "-", c=BLUE, label=label)
+        label = (
+            (dots.column or "objective")
+            if len(grid) == 1
+            else "slice through the best point"
+        )
+        ax.plot(
+            xs, curve, "o" if variable in dots.choices else "-", c=BLUE, label=label
+        )
+        if _is_mixed(infeasible):
+            style = {"color": "grey", "alpha": 0.2, "lw": 0, "step": "mid"}
+            ax.fill_between(
+                xs, 0, infeasible, transform=ax.get_xaxis_transform(), **style
+            )
     if curve is None or len(grid) == 1:
-        style = {"s": 10, "c": "dimgrey", "alpha": 0.6, "linewidths": 0}
-        ax.scatter(points[:, variable], heights, label="evaluations", **style)
+        places = np.column_stack([dots.x[:, variable], dots.heights])
+        dots.scatter(ax, places, s=10, c="dimgrey", alpha=0.6)
     else:
         minima = minima[:, :0]  # they lie off the slice
-    _mark(ax, minima, (result.x[variable], result.fun))
-    ax.update_datalim([(x, 0) for x in grid[variable][[0, -1]]], updatey=False)
-    ax.set_ylabel("Value")
-    _trim_top(ax, heights if curve is None else curve, np.append(minima[1], result.fun))
+    _mark(ax, minima, (result.x[variable], dots.of_best))
+    ax.update_datalim([(x, 0) for x in xs[[0, -1]]], updatey=False)
+    ax.set_ylabel(dots.label)
+    _trim_top(
+        ax, dots.heights if curve is None else curve, np.append(minima[1], dots.of_best)
+    )
 
 
-def add_legend(axes: list[Any]) -> None:
+def add_legend_above(axes: list[Any]) -> None:
     """Put one legend above the first axes, without making that one any wider."""
-    legend = axes[0].legend(
+    legend = add_legend(
+        axes[0],
+        [*axes[0].lines, *axes[0].collections],
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=4,
+        ncols=6 if len(axes) > 1 else 4,
         frameon=False,
         handletextpad=0.2,
         columnspacing=1,
@@ -112,10 +194,9 @@ def _mark(ax: Any, minima: Array, best: Any) -> None:
     ax.scatter(*best, label="best", clip_on=False, **BEST)
 
 
-def _thinned(history: Any) -> tuple[Array, Array]:
-    """Return at most MAX_DOTS evaluations, evenly spread over the run."""
-    every = max(ceil(len(history) / MAX_DOTS), 1)
-    return history.x[::every], history.fun[::every]
+def _is_mixed(infeasible: Any) -> bool:
+    """Say whether to shade it. No grid point meets an equality, which shows nothing."""
+    return infeasible is not None and infeasible.any() and not infeasible.all()
 
 
 def _levels(values: Array) -> Array:

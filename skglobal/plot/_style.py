@@ -6,9 +6,12 @@ from typing import Any
 BLUE, VERMILION = "#0072B2", "#D55E00"
 COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")
+MAX_DOTS = 5000  # more would hide the rest of a plot and bloat its file
 
 MINIMUM = {"marker": "o", "c": "white", "edgecolors": "black", "zorder": 3}
 FAILED = {"marker": "x", "s": 16, "c": "dimgrey", "linewidths": 1, "zorder": 2}
+INFEASIBLE = {"marker": "+", "s": 22, "linewidths": 0.8, "alpha": 0.7, "zorder": 2}
+KNOWN = {"marker": "s", "s": 30, "fc": "none", "ec": "black", "linewidths": 0.7}
 BEST = {"marker": "*", "s": 220, "c": VERMILION, "edgecolors": "black", "zorder": 4}
 
 
@@ -26,19 +29,3 @@ def pyplot() -> Any:
 def axes_or_new(ax: Any) -> Any:
     """Return `ax`, or the axes of a new figure."""
     return pyplot().subplots(layout="constrained")[1] if ax is None else ax
-
-
-def draw_steps(ax: Any, x: Any, y: Any, label: str, overrides: dict[str, Any]) -> Any:
-    """Draw a staircase, set apart from those in `ax` by both colour and dashes."""
-    from matplotlib.cbook import normalize_kwargs
-    from matplotlib.lines import Line2D
-
-    n = len(ax.lines)
-    style = {
-        "color": COLOURS[n % len(COLOURS)],
-        "linestyle": DASHES[n % len(DASHES)],
-        "linewidth": 2,
-        "drawstyle": "steps-post",
-        "label": label,
-    }
-    return ax.plot(x, y, **style | normalize_kwargs(overrides, Line2D))[0]

@@ -1,23 +1,36 @@
 import subprocess
 import sys
+from io import StringIO
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.cbook import is_math_text
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
-from skglobal import TabooMultistart, least_squares
-from skglobal.benchmarks import Problem, compare, get_problem
+from skglobal import (
+    Choice,
+    Evaluation,
+    RandomSearch,
+    TabooMultistart,
+    least_squares,
+    minimize,
+)
+from skglobal.benchmarks import Problem, Trace, compare, get_problem
 from skglobal.plot import (
     ConvergenceDisplay,
     LandscapeDisplay,
     MinimaDisplay,
+    PerformanceProfileDisplay,
     ProfileDisplay,
 )
 
 HIMMELBLAU = get_problem("himmelblau")
 OF_ESTIMATORS = [ConvergenceDisplay, LandscapeDisplay, MinimaDisplay]
+OF_TABLES = [ConvergenceDisplay, PerformanceProfileDisplay, ProfileDisplay]
+SOLVERS = ["differential_evolution", "SLSQP"]
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +42,13 @@ def close_figures():
 @pytest.fixture(scope="module")
 def fitted():
     return TabooMultistart(random_state=0).fit(HIMMELBLAU)
+
+
+@pytest.fixture(scope="module")
+def table():
+    return compare(
+        SOLVERS, [HIMMELBLAU, get_problem("hartmann3")], max_evals=60, seeds=3
+    )
 
 
 def fit(*problem, **details):
@@ -148,11 +168,7 @@ def test_panels_go_into_the_axes_given():
         LandscapeDisplay.from_estimator(opt, ax=axes[:2])
 
 
-def test_a_profile_ends_at_the_shares_in_the_table():
-    problems = [HIMMELBLAU, get_problem("hartmann3")]
-    table = compare(
-        ["differential_evolution", "SLSQP"], problems, max_evals=60, seeds=2
-    )
+def test_a_profile_ends_at_the_shares_in_the_table(table):
     ends = {
         line.get_label(): line.get_ydata()[-1]
         for line in ProfileDisplay.from_comparison(table).lines_
@@ -206,3 +222,160 @@ def test_a_least_squares_result_is_drawn_by_its_cost():
     )
     assert display.values[0, 0] == 2.5
     assert MinimaDisplay.from_result(result).minima_fun == pytest.approx([1.5])
+
+
+AWKWARD = [
+    "price_$_per_$",
+    "$$",
+    "$5 to $10",
+    r"$\nosuch$",
+    r"a\$b$",
+    "_x",
+    "a\nb\tc",
+    "",
+]
+
+
+def drawn(text):
+    """Return what matplotlib shows for a text that holds no formula."""
+    assert not is_math_text(text.get_text())
+    return " ".join(text.get_text().replace(r"\$", "$").split())
+
+
+@pytest.mark.parametrize("names", [AWKWARD[:2], AWKWARD[2:5]])
+def test_any_name_or_choice_is_drawn_as_it_is_written(names):
+    bounds = {names[0]: Choice(AWKWARD)} | dict.fromkeys(names[1:], (0, 1))
+    display = LandscapeDisplay.from_estimator(fit(lambda p: p[names[1]], bounds))
+    display.figure_.draw_without_rendering()
+    assert drawn(display.ax_.xaxis.label) == names[0]
+    ticks = map(drawn, display.ax_.get_xticklabels())
+    assert list(ticks) == [" ".join(text.split()) for text in AWKWARD]
+
+
+@pytest.mark.parametrize("display", OF_TABLES)
+def test_any_label_reaches_the_legend_and_leaves_the_axes_their_size(display, table):
+    labels = ["_$a_$", "word " * 40 + "end"]
+    renamed = table.replace({"optimizer": dict(zip(SOLVERS, labels, strict=True))})
+    shown = [
+        display.from_comparison(t[t.dim == 2].assign(problem="$_$"))
+        for t in (table, renamed)
+    ]
+    for each in shown:
+        each.figure_.draw_without_rendering()
+    assert sorted(map(drawn, shown[1].ax_.get_legend().get_texts())) == labels
+    assert_allclose(shown[1].ax_.get_position(), shown[0].ax_.get_position())
+
+
+def test_a_formula_is_typeset(fitted):
+    ax = ConvergenceDisplay.from_estimator({r"$\alpha_1$ = 2": fitted}).ax_
+    assert is_math_text(ax.get_legend().get_texts()[0].get_text())
+
+
+@pytest.mark.parametrize("display", OF_TABLES)
+def test_an_optimiser_keeps_its_colour_in_every_panel(display, table):
+    rows = table[table.dim == 2]
+    parts = [rows[rows.optimizer == "SLSQP"], rows, rows[::-1]]
+    styles = {
+        (line.get_label(), line.get_color(), line.get_linestyle())
+        for part, ax in zip(parts, plt.subplots(3)[1], strict=True)
+        for line in display.from_comparison(part, ax=ax).lines_
+    }
+    assert len(styles) == len({colour for _, colour, _ in styles}) == 2
+
+
+def test_the_convergence_of_a_table_has_a_panel_for_each_problem(table):
+    display = ConvergenceDisplay.from_result(
+        pd.read_csv(StringIO(table.to_csv())), band=1
+    )
+    display.figure_.draw_without_rendering()
+    assert [ax.get_title() for ax in display.axes_] == ["himmelblau", "hartmann3"]
+    gaps = table.query("optimizer == 'differential_evolution' and dim == 3").gap
+    ax = display.axes_[1]
+    assert_allclose(ax.lines[0].get_xydata()[-1], [60, gaps.median()])
+    edge = ax.collections[0].get_paths()[0].vertices
+    assert_allclose(edge[:, 1].min(), gaps.min())
+    assert np.isclose(edge[edge[:, 0] == 60, 1], gaps.max()).any()
+
+
+def test_a_profiles_band_spans_the_seeds(table):
+    by_seed = table[table.optimizer == "SLSQP"].groupby("seed").share.mean()
+    band = ProfileDisplay.from_comparison(table, band=1).bands["SLSQP"]
+    assert_allclose(band[:, -1], [by_seed.min(), by_seed.max()])
+    assert not ProfileDisplay.from_comparison(table, band=None).ax_.collections
+
+
+def test_a_performance_profile_is_dolan_and_mores():
+    costs = {"a": [10, 30, None, None], "b": [20, 10, 50, None]}
+    rows = [
+        (label, i, 0, Trace(np.array([cost or 1]), np.array([0.0 if cost else 1.0])))
+        for label, row in costs.items()
+        for i, cost in enumerate(row)
+    ]
+    table = pd.DataFrame(rows, columns=["optimizer", "problem", "seed", "trace"])
+    display = PerformanceProfileDisplay.from_comparison(table)
+    assert display.budgets.tolist() == [1, 2, 3, 6]
+    assert display.shares["a"].tolist() == [0.25, 0.25, 0.5, 0.5]
+    assert display.shares["b"].tolist() == [0.5, 0.75, 0.75, 0.75]
+
+
+def simulate(x):
+    info = {"hz": 10 * x[0], "mode": "bend"}
+    return Evaluation(x @ x, constraints={"stress": 1 - x.sum()}, info=info)
+
+
+def simulated(dim, **keywords):
+    opt = RandomSearch(max_evals=40, polish=False, random_state=0)
+    return opt.fit(simulate, [(-1, 2)] * dim, **keywords)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_infeasible_points_are_marked(dim):
+    opt = simulated(dim)
+    x, fun = opt.history_.x, opt.history_.fun
+    rows = np.flatnonzero(x.sum(axis=1) < 1)
+    ax = LandscapeDisplay.from_estimator(opt).ax_
+    assert_array_equal(dots(ax, "infeasible")[:, 0], x[rows, 0])
+    assert len(dots(ax, "evaluations")) == 40 - len(rows) < 40
+    ax = ConvergenceDisplay.from_estimator(opt).ax_
+    assert_array_equal(dots(ax, "infeasible").T, [rows + 1, fun[rows]])
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_landscape_of_a_constraint_or_a_side_output(dim):
+    opt, axis = simulated(dim), np.arange(-1, 3)
+    total = axis if dim == 1 else axis + axis[:, None]
+    stress, hz = (
+        LandscapeDisplay.from_estimator(opt, simulate, column=name, resolution=4)
+        for name in ("stress", "hz")
+    )
+    assert_allclose(np.squeeze(stress.values), 1 - total)
+    assert_array_equal(np.squeeze(stress.infeasible), total < 1)
+    assert_allclose(hz.values[0], 10 * axis)
+    assert hz.figure_.axes[-1].get_ylabel() == "hz"
+    assert_allclose(
+        dots(hz.ax_, "best")[0, 1], [10 * opt.best_x_[0], opt.best_x_[-1]][dim - 1]
+    )
+    stress.figure_.draw_without_rendering()
+
+
+def test_the_convergence_of_a_side_output_follows_the_best_point():
+    opt = simulated(2)
+    (line,) = ConvergenceDisplay.from_estimator(opt, column="hz").lines_
+    assert line.get_xydata()[-1].tolist() == [40, opt.result_.info["hz"]]
+
+
+@pytest.mark.parametrize("display", OF_ESTIMATORS[:2])
+@pytest.mark.parametrize(
+    ("column", "message"), [("stres", "'stress'"), ("mode", "numbers")]
+)
+def test_a_column_that_cannot_be_drawn_is_explained(display, column, message):
+    with pytest.raises(ValueError, match=message):
+        display.from_estimator(simulated(2), column=column)
+
+
+def test_known_points_cost_no_evaluations():
+    opt = simulated(2, known=minimize(simulate, [(-1, 2)] * 2, max_evals=30, rng=1))
+    (line,) = ConvergenceDisplay.from_estimator(opt).lines_
+    assert line.get_xdata()[[0, -1]].tolist() == [1, 40]
+    assert line.get_ydata()[0] == opt.history_.best_fun[30]
+    assert len(dots(LandscapeDisplay.from_estimator(opt).ax_, "known")) == 30
