@@ -1,5 +1,6 @@
 """Append whole lines to a file that has one writer."""
 
+import errno
 import io
 import os
 import sys
@@ -8,12 +9,15 @@ import warnings
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import NamedTemporaryFile
+from weakref import WeakSet
 
 from skglobal._checkpoint.reader import Contents
 
 # A line survives the process as soon as it is written, and the machine once it is
 # synced. Syncing gets this share of the time: enough for each line of a slow objective.
 _SYNC_SHARE = 0.02
+
+_open_files: WeakSet[io.FileIO] = WeakSet()
 
 
 class LockedFile:
@@ -76,13 +80,13 @@ class LockedFile:
             with self._file, suppress(OSError):
                 if self._has_written:
                     self._sync()
-                # A process that the objective forked would otherwise keep the lock.
+                # A process that compiled code forked would otherwise keep the lock.
                 _lock(self._file.fileno(), hold=False)
         if self._is_new and not self.size:
             self._path.unlink(missing_ok=True)
 
     def _open(self) -> io.FileIO:
-        file = io.FileIO(self._path, "a+")
+        _open_files.add(file := io.FileIO(self._path, "a+"))
         try:
             _lock(file.fileno(), hold=True)
         except BlockingIOError:
@@ -158,16 +162,21 @@ if sys.platform == "win32":
     import msvcrt
 
     _FAR_BYTE = 2**31 - 2  # a locked byte cannot be read, so lock one past the data
+    _IS_LOCKED = errno.EACCES, errno.EDEADLOCK, 0  # Wine sets no number
 
     def _lock(descriptor: int, *, hold: bool) -> None:
         os.lseek(descriptor, _FAR_BYTE, os.SEEK_SET)
         try:
             msvcrt.locking(descriptor, msvcrt.LK_NBLCK if hold else msvcrt.LK_UNLCK, 1)
-        except PermissionError as error:
-            raise BlockingIOError from error
+        except OSError as error:
+            if error.errno in _IS_LOCKED:  # else the file system has no locks
+                raise BlockingIOError from error
 
 else:
     import fcntl
+
+    # A fork that outlived a killed run would keep its lock.
+    os.register_at_fork(after_in_child=lambda: [f.close() for f in list(_open_files)])
 
     def _lock(descriptor: int, *, hold: bool) -> None:
         try:

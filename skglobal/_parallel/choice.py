@@ -1,23 +1,34 @@
 """Turn `n_jobs` and joblib's active backend into a pool."""
 
+import multiprocessing.pool
+import re
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import BACKENDS, get_active_backend
 
-from skglobal._parallel.executors import executor_of, size_of
-from skglobal._parallel.maps import MapPool
-from skglobal._parallel.pool import ExecutorPool, Pool
-from skglobal._parallel.processes import ProcessPool
+from skglobal._parallel.maps import MapWorkers
+from skglobal._parallel.pool import Pool
 from skglobal._parallel.serialisation import SerialisedFunction
+from skglobal._parallel.workers import (
+    ExecutorWorkers,
+    MultiprocessingWorkers,
+    ProcessWorkers,
+    ThreadWorkers,
+    Workers,
+)
 from skglobal._problem.function import Function
+
+_POOL_MAPS = [
+    getattr(multiprocessing.pool.Pool, name)
+    for name in ("map", "imap", "imap_unordered")
+]
 
 
 def choose_pool(
@@ -27,47 +38,69 @@ def choose_pool(
     *,
     timeout: float | None = None,
     has_deadline: bool = False,
-    checkpoint: Path | None = None,
     noisy: bool = False,
 ) -> Pool | None:
     """Return the pool, not yet open, or None to evaluate on the caller's thread."""
-    serialised = SerialisedFunction(function, timeout)
-    backend, configured = get_active_backend()
-    if n_jobs is map:
-        n_jobs = 1
+    serialised = SerialisedFunction(function, timeout, noisy)
+    workers: Workers | None
+    if cluster := _dask_cluster(n_jobs):
+        from skglobal._parallel.cluster import DaskWorkers
 
-    def dask_pool(client: Any, wanted: int, options: dict[str, Any]) -> Pool:
-        from skglobal._parallel.cluster import DaskPool
+        workers = DaskWorkers(serialised, *cluster, batch_size, has_deadline)
+    elif callable(n_jobs) and n_jobs is not map:
+        workers = _users_workers(serialised, n_jobs, batch_size or cpu_count())
+    else:
+        workers = _joblib_workers(serialised, 1 if n_jobs is map else n_jobs)
+    return workers and Pool(serialised, workers)
 
-        return DaskPool(serialised, client, options, wanted, batch_size, has_deadline)
 
+def _dask_cluster(n_jobs: Any) -> tuple[Any, dict[str, Any], int] | None:
+    """Return the Dask client to use, its options, and the number of workers wanted."""
     if callable(n_jobs):
-        if _is_dask_client(owner := getattr(n_jobs, "__self__", None)):
-            return dask_pool(owner, -1, {})
-        if (executor := executor_of(n_jobs)) is not None:
-            size = size_of(executor) or batch_size or cpu_count()
-            return ExecutorPool(serialised, size, lambda: nullcontext(executor))
-        size = batch_size or cpu_count()
-        return MapPool(serialised, size, lambda: nullcontext(n_jobs), checkpoint)
-
+        owner = getattr(n_jobs, "__self__", None)
+        return (owner, {}, -1) if _is_dask_client(owner) else None
     _check_count(n_jobs)
-    if n_jobs != 1 and _is_dask_client(getattr(backend, "client", None)):
-        from skglobal._parallel.cluster import is_inside_task
+    backend, configured = get_active_backend()
+    if n_jobs == 1 or not _is_dask_client(getattr(backend, "client", None)):
+        return None
+    from skglobal._parallel.cluster import is_inside_task
 
-        # Inside a task, as in a grid search, the runs are the parallel work.
-        if n_jobs is not None or not is_inside_task():
-            wanted = n_jobs or configured or -1
-            return dask_pool(backend.client, int(wanted), backend.submit_kwargs)
-        n_jobs = 1
-    size = 1 if n_jobs == 1 else int(effective_n_jobs(n_jobs))
-    if size == 1:
-        return None if timeout is None else ProcessPool(serialised, 1, backend)
+    if n_jobs is None and is_inside_task():  # as in a grid search, of parallel runs
+        return None
+    return backend.client, backend.submit_kwargs, int(n_jobs or configured or -1)
+
+
+def _users_workers(
+    function: SerialisedFunction, mapper: Any, default_size: int
+) -> Workers:
+    """Return the workers behind a map. A known pool takes one task at a time."""
+    owner: Any = getattr(mapper, "__self__", None)
+    if isinstance(owner, Executor) and mapper == owner.map:
+        # Only mpi4py's executor has a public size, so this reads what Dask reads.
+        size = getattr(owner, "num_workers", None) or getattr(
+            owner, "_max_workers", None
+        )
+        size = size if isinstance(size, int) else default_size
+        if isinstance(owner, ThreadPoolExecutor) and function.timeout is not None:
+            return ProcessWorkers(size, function, get_active_backend()[0])
+        return ExecutorWorkers(size, owner)
+    if getattr(mapper, "__func__", None) in _POOL_MAPS:
+        found = re.search(r"pool_size=(\d+)", repr(owner))
+        return MultiprocessingWorkers(int(found[1]) if found else default_size, owner)
+    return MapWorkers(default_size, lambda: nullcontext(mapper))
+
+
+def _joblib_workers(function: SerialisedFunction, n_jobs: int | None) -> Workers | None:
+    backend, has_timeout = get_active_backend()[0], function.timeout is not None
+    is_one = n_jobs == 1 or _is_dask_client(getattr(backend, "client", None))
+    size = 1 if is_one else int(effective_n_jobs(n_jobs))
     is_threads = type(backend) is BACKENDS["threading"]
-    if type(backend) is BACKENDS.get("loky") or (is_threads and timeout is not None):
-        return ProcessPool(serialised, size, backend)
-    if is_threads:
-        return ExecutorPool(serialised, size, partial(_threads, size))
-    return MapPool(serialised, size, partial(_joblib_map, size), checkpoint)
+    is_local = type(backend) in (BACKENDS.get("loky"), BACKENDS.get("multiprocessing"))
+    if (size == 1 or is_threads) and not has_timeout:
+        return ThreadWorkers(size) if size > 1 else None
+    if size == 1 or is_threads or is_local:
+        return ProcessWorkers(size, function, backend)
+    return MapWorkers(size, partial(_joblib_map, size))
 
 
 def _check_count(n_jobs: Any) -> None:
@@ -87,15 +120,9 @@ def _is_dask_client(thing: Any) -> bool:
 
 
 @contextmanager
-def _threads(size: int) -> Iterator[Executor]:
-    executor = ThreadPoolExecutor(size, thread_name_prefix="skglobal")
-    try:
-        yield executor
-    finally:
-        executor.shutdown(wait=False)  # a thread cannot be interrupted
-
-
-@contextmanager
 def _joblib_map(size: int) -> Iterator[Callable[..., Any]]:
-    with Parallel(n_jobs=size, batch_size=1) as parallel:
+    """Yield the map of another backend, whose replies come one by one if they can."""
+    is_lazy = get_active_backend()[0].supports_return_generator
+    return_as = "generator_unordered" if is_lazy else "list"
+    with Parallel(n_jobs=size, batch_size=1, return_as=return_as) as parallel:
         yield lambda call, items: parallel(delayed(call)(item) for item in items)

@@ -1,8 +1,9 @@
 """A Dask cluster. This module is imported only when the user has a client."""
 
+import pickle
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from uuid import uuid4
@@ -17,26 +18,17 @@ from distributed import (
     secede,
 )
 
-from skglobal._parallel import remote
 from skglobal._parallel.deaths import worker_death
-from skglobal._parallel.pool import FuturePool
-from skglobal._parallel.serialisation import (
-    RemoteCall,
-    SerialisedFunction,
-    Task,
-)
-from skglobal._problem.function import Failure
+from skglobal._parallel.portable import shared
+from skglobal._parallel.portable.remote import Task
+from skglobal._parallel.portable.settings import SETTINGS
+from skglobal._parallel.serialisation import RemoteCall, SerialisedFunction
+from skglobal._parallel.workers import Workers
 from skglobal._problem.stacklevel import user_stacklevel
-
-_COUNT_SECONDS = 0.25  # between counts of the cluster's threads
-_STALL_SECONDS = (
-    30  # without a reply, after which the scheduler is asked for the reason
-)
-_EMPTY_BATCH = 4  # for a cluster without workers: enough to make an adaptive one grow
-_QUEUED_SHARE = 8  # one task in so many is queued, and shows the demand for workers
+from skglobal._record.record import Failure
 
 
-class DaskPool(FuturePool):
+class DaskWorkers(Workers):
     """The workers of a client. `options` are those of its ``submit``.
 
     A positive `wanted` fixes the size. Otherwise it follows the cluster's threads,
@@ -44,9 +36,7 @@ class DaskPool(FuturePool):
     `has_deadline`, which a queued task could start after.
     """
 
-    # The first death may be a neighbour's doing, and so may the second, while tasks
-    # that were sent before the first still run without a child process.
-    _max_deaths = 3
+    most_kills = SETTINGS.most_kills_on_dask
 
     def __init__(
         self,
@@ -57,11 +47,11 @@ class DaskPool(FuturePool):
         batch_size: int | None,
         has_deadline: bool,
     ) -> None:
-        super().__init__(function, wanted)
-        self._client, self._options = client, options
+        super().__init__(wanted)
+        function.names_classes = False
+        self._function, self._client, self._options = function, client, options
         self._wanted, self._batch_size = wanted, batch_size
-        self._has_deadline = has_deadline
-        self.may_grow = wanted < 0
+        self._has_deadline, self.may_grow = has_deadline, wanted < 0
         self._next_count, self._last_news = 0.0, time.monotonic()
         self._has_warned = False
         self._count_threads()
@@ -74,43 +64,33 @@ class DaskPool(FuturePool):
             if is_inside_task():
                 secede()  # or waiting runs could occupy every thread of the cluster
                 stack.callback(rejoin)
-            stack.callback(self._clear_up)
-            if function.is_large and not function.is_isolated:
-                plugins = _plugins(function.token, function.packed, self._client.id)
-                for plugin in plugins:
+            if function.is_large:
+                stack.callback(self._clear_up, _plugin_name(function.token))
+                for plugin in _plugins(
+                    function.token, function.loader(), self._client.id
+                ):
                     self._client.register_plugin(plugin)
             yield
 
-    def _count_threads(self) -> None:
-        if not self.may_grow or time.monotonic() < self._next_count:
-            return
-        n_threads = sum(self._client.nthreads().values())  # type: ignore[attr-defined]
-        self._next_count = time.monotonic() + _COUNT_SECONDS
-        self.size = self.n_workers = max(n_threads + 1 + self._wanted, 1)
-        if not n_threads:
-            self.size = self.n_workers = self._batch_size or _EMPTY_BATCH
-        elif self._wanted == -1 and not self._has_deadline:
-            n_queued = 1 + n_threads // _QUEUED_SHARE
-            self.size = max(n_threads + n_queued, self._batch_size or 0)
+    def submit(self, call: RemoteCall, task: Task) -> Any:
+        """Return the future of ``call(task)``."""
+        key, self._last_news = f"skglobal-{uuid4().hex}", time.monotonic()
+        return self._client.submit(call, task, key=key, **self._options)
 
-    def _collect(self, *, block: bool) -> bool:
-        if block:
-            self._count_threads()
-        has_reply = super()._collect(block=block)
-        is_stalled = time.monotonic() > self._last_news + _STALL_SECONDS
-        if block and is_stalled and not has_reply:
-            self._end_stall()
-        if has_reply or is_stalled:
-            self._last_news = time.monotonic()
-        return has_reply
+    def advance(self, futures: Collection[Any]) -> None:
+        """Follow the cluster's size, and notice if it runs nothing at all.
 
-    def _end_stall(self) -> None:
-        """If the cluster runs nothing at all, send the tasks again within the limits.
-
-        Either it has lost them, or it has no worker that can run them.
+        Then it has no worker, or it has lost the tasks, which are cancelled so that
+        the pool sends them again.
         """
+        self._count_threads()
+        self.is_stalled = False
+        if time.monotonic() < self._last_news + SETTINGS.stall_seconds:
+            return
+        self._last_news = time.monotonic()
         if any(self._client.processing().values()):
             return
+        self.is_stalled = True
         if not self._has_warned:
             self._has_warned = True
             warnings.warn(
@@ -120,49 +100,45 @@ class DaskPool(FuturePool):
                 RuntimeWarning,
                 stacklevel=user_stacklevel(),
             )
-        has_workers = bool(self._client.nthreads())
-        for job in self._running.values():
-            self._attempt(job.check)
-        for future, job in list(self._running.items()):
-            if future.done():
-                self._ended.put(future)  # in case its callback was lost
-                continue
-            if has_workers or self._errors:
-                del self._running[future]
-                self.n_running -= 1
-                future.cancel()
-                if not self._errors:
-                    self._attempt(self._start, job)
+        if self._client.nthreads():
+            self._client.cancel([each for each in futures if not each.done()])
 
-    def _clear_up(self) -> None:
-        name = _plugin_name(self._function.token)
-        with suppress(Exception):  # a cluster that is gone needs no clearing up
-            self._cancel()
-            if self._function.is_large:
-                self._client.unregister_worker_plugin(name)
-                self._client.unregister_scheduler_plugin(name)
-
-    def _submit(self, call: RemoteCall, task: Task) -> Any:
-        key = f"skglobal-{uuid4().hex}"
-        return self._client.submit(call, task, key=key, **self._options)
-
-    def _reply(self, future: Any, task: Task) -> Any:
+    def reply(self, future: Any, task: Task) -> Any:
+        """Return the reply in a future that is done."""
+        self._last_news = time.monotonic()
         try:
-            return future.result()
+            return super().reply(future, task)
         except KilledWorker:
             # Dask blames every task of a dead worker. From now on each runs in a
             # child process, where a crash ends only the evaluation that caused it.
             self._function.is_isolated = True
             return Failure(worker_death(task[1], None))
 
+    def _count_threads(self) -> None:
+        if not self.may_grow or time.monotonic() < self._next_count:
+            return
+        n_threads = sum(self._client.nthreads().values())  # type: ignore[attr-defined]
+        self._next_count = time.monotonic() + SETTINGS.wait_seconds
+        self.size = self.n_workers = max(n_threads + 1 + self._wanted, 1)
+        if not n_threads:
+            self.size = self.n_workers = self._batch_size or SETTINGS.empty_batch
+        elif self._wanted == -1 and not self._has_deadline:
+            n_queued = 1 + n_threads // SETTINGS.queued_share
+            self.size = max(n_threads + n_queued, self._batch_size or 0)
+
+    def _clear_up(self, name: str) -> None:
+        with suppress(Exception):  # a cluster that is gone needs no clearing up
+            self._client.unregister_worker_plugin(name)
+            self._client.unregister_scheduler_plugin(name)
+
 
 def _plugin_name(token: str) -> str:
     return f"skglobal-{token}"
 
 
-def _plugins(token: str, packed: bytes, owner: str) -> tuple[Any, Any]:
+def _plugins(token: str, loader: bytes, owner: str) -> tuple[Any, Any]:
     """Return plugins that keep a function on every worker while its client lives."""
-    unpack, discard, label = remote.unpack, remote.discard, _plugin_name(token)
+    discard, label = shared.discard, _plugin_name(token)
 
     # These classes are local, and so pickled by value.
     class CleanUpPlugin(SchedulerPlugin):
@@ -178,16 +154,16 @@ def _plugins(token: str, packed: bytes, owner: str) -> tuple[Any, Any]:
     class FunctionPlugin(WorkerPlugin):
         name = label
 
-        def __init__(self, packed: bytes) -> None:
-            self.packed = packed
+        def __init__(self, loader: bytes) -> None:
+            self.loader = loader
 
         def setup(self, worker: Any) -> None:
-            unpack(token, self.packed)
+            pickle.loads(self.loader)()
 
         def teardown(self, worker: Any) -> None:
             discard(token)
 
-    return CleanUpPlugin(), FunctionPlugin(packed)
+    return CleanUpPlugin(), FunctionPlugin(loader)
 
 
 def is_inside_task() -> bool:

@@ -1,17 +1,24 @@
-"""Tell whether a process died of its point, or was killed from outside."""
+"""Tell whether a process died of its point, or was ended from outside."""
 
 import signal
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
+from skglobal._parallel.portable.settings import SETTINGS
+from skglobal._record.record import Failure
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 
 # Schedulers, administrators and the kernel's memory killer send these. A crash of
 # the evaluation itself brings another signal, such as SIGSEGV, or an exit code.
+_NAMES = "SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2"
+# A shell, or a program that handles the signal, exits with 128 plus its number.
 _FROM_OUTSIDE = {
-    getattr(signal, name)
-    for name in ("SIGKILL", "SIGTERM", "SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2")
-    if hasattr(signal, name)
+    code: number
+    for number in signal.Signals
+    if number.name in _NAMES
+    for code in (-number, 128 + number)
 }
 
 
@@ -39,11 +46,44 @@ def worker_death(x: Array, returncode: int | None) -> WorkerDied:
     return error
 
 
-def may_be_blameless(error: BaseException) -> bool:
-    """Say whether a worker may have died for another reason than its point."""
-    return isinstance(error, WorkerDied) and (
-        error.returncode is None or -error.returncode in _FROM_OUTSIDE
+def failure_of_process(x: Array, reply: dict[str, Any]) -> Failure:
+    """Return the failure that the end of a `WorkerProcess` means for `x`."""
+    if (timeout := reply["timeout"]) is not None:
+        error = TimeoutError(
+            f"An evaluation was ended after eval_timeout={timeout:g} s."
+        )
+        error.add_note(
+            f"It was evaluating x = {x.tolist()}. With on_error='skip' this "
+            "counts as a failed evaluation, and the run carries on."
+        )
+        return Failure(error)
+    if reply["has_started"]:
+        return Failure(worker_death(x, reply["returncode"]))
+    death = WorkerDied(
+        f"A worker ended with code {reply['returncode']} before it could call the "
+        "objective. It may have printed why."
     )
+    death.returncode = reply["returncode"]
+    return Failure(death, is_fatal=True)
+
+
+def tries_allowed(error: BaseException, most_kills: int = SETTINGS.most_kills) -> int:
+    """Return how often a point may end with `error` before it counts as the cause."""
+    if number := _signal_behind(error):
+        return most_kills if number.name == "SIGKILL" else SETTINGS.most_signals
+    return (
+        most_kills if isinstance(error, WorkerDied) and error.returncode is None else 1
+    )
+
+
+def repeat_if_ended(call: Callable[[Array], Any], x: Array, outcome: Any) -> Any:
+    """Return the `outcome` of ``call(x)``, or a new one if a signal ended it."""
+    n_tries = 1
+    while isinstance(outcome, Failure) and n_tries < tries_allowed(outcome.error):
+        if shutdown_behind(outcome.error):
+            break
+        outcome, n_tries = call(x), n_tries + 1
+    return outcome
 
 
 def shutdown_behind(error: BaseException) -> Stop | None:
@@ -52,10 +92,13 @@ def shutdown_behind(error: BaseException) -> Stop | None:
     Such a signal kills the workers and the programs that the objective runs. This
     process outlives it only if it handles that signal.
     """
-    code = getattr(error, "returncode", None)
-    if not (isinstance(code, int) and -code in _FROM_OUTSIDE):
+    if not ((number := _signal_behind(error)) and callable(signal.getsignal(number))):
         return None
-    if not callable(signal.getsignal(-code)):
-        return None
-    name = signal.Signals(-code).name
-    return Stop(Status.INTERRUPTED, f"Interrupted: {name} ended an evaluation.")
+    return Stop(Status.INTERRUPTED, f"Interrupted: {number.name} ended an evaluation.")
+
+
+def _signal_behind(error: BaseException) -> signal.Signals | None:
+    """Return the signal that ended a worker or its program, if it came from outside."""
+    name = "code" if isinstance(error, SystemExit) else "returncode"
+    code = getattr(error, name, None)
+    return _FROM_OUTSIDE.get(code) if isinstance(code, int) else None

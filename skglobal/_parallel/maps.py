@@ -1,132 +1,71 @@
 """Any ``map(func, items)``, which gets a batch at a time.
 
-A map may return its replies in any order, and may return none before the last is
-ready. So each item carries a number, and in a run with a checkpoint the workers
-also leave each reply in a folder, from which it is stored while the map still runs.
+A map may return its replies in any order, so each carries the number of its task.
 """
 
-import glob
-import itertools
-import pickle
-import shutil
-import tempfile
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, contextmanager
 from queue import SimpleQueue
 from typing import Any
 
-from skglobal._parallel import remote
-from skglobal._parallel.pool import Job, Pool
-from skglobal._parallel.serialisation import (
-    RemoteCall,
-    SerialisedFunction,
-    by_value,
-)
-
-_POLL_SECONDS = 0.05  # between looks into the folder
+from skglobal._parallel.portable.remote import Task
+from skglobal._parallel.serialisation import RemoteCall
+from skglobal._parallel.workers import Workers
 
 
-class MapPool(Pool):
-    """The map that `acquire` provides for a run. The folder is beside `checkpoint`."""
+class MapWorkers(Workers):
+    """The map that `acquire` provides for a run."""
 
     takes_whole_batches = True
 
     def __init__(
-        self,
-        function: SerialisedFunction,
-        size: int,
-        acquire: Callable[[], AbstractContextManager[Callable[..., Any]]],
-        checkpoint: Path | None,
+        self, size: int, acquire: Callable[[], AbstractContextManager[Any]]
     ) -> None:
-        super().__init__(function, size)
-        self._acquire, self._checkpoint = acquire, checkpoint
-        self._numbers = itertools.count()
-        self._batch: dict[int, Job] = {}
-        self._with_function = False
-        self._folder: str | None = None
-        self._lock = threading.Lock()
+        super().__init__(size)
+        self._acquire = acquire
+        self._queued: list[tuple[RemoteCall, Task, Future[Any]]] = []
+        self._steps: Iterator[bool] = iter(())
 
     @contextmanager
     def open(self) -> Iterator[None]:
         """Hold the map for a run."""
+        with self._acquire() as self._map:
+            yield
+
+    def submit(self, call: RemoteCall, task: Task) -> Any:
+        """Add a task to the next batch."""
+        self._queued.append((call, task, future := Future[Any]()))
+        return future
+
+    def advance(self, futures: Collection[Any]) -> None:
+        """Take the next reply of the batch that is running, or start the next batch."""
+        if not next(self._steps, False):
+            self._steps, self._queued = self._run(self._queued), []
+            next(self._steps)
+
+    def _run(self, batch: list[tuple[RemoteCall, Task, Future[Any]]]) -> Iterator[bool]:
+        """Map a batch, and pause after each reply so that it is stored at once."""
+        calls, tasks, _ = zip(*batch, strict=True)
+        futures = {task[2]: future for _, task, future in batch}
+        call = max(calls, key=lambda each: each.with_function)
         try:
-            with self._acquire() as self._map:
-                yield
-        finally:
-            if self._folder is not None:
-                shutil.rmtree(self._folder, ignore_errors=True)
-
-    def _send(self, job: Job, *, with_function: bool) -> None:
-        self._batch[next(self._numbers)] = job
-        self._with_function |= with_function
-
-    def _collect(self, *, block: bool) -> bool:
-        if not block:
-            return False
-        jobs, call = self._batch, RemoteCall(self._function, self._with_function)
-        self._batch, self._with_function = {}, False
-        items = [(*job.task, number) for number, job in jobs.items()]
-        with self._reading_folder(jobs) as folder:
-            numbered = partial(by_value(remote.perform_numbered), call, folder)
-            for reply in _as_completed(self._map(numbered, items)):
-                self._match(jobs, reply)
-        if jobs:
-            raise ValueError(
-                "A map-like `workers` or `n_jobs` is called as map(func, items), and "
-                f"must return a result for each item. For {len(items)} items it "
-                f"returned {len(items) - len(jobs)}."
-            )
-        return True
-
-    def _match(self, jobs: dict[int, Job], numbered: Any) -> None:
-        """Receive a reply, unless it has arrived already by the other way."""
-        match numbered:
-            case (int() as number, reply):
-                with self._lock:
-                    if number in jobs:
-                        self._receive(jobs.pop(number), reply)
-
-    @contextmanager
-    def _reading_folder(self, jobs: dict[int, Job]) -> Iterator[str | None]:
-        if len(jobs) == 1 or (folder := self._make_folder()) is None:
-            yield None
-            return
-        is_over = threading.Event()
-
-        def read() -> None:
-            with suppress(OSError):
-                for path in list(Path(folder).glob("*.reply")):
-                    with suppress(Exception):  # the map will return it as well
-                        self._match(jobs, pickle.loads(path.read_bytes()))
-                    path.unlink()
-
-        def keep_reading() -> None:
-            while not is_over.wait(_POLL_SECONDS):
-                read()
-
-        (thread := threading.Thread(target=keep_reading, daemon=True)).start()
-        try:
-            yield folder
-        finally:
-            is_over.set()
-            thread.join()
-            read()
-
-    def _make_folder(self) -> str | None:
-        """Return the folder, after removing those that killed runs have left."""
-        if self._folder is None and self._checkpoint is not None:
-            parent, prefix = (
-                self._checkpoint.parent,
-                f".{self._checkpoint.name}.replies-",
-            )
-            with suppress(OSError):
-                for old in parent.glob(f"{glob.escape(prefix)}*"):
-                    shutil.rmtree(old, ignore_errors=True)
-                self._folder = tempfile.mkdtemp(prefix=prefix, dir=parent)
-        return self._folder
+            for reply in _as_completed(self._map(call, list(tasks))):
+                match reply:
+                    case (int() as number, _) if number in futures:
+                        futures.pop(number).set_result(reply)
+                        if futures:  # else the map first runs to its end
+                            yield True
+            if futures:
+                raise ValueError(
+                    "A map-like `workers` or `n_jobs` is called as map(func, items), "
+                    f"and must return a result for each item. For {len(tasks)} items "
+                    f"it returned {len(tasks) - len(futures)}."
+                )
+        except Exception as error:
+            for future in futures.values():
+                future.set_exception(error)
+        yield True
 
 
 def _as_completed(replies: Any) -> Iterator[Any]:

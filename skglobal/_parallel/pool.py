@@ -1,30 +1,26 @@
 """Keep workers busy, and hand over each outcome as it arrives."""
 
-from abc import ABC, abstractmethod
+import itertools
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
-from skglobal._parallel.deaths import WorkerDied, may_be_blameless, shutdown_behind
-from skglobal._parallel.serialisation import (
-    MISSING,
-    RemoteCall,
-    SerialisedFunction,
-    Task,
-)
-from skglobal._problem.function import Failure, Function
+from skglobal._parallel.deaths import repeat_if_ended, shutdown_behind, tries_allowed
+from skglobal._parallel.portable.remote import Task
+from skglobal._parallel.portable.settings import SETTINGS
+from skglobal._parallel.serialisation import MISSING, RemoteCall, SerialisedFunction
+from skglobal._parallel.workers import Workers
+from skglobal._problem.function import Function
+from skglobal._record.record import Failure
 from skglobal._record.stop import Stop
-
-# A wait ends after so long, so that new workers of a cluster get work soon.
-_WAIT_SECONDS = 0.25
+from skglobal._typing import Array
 
 
 class Job(NamedTuple):
-    """A task, what must hold for it to start, and who gets its outcome."""
+    """A method of `Function` and its argument, a check of the limits, a receiver."""
 
-    task: Task
+    task: tuple[str, Array]
     check: Callable[[], None]
     deliver: Callable[[Any], Any]
     n_deaths: int = 0  # of workers that were running it
@@ -34,43 +30,45 @@ def run_here(function: Function, jobs: Iterable[Job]) -> None:
     """Run jobs one after the other on this thread."""
     for (method, x), check, deliver, _ in jobs:
         check()
-        deliver(getattr(function, method)(x))
+        call = getattr(function, method)
+        deliver(repeat_if_ended(call, x, call(x)))
 
 
-class Pool(ABC):
-    """Runs up to `size` jobs at once, on `n_workers` workers.
+class Pool:
+    """Runs up to `size` jobs at once, on `n_workers` workers of any kind.
 
     After an error or a stop no further job starts, but those that are running are
     waited for and delivered. Only an interrupt abandons them.
     """
 
-    may_grow = takes_whole_batches = False
-    _max_deaths = 2  # a point is to blame if its worker is killed twice
-
-    def __init__(self, function: SerialisedFunction, size: int) -> None:
-        self.size = self.n_workers = size
-        self.n_running = 0
-        self._function = function
+    def __init__(self, function: SerialisedFunction, workers: Workers) -> None:
+        self._function, self._workers = function, workers
+        self.may_grow = workers.may_grow
+        self.takes_whole_batches = workers.takes_whole_batches
+        self._running: dict[Any, tuple[Job, Task]] = {}  # by future
+        self._ended: SimpleQueue[Any] = SimpleQueue()
+        self._numbers = itertools.count()
         self._errors: list[BaseException] = []
         self._is_abandoned = False
 
-    def open(self) -> AbstractContextManager[Any]:
+    size = property(lambda self: self._workers.size)
+    n_workers = property(lambda self: self._workers.n_workers)
+    n_running = property(lambda self: len(self._running))
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
         """Hold the workers for a run."""
-        return nullcontext()
-
-    @abstractmethod
-    def _send(self, job: Job, *, with_function: bool) -> None:
-        """Hand a job to a worker."""
-
-    @abstractmethod
-    def _collect(self, *, block: bool) -> bool:
-        """Pass on to `_receive` a job that has ended, and say whether there was one."""
+        with self._workers.open():
+            try:
+                yield
+            finally:
+                self._cancel()
 
     def run(self, jobs: Iterable[Job]) -> None:
         """Run jobs to their end, starting them in order."""
         for job in jobs:
             while self.n_running >= self.size:
-                self.wait()
+                (self.finish if self.takes_whole_batches else self.wait)()
             self.start(job)
         self.finish()
 
@@ -91,13 +89,13 @@ class Pool(ABC):
     def finish(self) -> None:
         """Wait for the jobs that are running, and raise the first error of any."""
         with self._salvaging():
-            while self.n_running and not self._is_abandoned:
+            while self._running and not self._is_abandoned:
                 self._collect(block=True)
         errors, self._errors = self._errors, []
         if self._is_abandoned:
             self.salvage()
         if errors:  # an interrupt outranks an error, and an error outranks a stop
-            raise min(errors, key=lambda e: (_is_orderly(e), isinstance(e, Stop)))
+            raise min(errors, key=lambda e: (not _is_interrupt(e), isinstance(e, Stop)))
 
     def salvage(self) -> None:
         """After an interrupt, deliver what has succeeded, and wait for nothing."""
@@ -114,126 +112,77 @@ class Pool(ABC):
             self.salvage()
             raise
 
-    def _start(self, job: Job, *, with_function: bool = False) -> None:
+    def _start(self, job: Job) -> None:
         job.check()
-        self._send(job, with_function=with_function)
-        self.n_running += 1
+        self._send(job, (*job.task, next(self._numbers)), with_function=False)
 
-    def _receive(self, job: Job, reply: Any) -> None:
-        self.n_running -= 1
-        outcome = self._function.outcome(job.task, reply)
-        if outcome is MISSING:
-            if (
-                not self._is_abandoned
-            ):  # its turn to start had come, so it is not checked
-                resent = job._replace(check=lambda: None)
-                self._attempt(self._start, resent, with_function=True)
-        elif not isinstance(outcome, Failure):
+    def _send(self, job: Job, task: Task, with_function: bool) -> None:
+        future = self._workers.submit(RemoteCall(self._function, with_function), task)
+        self._running[future] = job, task
+        future.add_done_callback(self._ended.put)
+
+    def _collect(self, *, block: bool) -> bool:
+        """Receive a job that has ended, and say whether there was one."""
+        if block and self._ended.empty():
+            self._workers.advance(self._running)
+            if self._workers.is_stalled:  # no job has begun, so the limits still apply
+                for job, _ in self._running.values():
+                    self._attempt(job.check)
+                if self._errors:
+                    self._cancel()
+        try:
+            future = self._ended.get(block, SETTINGS.wait_seconds)
+        except Empty:  # a callback may have been lost
+            future = next((each for each in self._running if each.done()), None)
+        if future in self._running:
+            self._receive(future, *self._running.pop(future))
+        return future is not None
+
+    def _receive(self, future: Any, job: Job, task: Task) -> None:
+        if future.cancelled():
+            self._repeat(job)
+            return
+        try:
+            outcome = self._function.outcome(task, self._workers.reply(future, task))
+        except Exception as error:  # the other replies must still arrive
+            outcome = Failure(error, is_fatal=True)
+        if outcome is not MISSING and not isinstance(outcome, Failure):
             self._attempt(job.deliver, outcome)
-        elif not self._is_abandoned:  # else the interrupt may be its cause
+            self._attempt(self._function.warn)
+        elif self._is_abandoned:
+            pass  # the interrupt may be the failure's cause
+        elif outcome is MISSING:  # its turn to start had come, so it is not checked
+            self._attempt(self._send, job, task, True)
+        else:
             self._receive_failure(job, outcome)
 
     def _receive_failure(self, job: Job, failure: Failure) -> None:
         error = failure.error
-        if isinstance(error, WorkerDied) and (stop := shutdown_behind(error)):
+        if stop := shutdown_behind(error):
             self._errors.append(stop)
-        elif may_be_blameless(error) and job.n_deaths + 1 < self._max_deaths:
-            if not self._errors:
-                self._attempt(self._start, job._replace(n_deaths=job.n_deaths + 1))
+        elif job.n_deaths + 1 < tries_allowed(error, self._workers.most_kills):
+            self._repeat(job._replace(n_deaths=job.n_deaths + 1))
         elif failure.is_fatal:
             self._errors.append(error)
-            self._is_abandoned = not _is_orderly(error)
+            self._is_abandoned = _is_interrupt(error)
         else:
             self._attempt(job.deliver, failure)
 
-    def _attempt(self, step: Callable[..., Any], *args: Any, **keywords: Any) -> None:
+    def _repeat(self, job: Job) -> None:
+        if not (self._errors or self._is_abandoned):
+            self._attempt(self._start, job)
+
+    def _cancel(self) -> None:
+        for future in self._running:
+            with suppress(Exception):  # its cluster may be gone
+                future.cancel()
+
+    def _attempt(self, step: Callable[..., Any], *args: Any) -> None:
         try:
-            step(*args, **keywords)
+            step(*args)
         except (Exception, Stop) as error:
             self._errors.append(error)
 
 
-def _is_orderly(error: BaseException) -> bool:
-    """Say whether an error leaves time to wait for the running jobs."""
-    return isinstance(error, Exception | Stop)
-
-
-class FuturePool(Pool):
-    """A pool whose workers answer through futures, each job on its own."""
-
-    def __init__(self, function: SerialisedFunction, size: int) -> None:
-        super().__init__(function, size)
-        self._running: dict[Any, Job] = {}
-        self._ended: SimpleQueue[Any] = SimpleQueue()
-
-    @abstractmethod
-    def _submit(self, call: RemoteCall, task: Task) -> Any:
-        """Return the future of ``call(task)``."""
-
-    def _reply(self, future: Any, task: Task) -> Any:
-        return future.result()
-
-    def _send(self, job: Job, *, with_function: bool) -> None:
-        future = self._submit(RemoteCall(self._function, with_function), job.task)
-        self._running[future] = job
-        future.add_done_callback(self._ended.put)
-
-    def _collect(self, *, block: bool) -> bool:
-        try:
-            future = self._ended.get(block, _WAIT_SECONDS)
-        except Empty:
-            return False
-        if (job := self._running.pop(future, None)) is None:
-            return True  # it was withdrawn, or has been reported before
-        try:
-            reply = self._reply(future, job.task)
-        except Exception as error:  # the other replies must still arrive
-            reply = Failure(error, is_fatal=True)
-        self._receive(job, reply)
-        return True
-
-    def _cancel(self) -> None:
-        for future in self._running:
-            future.cancel()
-
-
-class ExecutorPool(FuturePool):
-    """A `concurrent.futures` executor, which `acquire` provides for a run."""
-
-    def __init__(
-        self,
-        function: SerialisedFunction,
-        size: int,
-        acquire: Callable[[], AbstractContextManager[Executor]],
-    ) -> None:
-        super().__init__(function, size)
-        self._acquire = acquire
-
-    @contextmanager
-    def open(self) -> Iterator[None]:
-        """Hold the executor for a run."""
-        with self._acquire() as self._executor:
-            try:
-                yield
-            finally:
-                self._cancel()
-
-    def _submit(self, call: RemoteCall, task: Task) -> Any:
-        with _explaining_breakage():
-            return self._executor.submit(call, task)
-
-    def _reply(self, future: Any, task: Task) -> Any:
-        with _explaining_breakage():
-            return future.result()
-
-
-@contextmanager
-def _explaining_breakage() -> Iterator[None]:
-    try:
-        yield
-    except BrokenExecutor as error:
-        raise WorkerDied(
-            "A worker died, and the executor given as `workers` cannot replace "
-            "it. The work so far is in this error's `result`. With a number of "
-            "workers instead, on_error='skip' carries on after a death."
-        ) from error
+def _is_interrupt(error: BaseException) -> bool:
+    return isinstance(error, KeyboardInterrupt)

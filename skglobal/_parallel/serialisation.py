@@ -1,28 +1,37 @@
-"""Carry the user's function to another process, and its outcomes back."""
+"""Carry the user's function to the user's own workers, and read any worker's reply."""
 
 import pickle
-from collections.abc import Callable
-from functools import cache, cached_property, partial
+import warnings
+from functools import cached_property, partial
 from typing import Any
 from uuid import uuid4
 
 import cloudpickle
 
-from skglobal._parallel import child, remote
-from skglobal._parallel.deaths import WorkerDied, worker_death
-from skglobal._problem.function import Failure, Function
-from skglobal._typing import Array
+from skglobal._parallel.deaths import failure_of_process
+from skglobal._parallel.portable import remote, shared
+from skglobal._parallel.portable.local import LocalProcesses, unpicklable
+from skglobal._parallel.portable.packing import Packer
+from skglobal._parallel.portable.remote import Task
+from skglobal._parallel.portable.settings import SETTINGS
+from skglobal._parallel.portable.unpacking import this_process
+from skglobal._problem.function import Function
+from skglobal._problem.stacklevel import user_stacklevel
+from skglobal._record.record import Failure
 
-cloudpickle.register_pickle_by_value(remote)
-cloudpickle.register_pickle_by_value(child)
+# The outcome of a task whose worker must first be sent the function.
+MISSING: Any = object()
 
-# The name of a method of `Function`, and its argument.
-Task = tuple[str, Array]
-
-# The reply of a worker that has not been sent the function.
-MISSING: dict[str, Any] = {}
-
-_SMALL = 2**15  # bytes that cost less to send than the round trip to ask for them
+_DIFFERING = (
+    "The workers of your pool have their own value of {}, which they keep, as under "
+    "the pool's own map. If its initializer sets that, make it None in this process. "
+    "If they should see this process's value, put it in args or give a number of "
+    "workers."
+)
+_SHARED_NOISE = (
+    "The objective draws from a random generator, of which each worker has a copy, so "
+    "their first evaluations had the same noise. With noisy=True none has."
+)
 
 
 class WorkerTraceback(Exception):
@@ -30,121 +39,118 @@ class WorkerTraceback(Exception):
 
 
 class SerialisedFunction:
-    """A function that is pickled at most once, and only if it has to travel.
+    """A function that is pickled only if it has to travel.
 
     While it `is_isolated`, each worker calls it in a child process, which is ended
     after `timeout` seconds.
     """
 
-    def __init__(self, function: Function, timeout: float | None) -> None:
-        self.function, self.timeout = function, timeout
+    def __init__(self, function: Function, timeout: float | None, noisy: bool) -> None:
+        self.function, self.timeout, self.noisy = function, timeout, noisy
         self.is_isolated = timeout is not None
-        self.token = uuid4().hex
-        if self.is_isolated:
-            self.packed  # noqa: B018  # What cannot travel is refused before the run.
+        self.names_classes = not self.is_isolated
+        self._run = uuid4().hex
+        self._warnings: dict[str, bool] = {}  # and whether each has been given
+        self._loaders: dict[str, bytes] = {}
+        self._isolate = partial(LocalProcesses, size=0, timeout=timeout, is_noisy=noisy)
+        self._naming_token = self.token if self.names_classes else ""
+
+    @property
+    def token(self) -> str:
+        """The name under which workers keep the function in its present form."""
+        return f"{self._run}-{self.is_isolated:d}{self.names_classes:d}"
+
+    def loader(self) -> bytes:
+        """Return the pickle of what a worker calls to load the function."""
+        if (token := self.token) not in self._loaders:
+            isolate = self.is_isolated and self._isolate
+            args = token, self._pack(), this_process(), self.noisy, isolate
+            self._loaders[token] = cloudpickle.dumps(partial(shared.load, *args))
+        return self._loaders[token]
 
     @cached_property
-    def packed(self) -> bytes:
-        """The function with its arguments, be it a lambda or from a notebook."""
-        try:
-            return cloudpickle.dumps(self.function.parts)
-        except Exception as error:
-            way_out = "use threads with joblib.parallel_config(backend='threading')"
-            if self.timeout is not None:
-                way_out = "do without eval_timeout, which needs a process to end"
-            raise TypeError(
-                "To run in other processes func, jac and args must be picklable, but: "
-                f"{error}. Create that object inside func, or {way_out}."
-            ) from error
+    def processes(self) -> LocalProcesses:
+        """The children in which it runs when the worker is this process itself."""
+        return self._isolate(self.function.parts)
 
     @property
     def is_large(self) -> bool:
         """Whether it is worth sending to each worker only once."""
-        return len(self.packed) > _SMALL
+        return len(self.loader()) > SETTINGS.small_bytes
 
     def outcome(self, task: Task, reply: Any) -> Any:
-        """Return what `Function` would have, given the reply to a remote call."""
+        """Return what `Function` would have, given a worker's reply."""
         if not isinstance(reply, dict):
             return reply
+        if "returncode" in reply:
+            return failure_of_process(task[1], reply)
+        if reply.get("failed_to_load") == self._naming_token:
+            # The workers may not have run the script, and so lack its classes.
+            self.names_classes, reply = False, {}
         if not reply:
             return MISSING
-        if "returncode" in reply:
-            return _failure_of_child(task, **reply)
-        try:
-            if "returned" in reply:
-                return self.function.read(*task, pickle.loads(reply["returned"]))
+        if names := reply.get("differing"):
+            self._warnings.setdefault(_DIFFERING.format(", ".join(names)), False)
+        if reply.get("shares_noise"):
+            self._warnings.setdefault(_SHARED_NOISE, False)
+        if "error" in reply:
             error = remote.load_error(reply["error"])
-        except Exception as unreadable:
-            return Failure(unreadable, is_fatal=True)
-        error.__cause__ = WorkerTraceback(f"\n{reply['traceback']}")
-        return Failure(error, reply["is_fatal"])
+            error.__cause__ = WorkerTraceback(f"\n{reply['traceback']}")
+            return Failure(error, reply["is_fatal"])
+        try:
+            returned = pickle.loads(reply["returned"])
+        except Exception as error:
+            return Failure(remote.unreturnable(error))
+        return self.function.read(task[0], task[1], returned)
 
+    def warn(self) -> None:
+        """Give each warning that the replies have called for, once."""
+        for message in [m for m, is_given in self._warnings.items() if not is_given]:
+            self._warnings[message] = True
+            warnings.warn(message, RuntimeWarning, stacklevel=user_stacklevel())
 
-def _failure_of_child(
-    task: Task, returncode: int, has_started: bool, timeout: float | None
-) -> Failure:
-    if timeout is not None:
-        error = TimeoutError(
-            f"An evaluation was ended after eval_timeout={timeout:g} s."
-        )
-        error.add_note(
-            f"It was evaluating x = {task[1].tolist()}. With on_error='skip' this "
-            "counts as a failed evaluation, and the run carries on."
-        )
-        return Failure(error)
-    if has_started:
-        return Failure(worker_death(task[1], returncode))
-    death = WorkerDied(
-        f"A worker ended with code {returncode} before it could call the objective. "
-        "It may have printed why."
-    )
-    death.returncode = returncode
-    return Failure(death, is_fatal=True)
+    def _pack(self) -> bytes:
+        packer = Packer(this_process(), self.names_classes)
+        try:
+            packed = packer.pack(self.function.parts)
+        except Exception as error:
+            raise unpicklable(error, self.timeout) from error
+        if not packer.is_whole:
+            raise unpicklable("they hold a shared library", self.timeout)
+        return packed
 
 
 class RemoteCall:
     """What a worker calls with a task. A large function is sent only on request."""
 
     def __init__(self, serialised: SerialisedFunction, with_function: bool) -> None:
-        self._serialised, self._with_function = serialised, with_function
+        self._serialised, self.with_function = serialised, with_function
 
-    def __call__(self, task: Task) -> Any:
-        """Run a task from the process that made this object."""
-        serialised, (method, x) = self._serialised, task
+    def __call__(self, task: Task) -> tuple[int, Any]:
+        """Run a task in the process that made this object."""
+        serialised, (method, x, number) = self._serialised, task
         try:
             if serialised.is_isolated:
-                return child.perform_isolated(
-                    serialised.timeout, serialised.token, serialised.packed, task
-                )
-            return getattr(serialised.function, method)(x)
+                return number, serialised.processes.perform(task, rests=True)
+            return number, getattr(serialised.function, method)(x)
         except BaseException as error:
-            return Failure(error, is_fatal=True)
+            return number, Failure(error, is_fatal=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         serialised = self._serialised
-        packed = (
-            serialised.packed
-            if self._with_function or not serialised.is_large
-            else None
-        )
-        if serialised.is_isolated:
-            perform = by_value(child.perform_isolated)
-            return partial, (perform, serialised.timeout, serialised.token, packed)
-        return partial, (by_value(remote.perform), serialised.token, packed)
+        is_sent = self.with_function or not serialised.is_large
+        loader = serialised.loader() if is_sent else None
+        return partial, (_PERFORM, serialised.token, loader)
 
 
 class _ByValue:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._code = function, cloudpickle.dumps(function)
+    """A worker's function in a form that any pickler sends as code."""
 
-    def __call__(self, *args: Any) -> Any:
-        return self._function(*args)
+    def __init__(self, function: Any) -> None:
+        self._code = cloudpickle.dumps(function)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pickle.loads, (self._code,)
 
 
-@cache
-def by_value(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Return a worker's function in a form that any pickler sends as code."""
-    return _ByValue(function)
+_PERFORM = _ByValue(remote.perform)

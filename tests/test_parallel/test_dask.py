@@ -4,13 +4,14 @@ import os
 import signal
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import joblib
 import numpy as np
 import pytest
 
 from skglobal import Status, TabooMultistart
+from skglobal._parallel.portable.settings import WorkerSettings
 from tests.helpers import BOX, with_run
 from tests.test_evaluation.helpers import Ballast, assert_same_run, wait_until
 
@@ -184,8 +185,8 @@ def test_a_cluster_that_grows_is_used(n_first, asynchronous, tmp_path):
 
 def test_a_large_function_leaves_the_cluster_with_its_client(monkeypatch):
     # A client that is killed cannot clear up.
-    clear_up = "skglobal._parallel.cluster.DaskPool._clear_up"
-    monkeypatch.setattr(clear_up, lambda self: None)
+    clear_up = "skglobal._parallel.cluster.DaskWorkers._clear_up"
+    monkeypatch.setattr(clear_up, lambda *_: None)
     with cluster_of(1) as (cluster, client):
         scheduler = cluster.scheduler
         held = lambda: (
@@ -200,7 +201,9 @@ def test_a_large_function_leaves_the_cluster_with_its_client(monkeypatch):
 
 @pytest.mark.parametrize("fault", ["task", "callback", "workers"])
 def test_a_run_does_not_wait_for_ever_on_what_is_lost(monkeypatch, fault):
-    monkeypatch.setattr("skglobal._parallel.cluster._STALL_SECONDS", 0.3)
+    monkeypatch.setattr(
+        "skglobal._parallel.cluster.SETTINGS", WorkerSettings(stall_seconds=0.3)
+    )
     with cluster_of(0 if fault == "workers" else 1) as (_, client):
         submit, first = client.submit, iter([True])
 
@@ -214,7 +217,8 @@ def test_a_run_does_not_wait_for_ever_on_what_is_lost(monkeypatch, fault):
             monkeypatch.setattr(distributed.Future, "add_done_callback", lambda *_: 0)
         max_time = 0.1 if fault == "workers" else None
         opt = taboo(n_jobs=client.map, max_evals=2, max_time=max_time)
-        with pytest.warns(RuntimeWarning, match="waiting for a worker"):
+        warns = pytest.warns(RuntimeWarning, match="waiting for a worker")
+        with nullcontext() if fault == "callback" else warns:
             opt.fit(ripples, BOX, x0=[[0, 0], [1, 1]])
     assert opt.n_evals_ == (0 if max_time else 2)
     assert max_time or opt.result_.status == Status.MAX_EVALS

@@ -30,7 +30,7 @@ def test_replies_in_any_order_are_paired_with_their_points():
     assert run(backwards).history_ == run(1).history_
 
 
-@pytest.mark.parametrize("kind", ["map", "imap_unordered", "wrapped", "joblib"])
+@pytest.mark.parametrize("kind", ["map", "imap_unordered", "lazy", "joblib"])
 def test_what_finishes_behind_a_slow_evaluation_is_stored_at_once(tmp_path, kind):
     path = tmp_path / "run"
 
@@ -41,17 +41,16 @@ def test_what_finishes_behind_a_slow_evaluation_is_stored_at_once(tmp_path, kind
             time.sleep(0.01)
         return count() if x[0] == -3 else x[0]
 
-    (tmp_path / ".run.replies-left-by-a-kill").mkdir()
     with (
         multiprocessing.get_context("fork").Pool(3) as pool,
         joblib.parallel_config(backend="multiprocessing"),
     ):
-        others = {"wrapped": lambda f, items: pool.map(f, items, 1), "joblib": 3}
+        others = {"lazy": lambda f, items: pool.imap_unordered(f, items), "joblib": 3}
         opt = Multistart(n_jobs=others.get(kind) or getattr(pool, kind), max_evals=3)
         opt.set_params(batch_size=3).fit(func, BOX, x0=STARTS, checkpoint=path)
     assert_array_equal(opt.history_.fun, [2, -0.5, 2])
     assert opt.history_ == History.from_checkpoint(path)
-    assert kind not in others or list(tmp_path.iterdir()) == [path]
+    assert list(tmp_path.iterdir()) == [path]
 
 
 @pytest.mark.parametrize(

@@ -13,19 +13,22 @@ from skglobal import AdaptiveMultistart, History
 from tests.helpers import BOX, Spy, ripples
 from tests.test_evaluation.helpers import assert_same_run, has_ended, wait_until
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
-pytest.importorskip("psutil")
+posix = pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
 
-# The objective hangs once a file named "hang" exists, and says in which process.
+# Once a file named "hang" exists the objective waits for a program, and names both.
 SCRIPT = """
-import os, pathlib, signal, sys, time
+import os, pathlib, signal, subprocess, sys
 import numpy as np
 from skglobal import AdaptiveMultistart
 
+SLEEP = "import time; time.sleep(120)"
+
 def func(x):
     if os.path.exists("hang"):
-        pathlib.Path(f"hung-{os.getpid()}").touch()
-        time.sleep(120)
+        program = subprocess.Popen([sys.executable, "-Sc", SLEEP])
+        for pid in (os.getpid(), program.pid):
+            pathlib.Path(f"hung-{pid}").touch()
+        program.wait()
     return np.sum(x**2 + np.sin(7 * x), axis=0)
 
 def callback(state):
@@ -45,7 +48,7 @@ except KeyboardInterrupt:
 
 @pytest.fixture
 def hung(tmp_path, request):
-    """A run whose two workers are in the middle of an evaluation, and their ids."""
+    """A run in the middle of two evaluations, and the ids of workers and programs."""
     with subprocess.Popen(
         [sys.executable, "-c", SCRIPT, *getattr(request, "param", [])],
         cwd=tmp_path,
@@ -55,7 +58,7 @@ def hung(tmp_path, request):
         text=True,
     ) as process:
         try:
-            wait_until(lambda: len(list(tmp_path.glob("hung-*"))) == 2)
+            wait_until(lambda: len(list(tmp_path.glob("hung-*"))) == 4)
             yield process, [int(path.name[5:]) for path in tmp_path.glob("hung-*")]
         finally:
             process.kill()
@@ -76,6 +79,7 @@ def test_kill_9_ends_the_workers_frees_the_file_and_loses_nothing(hung, tmp_path
     wait_until(lambda: all(map(has_ended, workers)))
 
 
+@posix
 @pytest.mark.parametrize("hung", [[], ["asynchronous"]], indirect=True)
 def test_ctrl_c_ends_the_workers_and_keeps_the_result(hung, tmp_path):
     process, workers = hung
@@ -83,7 +87,7 @@ def test_ctrl_c_ends_the_workers_and_keeps_the_result(hung, tmp_path):
     n_stored = len(History.from_checkpoint(tmp_path / "run.jsonl"))
     assert process.stdout.readline() == f"Interrupted. {n_stored}\n"
     assert n_stored == 20 or ("asynchronous" in process.args and n_stored == 21)
-    assert all(map(has_ended, workers))
+    wait_until(lambda: all(map(has_ended, workers)))
 
 
 def test_ctrl_c_inside_a_worker_is_not_a_failure_to_skip():
@@ -110,6 +114,7 @@ def fill_disk_at():
     resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@posix
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_full_disk(tmp_path, fill_disk_at, vectorized):
     path, n_points = tmp_path / "run.jsonl", []

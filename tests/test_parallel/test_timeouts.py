@@ -1,5 +1,6 @@
 """`eval_timeout`, and workers that are killed from outside."""
 
+import json
 import math
 import multiprocessing
 import os
@@ -16,8 +17,8 @@ from skglobal import History, Multistart, Status, minimize
 from tests.helpers import BOX
 from tests.test_evaluation.helpers import has_ended, wait_until
 
+posix = pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
 pytestmark = [
-    pytest.mark.skipif(os.name != "posix", reason="POSIX signals"),
     pytest.mark.filterwarnings("ignore:.*failed and were skipped"),
     pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning"),
 ]
@@ -52,18 +53,30 @@ def test_an_evaluation_that_hangs_fails_alone(kind):
     assert "TimeoutError" in str(opt.history_.errors)
 
 
-def test_it_is_raised_by_default_and_ends_the_objectives_own_programs(tmp_path):
+@pytest.mark.parametrize("ending", ["timeout", "crash"])
+def test_it_is_raised_by_default_and_ends_the_objectives_own_programs(tmp_path, ending):
+    sleep = [sys.executable, "-Sc", "import time; time.sleep(600)"]
+    leaves_orphan = f"import subprocess as s; print(s.Popen({sleep}, stdout=-3).pid)"
+    pids = tmp_path / "pids"
+
     def func(x):
-        if x[0] == 1:
-            program = subprocess.Popen(["sleep", "600"])
-            (tmp_path / "pid").write_text(str(program.pid))
-            program.wait()
+        if x[0] == 0:
+            orphan = subprocess.check_output([*sleep[:2], leaves_orphan])
+            func.programs = [subprocess.Popen(sleep, start_new_session=True)]
+            if ending == "timeout":
+                env = {k: v for k, v in os.environ.items() if "SKGLOBAL" not in k}
+                func.programs.append(subprocess.Popen(sleep, env=env))
+            pids.write_text(str([int(orphan)] + [p.pid for p in func.programs]))
+        elif x[0] == 1:
+            time.sleep(600) if ending == "timeout" else os._exit(1)
         return x @ x
 
-    with pytest.raises(TimeoutError, match=r"(?s)eval_timeout=1 s.*1.0, 1.0") as caught:
-        fit(func, eval_timeout=1, on_error="raise")
+    words = r"(?s)(eval_timeout=3 s|exit code 1).*1.0, 1.0"
+    kind = TimeoutError if ending == "timeout" else RuntimeError
+    with pytest.raises(kind, match=words) as caught:
+        fit(func, eval_timeout=3, on_error="raise")
     assert caught.value.result.nfev == 1
-    wait_until(lambda: has_ended(int((tmp_path / "pid").read_text())))
+    wait_until(lambda: all(map(has_ended, json.loads(pids.read_text()))))
 
 
 def test_loading_the_objective_is_not_timed():
@@ -83,6 +96,31 @@ def test_bad_timeouts():
     assert fit(lambda x: os.getpid(), eval_timeout=math.inf).best_fun_ == os.getpid()
 
 
+@pytest.mark.parametrize(
+    ("how", "n_jobs"), [("exit", 2), ("SystemExit", 2), ("program", 2), ("program", 1)]
+)
+def test_an_evaluation_that_sigterm_ends_is_tried_again(tmp_path, how, n_jobs):
+    def func(x):
+        if x[0] == 1 and (n := len(list(tmp_path.glob("?")))) < 2:
+            (tmp_path / str(n)).touch()
+            if how == "program":
+                raise subprocess.CalledProcessError(-signal.SIGTERM, "solver")
+            (os._exit if how == "exit" else sys.exit)(128 + signal.SIGTERM)
+        return x @ x
+
+    assert fit(func, tmp_path / "run", n_jobs=n_jobs).history_.fun.tolist() == [1, 2, 5]
+
+
+def test_a_point_that_always_looks_terminated_fails_in_the_end():
+    def func(x):
+        if x[0] == 1:
+            raise subprocess.CalledProcessError(128 + signal.SIGTERM, "solver")
+        return x @ x
+
+    assert failed_at(fit(func, n_jobs=2)) == [1]
+
+
+@posix
 @pytest.mark.parametrize(("name", "failed"), [("SIGKILL", []), ("SIGALRM", [1])])
 def test_a_death_from_outside_gets_a_second_try(tmp_path, name, failed):
     def func(x):
@@ -94,6 +132,7 @@ def test_a_death_from_outside_gets_a_second_try(tmp_path, name, failed):
     assert failed_at(fit(func, n_jobs=2)) == failed
 
 
+@posix
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_a_signal_that_the_caller_handles_ends_the_run_and_blames_no_point(
     tmp_path, n_jobs

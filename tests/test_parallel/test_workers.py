@@ -10,10 +10,18 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 
-from skglobal import History, Multistart, Status, TabooMultistart, minimize
-from skglobal._parallel.child import ChildProcess
+from skglobal import (
+    Choice,
+    History,
+    Multistart,
+    Status,
+    TabooMultistart,
+    curve_fit,
+    minimize,
+)
 from tests.helpers import BOX, Spy, bowl, ripples, with_run
 from tests.test_evaluation.helpers import (
     Ballast,
@@ -86,8 +94,14 @@ def test_workers_have_the_callers_folder_and_their_own_streams(tmp_path, monkeyp
 
 def test_workers_need_not_import_the_package():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        opt = taboo(n_jobs=pool.map, max_evals=2)
-        assert not opt.fit(lambda x: "skglobal" in sys.modules, BOX).best_fun_
+        imported = lambda *_: len({"skglobal", "scipy", "sklearn"} & set(sys.modules))
+        named = {"width": (0, 1), "kind": Choice(["a", "b"])}
+        for bounds, timeout in [(BOX, None), (named, None), (named, 60)]:
+            opt = taboo(n_jobs=pool.map, max_evals=2, eval_timeout=timeout)
+            assert opt.fit(imported, bounds).best_fun_ == 0
+        line = lambda t, a: a * t + imported()
+        (slope,), _ = curve_fit(line, [1, 2], [3, 6], bounds=(0, 9), workers=pool.map)
+        assert slope == pytest.approx(3)
 
 
 def test_large_args_reach_each_process_once(tmp_path):
@@ -128,6 +142,31 @@ def test_a_bad_return_is_reported_from_a_worker():
         taboo(n_jobs=2, on_error="skip").fit(lambda x: None, BOX)
 
 
+def test_a_return_that_cannot_be_pickled_follows_on_error():
+    func = lambda x: threading.Lock() if x[0] == -1 else x @ x
+    with pytest.raises(TypeError, match=r"cannot be sent back.*lock"):
+        taboo(n_jobs=2).fit(func, BOX, x0=STARTS)
+    with pytest.warns(RuntimeWarning, match="1 of 6 evaluations.*cannot be sent back"):
+        opt = taboo(n_jobs=2, on_error="skip", max_evals=6).fit(func, BOX, x0=STARTS)
+    assert list(opt.history_.errors) == [2]
+
+
+def test_an_exit_waits_for_the_evaluations_that_are_running(tmp_path):
+    started, failed = tmp_path / "started", tmp_path / "failed"
+
+    def func(x):
+        ours, theirs = (started, failed) if x[0] == -3 else (failed, started)
+        ours.touch()
+        while not theirs.exists():
+            time.sleep(0.01)
+        return time.sleep(0.3) or 7 if x[0] == -3 else sys.exit("diverged")
+
+    with pytest.raises(SystemExit, match="diverged"):
+        taboo(n_jobs=2).fit(func, BOX, x0=STARTS, checkpoint=tmp_path / "run")
+    assert History.from_checkpoint(tmp_path / "run").fun.tolist() == [7]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="POSIX signals")
 def test_a_death_is_blamed_on_its_point_alone(tmp_path):
     def func(x):
         if x[0] == -1:
@@ -147,11 +186,10 @@ def test_a_death_is_blamed_on_its_point_alone(tmp_path):
 
 
 def test_processes_serve_the_next_run_and_end_when_none_comes(monkeypatch):
-    psutil = pytest.importorskip("psutil")
     pids = lambda: set(taboo(n_jobs=2).fit(lambda x: os.getpid(), BOX).history_.fun)
     first = pids()
-    # Loading the class by value, as a Dask test may have, gives it other globals.
-    monkeypatch.setitem(ChildProcess.rest.__globals__, "_IDLE_SECONDS", 0.5)
+    timer = threading.Timer
+    monkeypatch.setattr("threading.Timer", lambda seconds, end: timer(0.5, end))
     assert pids() == first
     wait_until(lambda: not any(psutil.pid_exists(int(pid)) for pid in first))
 
@@ -162,8 +200,11 @@ def test_a_process_that_lost_its_large_function_gets_it_again(tmp_path):
             del sys.modules["_skglobal_state"]
         return x @ x
 
-    opt = taboo(n_jobs=2).fit(func, BOX, x0=STARTS, args=(Ballast(tmp_path),))
-    assert_same_run(opt, taboo(batch_size=2).fit(lambda x: x @ x, BOX, x0=STARTS))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        opt = taboo(n_jobs=pool.map)
+        opt.fit(func, BOX, x0=STARTS, args=(ballast := Ballast(tmp_path),))
+    assert_same_run(opt, taboo().fit(lambda x: x @ x, BOX, x0=STARTS))
+    assert ballast.loads_by_process() == [2]
 
 
 def test_a_vectorised_objective_gets_a_block_for_each_worker():
