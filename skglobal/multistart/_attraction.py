@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from skglobal._evaluation.objective import Objective
+from skglobal._evaluation.objective import INFEASIBLE, Objective
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._minima.archive import MinimaArchive
 from skglobal._typing import Array
@@ -23,8 +23,11 @@ class Attraction:
         row, distance = self._minima.nearest(x)
         if not distance < self.radius.get(row, 0.0):
             return None, 1.0
-        gradient = self._gradient(x)
-        towards = float(gradient @ (self._minima.points[row] - x))
+        with self._objective.phase("sample"):
+            gradient = gradient_or_zero(self._objective, x)
+        towards = float(
+            gradient @ self._minima.metric.offset(x, self._minima.points[row])
+        )
         if towards >= 0:
             return row, 1.0
         z = distance / self.radius[row]
@@ -34,14 +37,14 @@ class Attraction:
     def record(self, x: Array, row: int | None) -> None:
         """Note that `x` led, or is taken to lead, to that minimum."""
         if row is not None:
-            distance = math.dist(x, self._minima.points[row])
+            distance = self._minima.metric.distance(x, self._minima.points[row])
             self.radius[row] = max(self.radius[row], distance)
             self.count[row] += 1
 
-    def _gradient(self, x: Array) -> Array:
-        objective = self._objective
-        with objective.phase("sample"):
-            if objective.has_gradient:
-                return objective.gradient(x)
-            fx = objective(x)
-            return gradient_at(objective, x, fx) if fx < math.inf else 0 * x
+
+def gradient_or_zero(objective: Objective, x: Array) -> Array:
+    """Return the gradient, or zeros where the value is missing or infeasible."""
+    if objective.has_gradient and not objective.log.names:
+        return objective.gradient(x)  # ADAPT's test does not need the value.
+    fx = objective(x)
+    return gradient_at(objective, x, fx) if fx < INFEASIBLE else 0 * x

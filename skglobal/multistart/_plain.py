@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from skglobal._checks import check_choice
+from skglobal._checks import check_choice, check_flag
 from skglobal._typing import Array, Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.multistart._stopping import STOPPING_RULES
 
-# Given a sample, returns the row of the minimum that it leads to, if any.
-Trial = Callable[[Array], int | None]
+# Given a sample, returns the row of the minimum that it leads to, if any, and whether
+# a descent was made.
+Trial = Callable[[Array], tuple[int | None, bool]]
 
 
 class Multistart(BaseOptimizer):
@@ -24,6 +25,9 @@ class Multistart(BaseOptimizer):
     stopping : {"double-box", "boender-kan", "observables", "expected-minimizers"}, \
 default="double-box"
         The rule that ends the search.
+    extensions : bool, default=True
+        Whether the rule is kept from firing after a few samples, and from waiting
+        far longer than usual. False gives the rule alone.
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize`. By default, a quasi-Newton
         descent that stays in the basin where it starts.
@@ -43,6 +47,7 @@ pad_batches, random_state, verbose
         self,
         *,
         stopping: str = "double-box",
+        extensions: bool = True,
         local_method: str | None = None,
         max_evals: int | None = None,
         max_time: float | None = None,
@@ -68,28 +73,26 @@ pad_batches, random_state, verbose
             verbose=verbose,
         )
         self.stopping = stopping
+        self.extensions = extensions
         self.local_method = local_method
 
     def _check_params(self, run: Run) -> None:
         check_choice("stopping", self.stopping, STOPPING_RULES)
+        check_flag("extensions", self.extensions)
 
     def _make_trial(self, run: Run) -> Trial:
-        return lambda x: run.descend(x).minimum
+        return lambda x: (run.descend(x).minimum, True)
 
     def _search(self, run: Run) -> str:
         objective, trial = run.objective, self._make_trial(run)
-        rule = STOPPING_RULES[self.stopping](run.rng)
+        rule = STOPPING_RULES[self.stopping](run.rng, self.extensions)
         starts = list(objective.starts)
-        # The rules number the minima as the trials reach them. The run's own rows
-        # differ from that after a resume.
-        numbers: dict[int, int] = {}
 
         def try_samples() -> None:
             while starts or not rule.is_met:
                 x = starts.pop(0) if starts else run.rng.random(objective.dim)
-                row = trial(objective.domain.project(x))
-                number = None if row is None else numbers.setdefault(row, len(numbers))
-                rule.record(number)
+                row, has_descended = trial(objective.domain.project(x))
+                rule.record(_listed_row(run, row), has_descended)
                 objective.count_iteration()
 
         run.run_copies(try_samples)
@@ -97,3 +100,9 @@ pad_batches, random_state, verbose
             f"The {self.stopping} rule was met after {rule.n_trials} samples; "
             "further minima may exist."
         )
+
+
+def _listed_row(run: Run, row: int | None) -> int | None:
+    """Return the original of a copy, and None for a step of a staircase."""
+    original = None if row is None else run.minima.original[row]
+    return original if original is not None and run.minima.counts(original) else None

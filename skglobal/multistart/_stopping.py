@@ -9,29 +9,44 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from skglobal._numerics.table import Rows
-
-_COMPROMISE = 0.5  # the paper's factor p
-_WARM_UP = 20  # trials before a variance means anything
+from skglobal.multistart._settings import SETTINGS
 
 
 class StoppingRule(ABC):
-    """Is told the outcome of each trial, and sets `is_met` when it is time to stop."""
+    """Is told the outcome of each trial, and sets `is_met` when it is time to stop.
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+    If `guarded`, a rule waits for enough descents without a new minimum. Otherwise a
+    few trials that repeat the first minima, or that ADAPT skips, would end the search.
+    """
+
+    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
+        self._rng, self._is_guarded = rng, guarded
         self._hits = Rows()
+        self._numbers: dict[int, int] = {}  # of the minima, as the trials reach them
+        self._last_discovery, self._quiet_descents = 0, 0.0
         self.n_trials = 0
         self.is_met = False
 
-    def record(self, minimum: int | None) -> None:
-        """Count a trial. Minima are numbered from 0 as the trials first reach them."""
+    def record(self, minimum: int | None, has_descended: bool = True) -> None:
+        """Count a trial that led to this row of the minima, or to none."""
         self.n_trials += 1
-        is_new = minimum == len(self._hits)
+        is_new = minimum is not None and minimum not in self._numbers
         if is_new:
             self._hits.append(0.0)
         if minimum is not None:
-            self._hits.array[minimum] += 1
+            self._hits.array[self._numbers.setdefault(minimum, len(self._numbers))] += 1
+        self._quiet_descents += 1 if has_descended else SETTINGS.skipped_sample
         self.is_met = self._should_stop(is_new)
+        if is_new:
+            self._last_discovery, self._quiet_descents = self.n_trials, 0.0
+        if self.is_met and self._is_guarded:
+            self.is_met = self._quiet_descents >= self._least_quiet_descents()
+
+    def _least_quiet_descents(self) -> float:
+        """Return how many descents would find a basin like the smallest known one."""
+        rarest = self._hits.array.min(initial=self.n_trials) / self.n_trials
+        needed = min(SETTINGS.hits_on_rarest / rarest, SETTINGS.most_quiet_descents)
+        return max(needed, SETTINGS.warm_up)
 
     @abstractmethod
     def _should_stop(self, is_new: bool) -> bool: ...
@@ -42,20 +57,26 @@ class BoenderKan(StoppingRule):
 
     def _should_stop(self, is_new: bool) -> bool:
         w, t = len(self._hits), self.n_trials
-        return t > max(w + 2, _WARM_UP) and w * (t - 1) / (t - w - 2) <= w + 0.5
+        return t > SETTINGS.warm_up and t >= 2 * w**2 + 3 * w + 2
 
 
 class _VarianceRule(StoppingRule):
-    """Stop when a variance has halved since the last new minimum."""
+    """Stop when a variance has halved since the last new minimum.
+
+    If `guarded`, the wait for that is limited, since a variance that happened to be
+    small at that time may take very long to halve.
+    """
 
     _threshold = 0.0
 
     def _should_stop(self, is_new: bool) -> bool:
         variance = self._next_variance(is_new)
-        if is_new or self.n_trials <= _WARM_UP:
-            self._threshold = _COMPROMISE * variance
+        if is_new or self.n_trials <= SETTINGS.warm_up:
+            self._threshold = SETTINGS.compromise * variance
             return False
-        return variance <= self._threshold
+        latest = SETTINGS.longest_wait * max(self._last_discovery, SETTINGS.warm_up)
+        is_overdue = self._is_guarded and self.n_trials >= latest
+        return variance <= self._threshold or is_overdue
 
     @abstractmethod
     def _next_variance(self, is_new: bool) -> float: ...
@@ -79,8 +100,8 @@ class _RunningVariance:
 class DoubleBox(_VarianceRule):
     """Watch the share of draws from a box of twice the volume that land in ours."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        super().__init__(rng)
+    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
+        super().__init__(rng, guarded)
         self._n_draws = 0
         self._shares = _RunningVariance()
 
@@ -92,11 +113,10 @@ class DoubleBox(_VarianceRule):
 class Observables(_VarianceRule):
     """Watch how far the hits on each minimum are from their expectation."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        super().__init__(rng)
+    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
+        super().__init__(rng, guarded)
         self._at_discovery = np.empty(0)
         self._expected = np.empty(0)
-        self._last_discovery = 0
         self._errors = _RunningVariance()
 
     def _next_variance(self, is_new: bool) -> float:
@@ -105,7 +125,7 @@ class Observables(_VarianceRule):
             w, wait = len(self._at_discovery), t - self._last_discovery
             older = self._at_discovery + (wait - 1) * hits[:w] / t
             self._at_discovery = np.concatenate([older, np.ones(len(hits) - w)])
-            self._expected, self._last_discovery = self._at_discovery.copy(), t
+            self._expected = self._at_discovery.copy()
         else:
             self._expected += hits / t
         errors = (self._expected - hits) / t
@@ -115,8 +135,8 @@ class Observables(_VarianceRule):
 class ExpectedMinimizers(_VarianceRule):
     """Watch the variance of the number of minima that so many trials would find."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        super().__init__(rng)
+    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
+        super().__init__(rng, guarded)
         self._chances = np.ones(1)  # of having found 0, 1, 2, ... minima
 
     def _next_variance(self, is_new: bool) -> float:

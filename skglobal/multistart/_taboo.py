@@ -8,11 +8,7 @@ from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.multistart import _taboo_steps as steps
-
-# The paper gives no sizes. These defaults are round numbers of our own.
-_SAMPLES_PER_VARIABLE = 100
-_SAMPLES_PER_CANDIDATE = 4
-_CANDIDATES_PER_CONCENTRATED = 5
+from skglobal.multistart._settings import SETTINGS
 
 
 class TabooMultistart(BaseOptimizer):
@@ -122,12 +118,12 @@ pad_batches, random_state, verbose
             given("n_concentrated", 0),
         )
         if not n:
-            affordable = run.objective.limits.ceiling / 4
-            wanted = _SAMPLES_PER_VARIABLE * run.objective.dim
+            affordable = SETTINGS.sample_share * run.objective.limits.ceiling
+            wanted = SETTINGS.samples_per_variable * run.objective.dim
             n = max(int(min(wanted, affordable)), ns, nc, 1)
-        ns = ns or min(max(n // _SAMPLES_PER_CANDIDATE, nc, 1), n)
+        ns = ns or min(max(n // SETTINGS.samples_per_candidate, nc, 1), n)
         if self.n_concentrated is None:
-            nc = ns // _CANDIDATES_PER_CONCENTRATED
+            nc = ns // SETTINGS.candidates_per_concentrated
         if not nc <= ns <= n:
             raise ValueError(
                 "n_concentrated <= n_candidates <= n_samples must hold, "

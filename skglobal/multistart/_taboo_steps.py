@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skglobal._evaluation.objective import Objective
+from skglobal._evaluation.objective import INFEASIBLE, Objective
 from skglobal._local.descent import Descent
-from skglobal._local.feasible_gradient import gradient_at
 from skglobal._local.line_search import line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._minima.basins import falls_into, hill_between
+from skglobal._minima.known import known_sample
 from skglobal._typing import Array
 from skglobal.base._run import Run
+from skglobal.multistart._attraction import gradient_or_zero
+from skglobal.multistart._settings import SETTINGS
 
 
 @dataclass(eq=False)
@@ -30,13 +32,19 @@ BasinTest = Callable[[Objective, Candidate, Descent], bool]
 
 
 def select_candidates(run: Run, n_samples: int, n_candidates: int) -> list[Candidate]:
-    """M2 and M3: return the lowest of some samples and the user's starts, sorted."""
+    """M2 and M3: return the lowest of some samples and the user's starts, sorted.
+
+    Known points that are as low are further candidates, up to as many again.
+    """
     objective = run.objective
+    known, known_values = known_sample(objective)
     with objective.phase("sample"):
         points, values = _sample(run, run.rng.random((n_samples, objective.dim)))
     lowest = np.argsort(values, kind="stable")[:n_candidates]
+    as_low = np.flatnonzero(known_values <= values[lowest[-1]])[:n_candidates]
     pairs = [
         *zip(objective.starts, objective.start_values, strict=True),
+        *zip(known[as_low], known_values[as_low], strict=True),
         *zip(points[lowest], values[lowest], strict=True),
     ]
     candidates = [Candidate(x, float(fx)) for x, fx in pairs if fx < math.inf]
@@ -54,7 +62,7 @@ def _sample(run: Run, draws: Array) -> tuple[Array, Array]:
 
     if objective.scheduler.is_asynchronous:
         run.run_copies(evaluate_some, wait=False)
-    if len(done) < 0.75 * len(draws):  # No point is evaluated twice.
+    if len(done) < SETTINGS.awaited_share * len(draws):  # No point is evaluated twice.
         return objective.sample(draws)
     points, values = zip(*done, strict=True)
     return np.vstack(points), np.hstack(values)
@@ -68,7 +76,7 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
     def move_down() -> None:
         while waiting:
             candidate = waiting.pop(0)
-            gradient = gradient_at(objective, candidate.x, candidate.fun)
+            gradient = gradient_or_zero(objective, candidate.x)
             if not gradient.any():
                 continue
             lower = line_search(
@@ -77,7 +85,7 @@ def concentrate(run: Run, candidates: list[Candidate], n_concentrated: int) -> N
                 candidate.fun,
                 gradient,
                 gradient * (-SHORT_STEPS.first / math.hypot(*gradient)),
-                shortest=1e-3,
+                shortest=SETTINGS.shortest_concentration,
                 longest=1 / SHORT_STEPS.first,
                 exact=True,
             )
@@ -102,20 +110,26 @@ def descend_from_all(
     """
     objective = run.objective
     waiting = deque(sorted(candidates, key=lambda candidate: candidate.fun))
-    found: list[Descent] = []
+    found: dict[int, Descent] = {}
 
     def descend_from_some() -> None:
         while waiting:
             candidate = waiting.popleft()
             with objective.phase("basin test"):
-                if basin_test and any(
-                    basin_test(objective, candidate, descent) for descent in found
+                # On the way to a minimum, a violation falls whatever the value does.
+                if (
+                    basin_test
+                    and candidate.fun < INFEASIBLE
+                    and any(
+                        basin_test(objective, candidate, descent)
+                        for descent in [*found.values()]
+                    )
                 ):
                     continue
             descent = run.descend(candidate.x, candidate.fun)
             objective.count_iteration()
-            if descent.is_new:
-                found.append(descent)
+            if descent.minimum is not None:
+                found.setdefault(descent.minimum, descent)
 
     run.run_copies(descend_from_some)
 
@@ -130,6 +144,7 @@ def taboo_test(
 def hill_valley_test(objective: Objective, c: Candidate, descent: Descent) -> bool:
     """Apply Ursem's test: no point between the two that is higher than both."""
     level = max(c.fun, descent.fun)
+    level += objective.noise.tie(level)
     return not hill_between(
-        objective, c.x, descent.x, level + objective.noise.tie(level)
+        objective, c.x, descent.x, level, SETTINGS.hill_valley_shares
     )

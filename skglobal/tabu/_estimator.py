@@ -1,6 +1,7 @@
 """Bunnag and Sun's four continuous tabu searches."""
 
 import math
+from collections import deque
 from itertools import count
 from typing import Any
 
@@ -12,20 +13,10 @@ from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.tabu._cell_searches import CellSearch, NeighbourCellSearch
 from skglobal.tabu._grid import Grid
-from skglobal.tabu._radius_search import RadiusSearch
+from skglobal.tabu._radius_search import ContractingSearch, RadiusSearch
 from skglobal.tabu._sampling import then_polish
+from skglobal.tabu._settings import SETTINGS
 
-# The paper's settings for one, two and more variables.
-_TS2_CELLS = (2, 3, 4)
-_CELL_ITERATIONS = (400, 800, 1200)
-# The paper leaves these open.
-_TS3_CELLS = 26  # every neighbour, up to three variables
-_TS4_SAMPLES = 10  # with fewer, the search drifts off a minimum as the box shrinks
-_TS4_ITERATIONS = 1000  # so that the samples are as many as the paper's iterations
-_TS4_LEAST_ITERATIONS = 12  # a small budget must still allow one contraction
-# TS2's last step is kept small beside its iterations, and within a share of max_evals.
-_PROMISING_SAMPLES_PER_VARIABLE = 150
-_PROMISING_SHARE = 0.1
 _MOST_PARTS = 1e15  # floats cannot tell finer cells apart
 
 
@@ -40,7 +31,7 @@ class ContinuousTabuSearch(BaseOptimizer):
     variant : {"ts1", "ts2", "ts3", "ts4"}, default="ts4"
         Where the samples come from: one random cell of a grid; several random
         cells, and in the end around the best points; the neighbouring cells; or
-        a box around the current point that grows and shrinks.
+        a box around the current point that shrinks, again and again.
     polish : bool, default=True
         Whether to descend from the best point at the end. False gives the paper's
         method, and leaves `minima_` empty.
@@ -49,7 +40,8 @@ class ContinuousTabuSearch(BaseOptimizer):
         `max_evals` or `max_time` allow. Without those, the paper's 400, 800 or
         1,200 for one, two or more variables, and 1,000 for TS4.
     tabu_tenure : int, default=10
-        How many of the latest cells or boxes are tabu.
+        TS3 and TS4: how many of the latest cells or boxes are tabu. TS1 and TS2 draw
+        their cells whatever is tabu.
     n_samples : int, default=None
         Samples from each cell or box. By default 1, or 10 for TS4 (fewer on a
         small budget), or as many as fill a batch.
@@ -67,6 +59,10 @@ class ContinuousTabuSearch(BaseOptimizer):
         TS4: the radius at which a contraction ends.
     growth : float, default=2.0
         TS4: the factor by which the radius grows or shrinks.
+    extensions : bool, default=True
+        TS4: whether the tabu boxes are small ones around the ends of contractions.
+        False gives the paper's rule, whose list stops changing once a box covers the
+        domain, and which stalls if `radius` times `growth` exceeds 1.
     local_method : str, default=None
         A method of :func:`scipy.optimize.minimize` for the polish. By default, a
         quasi-Newton descent that stays in the basin where it starts.
@@ -103,6 +99,7 @@ pad_batches, random_state, verbose
         radius: float = 0.5,
         min_radius: float = 0.001,
         growth: float = 2.0,
+        extensions: bool = True,
         local_method: str | None = None,
         max_evals: int | None = None,
         max_time: float | None = None,
@@ -138,11 +135,13 @@ pad_batches, random_state, verbose
         self.radius = radius
         self.min_radius = min_radius
         self.growth = growth
+        self.extensions = extensions
         self.local_method = local_method
 
     def _check_params(self, run: Run) -> None:
         check_choice("variant", self.variant, ("ts1", "ts2", "ts3", "ts4"))
         check_flag("polish", self.polish)
+        check_flag("extensions", self.extensions)
         check_count("tabu_tenure", self.tabu_tenure, least=0)
         check_count("n_promising", self.n_promising)
         for name in ("max_iter", "n_samples", "n_cells"):
@@ -176,8 +175,8 @@ pad_batches, random_state, verbose
 
     def _iterate_then_intensify(self, run: Run, search: CellSearch) -> None:
         objective = run.objective
-        wanted = _PROMISING_SAMPLES_PER_VARIABLE * objective.dim
-        n_samples = int(min(wanted, _PROMISING_SHARE * objective.remaining))
+        wanted = SETTINGS.promising_samples_per_variable * objective.dim
+        n_samples = int(min(wanted, SETTINGS.promising_share * objective.remaining))
         with objective.limits.reserving(n_samples):
             self._iterate(run, search)
         search.search_promising(n_samples)
@@ -188,33 +187,32 @@ pad_batches, random_state, verbose
             return int(self.max_iter)
         if run.objective.limits.set_by_user:
             return None
-        return (
-            _TS4_ITERATIONS if self.variant == "ts4" else _by_dim(run, _CELL_ITERATIONS)
-        )
+        if self.variant == "ts4":
+            return SETTINGS.ts4_iterations
+        return _by_dim(run, SETTINGS.cell_iterations)
 
     def _cell_search(self, run: Run, start: Array) -> CellSearch:
-        default = _TS3_CELLS if self.variant == "ts3" else _by_dim(run, _TS2_CELLS)
-        n_cells = 1 if self.variant == "ts1" else int(self.n_cells or default)
         if self.variant == "ts3":
-            n_cells = min(n_cells, 3**run.objective.dim - 1)
+            n_cells = min(self.n_cells or SETTINGS.ts3_cells, 3**run.objective.dim - 1)
+        else:
+            n_cells = self.n_cells or _by_dim(run, SETTINGS.ts2_cells)
         return (NeighbourCellSearch if self.variant == "ts3" else CellSearch)(
             run,
-            Grid(self._parts(run), run.rng),
-            start,
-            n_cells=n_cells,
+            Grid(self._parts(run), run.rng, run.objective.space.periodic),
+            n_cells=1 if self.variant == "ts1" else int(n_cells),
             n_samples=self.n_samples and int(self.n_samples),
-            tabu_tenure=int(self.tabu_tenure),
-            n_promising=int(self.n_promising),
+            tabu=deque(maxlen=int(self.tabu_tenure)),
+            promising=deque([start], maxlen=int(self.n_promising)),
         )
 
     def _radius_search(self, run: Run, start: Array) -> RadiusSearch:
-        most = max(run.objective.remaining / _TS4_LEAST_ITERATIONS, 2)
-        return RadiusSearch(
+        most = max(run.objective.remaining / SETTINGS.ts4_least_iterations, 2)
+        return (ContractingSearch if self.extensions else RadiusSearch)(
             run,
             start,
-            n_samples=int(self.n_samples or math.ceil(min(_TS4_SAMPLES, most))),
+            n_samples=int(self.n_samples or math.ceil(min(SETTINGS.ts4_samples, most))),
             fills_batches=self.n_samples is None,
-            tabu_tenure=int(self.tabu_tenure),
+            tabu=deque(maxlen=int(self.tabu_tenure)),
             radius=self.radius,
             min_radius=self.min_radius,
             growth=self.growth,

@@ -14,8 +14,14 @@ Cell = tuple[int, ...]
 class Grid:
     """The unit box, with each axis cut into equal parts."""
 
-    def __init__(self, parts: Sequence[int], rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        parts: Sequence[int],
+        rng: np.random.Generator,
+        periodic: Array | bool = False,
+    ) -> None:
         self.parts = np.array(parts)
+        self._wraps = periodic & (self.parts > 2)  # Two parts touch anyway.
         self._rng = rng
 
     def cell_of(self, x: Array) -> Cell:
@@ -33,10 +39,17 @@ class Grid:
 
     def neighbours(self, cell: Cell, at_most: int) -> list[Cell]:
         """Return the cells that touch `cell`: all, or a sample if they are too many."""
-        low = np.maximum(np.subtract(cell, 1), 0)
-        high = np.minimum(np.add(cell, 2), self.parts)
-        block = self._choose(low, high, at_most + 1)
-        return [other for other in block if other != cell][:at_most]
+        low = np.maximum(np.subtract(cell, 1), 0 - self._wraps)
+        high = np.minimum(np.add(cell, 2), self.parts + self._wraps)
+        block = self._choose(low, high, at_most + 1) % self.parts
+        return [other for other in map(tuple, block.tolist()) if other != cell][
+            :at_most
+        ]
+
+    def touch(self, a: Cell, b: Cell) -> bool:
+        """Say whether two cells are neighbours, or the same."""
+        gaps = np.abs(np.subtract(a, b))
+        return bool(((gaps <= 1) | self._wraps & (gaps == self.parts - 1)).all())
 
     def _choose(self, low: Array, high: Array, n: int) -> list[Cell]:
         """Return up to `n` different addresses with ``low <= address < high``."""
@@ -47,8 +60,3 @@ class Grid:
             draws = self._rng.integers(low, high, (n, len(low)))
             chosen.update(dict.fromkeys(map(tuple, draws.tolist())))
         return list(chosen)[:n]
-
-
-def touch(a: Cell, b: Cell) -> bool:
-    """Say whether two cells are neighbours, or the same."""
-    return all(abs(i - j) <= 1 for i, j in zip(a, b, strict=True))

@@ -8,8 +8,7 @@ from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.tabu._sampling import then_polish
-
-_SAMPLES_PER_VARIABLE = 1000  # the default budget of SciPy's direct
+from skglobal.tabu._settings import SETTINGS
 
 
 class RandomSearch(BaseOptimizer):
@@ -80,7 +79,7 @@ pad_batches, random_state, verbose
 
     def _search(self, run: Run) -> str:
         objective, n_drawn = run.objective, 0
-        default = _SAMPLES_PER_VARIABLE * objective.dim
+        default = SETTINGS.random_samples_per_variable * objective.dim
         wanted = self.n_samples or (
             math.inf if objective.limits.set_by_user else default
         )

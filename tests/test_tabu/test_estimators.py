@@ -132,3 +132,14 @@ def test_random_search_is_uniform_in_batches_of_any_size():
 def test_random_search_refuses_bad_parameters(name, value):
     with pytest.raises((TypeError, ValueError), match=name):
         RandomSearch(**{name: value}).fit(bowl, BOX)
+
+
+def rastrigin(x):
+    return np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x))
+
+
+@pytest.mark.parametrize("radius", [0.3, 0.6, 1.0])
+def test_no_radius_traps_ts4(radius):
+    opt = ContinuousTabuSearch(radius=radius, max_evals=3000)
+    fits = (opt.set_params(random_state=seed) for seed in range(5))
+    assert sum(o.fit(rastrigin, [(-4, 6)] * 2).best_fun_ < 1e-6 for o in fits) >= 4

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skglobal.tabu._grid import Grid, touch
+from skglobal.tabu._grid import Grid
 
 
 def grid(*parts):
@@ -23,7 +23,7 @@ def test_too_many_neighbours_are_sampled(dim):
     cells = grid(*[20] * dim).neighbours(cell, 26)
     assert len(set(cells)) == 26
     assert cell not in cells
-    assert all(touch(cell, other) for other in cells)
+    assert all(grid(*[20] * dim).touch(cell, other) for other in cells)
     assert 0 <= np.min(cells) <= np.max(cells) < 20
 
 
@@ -40,3 +40,16 @@ def test_samples_lie_in_their_cells():
 
 def test_the_upper_bound_is_in_the_last_cell():
     assert grid(5, 4).cell_of(np.ones(2)) == (4, 3)
+
+
+def test_neighbours_wrap_round_on_a_periodic_axis():
+    ring = Grid([5, 5], np.random.default_rng(0), np.array([True, False]))
+    assert sorted(ring.neighbours((0, 0), 26)) == [
+        (0, 1),
+        (1, 0),
+        (1, 1),
+        (4, 0),
+        (4, 1),
+    ]
+    assert ring.touch((0, 0), (4, 1))
+    assert not ring.touch((0, 0), (0, 4))

@@ -1,9 +1,11 @@
+from collections import deque
+
 import numpy as np
 import pytest
 
 from skglobal.tabu._cell_searches import CellSearch, NeighbourCellSearch
 from skglobal.tabu._grid import Grid
-from skglobal.tabu._radius_search import RadiusSearch
+from skglobal.tabu._radius_search import ContractingSearch, RadiusSearch
 from tests.helpers import with_run
 
 UNIT = [(0, 1)]
@@ -21,9 +23,8 @@ def after_cell_steps(
     def step(run):
         x = np.array([start])
         run.objective(x if best_at is None else np.array([best_at]))
-        sizes = {"n_cells": parts, "n_samples": 1, "tabu_tenure": 3, "n_promising": 2}
-        search = kind(run, Grid([parts], run.rng), x, **sizes)
-        search.tabu.extend(tabu)
+        lists = {"tabu": deque(tabu, 3), "promising": deque([x], 2)}
+        search = kind(run, Grid([parts], run.rng), parts, n_samples=1, **lists)
         for _ in range(n_steps):
             search.step()
         return search
@@ -68,13 +69,17 @@ def test_a_refusal_jumps_to_the_only_eligible_cell():
     assert list(search.tabu) == tabu
 
 
-def after_radius_step(radius, *, tabu=(), best_at=0.0):
+def after_radius_step(radius, *, tabu=(), best_at=0.0, kind=RadiusSearch):
     def step(run):
         run.objective(np.array([best_at]))
-        sizes = {"n_samples": 20, "tabu_tenure": 3, "min_radius": 0.01, "growth": 2}
-        search = RadiusSearch(run, np.array([0.5]), radius=0.25, **sizes)
+        sizes = {
+            "n_samples": 20,
+            "tabu": deque(tabu, 3),
+            "min_radius": 0.01,
+            "growth": 2,
+        }
+        search = kind(run, np.array([0.5]), radius=0.25, **sizes)
         search.radius = radius
-        search.tabu.extend(tabu)
         search.step()
         assert 0.5 - radius <= search.x[0] < 0.5
         return search
@@ -102,3 +107,15 @@ def test_in_the_tabu_region_the_box_shrinks(before, after):
 
 def test_a_new_best_point_keeps_the_box_even_in_the_tabu_region():
     assert after_radius_step(0.1, tabu=EVERYWHERE, best_at=0.5).radius == 0.1
+
+
+def test_the_end_of_a_contraction_becomes_tabu():
+    search = after_radius_step(0.015, kind=ContractingSearch)
+    assert search.radius == 0.25
+    assert search.is_tabu(search.x + 0.02)
+    assert not search.is_tabu(search.x + 0.1)
+
+
+@pytest.mark.parametrize(("tabu", "after"), [((), 0.02), (EVERYWHERE, 0.25)])
+def test_a_contraction_with_only_tabu_samples_starts_again(tabu, after):
+    assert after_radius_step(0.04, tabu=tabu, kind=ContractingSearch).radius == after

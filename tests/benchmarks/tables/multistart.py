@@ -54,11 +54,13 @@ class AllRules(AdaptiveMultistart):
 
     def _search(self, run):
         objective, trial = run.objective, self._make_trial(run)
-        rules = {name: STOPPING_RULES[name](*run.rng.spawn(1)) for name in self.rules}
+        rules = {
+            name: STOPPING_RULES[name](*run.rng.spawn(1), True) for name in self.rules
+        }
         while rules:
             minimum = trial(run.rng.random(objective.dim))
             for name, rule in list(rules.items()):
-                rule.record(minimum)
+                rule.record(*minimum)
                 if rule.is_met:
                     del rules[name]
                     rows = objective.space.to_user(run.minima.points)
@@ -201,7 +203,7 @@ class AlongTheGradient(AdaptiveMultistart):
             if run.rng.random() < chance_of_another:
                 minimum = run.descend(*approach(x)).minimum
             attraction.record(x, minimum)
-            return minimum
+            return minimum, True
 
         return trial
 
