@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Self
 
@@ -33,6 +33,7 @@ from skglobal.base._scoring.problems import check_problems
 from skglobal.base._stored_minima import RunMinima
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class BaseOptimizer(BaseEstimator, ABC):
     """Base class of the optimisers. A new method is a subclass with a `_search`.
 
@@ -105,30 +106,16 @@ class BaseOptimizer(BaseEstimator, ABC):
 
     _default_max_evals = 1_000_000
 
-    def __init__(
-        self,
-        *,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self.max_evals = max_evals
-        self.max_time = max_time
-        self.on_error = on_error
-        self.n_jobs = n_jobs
-        self.batch_size = batch_size
-        self.asynchronous = asynchronous
-        self.eval_timeout = eval_timeout
-        self.pad_batches = pad_batches
-        self.random_state = random_state
-        self.verbose = verbose
+    max_evals: int | None = None
+    max_time: float | None = None
+    on_error: str = "raise"
+    n_jobs: Any = None
+    batch_size: int | None = None
+    asynchronous: bool = False
+    eval_timeout: float | None = None
+    pad_batches: bool = False
+    random_state: Seed = None
+    verbose: int = 0
 
     @abstractmethod
     def _search(self, run: Run) -> str:
