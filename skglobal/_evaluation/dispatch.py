@@ -10,6 +10,7 @@ import numpy as np
 
 from skglobal._evaluation.blocks import Blocks
 from skglobal._evaluation.evaluator import Evaluator
+from skglobal._parallel.deaths import repeat_if_ended
 from skglobal._parallel.pool import Job, Pool, run_here
 from skglobal._problem.function import Function
 from skglobal._record.record import Failure, Record
@@ -106,8 +107,9 @@ class Dispatcher:
             for x, phase in zip(points, phases, strict=False):
                 if (record := self.find(x, wants_gradient)) is None:
                     self._limits.check(log.n_evals)
-                    record = self._accept(x, phase, self.function.value(x))
-                    evaluator.enter(record)
+                    if isinstance(outcome := self.function.value(x), Failure):
+                        outcome = repeat_if_ended(self.function.value, x, outcome)
+                    evaluator.enter(record := self._accept(x, phase, outcome))
                     evaluator.observe()
                 records.append(record)
         else:
@@ -182,7 +184,7 @@ class Dispatcher:
                     self._pool.size if self._pool else 1,
                     self._limits.check,
                     receive,
-                    retry=evaluator.failures.skips,
+                    retry=evaluator.failures.skips or bool(evaluator.failures.forgiven),
                 )
         finally:
             if early:  # an error or a stop has left a gap before them
