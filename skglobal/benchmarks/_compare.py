@@ -1,7 +1,9 @@
 """Several optimisers over several problems and seeds, as a tidy table."""
 
+import re
 from collections.abc import Iterable, Mapping
 from os import PathLike
+from traceback import format_tb
 from typing import TYPE_CHECKING, Any
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -16,7 +18,7 @@ from skglobal.base._scoring.measure import optimizer_in
 from skglobal.base._scoring.problems import check_problems
 from skglobal.base._scoring.targets import check_targets
 from skglobal.benchmarks._scipy_optimizer import ScipyOptimizer, checked_solver
-from skglobal.benchmarks._study import Study
+from skglobal.benchmarks._study import PlannedRun, Study
 from skglobal.benchmarks._study_file import StudyFile
 from skglobal.benchmarks._table import pandas
 
@@ -153,17 +155,37 @@ def compare(
 
 def _run(study: Study, n_jobs: int | None, *, skip: bool, progress: bool) -> None:
     if effective_n_jobs(n_jobs) == 1:
-        outcomes = (run(skip=skip) for run in study.runs_left())
+        outcomes: Any = (run(skip=skip) for run in study.runs_left())
     else:
         # A list, since joblib would sample the problems in a thread of its own.
-        jobs = [delayed(run)(skip=skip) for run in study.runs_left()]
-        outcomes = Parallel(n_jobs, return_as="generator_unordered")(jobs)
+        outcomes = _in_workers(list(study.runs_left()), n_jobs, skip=skip)
     total = len(study.optimizers) * len(study.problems) * len(study.seeds)
     with progress_bar(total, unit=" runs", disable=not progress) as bar:
         for name, run in outcomes:
             study.add(name, run)
             bar.update(len(study.done) - bar.n)
         bar.update(len(study.done) - bar.n)
+
+
+def _in_workers(runs: list[PlannedRun], n_jobs: int | None, *, skip: bool) -> Any:
+    """Yield runs as they finish. After an error, those under way still may."""
+    errors: list[Exception] = []
+    jobs = (delayed(_outcome)(run, skip=skip) for run in runs if not errors)
+    for outcome in Parallel(n_jobs, return_as="generator_unordered")(jobs):
+        if isinstance(outcome, Exception):
+            errors.append(outcome)
+        else:
+            yield outcome
+    if errors:
+        raise errors[0]
+
+
+def _outcome(run: PlannedRun, *, skip: bool) -> Any:
+    try:
+        return run(skip=skip)
+    except Exception as error:  # If it were raised, joblib would drop finished runs.
+        error.add_note("In the worker:\n" + "".join(format_tb(error.__traceback__)))
+        return error
 
 
 def _check_seeds(seeds: Any) -> list[int]:
@@ -193,9 +215,9 @@ def _label_optimizers(
 
 def _label(optimizer: Any) -> str:
     optimizer = optimizer_in(optimizer)
-    return getattr(
-        optimizer, "__name__", " ".join(str(optimizer).split()).removesuffix("()")
-    )
+    # An address would differ in the process that resumes the study.
+    text = re.sub(r" at 0x\w+", "", " ".join(str(optimizer).split()))
+    return getattr(optimizer, "__name__", text.removesuffix("()"))
 
 
 def _label_problems(problems: Any) -> dict[str, Problem]:

@@ -124,14 +124,15 @@ class ScipyOptimizer(BaseEstimator):
             return self
         problem = func if isinstance(func, Problem) else Problem(func, bounds)
         description |= {} if bounds is None else {"bounds": bounds}
-        (problem,) = check_problems(replace(problem, **description))
+        (problem,) = check_problems([replace(problem, **description)])
         solver = checked_solver(self, [problem])
         budget = (
             inf if self.max_evals is None else check_count("max_evals", self.max_evals)
         )
         counter = CallCounter(numeric_problem(problem), budget, gradient=True)
         self.result_ = result = self._solve(solver, counter)
-        _, self.best_x_, self.best_fun_ = (counter.improvements or [(0, None, inf)])[-1]
+        self.best_x_ = counter.improvements[-1][1] if counter.improvements else None
+        self.best_fun_ = counter.best_fun
         if result.get("x") is None:
             result.update(x=self.best_x_, fun=self.best_fun_)
         result.update(nfev=counter.nfev, njev=counter.njev)

@@ -1,6 +1,5 @@
 """A counted problem in the form that SciPy's solvers take."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -12,7 +11,7 @@ from skglobal._record.evaluation import as_numbers
 from skglobal._record.record import ConstraintNames, Record
 from skglobal._typing import Array
 from skglobal.base._scoring.counter import CallCounter
-from skglobal.benchmarks._scipy_solvers import ScipySolver
+from skglobal.benchmarks._scipy_solvers import ScipySolver, listed
 
 
 class _FoundConstraints(BaseException):
@@ -36,14 +35,12 @@ class ScipyProblem:
         """Start the solver once, and return what it returns."""
         counter = self._counter
         problem = counter.counted()
-        given = problem.constraints or []
-        is_one = isinstance(given, Mapping) or not np.iterable(given)
         problem = replace(
             problem,
             func=self._value,
             jac=self._gradient if problem.jac is True else problem.jac,
             x0=problem.x0 if use_x0 else None,
-            constraints=([given] if is_one else list(given)) + self._constraints(),
+            constraints=self._with_own(problem.constraints),
             vectorized=False,
         )
         if isinstance(solver, ScipySolver):
@@ -64,12 +61,12 @@ class ScipyProblem:
             return OptimizeResult()
         return OptimizeResult(x=x, fun=getattr(returned, "fun", record.fun))
 
-    def _constraints(self) -> list[dict[str, Any]]:
+    def _with_own(self, constraints: Any) -> Any:
         if not self._names:
-            return []
+            return constraints
         equal = self._names.equal
         kinds = {"ineq": ~equal, "eq": equal}
-        return [
+        return listed(constraints) + [
             {"type": kind, "fun": self._slacks, "args": (rows,)}
             for kind, rows in kinds.items()
             if rows.any()

@@ -19,8 +19,8 @@ TAKE_GRADIENTS = ("L-BFGS-B", "SLSQP", "TNC")
 TAKE_CONSTRAINTS = ("differential_evolution", "shgo", "COBYLA", "COBYQA", "SLSQP")
 TAKE_INTEGERS = ("differential_evolution",)
 # The problem and the seed give these, and calls in workers could not be counted.
-NOT_OPTIONS = ("func", "bounds", "args", "x0", "constraints", "integrality")
-NOT_OPTIONS += ("rng", "seed", "vectorized", "workers")
+NOT_OPTIONS = ["func", "bounds", "args", "x0", "constraints", "integrality"]
+NOT_OPTIONS += ["rng", "seed", "vectorized", "workers"]
 
 # DIRECT has no local search, so it keeps this share of its budget for one.
 DIRECT_POLISH_SHARE = 0.1
@@ -72,6 +72,12 @@ class ScipySolver:
             return SEARCHES[self.name](problem, max_evals, seed, options)
 
 
+def listed(constraints: Any) -> list[Any]:
+    """Return one constraint, several or none as a list."""
+    is_one = isinstance(constraints, dict) or not np.iterable(constraints)
+    return [constraints] * (constraints is not None) if is_one else list(constraints)
+
+
 def _given_start(problem: Problem) -> Array | None:
     return None if problem.x0 is None else np.atleast_2d(problem.x0)[0]
 
@@ -117,7 +123,9 @@ def _differential_evolution(
         problem.func,
         problem.box,
         x0=_given_start(problem),
-        constraints=[_as_object(constraint) for constraint in problem.constraints],
+        constraints=[
+            _as_object(constraint) for constraint in listed(problem.constraints)
+        ],
         integrality=problem.integrality,
         rng=seed,
         **options,

@@ -13,7 +13,7 @@ from skglobal.base._scoring.reference import Reference, SeedSource
 from skglobal.base._scoring.settings import SETTINGS
 from skglobal.base._scoring.targets import Targets, warn, warn_if_misleading
 from skglobal.benchmarks._study_file import StudyFile
-from skglobal.benchmarks._table import pandas, read_table
+from skglobal.benchmarks._table import pandas, read_table, scores_of
 
 COLUMNS = [
     *("optimizer", "problem", "dim", "seed", "fun", "gap", "share"),
@@ -140,15 +140,11 @@ class Study:
 
     def _row(self, name: RunName, targets: Targets) -> dict[str, Any]:
         run, problem = self.done[name], self.problems[name[1]]
-        trace = targets.trace(run)
         return vars(run) | {
             **dict(zip(("optimizer", "problem", "seed"), name, strict=True)),
             "dim": problem.dim,
             "fun": run.fun,
-            "gap": trace.gap(),
-            "share": trace.share(),
-            "trace": trace,
-            "success": trace.gap() <= trace.tolerance,
+            **scores_of(targets.trace(run)),
             "f_min": nan if problem.f_min is None else float(problem.f_min),
             "random_state": self._random_states[name],
         }
@@ -162,13 +158,19 @@ def _optimum(problem: Problem, least: float) -> float:
 
 
 def _problem_key(name: str, problem: Problem) -> str:
-    """Digest a problem's data. Its functions count as alike, so a bug can be mended."""
-    facts = vars(problem) | {"bounds": problem.box, "f_min": None, "x_min": None}
-    return digest_data([name, {k: v for k, v in facts.items() if v is not None}])
+    unused = {"f_min": None, "x_min": None, "n_minima": None}
+    return digest_data(
+        [name, _data_in(vars(problem) | unused | {"bounds": problem.box})]
+    )
 
 
 def _run_key(problem_key: str, run: PlannedRun) -> str:
-    kind, params = type(run.estimator).__name__, run.estimator.get_params()
-    return digest_data(
-        [problem_key, run.name, kind, params, run.random_state, run.rules]
-    )
+    unused = {"random_state": None, "verbose": None}
+    kind, params = type(run.estimator).__name__, run.estimator.get_params() | unused
+    facts = [problem_key, run.name, kind, _data_in(params), run.random_state, run.rules]
+    return digest_data(facts)
+
+
+def _data_in(fields: dict[str, Any]) -> dict[str, Any]:
+    """Make all functions alike, so that a study can go on after a bug is mended."""
+    return {k: callable(v) or v for k, v in fields.items() if v is not None}

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,7 +59,33 @@ def comparison(table: Any) -> "pd.DataFrame":
     """Return some rows of a comparison, or refuse anything else."""
     if "trace" not in getattr(table, "columns", ()) or table.empty:
         raise ValueError("table must hold rows of skglobal.benchmarks.compare.")
-    return read_table(table)
+    table = read_table(table).reset_index(drop=True)
+    if "f_min" in table:
+        for _, runs in table[table["f_min"].isna()].groupby("problem"):
+            _share_least_value(table, runs[np.isfinite(runs["fun"])])
+    return table
+
+
+def _share_least_value(table: Any, runs: Any) -> None:
+    """Measure a problem's runs from one optimum, though several studies guessed it."""
+    guesses = (runs["fun"] - runs["gap"]).sort_values()
+    for row, offset in (guesses - guesses.min()).items():
+        lowest, own = (table.at[i, "trace"] for i in (guesses.index[0], row))
+        if offset > min(lowest.targets):
+            trace = replace(lowest, evals=own.evals, gaps=own.gaps + offset)
+            for name, value in scores_of(trace).items():
+                table.at[row, name] = value
+
+
+def scores_of(trace: Trace) -> dict[str, Any]:
+    """Return the cells of a row that follow from its trace."""
+    gap, share = trace.gap(), trace.share()
+    return {
+        "trace": trace,
+        "gap": gap,
+        "share": share,
+        "success": gap <= trace.tolerance,
+    }
 
 
 def pandas() -> Any:

@@ -182,7 +182,7 @@ class ConvergenceDisplay:
             drawn = np.flatnonzero(corners & np.isfinite(heights))
             self.lines_.append(draw_steps(ax, drawn + 1, heights[drawn], label, kwargs))
             if self.points is not None:
-                self._draw_points(ax, *self.points[label], self.lines_[-1].get_color())
+                self._draw_points(ax, self.lines_[-1].get_color(), *self.points[label])
         ax.set(
             xlabel="Evaluations", ylabel=drawable(self.column or "Best value so far")
         )
@@ -193,7 +193,7 @@ class ConvergenceDisplay:
         return self
 
     def _draw_points(
-        self, ax: Any, heights: Array, feasible: Array, colour: Any
+        self, ax: Any, colour: Any, heights: Array, feasible: Array
     ) -> None:
         shown = np.isfinite(heights)
         if self.f_min is not None:

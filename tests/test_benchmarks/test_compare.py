@@ -313,3 +313,9 @@ def test_calls_under_a_timeout_are_counted():
         for limit in (None, 60)
     )
     assert (timed.nfev, str(timed.trace)) == (9, str(plain.trace))
+
+
+def test_a_solver_gets_the_constraints_as_they_were_given():
+    seen, above = [], optimize.LinearConstraint([[1]], 400)
+    one_run(lambda p, *_: seen.append(p.constraints), replace(LINE, constraints=above))
+    assert seen == [above]

@@ -1,7 +1,8 @@
 """A study survives errors, interrupts and a trip through a file."""
 
 import pickle
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -52,8 +53,8 @@ def test_an_exception_carries_the_finished_rows(kind):
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_an_error_names_its_run(n_jobs):
     with pytest.raises(OSError, match="'SLSQP' on 'broken', with seed 7") as caught:
-        compare(["SLSQP"], [raising(OSError)], seeds=[7], n_jobs=n_jobs)
-    assert caught.value.result.empty
+        compare(["SLSQP"], [BRANIN, raising(OSError)], seeds=[7], n_jobs=n_jobs)
+    assert caught.value.result.problem.tolist() == ["branin"]
 
 
 def test_a_skipped_run_counts_as_far_as_it_came(tmp_path):
@@ -166,3 +167,30 @@ def test_what_pandas_reads_can_be_summarised(table, tmp_path):
 def test_a_pickled_table_names_nothing_private(table):
     assert b"skglobal.base" not in (data := pickle.dumps(table))
     assert b"skglobal.benchmarks._" not in data
+
+
+def test_a_function_that_counts_its_calls_is_still_the_same(tmp_path):
+    @dataclass
+    class Counting:
+        n_calls: int = 0
+
+        def __call__(self, x):
+            self.n_calls += 1
+            return x[0]
+
+    func, counts = Counting(), []
+    for _ in range(2):
+        solver = partial(lambda problem, max_evals, seed: problem.func([0.5]))
+        compare([solver], [(func, [(0, 1)])], checkpoint=tmp_path / "s", **RULES)
+        counts.append(func.n_calls)
+    assert counts == [33 + 80] * 2
+
+
+@pytest.mark.filterwarnings("ignore:No f_min is known")
+def test_studies_that_guessed_the_optimum_can_be_joined():
+    optimizers = {"a": RandomSearch(polish=False), "b": "SLSQP"}
+    problems = [replace(BRANIN, f_min=None)]
+    parts = [compare({k: v}, problems, **RULES) for k, v in optimizers.items()]
+    together = summarize(compare(optimizers, problems, **RULES))
+    pd.testing.assert_frame_equal(summarize(pd.concat(parts)), together)
+    assert together.success_rate["a"] == 0 < parts[0].success.mean()

@@ -12,7 +12,7 @@ def table_of(gaps, evals=None):
         for (problem, seed), gap in np.ndenumerate(np.array(values, float)):
             trace = Trace(np.array([(evals or {}).get(label, 10)]), np.array([gap]))
             row = {"optimizer": label, "problem": f"p{problem}", "seed": seed}
-            row |= {"fun": gap, "f_min": 0.0, "nfev": 100, "trace": trace}
+            row |= {"fun": gap, "gap": gap, "f_min": 0.0, "nfev": 100, "trace": trace}
             rows.append(row | {"share": trace.share(), "success": gap <= 1e-6})
     return pd.DataFrame(rows)
 

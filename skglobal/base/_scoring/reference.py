@@ -98,8 +98,8 @@ class SeedSource:
 
     def seeds(self, problem: Problem, reference: Reference, keys: Any) -> list[int]:
         """Return a `random_state` for each key, a tuple of integers."""
-        order = [] if reference.spread else np.argsort(reference.values, kind="stable")
-        facts = [problem.name, problem.box.tolist(), list(map(int, order))]
+        order = np.argsort(reference.values, kind="stable").tolist()
+        facts = [problem.name, problem.box.tolist(), [] if reference.spread else order]
         identity = crc32(ascii(facts).encode())
         self._seen[identity] += 1
         sequences = (

@@ -1,13 +1,22 @@
-"""What a grid search gains on unseen functions, by nested cross-validation."""
+"""What tuning gains on unseen problems, and whether a comparison can be trusted."""
 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, KFold
 
 import skglobal
-from skglobal.benchmarks import Scorer, get_problem
-from tests.benchmarks.report import command_line, few, publish, require, sized
+from skglobal.benchmarks import (
+    Problem,
+    ScipyOptimizer,
+    Scorer,
+    compare,
+    get_problem,
+    summarize,
+)
+from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 
 # One function of each family, so that no fold holds a twin of another fold's.
 # fmt: off
@@ -19,61 +28,183 @@ DIMENSIONS = {
     "shekel7": 4, "siam4": 2, "six_hump_camel": 2, "zakharov": 5,
 }
 # fmt: on
-GRIDS = {
-    "TabooMultistart": {
-        "n_samples": [None, 20, 60],
-        "n_candidates": [None, 20],
-        "basin_test": ["taboo", "hill-valley"],
-    },
-    "AdaptiveMultistart": {
-        "stopping": ["double-box", "expected-minimizers"],
-        "local_method": [None, "L-BFGS-B", "SLSQP"],
-    },
-    "ContinuousTabuSearch": {"variant": ["ts1", "ts2", "ts3", "ts4"]},
+LOCAL = {"local_method": [None, "SLSQP", "Nelder-Mead"]}
+# Each estimator, its grid, and its evaluations for each variable.
+SEARCHES = {
+    "Multistart": (skglobal.Multistart(), LOCAL, 200),
+    "TabooMultistart": (
+        skglobal.TabooMultistart(),
+        {"n_samples": [None, 20, 60], "n_candidates": [None, 20]},
+        200,
+    ),
+    "AdaptiveMultistart": (skglobal.AdaptiveMultistart(), LOCAL, 200),
+    "AdjacentMinimaSearch": (skglobal.AdjacentMinimaSearch(), LOCAL, 200),
+    "ContinuousTabuSearch": (
+        skglobal.ContinuousTabuSearch(),
+        {"variant": ["ts4", "ts1", "ts2", "ts3"]},
+        200,
+    ),
+    "SurrogateSearch": (
+        skglobal.SurrogateSearch(),
+        {"refine": [True, False], "n_initial": [None, 20]},
+        25,
+    ),
+    "ScipyOptimizer": (ScipyOptimizer(), {"popsize": [15, 3, 6]}, 200),
 }
-OUTER_FOLDS = KFold(3, shuffle=True, random_state=0)
-TUNING_SEEDS = sized(Scorer(), Scorer(horizon=10, n_seeds=1))
-FRESH_SEEDS = replace(TUNING_SEEDS, random_state=1, n_seeds=sized(5, 1))
+FRESH_SEEDS = few(range(100, 105))  # a Scorer's are those of 0, 1, 2
+SOLVED = 1e-6
+TIMES = np.linspace(0, 10, 100)
 
 
-def load_problems():
+def mixed_problems():
     problems = [get_problem(name, dim) for name, dim in few(DIMENSIONS, 3).items()]
-    return [replace(p, jac=None).moved(seed) for seed, p in enumerate(problems)]
+    return [p.moved(seed) for seed, p in enumerate(problems)]
 
 
-def nested_scores(default, grid, problems, jobs):
-    """Return for each problem its search's own score, and two scores on fresh seeds."""
-    claimed, before, after = np.zeros((3, len(problems)))
-    for seen, unseen in OUTER_FOLDS.split(problems):
-        search = GridSearchCV(default, grid, scoring=TUNING_SEEDS, cv=2, n_jobs=jobs)
-        search.set_params(error_score="raise").fit([problems[i] for i in seen])
-        print(type(default).__name__, search.best_params_, flush=True)
-        for i in unseen:
-            claimed[i] = search.best_score_
-            before[i] = FRESH_SEEDS(default, [problems[i]])
-            after[i] = FRESH_SEEDS(search.best_estimator_, [problems[i]])
-    return claimed, before, after
+def ringing(parameters):
+    decays, frequencies = np.reshape(parameters, (2, -1, 1))
+    return np.sum(np.exp(-decays * TIMES) * np.sin(frequencies * TIMES), axis=0)
+
+
+def misfit(parameters, signal):
+    return np.sum((ringing(parameters) - signal) ** 2)
+
+
+def signals(n, n_tones, seed):
+    """Return fits of each tone's decay and frequency, each to its own signal."""
+    low, high = np.repeat([[0.02, 2], [0.3, 18]], n_tones, axis=1)
+    truths = np.random.default_rng(seed).uniform(low, high, (n, 2 * n_tones))
+    bounds = [(0, 2)] * n_tones + [(1, 20)] * n_tones
+    return [Problem(misfit, bounds, args=(ringing(t),), f_min=0) for t in truths]
+
+
+def on_unseen(search, params, problems, options):
+    """Return for each problem the default's and the winner's solved runs and share."""
+    tuned = clone(search.estimator).set_params(**params)
+    table = compare(
+        {"default": search.estimator, "tuned": tuned},
+        problems,
+        max_evals=search.scoring.horizon,
+        per_variable=True,
+        seeds=FRESH_SEEDS,
+        stop_at_target=True,
+        n_jobs=options.jobs,
+    )
+    table["solved"] = table["gap"] <= SOLVED
+    return table.pivot_table(["solved", "share"], "problem", "optimizer")
+
+
+def on_the_suite(search, options):
+    """Tune on each two thirds of the suite, and return what the rest has solved."""
+    problems, folds = mixed_problems(), KFold(3, shuffle=True, random_state=0)
+    # A score is a mean over problems, so two folds' scores give that of both.
+    results = search.set_params(cv=folds).fit(problems).cv_results_
+    scores = np.array([results[f"split{k}_test_score"] for k in range(3)])
+    means = []
+    for k, (_, unseen) in enumerate(folds.split(problems)):
+        winner = results["params"][np.delete(scores, k, axis=0).sum(0).argmax()]
+        means.append(on_unseen(search, winner, [problems[i] for i in unseen], options))
+    return pd.concat(means)["solved"]
+
+
+def on_the_family(search, options):
+    seen, unseen = signals(sized(12, 2), 2, seed=0), signals(sized(24, 2), 2, seed=1)
+    winner = search.set_params(cv=2).fit(seen).best_params_
+    print("winner on the family:", winner)
+    return on_unseen(search, winner, unseen, options)["share"]
+
+
+def gains(options):
+    rows, claims, n_gaining = [], {}, 0
+    for name in options.methods:
+        default, grid, horizon = SEARCHES[name]
+        scorer = Scorer(horizon=sized(horizon, 10), n_seeds=sized(3, 1))
+        search = GridSearchCV(default, grid, scoring=scorer, n_jobs=options.jobs)
+        search.set_params(refit=False, error_score="raise")
+        rows.append([f"`{name}`"])
+        both = on_the_suite(search, options), on_the_family(search, options)
+        suite, family = changes = [means["tuned"] - means["default"] for means in both]
+        for means, change in zip(both, changes, strict=True):
+            rows[-1].append(f"{means['default'].mean():.2f}")
+            rows[-1].append(f"{change.mean():+.2f}±{change.sem():.2f}")
+        print(*rows[-1], flush=True)
+        claims[f"{name}: no fewer solved, beyond noise"] = (
+            suite.mean() >= -2 * suite.sem()
+        )
+        n_gaining += family.mean() > family.sem() and name != "ScipyOptimizer"
+    header = ["Method", "Suite, solved", "Gain", "Family, score", "Gain"]
+    publish("tuning", header, rows, write=options.write)
+    return claims | {
+        "three of ours gain on the family beyond the error": n_gaining >= 3
+    }
+
+
+def false_alarms(options):
+    """Compare an optimiser with itself, on disjoint seeds from a pool of real runs."""
+    n_pool, rng = sized(100, 20), np.random.default_rng(0)
+    pool = compare(
+        [skglobal.TabooMultistart(n_samples=10)],
+        signals(sized(20, 2), 1, seed=2),
+        max_evals=60,
+        seeds=n_pool,
+        n_jobs=options.jobs,
+    )
+    rows, claims = [], {}
+    for n_problems, n_seeds in [(20, 5), (20, 1), (4, 10)]:
+        p_values = []
+        for _ in range(sized(400, 1)):
+            names = rng.permutation(pool["problem"].unique())[:n_problems]
+            seeds = rng.permutation(n_pool)[: 2 * n_seeds]
+            runs = pool[pool["problem"].isin(names) & pool["seed"].isin(seeds)]
+            sides = np.where(runs["seed"].isin(seeds[:n_seeds]), "a", "b")
+            summary = summarize(runs.assign(optimizer=sides), baseline="b")
+            p_values.append(summary.loc["a", "p_value"])
+        rate = np.mean(np.array(p_values) <= 0.05)
+        rows.append([n_problems, n_seeds, summary.attrs["resample"], f"{rate:.2%}"])
+        claims[f"{n_problems} problems, {n_seeds} seeds: 3% to 7%"] = (
+            0.03 <= rate <= 0.07
+        )
+    header = ["Problems", "Seeds", "Resampled", "Significant at 5%"]
+    publish("false-alarms", header, rows, write=False)
+    return claims
+
+
+def invariance(options):
+    solvers = {  # Each only compares values.
+        "random": skglobal.RandomSearch(polish=False),
+        "DE": ScipyOptimizer(popsize=5, tol=0, polish=False),
+        "Nelder-Mead": ScipyOptimizer("Nelder-Mead", xatol=1e-6, fatol=np.inf),
+    }
+    changes = {
+        "f": (1, 0),
+        "1e-12 f": (1e-12, 0),
+        "1e12 f": (1e12, 0),
+        "f + 1e6": (1, 1e6),
+    }
+    rows, orders = [], set()
+    for label, (factor, offset) in changes.items():
+        problems = [
+            replace(
+                p,
+                func=lambda x, f=p.func, a=factor, b=offset: a * f(x) + b,
+                f_min=factor * p.f_min + offset,
+            )
+            for p in mixed_problems()
+        ]
+        table = compare(solvers, problems, max_evals=sized(500, 30), seeds=sized(3, 1))
+        summary = summarize(table, baseline="random")
+        rows.append(
+            [
+                label,
+                *(f"{r.share:.3f} / {r.mean_rank:.2f}" for r in summary.itertuples()),
+            ]
+        )
+        orders.add(str(summary[["share", "success_rate", "mean_rank"]].rank()))
+    publish("scale", ["Objective", *solvers], rows, write=False)
+    return {"no ranking changes": len(orders) == 1}
 
 
 def main():
-    options = command_line(__doc__).parse_args()
-    problems, rows, gains = load_problems(), [], {}
-    for name, grid in GRIDS.items():
-        default = getattr(skglobal, name)()
-        claimed, before, after = nested_scores(default, grid, problems, options.jobs)
-        gain = gains[name] = after - before
-        error = gain.std(ddof=1) / np.sqrt(len(gain))
-        rows.append(
-            [
-                f"`{name}`",
-                ", ".join(f"`{parameter}`" for parameter in grid),
-                *(f"{scores.mean():.3f}" for scores in (before, after)),
-                f"{gain.mean():+.3f} ± {error:.3f}",
-                f"{(gain > 0).sum()} / {(gain < 0).sum()}",
-                f"{claimed.mean():.3f}",
-            ]
-        )
-    header = ["Method", "Tuned", "Default", "After tuning", "Gain", "Better / worse"]
-    publish("tuning", [*header, "`best_score_`"], rows, write=options.write)
-    helps = gains["TabooMultistart"].mean() > 0
-    require({"tuning TabooMultistart helps on unseen functions": helps})
+    parser = command_line(__doc__)
+    parser.add_argument("--methods", nargs="+", choices=SEARCHES, default=few(SEARCHES))
+    run_parts(parser, gains, false_alarms, invariance)
