@@ -2,28 +2,12 @@
 
 import math
 
-import numpy as np
-
-from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._sample import GrowingSample
-from skglobal._evaluation.objective import Objective
-
-# The search ends when it has all of the following, each multiplied by `patience`.
-_LEAST_SAMPLE = 550  # times the square root of the number of variables, up to 5
-_SAMPLES_PER_BASIN = 12
-_LEAST_STARTS = 100  # These bound the share of a missed basin by a few percent.
-_QUIET = 0.5  # the evaluations since the last new basin, as a share of those before
-
-# From three variables on, a sample's low points miss most small basins, and only
-# uniform starts find them. So more starts are needed for each variable beyond two,
-# unless every minimum has been hit so often that there is no sign of small basins.
-_STARTS_PER_VARIABLE, _MOST_STARTS = 300, 1000
-_ENOUGH_HITS = 24
-
-# With `within` and no limit, a longer time without a wanted minimum will also do.
-# Where the others are too many to resolve, these evaluations replace the sample.
-_RUGGED_EVALS_PER_VARIABLE = 5000
-_RUGGED_QUIET = 2.0
+from skglobal._all_minima._settings import SETTINGS
+from skglobal._all_minima._wanted import WantedMinima
+from skglobal._evaluation.objective import INFEASIBLE
+from skglobal._typing import Array
+from skglobal.base._run import Run
 
 
 class Evidence:
@@ -37,32 +21,37 @@ class Evidence:
 
     def __init__(
         self,
-        objective: Objective,
-        archive: BasinArchive,
+        run: Run,
+        wanted: WantedMinima,
         sample: GrowingSample,
         patience: float,
     ) -> None:
-        self._objective = objective
-        self._archive = archive
+        self._objective, self._minima = run.objective, run.minima
+        self._wanted = wanted
         self._sample = sample
         self._patience = patience
-        self.least_sample = _LEAST_SAMPLE * math.sqrt(min(objective.dim, 5))
+        dim = min(run.objective.dim, SETTINGS.least_sample_variables)
+        self.least_sample = SETTINGS.least_sample * math.sqrt(dim)
 
     def reason_to_stop(self) -> str | None:
         """Return the result's message if the search may end."""
-        objective, archive = self._objective, self._archive
-        if archive.is_full:
+        objective, wanted = self._objective, self._wanted
+        if wanted.is_full:
             return "The objective has too many minima to find them all."
         is_resolved = self.has_enough_sample() and self.has_enough_starts()
-        if is_resolved and self._is_quiet(archive.found_at, _QUIET):
-            if not archive.n_found and objective.best_fun < math.inf:
+        if is_resolved and self._is_quiet(
+            wanted.found_at(any_height=True), SETTINGS.quiet
+        ):
+            if not len(wanted.rows) and objective.best_fun < INFEASIBLE:
                 return "No minimum could be confirmed."
             return "New minima stopped appearing; further ones may exist."
-        if archive.wants_all or objective.limits.set_by_user:
+        if wanted.wants_all or objective.limits.set_by_user:
             return None
-        least_evals = self._patience * _RUGGED_EVALS_PER_VARIABLE * objective.dim
+        least_evals = (
+            self._patience * SETTINGS.rugged_evals_per_variable * objective.dim
+        )
         is_enough = is_resolved or objective.n_evals >= least_evals
-        if is_enough and self._is_quiet(archive.wanted_found_at, _RUGGED_QUIET):
+        if is_enough and self._is_quiet(wanted.found_at(), SETTINGS.rugged_quiet):
             return (
                 "New minima this low stopped appearing, though higher ones did not; "
                 "further ones may exist. Set max_evals to search for longer."
@@ -71,18 +60,19 @@ class Evidence:
 
     def has_enough_sample(self) -> bool:
         """Say whether the sample would resolve basins like those found so far."""
-        needed = max(self.least_sample, _SAMPLES_PER_BASIN * len(self._archive))
+        n_basins = len(self._wanted.found_at(any_height=True))
+        needed = max(self.least_sample, SETTINGS.samples_per_basin * n_basins)
         return len(self._sample) >= self._patience * needed
 
     def has_enough_starts(self) -> bool:
         """Say whether enough uniform starts have been assigned to basins."""
-        hits = np.array(self._archive.hits)[self._archive.wanted()]
-        needed = _LEAST_STARTS
-        if (hits < self._patience * _ENOUGH_HITS).any():
-            by_dim = _STARTS_PER_VARIABLE * (self._objective.dim - 2)
-            needed = max(needed, min(by_dim, _MOST_STARTS))
+        hits = self._minima.total_hits()[self._wanted.rows]
+        needed = SETTINGS.least_starts
+        if (hits < self._patience * SETTINGS.enough_hits).any():
+            by_dim = SETTINGS.starts_per_variable * (self._objective.dim - 2)
+            needed = max(needed, min(by_dim, SETTINGS.most_starts))
         return self._sample.count_uniform_starts()[0] >= self._patience * needed
 
-    def _is_quiet(self, times: list[int], share: float) -> bool:
-        last = max(times, default=1)
+    def _is_quiet(self, times: Array, share: float) -> bool:
+        last = times.max(initial=1)
         return self._objective.n_evals >= (1 + self._patience * share) * last

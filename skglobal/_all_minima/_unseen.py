@@ -7,33 +7,24 @@ from scipy.optimize import OptimizeResult
 from scipy.special import betainccinv
 
 from skglobal._all_minima._search import MinimaEnumeration
+from skglobal._all_minima._settings import SETTINGS
 from skglobal._record.stop import Status
 from skglobal._typing import Array
-
-_RISK = 0.05  # of a missed basin that is larger than the bound
-
-# Fitted to runs on functions with known minima, cut off at many lengths.
-_RECENCY = 15  # the rate of discovery is that of about the last 15th of the run
-_LENGTHS_AHEAD = 2  # that rate is extrapolated over this many lengths of the run
-_LEAST_ESTIMATE = 0.1  # since no search can rule out a further minimum
 
 
 def report(search: MinimaEnumeration, result: OptimizeResult, rows: Array) -> None:
     """Cut the result's list down to the wanted minima, and add hits and estimates."""
-    archive = search.archive
-    search.restore()
-    wanted = np.flatnonzero(result.funl <= archive.threshold)
+    minima = search.minima
+    wanted = np.flatnonzero(result.funl <= search.wanted.threshold)
     kept = wanted[: search.max_minima]
-    if len(kept) < len(wanted) or archive.is_full:
+    if len(kept) < len(wanted) or search.wanted.is_full:
         result.message += (
             f" The lowest max_minima={search.max_minima} that were found are listed; "
             "raise it, or set within to ask for fewer."
         )
-    listed = np.array(
-        [archive.basin_of_row[r] for r in rows[wanted].tolist()], dtype=int
-    )
-    hits = np.array(archive.hits, dtype=int)[listed]
-    found_at = np.array(archive.found_at)[listed] / max(result.nfev, 1)
+    listed = rows[wanted]
+    hits = np.maximum(minima.total_hits()[listed], 1)
+    found_at = np.array(minima.discovered_at)[listed] / max(result.nfev, 1)
     result.xl, result.funl = result.xl[kept], result.funl[kept]
     result.hits = hits[: len(kept)]
     result.shares = search.sample.shares()[listed[: len(kept)]]
@@ -43,13 +34,14 @@ def report(search: MinimaEnumeration, result: OptimizeResult, rows: Array) -> No
         return
     result.n_unseen += estimate_unseen(hits, found_at)
     result.unseen_share = bound_unseen_share(
-        *search.sample.count_uniform_starts(), len(archive)
+        *search.sample.count_uniform_starts(),
+        len(search.wanted.found_at(any_height=True)),
     )
     if result.unseen_share < 1:
         result.message += (
             f" Any minimum that was missed draws less than "
             f"{_percent_above(result.unseen_share)} of random starts, at "
-            f"{1 - _RISK:.0%} confidence."
+            f"{1 - SETTINGS.risk:.0%} confidence."
         )
 
 
@@ -62,7 +54,7 @@ def bound_unseen_share(n_starts: int, n_in_vain: int, n_basins: int) -> float:
     """
     if n_in_vain >= n_starts:
         return 1.0
-    risk = _RISK / (n_basins + 1)
+    risk = SETTINGS.risk / (n_basins + 1)
     return float(betainccinv(n_in_vain + 1, n_starts - n_in_vain, risk))
 
 
@@ -85,6 +77,8 @@ def estimate_unseen(hits: Array, found_at: Array) -> float:
         return math.nan
     once, twice = int((hits == 1).sum()), int((hits == 2).sum())
     by_hits = 1 + once * (once - 1) / (2 * (twice + 1))
-    last_rate = _RECENCY * float((found_at**_RECENCY).sum())  # per length of the run
-    by_rate = _LEAST_ESTIMATE + _LENGTHS_AHEAD * last_rate
+    last_rate = SETTINGS.recency * float(
+        (found_at**SETTINGS.recency).sum()
+    )  # per length of the run
+    by_rate = SETTINGS.least_unseen + SETTINGS.lengths_ahead * last_rate
     return 2 / (1 / by_hits + 1 / by_rate)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from skglobal import Status, find_minima
-from skglobal._all_minima._archive import BasinArchive
 from skglobal._all_minima._deflation import Deflation
 from skglobal._all_minima._evolution import CMAESLocalSearch
 from skglobal._all_minima._recombine import recombine
 from skglobal._all_minima._search import MinimaEnumeration
+from skglobal._all_minima._wanted import WantedMinima
 from skglobal.benchmarks import get_problem
 from tests.helpers import with_run
 
@@ -35,7 +35,7 @@ def test_most_higher_minima_are_not_confirmed():
     def step(run):
         search = MinimaEnumeration(run, within=0.3, max_minima=100, patience=1)
         search.run()
-        return len(search.archive), len(run.minima)
+        return len(run.minima), len(run.minima) - len(run.minima.unconfirmed)
 
     (n_basins, n_confirmed), _ = with_run(step, ripples, [(-1, 1)] * 2, x0=(0, 0))
     assert n_basins > 40
@@ -84,7 +84,7 @@ def test_the_minimum_of_a_fractal_funnel_is_found_beside_a_smooth_one():
 
 def test_an_evolution_that_heads_for_a_known_minimum_is_cut():
     def step(run):
-        evolve = CMAESLocalSearch(run, BasinArchive(run, within=0.1))
+        evolve = CMAESLocalSearch(run, WantedMinima(run, within=0.1))
         first = evolve(np.full(3, 0.9), 0.05, 1)
         n_evals = run.objective.n_evals
         second = evolve(np.full(3, 0.1), 0.05, 1)
@@ -104,7 +104,7 @@ def test_recombination_follows_the_envelope_of_a_lattice():
     points = points[((points > 0) & (points < 1)).all(axis=1)]
 
     def step(run):
-        deflation = Deflation(run, BasinArchive(run, within=0.1), power=1)
+        deflation = Deflation(run, WantedMinima(run, within=0.1), power=1)
         return recombine(run, points[0], points, run.objective(points), deflation)
 
     runs = [

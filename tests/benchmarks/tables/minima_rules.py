@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skglobal import AllMinimaSearch
-from skglobal._all_minima import _funnels, _neighbour_search, _sample, _search
-from skglobal._all_minima._archive import BasinArchive
+from skglobal._all_minima import _search
 from skglobal._all_minima._basin_assignment import BasinAssignment
 from skglobal._all_minima._deflation import Deflation
 from skglobal._all_minima._early_stop import EarlyStop
+from skglobal._all_minima._settings import SETTINGS
+from skglobal._all_minima._wanted import WantedMinima
 from tests.benchmarks.problems import landscapes
 from tests.benchmarks.report import command_line, few, publish, sized
 
@@ -27,10 +28,8 @@ def returning(owner, name, value):
     return setting(owner, name, lambda *_: value)
 
 
-def no_steps(*names):
-    shares = _search._descents_per_sample
-    without = lambda dim: shares(dim) | dict.fromkeys(names, 0.0)
-    return setting(_search, "_descents_per_sample", without)
+def changed(**numbers):
+    return partial(patch.dict, vars(SETTINGS), numbers)
 
 
 def fit(func, dim, seed, *, vectorized=False, **params):
@@ -83,16 +82,10 @@ FAMILIES = {
     "7 random fields, lattices and sums": (
         [partial(listed, make, d, None) for make, d in SMOOTH],
         {
-            "Low points": no_steps("low points"),
-            "Points on the faces": setting(_sample, "_MARGIN", 0.0),
-            "Repeated steps": no_steps("parallelograms", "reflections"),
-            "Repeated steps: parallelograms": no_steps("parallelograms"),
-            "Repeated steps: reflections": no_steps("reflections"),
-            "Repeated steps: agreed places first": setting(
-                _neighbour_search,
-                "_most_promising_first",
-                lambda targets, heights, lengths: heights.argsort(),
-            ),
+            "Low points": changed(low_points=0),
+            "Points on the faces": changed(margin=0),
+            "Repeated steps": changed(repeated_steps=0),
+            "Repeated steps: agreed places first": changed(low_target_turns=0),
             **BASIN_TESTS,
         },
     ),
@@ -102,18 +95,18 @@ FAMILIES = {
     ),
     "6 systems with close roots": (
         [partial(listed, landscapes.close_roots, d, 3000 * d) for d in (2, 3) * 3],
-        {"Close minima": no_steps("close minima")},
+        {"Close minima": changed(close_minima=0)},
     ),
     "2 sets of creased valleys": (
         [partial(listed, landscapes.creases, 2, 60_000)] * 2,
-        {"Unconfirmed ends": no_steps("unconfirmed")},
+        {"Unconfirmed ends": changed(unconfirmed=0)},
     ),
     "2 rippled bowls, the lowest 50 of each": (
         [partial(lowest, d) for d in (5, 6)],
         {
-            "Axis scans": no_steps("axis scans"),
+            "Axis scans": changed(axis_scans=0),
             "Lowest first when minima abound": setting(
-                BasinArchive, "is_half_full", False
+                WantedMinima, "is_half_full", False
             ),
         },
     ),
@@ -123,8 +116,8 @@ FAMILIES = {
             "Ending descents that stay too high": returning(
                 EarlyStop, "_ends_too_high", False
             ),
-            "Head start of the descents": partial(
-                patch.multiple, _search, _SMOOTH=(0, 0.7), _LEAD_AFTER_FIND=0
+            "Head start of the descents": changed(
+                smooth_funnels=(0, 0.7), lead_after_find=0
             ),
         },
     ),
@@ -134,11 +127,11 @@ FAMILIES = {
             "Funnel search": returning(
                 _search.MinimaEnumeration, "_is_turn_of_funnels", False
             ),
-            "Its larger share where descents are slow": setting(
-                _search, "_RUGGED", _search._SMOOTH
+            "Its larger share where descents are slow": changed(
+                rugged_funnels=SETTINGS.smooth_funnels
             ),
             "Deflation": setting(Deflation, "__call__", lambda _, x, fx: fx.copy()),
-            "Recombination": setting(_funnels, "_LEAST_PARENTS", math.inf),
+            "Recombination": changed(parents=(math.inf, 500)),
         },
     ),
 }
