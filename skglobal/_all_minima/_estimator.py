@@ -1,7 +1,7 @@
 """The estimator behind `find_minima`."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -9,11 +9,12 @@ from scipy.optimize import OptimizeResult
 from skglobal._all_minima._search import MinimaEnumeration
 from skglobal._all_minima._unseen import report
 from skglobal._checks import check_count, check_number
-from skglobal._typing import Array, Seed
+from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class AllMinimaSearch(BaseOptimizer):
     """List the local minima, each once, and estimate how many are missing.
 
@@ -75,40 +76,10 @@ pad_batches, random_state, verbose
     array([-2.  , -1.88, -1.88, -1.88, -1.88])
     """
 
-    def __init__(
-        self,
-        *,
-        within: float | None = None,
-        patience: float = 1.0,
-        max_minima: int = 5000,
-        local_method: str | None = None,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_evals=max_evals,
-            max_time=max_time,
-            on_error=on_error,
-            n_jobs=n_jobs,
-            batch_size=batch_size,
-            asynchronous=asynchronous,
-            eval_timeout=eval_timeout,
-            pad_batches=pad_batches,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.within = within
-        self.patience = patience
-        self.max_minima = max_minima
-        self.local_method = local_method
+    within: float | None = None
+    patience: float = 1.0
+    max_minima: int = 5000
+    local_method: str | None = None
 
     def _check_params(self, run: Run) -> None:
         if self.within is not None and check_number("within", self.within) < 0:

@@ -7,6 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from skglobal._evaluation.objective import INFEASIBLE
 from skglobal._local.global_line_search import Width, global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
@@ -23,10 +24,8 @@ from skglobal.adjacent._envelope import (
     simplex_gradient,
 )
 from skglobal.adjacent._neighbours import AxisSearch, Neighbours, Point, in_batches
+from skglobal.adjacent._settings import SETTINGS
 from skglobal.base._run import Run
-
-_NO_MOVE = 0.4  # in widths of a basin: the paper's epsilon_g
-_SURELY_A_MOVE = 1e-2  # of the box; a measured width can be far too large
 
 _value = attrgetter("fun")
 
@@ -41,13 +40,14 @@ class EnvelopeDescent(ABC):
         self._run = run
         self._extensions = extensions
         self._objective = run.objective
+        self._offset = run.objective.space.metric.offset
         self._axes = axes
 
     def __call__(self, start: Array) -> None:
         """Move from `start` to ever lower minima, and confirm the last one."""
         steps = STEADY_STEPS if self._extensions else SHORT_STEPS
         base = descend_roughly(self._run, start, step_control=steps)
-        while base.fun < math.inf:
+        while base.fun < INFEASIBLE:
             neighbours = self._axes(base)
             candidates = self._search_line(base, neighbours)
             if self._extensions:
@@ -90,8 +90,8 @@ class EnvelopeDescent(ABC):
         return None
 
     def _is_no_move(self, x: Array, y: Array) -> bool:
-        reach = np.fmin(_NO_MOVE * self._axes.spacing, _SURELY_A_MOVE)
-        return bool((np.abs(x - y) < reach).all())
+        reach = np.fmin(SETTINGS.no_move * self._axes.spacing, SETTINGS.surely_a_move)
+        return bool((np.abs(self._offset(x, y)) < reach).all())
 
 
 class MGnf1(EnvelopeDescent):
@@ -110,16 +110,18 @@ class MGnf1(EnvelopeDescent):
         with self._objective.phase("adjacent"):
             (x,), (fx,) = self._objective.sample(start[None])
         point, step = Point(x, float(fx)), math.inf
-        while step >= _NO_MOVE * self._least and point.fun < math.inf:
+        if INFEASIBLE <= point.fun < math.inf:  # Its neighbours would have no heights.
+            point = descend_roughly(self._run, *point)
+        while step >= SETTINGS.no_move * self._least and point.fun < INFEASIBLE:
             before = point
             point = self._line_minimum(point, self._axes(point, is_minimum=False))
-            step = math.hypot(*(point.x - before.x) * self._sides)
+            step = math.hypot(*self._offset(before.x, point.x) * self._sides)
             self._objective.count_iteration()
         self._run.descend(*point, phase="polish")
 
     def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
         to_minimum = (envelope_minimum(base, neighbours) - base.x) * self._sides
-        if np.abs(to_minimum).max() < _NO_MOVE * self._least:
+        if np.abs(to_minimum).max() < SETTINGS.no_move * self._least:
             return []
         return [self._line_minimum(base, neighbours)]
 
@@ -148,7 +150,11 @@ class MGnf2(EnvelopeDescent):
 
     def _search_line(self, base: Point, neighbours: Neighbours) -> list[Point]:
         objective = self._objective
-        vertices = self._vertices(base, neighbours)
+        vertices = [
+            Point(base.x + self._offset(base.x, x), fun)
+            for x, fun in self._vertices(base, neighbours)
+            if fun < INFEASIBLE
+        ]
         if not vertices:
             return []
         direction = -simplex_gradient(base, vertices)

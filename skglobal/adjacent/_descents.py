@@ -9,19 +9,10 @@ from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
 from skglobal._numerics.sampling import SobolStream
 from skglobal._typing import Array
 from skglobal.adjacent._neighbours import Point, in_batches
+from skglobal.adjacent._settings import SETTINGS
 from skglobal.base._run import Run
 
-# Distances in the unit box.
-_ROUGHLY = 1e-4  # a minimum this near is reached
-_MODEL_HOLDS = 2e-2  # this near, the descent's model can tell how deep it is
-_HEADED_FOR = 4e-2  # a descent aimed this near to a minimum will end there
-
-_PATIENCE = 20  # so near a minimum, the model's gain is not wrong by this factor
-_VERTEX_STEPS = 3  # the paper's k-bar, for which it gives no value
-# Twelve starts miss a basin that fills a third of the box less than once in 100.
-_DISTANT_STARTS = 12
-# Long steps that hardly grow cross a flat region without jumping over a well in it.
-STEADY_STEPS = StepControl(first=0.2, growth=1.2)
+STEADY_STEPS = StepControl(*SETTINGS.steady_steps)
 
 
 def descend_roughly(
@@ -43,26 +34,32 @@ def few_steps(run: Run, start: Point) -> Point:
     """Turn a minimum along an axis into an approximate minimum in all directions."""
     steps = count()
     should_stop = lambda at: (
-        next(steps) >= _VERTEX_STEPS or _is_near_enough(at, math.inf)
+        next(steps) >= SETTINGS.vertex_steps or _is_near_enough(at, math.inf)
     )
     return Point(*run.descend(*start, should_stop=should_stop, phase="vertex")[:2])
 
 
 def distant_minima(run: Run, base: Point) -> list[Point]:
     """Return `base` and the minima that descents from all over the box lead to."""
-    found = [base]
-    starts = SobolStream(run.objective.dim, run.rng).draw(_DISTANT_STARTS)
+    found, image = [base], run.objective.space.metric.nearest_image
+    starts = SobolStream(run.objective.dim, run.rng).draw(SETTINGS.distant_starts)
 
     def descend_from(start: Array) -> None:
         is_known = False
 
         def should_stop(at: Iterate) -> bool:
             nonlocal is_known
-            is_known = any(heads_for(at, *known, radius=_HEADED_FOR) for known in found)
+            is_known = any(
+                heads_for(at, image(x, at.x), fun, radius=SETTINGS.headed_for)
+                for x, fun in found
+            )
             return is_known or _is_near_enough(at, min(fun for _, fun in found))
 
         end = run.descend(
-            start, step_control=STEADY_STEPS, should_stop=should_stop, phase="vertex"
+            start,
+            step_control=STEADY_STEPS,
+            should_stop=should_stop,
+            phase="vertex",
         )
         if end.fun < math.inf and not is_known:
             found.append(Point(end.x, end.fun))
@@ -72,5 +69,7 @@ def distant_minima(run: Run, base: Point) -> list[Point]:
 
 
 def _is_near_enough(at: Iterate, to_beat: float) -> bool:
-    is_too_high = cannot_catch_up(at.fun, to_beat, at.predicted_gain, _PATIENCE)
-    return at.has_model and at.step_length < (_MODEL_HOLDS if is_too_high else _ROUGHLY)
+    is_too_high = cannot_catch_up(at.fun, to_beat, at.predicted_gain, SETTINGS.patience)
+    return at.has_model and at.step_length < (
+        SETTINGS.model_holds if is_too_high else SETTINGS.roughly
+    )

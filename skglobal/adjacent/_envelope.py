@@ -7,9 +7,7 @@ import numpy as np
 from skglobal._local.line import parabola
 from skglobal._typing import Array
 from skglobal.adjacent._neighbours import Neighbour, Neighbours, Point
-
-# Minima are located roughly, so a simplex this thin says nothing across itself.
-_FLAT = 1e-3
+from skglobal.adjacent._settings import SETTINGS
 
 
 def envelope_gradient(base: Point, neighbours: Neighbours) -> Array:
@@ -35,7 +33,7 @@ def simplex_gradient(base: Point, vertices: list[Point]) -> Array:
     """
     edges = np.array([x - base.x for x, _ in vertices])
     rises = np.array([fun - base.fun for _, fun in vertices])
-    return np.linalg.lstsq(edges, rises, rcond=_FLAT)[0]
+    return np.linalg.lstsq(edges, rises, rcond=SETTINGS.flat_simplex)[0]
 
 
 def lowest_on_each_axis(base: Point, neighbours: Neighbours) -> Array:

@@ -1,20 +1,21 @@
 """Kanemitsu's adjacent local minima search."""
 
 import math
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from skglobal._checks import check_flag, check_number
-from skglobal._typing import Array, Seed
+from skglobal._typing import Array
 from skglobal.adjacent._algorithms import MGnf1, MGnf2
+from skglobal.adjacent._settings import SETTINGS
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 
-_MAX_FAILED_DRAWS = 1000  # finds a start if 0.5% of the box has finite values
 
-
+@dataclass(kw_only=True, repr=False, eq=False)
 class AdjacentMinimaSearch(BaseOptimizer):
     """Follow the local minima downhill, as a descent follows the function.
 
@@ -25,8 +26,9 @@ class AdjacentMinimaSearch(BaseOptimizer):
 
     The search runs once from each `x0`, or from one random point. With
     `max_evals` or `max_time` it then restarts until that limit is reached.
-    `minima_` holds the end of each run; the minima on the way are located only
-    roughly. `n_iter_` counts the points whose adjacent minima were searched.
+    `minima_` holds the end of each run, and those minima on the way at which a
+    descent happened to converge; the others are located only roughly. `n_iter_`
+    counts the points whose adjacent minima were searched.
 
     With integers or constraints, each point on a line is rounded and made feasible.
     Several workers share axes, descents and restarts, but seldom one line search.
@@ -67,38 +69,9 @@ pad_batches, random_state, verbose
     0.0
     """
 
-    def __init__(
-        self,
-        *,
-        basin_width: tuple[float, float] | float | None = None,
-        extensions: bool = True,
-        local_method: str | None = None,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_evals=max_evals,
-            max_time=max_time,
-            on_error=on_error,
-            n_jobs=n_jobs,
-            batch_size=batch_size,
-            asynchronous=asynchronous,
-            eval_timeout=eval_timeout,
-            pad_batches=pad_batches,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.basin_width = basin_width
-        self.extensions = extensions
-        self.local_method = local_method
+    basin_width: tuple[float, float] | float | None = None
+    extensions: bool = True
+    local_method: str | None = None
 
     def _check_params(self, run: Run) -> None:
         check_flag("extensions", self.extensions)
@@ -139,7 +112,7 @@ def _random_start(run: Run) -> Array:
     """Return a uniform point with a finite value, if one can be found."""
     objective = run.objective
     with objective.phase("sample"):
-        for _ in range(_MAX_FAILED_DRAWS):
+        for _ in range(SETTINGS.failed_draws):
             (x,), (fx,) = objective.sample(run.rng.random((1, objective.dim)))
             if fx < math.inf:
                 break

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skglobal._evaluation.objective import INFEASIBLE
 from skglobal._local.global_line_search import SMALL_STEP, smooth_step
 from skglobal._local.line import Line
 from skglobal._typing import Array
@@ -76,7 +77,11 @@ class AxisSearch:
                     self.spacing[axis] = abs(t - own)
         if len(places) < 2 and own != 0:
             places = sorted([own, *places])  # It stands in for a missing one.
-        return [Neighbour(t, Point(line.point(t), line(t))) for t in places]
+        return [
+            Neighbour(t, Point(line.point(t), line(t)))
+            for t in places
+            if line(t) < INFEASIBLE
+        ]
 
     def _next_minimum(
         self, line: Line, own: float, axis: int, side: int

@@ -1,10 +1,10 @@
 """Plain multistart."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 from skglobal._checks import check_choice, check_flag
-from skglobal._typing import Array, Seed
+from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.multistart._stopping import STOPPING_RULES
@@ -14,6 +14,7 @@ from skglobal.multistart._stopping import STOPPING_RULES
 Trial = Callable[[Array], tuple[int | None, bool]]
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class Multistart(BaseOptimizer):
     """Descend from uniform samples until new minima stop appearing.
 
@@ -43,38 +44,9 @@ pad_batches, random_state, verbose
     array([-4., -1.])
     """
 
-    def __init__(
-        self,
-        *,
-        stopping: str = "double-box",
-        extensions: bool = True,
-        local_method: str | None = None,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_evals=max_evals,
-            max_time=max_time,
-            on_error=on_error,
-            n_jobs=n_jobs,
-            batch_size=batch_size,
-            asynchronous=asynchronous,
-            eval_timeout=eval_timeout,
-            pad_batches=pad_batches,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.stopping = stopping
-        self.extensions = extensions
-        self.local_method = local_method
+    stopping: str = "double-box"
+    extensions: bool = True
+    local_method: str | None = None
 
     def _check_params(self, run: Run) -> None:
         check_choice("stopping", self.stopping, STOPPING_RULES)

@@ -15,7 +15,7 @@ class MultistartSettings:
     longest_wait: float = 3.0
     # The descents since the last new minimum must be enough to hit the rarest known
     # one so often, and at most so many. Both were chosen on Bohachevsky's function,
-    # Guillin Hills and Griewank's in 10 variables, with seeds from 100.
+    # Guillin Hills and Griewank's in 10 variables.
     hits_on_rarest: float = 5.0
     most_quiet_descents: int = 200
     skipped_sample: float = 0.05  # It counts as this much of a descent: about its cost.

@@ -1,16 +1,16 @@
 """Kanemitsu's multistart with a taboo step."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from skglobal._checks import check_choice, check_count, check_number
-from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.multistart import _taboo_steps as steps
 from skglobal.multistart._settings import SETTINGS
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class TabooMultistart(BaseOptimizer):
     """Descend from the best samples, dropping those that lead to a known minimum.
 
@@ -58,46 +58,13 @@ pad_batches, random_state, verbose
     [[-3.78, -3.28], [-2.81, 3.13], [3.0, 2.0], [3.58, -1.85]]
     """
 
-    def __init__(
-        self,
-        *,
-        n_samples: int | None = None,
-        n_candidates: int | None = None,
-        n_concentrated: int | None = None,
-        step: float = 0.03,
-        radius: float = 0.05,
-        basin_test: str | None = "taboo",
-        local_method: str | None = None,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_evals=max_evals,
-            max_time=max_time,
-            on_error=on_error,
-            n_jobs=n_jobs,
-            batch_size=batch_size,
-            asynchronous=asynchronous,
-            eval_timeout=eval_timeout,
-            pad_batches=pad_batches,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.n_samples = n_samples
-        self.n_candidates = n_candidates
-        self.n_concentrated = n_concentrated
-        self.step = step
-        self.radius = radius
-        self.basin_test = basin_test
-        self.local_method = local_method
+    n_samples: int | None = None
+    n_candidates: int | None = None
+    n_concentrated: int | None = None
+    step: float = 0.03
+    radius: float = 0.05
+    basin_test: str | None = "taboo"
+    local_method: str | None = None
 
     def _check_params(self, run: Run) -> None:
         check_number("step", self.step, above=0, at_most=1)

@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
 import numpy as np
 
 from skglobal._checks import check_choice, check_count, check_flag, check_number
-from skglobal._typing import Array, Seed
+from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.tabu._cell_searches import CellSearch, NeighbourCellSearch
@@ -20,6 +21,7 @@ from skglobal.tabu._settings import SETTINGS
 _MOST_PARTS = 1e15  # floats cannot tell finer cells apart
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class ContinuousTabuSearch(BaseOptimizer):
     """Move to the best of a few samples, keeping away from the latest moves.
 
@@ -85,58 +87,19 @@ pad_batches, random_state, verbose
     -2.0
     """
 
-    def __init__(
-        self,
-        *,
-        variant: str = "ts4",
-        polish: bool = True,
-        max_iter: int | None = None,
-        tabu_tenure: int = 10,
-        n_samples: int | None = None,
-        n_parts: Any = 20,
-        n_cells: int | None = None,
-        n_promising: int = 3,
-        radius: float = 0.5,
-        min_radius: float = 0.001,
-        growth: float = 2.0,
-        extensions: bool = True,
-        local_method: str | None = None,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_evals=max_evals,
-            max_time=max_time,
-            on_error=on_error,
-            n_jobs=n_jobs,
-            batch_size=batch_size,
-            asynchronous=asynchronous,
-            eval_timeout=eval_timeout,
-            pad_batches=pad_batches,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.variant = variant
-        self.polish = polish
-        self.max_iter = max_iter
-        self.tabu_tenure = tabu_tenure
-        self.n_samples = n_samples
-        self.n_parts = n_parts
-        self.n_cells = n_cells
-        self.n_promising = n_promising
-        self.radius = radius
-        self.min_radius = min_radius
-        self.growth = growth
-        self.extensions = extensions
-        self.local_method = local_method
+    variant: str = "ts4"
+    polish: bool = True
+    max_iter: int | None = None
+    tabu_tenure: int = 10
+    n_samples: int | None = None
+    n_parts: Any = 20
+    n_cells: int | None = None
+    n_promising: int = 3
+    radius: float = 0.5
+    min_radius: float = 0.001
+    growth: float = 2.0
+    extensions: bool = True
+    local_method: str | None = None
 
     def _check_params(self, run: Run) -> None:
         check_choice("variant", self.variant, ("ts1", "ts2", "ts3", "ts4"))

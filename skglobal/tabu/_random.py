@@ -1,16 +1,16 @@
 """Pure random search."""
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
 from skglobal._checks import check_count, check_flag
-from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.tabu._sampling import then_polish
 from skglobal.tabu._settings import SETTINGS
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class RandomSearch(BaseOptimizer):
     """Evaluate uniform random points, and keep the best.
 
@@ -39,38 +39,9 @@ pad_batches, random_state, verbose
     array([2.])
     """
 
-    def __init__(
-        self,
-        *,
-        n_samples: int | None = None,
-        polish: bool = True,
-        local_method: str | None = None,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_evals=max_evals,
-            max_time=max_time,
-            on_error=on_error,
-            n_jobs=n_jobs,
-            batch_size=batch_size,
-            asynchronous=asynchronous,
-            eval_timeout=eval_timeout,
-            pad_batches=pad_batches,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.n_samples = n_samples
-        self.polish = polish
-        self.local_method = local_method
+    n_samples: int | None = None
+    polish: bool = True
+    local_method: str | None = None
 
     def _check_params(self, run: Run) -> None:
         check_flag("polish", self.polish)
