@@ -59,7 +59,7 @@ class Study:
     file: StudyFile
     done: dict[RunName, Measurement] = field(default_factory=dict)
     _references: dict[str, Reference] = field(default_factory=dict)
-    _random_states: dict[RunName, int] = field(default_factory=dict)
+    _random_states: dict[str, dict[int, int]] = field(default_factory=dict)
     _keys: dict[RunName, str] = field(default_factory=dict)
 
     def runs_left(self) -> Iterator[PlannedRun]:
@@ -71,21 +71,17 @@ class Study:
         for name, problem in self.problems.items():
             key = _problem_key(name, problem)
             if (reference := self.file.load(key, Reference)) is None:
-                self.file.save(key, reference := Reference.of(problem))
+                reference = Reference.of(problem, self.optimizers.values())
+                self.file.save(key, reference)
             self._references[name], rules = reference, self._rules(problem, reference)
-            states = source.seeds(
-                problem, reference, [(seed, 0) for seed in self.seeds]
-            )
-            for (seed, state), label in product(
-                zip(self.seeds, states, strict=True), self.optimizers
-            ):
-                run = PlannedRun(
-                    (label, name, seed), self.optimizers[label], problem, state, rules
-                )
-                self._random_states[run.name] = state
-                self._keys[run.name] = _run_key(key, run)
-                if stored := self.file.load(self._keys[run.name], Measurement):
-                    self.done[run.name] = stored
+            states = source.seeds(problem, reference, self.seeds)
+            self._random_states[name] = states
+            for seed, (label, estimator) in product(states, self.optimizers.items()):
+                which = label, name, seed
+                run = PlannedRun(which, estimator, problem, states[seed], rules)
+                self._keys[which] = _run_key(key, run)
+                if stored := self.file.load(self._keys[which], Measurement):
+                    self.done[which] = stored
                 else:
                     yield run
 
@@ -97,15 +93,11 @@ class Study:
 
     def table(self) -> Any:
         """Return a row for each finished run."""
-        least = self._least_values()
-        targets = {
-            name: Targets.of(
-                self._references[name],
-                _optimum(self.problems[name], value),
-                self.targets,
-            )
-            for name, value in least.items()
-        }
+        targets = {}
+        for name, least in self._least_values().items():
+            if (optimum := self.problems[name].f_min) is None:
+                optimum = least if least < inf else 0.0  # Without a value, any will do.
+            targets[name] = Targets.of(self._references[name], optimum, self.targets)
         names = product(self.optimizers, self.problems, self.seeds)
         rows = [
             self._row(name, targets[name[1]]) for name in names if name in self.done
@@ -146,22 +138,13 @@ class Study:
             "fun": run.fun,
             **scores_of(targets.trace(run)),
             "f_min": nan if problem.f_min is None else float(problem.f_min),
-            "random_state": self._random_states[name],
+            "random_state": self._random_states[name[1]][name[2]],
         }
 
 
-def _optimum(problem: Problem, least: float) -> float:
-    """Return `f_min`, or else the least value found; any will do if there is none."""
-    if problem.f_min is not None:
-        return problem.f_min
-    return least if least < inf else 0.0
-
-
 def _problem_key(name: str, problem: Problem) -> str:
-    unused = {"f_min": None, "x_min": None, "n_minima": None}
-    return digest_data(
-        [name, _data_in(vars(problem) | unused | {"bounds": problem.box})]
-    )
+    changes = {"bounds": problem.box, "f_min": None, "x_min": None, "n_minima": None}
+    return digest_data([name, _data_in(vars(problem) | changes)])
 
 
 def _run_key(problem_key: str, run: PlannedRun) -> str:

@@ -15,7 +15,8 @@ from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.base._scoring.counter import CallCounter
-from skglobal.plot._panels import Dots, add_legend_above, draw_map, draw_slice, panels
+from skglobal.plot._dots import Dots
+from skglobal.plot._panels import add_legend_above, draw_map, draw_slice, panels
 from skglobal.plot._runs import height_of, heights_of, result_of
 from skglobal.plot._style import pyplot
 from skglobal.plot._text import drawable

@@ -1,76 +1,20 @@
 """Draw the parts of a landscape: a map of two variables, or a panel for one."""
 
-from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
 import numpy as np
 
-from skglobal._evaluation.history import log_of
 from skglobal._typing import Array
-from skglobal.plot._runs import heights_of, thinned
-from skglobal.plot._style import (
-    BEST,
-    BLUE,
-    FAILED,
-    INFEASIBLE,
-    KNOWN,
-    MINIMUM,
-    VERMILION,
-    axes_or_new,
-    pyplot,
-)
-from skglobal.plot._text import add_legend, drawable
+from skglobal.plot._dots import Dots
+from skglobal.plot._style import BEST, BLUE, FAILED, MINIMUM, axes_or_new, pyplot
+from skglobal.plot._text import add_legend
 
 MAX_COLUMNS = 4
 PANEL_INCHES = (3.0, 2.5)
 N_LEVELS = 12
 # A panel ends at this quantile of its values, so that a few huge ones flatten nothing.
 TOP_QUANTILE = 0.95
-
-
-@dataclass
-class Dots:
-    """A run's evaluations, minima and best point, each with the height to draw."""
-
-    result: Any
-    column: str | None
-
-    def __post_init__(self) -> None:
-        result, history = self.result, self.result.history
-        heights, rows = (
-            heights_of(history, self.column),
-            thinned(np.arange(len(history))),
-        )
-        self.x, self.heights = history.x[rows], heights[rows]
-        self.is_known = history.phase[rows] == "known"
-        self.is_infeasible = ~history.feasible[rows] & np.isfinite(self.heights)
-        self.choices = log_of(history).variables.choices
-        self.label = drawable(self.column or "Value")
-        self.of_minima, self.of_best = result.funl, result.fun
-        if self.column is not None:
-            by_point = dict(zip(map(bytes, history.x), heights, strict=True))
-            self.of_minima = np.array(
-                [by_point.get(bytes(x), np.nan) for x in result.xl]
-            )
-            self.of_best = by_point.get(bytes(result.x), np.nan)
-
-    def scatter(self, ax: Any, places: Array, colours: Any = None, **style: Any) -> Any:
-        """Draw the evaluations, with the infeasible and the known ones set apart."""
-        plain, infeasible = ~self.is_infeasible, self.is_infeasible
-        colour = lambda rows, fixed: (
-            {"c": self.heights[rows], **colours} if colours else {"c": fixed}
-        )
-        style |= colour(plain, style.get("c"))
-        drawn = ax.scatter(
-            *places[plain].T, label="evaluations", lw=0, zorder=2, **style
-        )
-        if infeasible.any():
-            style = INFEASIBLE | colour(infeasible, VERMILION)
-            ax.scatter(*places[infeasible].T, label="infeasible", **style)
-        if self.is_known.any():
-            ax.scatter(*places[self.is_known].T, label="known", **KNOWN)
-        return drawn
 
 
 def panels(ax: Any, n: int) -> list[Any]:
@@ -113,16 +57,8 @@ def draw_map(
         else:
             shading = ax.contourf(xs, ys, values, levels, **colours, alpha=0.55)
         if _is_mixed(infeasible):
-            ax.pcolormesh(
-                xs,
-                ys,
-                np.ma.masked_equal(infeasible, False),
-                cmap="Greys",
-                vmin=1,
-                vmax=2,
-                alpha=0.6,
-                rasterized=True,
-            )
+            veil = np.ma.masked_equal(infeasible, False)
+            ax.pcolormesh(xs, ys, veil, cmap="Greys", vmin=1, vmax=2, alpha=0.6)
         dots.scatter(ax, places, s=6, c="black", alpha=0.7)
     if (failed := ~np.isfinite(dots.heights)).any():
         ax.scatter(*places[failed].T, label="no value", **FAILED)

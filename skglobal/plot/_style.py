@@ -10,7 +10,13 @@ MAX_DOTS = 5000  # more would hide the rest of a plot and bloat its file
 
 MINIMUM = {"marker": "o", "c": "white", "edgecolors": "black", "zorder": 3}
 FAILED = {"marker": "x", "s": 16, "c": "dimgrey", "linewidths": 1, "zorder": 2}
-INFEASIBLE = {"marker": "+", "s": 22, "linewidths": 0.8, "alpha": 0.7, "zorder": 2}
+INFEASIBLE: dict[str, Any] = {
+    "marker": "+",
+    "s": 22,
+    "linewidths": 0.8,
+    "alpha": 0.7,
+    "zorder": 2,
+}
 KNOWN = {"marker": "s", "s": 30, "fc": "none", "ec": "black", "linewidths": 0.7}
 BEST = {"marker": "*", "s": 220, "c": VERMILION, "edgecolors": "black", "zorder": 4}
 

@@ -1,4 +1,5 @@
 import sys
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -313,6 +314,14 @@ def test_calls_under_a_timeout_are_counted():
         for limit in (None, 60)
     )
     assert (timed.nfev, str(timed.trace)) == (9, str(plain.trace))
+
+
+def test_the_sample_of_a_problem_keeps_to_the_timeout():
+    hanging = replace(LINE, func=lambda x: time.sleep(600) if x[0] > 968 else x[0])
+    opt = RandomSearch(polish=False, eval_timeout=1, on_error="skip")
+    with pytest.warns(RuntimeWarning, match="of 32 evaluations failed"):
+        row = one_run(opt, replace(hanging, x0=[7]), max_evals=1)
+    assert row.fun == 7
 
 
 def test_a_solver_gets_the_constraints_as_they_were_given():

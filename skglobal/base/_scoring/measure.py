@@ -70,12 +70,8 @@ def measure(
     candidate = _prepared(estimator, seed, rules.max_evals)
     # A noisy value at the target says nothing of the true one.
     target = rules.target if problem.true_func is None else -inf
-    counter = CallCounter(
-        numeric_problem(problem),
-        rules.max_evals or inf,
-        target,
-        gradient=rules.gradient,
-    )
+    numeric, budget = numeric_problem(problem), rules.max_evals or inf
+    counter = CallCounter(numeric, budget, target, gradient=rules.gradient)
     counted = replace(counter.counted(), bounds=indexed_bounds(problem))
     result = error = None
     started = process_time()
@@ -108,7 +104,8 @@ def _prepared(estimator: Any, seed: int, budget: int | None) -> Any:
     candidate = clone(estimator)
     own = candidate.get_params(deep=False)
     if own.get("max_evals") is not None:
-        budget = min(check_count("max_evals", own["max_evals"]), budget or inf)  # type: ignore[assignment]
+        limit = check_count("max_evals", own["max_evals"])
+        budget = min(limit, budget or limit)
     # Calls made in other processes would escape the counter.
     changes = {"random_state": seed, "max_evals": budget, "n_jobs": 1, "verbose": 0}
     if isinstance(own.get("n_jobs"), Integral) and own["n_jobs"] != 1:
@@ -124,14 +121,10 @@ def _fit(candidate: Any, counted: Problem, counter: CallCounter) -> Any:
     result = candidate.fit(counted, target=target if target > -inf else None).result_
     history = result.history
     counter.nfev, counter.njev = result.nfev, result.njev
-    for row, value in zip(*_feasible_rows(history), strict=True):
-        counter.note(row + 1, Record(history.x[row], value))
+    values = history.fun
+    for row in np.flatnonzero(history.feasible).tolist():
+        counter.note(row + 1, Record(history.x[row], float(values[row])))
     return result
-
-
-def _feasible_rows(history: Any) -> tuple[list[int], list[float]]:
-    rows = np.flatnonzero(history.feasible)
-    return rows.tolist(), history.fun[rows].tolist()
 
 
 def _true_steps(

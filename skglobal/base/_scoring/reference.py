@@ -6,6 +6,7 @@ from typing import Any, Self
 from zlib import crc32
 
 import numpy as np
+from numpy.random import SeedSequence
 
 from skglobal._numerics.sampling import SobolStream
 from skglobal._problem.numeric import indexed_bounds, numeric_problem
@@ -43,8 +44,11 @@ class Reference:
     is_constrained: bool
 
     @classmethod
-    def of(cls, problem: Problem, n_search: int = 0) -> Self:
-        """Sample the problem, and spend `n_search` more evaluations on descents."""
+    def of(cls, problem: Problem, estimators: Any, n_search: int = 0) -> Self:
+        """Sample the problem, and spend `n_search` more evaluations on descents.
+
+        If the estimators expect a call to hang, their timeout holds here too.
+        """
         problem = without_noise(problem)
         counted = CallCounter(numeric_problem(problem)).counted()
 
@@ -60,6 +64,10 @@ class Reference:
         search = _ReferenceSearch(
             max_evals=SETTINGS.n_samples + n_search, n_jobs=1, random_state=0
         )
+        if limits := list(
+            filter(None, (getattr(e, "eval_timeout", 0) for e in estimators))
+        ):
+            search.set_params(eval_timeout=max(limits), on_error="skip")
         history = search.fit(sampled).history_
         values, spread = history.fun[: SETTINGS.n_samples], 0.0
         for row in np.flatnonzero(np.isfinite(values))[:1]:
@@ -96,14 +104,13 @@ class SeedSource:
     def __init__(self) -> None:
         self._seen: Counter[int] = Counter()
 
-    def seeds(self, problem: Problem, reference: Reference, keys: Any) -> list[int]:
-        """Return a `random_state` for each key, a tuple of integers."""
+    def seeds(
+        self, problem: Problem, reference: Reference, numbers: Any, stream: int = 0
+    ) -> dict[int, int]:
+        """Return a `random_state` for each number. Another `stream` gives others."""
         order = np.argsort(reference.values, kind="stable").tolist()
         facts = [problem.name, problem.box.tolist(), [] if reference.spread else order]
         identity = crc32(ascii(facts).encode())
         self._seen[identity] += 1
-        sequences = (
-            np.random.SeedSequence([identity, self._seen[identity], *key])
-            for key in keys
-        )
-        return [int(sequence.generate_state(1)[0]) for sequence in sequences]
+        entropy = lambda n: [identity, self._seen[identity], n, stream]
+        return {n: int(SeedSequence(entropy(n)).generate_state(1)[0]) for n in numbers}

@@ -129,7 +129,7 @@ class Scorer:
     ) -> list[dict[str, float]]:
         horizon = int(self.horizon) * (problem.dim if self.per_variable else 1)
         is_guess = problem.f_min is None
-        reference = Reference.of(problem, horizon if is_guess else 0)
+        reference = Reference.of(problem, [estimator], horizon if is_guess else 0)
         optimum = reference.least if problem.f_min is None else problem.f_min
         targets = Targets.of(reference, optimum, self.targets, beyond=is_guess)
         # A run at the last target has nothing more to gain, except further minima.
@@ -137,9 +137,9 @@ class Scorer:
         rules = RunRules(
             horizon, self.gradient, -inf if goes_on else optimum + targets.gaps[-1]
         )
-        keys = [(i, int(self.random_state)) for i in range(int(self.n_seeds))]
+        numbers, stream = range(int(self.n_seeds)), int(self.random_state)
         runs = []
-        for seed in source.seeds(problem, reference, keys):
+        for seed in source.seeds(problem, reference, numbers, stream).values():
             try:
                 runs.append(measure(estimator, problem, seed, rules))
             except Exception as error:
