@@ -1,7 +1,9 @@
 """Checks of single arguments, with errors that name the cause."""
 
+import inspect
 import math
-from collections.abc import Collection
+import sys
+from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
@@ -48,6 +50,19 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(map(repr, choices))
     raise ValueError(f"{name} must be one of {listed}; got {value!r}.{hint}")
+
+
+def parameters_of(func: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Return the parameters of the user's function; none if it has no signature."""
+    options = {}
+    if sys.version_info >= (3, 14):  # An annotation may name what is never imported.
+        from annotationlib import Format
+
+        options["annotation_format"] = Format.FORWARDREF
+    try:
+        return list(inspect.signature(func, **options).parameters.values())
+    except ValueError:
+        return []
 
 
 def draw_seed(random_state: Seed) -> int:

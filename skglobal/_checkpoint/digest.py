@@ -8,10 +8,11 @@ from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import partial
+from itertools import product
 from logging import Logger
 from numbers import Number
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
@@ -19,15 +20,30 @@ from scipy.sparse import csr_array, issparse
 from skglobal._typing import Array
 
 _NUMBER = int | float | complex | np.number | np.bool_
-_HAS_EXACT_TEXT = Number | Enum | range | slice | np.dtype
 _TIME = datetime.date | datetime.time | datetime.timedelta
+HAS_EXACT_TEXT = Number | Enum | range | slice | np.dtype | _TIME
 # A model's data lie within a few objects of it. Further on lies the whole program.
 _MAX_DEPTH = 4
 
 
+class _Spelling(NamedTuple):
+    """How to write what pandas 2 and pandas 3 store differently."""
+
+    in_nanoseconds: bool = True  # Otherwise times keep their own unit.
+    missing: Any = np.nan  # for None and NaN among objects; `...` keeps either
+    is_bare: bool = True  # An array of pandas without labels is like NumPy's.
+
+
 def digest_data(value: Any) -> str:
     """Return a digest of the data in `value`, in which all other objects are alike."""
-    return _digest(value, frozenset(), 0).hex()[:16]
+    return _digest(value, frozenset(), 0, _Spelling()).hex()[:16]
+
+
+def earlier_digests(value: Any) -> Iterator[str]:
+    """Yield what `digest_data` gave in version 0.2, under this pandas or pandas 2."""
+    spellings = product([False, True], [..., np.nan, None], [False, True])
+    for spelling in map(_Spelling._make, spellings):
+        yield _digest(value, frozenset(), 0, spelling).hex()[:16]
 
 
 def digest_objects(value: Any) -> str:
@@ -35,7 +51,7 @@ def digest_objects(value: Any) -> str:
 
     A change in those may be that of a model, or just that of a counter or a cache.
     """
-    return _digest(value, frozenset(), _MAX_DEPTH).hex()[:16]
+    return _digest(value, frozenset(), _MAX_DEPTH, _Spelling()).hex()[:16]
 
 
 def _hash(parts: Iterable[Any]) -> bytes:
@@ -46,7 +62,9 @@ def _hash(parts: Iterable[Any]) -> bytes:
     return outer.digest()
 
 
-def _digest(value: Any, within: frozenset[int], depth: int) -> bytes:
+def _digest(
+    value: Any, within: frozenset[int], depth: int, spelling: _Spelling
+) -> bytes:
     """Digest a value inside the containers `within`, looking `depth` objects deep."""
     if isinstance(value, np.ndarray | _NUMBER) and not np.ma.isMaskedArray(value):
         numbers = np.asarray(value)
@@ -56,13 +74,15 @@ def _digest(value: Any, within: frozenset[int], depth: int) -> bytes:
         value = os.fspath(value)
     if isinstance(value, bytes | bytearray):
         return _hash([b"bytes", value])
-    if value is None or isinstance(value, str | _HAS_EXACT_TEXT | _TIME):
+    if value is None or isinstance(value, str | HAS_EXACT_TEXT):
         kind = b"none" if value is None else b"text"
         return _hash([kind, str(value).encode(errors="backslashreplace")])
     if id(value) in within:
         return b"cycle"
-    content = _content(value)
-    inner = partial(_digest, within=within | {id(value)}, depth=depth)
+    content = _content(value, spelling)
+    inner = partial(
+        _digest, within=within | {id(value)}, depth=depth, spelling=spelling
+    )
     if isinstance(content, np.ndarray):
         return inner(content)
     if isinstance(content, Mapping):
@@ -87,15 +107,14 @@ def _bytes_of(numbers: Array) -> Any:
     return np.ascontiguousarray(numbers.astype(kind, copy=False)).ravel().view(np.uint8)
 
 
-def _content(value: Any) -> Any:
+def _content(value: Any, spelling: _Spelling) -> Any:
     """Return data as an array, a mapping, a set or a list; None for another object."""
     if np.ma.isMaskedArray(value):
         return [np.ma.getmaskarray(value), value.filled()]
     if isinstance(value, np.ndarray | np.generic):
         if names := value.dtype.names:
             return {name: value[name] for name in names}  # type: ignore[index]
-        items = value.astype(str) if value.dtype.kind in "mM" else value
-        return [value.shape, *items.ravel().tolist()]
+        return [value.shape, *_items(value.ravel(), spelling)]
     if issparse(value):
         matrix = csr_array(value, copy=True)
         matrix.sum_duplicates()
@@ -111,10 +130,22 @@ def _content(value: Any) -> Any:
         return {name: getattr(value, name) for name in names}
     if isinstance(value, SimpleNamespace):
         return vars(value)
-    return _table(value)
+    return _table(value, spelling)
 
 
-def _table(value: Any) -> Any:
+def _items(array: Array, spelling: _Spelling) -> list[Any]:
+    """Return the entries of a flat array that does not hold numbers."""
+    if array.dtype.kind in "mM":
+        fine = array.astype(f"{array.dtype.kind}8[ns]")
+        is_exact = np.array_equal(fine.astype(array.dtype), array, equal_nan=True)
+        array = (fine if spelling.in_nanoseconds and is_exact else array).astype(str)
+    if spelling.missing is ...:
+        return array.tolist()
+    is_missing = lambda v: v is None or (isinstance(v, float) and v != v)
+    return [spelling.missing if is_missing(v) else v for v in array.tolist()]
+
+
+def _table(value: Any, spelling: _Spelling) -> Any:
     """Return the labels and data of a DataFrame, a Series or another kind of array."""
     # Reading a lazy array would compute it.
     if not hasattr(type(value), "__array__") or hasattr(value, "compute"):
@@ -125,7 +156,8 @@ def _table(value: Any) -> Any:
         if hasattr(value, "columns"):
             columns = [[name, np.asarray(value[name])] for name in value.columns]
             return [labels, *columns]
-        return [labels, np.asarray(value)]
+        is_bare = labels is None and spelling.is_bare
+        return np.asarray(value) if is_bare else [labels, np.asarray(value)]
     return None
 
 

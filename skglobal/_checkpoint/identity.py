@@ -1,13 +1,22 @@
 """Describe a problem and a call in JSON, the same in every process."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Set
+from dataclasses import fields as fields_of
+from dataclasses import is_dataclass
+from enum import Enum
 from numbers import Integral, Real
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skglobal._checkpoint.digest import digest_numbers
+from skglobal._checkpoint.digest import (
+    HAS_EXACT_TEXT,
+    digest_numbers,
+    digest_objects,
+    earlier_digests,
+)
 from skglobal._checkpoint.format import number
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
@@ -46,13 +55,30 @@ class ProblemIdentity(NamedTuple):
         for key, value in stored.items():
             if (given := fields.get(key, value)) == value:
                 continue
+            if key == "choices" and value == plain(self.choices):
+                continue  # Earlier releases stored only the type of most objects.
+            if key == "choice_digests":
+                if _have_moved(value, given):
+                    return "it has the values of a Choice in another order"
+                continue  # An object may have changed only in a counter or a cache.
             if key == "args":
+                if value in earlier_digests(self.args):
+                    continue
                 return (
                     "it was written with other data in args (if that makes no "
                     "difference, pass Checkpoint(path, check_args=False))"
                 )
             return f"it has {key}={reprlib.repr(value)}, not {reprlib.repr(given)}"
         return None
+
+
+def _have_moved(stored: dict[str, list[str]], given: dict[str, list[str]]) -> bool:
+    """Say whether a stored value of a choice is now found at another index."""
+    return any(
+        before != now and before in given[i]
+        for i in stored.keys() & given.keys()
+        for before, now in zip(stored[i], given[i], strict=False)
+    )
 
 
 def describe_problem(
@@ -73,9 +99,16 @@ def describe_space(space: Space, n_constraints: int) -> ProblemIdentity:
         "bounds": plain(np.column_stack([space.lower, space.upper])),
         "integrality": plain(space.integrality),
         "names": list(space.variables.names),
-        "choices": plain(choices),
+        "choices": {
+            str(i): plain(values, describe_value) for i, values in choices.items()
+        },
         "constraints": n_constraints,
     }
+    if choices:
+        fields["choice_digests"] = {
+            str(i): [digest_objects(value) for value in values]
+            for i, values in choices.items()
+        }
     return ProblemIdentity(fields, None, choices)
 
 
@@ -132,8 +165,32 @@ def agree(run: dict[str, Any], stored: dict[str, Any], *ignored: str) -> bool:
     )
 
 
-def plain(value: Any) -> Any:
-    """Return a parameter as JSON; of an arbitrary object only the name is kept."""
+def _name_of(value: Any) -> str:
+    return getattr(value, "__name__", type(value).__name__)
+
+
+def describe_value(value: Any) -> str:
+    """Return an object as text that is the same in every process, or else its name."""
+    if isinstance(value, PurePath):
+        return value.as_posix()
+    if isinstance(value, Enum):
+        return f"{type(value).__name__}.{value.name}"
+    if isinstance(value, HAS_EXACT_TEXT | bytes):
+        return str(value)
+    text = lambda each: repr(plain(each, describe_value))
+    if isinstance(value, Set):
+        return f"{{{', '.join(sorted(map(text, value)))}}}"
+    if is_dataclass(value) and not isinstance(value, type):
+        names = [
+            field.name for field in fields_of(value) if field.init and field.compare
+        ]
+        items = (f"{name}={text(getattr(value, name))}" for name in names)
+        return f"{type(value).__name__}({', '.join(items)})"
+    return _name_of(value)
+
+
+def plain(value: Any, describe: Callable[[Any], str] = _name_of) -> Any:
+    """Return a parameter as JSON, with what `describe` says of any other object."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if value is None or isinstance(value, str | bool):
@@ -141,9 +198,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else number(float(value))
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [plain(each, describe) for each in value]
     if isinstance(value, Mapping):
-        return {str(key): plain(each) for key, each in value.items()}
+        return {str(key): plain(each, describe) for key, each in value.items()}
     if hasattr(value, "get_params") and not isinstance(value, type):
-        return {type(value).__name__: plain(value.get_params(deep=False))}
-    return getattr(value, "__name__", type(value).__name__)
+        return {type(value).__name__: plain(value.get_params(deep=False), describe)}
+    return describe(value)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from skglobal._problem.choice import Choice, distinct
+from skglobal._problem.labels import labelled, labelled_bounds, refuse_masked
 from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._problem.variables import Variables
 from skglobal._typing import Array
@@ -19,18 +20,20 @@ _PLAIN = Variables()
 def read_variables(bounds: Any) -> tuple[Variables, Any]:
     """Return the names and choices, and the bounds with a range for each choice."""
     names: tuple[str, ...] = ()
+    labels, bounds = labelled_bounds(bounds)
     if isinstance(bounds, Mapping):
         names, bounds = tuple(bounds), list(bounds.values())
         for name in names:
             if not isinstance(name, str):
                 raise TypeError(f"A variable's name must be a string, got {name!r}.")
+        names = tuple(map(str.__str__, names))  # NumPy's and enums' strings
     elif isinstance(bounds, Choice):
         raise TypeError(f"bounds must be a list or a dict: write [{bounds!r}].")
     elif isinstance(bounds, Iterator):
         bounds = list(bounds)
     items = bounds if isinstance(bounds, Sequence) else []
     choices = {i: item for i, item in enumerate(items) if isinstance(item, Choice)}
-    variables = Variables(names, choices, tuple(choices))
+    variables = Variables(names, choices, tuple(choices), labels)
     if choices:
         bounds = list(bounds)
     for i, choice in choices.items():
@@ -55,7 +58,7 @@ def read_starts(x0: Any, variables: Variables = _PLAIN) -> Array | None:
         raise ValueError(f"x0 must be a point or rows of points, got {x0!r}.")
     if not np.isfinite(starts).all():
         raise ValueError(f"x0 must be finite, got {x0!r}.")
-    return starts
+    return variables.marked(starts)
 
 
 def read_bounds(
@@ -77,6 +80,7 @@ def read_bounds(
         if len(pairs) == 1 and n_features:
             pairs = pairs.repeat(n_features, axis=0)
     else:
+        refuse_masked("bounds", bounds)
         if variables.is_plain and _could_be_lower_and_upper(bounds):
             hint = " If these are (lower, upper), pass Bounds(lower, upper)."
         pairs = _read_pairs(bounds, variables, hint)
@@ -163,23 +167,31 @@ def read_mask(name: str, mask: Any, n_features: int, variables: Variables) -> Ar
 
     The flag of a choice is False; one flag for all leaves the choices out.
     """
+    refuse_masked(name, mask)
+    named = None
+    if (by_label := labelled(mask)) and variables.knows(by_label):
+        is_flags = not any(isinstance(each, str) for each in by_label.values())
+        mask = by_label if is_flags else mask
     if mask is None:
         mask = False
     elif isinstance(mask, str):
         mask = [mask]
     elif isinstance(mask, Mapping):
-        for key in mask:
-            variables.position(key, name)
-        mask = [key for key in mask if mask[key]]
+        flagged = {variables.position(key, name): mask[key] for key in mask}
+        named = [i for i, flag in flagged.items() if flag]
     elif isinstance(mask, Iterator):
         mask = list(mask)
-    is_names = variables.names and np.iterable(mask) and not list(mask)
-    if is_names or (np.iterable(mask) and any(isinstance(key, str) for key in mask)):
-        named = {variables.position(key, name) for key in mask}
-        for i in named & variables.choices.keys():
+    is_names = (
+        (variables.names or variables.labels) and np.iterable(mask) and not list(mask)
+    )
+    is_names = is_names or (np.iterable(mask) and any(isinstance(k, str) for k in mask))
+    if named is None and is_names:
+        named = [variables.position(key, name) for key in mask]
+    if named is not None:
+        for i in variables.choices.keys() & named:
             raise ValueError(f"{name} names {variables.label(i)}, which is a Choice.")
         mask = [i in named for i in range(n_features)]
-    flags = np.asarray(mask)
+    flags = np.asarray(np.asarray(mask).tolist())  # Flags may be stored as objects.
     fits = flags.shape in [(), (1,), (n_features,)] and flags.dtype.kind in "biuf"
     if not (fits and np.isin(flags, (0, 1)).all()):
         raise ValueError(
@@ -204,7 +216,9 @@ def check_inside(
             f"{name} has {points.shape[1]} variables, but bounds has {len(lower)}."
         )
     for row, i in np.argwhere(~((lower <= points) & (points <= upper))):
-        note = " In an array of floats a Choice is an index." * (i in variables.choices)
+        note = " A number that is no value of a Choice is an index." * (
+            i in variables.choices
+        )
         raise ValueError(
             f"{name} lies outside the bounds: {variables.label(i)} = {points[row, i]} "
             f"is not in [{lower[i]}, {upper[i]}].{note}"

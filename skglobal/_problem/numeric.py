@@ -10,16 +10,18 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from skglobal._problem.bounds import read_variables
 from skglobal._problem.choice import Choice
+from skglobal._problem.labels import labelled
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._problem.variables import Variables
-from skglobal._record.evaluation import Evaluation
 from skglobal._typing import Array
 
 
 def numeric_problem(problem: Problem) -> Problem:
     """Return the problem in terms of `x`, in which a choice is an integer."""
-    if read_variables(problem.bounds)[0].is_plain:
+    if (
+        variables := read_variables(problem.bounds)[0]
+    ).is_plain and not variables.labels:
         return problem
     space = Space.of(problem)
     variables, jac = space.variables, problem.jac
@@ -46,7 +48,7 @@ def indexed_bounds(problem: Problem) -> Any:
 
 def numeric_constraints(constraints: Any, variables: Variables) -> Any:
     """Return the constraints in terms of `x`. Their reader refuses malformed ones."""
-    if variables.is_plain or constraints is None:
+    if (variables.is_plain and not variables.labels) or constraints is None:
         return constraints
     if isinstance(constraints, Mapping | str) or not np.iterable(constraints):
         constraints = [constraints]
@@ -85,23 +87,32 @@ class _Decoding:
 
     def _in_order(self, derivatives: Any) -> Any:
         """Return derivatives that are given by name as an array, a row for each."""
-        if not isinstance(derivatives, Mapping):
-            return derivatives
         variables = self.variables
+        if (by_name := self._by_name(derivatives)) is None:
+            return derivatives
+        derivatives, names = by_name, variables.names or variables.labels
         for name in derivatives:
             variables.position(name, "jac")
-        for i, name in enumerate(variables.names):
+        for i, name in enumerate(names):
             if name not in derivatives and i not in variables.integers:
                 raise ValueError(f"jac returned no derivative for {name!r}.")
         # NaN makes a constraint take differences, and is 0 in a gradient.
-        rows = (derivatives.get(name, np.nan) for name in variables.names)
+        rows = (derivatives.get(name, np.nan) for name in names)
         return np.array(np.broadcast_arrays(*rows))
+
+    def _by_name(self, derivatives: Any) -> Mapping[Any, Any] | None:
+        if isinstance(derivatives, Mapping):
+            return derivatives
+        is_table = hasattr(derivatives, "columns")
+        by_name = dict(derivatives.items()) if is_table else labelled(derivatives)
+        return by_name if by_name and self.variables.knows(by_name) else None
 
 
 class _DecodingJacobian(_Decoding):
     def __call__(self, x: Array, *args: Any) -> Any:
         returned = super().__call__(x, *args)
-        return self._in_order(returned).T if isinstance(returned, Mapping) else returned
+        ordered = self._in_order(returned)
+        return returned if ordered is returned else ordered.T
 
 
 class _ValueAndGradient(_Decoding):
@@ -109,7 +120,9 @@ class _ValueAndGradient(_Decoding):
         returned = super().__call__(x, *args)
         if isinstance(returned, tuple | list) and len(returned) == 2:
             return returned[0], self._in_order(returned[1])
-        if isinstance(returned, Evaluation):
+        # Workers get this class by value and need no skglobal, so it cannot name
+        # `Evaluation`.
+        if hasattr(returned, "constraints_jac"):
             return replace(
                 returned,
                 jac=self._in_order(returned.jac),

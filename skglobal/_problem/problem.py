@@ -88,8 +88,9 @@ class Problem:
         if isinstance(self.bounds, Iterator):  # they are read more than once
             object.__setattr__(self, "bounds", list(self.bounds))
         if self.x_min is not None:
-            x_min = read_variables(self.bounds)[0].encode(self.x_min, "x_min")
-            object.__setattr__(self, "x_min", np.array(x_min, float, ndmin=1))
+            variables = read_variables(self.bounds)[0]
+            x_min = np.array(variables.encode(self.x_min, "x_min"), float, ndmin=1)
+            object.__setattr__(self, "x_min", variables.marked(x_min))
             if self.x_min.shape != (self.dim,):
                 raise ValueError(
                     f"x_min has shape {self.x_min.shape}, but the bounds describe "
@@ -193,7 +194,7 @@ class Problem:
         box[kept] = self.box[kept]
         if x0 is not None:
             x0 = variables.encode(x0, "x0")
-            x0 = np.where(periodic, x0, np.clip(x0, *box.T))
+            x0 = variables.marked(np.where(periodic, x0, np.clip(x0, *box.T)))
         bounds = variables.bounds(map(tuple, box.tolist()))
         return replace(self, bounds=bounds, x0=x0, n_minima=None)
 

@@ -135,6 +135,13 @@ class Space:
             invariant=problem.invariant,
         )
 
+    @classmethod
+    def from_arguments(cls, arguments: dict[str, Any]) -> Self:
+        """Return the space whose `arguments` a pickle of any release holds."""
+        if (x0 := arguments["x0"]) is not None:
+            x0 = read_variables(arguments["bounds"])[0].marked(x0)
+        return cls(**arguments | {"x0": x0})
+
     def arguments(self) -> dict[str, Any]:
         """Return the plain data from which ``Space(**arguments)`` builds this again.
 
@@ -143,7 +150,7 @@ class Space:
         pairs = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
         return {
             "bounds": self.variables.bounds(pairs),
-            "x0": self.x0 if len(self.x0) else None,
+            "x0": self.variables.marked(self.x0) if len(self.x0) else None,
             "integrality": self.integrality,
             "log_scale": self.log_scale,
             "periodic": self.periodicity,

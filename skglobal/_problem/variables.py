@@ -1,18 +1,24 @@
 """The map between points as the user writes them and the numeric array `x`."""
 
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from skglobal._problem.choice import Choice, index_of
+from skglobal._problem.labels import labelled, refuse_masked, rows_of
+from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._typing import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_INDICES = np.dtype(float, metadata={"choices": "indices"})
 
 
 @dataclass(frozen=True)
@@ -30,11 +36,15 @@ class Variables:
         The categorical variables, by position.
     integers : tuple of int
         The positions of the variables that are whole numbers, choices included.
+    labels : tuple
+        The labels of bounds that came as a series or a table. Other labelled input is
+        matched to them, but they do not change the user's form of a point.
     """
 
     names: tuple[str, ...] = ()
     choices: dict[int, Choice] = field(default_factory=dict)
     integers: tuple[int, ...] = ()
+    labels: tuple[Any, ...] = ()
 
     @classmethod
     def from_description(cls, problem: dict[str, Any]) -> Self:
@@ -57,17 +67,17 @@ class Variables:
 
     def position(self, name: Any, where: str) -> int:
         """Return the position of the variable that the argument `where` names."""
-        if name in self.names:
-            return self.names.index(name)
-        if not self.names:
+        if name in (labels := self.names or self.labels):
+            return labels.index(name)
+        if not labels:
             raise ValueError(
                 f"{where} names {name!r}, but only a dict of bounds gives the "
                 "variables names."
             )
-        close = get_close_matches(str(name), self.names, n=1)
+        close = get_close_matches(str(name), list(map(str, labels)), n=1)
         raise ValueError(
             f"{where} names {name!r}, which is not among the variables "
-            f"{list(self.names)}." + (f" Did you mean {close[0]!r}?" if close else "")
+            f"{list(labels)}." + (f" Did you mean {close[0]!r}?" if close else "")
         )
 
     def bounds(self, pairs: Iterable[tuple[float, float]]) -> Any:
@@ -89,27 +99,88 @@ class Variables:
     def encode(self, points: Any, where: str) -> Any:
         """Return one of the user's points as `x`, or several as rows.
 
-        A NumPy array of floats is taken to be `x` already. `where` is the argument.
+        `where` is the name of the argument.
         """
-        is_x = isinstance(points, np.ndarray) and points.dtype.kind == "f"
-        if hasattr(points, "columns") and self.names:  # a data frame
-            points = points.to_dict("records")
-        if isinstance(points, Mapping):
-            return self._encode_one(points, where)
-        if self.is_plain or is_x or points is None:
+        refuse_masked(where, points)
+        has_order = self.names or self.labels or isinstance(points, Mapping)
+        if points is None or not (has_order or self.choices):
             return points
-        if hasattr(points, "keys") and self.names:  # a series
-            return self._encode_one(dict(points), where)
-        items = list(points) if _is_collection(points) else [points]
+        if isinstance(points, np.ndarray) and points.dtype.kind == "f":
+            return self.marked(self._encode_floats(points, where))
+        if hasattr(points, "columns"):
+            rows = [self._in_order(row, where) for row in rows_of(points)]
+            return self.marked(np.array([self._encode_one(row, where) for row in rows]))
+        items = self.in_order(points, where)
+        items = list(items) if _is_collection(items) else [items]
         try:
-            return self._encode_one(items, where)
+            return self.marked(self._encode_one(items, where))
         except ValueError:
-            if not all(map(_is_collection, items)):
+            if isinstance(points, Mapping) or not all(map(_is_collection, items)):
                 raise
         rows = [self.encode(item, where) for item in items]
         if len({np.shape(row) for row in rows}) > 1:
             raise ValueError(f"The points of {where} differ in length.")
-        return np.array(rows)
+        return self.marked(np.array(rows))
+
+    def in_order(self, row: Any, where: str) -> Any:
+        """Return a dict or a labelled row as a list; anything else is left as it is."""
+        if isinstance(row, Mapping):
+            return self._by_label(row, where)
+        return row if (items := labelled(row)) is None else self._in_order(items, where)
+
+    def knows(self, labels: Iterable[Any]) -> bool:
+        """Say whether labels are meant as the variables', and not as mere numbering."""
+        if self.names:
+            return any(isinstance(label, str) for label in labels)
+        return any(label in self.labels for label in labels)
+
+    def marked(self, x: Array) -> Array:
+        """Return `x` so that `encode` will take its choices for indices, not values.
+
+        The mark is in the dtype, so it survives slices, copies and pickles. It is set
+        only if an index is also the value of another entry of its `Choice`.
+        """
+        return x.view(_INDICES) if self._is_ambiguous else x
+
+    @property
+    def _is_ambiguous(self) -> bool:
+        return any(
+            isinstance(value, Real | np.bool_)
+            and value != index
+            and value in range(len(choice.values))
+            for choice in self.choices.values()
+            for index, value in enumerate(choice.values)
+        )
+
+    def _encode_floats(self, points: Array, where: str) -> Array:
+        """Read the choices in an array as values or as indices, whichever they are."""
+        x = np.array(points, float, ndmin=1)
+        if points.dtype.metadata == _INDICES.metadata or not self.choices:
+            return x
+        if max(self.choices) >= x.shape[-1]:  # The caller names this fault.
+            return x
+        by_value, are_indices = x.copy(), True
+        for i, choice in self.choices.items():
+            values = [
+                v if isinstance(v, Real | np.bool_) else np.nan for v in choice.values
+            ]
+            matches = x[..., i, None] == np.array(values, points.dtype)
+            if not matches.any(axis=-1).all():
+                return x
+            by_value[..., i] = matches.argmax(axis=-1)
+            are_indices &= bool(np.isin(x[..., i], range(len(values))).all())
+        if are_indices and not np.array_equal(by_value, x, equal_nan=True):
+            doubt = (
+                f"{where} is an array of floats in which a Choice could be a value or "
+                "an index. Write values in a list or a dict, as with .tolist(). For "
+                "indices, pass result.x or history.x itself."
+            )
+            if where != "x0":  # A wrong start costs little, but wrong data mislead.
+                raise ValueError(doubt)
+            warnings.warn(
+                f"{doubt} It is read as values.", stacklevel=user_stacklevel()
+            )
+        return by_value
 
     def frame(self, points: Array, **columns: Any) -> "pd.DataFrame":
         """Return a table of rows of `x` by name and value, and then other columns.
@@ -148,14 +219,19 @@ class Variables:
             columns[i] = np.fromiter(choice.values, dtype=object)[columns[i]]
         return columns
 
-    def _encode_one(self, point: Any, where: str) -> Array:
-        if isinstance(point, Mapping):
-            for name in point:
-                self.position(name, where)
-            if missing := [name for name in self.names if name not in point]:
-                raise ValueError(f"{where} has no value for {missing[0]!r}.")
-            point = [point[name] for name in self.names]
-        elif self.names and len(point) != len(self.names):
+    def _in_order(self, row: dict[Any, Any], where: str) -> list[Any]:
+        return self._by_label(row, where) if self.knows(row) else list(row.values())
+
+    def _by_label(self, row: Mapping[Any, Any], where: str) -> list[Any]:
+        for label in row:
+            self.position(label, where)
+        labels = self.names or self.labels
+        if missing := [label for label in labels if label not in row]:
+            raise ValueError(f"{where} has no value for {missing[0]!r}.")
+        return [row[label] for label in labels]
+
+    def _encode_one(self, point: list[Any], where: str) -> Array:
+        if self.names and len(point) != len(self.names):
             raise ValueError(
                 f"{where} has {len(point)} variables, but bounds has {len(self.names)}."
             )

@@ -143,3 +143,16 @@ def test_verify_notices_other_code_but_not_rounding(tmp_path):
 def test_bad_options_are_refused(bad):
     with pytest.raises((TypeError, ValueError), match=next(iter(bad))):
         Checkpoint("run", **bad)
+
+
+def dated_table(unit, text, missing):
+    times = pd.to_datetime(["2020-01-01", None]).as_unit(unit)
+    table = pd.DataFrame({"site": pd.Series(["a", missing], dtype=text), "at": times})
+    table["wait"] = times - times[0]
+    return table.set_index(times), table["site"].values, times
+
+
+def test_data_are_the_same_as_pandas_2_and_pandas_3_store_them():
+    old, new = dated_table("ns", object, None), dated_table("us", "str", np.nan)
+    assert digest_data(old) == digest_data(new)
+    assert digest_objects(old) == digest_objects(new)
