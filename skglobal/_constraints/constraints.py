@@ -1,11 +1,11 @@
 """Constraints in any of SciPy's forms, as one vector of margins."""
 
 import reprlib
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from types import NoneType
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -13,14 +13,16 @@ from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
 from skglobal._checks import check_choice
+from skglobal._constraints.calls import CallPolicy
+from skglobal._constraints.settings import SETTINGS
+from skglobal._record.evaluation import as_numbers
 from skglobal._typing import Array
 
 # A point meets the constraints up to this violation, the default tolerance of SLSQP.
 FEASIBLE = 1e-6
 
-# A point is checked, repaired and recorded in turn, so recent margins are kept.
-_CACHE_SIZE = 2048
-_DICT_KEYS = ("type", "fun", "jac", "args")
+_PLAIN_TYPES = {float, np.float64, np.ndarray, list, tuple}
+DICT_KEYS = ("type", "fun", "jac", "args")
 
 
 class Constraint:
@@ -36,6 +38,7 @@ class Constraint:
     """
 
     is_linear = False
+    policy: CallPolicy | None = None
 
     def __init__(
         self,
@@ -57,15 +60,13 @@ class Constraint:
         self._lower, self._upper = _read_limits(name, lower, upper)
         self._vectorized = vectorized
         self._size: int | None = None
+        self._n_calls, self._seconds = 0, 0.0
 
     def margins(self, points: Array) -> Array:
         """Return the margins at each row of `points`."""
         if self._size is None:
             self._first_call(points[0])
-        values = self._values(points.T).T if self._vectorized else self._each(points)
-        values = values.reshape(len(points), -1)
-        if values.shape[1] != self._size:
-            self._refuse_size(values.shape[1])
+        values = self._values(points)
         return (values.take(self._sources, axis=1) - self._limits) * self._signs
 
     def violations(self, x: Array) -> Array:
@@ -76,8 +77,8 @@ class Constraint:
 
     def jacobian(self, x: Array) -> Array:
         """Return the user's derivatives of the margins, a row for each."""
-        rows = _dense(self._jac(x.copy(), *self._args))
         shape = (self._size or 0, len(x))
+        rows = _dense(self._call(x.copy(), np.full(shape, np.nan), self._jac))
         if rows.shape != shape and (1 not in shape or rows.size != np.prod(shape)):
             raise ValueError(
                 f"{self._name}: jac must return shape {shape}, a row for each "
@@ -85,42 +86,86 @@ class Constraint:
             )
         return self._signs[:, None] * rows.reshape(-1, len(x))[self._sources]
 
-    def _each(self, points: Array) -> Array:
-        """Return the function's values at each row."""
-        fun, args = self._fun, self._args
-        returned = [fun(x, *args) for x in points.copy()]
-        try:
-            if NoneType not in map(type, returned):
-                return np.array(returned, dtype=float)
-        except (TypeError, ValueError):
-            pass  # Reading them one by one names the fault.
-        rows = [self._as_numbers(values).ravel() for values in returned]
-        for row in rows:
-            if len(row) != self._size:
-                self._refuse_size(len(row))
-        return np.array(rows)
+    def _values(self, points: Array) -> Array:
+        """Return the function's values at each row; NaN where a failure is skipped."""
+        started = time.perf_counter()
+        failed = [np.nan] * (self._size or 0)
+        if (
+            self._vectorized
+            and (whole := self._call(points.T.copy(), failed)) is not failed
+        ):
+            values, n_calls = self._as_numbers(whole).T.reshape(len(points), -1), 1
+            self._check_size(values.shape[1])
+        else:
+            inputs = points.copy()[..., None] if self._vectorized else points.copy()
+            values = self._as_rows([self._call(x, failed) for x in inputs])
+            n_calls = len(points)
+        self._n_calls += n_calls
+        self._seconds += time.perf_counter() - started
+        if self.policy is not None:
+            self.policy.note_time(self._name, self._n_calls, self._seconds)
+        return values
 
-    def _values(self, x: Array) -> Array:
-        return self._as_numbers(self._fun(x.copy(), *self._args))
+    def _call(self, x: Array, failed: Any, fun: Any = None) -> Any:
+        """Return what the function, or `fun`, returns; `failed` if that is skipped."""
+        try:
+            return (fun or self._fun)(x, *self._args)
+        except Exception as error:
+            if not (self.policy and self.policy.skips):
+                raise
+            self.policy.note_failure(self._name, error)
+            return failed
+
+    def _as_rows(self, returned: list[Any]) -> Array:
+        if set(map(type, returned)) <= _PLAIN_TYPES:  # the usual case, in one step
+            with suppress(TypeError, ValueError):
+                if (rows := np.array(returned)).dtype == float:
+                    self._check_size(rows.size // len(returned))
+                    return rows.reshape(len(returned), -1)
+        each = [self._as_numbers(values).ravel() for values in returned]
+        for row in each:
+            self._check_size(len(row))
+        return np.array(each)
 
     def _as_numbers(self, returned: Any) -> Array:
-        if returned is not None:
-            with suppress(TypeError, ValueError):
-                return np.asarray(returned, dtype=float)
-        raise ValueError(
-            f"{self._name} must return a number or an array of numbers, but it "
-            f"returned {reprlib.repr(returned)}."
-        )
+        if (numbers := as_numbers(returned)) is None:
+            raise ValueError(
+                f"{self._name} must return a number or an array of numbers, but it "
+                f"returned {reprlib.repr(returned)}."
+            )
+        return numbers
 
-    def _refuse_size(self, size: int) -> NoReturn:
-        raise ValueError(
-            f"{self._name} returned {self._size} values at first, and now {size}. "
-            "Their number must not change."
-        )
+    def _check_size(self, size: int) -> None:
+        if size != self._size:
+            raise ValueError(
+                f"{self._name} returned {self._size} values at first, and now {size}. "
+                "Their number must not change."
+            )
+
+    def _count_values(self, x: Array) -> int:
+        """Return the number of values, at `x` or else wherever the function works."""
+        others = self.policy.other_points() if self.policy and self.policy.skips else []
+        for n_failed, point in enumerate([x, *others]):
+            takes_columns = self._vectorized and self._takes_columns(point)
+            try:
+                given = point[:, None] if takes_columns else point
+                returned = self._fun(given.copy(), *self._args)
+                break
+            except Exception as error:
+                if n_failed < len(others):
+                    continue
+                if len(others):
+                    error.add_note(
+                        f"{self._name} failed at all of {len(others)} points, so this "
+                        "is raised in spite of on_error='skip'. Give an x0 at which it "
+                        "works."
+                    )
+                raise
+        self._vectorized = takes_columns
+        return self._as_numbers(returned).size
 
     def _first_call(self, x: Array) -> None:
-        self._vectorized = self._vectorized and self._takes_columns(x)
-        size = self._values(x[:, None] if self._vectorized else x).size
+        size = self._count_values(x)
         if len(self._lower) not in (1, size):
             raise ValueError(
                 f"{self._name} has {size} values, but lb and ub have "
@@ -139,10 +184,10 @@ class Constraint:
     def _takes_columns(self, x: Array) -> bool:
         """Say whether the function treats each column as a point, as it may."""
         n_columns = len(x) + 1  # not square, so that a transposed result is seen
+        at = lambda n: self._as_numbers(self._fun(np.tile(x[:, None], n), *self._args))
         try:
-            one = self._values(x[:, None]).reshape(-1, 1)
-            many = self._values(np.tile(x[:, None], n_columns))
-        except (IndexError, TypeError, ValueError):
+            one, many = at(1).reshape(-1, 1), at(n_columns)
+        except Exception:  # If it fails at one point too, the next call shows that.
             return False
         return np.atleast_2d(many).shape == (len(one), n_columns) and np.allclose(
             many, one, rtol=1e-9, atol=1e-12, equal_nan=True
@@ -163,7 +208,7 @@ class _MatrixConstraint(Constraint):
     def _product(self, x: Array) -> Array:
         return self._matrix @ x
 
-    def _each(self, points: Array) -> Array:
+    def _values(self, points: Array) -> Array:
         return points @ self._matrix.T
 
     def _rows(self, x: Array) -> Array:
@@ -184,9 +229,16 @@ class Constraints:
     """All of a problem's constraints, in the user's units.
 
     With `vectorized`, a function that can take points as columns gets them so.
+    Without a `policy`, an exception of the user's comes out.
     """
 
-    def __init__(self, constraints: Any, *, vectorized: bool = False) -> None:
+    def __init__(
+        self,
+        constraints: Any,
+        *,
+        vectorized: bool = False,
+        policy: CallPolicy | None = None,
+    ) -> None:
         if constraints is None:
             constraints = ()
         elif isinstance(constraints, Mapping | str) or not np.iterable(constraints):
@@ -195,6 +247,8 @@ class Constraints:
             _read(f"constraints[{i}]", constraint, vectorized)
             for i, constraint in enumerate(constraints)
         ]
+        for part in self.parts:
+            part.policy = policy
         self._known: dict[bytes, tuple[Array, float]] = {}
 
     def __len__(self) -> int:
@@ -235,7 +289,7 @@ class Constraints:
 
     def remember(self, points: Array, margins: Array, violations: Array) -> None:
         """Keep the margins and violations of rows for later questions."""
-        if len(self._known) > _CACHE_SIZE:
+        if len(self._known) > SETTINGS.n_cached_margins:
             self._known.clear()
         for i, violation in enumerate(violations.tolist()):
             self._known[points[i].tobytes()] = margins[i], violation
@@ -256,7 +310,7 @@ def _read(name: str, constraint: Any, vectorized: bool) -> Constraint:
         jac, args = constraint.jac, ()
     elif isinstance(constraint, Mapping):
         for key in constraint:
-            check_choice(f"A key of {name}", key, _DICT_KEYS)
+            check_choice(f"A key of {name}", key, DICT_KEYS)
         kind = constraint.get("type")
         kind = kind.lower() if isinstance(kind, str) else kind
         check_choice(f"{name}['type']", kind, ("eq", "ineq"))

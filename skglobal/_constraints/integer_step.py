@@ -3,21 +3,21 @@
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from skglobal._constraints.linearise import Linearisation
+from skglobal._constraints.linearise import Linearisation, integer_move
 from skglobal._constraints.polytope import shortest_step
+from skglobal._constraints.settings import SETTINGS
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 
 # An integer point may lie exactly on a constraint, and rounding may put it outside.
 _SLACK = 1e-10
-# Branch and bound is limited by nodes, since a time limit would not be repeatable.
-_MAX_NODES = 200
 
 
 def integer_step(space: Space, model: Linearisation, u: Array) -> Array | None:
     """Return a point near `u` with whole integers that meets the linear `model`."""
     first, last = space.snap(np.zeros_like(u)), space.snap(np.ones_like(u))
     first[space.one_hot], last[space.one_hot] = 0.0, 1.0  # the model is flat there
+    first[space.periodic], last[space.periodic] = u[space.periodic] + [[-0.5], [0.5]]
     slack = model.slack[model.is_constraint]
     slack = np.where(model.equal[: len(slack)], slack, slack + _SLACK)
     rhs = -np.concatenate([slack, u - first, last - u])
@@ -34,8 +34,7 @@ def _spacing(space: Space, u: Array) -> Array:
     """Return how far each integer is from the next, in the unit box."""
     spacing = np.zeros_like(u)
     for axis in np.flatnonzero(space.ordinal).tolist():
-        below, above = (space.shift_integer(u, axis, n)[axis] for n in (-1, 1))
-        spacing[axis] = max(u[axis] - below, above - u[axis])
+        spacing[axis] = max(abs(integer_move(space, u, axis, n)) for n in (-1, 1))
     return spacing
 
 
@@ -46,14 +45,14 @@ def _dive(
     rows, equal = model.rows, model.equal
     unfixed = space.ordinal.copy()
     while (step := shortest_step(rows, rhs, equal)) is not None:
-        whole = space.snap(u + step) - u
+        whole = space.metric.nearest_image(space.snap(u + step), u + step) - u
         fractional = unfixed & (np.abs(whole - step) > 1e-6 * spacing)
         if not fractional.any():
             return step
         axis = int(np.where(fractional, np.abs(step) / spacing, -1.0).argmax())
         if whole[axis] == 0:
             count = int(np.sign(step[axis]))
-            whole[axis] = space.shift_integer(u, axis, count)[axis] - u[axis]
+            whole[axis] = integer_move(space, u, axis, count)
         unfixed[axis] = False
         rows = np.vstack([rows, np.eye(len(u))[axis]])
         rhs, equal = np.append(rhs, whole[axis]), np.append(equal, True)
@@ -74,7 +73,7 @@ def _branch_and_bound(
         ),
         integrality=np.tile(space.ordinal, 2),
         bounds=Bounds(0.0, np.inf),
-        options={"node_limit": _MAX_NODES, "mip_rel_gap": 0.5},
+        options={"node_limit": SETTINGS.max_nodes, "mip_rel_gap": SETTINGS.mip_gap},
     )
     if found.x is None:
         return None

@@ -1,10 +1,11 @@
 """The constraints in the unit box, and their linear model around a point."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skglobal._constraints.constraints import FEASIBLE, Constraint, Constraints
+from skglobal._constraints.settings import SETTINGS
 from skglobal._numerics.differences import (
     EPSILON,
     FORWARD_STEP,
@@ -16,9 +17,6 @@ from skglobal._numerics.differences import (
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 
-# A point that is this many rounding errors inside an inequality still meets it when
-# the user computes the constraint with the operations in another order.
-_CLEARANCE = 16
 FAR = 1e6  # a finite stand-in for an infinite distance in the unit box
 
 
@@ -62,15 +60,15 @@ class UnitConstraints:
 
     def __init__(self, constraints: Constraints, space: Space) -> None:
         self._constraints = constraints
-        self._space = space
+        self._space, self._metric = space, space.metric
         self._continuous = np.flatnonzero(~space.integer)
         # The same axes, as an index that needs no copy where there are no integers.
         self._axes = self._continuous if space.integer.any() else slice(None)
-        self._all_rounding = _CLEARANCE * np.maximum(space.resolution, EPSILON)
+        self._all_rounding = SETTINGS.clearance * np.maximum(space.resolution, EPSILON)
         self._rounding = self._all_rounding[self._axes]
-        self._forward_steps = unit_step(space.resolution[self._axes])
-        self._units = np.eye(space.dim)[self._axes]
-        self.is_linear = bool(space.linear.all()) and all(
+        self._has_jacobians = any(part.has_jacobian for part in constraints.parts)
+        # A linear constraint jumps where a periodic variable wraps around.
+        self.is_linear = bool((space.linear & ~space.periodic).all()) and all(
             part.is_linear for part in constraints.parts
         )
 
@@ -96,12 +94,9 @@ class UnitConstraints:
         """
         axes = np.arange(len(u)) if integers else self._continuous
         margins = self.margins(u)
-        if second_order or integers:
-            scheme: Scheme = "one-sided" if second_order else "forward"
-            size = second_order or FORWARD_STEP
-            normals, norms = _normalise(self._jacobian(u, margins, axes, scheme, size))
-        else:
-            (normals,), (norms,) = self.normals(u[None], margins[None])
+        scheme: Scheme = "one-sided" if second_order else "forward"
+        size = second_order or FORWARD_STEP
+        normals, norms = _normalise(self._jacobian(u, margins, axes, scheme, size))
         identity, zeros = np.eye(len(axes)), np.zeros(2 * len(axes))
         model = Linearisation(
             axes,
@@ -116,8 +111,8 @@ class UnitConstraints:
     def moved(self, model: Linearisation, u: Array) -> Linearisation:
         """Return the model at `u`, keeping the gradients of `model`."""
         axes, rows, _, equal, clearance, norms = model
-        position = u[axes]
-        slack = self.slack(self.margins(u), norms), position, 1 - position
+        lower, upper = self._step_bounds(u, axes)
+        slack = self.slack(self.margins(u), norms), -lower, upper
         return Linearisation(axes, rows, np.concatenate(slack), equal, clearance, norms)
 
     def slack(self, margins: Array, norms: Array) -> Array:
@@ -134,38 +129,38 @@ class UnitConstraints:
         self, points: Array, margins: Array, *, central: bool = False
     ) -> tuple[Array, Array]:
         """Return each row's unit normals and gradient norms, on the continuous axes."""
-        shape = *margins.shape, len(self._continuous)
-        if central or not shape[2]:
-            jacobians = np.full(shape, np.nan)
-        else:
+        jacobians = np.full((*margins.shape, len(self._continuous)), np.nan)
+        if len(points) > 1 and not (central or self._has_jacobians):
             jacobians = self._forward_jacobians(points, margins)
-        if not np.isfinite(jacobians).all():
-            scheme: Scheme = "central" if central else "forward"
-            for i in np.flatnonzero(~np.isfinite(jacobians).all(axis=(1, 2))):
-                jacobians[i] = self._jacobian(
-                    points[i], margins[i], self._continuous, scheme, FORWARD_STEP
-                )
+        scheme: Scheme = "central" if central else "forward"
+        for i in np.flatnonzero(~np.isfinite(jacobians).all(axis=(1, 2))):
+            jacobians[i] = self._jacobian(
+                points[i], margins[i], self._continuous, scheme, FORWARD_STEP
+            )
         return _normalise(jacobians)
 
     def _forward_jacobians(self, points: Array, margins: Array) -> Array:
-        """Return the Jacobians at many rows, with no care for undefined points."""
-        here, blocks, first = points[:, self._axes], [], 0
-        steps = (here + inwards(here, self._forward_steps) - here)[..., None]
-        probes = None
-        for part in self._constraints.parts:
-            own = margins[:, None, first : first + len(part.equal)]
-            first += len(part.equal)
-            if part.has_jacobian:
-                given = np.array([self._given_jacobian(part, u) for u in points])
-                blocks.append(given[..., self._axes])
-                continue
-            if probes is None:
-                moved = points[:, None] + steps * self._units
-                probes = self._space.to_user(moved.reshape(-1, points.shape[1]))
-            probed = part.margins(probes).reshape(*here.shape, own.shape[2])
-            with np.errstate(all="ignore"):
-                blocks.append(((probed - own) / steps).transpose(0, 2, 1))
-        return np.concatenate(blocks, axis=1)
+        """Difference all rows at once, as one function of a common inward offset."""
+        space, axes, signs = self._space, self._continuous, inwards(points, 1.0)
+
+        def margins_at(offsets: Array) -> Array:
+            moved = (points + offsets[:, None] * signs).reshape(-1, space.dim)
+            found = self._constraints.margins_of(space.to_user(moved))
+            return found.reshape(len(offsets), *margins.shape)
+
+        origin, steps = np.zeros(space.dim), unit_step(space.resolution[axes])
+        found = differentiate(margins_at, origin, margins, steps, axes=axes)
+        return found.derivatives.transpose(1, 2, 0) * signs[:, None, axes]
+
+    def _step_bounds(self, u: Array, axes: Any = None) -> tuple[Array, Array]:
+        """Return the least and the greatest step along the continuous axes, or `axes`.
+
+        Half a turn leads anywhere on a periodic axis.
+        """
+        if self._metric.wraps:
+            u = np.where(self._metric.periodic, 0.5, u)
+        here = u[..., self._axes if axes is None else axes]
+        return -here, 1 - here
 
     def _jacobian(
         self, u: Array, margins: Array, axes: Array, scheme: Scheme, size: float
@@ -174,9 +169,8 @@ class UnitConstraints:
         space, blocks, first = self._space, [], 0
         steps = inwards(u[axes], unit_step(space.resolution[axes], size))
         for i in np.flatnonzero(space.ordinal[axes]):  # An integer moves by 1.
-            axis = axes[i]
-            up, down = (space.shift_integer(u, axis, n)[axis] for n in (1, -1))
-            steps[i] = (down if up == u[axis] else up) - u[axis]
+            up, down = (integer_move(space, u, axes[i], n) for n in (1, -1))
+            steps[i] = up or down
         for part in self._constraints.parts:
             own = margins[first : first + len(part.equal)]
             first += len(part.equal)
@@ -194,6 +188,11 @@ class UnitConstraints:
         rows = part.jacobian(self._space.to_user(u))
         with np.errstate(all="ignore"):
             return self._space.gradient_to_unit(u, rows)
+
+
+def integer_move(space: Space, u: Array, axis: int, count: int) -> float:
+    """Return the step along an axis that adds `count`, as far as the bounds allow."""
+    return float(space.metric.offset(u, space.shift_integer(u, axis, count))[axis])
 
 
 def _normalise(jacobians: Array) -> tuple[Array, Array]:

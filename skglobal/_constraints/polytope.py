@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from skglobal._constraints.settings import SETTINGS
 from skglobal._typing import Array
 
+# These numbers follow from double precision, and are not tuned.
 # Unit rows that differ by less are taken as parallel: it is about the error of a
 # forward difference.
 PARALLEL = 1e-7
@@ -20,9 +22,6 @@ _EMPTY = 1e-13
 # No step is this many times longer than the largest violation, unless the residual
 # is below `_EMPTY`. Slack is cut to it, to keep the matrix of nnls well scaled.
 _OUT_OF_REACH = 1e7
-# With so few problems, or more rows than this, nnls beats a round of active sets.
-_FEW, _MAX_STACKED_ROWS = 4, 32
-_MAX_ROUNDS = 5
 _RIDGE = 1e-15  # gives an inactive row the multiplier 0, and changes no other
 _SOLVED = 1e-9  # the error that is accepted, as a share of the largest violation
 
@@ -82,7 +81,7 @@ def shortest_steps(
     This is `least_distance` along a first axis, for rows of length near 1 and a
     positive entry in each `rhs`. Also returns the problems that have no solution.
     """
-    if len(rows) <= _FEW or rows.shape[1] > _MAX_STACKED_ROWS:
+    if len(rows) <= SETTINGS.few_problems or rows.shape[1] > SETTINGS.max_stacked_rows:
         return _steps_by_nnls(rows, rhs, lower, upper)
     steps, left = _steps_by_active_sets(rows, rhs, lower, upper)
     if not len(left):
@@ -104,7 +103,7 @@ def _steps_by_active_sets(
     ridge = _RIDGE * np.eye(rows.shape[1])
     active = rhs > 0
     held, wanted = rows * active, rhs * active
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(SETTINGS.max_rounds):
         try:
             multipliers = np.linalg.solve(held @ held.swapaxes(1, 2) + ridge, wanted)
         except np.linalg.LinAlgError:
@@ -114,7 +113,7 @@ def _steps_by_active_sets(
         gaps = rhs - rows @ steps
         is_optimal = np.abs(np.maximum(gaps, -multipliers)) <= tolerance
         left = (~is_optimal.all(axis=1)).nonzero()[0]
-        if len(left) <= _FEW:
+        if len(left) <= SETTINGS.few_problems:
             break
         active, is_free = multipliers + gaps > 0, steps == unbounded
         held = rows * active * is_free.swapaxes(1, 2)
@@ -157,9 +156,9 @@ def _bound_columns(m: int, n: int) -> Array:
 def least_shortfall(rows: Array, rhs: Array, lower: Array, upper: Array) -> Array:
     """Return a short step in the bounds that falls least short of `rhs`."""
     m, n = rows.shape
-    # Each row gets an elastic variable, which costs 1,000 times as much as a step.
-    bounds = np.eye(n, n + m)
-    elastic = np.vstack([np.hstack([rows, 1e-3 * np.eye(m)]), bounds, -bounds])
+    # Each row gets an elastic variable, which makes up for what the step misses.
+    bounds, stretch = np.eye(n, n + m), np.eye(m) / SETTINGS.elastic_cost
+    elastic = np.vstack([np.hstack([rows, stretch]), bounds, -bounds])
     step = least_distance(elastic, np.concatenate([rhs, lower, -upper])).point
     return np.zeros(n) if step is None else step[:n]
 

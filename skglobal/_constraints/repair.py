@@ -17,17 +17,10 @@ from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._constraints.integer_step import integer_step
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import shortest_step
-from skglobal._constraints.restore import ROUNDING, Restorer
+from skglobal._constraints.restore import Restorer
+from skglobal._constraints.settings import SETTINGS
 from skglobal._problem.space import Space
 from skglobal._typing import Array
-
-# These two limits bound the time of one repair, which is valid wherever it stops.
-_MAX_INTEGER_STEPS = 6
-_MAX_TANGENT_STEPS = 5
-_NEAR_ENOUGH = 0.995  # A step that leaves this share of the repair is not worth taking.
-_CACHE_SIZE = 4096
-# The search for a first feasible point ranks this many samples, and repairs this many.
-_N_SAMPLES, _N_REPAIRS = 4096, 64
 
 
 class Region(Restorer):
@@ -43,7 +36,7 @@ class Region(Restorer):
         super().__init__(constraints, space)
         self.n_repairs = 0
         self._repaired: dict[bytes, tuple[Array, bool]] = {}
-        self._feasible_points: deque[Array] = deque(maxlen=64)
+        self._feasible_points: deque[Array] = deque(maxlen=SETTINGS.n_feasible_kept)
 
     @property
     def has_point(self) -> bool:
@@ -75,7 +68,7 @@ class Region(Restorer):
         if not len(points):
             return points, np.empty(0, dtype=bool)
         keys = [u.tobytes() for u in points]
-        if len(self._repaired) >= _CACHE_SIZE:
+        if len(self._repaired) >= SETTINGS.n_cached_repairs:
             self._repaired.clear()
         new = [i for i, key in enumerate(keys) if key not in self._repaired]
         if new:
@@ -96,7 +89,7 @@ class Region(Restorer):
 
     def _restore_integers(self, u: Array) -> Array:
         """Move the integers of a restored point too, if it is still infeasible."""
-        for _ in range(_MAX_INTEGER_STEPS if self._space.integer.any() else 0):
+        for _ in range(SETTINGS.max_integer_steps if self._space.integer.any() else 0):
             if self.is_feasible(u):
                 break
             v = integer_step(self._space, self.linearise(u, integers=True), u)
@@ -121,16 +114,18 @@ class Region(Restorer):
 
     def _shorten(self, u: Array, v: Array) -> Array:
         """Move the feasible `v` along the boundary, to the point nearest to `u`."""
-        share, step = 1.0, None
-        for _ in range(_MAX_TANGENT_STEPS if math.dist(u, v) > ROUNDING else 0):
+        share, step, distance = 1.0, None, self._metric.distance
+        for _ in range(
+            SETTINGS.max_tangent_steps if distance(u, v) > SETTINGS.rounding else 0
+        ):
             if step is None:
                 model = self.linearise(v)
-                step = _project_step(model, (u - v)[model.axes])
+                step = _project_step(model, self._metric.offset(v, u)[model.axes])
             w = self._stepped(v, share * step)
-            if not math.dist(u, w) < _NEAR_ENOUGH * math.dist(u, v):
+            if not distance(u, w) < SETTINGS.near_enough * distance(u, v):
                 break
             w = self.restore(w, model)
-            gain = (math.dist(u, v) ** 2 - math.dist(u, w) ** 2) / (step @ step)
+            gain = (distance(u, v) ** 2 - distance(u, w) ** 2) / (step @ step)
             # The parabola through both squared distances has its vertex here.
             vertex = share**2 / max(2 * share - gain, share**2)
             if self.is_feasible(w) and gain > 0:
@@ -143,11 +138,12 @@ class Region(Restorer):
         """Where Newton's method fails, start it ever nearer to a feasible point."""
         if self._feasible_points:
             known = np.array(self._feasible_points)
-            inside = known[np.square(known - u).sum(axis=1).argmin()]
+            inside = known[self._metric.distances(u, known).argmin()]
         elif not self.is_feasible(inside := self._first_feasible):
             return inside.copy()
-        for share in (0.5, 0.2, 0.05):
-            v = self.restore(self._space.snap(inside + share * (u - inside)))
+        way = self._metric.offset(inside, u)
+        for share in SETTINGS.nearer_starts:
+            v = self.restore(self._space.snap(inside + share * way))
             v = self._restore_integers(v)
             if self.is_feasible(v):
                 return v
@@ -160,7 +156,7 @@ class Region(Restorer):
         if not space.dim:
             return np.empty(0)
         is_convex = self.is_linear and not space.integer.any()
-        n_samples = 1 if is_convex else _N_SAMPLES
+        n_samples = 1 if is_convex else SETTINGS.n_samples
         samples = space.snap(qmc.Sobol(space.dim, rng=0).random(n_samples))
         samples = samples[np.sort(np.unique(samples, axis=0, return_index=True)[1])]
         ranked = samples[
@@ -168,7 +164,7 @@ class Region(Restorer):
         ]
         # The least violating samples may all lie in one false basin, so mix others in.
         infeasible = [ranked[0]]
-        for pair in zip(ranked[: _N_REPAIRS // 2], samples, strict=False):
+        for pair in zip(ranked[: SETTINGS.n_repairs // 2], samples, strict=False):
             for u in map(self._restore_integers, map(self.restore, pair)):
                 if self.is_feasible(u):
                     return u
@@ -187,13 +183,14 @@ class Region(Restorer):
             margins = np.nan_to_num(self.margins(point(z)) / scale, nan=-2.0)
             return z[-1] + np.clip(np.append(margins, -margins[self.equal]), -1e9, 1e9)
 
+        lower, upper = self._step_bounds(u)
         found = minimize(
             lambda z: z[-1],
             np.append(np.zeros(len(axes)), 1.0),
             method="SLSQP",
-            bounds=Bounds(np.append(-u[axes], 0.0), np.append(1 - u[axes], 2.0)),
+            bounds=Bounds(np.append(lower, 0.0), np.append(upper, 2.0)),
             constraints={"type": "ineq", "fun": allowed},
-            options={"ftol": 1e-12, "maxiter": 30},
+            options={"ftol": 1e-12, "maxiter": SETTINGS.n_violation_steps},
         )
         return self.restore(v) if self.is_feasible(v := point(found.x)) else v
 

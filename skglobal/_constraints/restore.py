@@ -13,29 +13,9 @@ import numpy as np
 
 from skglobal._constraints.linearise import FAR, Linearisation, UnitConstraints
 from skglobal._constraints.polytope import least_shortfall, shortest_steps
+from skglobal._constraints.settings import SETTINGS as S
 from skglobal._numerics.differences import FORWARD_STEP
 from skglobal._typing import Array
-
-# A shortfall below this, in the unit box, may be rounding error.
-ROUNDING = 1e-9
-# Even at a double root, where each step only halves the error, 60 reach rounding.
-_MAX_STEPS = 60
-# The clearance grows by at most this factor where rounding errors are large.
-_MAX_WIDENING = 1e4
-# A step is judged by the share of the shortfall that it leaves.
-_FAST, _SLOW, _STUCK = 0.2, 0.9, 0.99
-_BACKTRACK, _LEAST_LENGTH = 0.3, 0.02  # as shares of the Newton step
-# The latest Jacobian is used again where it predicts the margins to within this share
-# of the distance, as it does nearby, and everywhere for a linear constraint.
-_REUSABLE = 0.2
-_NEARBY = 0.01  # If it errs by more at every row, it was taken somewhere else.
-# Newton's method nears a convex region from outside, so a step aims inside by the
-# error that it expects: at least that of a difference quotient, and at most this.
-_LEAST_OVERSHOOT, _MOST_OVERSHOOT = 1e-6, 0.3
-# An old Jacobian may err more along the step than it did on the way to the point, so
-# a first step allows for this many times that error, up to a share of the shortfall.
-_CAUTION, _MOST_FIRST_OVERSHOOT = 10, 0.1
-_DETOUR = 10  # A step this many times the largest violation is made without overshoot.
 
 
 class _Sides(NamedTuple):
@@ -62,15 +42,16 @@ class _NewtonState:
     def wants_jacobian(self, shortfall: float, left: float) -> bool:
         """Adapt to a step that left this share of the shortfall."""
         was_fresh, length = self.is_fresh, self.length
-        self.overshoot = min(2 * left, _MOST_OVERSHOOT) if left < 0.5 else 0.0
-        self.is_fresh, self.length = left > _FAST, 1.0
-        if was_fresh and left > _SLOW and shortfall < ROUNDING:
-            self.widening *= 16  # Rounding is coarser than was thought.
-            self.is_stuck = self.widening > _MAX_WIDENING
-        elif was_fresh and left >= 1 and length * _BACKTRACK > _LEAST_LENGTH:
-            self.length = length * _BACKTRACK
+        overshoot = min(S.overshoot * left, S.most_overshoot)
+        self.overshoot = overshoot if left < S.converging else 0.0
+        self.is_fresh, self.length = left > S.fast, 1.0
+        if was_fresh and left > S.slow and shortfall < S.rounding:
+            self.widening *= S.widening  # Rounding is coarser than was thought.
+            self.is_stuck = self.widening > S.max_widening
+        elif was_fresh and left >= 1 and length * S.backtrack > S.least_length:
+            self.length = length * S.backtrack
             return False
-        elif was_fresh and left > _STUCK:
+        elif was_fresh and left > S.stuck:
             self.is_stuck = True  # The violation has a local minimum here.
         return self.is_fresh and not self.is_stuck
 
@@ -110,7 +91,8 @@ class Restorer(UnitConstraints):
         margin = np.append(np.arange(len(equal)), np.flatnonzero(equal))
         sign = np.where(np.arange(len(margin)) < len(equal), 1.0, -1.0)
         both = equal[margin]
-        return _Sides(margin, sign, 1.0 - both, np.where(both, -0.1, 1.0), -1.0 * both)
+        aim = np.where(both, -S.equality_aim, 1.0)
+        return _Sides(margin, sign, 1.0 - both, aim, -1.0 * both)
 
     def _newton(
         self, ends: Array, end_margins: Array, rows: Array, model: Linearisation | None
@@ -120,7 +102,7 @@ class Restorer(UnitConstraints):
         points, margins = _take(rows, ends, end_margins)
         normals, norms, controls = self._first_jacobians(points, margins, model)
         slack = self._side_slack(margins, norms)
-        for _ in range(_MAX_STEPS):
+        for _ in range(S.max_newton_steps):
             settings = [(c.widening, c.overshoot, c.length) for c in controls]
             widening, overshoot, length = np.array(settings).T[..., None]
             clearance = (np.abs(normals) @ self._rounding) * widening
@@ -138,7 +120,7 @@ class Restorer(UnitConstraints):
             aim = sides.aim * clearance
             rhs = aim - slack
             before = _length(np.maximum(rhs, 0.0))
-            steps = self._steps(points[:, axes], normals, rhs, overshoot * before)
+            steps = self._steps(points, normals, rhs, overshoot * before)
             trials = self._stepped(points, length * steps)
             trial_margins = self._constraints.margins_of(self._space.to_user(trials))
             trial_slack = self._side_slack(trial_margins, norms)
@@ -152,7 +134,8 @@ class Restorer(UnitConstraints):
                 trials = np.where(is_better, trials, points)
                 trial_margins = np.where(is_better, trial_margins, margins)
                 trial_slack = np.where(is_better, trial_slack, slack)
-            _broyden(normals, (trials - points)[:, axes], trial_slack - slack)
+            moves = self._metric.offset(points, trials)[:, axes]
+            _broyden(normals, moves, trial_slack - slack)
             points, margins, slack = trials, trial_margins, trial_slack
 
             outcomes = zip(before[:, 0].tolist(), left[:, 0].tolist(), strict=True)
@@ -167,21 +150,21 @@ class Restorer(UnitConstraints):
                 slack = self._side_slack(margins, norms)
         ends[rows], end_margins[rows] = points, margins
 
-    def _steps(self, here: Array, normals: Array, rhs: Array, deeper: Array) -> Array:
+    def _steps(self, points: Array, normals: Array, rhs: Array, deeper: Array) -> Array:
         """Return the shortest steps in the box that gain `rhs`, or `deeper` more."""
         more = deeper * self._sides.is_inequality
-        steps, failed = shortest_steps(normals, rhs + more, -here, 1 - here)
+        lower, upper = self._step_bounds(points)
+        steps, failed = shortest_steps(normals, rhs + more, lower, upper)
         if np.count_nonzero(more):
             # In a thin region, the way to a deeper point may be long or not exist.
-            is_long = _length(steps) > _DETOUR * rhs.max(axis=1, keepdims=True)
+            is_long = _length(steps) > S.detour * rhs.max(axis=1, keepdims=True)
             if rows := sorted({*failed, *is_long.nonzero()[0].tolist()}):
-                there = here[rows]
                 steps[rows], failed = shortest_steps(
-                    normals[rows], rhs[rows], -there, 1 - there
+                    normals[rows], rhs[rows], lower[rows], upper[rows]
                 )
                 failed = [rows[i] for i in failed]
         for i in failed:
-            steps[i] = least_shortfall(normals[i], rhs[i], -here[i], 1 - here[i])
+            steps[i] = least_shortfall(normals[i], rhs[i], lower[i], upper[i])
         return steps
 
     def _first_jacobians(
@@ -190,10 +173,10 @@ class Restorer(UnitConstraints):
         """Return normals and norms for each row, old ones where those will do."""
         if model is not None:
             normals, norms = self._by_side(model.rows), model.gradient_norms
-            errors = [_LEAST_OVERSHOOT] * len(points)
+            errors = [S.least_overshoot] * len(points)
         else:
             errors = self._errors_of_latest(points, margins)
-            if self._latest is None or (len(points) > 1 and min(errors) > _NEARBY):
+            if self._latest is None or (len(points) > 1 and min(errors) > S.nearby):
                 # Rows often lie together, and then one new Jacobian serves them all.
                 self._jacobians(points[:1], margins[:1])
                 errors = self._errors_of_latest(points, margins)
@@ -202,14 +185,16 @@ class Restorer(UnitConstraints):
         normals, norms = (a[None].repeat(len(points), 0) for a in (normals, norms))
         if self.is_linear:
             return normals, norms, [_NewtonState(True, 0.0) for _ in errors]
-        overshoots = [min(_CAUTION * e, _MOST_FIRST_OVERSHOOT) for e in errors]
-        controls = [_NewtonState(False, o + _LEAST_OVERSHOOT) for o in overshoots]
-        if stale := [i for i, error in enumerate(errors) if not error < _REUSABLE]:
+        overshoots = [
+            min(S.first_overshoot * e, S.most_first_overshoot) for e in errors
+        ]
+        controls = [_NewtonState(False, o + S.least_overshoot) for o in overshoots]
+        if stale := [i for i, error in enumerate(errors) if not error < S.reusable]:
             normals[stale], norms[stale] = self._jacobians(
                 points[stale], margins[stale]
             )
             for i in stale:
-                controls[i] = _NewtonState(True, _LEAST_OVERSHOOT)
+                controls[i] = _NewtonState(True, S.least_overshoot)
         return normals, norms, controls
 
     def _errors_of_latest(self, points: Array, margins: Array) -> list[float]:
@@ -217,10 +202,10 @@ class Restorer(UnitConstraints):
         if self._latest is None:
             return [np.inf] * len(points)
         origin, origin_margins, normals, norms = self._latest
-        moves = (points - origin)[:, self._axes]
+        moves = self._metric.offset(origin, points)[:, self._axes]
         misses = (margins - origin_margins) / norms
         misses -= moves.dot(normals[: len(norms)].T)
-        distances = _length(moves)[:, 0] + ROUNDING
+        distances = _length(moves)[:, 0] + S.rounding
         return (np.abs(misses).max(axis=1) / distances).tolist()
 
     def _jacobians(
@@ -243,7 +228,7 @@ class Restorer(UnitConstraints):
     def _stepped(self, u: Array, step: Array) -> Array:
         v = u.copy()
         v[..., self._axes] += step
-        return np.minimum(np.maximum(v, 0.0, out=v), 1.0, out=v)
+        return self._metric.wrap(self._metric.clip(v))
 
 
 def _take(rows: Array, *arrays: Array) -> list[Array]:

@@ -208,3 +208,22 @@ def test_redundant_equalities():
     )
     points = repaired(scatter(-2, 2, dim=3), sums, [(-2, 2)] * 3)
     assert_allclose(points @ [[1, 0], [1, 0], [0, 1]], 1, atol=1e-12)
+
+
+def test_the_nearest_feasible_angle_may_lie_across_the_seam():
+    near = at_least_zero(lambda x: np.cos(x[0] - 0.5) - np.cos(0.3))
+    ends = repaired(
+        [[6.0, 1], [1.5, 1]], near, [(0, 2 * np.pi), (0, 2)], periodic=[1, 0]
+    )
+    assert_allclose(ends, [[0.2, 1], [0.8, 1]], atol=0.02)
+
+
+def test_the_nearest_feasible_hour_may_lie_across_the_seam():
+    night = at_least_zero(lambda x: np.cos((x[0] - 2) * np.pi / 12) - 0.95)
+    ends = repaired([[22], [6]], night, [(0, 24)], periodic=True, integrality=True)
+    assert_array_equal(ends, [[1], [3]])
+
+
+def test_a_linear_constraint_on_periodic_variables_is_met():
+    ends = repaired(scatter(-2, 2), LinearConstraint([1, 1], 3.5), periodic=True)
+    assert ends.sum(axis=1).min() >= 3.5
