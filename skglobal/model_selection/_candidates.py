@@ -11,8 +11,8 @@ from skglobal._evaluation.objective import clip_values
 from skglobal._problem.choice import Choice, distinct, is_same
 from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
-from skglobal.surrogate._settings import Settings
 
 # A distribution is searched at this many quantiles. The outermost leave out the ends,
 # which may be infinite or invalid, and no score rewards a finer step.
@@ -100,11 +100,11 @@ class _DictSearch:
             bounds.append((0, n - 1) if is_ordered else Choice(range(n)))
         self._space = space = Space(bounds or [(0, 0)], integrality=True)
         n_initial = int(min(space.n_free + _EXTRA_DESIGN, max(budget / 2, 2)))
-        settings = Settings(
+        parameters = Parameters(
             refine=False, n_initial=n_initial, expected_improvement=True
         )
         self._proposer = (
-            Proposer(space, rng, budget=budget, settings=settings)
+            Proposer(space, rng, budget=budget, parameters=parameters)
             if space.dim
             else None
         )

@@ -3,6 +3,7 @@
 import re
 import time
 import warnings
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, Self
 
@@ -12,10 +13,11 @@ from sklearn import get_config
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, check_cv
-from sklearn.utils import indexable
+from sklearn.utils import check_random_state, indexable
 from sklearn.utils.metadata_routing import process_routing
 
 from skglobal._checks import check_count, draw_seed
+from skglobal.base._interrupted import attach_result
 from skglobal.model_selection._candidates import CandidateSearch, Params
 from skglobal.model_selection._results import Results, join_results
 
@@ -36,6 +38,9 @@ class SurrogateSearchCV(RandomizedSearchCV):
     If the space has fewer than `n_iter` candidates, each is tried once, with a warning.
     A candidate whose fits all fail gets `error_score`, and the search avoids its
     surroundings. scikit-learn's experimental callbacks are not called.
+
+    After Ctrl-C or an error, `cv_results_`, `best_params_` and `best_score_` cover the
+    candidates that had finished. Nothing is refitted.
 
     Parameters
     ----------
@@ -69,7 +74,7 @@ class SurrogateSearchCV(RandomizedSearchCV):
     return_train_score : bool, default=False
         Whether `cv_results_` also holds the scores on the training folds.
     random_state : int, RandomState or Generator, default=None
-        The seed of the search.
+        The seed of the search. With None it follows ``numpy.random.seed``.
 
     Attributes
     ----------
@@ -125,7 +130,8 @@ class SurrogateSearchCV(RandomizedSearchCV):
             The fitted search.
         """
         n_iter = check_count("n_iter", self.n_iter)
-        seed = draw_seed(self.random_state)
+        state = self.random_state  # None stands for NumPy's global generator.
+        seed = draw_seed(check_random_state(state) if state is None else state)
         candidates = CandidateSearch(self.param_distributions, n_iter, seed)
         if isinstance(self.scoring, list | tuple | set | dict):
             self._check_refit_names_one_of(list(self.scoring))
@@ -146,21 +152,27 @@ class SurrogateSearchCV(RandomizedSearchCV):
             delattr(self, name)
         batches: list[Results] = []
         errors: list[ValueError] = []
-        while batch := candidates.ask(batch_size):
-            try:
-                results = self._cross_validate(batch, splits, X, y, params)
-                candidates.tell(results[f"mean_test_{self._metric(results)}"])
-            except ValueError as error:
-                if self.error_score == "raise" or not _ALL_FAILED.match(str(error)):
-                    raise
-                errors.append(error)
-                results = {"params": batch}
-                candidates.tell([np.nan] * len(batch))
-            batches.append(results)
-        self.n_splits_ = len(splits)
-        self._report(batches, errors, n_iter)
-        self.cv_results_ = join_results(batches, self.error_score)
-        self._choose_best()
+        try:
+            while batch := candidates.ask(batch_size):
+                try:
+                    results = self._cross_validate(batch, splits, X, y, params)
+                    scores = results[f"mean_test_{self._metric(results)}"]
+                except ValueError as error:
+                    if self.error_score == "raise" or not _ALL_FAILED.match(str(error)):
+                        raise
+                    errors.append(error)
+                    results, scores = {"params": batch}, [np.nan] * len(batch)
+                batches.append(results)
+                candidates.tell(scores)
+        except BaseException as error:
+            if len(batches) > len(errors):
+                with suppress(Exception):  # A callable `refit` must not hide the cause.
+                    self._store(batches, len(splits))
+                attach_result(error, self)
+                error.add_note("The search's cv_results_ has the finished candidates.")
+            raise
+        self._report(batches, errors, n_iter, len(splits))
+        self._store(batches, len(splits))
         if self.refit:
             self._refit(X, y, fit_params)
         return self
@@ -208,7 +220,11 @@ class SurrogateSearchCV(RandomizedSearchCV):
             )
 
     def _report(
-        self, batches: list[Results], errors: list[ValueError], n_iter: int
+        self,
+        batches: list[Results],
+        errors: list[ValueError],
+        n_iter: int,
+        n_splits: int,
     ) -> None:
         """Warn of too few candidates and of failed ones; raise if all have failed."""
         n_tried = sum(len(batch["params"]) for batch in batches)
@@ -216,13 +232,12 @@ class SurrogateSearchCV(RandomizedSearchCV):
         details = "".join(
             dict.fromkeys(str(error).partition("failures:")[2] for error in errors)
         )
-        n_fits = n_tried * self.n_splits_
+        n_fits = n_tried * n_splits
         if n_failed == n_tried:
-            del self.n_splits_
             raise ValueError(f"All the {n_fits} fits failed. The errors:{details}")
         if n_failed:
             warnings.warn(
-                f"{n_failed * self.n_splits_} fits failed out of a total of {n_fits}: "
+                f"{n_failed * n_splits} fits failed out of a total of {n_fits}: "
                 f"every fit of {n_failed} of the candidates. Their scores are set to "
                 f"{self.error_score}. The errors:{details}",
                 FitFailedWarning,
@@ -235,8 +250,10 @@ class SurrogateSearchCV(RandomizedSearchCV):
                 stacklevel=3,
             )
 
-    def _choose_best(self) -> None:
-        results = self.cv_results_
+    def _store(self, batches: list[Results], n_splits: int) -> None:
+        """Set the results, and the best candidate if something decides it."""
+        self.cv_results_ = results = join_results(batches, self.error_score)
+        self.n_splits_ = n_splits
         if callable(self.refit):
             index: Any = self.refit(results)
             if not isinstance(index, Integral):

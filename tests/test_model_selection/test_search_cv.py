@@ -13,6 +13,7 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_iris
+from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.metrics import get_scorer
@@ -218,3 +219,33 @@ def test_it_fails_no_estimator_check_that_a_randomized_search_passes():
         except Exception as error:
             with pytest.raises(type(error)):
                 check(RandomizedSearchCV(*arguments, **options))
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, MemoryError])
+def test_an_interrupted_search_keeps_its_results(stop):
+    calls = iter(range(100))
+
+    def scoring(model, X, y):
+        if next(calls) == 7:
+            raise stop
+        return -model.constant
+
+    space, model = {"constant": stats.uniform()}, DummyRegressor(strategy="constant")
+    search = SurrogateSearchCV(
+        model, space, scoring=scoring, cv=2, error_score="raise", random_state=0
+    )
+    with pytest.raises(stop) as caught:
+        search.fit(np.zeros((4, 1)), np.zeros(4))
+    tried = search.cv_results_["param_constant"]
+    assert (len(tried), caught.value.result) == (3, search)
+    assert search.best_params_["constant"] == tried.min() == -search.best_score_
+
+
+def test_without_a_seed_it_follows_the_global_one():
+    def candidates(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        model = DummyRegressor(strategy="constant")
+        search = SurrogateSearchCV(model, {"constant": stats.uniform()}, n_iter=2, cv=2)
+        return search.fit(np.zeros((4, 1)), np.arange(4)).cv_results_["params"]
+
+    assert candidates(0) == candidates(0) != candidates(1)
