@@ -1,9 +1,8 @@
 """The calling conventions of :func:`scipy.optimize.minimize`."""
 
-import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -11,9 +10,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 from sklearn.base import clone
 
-from skglobal._checks import check_count
-from skglobal._constraints.constraints import FEASIBLE
-from skglobal._problem.bounds import read_bounds, read_starts, read_variables
+from skglobal._checks import check_count, parameters_of
+from skglobal._constraints.constraints import DICT_KEYS, FEASIBLE
+from skglobal._problem.bounds import read_bounds, read_mask, read_starts, read_variables
+from skglobal._problem.choice import Choice
 from skglobal._record.stop import Status
 from skglobal._typing import Array
 
@@ -27,7 +27,14 @@ _RENAMED_OPTIONS = {
     "rng": "random_state",
     "seed": "random_state",
 }
-_FIT_OPTIONS = ("integrality", "log_scale", "vectorized", "target", "checkpoint")
+_FIT_OPTIONS: tuple[str, ...] = (
+    "integrality",
+    "log_scale",
+    "vectorized",
+    "target",
+    "checkpoint",
+)
+_FIT_OPTIONS += ("periodic", "invariant", "known", "constraint_tol")
 # No global search ends by itself within this many evaluations for each variable, so a
 # lower limit is treated as a budget to be planned for.
 _FEW_EVALS = 60
@@ -45,22 +52,44 @@ def accepts_x0_second(minimizer: _Minimizer) -> _Minimizer:
                     "x0 is given twice: when bounds comes as a keyword, the second "
                     "argument is x0."
                 )
-            bounds = keywords.pop("bounds")
-            keywords["x0"] = clip_start(args[1], bounds)
+            bounds = as_scipy_reads(keywords.pop("bounds"), args[1])
+            keywords["x0"] = clip_start(args[1], bounds, keywords.get("periodic"))
             args = (args[0], bounds, *args[2:])
         return minimizer(*args, **keywords)
 
     return cast(_Minimizer, reordered)
 
 
-def clip_start(x0: Any, bounds: Any) -> Array | None:
+def as_scipy_reads(bounds: Any, x0: Any) -> Any:
+    """Return bounds that can be read twice, in which one pair holds for all of `x0`."""
+    if isinstance(bounds, Iterator):
+        bounds = list(bounds)
+    is_one = isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == 1
+    if is_one and not isinstance(bounds[0], Choice) and np.ndim(x0) == 1:
+        return list(bounds) * len(x0)
+    return bounds
+
+
+def without_other_keys(constraints: Any) -> Any:
+    """Drop the keys of a constraint's dict that SciPy passes over, such as a name."""
+    if isinstance(constraints, Mapping):
+        return {key: constraints[key] for key in DICT_KEYS if key in constraints}
+    if isinstance(constraints, str) or not np.iterable(constraints):
+        return constraints
+    return [without_other_keys(each) for each in constraints]
+
+
+def clip_start(x0: Any, bounds: Any, periodic: Any = False) -> Array | None:
     """Return `x0` as rows inside the bounds, where SciPy would move it too."""
     variables, bounds = read_variables(bounds)
     starts = read_starts(x0, variables)
     if starts is None:
         return None
     lower, upper = read_bounds(bounds, starts.shape[1], variables)
-    return np.clip(starts, lower, upper) if len(lower) == starts.shape[1] else starts
+    if len(lower) != starts.shape[1]:
+        return starts
+    wraps = read_mask("periodic", periodic, len(lower), variables)
+    return variables.marked(np.where(wraps, starts, np.clip(starts, lower, upper)))
 
 
 def run_as_method(
@@ -74,13 +103,15 @@ def run_as_method(
     }
     if (pair := _unsplit(fun, problem.get("jac"))) is not None:
         fun, problem["jac"] = pair, True
-    problem["x0"] = clip_start(x0, problem.get("bounds"))
+    problem["bounds"] = as_scipy_reads(problem.get("bounds"), x0)
+    problem["constraints"] = without_other_keys(problem.get("constraints"))
+    problem["x0"] = clip_start(x0, problem.get("bounds"), problem.get("periodic"))
     if (callback := options.pop("callback", None)) is not None:
         problem["callback"] = on_new_best(in_minimize_form(callback))
     options.pop("tol", None)  # every descent goes on until rounding stops it
     maxiter = options.pop("maxiter", None)
     optimizer = _with_options(template, options)
-    if maxiter is not None:
+    if maxiter not in (None, math.inf):
         # An iteration of a local method is a gradient and a short line search.
         n, n_iterations = np.size(x0), check_count("maxiter", maxiter, least=0)
         cap(optimizer, 1 + n_iterations * (n + 2), n)
@@ -127,7 +158,7 @@ def wants_result(callback: Callable[..., Any]) -> bool:
     """Say whether a callback asks for an ``OptimizeResult``, by SciPy's rule."""
     if not callable(callback):
         raise TypeError(f"callback must be callable or None, got {callback!r}.")
-    return [p.name for p in _parameters(callback)] == ["intermediate_result"]
+    return [p.name for p in parameters_of(callback)] == ["intermediate_result"]
 
 
 def in_minimize_form(callback: Callable[..., Any]) -> Callable[[OptimizeResult], bool]:
@@ -136,19 +167,12 @@ def in_minimize_form(callback: Callable[..., Any]) -> Callable[[OptimizeResult],
         return lambda state: callback(intermediate_result=state) is True
     required = [
         p
-        for p in _parameters(callback)
+        for p in parameters_of(callback)
         if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
     ]
     if len(required) == 2:
         return lambda state: callback(state.x, state) is True
     return lambda state: callback(state.x) is True
-
-
-def _parameters(callback: Callable[..., Any]) -> list[inspect.Parameter]:
-    try:
-        return list(inspect.signature(callback).parameters.values())
-    except ValueError:  # some built-in functions have no signature
-        return []
 
 
 def on_new_best(callback: Callable[..., Any]) -> Callable[..., Any]:

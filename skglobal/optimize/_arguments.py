@@ -4,14 +4,18 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeWarning
+import scipy.optimize
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
-from skglobal._checks import check_count
+from skglobal._checks import check_number
 from skglobal._problem.bounds import read_bounds
+from skglobal._record.evaluation import Evaluation
 from skglobal._typing import Seed
+from skglobal.base._scipy_conventions import without_other_keys
 
 _TWO_SEEDS = "rng and seed are two names of one argument: give only one."
 
@@ -20,9 +24,7 @@ def read_limit(name: str, limit: Any, *, least: int = 0) -> float:
     """Return a limit of SciPy's, in which None and infinity both mean none."""
     if limit is None or limit == math.inf:
         return math.inf
-    return check_count(
-        name, int(limit) if isinstance(limit, float) else limit, least=least
-    )
+    return int(max(check_number(name, limit), least))
 
 
 def read_seed(rng: Any, seed: Any) -> Seed:
@@ -36,10 +38,12 @@ def read_seed(rng: Any, seed: Any) -> Seed:
     return given if is_ours else np.random.default_rng(given)
 
 
-def closed_box(bounds: Any) -> Bounds:
-    """Return the bounds of a solver that needs them finite."""
+def read_box(bounds: Any, *, is_closed: bool = True) -> Bounds:
+    """Return bounds in any of SciPy's forms, which know neither labels nor masks."""
+    if hasattr(bounds, "__array__"):
+        bounds = np.asarray(bounds)
     lower, upper = read_bounds(bounds)
-    if not np.isfinite([lower, upper]).all():
+    if is_closed and not np.isfinite([lower, upper]).all():
         raise ValueError(
             "Bounds must not be inf. For open bounds use skglobal.minimize with an x0."
         )
@@ -50,19 +54,16 @@ def describe(
     func: Any, bounds: Bounds, args: Any, minimizer_kwargs: Any = None, **more: Any
 ) -> dict[str, Any]:
     """Return the arguments of `fit`, with those hidden in `minimizer_kwargs`."""
-    local = dict(minimizer_kwargs or {})
-    if args is None or (isinstance(args, tuple) and not args):
-        args = local.get("args", ())
-    elif isinstance(args, list | np.ndarray):
-        args = tuple(args)
-    if local.get("bounds") is not None:
-        lower, upper = read_bounds(local["bounds"], len(bounds.lb))
-        bounds = Bounds(np.maximum(bounds.lb, lower), np.minimum(bounds.ub, upper))
-    problem = {"func": func, "bounds": bounds, "args": args, **more}
-    for name in ("jac", "constraints"):
-        if not problem.get(name) and not isinstance(local.get(name), str):
-            problem[name] = local.get(name) or None
-    return problem
+    local = minimizer_kwargs or {}
+    args = tuple(args) if np.iterable(args) else () if args is None else (args,)
+    problem = {"func": func, "bounds": bounds, "args": args or local.get("args", ())}
+    jac, constraints = (
+        local.get(name) if more.get(name) is None else more[name]
+        for name in ("jac", "constraints")
+    )
+    if not callable(jac):  # A string names a scheme of differences.
+        jac = bool(jac) and not isinstance(jac, str)
+    return problem | more | {"jac": jac, "constraints": without_other_keys(constraints)}
 
 
 def tuning_in(minimizer_kwargs: Any) -> list[str]:
@@ -93,16 +94,36 @@ def warn_of_tuning(
         )
 
 
-def for_scipy(given: dict[str, Any]) -> dict[str, Any]:
-    """Return a solver's arguments as SciPy's own function takes them."""
-    given = dict(given)
+def leave_to_scipy(solver: str, given: dict[str, Any]) -> OptimizeResult:
+    """Let SciPy's own function answer a call that has the user's algorithm in it."""
+    local = [given.get(name) or {} for name in ("minimizer_kwargs", "options")]
+    with_jac = any(each.get("jac") is True for each in local)
+    given = given | {"func": _ValueOnly(given["func"], with_jac)}
     if "seed" in given:
         if given["rng"] is not None and given["seed"] is not None:
             raise TypeError(_TWO_SEEDS)
         del given["seed" if given["seed"] is None else "rng"]
         if given.get("rng", 0) is None:  # SciPy obeys np.random.seed only without rng.
             del given["rng"]
-    return given
+    return getattr(scipy.optimize, solver)(**given)
+
+
+@dataclass
+class _ValueOnly:
+    """Turns an `Evaluation` into what SciPy takes."""
+
+    func: Callable[..., Any]
+    with_jac: bool
+
+    def __call__(self, x: Any, *args: Any) -> Any:
+        if not isinstance(returned := self.func(x, *args), Evaluation):
+            return returned
+        if np.size(returned.constraints) or np.size(returned.equalities):
+            raise ValueError(
+                "SciPy itself answers a call with a callable step or method, and "
+                "cannot honour the constraints of an Evaluation. Leave that out."
+            )
+        return (returned.fun, returned.jac) if self.with_jac else returned.fun
 
 
 def target(f_min: float, rtol: float) -> float:

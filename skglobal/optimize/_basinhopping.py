@@ -1,24 +1,29 @@
 """`basinhopping`, answered by skglobal."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 from scipy.optimize import Bounds, LbfgsInvHessProduct, OptimizeResult
 
-from skglobal._checks import check_count, draw_seed
+from skglobal._checks import check_number, draw_seed, parameters_of
+from skglobal._problem.bounds import read_bounds
 from skglobal._typing import Array
-from skglobal.base._scipy_conventions import clip_start
+from skglobal.base._scipy_conventions import as_scipy_reads, clip_start
 from skglobal.optimize import _arguments as arguments
-from skglobal.optimize._acceptance import AcceptTest
+from skglobal.optimize import _translation as translation
 from skglobal.optimize._hopping import BasinHopping, StepSize
 from skglobal.optimize._moving_box import LocalMinimum, MovingBox
+from skglobal.optimize._settings import SETTINGS
 
+_NITER = 100  # SciPy's default
 _COMPLETED = "requested number of basinhopping iterations completed"
 _STOPPED = "callback function requested stop early by returning True"
 _NO_GAIN = "success condition satisfied"
+_CONVERGED = "Optimization terminated successfully."
+_UNCONVERGED = "No descent converged at the best point."
+_NO_VALUE = "No feasible point had a finite value."
 
 
 def basinhopping(
@@ -83,41 +88,54 @@ target_accept_rate, stepwise_factor
     local = minimizer_kwargs or {}
     _check(given)
     if take_step is not None or callable(local.get("method")):
-        return scipy.optimize.basinhopping(**arguments.for_scipy(given))
+        return arguments.leave_to_scipy("basinhopping", given)
     arguments.warn_of_tuning(basinhopping, arguments.tuning_in(local))
-    everywhere = Bounds(np.full(np.size(x0), -np.inf), np.inf)
-    problem = arguments.describe(func, everywhere, (), local)
-    starts = clip_start(np.ravel(x0), problem["bounds"])
-    assert starts is not None
+    start = np.ravel(np.asarray(x0))
+    bounds = read_bounds(as_scipy_reads(local.get("bounds"), start), len(start))
+    problem = arguments.describe(func, Bounds(*bounds), (), local)
+    start = np.ravel(clip_start(start, problem["bounds"]))
     generator = np.random.default_rng(draw_seed(arguments.read_seed(rng, seed)))
     box = MovingBox(problem, generator)
+    step = np.abs(stepsize) * np.ones(len(start))
     hopping = BasinHopping(
         box,
-        starts[0],
-        StepSize(
-            np.abs(stepsize) * np.ones(np.size(x0)),
-            interval,
-            target_accept_rate,
-            stepwise_factor,
-        ),
+        start,
+        StepSize(step, interval, target_accept_rate, stepwise_factor),
         T,
-        None if accept_test is None else AcceptTest(accept_test),
+        accept_test and _in_either_form(accept_test),
         generator,
-        ends_early=callback is None,
+        ends_early=not callback,
     )
     limit = arguments.read_limit("niter", niter)
     patience = arguments.read_limit("niter_success", niter_success)
-    nit, reason = _iterate(hopping, limit, patience, _reporter(callback, disp))
-    if reason != _STOPPED:
-        hopping.polish()
+    lowest = OptimizeResult(nit=0)
+    reason = _COMPLETED
 
-    lowest = _lowest(box, hopping, local)
-    lowest.nit = nit
-    shared = {name: lowest[name] for name in ("success", "fun", "nit", "nfev", "njev")}
+    def searches() -> Iterator[None]:
+        nonlocal reason
+        reason = yield from _iterate(
+            hopping, lowest, limit, patience, _reporter(callback, disp)
+        )
+        if reason != _STOPPED:
+            hopping.polish()
+        lowest.jac, hessian = box.derivatives(hopping.best.x, hopping.scale)
+        if hessian is not None:
+            lowest.hess_inv = _inverse(hessian, hopping.scale, local)
+
+    result = box.carry_out(start, searches())
+    x, fun, success = hopping.best
+    if "jac" not in lowest:  # No variable is free, or no point is feasible.
+        x, success, lowest.jac = result.x, result.success, np.full(len(x), np.nan)
+        fun = result.fun if success else math.inf
+    message = _CONVERGED if success else _UNCONVERGED if fun < math.inf else _NO_VALUE
+    shared = {"success": success, "fun": np.float64(fun), "nit": lowest.nit}
+    shared |= {"nfev": result.nfev, "njev": result.njev}
+    shared |= translation.outputs_at(x, result.history)
+    lowest.update(shared, x=x, message=message, status=int(not success))
     return OptimizeResult(
-        **shared,
-        message=[reason if lowest.success else f"{reason}. {lowest.message}"],
-        x=lowest.x.copy(),
+        shared,
+        message=[reason if success else f"{reason}. {message}"],
+        x=x.copy(),
         nhev=0,
         minimization_failures=hopping.n_failures,
         lowest_optimization_result=lowest,
@@ -125,26 +143,48 @@ target_accept_rate, stepwise_factor
 
 
 def _iterate(
-    hopping: BasinHopping, limit: float, patience: float, report: Callable[..., bool]
-) -> tuple[int, str]:
-    """Hop until a reason to stop. Return the number of iterations, and the reason."""
+    hopping: BasinHopping,
+    state: OptimizeResult,
+    limit: float,
+    patience: float,
+    report: Callable[..., bool],
+) -> Generator[None, None, str]:
+    """Hop, counting in ``state.nit`` and yielding after each; return why it ended."""
     hopping.start()
     if report(0, hopping.best, True, hopping.best):
-        return 0, _STOPPED
-    nit = last_gain = 0
-    while nit < limit:
-        nit, best = nit + 1, hopping.best.fun
+        return _STOPPED
+    last_gain, (share, least) = 0, SETTINGS.success_gain
+    while state.nit < limit:
+        yield
+        state.nit, best = (nit := state.nit + 1), hopping.best.fun
         if nit == limit or nit - last_gain > patience:
-            found, is_accepted = hopping.search_globally(effort=max(nit / 100, 1.0))
+            found, is_accepted = hopping.search_globally(effort=max(nit / _NITER, 1.0))
         else:
             found, is_accepted = hopping.hop()
         if report(nit, found, is_accepted, hopping.best):
-            return nit, _STOPPED
-        if hopping.best.fun + 1e-8 * abs(hopping.best.fun) + 1e-14 < best:
+            return _STOPPED
+        if hopping.best.fun + share * abs(hopping.best.fun) + least < best:
             last_gain = nit
         elif nit - last_gain > patience:
-            return nit, _NO_GAIN
-    return nit, _COMPLETED
+            return _NO_GAIN
+    return _COMPLETED
+
+
+def _in_either_form(test: Callable[..., Any]) -> Callable[..., Any]:
+    """Return the user's `accept_test` as a function of a new and an old minimum."""
+    takes_results = {p.name for p in parameters_of(test)} == {"res_new", "res_old"}
+
+    def verdict_on(*ends: LocalMinimum) -> Any:
+        new, old = (OptimizeResult(end._asdict(), x=end.x.copy()) for end in ends)
+        if takes_results:
+            verdict = test(res_new=new, res_old=old)
+        else:
+            verdict = test(f_new=new.fun, x_new=new.x, f_old=old.fun, x_old=old.x)
+        if verdict is None:
+            raise ValueError("accept_test must return True, False or 'force accept'.")
+        return verdict
+
+    return verdict_on
 
 
 def _reporter(callback: Any, disp: bool) -> Callable[..., bool]:
@@ -160,48 +200,26 @@ def _reporter(callback: Any, disp: bool) -> Callable[..., bool]:
             )
         try:
             x, fun = found.x.copy(), np.float64(found.fun)
-            return callback is not None and bool(callback(x, fun, accepted)) and nit > 0
+            return bool(callback and callback(x, fun, accepted)) and nit > 0
         except StopIteration:
             return True
 
     return report
 
 
-def _lowest(box: MovingBox, hopping: BasinHopping, local: Any) -> OptimizeResult:
-    """Return the best minimum as the result of a local method of SciPy's."""
-    x, fun, success = hopping.best
-    gradient, hessian = box.derivatives(x, hopping.scale)
-    message = "Optimization terminated successfully."
-    if not success:
-        message = "No descent converged at the best point."
-    lowest = OptimizeResult(
-        message=message if fun < math.inf else "No feasible point had a finite value.",
-        success=success,
-        status=int(not success),
-        fun=np.float64(fun),
-        x=x,
-        jac=gradient,
-        nfev=box.nfev,
-        njev=box.njev,
-    )
-    if hessian is not None:
-        lowest.hess_inv = _inverse(hessian, hopping.scale)
-        default = "BFGS" if local.get("bounds") is None else "L-BFGS-B"
-        if (local.get("method") or default).upper() == "L-BFGS-B":
-            lowest.hess_inv = _as_operator(lowest.hess_inv)
-    return lowest
+def _inverse(hessian: Array, scale: Array, local: dict[str, Any]) -> Any:
+    """Return the inverse within the directions of positive curvature.
 
-
-def _inverse(hessian: Array, scale: Array) -> Array:
-    """Return the inverse within the directions of positive curvature."""
+    It has the form that the local method of SciPy's would give it.
+    """
     curvatures, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
-    kept = curvatures > 1e-10 * np.abs(curvatures).max()
+    kept = curvatures > SETTINGS.flat * np.abs(curvatures).max()
     axes = axes[:, kept] * scale[:, None]
-    return axes / curvatures[kept] @ axes.T
-
-
-def _as_operator(inverse: Array) -> LbfgsInvHessProduct:
-    """Return a matrix in L-BFGS-B's form, as steps and changes of the gradient."""
+    inverse = axes / curvatures[kept] @ axes.T
+    default = "BFGS" if local.get("bounds") is None else "L-BFGS-B"
+    if (local.get("method") or default).upper() != "L-BFGS-B":
+        return inverse
+    # That operator is built from steps, and the changes of the gradient along them.
     values, axes = np.linalg.eigh(inverse)
     values = np.maximum(values, 1e-30 * (values.max() or 1.0))
     return LbfgsInvHessProduct(axes.T * values[:, None], axes.T)
@@ -212,6 +230,6 @@ def _check(given: dict[str, Any]) -> None:
         if not 0 < given[name] < 1:
             raise ValueError(f"{name} has to be in range (0, 1).")
     for name in ("take_step", "accept_test", "callback"):
-        if not (given[name] is None or callable(given[name])):
+        if given[name] and not callable(given[name]):
             raise TypeError(f"{name} must be callable or None, got {given[name]!r}.")
-    check_count("interval", given["interval"])
+    check_number("interval", given["interval"], above=0)

@@ -5,27 +5,30 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
 from skglobal._checks import check_choice
 from skglobal._constraints.constraints import FEASIBLE, Constraints
-from skglobal._evaluation.history import History
+from skglobal._evaluation.history import History, log_of
+from skglobal._numerics.differences import EPSILON
 from skglobal._problem.bounds import read_starts
+from skglobal._record.evaluation import Evaluation
 from skglobal._record.stop import Status
 from skglobal._typing import Array
-from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import wants_result
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 from skglobal.optimize._long_search import long_search
+from skglobal.optimize._settings import SETTINGS
 
 _STRATEGY = re.compile("(best[12]|rand[12]|randtobest1|currenttobest1)(bin|exp)")
 _DESIGNS = ("latinhypercube", "sobol", "halton", "random")
+_MAXITER, _TOL = 1000, 0.01  # SciPy's defaults
 _STOPPED = "callback function requested stop early"
 
 
@@ -98,8 +101,8 @@ vectorized
     given = dict(locals())
     if callable(strategy) or callable(polish):
         given["constraints"] = _without_dicts(constraints)
-        return scipy.optimize.differential_evolution(**arguments.for_scipy(given))
-    box = arguments.closed_box(bounds)
+        return arguments.leave_to_scipy("differential_evolution", given)
+    box = arguments.read_box(bounds)
     _check_tuning(strategy, mutation, init)
     vectorized = _is_vectorized(vectorized, workers, updating)
     is_design = isinstance(init, str)
@@ -116,20 +119,23 @@ vectorized
     size = popsize * max(np.sum(box.lb < box.ub), 1) if is_design else len(init)
     size = max(int(size), 5)
     iterations = translation.IterationCount(
-        size, size, arguments.read_limit("maxiter", maxiter)
+        size,
+        size,
+        arguments.read_limit("maxiter", _MAXITER if maxiter is None else maxiter),
     )
     objective = _CheckedFunction(func, vectorized)
-    report = _GenerationReport(objective, iterations, callback, tol, atol, constraints)
     problem = arguments.describe(objective, box, args, constraints=constraints)
-    effort = max(math.log(max(tol, 1e-16)) / math.log(0.01), 0.1)
+    constraints = Constraints(problem["constraints"], vectorized=vectorized)
+    report = _GenerationReport(objective, iterations, callback, tol, atol, constraints)
+    watch = lambda best, run: report.call_back(best, run.history)
+    integrality = np.asarray(integrality, bool) if np.any(integrality) else None
+    effort = max(math.log(max(tol, EPSILON)) / math.log(_TOL), SETTINGS.least_effort)
     result = translation.search(
         {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
         partial(long_search, effort=effort, tol=tol, atol=atol),
         ceiling=iterations.ceiling,
         with_gradient=bool(polish) and iterations.limit > 0,
-        run_callback=None
-        if callback is None
-        else iterations.each_iteration(report.watch),
+        run_callback=None if callback is None else iterations.each_iteration(watch),
         workers=workers,
         rng=arguments.read_seed(rng, seed),
         disp=disp,
@@ -147,7 +153,8 @@ class _CheckedFunction:
 
     def __call__(self, x: Array, *args: Any) -> Any:
         self.n_calls += 1
-        value = self._func(x, *args)
+        returned = self._func(x, *args)
+        value = returned.fun if isinstance(returned, Evaluation) else returned
         if self.vectorized and np.size(value) != x.shape[1]:
             raise RuntimeError(
                 "The vectorized function must return S values when given an array of "
@@ -158,53 +165,42 @@ class _CheckedFunction:
                 "func(x, *args) must return a scalar value, but it returned shape "
                 f"{np.shape(value)}."
             )
-        return value
+        return returned
 
 
+@dataclass
 class _GenerationReport:
     """Presents a search as SciPy's generations."""
 
-    def __init__(
-        self,
-        objective: _CheckedFunction,
-        iterations: translation.IterationCount,
-        callback: Any,
-        tol: float,
-        atol: float,
-        constraints: Any,
-    ) -> None:
-        self._objective, self._iterations, self._callback = (
-            objective,
-            iterations,
-            callback,
-        )
-        self._wants_result = callback is not None and wants_result(callback)
-        self._tol, self._atol = tol, atol
-        self._constraints = Constraints(constraints, vectorized=objective.vectorized)
+    objective: _CheckedFunction
+    iterations: translation.IterationCount
+    callback: Any
+    tol: float
+    atol: float
+    constraints: Constraints
 
-    def watch(self, best: OptimizeResult, run: Run) -> bool:
-        """Report a generation."""
-        return self._call_back(best, run.history)
+    def __post_init__(self) -> None:
+        self._wants_result = self.callback is not None and wants_result(self.callback)
 
-    def _call_back(self, best: OptimizeResult, history: History) -> bool:
+    def call_back(self, best: OptimizeResult, history: History) -> bool:
         """Call the callback in its own form, and say whether it asked to stop."""
         state = self._state(best, history)
         with np.errstate(all="ignore"):
             energies = state.population_energies
-            allowed = self._atol + self._tol * abs(energies.mean())
+            allowed = self.atol + self.tol * abs(energies.mean())
             state.convergence = float(np.nan_to_num(allowed / energies.std()))
         with suppress(StopIteration):
             if self._wants_result:
-                return bool(self._callback(intermediate_result=state))
-            return bool(self._callback(state.x, state.convergence))
+                return bool(self.callback(intermediate_result=state))
+            return bool(self.callback(state.x, state.convergence))
         return True
 
     def final(self, result: OptimizeResult) -> OptimizeResult:
         """Return the result, once the callback has seen the last generation."""
         stopped = result.status == Status.CALLBACK
-        is_unseen = not stopped and self._iterations.is_mid_iteration(result.nfev)
-        if is_unseen and self._callback is not None:
-            stopped = self._call_back(result, result.history)
+        is_unseen = not stopped and self.iterations.is_mid_iteration(result.nfev)
+        if is_unseen and self.callback is not None:
+            stopped = self.call_back(result, result.history)
         state = self._state(result, result.history)
         state.update(success=False, message=result.message)
         if result.status == Status.INFEASIBLE:
@@ -217,27 +213,26 @@ class _GenerationReport:
             state.message = "Maximum number of iterations has been exceeded."
         if "jac" in result:
             state.jac = result.jac
+        state.update(translation.outputs_at(result.x, result.history))
         return state
 
     def _state(self, best: OptimizeResult, history: History) -> OptimizeResult:
         usable = np.isfinite(history.fun) & (history.maxcv <= FEASIBLE)
         energies = np.where(usable, history.fun, np.inf)
-        rows = np.sort(np.resize(np.arange(len(history)), self._iterations.each))
+        rows = np.sort(np.resize(np.arange(len(history)), self.iterations.each))
         rows = np.argsort(energies, kind="stable")[rows]
         state = OptimizeResult(
             message="in progress",
             success=True,
             fun=np.float64(best.fun),
             x=best.x.copy(),
-            nit=self._iterations.count(len(history)),
-            nfev=self._objective.n_calls
-            if self._objective.vectorized
-            else len(history),
+            nit=self.iterations.count(len(history)),
+            nfev=self.objective.n_calls if self.objective.vectorized else len(history),
             population=history.x[rows],
             population_energies=energies[rows],
         )
-        if self._constraints:
-            state.constr = [part.violations(best.x) for part in self._constraints.parts]
+        if self.constraints or log_of(history).names:
+            state.constr = [part.violations(best.x) for part in self.constraints.parts]
             state.constr_violation = state.maxcv = np.float64(best.maxcv)
         return state
 
@@ -280,7 +275,9 @@ def _is_vectorized(vectorized: bool, workers: Any, updating: str) -> bool:
 
 def _read_starts(x0: Any, population: Any, box: Bounds) -> Array | None:
     """Return `x0` in place of the first row of the population, as SciPy has it."""
-    start, rows = read_starts(x0), read_starts(population)
+    start, rows = (
+        a if a is None else read_starts(np.asarray(a)) for a in (x0, population)
+    )
     if rows is None:
         return start
     if rows.shape[1] != len(box.lb):

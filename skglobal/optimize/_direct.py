@@ -12,7 +12,9 @@ from scipy.optimize import Bounds, OptimizeResult
 from skglobal._record.stop import Status
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
+from skglobal.optimize._settings import SETTINGS
 
+_MAXFUN_EACH = 1000  # SciPy's default, for each variable
 # SciPy's statuses, and the messages that scripts may compare with.
 _FAILED, _MAXFUN, _MAXITER, _F_MIN = -1, 1, 2, 3
 _CONVERGED = 6  # ours; 4 and 5 would claim DIRECT's tolerances
@@ -81,8 +83,8 @@ def direct(
         direct, eps=eps, locally_biased=locally_biased, vol_tol=vol_tol, len_tol=len_tol
     )
     n = len(box.lb)
-    iterations = translation.IterationCount(1, 8 * n, maxiter)
-    max_evals = 1000 * n if maxfun is None else max(maxfun, 1)
+    iterations = translation.IterationCount(1, SETTINGS.direct_iteration * n, maxiter)
+    max_evals = _MAXFUN_EACH * n if maxfun is None else max(maxfun, 1)
 
     def call_back(state: OptimizeResult, run: Any = None) -> None:
         if callback is not None:
@@ -91,7 +93,9 @@ def direct(
     problem = arguments.describe(func, box, args)
     result = translation.search(
         {**problem, "target": arguments.target(f_min, f_min_rtol)},
-        partial(translation.auto_search, effort=max(max_evals / (1000 * n), 1.0)),
+        partial(
+            translation.auto_search, effort=max(max_evals / (_MAXFUN_EACH * n), 1.0)
+        ),
         ceiling=min(iterations.ceiling, max_evals),
         run_callback=None if callback is None else iterations.each_iteration(call_back),
         from_centre=True,
@@ -125,7 +129,7 @@ def _read_box(bounds: Any) -> Bounds:
         raise ValueError("bounds must be a sequence or instance of Bounds class.")
     if isinstance(bounds, Bounds) and not np.all(bounds.lb <= bounds.ub):
         raise ValueError(f"Bounds are not consistent min < max: got {bounds}.")
-    return arguments.closed_box(bounds)
+    return arguments.read_box(bounds)
 
 
 def _check_counts(**counts: Any) -> None:

@@ -4,15 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import scipy.optimize
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._record.stop import Status
 from skglobal.base._run import Run
-from skglobal.base._scipy_conventions import on_new_best
+from skglobal.base._scipy_conventions import clip_start, on_new_best
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 from skglobal.optimize._long_search import long_search
+from skglobal.optimize._settings import SETTINGS
+
+_MAXITER = 1000  # SciPy's default
 
 
 def dual_annealing(
@@ -51,7 +54,8 @@ def dual_annealing(
         ``callback(x, f, context)`` at each new best point; `context` is 1 in a
         local search and otherwise 0. Returning True ends the search.
     minimizer_kwargs : dict, default=None
-        Its ``args``, ``jac``, ``bounds`` and ``constraints`` describe the problem.
+        Its ``args``, ``jac`` and ``constraints`` describe the problem. Its ``bounds``
+        are passed over, since in SciPy they do not limit the answer.
         A callable ``method`` hands the whole call to SciPy. Other entries are
         accepted with a warning.
     initial_temp, restart_temp_ratio, visit, accept, no_local_search
@@ -72,8 +76,8 @@ def dual_annealing(
     """
     given = dict(locals())
     if callable((minimizer_kwargs or {}).get("method")):
-        return scipy.optimize.dual_annealing(**arguments.for_scipy(given))
-    box = arguments.closed_box(bounds)
+        return arguments.leave_to_scipy("dual_annealing", given)
+    box = arguments.read_box(bounds)
     if not 0 < restart_temp_ratio < 1:
         raise ValueError("Restart temperature ratio has to be in range (0, 1).")
     arguments.warn_of_tuning(
@@ -86,7 +90,11 @@ def dual_annealing(
         no_local_search=no_local_search,
     )
     n, n_iterations = len(box.lb), arguments.read_limit("maxiter", maxiter)
-    iterations = translation.IterationCount(100 * (n + 1), 4 * n, n_iterations)
+    iterations = translation.IterationCount(
+        SETTINGS.annealing_descents * (n + 1),
+        SETTINGS.annealing_iteration * n,
+        n_iterations,
+    )
     max_evals = arguments.read_limit("maxfun", maxfun, least=1)
 
     def call_back(state: OptimizeResult, run: Run) -> bool:
@@ -94,9 +102,13 @@ def dual_annealing(
         context = translation.is_local(run.history.phase[-1])
         return bool(callback(state.x, state.fun, int(context)))
 
+    x0 = None if x0 is None else clip_start(np.asarray(x0), box)
     result = translation.search(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
-        partial(long_search, effort=min(max(n_iterations / 1000, 1), 1e6)),
+        partial(
+            long_search,
+            effort=np.clip(n_iterations / _MAXITER, 1, SETTINGS.most_effort),
+        ),
         ceiling=min(iterations.ceiling, max_evals),
         run_callback=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),

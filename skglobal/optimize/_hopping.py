@@ -18,6 +18,7 @@ SciPy's steps and temperature, and these changes:
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,27 +26,8 @@ import numpy as np
 from skglobal._local.termination import Iterate, cannot_catch_up, recent_gain
 from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
-from skglobal.optimize._acceptance import AcceptTest
-from skglobal.optimize._domain_errors import tolerating_domain_errors
-from skglobal.optimize._moving_box import MANY_VARIABLES, LocalMinimum, MovingBox
-
-# A descent ends when this many times its recent gain would not change the outcome.
-# On clusters of atoms, 100 cost a third more than 20, and 7 often missed the lowest.
-_PATIENCE = 30.0
-# Gains below this share of a descent's whole gain, or of the value if that is less, are
-# left to the last descent. It has converged well enough to tell minima apart.
-_DIGITS = 1e-10
-_TIE = 1e-3  # A gain of this share of the usual gap between minima is not waited for.
-_AIM = 1e-4  # A predicted value hits a known one within this share of the height left.
-# The global search may cost this many gradients for each hop, which is about what one
-# of SciPy's takes in few variables.
-_GRADIENTS_PER_HOP = 20
-# Steps are relative if the variables are typically this far from the step size.
-_SIZE_RATIO = 30.0
-# A relative step moves the logarithm of each variable by up to about this much. Short
-# steps leave the parts of a model swapped, such as two arcs of a circuit.
-_LOG_STEP = 4.0
-_LEAST_SIZE = 1e-3  # A variable's size counts as at least this share of its start.
+from skglobal.optimize._moving_box import LocalMinimum, MovingBox, PointTest
+from skglobal.optimize._settings import SETTINGS
 
 
 class StepSize(NamedTuple):
@@ -74,7 +56,7 @@ class BasinHopping:
         x0: Array,
         step: StepSize,
         temperature: float,
-        accept_test: AcceptTest | None,
+        accept_test: Callable[[LocalMinimum, LocalMinimum], Any] | None,
         rng: np.random.Generator,
         *,
         ends_early: bool,
@@ -85,11 +67,8 @@ class BasinHopping:
         self._ends_early = ends_early
         self._length = step.first
         self._unit = np.where(step.first > 0, step.first, 0.5)
-        self._gaps: deque[float] = deque(maxlen=20)  # of recent minima above the best
+        self._gaps: deque[float] = deque(maxlen=SETTINGS.n_gaps)
         self._n_hops = self._n_steps = self._n_accepted = 0
-        self._near = tolerating_domain_errors(box.problem)
-        # SciPy's steps would not go where our longer ones may find errors.
-        self._far = tolerating_domain_errors(box.problem, everywhere=True)
         self.best = self.current = LocalMinimum(x0, math.inf, False)
         self._best_is_relative = self._has_sizes = False
 
@@ -108,9 +87,9 @@ class BasinHopping:
         """Step and descend. Return the minimum, and whether it is accepted."""
         self._n_hops += 1
         rng, n = self._rng, len(self._x0)
-        if self._has_sizes and self._n_hops % 3:
+        if self._has_sizes and self._n_hops % SETTINGS.plain_step_every:
             x = self.best.x
-            change = np.expm1(rng.normal(0.0, _LOG_STEP, n) * rng.random(n))
+            change = np.expm1(rng.normal(0.0, SETTINGS.log_step, n) * rng.random(n))
             x = x + np.copysign(2 * self._scale(x, True), x) * change
             return self._try(self._inside(x), is_relative=True)
         x = self.current.x + rng.uniform(-self._length, self._length, n)
@@ -125,29 +104,30 @@ class BasinHopping:
     def search_globally(self, effort: float) -> tuple[LocalMinimum, bool]:
         """Search around the best minimum, as far as the hops might have gone."""
         box, n, n_hops = self._box, len(self._x0), self._n_hops + 1
-        n_gradients = box.njev if box.problem.get("jac") else box.nfev / (n + 1)
-        is_costly = n_gradients > _GRADIENTS_PER_HOP * n_hops and not box.noise
-        if is_costly and n >= MANY_VARIABLES and self.best.success:
+        is_costly = box.n_gradients > SETTINGS.gradients_per_hop * n_hops
+        is_costly &= not box.is_noisy
+        if is_costly and n >= SETTINGS.many_variables and self.best.success:
             # Nothing beats hops here, so they get a part of what they have saved.
             self.current = self.best
-            ends = [self.hop() for _ in range(1 + n_hops // 4)]
+            ends = [self.hop() for _ in range(1 + int(SETTINGS.hops_instead * n_hops))]
             return min(ends, key=lambda end: end[0].fun)
         before = self.best.fun
         if self._best_is_relative:  # Unlike a box, hops span orders of magnitude.
-            for _ in range(n_hops // 2):
+            for _ in range(int(SETTINGS.hops_before * n_hops)):
                 self.hop()
-        budget = _GRADIENTS_PER_HOP * (n + 1) * (n_hops + 10)
-        reach = self.scale * math.sqrt(min(max(n_hops, 4), 1e4))
-        found = box.search(self._guarded(self._far), self.best.x, reach, budget, effort)
+        budget = SETTINGS.gradients_per_hop * (n + 1) * (n_hops + SETTINGS.extra_hops)
+        reach = self.scale * math.sqrt(np.clip(n_hops, *SETTINGS.walk))
+        box.forgive_domain_errors(everywhere=True)
+        found = box.search(self.best.x, reach, budget, effort, self._guard())
         if found.fun < self.best.fun:
             self.best = self.current = found
         return (self.best, True) if self.best.fun < before else (found, False)
 
     def polish(self) -> None:
         """Descend from the best minimum to the last digit."""
-        problem = self._guarded(self._far)
+        self._box.forgive_domain_errors(everywhere=True)
         is_rounding = lambda at: at.predicted_gain < round_off(at.fun)
-        found = self._box.descend(problem, self.best.x, self.scale, is_rounding)
+        found = self._box.descend(self.best.x, self.scale, is_rounding, self._guard())
         if found.fun <= self.best.fun:
             self.best = found._replace(success=found.success or self.best.success)
 
@@ -158,7 +138,7 @@ class BasinHopping:
 
     def _scale(self, x: Array, is_relative: bool) -> Array:
         """Return the step size or, for relative steps, half of each variable's size."""
-        size = np.maximum(np.abs(x), _LEAST_SIZE * np.abs(self._x0))
+        size = np.maximum(np.abs(x), SETTINGS.least_size * np.abs(self._x0))
         return np.where(is_relative & (self._x0 != 0), size / 2, self._unit)
 
     def _sizes_are_scales(self, x: Array) -> bool:
@@ -167,18 +147,14 @@ class BasinHopping:
         logs = np.log((sizes / self._unit)[sizes > 0])
         if not self._x0.any():
             return False
-        if abs(np.median(logs)) > math.log(_SIZE_RATIO):
+        if abs(np.median(logs)) > math.log(SETTINGS.size_ratio):
             return True
-        if np.ptp(logs) < math.log(_SIZE_RATIO):
+        if np.ptp(logs) < math.log(SETTINGS.size_ratio):
             return False
         hessian = self._box.derivatives(x, np.where(sizes > 0, sizes, 1.0))[1]
-        curvatures = (
-            None
-            if hessian is None
-            else np.abs(np.diag(hessian) * self._unit**2)[sizes > 0]
-        )
-        if curvatures is None or not curvatures.any():
+        if hessian is None or not np.diag(hessian)[sizes > 0].any():
             return True
+        curvatures = np.abs(np.diag(hessian) * self._unit**2)[sizes > 0]
         # The distance over which the value changes is the same for every coordinate
         # of a cluster of atoms, and goes with the size for the parameters of a model.
         lengths = -np.log(np.maximum(curvatures, 1e-30 * curvatures.max())) / 2
@@ -204,30 +180,35 @@ class BasinHopping:
     ) -> tuple[LocalMinimum, Any]:
         """Return the minimum below `x`, and what the user's test says of it."""
         best, values = self.best.fun, []
-        tie = _TIE * float(np.median(self._gaps)) if self._gaps else 0.0
+        tie = SETTINGS.tie * float(np.median(self._gaps)) if self._gaps else 0.0
 
         def is_decided(at: Iterate) -> bool:
             values.append(at.fun)
             gain, fall = recent_gain(values, at), values[0] - at.fun
-            least = _DIGITS * min(fall, max(abs(at.fun), _DIGITS * fall))
+            least = SETTINGS.digits * min(
+                fall, max(abs(at.fun), SETTINGS.digits * fall)
+            )
             if at.has_model and at.predicted_gain < least:
                 return True
             miss, height = abs(at.predicted_fun - best), at.fun - best
-            if self._ends_early and miss < max(_AIM * height, least):
+            if self._ends_early and miss < max(SETTINGS.aim * height, least):
                 return True  # It is heading for the best minimum, or an equal one.
             target = level if at.fun > level else best - tie
-            return self._ends_early and cannot_catch_up(at.fun, target, gain, _PATIENCE)
+            return self._ends_early and cannot_catch_up(
+                at.fun, target, gain, SETTINGS.patience
+            )
 
-        problem = self._far if is_relative else self._near
+        # SciPy's steps would not go where the relative ones may find errors.
+        self._box.forgive_domain_errors(everywhere=is_relative)
         scale = self._scale(x, is_relative)
-        found = self._box.descend(problem, x, scale, is_decided)
+        found = self._box.descend(x, scale, is_decided, None)
         verdict: Any = True
         if self._accept_test is not None:
             verdict = self._accept_test(found, self.current)
             if not verdict and found.fun < best:
                 # The lowest point that the test allows may lie on its boundary.
                 values.clear()
-                inside = self._box.descend(self._guarded(problem), x, scale, is_decided)
+                inside = self._box.descend(x, scale, is_decided, self._guard())
                 if inside.fun < best:
                     found, verdict = inside, True
         if best < found.fun < math.inf:
@@ -235,14 +216,16 @@ class BasinHopping:
         self.n_failures += not found.success
         return found, verdict
 
-    def _guarded(self, problem: dict[str, Any]) -> dict[str, Any]:
-        if self._accept_test is None:
-            return problem
-        return self._accept_test.guard(problem, self.current, self.best.fun)
+    def _guard(self) -> PointTest | None:
+        """Return the user's test, for the points that would be the best so far."""
+        test, old, best = self._accept_test, self.current, self.best.fun
+        return test and (
+            lambda x, f: not f < best or test(LocalMinimum(x, f, True), old)
+        )
 
     def _inside(self, x: Array) -> Array:
         """Reflect a step at the bounds."""
-        bounds = self._box.problem["bounds"]
+        bounds = self._box.bounds
         width = bounds.ub - bounds.lb
         with np.errstate(invalid="ignore"):
             x = np.where(x < bounds.lb, bounds.lb + (bounds.lb - x) % width, x)

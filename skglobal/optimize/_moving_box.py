@@ -1,36 +1,33 @@
 """Searches without bounds, in a box that moves on for as long as the values fall."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from skglobal._constraints.constraints import FEASIBLE
+from skglobal._constraints.repair import Region
+from skglobal._evaluation.domain import SearchDomain
+from skglobal._evaluation.objective import INFEASIBLE, Objective
 from skglobal._local.limited_memory import limited_memory_descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, StopTest
 from skglobal._numerics.differences import differentiate, inwards
+from skglobal._problem.space import Space
+from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base._run import Run
 from skglobal.optimize import _translation as translation
-from skglobal.optimize._domain_errors import tolerating_domain_errors
+from skglobal.optimize._domain_errors import DOMAIN_ERRORS, BesideBoundError
+from skglobal.optimize._settings import SETTINGS
 
-# A descent's box reaches this many times a variable's scale to each side, so that
-# few descents leave it. A step is at first 0.4 of the scale, and so stays in its basin.
-_DESCENT_REACH = 10.0
-_MAX_STEP = 0.02
-_STEP_CONTROL = StepControl(first=_MAX_STEP, growth=4.0)
-MANY_VARIABLES = 12  # About here, limited memory starts to differ from full BFGS.
-_EDGE = 0.05  # A point within this share of the box from an open side has left it.
-# The box grows by this factor along the axes on which it was left, 1e15 in all.
-_GROWTH, _MAX_BOXES = 4.0, 25
-# In N + 1 evaluations: how long a global search stays in a box that it could leave,
-# and the least that it is given in a new one.
-_LEAST_STAY, _LEAST_BUDGET = 30, 150
-_HESSIAN_STEP = 1e-4  # in the unit box; the square root of a gradient's error
+# Says whether a search may use a point of the user's that has this value.
+PointTest = Callable[[Array, float], Any]
+
+_STEP_CONTROL = StepControl(first=SETTINGS.first_step, growth=SETTINGS.step_growth)
 
 
 class LocalMinimum(NamedTuple):
@@ -41,159 +38,238 @@ class LocalMinimum(NamedTuple):
     success: bool  # the search did not fail, or run away
 
 
-class MovingBox:
-    """A problem with open bounds, and the evaluations that its searches have made.
+class BoxObjective(Objective):
+    """A run's objective on a box within its bounds. It shares the run's evaluator.
+
+    Its history and its best point begin with `start_at`. The value is infinite wherever
+    `allows` refuses a point.
 
     Attributes
     ----------
-    nfev, njev : int
-        The calls of the objective and of its gradient.
-    noise : float
-        The largest noise that a search has seen.
+    should_leave : callable or None
+        Asked after each call. If it returns True, the search in this box is stopped.
+    """
+
+    should_leave: Callable[[], Any] | None = None
+
+    def __init__(self, run: Run, box: Bounds, allows: PointTest | None) -> None:
+        space, constraints = Space(box), run.evaluator.constraints
+        region = Region(constraints, space) if constraints else None
+        super().__init__(space, SearchDomain(space, region), run.objective._dispatcher)
+        self._allows = allows
+        self._first = self._n_ranked = len(self.log)
+
+    def start_at(self, x: Array) -> None:
+        """Evaluate a point of the user's, and make it the start."""
+        self._best = x, math.inf
+        start = self.domain.project(self.space.to_unit(x))
+        self.starts, self.start_values = self.sample(start[None])
+        self._best = self.space.to_user(self.starts[0]), float(self.start_values[0])
+
+    def __call__(self, u: Array, *, repair: bool = True) -> Any:
+        """Evaluate a point or rows."""
+        values = super().__call__(u, repair=repair)
+        if self.should_leave is not None and self.should_leave():
+            raise Stop(Status.EXHAUSTED, "The search has left its box.")
+        if self._allows is None or (repair and self.domain.region is not None):
+            return values  # A repaired point has been through here already.
+        values = self._where_allowed(np.atleast_2d(u), np.atleast_1d(values))
+        return values if u.ndim == 2 else float(values[0])
+
+    def evaluated(self, start: int = 0) -> tuple[Array, Array]:
+        """Return the points and values of the history that belong to this box."""
+        points, values = super().evaluated(max(start, self._first))
+        return points, self._where_allowed(points, values)
+
+    def lowest(self) -> tuple[Array, float]:
+        """Return the best point of this box in the user's units, and its value."""
+        if (first := self._n_ranked) < len(self.log):
+            self._n_ranked, values = len(self.log), self.evaluated(first)[1]
+            if (value := float(values.min())) < self._best[1]:
+                self._best = self.log.x[first + values.argmin()].copy(), value
+        return self._best
+
+    @property
+    def best_fun(self) -> float:
+        """The least value in this box, or ``inf``."""
+        return self.lowest()[1]
+
+    @property
+    def best_x(self) -> Array:
+        """The point of `best_fun`."""
+        return self.space.to_unit(self.lowest()[0])
+
+    def _where_allowed(self, points: Array, values: Array) -> Array:
+        if self._allows is None:
+            return values
+        allowed = map(self._allows, self.space.to_user(points), values.tolist())
+        return np.where(list(map(bool, allowed)), values, np.inf)
+
+
+class MovingBox:
+    """Descents and global searches within one run, whose bounds may be open.
+
+    Attributes
+    ----------
+    is_noisy : bool
+        Whether a search has seen noise.
     """
 
     def __init__(self, problem: dict[str, Any], rng: np.random.Generator) -> None:
-        self.problem = problem
-        self.nfev = self.njev = 0
-        self.noise = 0.0
-        self._rng = rng
-        self._bounds = problem["bounds"]
+        self.problem, self.bounds, self._rng = problem, problem["bounds"], rng
+        self.is_noisy = False
+        self._earlier = np.zeros(2, int)
+
+    def carry_out(self, x0: Array, searches: Iterator[None]) -> OptimizeResult:
+        """Exhaust `searches`, which uses this box, in a run; return the run's result.
+
+        Only if the history grows too large does a second run take over, at a `yield`.
+        """
+        is_full = True
+
+        def advance(run: Run) -> None:
+            nonlocal is_full
+            self._run, log = run, run.objective.log
+            is_full = any(len(log) * len(x0) > SETTINGS.max_history for _ in searches)
+
+        while is_full:
+            is_full, problem = False, {**self.problem, "x0": x0}
+            result = translation.search(problem, advance, unlimited=True, rng=self._rng)
+            self._earlier += result.nfev, result.njev
+        result.nfev, result.njev = self._earlier.tolist()
+        return result
+
+    @property
+    def n_gradients(self) -> float:
+        """The cost so far, in gradients or in what they take by differences."""
+        nfev, njev = self._earlier
+        if self._run.objective.has_gradient:
+            return njev + self._run.evaluator.n_gradients
+        return (nfev + self._run.objective.n_evals) / (len(self.bounds.lb) + 1)
+
+    def forgive_domain_errors(self, everywhere: bool) -> None:
+        """Say whether they are failed evaluations even away from the bounds."""
+        errors = DOMAIN_ERRORS if everywhere else ()
+        self._run.evaluator.failures.forgiven = (BesideBoundError, *errors)
 
     def descend(
-        self,
-        problem: dict[str, Any],
-        x: Array,
-        scale: Array,
-        should_stop: StopTest | None = None,
+        self, x: Array, scale: Array, should_stop: StopTest, allows: PointTest | None
     ) -> LocalMinimum:
         """Descend from `x`. `should_stop` sees true values, but unit-box points."""
-        reach, is_done = _DESCENT_REACH * scale, False
+        is_done = False
 
-        def is_over(at: Iterate, run: Run) -> bool:
+        def descend_in(run: Run) -> None:
             nonlocal is_done
-            is_done = should_stop is not None and should_stop(at)
-            if is_done or np.abs(at.x - 0.5).max() < 0.5 - _EDGE:
-                return is_done
-            return bool(self._left(run.objective.space.to_user(at.x), box, _EDGE).any())
+            objective, is_done = run.objective, False
 
-        def step(run: Run) -> None:
-            nonlocal is_done
-            objective, stop = run.objective, partial(is_over, run=run)
-            u, fu = objective.starts[0], objective.start_values[0]
-            if (
-                objective.domain.is_box
-                and objective.dim >= MANY_VARIABLES
-                and fu < math.inf
-            ):
+            def is_over(at: Iterate) -> bool:
+                nonlocal is_done
+                is_done = should_stop(at)
+                if is_done or np.abs(at.x - 0.5).max() < 0.5 - SETTINGS.edge:
+                    return is_done
+                return bool(self._left(objective, at.x, SETTINGS.edge).any())
+
+            u, fu, is_stopped = objective.starts[0], objective.start_values[0], False
+            is_large = objective.dim >= SETTINGS.many_variables
+            if is_large and not objective.is_constrained and fu < math.inf:
                 u, fu, is_stopped = limited_memory_descent(
-                    objective, u, fu, _MAX_STEP, stop
+                    objective, u, fu, SETTINGS.first_step, is_over
                 )
-                if is_stopped:
-                    return
-            end = run.descend(u, fu, step_control=_STEP_CONTROL, should_stop=stop)
-            is_done |= end.minimum is not None
+            if not is_stopped:
+                end = run.descend(
+                    u, fu, step_control=_STEP_CONTROL, should_stop=is_over
+                )
+                is_done |= end.minimum is not None
 
-        for _ in range(_MAX_BOXES):
-            box, is_done = self._box(x, reach), False
-            result = self._fit(step, problem, box, x)
-            x, left = result.x, self._left(result.x, box, _EDGE)
-            if not left.any():
-                return _minimum(result, is_done or len(result.xl) > 0)
-            reach = np.where(left, _GROWTH * reach, reach)
-        return _minimum(result, False)
+        left = lambda objective: self._left(objective, objective.best_x, SETTINGS.edge)
+        found = self._follow(
+            descend_in, left, x, SETTINGS.descent_reach * scale, allows
+        )
+        return found._replace(success=found.success and is_done)
 
     def search(
         self,
-        problem: dict[str, Any],
         x: Array,
         reach: Array,
         budget: float,
         effort: float,
+        allows: PointTest | None,
     ) -> LocalMinimum:
         """Search globally around `x`, and further while that leads outwards."""
-        unit, end = len(x) + 1, self.nfev + budget
+        unit, end = len(x) + 1, self._run.objective.n_evals + budget
 
-        def has_gained(fun: float, history: Any, noise: float) -> bool:
-            return bool(history.fun[0] - fun > 4 * noise + 1e-9 * abs(fun))
+        def left(objective: Objective, edge: float = SETTINGS.wide_edge) -> Array:
+            fun = objective.best_fun
+            least = objective.noise.tie(fun) + SETTINGS.least_gain * abs(fun)
+            has_gained = min(objective.start_values.tolist(), default=fun) - fun > least
+            return self._left(objective, objective.best_x, edge) & has_gained
 
-        def is_leaving(state: OptimizeResult, run: Run) -> bool:
-            if state.nfev < _LEAST_STAY * unit or state.nfev % unit:
-                return False
-            objective = run.objective
-            return bool(self._left(state.x, box, _EDGE).any()) and has_gained(
-                state.fun, run.history, objective.noise.level
+        def search_in(run: Run) -> None:
+            objective: Any = run.objective
+            first, least = objective.n_evals, min(budget, SETTINGS.least_budget * unit)
+            objective.should_leave = lambda: (
+                objective.n_evals - first > SETTINGS.least_stay * unit
+                and left(objective, SETTINGS.edge).any()
             )
+            with run.limited_to(max(end - first, least)):
+                translation.auto_search(run, effort)
 
-        for _ in range(_MAX_BOXES):
-            box = self._box(x, reach)
-            result = translation.search(
-                {**problem, "bounds": box, "x0": x},
-                partial(translation.auto_search, effort=effort),
-                ceiling=max(end - self.nfev, min(budget, _LEAST_BUDGET * unit)),
-                run_callback=is_leaving,
-                rng=self._rng,
-            )
-            self._count(result)
-            # In ripples or noise, the best point is only somewhere on the low side.
-            x, left = result.x, self._left(result.x, box, 0.25)
-            left &= has_gained(result.fun, result.history, result.noise)
-            if not left.any():
-                return _minimum(result, True)
-            reach = np.where(left, _GROWTH * reach, reach)
-        return _minimum(result, False)
+        return self._follow(search_in, left, x, reach, allows)
 
     def derivatives(self, x: Array, scale: Array) -> tuple[Array, Array | None]:
         """Return the gradient at `x` and, without constraints, the Hessian."""
-        gradient, hessian = np.full(len(x), np.nan), np.zeros((len(x), len(x)))
+        self.forgive_domain_errors(everywhere=True)
+        objective = self._objective(x, SETTINGS.descent_reach * scale, None)
+        space, at = objective.space, partial(translation.gradient_inside, objective)
+        here = at(u := space.to_unit(x))
+        gradient, hessian = translation.in_user_units(space, here), None
+        if not objective.is_constrained:
+            steps = inwards(u, np.full(len(u), SETTINGS.hessian_step))
+            rows = differentiate(lambda v: np.array([*map(at, v)]), u, here, steps)[0]
+            rows = np.nan_to_num(rows) / np.outer(space.width, space.width)
+            hessian = np.zeros((len(x), len(x)))
+            hessian[np.ix_(space.free, space.free)] = (rows + rows.T) / 2
+        return gradient, hessian
 
-        def step(run: Run) -> None:
-            objective, space = run.objective, run.objective.space
-            at = partial(translation.gradient_inside, objective)
-            here = at(u := objective.starts[0])
-            gradient[:] = translation.in_user_units(space, here)
-            if not objective.is_constrained:
-                steps = inwards(u, np.full(len(u), _HESSIAN_STEP))
-                rows = differentiate(lambda v: np.array([*map(at, v)]), u, here, steps)[
-                    0
-                ]
-                rows = np.nan_to_num(rows) / np.outer(space.width, space.width)
-                hessian[np.ix_(space.free, space.free)] = (rows + rows.T) / 2
-
-        problem = tolerating_domain_errors(self.problem, everywhere=True)
-        self._fit(step, problem, self._box(x, _DESCENT_REACH * scale), x)
-        return gradient, None if problem.get("constraints") else hessian
-
-    def _fit(
+    def _follow(
         self,
-        step: Callable[[Run], None],
-        problem: dict[str, Any],
-        box: Bounds,
+        search: Callable[[Run], None],
+        left: Callable[[Objective], Array],
         x: Array,
-    ) -> OptimizeResult:
-        optimizer = translation.Procedure(random_state=self._rng)
-        optimizer.procedure = step
-        result = optimizer.fit(**{**problem, "bounds": box, "x0": x}).result_
-        self._count(result)
-        return result
+        reach: Array,
+        allows: PointTest | None,
+    ) -> LocalMinimum:
+        """Repeat `search` in a larger box for as long as it has `left` on some axis."""
+        evaluator, reach = self._run.evaluator, reach.copy()
+        for _ in range(SETTINGS.max_boxes):
+            objective = self._objective(x, reach, allows)
+            setup: Any = SimpleNamespace(objective=objective, evaluator=evaluator)
+            try:
+                objective.start_at(x)
+                search(Run(setup, self._run.rng, None))
+            except Stop as stop:
+                if stop.status != Status.EXHAUSTED:  # That ends only this box.
+                    raise
+            evaluator.n_cached = 0
+            self.is_noisy |= objective.noise.level > 0
+            (x, fun), axes = objective.lowest(), left(objective)
+            if not fun < INFEASIBLE:
+                return LocalMinimum(x, math.inf, False)
+            if not axes.any():
+                return LocalMinimum(x, fun, True)
+            reach[objective.space.free[axes]] *= SETTINGS.box_growth
+        return LocalMinimum(x, fun, False)
 
-    def _count(self, result: OptimizeResult) -> None:
-        self.nfev += result.nfev
-        self.njev += result.njev
-        self.noise = max(self.noise, result.noise)
+    def _objective(
+        self, x: Array, reach: Array, allows: PointTest | None
+    ) -> BoxObjective:
+        reach = np.maximum(reach, SETTINGS.least_reach * np.abs(x))
+        lower, upper = self.bounds.lb, self.bounds.ub
+        box = Bounds(np.maximum(lower, x - reach), np.minimum(upper, x + reach))
+        return BoxObjective(self._run, box, allows)
 
-    def _box(self, x: Array, reach: Array) -> Bounds:
-        reach = np.maximum(reach, 1e-6 * np.abs(x))  # Floats must resolve the box.
-        lower, upper = self._bounds.lb, self._bounds.ub
-        return Bounds(np.maximum(lower, x - reach), np.minimum(upper, x + reach))
-
-    def _left(self, x: Array, box: Bounds, share: float) -> Array:
-        """Say along which axes `x` is near a side of `box` that is not a bound."""
-        margin = share * (box.ub - box.lb)
-        below = (box.lb > self._bounds.lb) & (x <= box.lb + margin)
-        return below | ((box.ub < self._bounds.ub) & (x >= box.ub - margin))
-
-
-def _minimum(result: OptimizeResult, success: bool) -> LocalMinimum:
-    if not (math.isfinite(result.fun) and result.get("maxcv", 0.0) <= FEASIBLE):
-        return LocalMinimum(result.x, math.inf, False)
-    return LocalMinimum(result.x, result.fun, success)
+    def _left(self, objective: Objective, u: Array, edge: float) -> Array:
+        """Say on which axes `u` is near a side of the box that is not a bound."""
+        space = objective.space
+        below = (space.lower > self.bounds.lb)[space.free] & (u <= edge)
+        return below | ((space.upper < self.bounds.ub)[space.free] & (u >= 1 - edge))

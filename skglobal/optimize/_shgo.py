@@ -3,29 +3,25 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.optimize
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._checks import check_choice
-from skglobal._problem.bounds import read_bounds
 from skglobal._record.stop import Status
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import in_minimize_form, on_new_best
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
+from skglobal.optimize._settings import SETTINGS
 
 _SAMPLERS = ("simplicial", "sobol", "halton")
 _HONOURED = ("maxfev", "maxev", "maxiter", "maxtime", "f_min", "f_tol", "jac", "disp")
-# For each 100 of SciPy's samples: the limit in N + 1 evaluations, since some functions
-# have countless minima, and the patience. This lists the minima of a function that
-# has a few, in a tenth of the evaluations that find_minima takes to be sure of them.
-_DEFAULT_EVALS, _PATIENCE = 800, 0.05
-_LISTING_SHARE = 0.6  # of the limit
+_N, _F_TOL = 100, 1e-4  # SciPy's defaults
 
 
 def shgo(
@@ -61,7 +57,8 @@ def shgo(
         ``maxev``, or ``maxiter`` times `n`, allows that many and ``200 * (N + 1)``
         for local searches. Other entries are accepted with a warning.
     minimizer_kwargs : dict, default=None
-        Its ``args``, ``jac``, ``bounds`` and ``constraints`` describe the problem.
+        Its ``args``, ``jac`` and ``constraints`` describe the problem. Its ``bounds``
+        are passed over, since in SciPy they do not limit the answer.
         A callable ``method`` hands the whole call to SciPy. Other entries are
         accepted with a warning.
     n, iters : int, default=100 and 1
@@ -84,9 +81,9 @@ def shgo(
     """
     given = dict(locals())
     if callable(sampling_method) or callable((minimizer_kwargs or {}).get("method")):
-        return scipy.optimize.shgo(**given)
+        return arguments.leave_to_scipy("shgo", given)
     options = {k: v for k, v in (options or {}).items() if v is not None}
-    box = Bounds(*read_bounds(bounds))
+    box = arguments.read_box(_nan_as_open(bounds), is_closed=False)
     check_choice("sampling_method", sampling_method, _SAMPLERS)
     unused = [f"options[{name!r}]" for name in options if name not in _HONOURED]
     arguments.warn_of_tuning(
@@ -99,7 +96,7 @@ def shgo(
         for name in ("maxfev", "maxev", "maxiter")
     }
     iterations = translation.IterationCount(
-        200 * (len(box.lb) + 1), n or 100, limits["maxiter"]
+        SETTINGS.shgo_descents * (len(box.lb) + 1), n or _N, limits["maxiter"]
     )
     ceiling = min(
         limits["maxfev"], iterations.first + limits["maxev"], iterations.ceiling
@@ -112,12 +109,12 @@ def shgo(
         jac=options.get("jac"),
         constraints=constraints,
     )
-    effort = max((n or 100) * (iters or 1) / 100, 1.0)
+    effort = max((n or _N) * (iters or 1) / _N, 1.0)
     if ceiling == math.inf:
-        ceiling = _DEFAULT_EVALS * effort * (len(box.lb) + 1)
+        ceiling = SETTINGS.shgo_limit * effort * (len(box.lb) + 1)
     result = translation.search(
         problem,
-        partial(_list_minima, patience=min(_PATIENCE * effort, 1.0)),
+        partial(_list_minima, patience=min(SETTINGS.shgo_patience * effort, 1.0)),
         ceiling=ceiling,
         from_centre=True,
         run_callback=_run_callback(callback, options),
@@ -143,9 +140,20 @@ def shgo(
     )
 
 
+def _nan_as_open(bounds: Any) -> Any:
+    with suppress(TypeError, ValueError):
+        pairs = np.array(bounds, float)
+        return (
+            np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
+            if pairs.ndim == 2
+            else bounds
+        )
+    return bounds
+
+
 def _list_minima(run: Run, patience: float) -> str:
     """List the minima, and turn to the lowest if there are too many to list."""
-    with run.limited_to(int(_LISTING_SHARE * run.objective.remaining)):
+    with run.limited_to(int(SETTINGS.listing_share * run.objective.remaining)):
         return AllMinimaSearch(patience=patience)._search(run)
     return translation.auto_search(run)
 
@@ -157,7 +165,7 @@ def _run_callback(
     if callback is None and not options.keys() & {"f_min", "maxtime"}:
         return None
     target = arguments.target(
-        options.get("f_min", -math.inf), options.get("f_tol", 1e-4)
+        options.get("f_min", -math.inf), options.get("f_tol", _F_TOL)
     )
     deadline = time.monotonic() + options.get("maxtime", math.inf)
     call_back = None if callback is None else on_new_best(in_minimize_form(callback))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._auto import AutoSearch
+from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._minimize import build_optimizer
@@ -18,16 +19,16 @@ from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.base._scipy_conventions import cap
-from skglobal.optimize._domain_errors import tolerating_domain_errors
+from skglobal.optimize._domain_errors import (
+    BesideBoundError,
+    marking_errors_beside_bounds,
+)
+from skglobal.optimize._settings import SETTINGS
 
 # A callback for each evaluation that is also given the run.
 RunCallback = Callable[[OptimizeResult, Run], Any]
 
 _LOCAL_PHASES = ("descent", "polish")
-# A value that has stood for half of a run, but between these numbers of evaluations a
-# variable, is as settled as SciPy's answers are when it reports convergence.
-_SETTLED = 100, 300
-_INSIDE = 1e-12  # in the unit box; just beyond the margin that `Space` keeps
 
 
 class Procedure(BaseOptimizer):
@@ -36,6 +37,9 @@ class Procedure(BaseOptimizer):
     procedure: Callable[[Run], Any]
     wants_gradient = False
     gradient: Array | None = None
+
+    def _setup_options(self) -> dict[str, Any]:
+        return {"forgiven": (BesideBoundError,)}
 
     def _check_params(self, run: Run) -> None:
         self.run = run
@@ -61,9 +65,10 @@ def auto_search(run: Run, effort: float = 1.0) -> str:
 
 def search(
     problem: Mapping[str, Any],
-    procedure: Callable[[Run], str],
+    procedure: Callable[[Run], Any],
     *,
-    ceiling: float,
+    ceiling: float = math.inf,
+    unlimited: bool = False,
     from_centre: bool = False,
     with_gradient: bool = False,
     run_callback: RunCallback | None = None,
@@ -73,13 +78,16 @@ def search(
 
     `problem` holds the arguments of `fit`, and `settings` those of `minimize` that
     say how to run. `with_gradient` keeps some evaluations for the result's ``jac``.
+    `unlimited` lifts the limit that any run has by default.
     """
     optimizer: Any = build_optimizer(Procedure(), **settings)
     optimizer.procedure, optimizer.wants_gradient = procedure, with_gradient
     box = problem["bounds"]
-    if ceiling < math.inf:
+    if unlimited:
+        optimizer._default_max_evals = math.inf
+    elif ceiling < math.inf:
         cap(optimizer, int(ceiling) - with_gradient * (len(box.lb) + 1), len(box.lb))
-    problem = tolerating_domain_errors(problem)
+    problem = marking_errors_beside_bounds(problem)
     if from_centre:
         problem["x0"] = _centre(box)
     if run_callback is not None:
@@ -93,7 +101,7 @@ def search(
 def gradient_inside(objective: Objective, u: Array) -> Array:
     """Return the gradient at `u`, by differences that the margin does not shorten."""
     if not objective.is_constrained:
-        u = u.clip(_INSIDE, 1 - _INSIDE)
+        u = u.clip(SETTINGS.inside, 1 - SETTINGS.inside)
     if (value := objective(u, repair=False)) == math.inf:
         return np.full(len(u), np.nan)
     return gradient_at(objective, u, value)
@@ -160,11 +168,14 @@ def has_converged(result: OptimizeResult) -> bool:
     """Say whether the search ended by itself, or a long while after its last gain."""
     if not ran_out(result):
         return result.status in (Status.CONVERGED, Status.EXHAUSTED)
-    least, most = (n * len(result.x) for n in _SETTLED)
+    least, most = (n * len(result.x) for n in SETTINGS.settled)
     earlier = result.nfev - min(max(result.nfev // 2, least), most)
     if earlier <= 0:
         return False
-    return bool(result.history.best_fun[earlier] - result.fun <= 1e-9 * abs(result.fun))
+    return bool(
+        result.history.best_fun[earlier] - result.fun
+        <= SETTINGS.least_gain * abs(result.fun)
+    )
 
 
 def reason(result: OptimizeResult) -> str:
@@ -184,4 +195,16 @@ def is_local(phases: Array) -> Array:
 def fields(result: OptimizeResult, **more: Any) -> OptimizeResult:
     """Return the fields that all of SciPy's solvers have, and `more`."""
     shared = {name: result[name] for name in ("message", "success", "x", "nit", "nfev")}
+    shared |= outputs_at(result.x, result.history)
     return OptimizeResult(shared | {"fun": np.float64(result.fun)} | more)
+
+
+def outputs_at(x: Array, history: History) -> dict[str, Any]:
+    """Return the fields that an `Evaluation` at `x` adds, if there was one."""
+    log = log_of(history)
+    if log.names is None or not len(rows := np.flatnonzero((log.x == x).all(axis=1))):
+        return {}
+    row = int(rows[-1])
+    constraints, equalities = log.names.split(log.constraints[row])
+    outputs = {"constraints": constraints, "equalities": equalities}
+    return outputs | {"maxcv": history.maxcv[row], "info": history.info[row]}

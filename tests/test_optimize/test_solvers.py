@@ -128,7 +128,9 @@ def test_problem_inside_minimizer_kwargs(name):
     local = {"args": (5,), "jac": True, "bounds": [(1, 2), (None, None)]}
     local["constraints"] = {"type": "ineq", "fun": lambda x: -x[1]}
     result = solve(name, both, minimizer_kwargs=local)
-    assert_allclose([*result.x, result.fun], [1, 0, 5.18], atol=1e-9)
+    # In SciPy, those bounds limit the answer only where there are no others.
+    best = [1 if name == "basinhopping" else OPTIMUM[0], 0]
+    assert_allclose([*result.x, result.fun], [*best, bowl(best) + 5], atol=1e-7)
 
 
 def test_generations():
