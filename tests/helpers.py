@@ -56,6 +56,7 @@ def with_run(step, func, bounds, *, local_method=None, params=None, **problem):
 
     class OneStep(BaseOptimizer):
         def _search(self, run):
+            run.polishes = False
             outcome.append(step(run))
             return "Done."
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from skglobal._evaluation.dispatch import Dispatcher
 from skglobal._evaluation.domain import SearchDomain
-from skglobal._evaluation.noise import NoiseLevel
 from skglobal._evaluation.scheduler import Assignment, Scheduler
 from skglobal._evaluation.settings import SETTINGS
+from skglobal._numerics.noise import NoiseLevel
 from skglobal._problem.space import Space
 from skglobal._record.record import Record
 from skglobal._record.stop import Status, Stop

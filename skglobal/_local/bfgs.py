@@ -1,6 +1,12 @@
-"""BFGS in the unit box, on the inverse Hessian."""
+"""BFGS in the unit box, on the inverse Hessian or with limited memory.
+
+Full BFGS remembers the huge curvatures of a start such as overlapping atoms. Limited
+memory, which is algorithm 7.5 of Nocedal and Wright, "Numerical Optimization", forgets
+them. It gives way to the full form in a long descent, in noise and at kinks.
+"""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -8,6 +14,7 @@ from skglobal._evaluation.objective import Objective
 from skglobal._local.gradient import GradientEstimator
 from skglobal._local.line_search import line_search
 from skglobal._local.quasi_newton import SHORT_STEPS, QuasiNewton, StepControl
+from skglobal._local.settings import SETTINGS
 from skglobal._local.termination import Iterate
 from skglobal._typing import Array
 
@@ -24,38 +31,43 @@ class BoundedBFGS(QuasiNewton):
     ) -> None:
         super().__init__(objective, GradientEstimator(objective), step_control)
         self._gradient_is_costly = not objective.has_gradient and objective.dim > 1
-        # The inverse Hessian has a part from the first guess, and one from updates.
-        self._parts = np.zeros((2, objective.dim, objective.dim))
-        self._prior = 0.0
+        # Limited memory: steps, the changes of gradient that they made, and products.
+        self._pairs: deque[tuple[Array, Array, float]] = deque(
+            maxlen=step_control.memory
+        )
+        self._n_updates, self._prior = 0, 0.0
         self._set_model(step_control.inverse_hessian)
 
     def _set_model(self, inverse_hessian: Array | None) -> None:
         self._inverse_hessian = inverse_hessian
+        self._pairs.clear()
         if inverse_hessian is not None:
-            self._parts[0], self._parts[1] = 0.0, inverse_hessian
+            # It has a part from the first guess, and one from updates.
+            self._parts = np.array([0 * inverse_hessian, inverse_hessian])
 
     def _reset_model(self, curvature: float | None) -> None:
         dim = self._objective.dim
         self._set_model(None if curvature is None else np.eye(dim) / curvature)
 
-    def _differentiate(self, x: Array, fx: float) -> None:
-        self._gradient = self._differences(x, fx, self._inverse_hessian)
-        if (stencil := self._differences.stencil) is not None:
+    def _differentiate(self, x: Array, fx: float, step: Array | None) -> None:
+        gradient = self._differences(x, fx, self._inverse_hessian)
+        stencil = self._differences.stencil
+        if self._wants_hessian and not (stencil and stencil.add_mixed_differences()):
+            self._n_hessians = SETTINGS.max_hessians
+        if stencil is not None:
             self._set_model(stencil.inverse_hessian())
-
-    def _measure_hessian(self) -> bool:
-        if (stencil := self._differences.stencil) is None:
-            return False
-        shows_valley = stencil.add_mixed_differences()
-        self._set_model(stencil.inverse_hessian())
-        return shows_valley
+        if step is not None:
+            self._update(step, self._gradient, gradient)
+        self._gradient: Array = gradient
+        self._wants_hessian = False
 
     def _predict(self, x: Array, fx: float) -> Iterate:
-        self._step, self._held = self._newton_step(x, self._gradient)
-        self._residual = self._gradient * ~self._held
-        self._decrease = -0.5 * float(self._gradient @ self._step)
-        model = self._inverse_hessian
-        predicted_fun = -math.inf if model is None else fx - self._decrease
+        gradient, model = self._gradient, self._inverse_hessian
+        self._step, self._held = self._newton_step(x, gradient)
+        self._residual = gradient if self._held is None else gradient * ~self._held
+        self._decrease = -0.5 * float(gradient @ self._step)
+        has_model = self._inverse_hessian is not None or len(self._pairs) > 1
+        predicted_fun = fx - self._decrease if has_model else -math.inf
         return Iterate(x, fx, x + self._step, predicted_fun, model)
 
     def _search_line(
@@ -63,58 +75,83 @@ class BoundedBFGS(QuasiNewton):
     ) -> tuple[Array, float] | None:
         if not self._decrease > 0:
             return None
-        length = math.sqrt(self._step @ self._step)
         return line_search(
             self._objective,
             x,
             fx,
             self._gradient,
             self._step,
-            shortest=shortest / length,
-            longest=min(longest, 2.0) / length,
-            growth=min(self._step_control.growth, 10.0),
+            shortest=shortest / math.sqrt(self._step @ self._step),
+            longest=self._longest(self._step, min(longest, 2.0)),
+            growth=min(self._step_control.growth, SETTINGS.max_growth),
             exact=self._gradient_is_costly and not self._is_kinked,
             across=self._is_kinked,
             noise=self._noise,
+            bounds=(self._metric.lower, self._metric.upper),
         )
 
-    def _newton_step(self, x: Array, gradient: Array) -> tuple[Array, Array]:
+    def _newton_step(self, x: Array, gradient: Array) -> tuple[Array, Array | None]:
         """Return the step to the model's minimum, and the axes that a bound holds."""
-        held = np.abs(x - 0.5) >= 0.5 - _ON_BOUND
-        if on_boundary := bool(np.count_nonzero(held)):
-            at_lower, at_upper = held & (x < 0.5), held & (x > 0.5)
-            held = (at_lower & (gradient > 0)) | (at_upper & (gradient < 0))
+        on_bound = self._metric.room(x) <= _ON_BOUND
+        inverse, held = self._inverse_hessian, None
+        if np.count_nonzero(on_bound):
+            outwards = on_bound * np.sign(x - 0.5)
+            held = outwards * gradient < 0
             gradient = np.where(held, 0.0, gradient)
-        inverse = self._inverse_hessian
-        if inverse is not None:
+        if inverse is None and not self._pairs:
+            steepest = np.abs(gradient).max()
+            direction = gradient / (steepest or 1.0)
+            length = math.sqrt(direction @ direction) or 1.0
+            return direction * (-self._first_step / length), held
+        if inverse is None:
+            step = -self._times_limited_inverse(gradient)
+            if held is not None:
+                step[held | (outwards * step > 0)] = 0.0
+        else:
             step = free_step = -(inverse @ gradient)
-            while on_boundary:
+            while held is not None:
                 step = _with_axes_held(inverse, free_step, held)
-                leaving = (at_lower & (step < 0)) | (at_upper & (step > 0))
-                if not leaving.any():
+                if not (leaving := outwards * step > 0).any():
                     break
                 held = held | leaving
-            if gradient @ step < 0 or not gradient.any():
-                return step, held
-            self._inverse_hessian = None  # rounding has spoilt it
-            return self._newton_step(x, gradient)
-        steepest = np.abs(gradient).max()
-        if steepest == 0:
-            return gradient, held
-        direction = gradient / steepest
-        return direction * (-self._first_step / math.sqrt(direction @ direction)), held
+        if gradient @ step < 0 or not gradient.any():
+            return step, held
+        self._set_model(None)  # Rounding has spoilt it.
+        return self._newton_step(x, gradient)
 
-    def _move_to(self, x: Array, fx: float, s: Array) -> None:
-        before = self._gradient
-        self._differentiate(x, fx)
-        y = (self._gradient - before) * ~self._held
+    def _times_limited_inverse(self, vector: Array) -> Array:
+        """Apply the inverse Hessian by the two-loop recursion."""
+        q, shares = vector.copy(), []
+        for s, y, sy in reversed(self._pairs):
+            shares.append(s.dot(q) / sy)
+            q -= shares[-1] * y
+        _, y, sy = self._pairs[-1]
+        q *= sy / y.dot(y)
+        for (s, y, sy), share in zip(self._pairs, reversed(shares), strict=True):
+            q += (share - y.dot(q) / sy) * s
+        return q
+
+    def _update(self, s: Array, before: Array, after: Array) -> None:
+        """Learn from a step `s`, and the gradients at its two ends."""
+        y = after - before if self._held is None else (after - before) * ~self._held
         ss, sy, yy = float(s.dot(s)), float(s.dot(y)), float(y.dot(y))
-        if not (yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * ss)):
+        is_convex = yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * ss)
+        self._n_updates += 1
+        is_young = self._n_updates <= SETTINGS.limited_steps * len(s)
+        if self._pairs.maxlen and self._inverse_hessian is None and is_young:
+            is_early = self._n_updates <= SETTINGS.early_steps
+            has_shrunk = SETTINGS.forget**2 * after.dot(after) < before.dot(before)
+            if not is_convex or (has_shrunk and is_early):
+                self._pairs.clear()
+            else:
+                self._pairs.append((s, y, sy))
+            return
+        if not is_convex:
             return  # No minimum lies ahead on this line.
-        if self._is_kinked and sy < -1e-2 * float(s.dot(before)):
+        if self._is_kinked and sy < -SETTINGS.kink_crossing * float(s.dot(before)):
             return  # The step crossed no kink, so `y` is mostly rounding.
         if self._inverse_hessian is None:
-            self._parts[:] = np.eye(len(s)), np.zeros((len(s), len(s)))
+            self._parts = np.array([np.eye(len(s)), np.zeros((len(s), len(s)))])
             self._prior = 0.0
         # The update is linear in the first guess, so what is left of that guess is
         # kept apart and rescaled to the flattest direction met so far. BFGS would

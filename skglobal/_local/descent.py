@@ -1,37 +1,30 @@
 """The local search: descend, confirm the minimum, and list it once."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from skglobal._evaluation.objective import Objective
+from skglobal._evaluation.objective import INFEASIBLE, Objective
 from skglobal._local.bfgs import BoundedBFGS
 from skglobal._local.integers import IntegerDescent
 from skglobal._local.quasi_newton import (
+    LONG_STEPS,
     SHORT_STEPS,
     QuasiNewton,
     StepControl,
 )
 from skglobal._local.scipy_solver import check_fits_problem, solve_with_scipy
-from skglobal._local.sqp import FeasibleSQP
+from skglobal._local.settings import SETTINGS
+from skglobal._local.sqp import SQP
 from skglobal._local.termination import Iterate, StopTest, heads_for
+from skglobal._minima import settings
 from skglobal._minima.archive import Classification, MinimaArchive, MinimumKind
-from skglobal._minima.basins import hill_between
 from skglobal._minima.confirm import Confirmation
-from skglobal._minima.settings import SETTINGS
+from skglobal._minima.valleys import Valleys
 from skglobal._typing import Array
 
-# Distances in the unit box. A converged descent ends about a hundred times nearer to
-# its minimum than `SAME_POINT`.
-SAME_POINT = SETTINGS.same_point  # Minima nearer than this are one.
-_ARRIVING = 1e-3  # A descent aimed this near to a known minimum is ended,
-_AIM = 0.3  # if it also misses by less than this share of the distance left.
-_TOLERANCE, _BEST_TOLERANCE = 1e-7, 1e-11  # The best minimum is worth more digits.
-_CONFIRMATION_COST = 10  # in gradients: a few central ones, and line searches
-_ROWS_PER_VALLEY = 3  # A few rows show that a valley exists; more would never end.
+SAME_POINT = settings.SETTINGS.same_point
 
 
 class Descent(NamedTuple):
@@ -58,6 +51,13 @@ class LocalSearch:
 
     `method` names a SciPy solver that goes first. Ours always follows, since
     only a point that it confirms counts as a minimum.
+
+    Attributes
+    ----------
+    n_calls : int
+        How many descents have begun.
+    lowest_end : Descent or None
+        The lowest point at which one has converged, at a minimum or not.
     """
 
     def __init__(
@@ -71,6 +71,9 @@ class LocalSearch:
         self._minima = minima
         self._rng = rng
         self._method = method
+        self._valleys = Valleys(objective, minima, lambda: self._new_solver(LONG_STEPS))
+        self.n_calls = 0
+        self.lowest_end: Descent | None = None
         check_fits_problem(method, objective)
 
     def __call__(
@@ -88,75 +91,71 @@ class LocalSearch:
         `should_stop` is asked at each step, and ends the search by returning True.
         A search also ends when it heads for a known minimum, unless `to_the_end`.
         """
-        objective = self._objective
+        objective, integer = self._objective, self._objective.space.integer
+        self.n_calls += 1
         with objective.phase(phase):
             if not objective.domain.is_box:
                 (x,), (fx,) = objective.sample(x[None])
             fx = objective(x) if fx is None else float(fx)
             if fx == math.inf:
                 return Descent(x, fx)
-            descend = partial(self._descend, step_control, should_stop, to_the_end)
-            return self.enter(self._alternate(descend, x, fx, step_control))
+            if has_integers := integer.any():
+                x, fx = IntegerDescent(objective, x, fx).run(pairs=bool(integer.all()))
+                if integer.all():
+                    return self.enter(Classification(x, fx, MinimumKind.ISOLATED))
+            while True:  # The integers and the rest alternate until neither moves.
+                found = self._descend(x, fx, step_control, should_stop, to_the_end)
+                if isinstance(found, Descent) or not has_integers:
+                    return self.enter(found)
+                new_solver = lambda: self._new_solver(step_control)
+                x, fx = IntegerDescent(objective, found.x, found.fun, new_solver).run()
+                if fx == found.fun:
+                    return self.enter(found)
 
     def enter(self, found: Descent | Classification) -> Descent:
         """Count a hit on a minimum, adding a row for it if it is a new one."""
         objective, minima = self._objective, self._minima
-        x, fx = found.x, found.fun
+        x, fx, is_new = minima.metric.wrap(found.x), found.fun, False
         if isinstance(found, Descent):
-            row = found.minimum
-        elif found.kind is MinimumKind.UNCONFIRMED:
+            if (row := found.minimum) is None:
+                return Descent(x, fx)
+            minima.hits[row] += 1
+        elif found.kind is MinimumKind.UNCONFIRMED or fx >= INFEASIBLE:
+            row = None
             if fx <= objective.best_fun:
                 objective.finish_on_bounds(x)
-            return Descent(x, fx)
         else:
             is_flat = found.kind is not MinimumKind.ISOLATED
-            row = self._same_valley(x, fx, found.tie) if is_flat else None
-        is_new = False
-        if row is not None:
-            minima.hits[row] += 1
-        elif isinstance(found, Classification):
-            row, is_new = minima.enter(found)
+            if (row := self._valleys.row_of(found) if is_flat else None) is None:
+                row, is_new = minima.enter(found)
+            else:
+                minima.hits[row] += 1
+        end = Descent(x, fx, row, is_new)
         # A plateau may reach a bound without being held there.
         if row is not None and row not in minima.plateaus:
             objective.finish_on_bounds(minima.points[row])
-        return Descent(x, fx, row, is_new)
-
-    def _alternate(
-        self,
-        descend: Callable[[Array, float], Descent | Classification],
-        x: Array,
-        fx: float,
-        step_control: StepControl,
-    ) -> Descent | Classification:
-        """Alternate between the integers and the rest until neither moves."""
-        objective, integer = self._objective, self._objective.space.integer
-        if not integer.any():
-            return descend(x, fx)
-        x, fx = IntegerDescent(objective, x, fx).run(pairs=bool(integer.all()))
-        if integer.all():
-            return Classification(x, fx, MinimumKind.ISOLATED)
-        while isinstance(found := descend(x, fx), Classification):
-            new_solver = lambda: self._new_solver(step_control)
-            x, fx = IntegerDescent(objective, found.x, found.fun, new_solver).run()
-            if fx == found.fun:
-                break
-        return found
+        if self.lowest_end is None or fx < self.lowest_end.fun:
+            self.lowest_end = end
+        return end
 
     def _new_solver(self, step_control: StepControl) -> QuasiNewton:
-        solver = BoundedBFGS if self._objective.domain.region is None else FeasibleSQP
+        solver = SQP if self._objective.is_constrained else BoundedBFGS
         return solver(self._objective, step_control)
 
     def _descend(
         self,
+        x: Array,
+        fx: float,
         step_control: StepControl,
         should_stop: StopTest | None,
         to_the_end: bool,
-        x: Array,
-        fx: float,
     ) -> Descent | Classification:
         """Descend along the continuous axes, and classify the end if it is new."""
         objective, minima = self._objective, self._minima
-        solver = self._new_solver(step_control)
+        solver, n_before = (
+            self._new_solver(step_control),
+            objective.scheduler.n_own_evals,
+        )
         if self._method is not None:
             x, fx, *_ = solve_with_scipy(objective, self._method, x, fx)
         known: int | None = None
@@ -166,51 +165,47 @@ class LocalSearch:
             known = None if to_the_end else self._destination(at)
             return known is not None or (should_stop is not None and should_stop(at))
 
-        x, fx, converged = solver.solve(x, fx, _TOLERANCE, is_done)
+        x, fx, converged = solver.solve(x, fx, SETTINGS.tolerance, is_done)
         if known is not None:
             return Descent(minima.points[known].copy(), minima.values[known], known)
         if not converged:
             return Descent(x, fx)
+        if fx >= INFEASIBLE:
+            return Classification(x, fx)
         row, distance = minima.nearest(x)
         is_known = row >= 0 and row not in minima.unconfirmed
         if is_known and distance < max(SAME_POINT, minima.radii[row]):
             minima.improve(row, x, fx)
             return Descent(x, fx, row)
-        copy = Classification(x, fx, MinimumKind.ISOLATED)
-        if minima.original_of(copy) is not None:
-            return copy
+        isolated = Classification(x, fx, MinimumKind.ISOLATED)
+        if minima.original_of(isolated) is not None:
+            return isolated
+        if (radius := solver.strict_minimum_radius()) is not None:
+            return isolated._replace(radius=radius if radius > SAME_POINT else 0.0)
         is_best = not len(minima) or fx < minima.values.min()
         # With few evaluations left, a confirmed minimum is worth more than digits.
-        can_afford = objective.remaining > _CONFIRMATION_COST * (objective.dim + 1)
-        if is_best and can_afford and solver.is_smooth:
+        can_afford = objective.remaining > SETTINGS.confirmation_cost * (
+            objective.dim + 1
+        )
+        if is_best and can_afford and solver.is_smooth and not objective.log.names:
             should_stop = should_stop or (lambda at: False)
-            x, fx, _ = solver.solve(x, fx, _BEST_TOLERANCE, should_stop)
-        return Confirmation(objective, solver, x, fx, self._rng).run()
+            x, fx, _ = solver.solve(x, fx, SETTINGS.best_tolerance, should_stop)
+        cost = objective.scheduler.n_own_evals - n_before
+        confirmation = Confirmation(objective, solver, x, fx, self._rng, cost)
+        found = confirmation.run()
+        if confirmation.was_capped:
+            minima.given_up.append(found.x)
+        return found
 
     def _destination(self, at: Iterate) -> int | None:
         """Return the known minimum that a descent is about to reach, if any."""
-        minima = self._minima
-        if not (at.has_model and len(minima) and at.step_length < 2 * _ARRIVING):
+        minima, radius = self._minima, SETTINGS.arriving
+        if not (at.has_model and len(minima) and at.step_length < 2 * radius):
             return None
-        row, _ = minima.nearest(at.predicted_x)
-        if row in minima.unconfirmed:
+        row, distance = minima.nearest(at.predicted_x)
+        if distance >= radius or row in minima.unconfirmed:
             return None
-        x, fx = (
-            minima.metric.nearest_image(minima.points[row], at.x),
-            minima.values[row],
-        )
-        aim = _AIM if math.dist(at.x, x) >= SAME_POINT else None
-        return row if heads_for(at, x, fx, radius=_ARRIVING, aim=aim) else None
-
-    def _same_valley(self, x: Array, fx: float, tie: float) -> int | None:
-        """Return a row that stands for the valley of `x`, if it has enough of them."""
-        minima = self._minima
-        rows = sorted(
-            minima.valleys_at(fx), key=lambda r: math.dist(minima.points[r], x)
-        )
-        if len(rows) >= _ROWS_PER_VALLEY:
-            return rows[0]
-        for row in rows:
-            if not hill_between(self._objective, x, minima.points[row], fx + tie):
-                return row
-        return None
+        x = minima.metric.nearest_image(minima.points[row], at.x)
+        aim = SETTINGS.aim if math.dist(at.x, x) >= SAME_POINT else None
+        is_heading = heads_for(at, x, minima.values[row], radius=radius, aim=aim)
+        return row if is_heading else None

@@ -13,14 +13,9 @@ import numpy as np
 
 from skglobal._evaluation.objective import Objective
 from skglobal._local.quasi_newton import QuasiNewton
+from skglobal._local.settings import SETTINGS
 from skglobal._local.termination import Iterate, cannot_catch_up
 from skglobal._typing import Array
-
-# Of the pairs, whose number grows as the square, only the most promising are tried.
-_PAIRS_PER_INTEGER = 6
-# After a move the continuous variables need only be good enough to judge it.
-_FOLLOWING_TOLERANCE = 1e-5
-_PATIENCE = 10.0  # A young quasi-Newton model may underrate the gain by this factor.
 
 Move = tuple[tuple[int, int], ...]  # pairs of an axis and what is added along it
 
@@ -74,7 +69,9 @@ class IntegerDescent:
         space = self._objective.space
         variable = space.free.tolist()
         steps = [s for s in self._steps if not space.is_selected(self.x, s[0])]
-        max_pairs = _PAIRS_PER_INTEGER * len({variable[axis] for axis, _ in steps})
+        max_pairs = SETTINGS.pairs_per_integer * len(
+            {variable[axis] for axis, _ in steps}
+        )
         # A choice may have thousands of values, and only the best can be in a pair.
         best = sorted(steps, key=lambda step: self._guess_rise(*step))[:max_pairs]
         pairs = [
@@ -105,7 +102,7 @@ class IntegerDescent:
         integers = y[objective.space.integer].tobytes()
         if self._new_solver and fy < math.inf and integers not in self._tried:
             solver = self._new_solver()
-            y, fy, *_ = solver.solve(y, fy, _FOLLOWING_TOLERANCE, self._lags)
+            y, fy, *_ = solver.solve(y, fy, SETTINGS.following_tolerance, self._lags)
         self._tried.add(integers)
         if times == 1 and fy < math.inf:
             self._rises[move] = fy - self.fun
@@ -122,8 +119,10 @@ class IntegerDescent:
             y = objective.space.shift_integer(y, axis, sign * times)
             if y[axis] == self.x[axis]:
                 return None
-        y = objective.domain.restore(y)
+        y = objective.domain.restore(objective.space.metric.wrap(y))
         return y if objective.domain.is_feasible(y) else None
 
     def _lags(self, at: Iterate) -> bool:
-        return cannot_catch_up(at.fun, self.fun, at.predicted_gain, _PATIENCE)
+        return cannot_catch_up(
+            at.fun, self.fun, at.predicted_gain, SETTINGS.following_patience
+        )

@@ -2,18 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from skglobal._local.settings import SETTINGS
 from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
-
-# Goldstein's conditions, on the decrease as a share of what the slope promises.
-# On a parabola the share is 1/2 at the minimum.
-_TOO_LITTLE = 1e-4
-_STILL_LINEAR = 0.85
-_LOST = 3.0  # in noise levels: two standard deviations of a difference of values
-_MAX_TRIALS = 30  # This only bounds the work; a search usually takes one to three.
 
 
 def line_search(
@@ -29,6 +24,7 @@ def line_search(
     exact: bool = False,
     across: bool = False,
     noise: float = 0.0,
+    bounds: tuple[Any, Any] = (0.0, 1.0),
 ) -> tuple[Array, float] | None:
     """Find a lower point on the path ``clip(x + t * step)``, or return None.
 
@@ -45,25 +41,29 @@ def line_search(
     best, best_value = None, fx
     low, high, last_vertex = 0.0, math.inf, math.inf
     t = min(1.0, longest)
-    for _ in range(_MAX_TRIALS):
-        y = _along(x, t, step)
+    for _ in range(SETTINGS.max_trials):
+        y = _along(x, t, step, bounds)
         promised = float(gradient @ (y - x))
         # A bound can bend the path uphill; then there is no need to look.
         fy = objective(y) if promised < 0 else math.inf
-        if 0 < -promised <= _LOST * noise and best is None:
-            return (y, fy) if fy < fx + _LOST * noise else None
+        if 0 < -promised <= SETTINGS.lost_gain * noise and best is None:
+            return (y, fy) if fy < fx + SETTINGS.lost_gain * noise else None
         share = (fy - fx) / promised if promised < 0 else -math.inf
         vertex = t / (2 * (1 - share)) if share < 1 else math.inf
-        if share > _TOO_LITTLE and (fy < best_value or across):
+        if share > SETTINGS.too_little and (fy < best_value or across):
             best, best_value = y, fy
-            if share < _STILL_LINEAR or t >= longest:
-                if exact and abs(share - 0.5) > 0.1 and t < longest:
-                    y = _along(x, min(vertex, longest), step)
+            if share < SETTINGS.still_linear or t >= longest:
+                if exact and abs(share - 0.5) > SETTINGS.inexact and t < longest:
+                    y = _along(x, min(vertex, longest), step, bounds)
                     if (fy := objective(y)) < best_value:
                         return y, fy
                 break
             low = t
-        elif best is not None and not across and (fy < fx or t < 1.2 * low):
+        elif (
+            best is not None
+            and not across
+            and (fy < fx or t < SETTINGS.narrow_bracket * low)
+        ):
             break
         else:
             high = t
@@ -73,25 +73,32 @@ def line_search(
             t = min(vertex, growth * t, longest)
         elif low > 0:
             t = (low + high) / 2
-        elif vertex < min(0.1 * t, last_vertex * 1.5) and last_vertex < vertex * 1.5:
+        elif vertex < SETTINGS.backtrack[0] * t and _agree(vertex, last_vertex):
             # Two trials lie on one parabola, so it can be trusted at any depth.
             if (t := vertex) < shortest:
                 break
         else:
-            t = _backtrack(x, step, t, vertex)
+            t = _backtrack(x, step, t, vertex, bounds)
         last_vertex = vertex
     return None if best is None else (best, best_value)
 
 
-def _along(x: Array, t: float, step: Array) -> Array:
-    return np.minimum(np.maximum(x + t * step, 0.0), 1.0)
+def _along(x: Array, t: float, step: Array, bounds: tuple[Any, Any]) -> Array:
+    return np.minimum(np.maximum(x + t * step, bounds[0]), bounds[1])
 
 
-def _backtrack(x: Array, step: Array, t: float, vertex: float) -> float:
+def _agree(a: float, b: float) -> bool:
+    return max(a, b) < SETTINGS.same_vertex * min(a, b)
+
+
+def _backtrack(
+    x: Array, step: Array, t: float, vertex: float, bounds: tuple[Any, Any]
+) -> float:
     """Shorten a step, but try the first bound on its way before stopping short."""
-    shorter = min(max(vertex, 0.1 * t), 0.5 * t)
+    least, most = SETTINGS.backtrack
+    shorter = min(max(vertex, least * t), most * t)
     y = x + t * step
-    outside = (y < 0) | (y > 1)
+    outside = (y < bounds[0]) | (y > bounds[1])
     if not outside.any():
         return shorter
     room = np.where(step > 0, 1 - x, -x)[outside]

@@ -11,22 +11,16 @@ Overton, "Nonsmooth optimization via quasi-Newton methods".
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
+from skglobal._local.gradient import DifferenceSteps
+from skglobal._local.settings import SETTINGS
 from skglobal._local.termination import Iterate, StopTest
 from skglobal._numerics.differences import round_off
-from skglobal._numerics.sampling import reflect
 from skglobal._typing import Array
-
-_STALL = 1e-7  # A descent stalls about this near to a smooth minimum.
-_KINK_STEP = 1e-11  # Rounding still leaves five digits of a difference this short.
-# BFGS finds the floor of a kinked valley only if its first steps are far too long.
-_RESTART_STEP = 1e-2
-_MAX_RESTARTS = 10  # This only bounds the cost; a descent seldom needs three.
-_MAX_HESSIANS = 3  # In noise, so many in a row without a gain end a descent.
 
 
 class LocalResult(NamedTuple):
@@ -38,33 +32,42 @@ class LocalResult(NamedTuple):
 
 
 class StepControl(NamedTuple):
-    """How long a descent's steps may be, in the unit box, and how many."""
+    """How long a descent's steps may be, in the unit box, and how many.
+
+    Attributes
+    ----------
+    first, growth : float
+        The length of the first step, and the most that one step exceeds the last.
+    max_steps : float
+        The most steps.
+    inverse_hessian : ndarray or None
+        A first guess, from a similar basin.
+    max_move : float
+        The most that a step moves along any one axis.
+    memory : int
+        If positive, a descent without constraints remembers only so many steps.
+    least_gain : float
+        It ends, unconverged, once a step has gained less and the next promises less.
+    """
 
     first: float
-    growth: float  # from one step to the next
+    growth: float
     max_steps: float = math.inf
-    inverse_hessian: Array | None = None  # a first guess, from a similar basin
+    inverse_hessian: Array | None = None
+    max_move: float = math.inf
+    memory: int = 0
+    least_gain: float = 0.0
 
 
-# Short steps end in the nearest minimum. Long ones end soon, in any minimum.
-SHORT_STEPS = StepControl(first=3e-3, growth=2.5)
-LONG_STEPS = StepControl(first=0.1, growth=math.inf)
-
-
-class DifferenceSteps(Protocol):
-    """The ways in which a source of gradients can adapt to a stall."""
-
-    def refine(self) -> bool:
-        """Switch to second-order differences, and say whether that is a change."""
-
-    def shorten(self, step: float) -> None:
-        """Switch to forward differences with at most this step."""
+SHORT_STEPS = StepControl(SETTINGS.short_step, SETTINGS.short_growth)
+LONG_STEPS = StepControl(SETTINGS.long_step, math.inf)
 
 
 class QuasiNewton(ABC):
     """Descends along the continuous axes, and keeps its model for the next descent.
 
-    This class decides when to go on, adapt or end. A subclass holds the model.
+    This class decides when to go on, adapt or end. A subclass holds the model. On a
+    periodic axis a descent walks out of the unit box, so that its path has no jump.
     """
 
     # The part of the gradient that no bound or constraint balances; see `_predict`.
@@ -76,13 +79,14 @@ class QuasiNewton(ABC):
         differences: DifferenceSteps,
         step_control: StepControl,
     ) -> None:
-        self._objective = objective
+        self._objective, self._metric = objective, objective.space.metric
         self._differences = differences
         self._step_control = step_control
         self._first_step = step_control.first
-        self._iterations_left = min(300 + 100 * objective.dim, step_control.max_steps)
-        self._noise = self._recent_slope = 0.0
-        self._is_kinked = False
+        fixed, each = SETTINGS.max_steps
+        self._steps_left = min(fixed + each * objective.dim, step_control.max_steps)
+        self._noise = self._recent_slope = self._slope = 0.0
+        self._is_kinked = self._wants_hessian = False
 
     @property
     def is_smooth(self) -> bool:
@@ -92,7 +96,16 @@ class QuasiNewton(ABC):
     def reset(self) -> None:
         """Drop the model, and start the next descent with a short step."""
         self._reset_model(None)
-        self._first_step = 1e-4
+        self._first_step = SETTINGS.reset_step
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """Make rows valid, and return them with the values that this descent lowers."""
+        valid, values = self._objective.sample(points)
+        return self._metric.nearest_image(valid, points), values
+
+    def strict_minimum_radius(self) -> float | None:
+        """Return the doubt about the last point's place, if it is surely a minimum."""
+        return None
 
     def solve(
         self, x: Array, fx: float, tolerance: float, should_stop: StopTest
@@ -101,79 +114,89 @@ class QuasiNewton(ABC):
         self._best = x, fx
         self._max_length = self._step_control.first
         self._n_hessians = self._n_restarts = 0
-        self._fun_at_restart = math.inf
+        self._fun_at_restart = gain = math.inf
         if self._is_kinked:
-            self._reset_model(self._recent_slope / _RESTART_STEP)
+            self._reset_model(self._recent_slope / SETTINGS.restart_step)
             self._fun_at_restart = fx
-        self._differentiate(x, fx)
-        while self._iterations_left > 0:
-            self._iterations_left -= 1
+        step, least_gain = None, self._step_control.least_gain
+        while self._steps_left > 0:
+            self._steps_left -= 1
+            self._differentiate(x, fx, step)
             at = self._predict(x, fx)
-            if should_stop(at):
+            if should_stop(at) or (gain < least_gain > at.predicted_gain):
                 break
-            x, fx, has_gained = self._take_step(at, tolerance)
-            if not has_gained:
+            shortest = self._prepare_step(at, tolerance)
+            lower = self._search_line(x, at.fun, shortest, self._max_length)
+            x, fx = lower or (x, at.fun)
+            gain, step = at.fun - fx, x - at.x
+            if lower is None or not self._accept(at, x, fx, shortest):
                 if (start := self._recover(x, fx)) is None:
                     self._land_on_kink()
-                    return LocalResult(*self._best, converged=True)
-                x, fx = start
-        return LocalResult(*self._best, converged=False)
+                    return self._result(converged=True)
+                (x, fx), step = start, None
+        return self._result(converged=False)
 
-    def _take_step(self, at: Iterate, tolerance: float) -> tuple[Array, float, bool]:
-        """Return the next point and its value, and whether the step counts."""
+    def _result(self, *, converged: bool) -> LocalResult:
+        return LocalResult(*self._best, converged)
+
+    def _prepare_step(self, at: Iterate, tolerance: float) -> float:
+        """Note the noise and the slope, and return the shortest step that counts."""
         self._noise = self._objective.noise.at(at.fun)
         self._is_kinked &= not self._noise
-        slope = math.sqrt(self._residual @ self._residual)
-        self._recent_slope = max(self._recent_slope / 2, slope)
-        if self._is_kinked:  # A short step there is no sign of convergence.
-            tolerance = _KINK_STEP
-            self._max_length = max(self._max_length, _RESTART_STEP / 10)
-        lower = self._search_line(at.x, at.fun, tolerance, self._max_length)
-        if lower is None:
-            return at.x, at.fun, False
-        x, fx = lower
+        self._slope = math.sqrt(self._residual @ self._residual)
+        self._recent_slope = max(self._recent_slope / 2, self._slope)
+        if not self._is_kinked:
+            return tolerance
+        # At a kink, a short step is no sign of convergence.
+        self._max_length = max(self._max_length, SETTINGS.restart_step / 10)
+        return SETTINGS.kink_step
+
+    def _longest(self, step: Array, longest: float) -> float:
+        """Return the most by which `step` may be multiplied."""
+        factor, max_move = longest / math.sqrt(step @ step), self._step_control.max_move
+        if max_move < math.inf:
+            return min(factor, max_move / np.abs(step).max())
+        return factor
+
+    def _accept(self, at: Iterate, x: Array, fx: float, shortest: float) -> bool:
+        """Adapt the step's length to a lower point, and say whether that counts."""
         if fx < self._best[1] or self._noise:  # In noise the lowest is only lucky.
-            self._best = lower
+            self._best = x, fx
         distance = math.dist(x, at.x)
         self._max_length = max(
             self._step_control.growth * distance, min(self._max_length / 2, 1.0)
         )
-        is_long = distance > tolerance or (
-            at.step_length > tolerance and not self._is_kinked
+        is_long = distance > shortest or (
+            at.step_length > shortest and not self._is_kinked
         )
         if not (is_long and at.fun - fx > 2 * round_off(fx) + self._noise):
-            return x, fx, False
-        self._move_to(x, fx, x - at.x)
-        self._first_step = min(self._max_length, 3 * distance, 1.0)
+            return False
+        self._first_step = min(self._max_length, SETTINGS.blind_growth * distance, 1.0)
         self._n_hessians = 0
-        return x, fx, True
+        return True
 
     def _recover(self, x: Array, fx: float) -> tuple[Array, float] | None:
         """Adapt to the cause of a stall; return where to go on, if anywhere."""
-        noise, assumed = self._objective.noise, self._noise
-        slope = math.sqrt(self._residual @ self._residual)
-        # In a smooth basin wider than 1e-3, the slope would have fallen further.
-        is_steep = slope > 1e3 * _STALL * self._recent_slope
-        is_rough = noise.is_rough(x, fx, is_steep * slope * _STALL, _STALL)
+        noise, assumed, slope = self._objective.noise, self._noise, self._slope
+        is_steep = slope > SETTINGS.steep_stall * self._recent_slope
+        near = SETTINGS.tolerance
+        is_rough = noise.is_rough(x, fx, is_steep * slope * near, near)
         level = noise.at(fx)
         if level or assumed:
             self._max_length = max(self._max_length, self._step_control.first)
             if not assumed:  # What was learnt before the noise showed is worthless.
                 self.reset()
                 self._first_step = self._step_control.first
-            is_news = max(level, assumed) > 2 * min(level, assumed)
-            if not is_news and self._n_hessians >= _MAX_HESSIANS:
+            self._wants_hessian = max(level, assumed) <= 2 * min(level, assumed)
+            if self._wants_hessian and self._n_hessians >= SETTINGS.max_hessians:
+                self._wants_hessian = False
                 return None
-            self._differentiate(x, fx)
-            if not is_news:
-                self._n_hessians += 1 if self._measure_hessian() else _MAX_HESSIANS
+            if self._wants_hessian:  # It is the last, unless it shows a hidden valley.
+                self._n_hessians += 1
             return x, fx
         if slope and (is_rough or self._is_kinked):
             return self._restart_beside_kink(x, fx, slope)
-        if not self._refine():
-            return None
-        self._differentiate(x, fx)
-        return x, fx
+        return (x, fx) if self._refine() else None
 
     def _restart_beside_kink(
         self, x: Array, fx: float, slope: float
@@ -182,37 +205,35 @@ class QuasiNewton(ABC):
 
         Differences that straddle a kink give no true gradient, and spoil the model.
         """
-        step = max(_KINK_STEP, 1e4 * round_off(fx) / slope)
-        has_gained = self._best[1] < self._fun_at_restart - 1e3 * step * slope
+        least = SETTINGS.visible_curvature * round_off(fx) / slope
+        step = max(SETTINGS.kink_step, least)
+        gain = self._fun_at_restart - self._best[1]
         self._n_restarts += 1
-        if not has_gained or self._n_restarts > _MAX_RESTARTS:
+        has_gained = gain > SETTINGS.restart_gain * step * slope
+        if not has_gained or self._n_restarts > SETTINGS.max_restarts:
             return None
         self._fun_at_restart, self._is_kinked = self._best[1], True
-        objective = self._objective
-        x = objective.domain.restore(reflect(x - self._residual * (_STALL / slope)))
-        if (
-            not objective.domain.is_feasible(x)
-            or (fx := objective(x, repair=False)) == math.inf
-        ):
+        x = self._metric.reflect(x - self._residual * (SETTINGS.tolerance / slope))
+        (x,), (fx,) = self.sample(x[None])
+        if fx == math.inf:
             return None
         self._differences.shorten(step)
-        self._reset_model(slope / _RESTART_STEP)
-        self._differentiate(x, fx)
-        return x, fx
+        self._reset_model(slope / SETTINGS.restart_step)
+        return x, float(fx)
 
     def _land_on_kink(self) -> None:
         """Move the best point of the run onto its kink, to the last digit.
 
         At a cusp such as that of ``sqrt(abs(x))``, the last digits count most.
         """
-        objective, (x, fx) = self._objective, self._best
-        slope = math.sqrt(self._residual @ self._residual)
-        is_best = fx <= objective.best_fun + 100 * _KINK_STEP * slope
-        if not (self._is_kinked and slope and is_best and objective.domain.is_box):
+        objective, (x, fx), slope = self._objective, self._best, self._slope
+        if not (self._is_kinked and slope and objective.domain.is_box):
             return
-        step = self._residual * (100 * _KINK_STEP / slope)
-        for _ in range(24):  # The step ends below the spacing of floats.
-            points, values = objective.sample(np.array([x - step, x + step]))
+        if fx > objective.best_fun + SETTINGS.cusp_step * slope or objective.log.names:
+            return
+        step = self._residual * (SETTINGS.cusp_step / slope)
+        for _ in range(SETTINGS.cusp_halvings):
+            points, values = self.sample(np.array([x - step, x + step]))
             if values.min() < fx:
                 x, fx = points[values.argmin()], float(values.min())
             step = step / 2
@@ -223,8 +244,8 @@ class QuasiNewton(ABC):
         """Give the model this curvature in all directions, or drop it."""
 
     @abstractmethod
-    def _differentiate(self, x: Array, fx: float) -> None:
-        """Take the gradient at a point."""
+    def _differentiate(self, x: Array, fx: float, step: Array | None) -> None:
+        """Take the gradient at a point; update the model if a `step` led there."""
 
     @abstractmethod
     def _predict(self, x: Array, fx: float) -> Iterate:
@@ -236,14 +257,6 @@ class QuasiNewton(ABC):
     ) -> tuple[Array, float] | None:
         """Find a lower point along that step, between these distances."""
 
-    @abstractmethod
-    def _move_to(self, x: Array, fx: float, s: Array) -> None:
-        """Take the gradient at the end of the step `s`, and update the model."""
-
     def _refine(self) -> bool:
         """Ask for a more accurate gradient, and say whether there is one."""
         return self._differences.refine()
-
-    def _measure_hessian(self) -> bool:
-        """Measure the model in noise, and say whether that showed a hidden valley."""
-        return False

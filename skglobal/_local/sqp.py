@@ -1,168 +1,349 @@
-"""A descent under constraints: sequential quadratic programming on a feasible path.
+"""The descent under constraints: sequential quadratic programming.
 
-Each step minimises a quadratic model within the linearised constraints, as in
-SLSQP, but is corrected back into the region before the objective sees it. So values
-can be compared without a penalty, and the descent may end at any point.
+Each step minimises a quadratic model within the linearised constraints, as in SLSQP.
+It is corrected back into the cheap constraints before the function sees it.
+
+Simulated constraints, which an `Evaluation` returns, are known only after a run. They
+may be violated on the way, at a price: the descent lowers Powell's merit function, the
+value plus a weighted sum of violations. A run costs far less than a gradient, so a step
+that misses them gets second-order corrections. See chapter 18 of Nocedal and Wright,
+"Numerical Optimization".
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from skglobal._constraints.linearise import Linearisation
-from skglobal._constraints.polytope import PARALLEL, least_distance, solve_rows
+from skglobal._constraints.polytope import PARALLEL, shortest_step, solve_rows
 from skglobal._evaluation.objective import Objective
-from skglobal._local.feasible_gradient import FeasibleGradient, ProjectedGradient
+from skglobal._local.feasible_gradient import FeasibleGradient, LinearModel
 from skglobal._local.line_search import line_search
-from skglobal._local.quasi_newton import SHORT_STEPS, QuasiNewton, StepControl
+from skglobal._local.quadratic_programme import shortfalls, solve_qp, usable_slack
+from skglobal._local.quasi_newton import (
+    SHORT_STEPS,
+    LocalResult,
+    QuasiNewton,
+    StepControl,
+)
+from skglobal._local.settings import SETTINGS
 from skglobal._local.termination import Iterate
+from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
 
-_DAMPING = 0.2  # Powell's: an update lowers the curvature at most to this share
-_FLATTENING = 0.5  # the most per step; halves the cost of g09, and harms no other g
-_LEAST_CURVATURE = 1e-4  # in units of the slope, so that a step stays finite
-_MAX_CORRECTIONS = 12  # Each at least halves the violation, so this is seldom reached.
 
-
-class _QPStep(NamedTuple):
-    """The step to the minimum of the quadratic model."""
-
-    step: Array
-    decrease: float
-    multipliers: Array  # the Lagrange multiplier of each constraint
-    is_vertex: bool  # the constraints alone decide the step
-
-
-class FeasibleSQP(QuasiNewton):
-    """The descent under constraints. It evaluates feasible points only."""
+class SQP(QuasiNewton):
+    """The descent under constraints. It never evaluates outside the cheap ones."""
 
     _differences: FeasibleGradient
 
     def __init__(
         self, objective: Objective, step_control: StepControl = SHORT_STEPS
     ) -> None:
-        assert objective.domain.region is not None
         super().__init__(objective, FeasibleGradient(objective), step_control)
-        self._region = objective.domain.region
+        self._region, self._names = objective.domain.region, objective.log.names
         self._hessian: Array | None = None  # of the Lagrangian
+        self._penalties = np.zeros(len(self._names or ()))
+        self._least_violation, self._n_idle = math.inf, 0
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """Make rows valid, and return them with their merits."""
+        if not self._names:
+            return super().sample(points)
+        valid = self._objective.domain.project(points)
+        inside = [self._objective.domain.is_feasible(x) for x in valid]
+        merits = np.full(len(points), np.inf)
+        merits[inside] = list(
+            map(self._merit, self._differences.outputs(valid[inside]))
+        )
+        return self._metric.nearest_image(valid, points), merits
+
+    def strict_minimum_radius(self) -> float | None:
+        """Return the doubt about the last point's place, if it is surely a minimum.
+
+        These are the second-order sufficient conditions. At a vertex they cost nothing.
+        """
+        here, qp, x = self._here, self._qp, self._x
+        linear, step = here.linear, self._differences.step
+        size = max(SETTINGS.curvature_step, 10 * step)
+        doubt = max(math.hypot(*qp.step), step)
+        if not (self._names and self.is_smooth) or qp.is_restoring or doubt > size:
+            return None
+        share = min(SETTINGS.significance * step, 1 / SETTINGS.significance)
+        held = linear.equal | (qp.multipliers > share * math.hypot(*here.gradient))
+        null = solve_rows(linear.rows[held] @ here.basis, np.zeros(held.sum()))[1]
+        free = (here.basis @ null).T
+        if not len(free):
+            return 2 * doubt
+        is_touched = linear.slack < 2 * size * np.abs(linear.rows @ free.T).max(axis=1)
+        is_costly = self._objective.has_gradient and len(free) > 1
+        is_costly |= len(free) > SETTINGS.max_free_directions
+        if is_costly or (is_touched & ~held).any():
+            return None
+        i, j = np.triu_indices(len(free))
+        steps = size * (free[i] + (i != j)[:, None] * free[j])
+        points = [self._move(x, x, p, held) for p in np.vstack([steps, -steps])]
+        if any(point is None for point in points):
+            return None
+        rises = self._differences.outputs(np.array(points)) - here.outputs
+        if not np.isfinite(rises).all():
+            return None
+        weights = np.append(1.0, (qp.multipliers / here.norms)[here.simulated])
+        ahead, behind = rises.reshape(2, len(steps), -1) * weights
+        seconds, hessian = (ahead + behind).sum(axis=1), np.zeros((len(free),) * 2)
+        diagonal = seconds[i == j]
+        mixed = np.where(i == j, seconds, (seconds - diagonal[i] - diagonal[j]) / 2)
+        hessian[i, j] = hessian[j, i] = mixed
+        # Along a curve of minima, the curvatures of the outputs cancel.
+        error = share * np.abs(ahead + behind).sum(axis=1).max()
+        error += SETTINGS.visible_slope * round_off(
+            np.abs(weights) @ np.abs(here.outputs)
+        )
+        if np.linalg.eigvalsh(hessian)[0] <= error:
+            return None
+        slopes = (ahead - behind).sum(axis=1)[i == j] / 2
+        miss = size * math.hypot(*np.linalg.solve(hessian, slopes))
+        return 2 * max(doubt, miss) if miss < size / 10 else None
 
     def _reset_model(self, curvature: float | None) -> None:
         n_axes = int(np.sum(~self._objective.space.integer))
         self._hessian = None if curvature is None else curvature * np.eye(n_axes)
 
-    def _differentiate(self, x: Array, fx: float) -> None:
-        self._here = self._differences(x, fx)
+    def _differentiate(self, x: Array, fx: float, step: Array | None) -> None:
+        here = self._differences(x, fx)
+        if step is not None and not self._qp.is_restoring:
+            y = _gradient_change(self._here, here, self._qp.multipliers)
+            self._update(step[here.linear.axes], y)
+        if self._wants_hessian:  # It is not measured under constraints.
+            self._n_hessians, self._wants_hessian = SETTINGS.max_hessians, False
+        self._here: LinearModel = here
+        self._x = x
 
     def _predict(self, x: Array, fx: float) -> Iterate:
+        here, linear = self._here, self._here.linear
+        self._qp = qp = solve_qp(here, self._hessian, self._first_step)
+        normal_part = here.basis @ (qp.multipliers @ linear.rows @ here.basis)
+        self._residual = self._full(here.gradient - normal_part)
+        self._relief = 0.0  # the fall of the penalty that the step promises
+        if self._names:
+            self._set_penalties()
+            fx = self._merit(here.outputs)
+            self._best = x, fx  # Merits under other penalties cannot be compared.
+            self._relief = self._price(linear.slack)
+            self._relief -= self._price(linear.slack + linear.rows @ qp.step)
+        has_model = (self._hessian is not None or qp.is_vertex) and not qp.is_restoring
+        predicted = fx - qp.decrease - self._relief if has_model else -math.inf
+        return Iterate(x, fx, x + self._full(qp.step), predicted)
+
+    def _set_penalties(self) -> None:
+        """Weigh each violation by more than its multiplier, so that the step gains."""
+        here, qp, own = self._here, self._qp, self._here.simulated
+        slope = math.hypot(*here.gradient) or 1.0
+        wanted = SETTINGS.penalty * np.abs(qp.multipliers[own])
+        if qp.is_restoring:
+            misses = shortfalls(here.linear, here.linear.slack)[own]
+            misses = np.minimum(misses, math.sqrt(len(qp.step)))
+            wanted = SETTINGS.restoring_penalty * slope * misses / (misses.max() or 1.0)
+        wanted = np.maximum(wanted, SETTINGS.least_penalty * slope) / here.norms[own]
+        # A flat constraint has no scale of its own, so it keeps its last penalty.
+        is_flat = ~here.linear.rows[own].any(axis=1)
+        self._penalties = np.where(is_flat, self._penalties, wanted)
+
+    def _merit(self, outputs: Array) -> float:
+        if not self._names or outputs[0] == math.inf:
+            return float(outputs[0])
+        return float(outputs[0] + self._penalties @ self._names.violations(outputs[1:]))
+
+    def _price(self, slack: Array) -> float:
+        """Return the penalty that the linear model expects at this slack."""
         here = self._here
-        self._qp = qp = self._solve_qp(here)
-        normal_part = here.basis @ (qp.multipliers @ here.linear.rows @ here.basis)
-        self._residual = _full_vector(here.gradient - normal_part, here.linear, x)
-        goal = x + _full_vector(qp.step, here.linear, x)
-        has_model = self._hessian is not None or qp.is_vertex
-        return Iterate(x, fx, goal, fx - qp.decrease if has_model else -math.inf)
-
-    def _refine(self) -> bool:
-        # A better gradient would not move a point that the constraints pin down.
-        return not self._qp.is_vertex and super()._refine()
-
-    def _move_to(self, x: Array, fx: float, s: Array) -> None:
-        before = self._here
-        self._differentiate(x, fx)
-        y = _gradient_change(before, self._here, self._qp.multipliers)
-        self._update(s[before.linear.axes], y)
-
-    def _solve_qp(self, here: ProjectedGradient) -> _QPStep:
-        """Minimise the quadratic model within the linearised constraints."""
-        linear, basis = here.linear, here.basis
-        gradient, multipliers = here.gradient @ basis, np.zeros(len(linear.slack))
-        slope = math.hypot(*gradient)
-        if slope == 0:
-            return _QPStep(np.zeros(len(basis)), 0.0, multipliers, not len(gradient))
-        if self._hessian is None:
-            curvatures = np.full(len(gradient), 1 / self._first_step)
-        else:
-            curvatures, axes = np.linalg.eigh(basis.T @ self._hessian @ basis / slope)
-            curvatures = np.maximum(curvatures, _LEAST_CURVATURE)
-            basis = basis @ axes
-        # In these coordinates the model is a round bowl, centred at `free`.
-        stretched = basis / np.sqrt(curvatures)
-        free = -(here.gradient / slope) @ stretched
-        relevant = np.abs(linear.rows @ basis).max(axis=1) > PARALLEL
-        relevant &= ~linear.equal
-        rows = linear.rows[relevant] @ stretched
-        room = _usable_slack(linear)[relevant]
-        shift, multipliers[relevant] = least_distance(rows, -room - rows @ free)
-        if shift is None:
-            return _QPStep(np.zeros(len(basis)), 0.0, 0 * multipliers, False)
-        step = stretched @ (free + shift)
-        # A long free step leaves few digits, so put the step on its constraints again.
-        active = multipliers > 0
-        misses = -(_usable_slack(linear) + linear.rows @ step)[active]
-        correction, directions = solve_rows(linear.rows[active] @ basis, misses)
-        step += basis @ correction
-        decrease = -here.gradient @ step - slope * curvatures @ (step @ basis) ** 2 / 2
-        return _QPStep(step, decrease, slope * multipliers, not directions.size)
+        violations = (shortfalls(here.linear, slack) * here.norms)[here.simulated]
+        return float(self._penalties @ violations)
 
     def _search_line(
         self, x: Array, fx: float, shortest: float, longest: float
     ) -> tuple[Array, float] | None:
         """Find a lower point along the step, corrected to follow the constraints."""
         here, qp = self._here, self._qp
-        linear, length = here.linear, math.hypot(*qp.step)
-        if not (qp.decrease > 0 and length > linear.clearance.max()):
+        linear, length, room = here.linear, math.hypot(*qp.step), usable_slack(here)
+        is_useful = qp.decrease + self._relief > 0 and length > linear.clearance.max()
+        if not is_useful or self._is_idle():
             return None
         corrected: dict[bytes, Array] = {}
 
-        def value(y: Array) -> float:
-            z = corrected[y.tobytes()] = self._correct(x, y, linear, qp.multipliers > 0)
-            if math.dist(y, z) > math.dist(x, y) + 1e-12:
-                return math.inf  # The constraints curve too much over this length.
-            is_feasible = self._region.is_feasible(z)
-            return self._objective(z, repair=False) if is_feasible else math.inf
+        def merit(y: Array) -> float:
+            if (
+                z := self._move(x, x, (y - x)[linear.axes], qp.multipliers > 0)
+            ) is None:
+                return math.inf
+            if not self._names:
+                corrected[y.tobytes()] = z
+                return self._objective(z, repair=False)
+            z = corrected[y.tobytes()] = self._correct_simulated(x, z)
+            return self._merit(self._differences.outputs_at(z))
 
         approach = -linear.rows @ qp.step
         ahead = (approach > PARALLEL * length) & ~linear.equal
-        to_boundary = (_usable_slack(linear)[ahead] / approach[ahead]).min(
-            initial=math.inf
-        )
+        to_boundary = (room[ahead] / approach[ahead]).min(initial=math.inf)
+        # There is no basin to stay in while the constraints are far away.
+        longest = max(longest, min(2 * shortfalls(linear, room).max(), 2.0))
         lower = line_search(
-            value,
+            merit,
             x,
             fx,
-            _full_vector(here.gradient, linear, x),
-            _full_vector(qp.step, linear, x),
+            self._full(here.gradient - self._relief / length**2 * qp.step),
+            self._full(qp.step),
             shortest=shortest / length,
-            longest=min(longest / length, max(to_boundary, 1.0)),
-            growth=min(self._step_control.growth, 10.0),
+            longest=min(self._longest(qp.step, longest), max(to_boundary, 1.0)),
+            growth=min(self._step_control.growth, SETTINGS.max_growth),
             across=self._is_kinked,
             noise=self._noise,
+            bounds=(self._metric.lower, self._metric.upper),
         )
         return None if lower is None else (corrected[lower[0].tobytes()], lower[1])
 
-    def _correct(
-        self, x: Array, y: Array, linear: Linearisation, active: Array
-    ) -> Array:
-        """Correct the step from `x` to `y` for the curvature of the constraints."""
-        held, axes = active | linear.equal, linear.axes
-        promised = np.where(
-            linear.equal, 0.0, linear.slack + linear.rows @ (y - x)[axes]
-        )
-        inverse, rounding = None, math.hypot(*linear.clearance[held].tolist()) / 4
-        best, least = y, math.inf
-        for _ in range(_MAX_CORRECTIONS if held.any() else 0):
-            misses = (promised - self._region.moved(linear, y).slack)[held]
+    def _is_idle(self) -> bool:
+        """Say whether the violation has stopped falling where constraints conflict."""
+        if not (self._names and self._qp.is_restoring):
+            return False
+        violation = self._names.violations(self._here.outputs[1:]).max()
+        is_idle = violation > SETTINGS.idle_share * self._least_violation
+        self._n_idle = self._n_idle + 1 if is_idle else 0
+        self._least_violation = min(self._least_violation, violation)
+        return self._n_idle >= SETTINGS.max_idle_steps
+
+    def _move(self, x: Array, y: Array, step: Array, active: Array) -> Array | None:
+        """Take a step from `y`, and correct it for the curvature of cheap constraints.
+
+        The `active` ones get the slack that their model at `x` promises. None means
+        that they curve too much over this length.
+        """
+        box, region, linear = self._metric, self._region, self._here.linear
+        wanted = z = box.clip(y + self._full(step))
+        if region is None:
+            return _onto_bounds(z)
+        n_cheap = self._here.simulated.start
+        held, rows = (active | linear.equal)[:n_cheap], linear.rows[:n_cheap]
+        promised = linear.slack[:n_cheap] + rows @ (z - x)[linear.axes]
+        promised[linear.equal[:n_cheap]] = 0.0
+        rounding = math.hypot(*linear.clearance[:n_cheap][held].tolist()) / 4
+        best, least, inverse = z, math.inf, None
+        for _ in range(SETTINGS.max_corrections if held.any() else 0):
+            misses = (promised - region.moved(linear, z).slack)[held]
             miss = math.hypot(*misses.tolist())
             if not miss < least / 2:
                 break
-            best, least = y, miss
+            best, least = z, miss
             if miss <= rounding:
                 break
             if inverse is None:
-                inverse = np.linalg.pinv(linear.rows[held], PARALLEL)
-            y = (y + _full_vector(inverse @ misses, linear, x)).clip(0.0, 1.0)
-        return self._region.restore(_onto_bounds(best), linear)
+                inverse = np.linalg.pinv(rows[held], PARALLEL)
+            z = box.clip(z + self._full(inverse @ misses))
+        z = box.nearest_image(
+            region.restore(box.wrap(_onto_bounds(best)), linear), best
+        )
+        is_near = math.dist(wanted, z) <= math.dist(x, wanted) + 1e-12
+        return z if is_near and region.is_feasible(z) else None
+
+    def _correct_simulated(self, x: Array, y: Array) -> Array:
+        """Move a trial towards the slack that the model promised, while that pays.
+
+        This is Broyden's method, at one run a step.
+        """
+        here, linear, own = self._here, self._here.linear, self._here.simulated
+        step, rows = (y - x)[linear.axes], linear.rows.copy()
+        promised = linear.slack + rows @ step
+        promised[linear.equal & (promised * linear.slack <= 0)] = 0.0
+        gain = self._price(linear.slack) - self._price(promised) - here.gradient @ step
+        active = self._qp.multipliers > 0
+        held = linear.equal | (active & (promised >= 0))
+        wanted = np.where(held, promised, np.minimum(promised, 0.0))
+        outputs = self._differences.outputs_at(y)
+        for _ in range(SETTINGS.max_runs_per_trial - 1):
+            if outputs[0] == math.inf:
+                break
+            misses = wanted - self._slack_at(x, y, outputs)
+            sizes = np.where(held, np.abs(misses), np.maximum(misses, 0.0))
+            if (
+                self._penalties @ (sizes * here.norms)[own]
+                <= SETTINGS.tolerable_miss * gain
+            ):
+                break
+            misses[own] += SETTINGS.overshoot * (sizes * ~linear.equal)[own]
+            move = shortest_step(rows, misses, held)
+            if move is None:
+                move = shortest_step(rows, misses, linear.equal)
+            if move is None or not 0 < move @ move <= step @ step:
+                break
+            if (z := self._move(x, y, move, active)) is None:
+                break
+            after = self._differences.outputs_at(z)
+            if not self._merit(after) < self._merit(outputs):
+                break
+            surprise = (outputs - after)[1:] / here.norms[own] - rows[own] @ move
+            rows[own] += np.outer(surprise, move / (move @ move))
+            y, outputs = z, after
+        return y
+
+    def _slack_at(self, x: Array, y: Array, outputs: Array) -> Array:
+        """Return the slack at `y`: as the run gave it, or else as the model has it."""
+        here, linear = self._here, self._here.linear
+        slack = linear.slack + linear.rows @ (y - x)[linear.axes]
+        slack[: here.simulated.start] *= ~linear.equal[: here.simulated.start]
+        slack[here.simulated] = -outputs[1:] / here.norms[here.simulated]
+        return slack
+
+    def _recover(self, x: Array, fx: float) -> tuple[Array, float] | None:
+        if self._names:
+            # Runs are too dear for more digits than first differences give.
+            is_short = math.hypot(*self._qp.step) < 10 * SETTINGS.tolerance
+            if is_short or self._qp.is_restoring or self._differences.is_coarse:
+                return None
+        return super()._recover(x, fx)
+
+    def _refine(self) -> bool:
+        # A better gradient would not move a point that the constraints pin down.
+        return not self._qp.is_vertex and super()._refine()
+
+    def _result(self, *, converged: bool) -> LocalResult:
+        """Return the last point and its true value, made feasible if that pays."""
+        x, merit = self._best
+        self._least_violation, self._n_idle = math.inf, 0
+        if not (self._names and hasattr(self, "_qp")):
+            return LocalResult(x, merit, converged)
+        is_promising = converged or merit < self._objective.best_fun
+        if is_promising and not self._qp.is_restoring:
+            x = self._land(x)
+        return LocalResult(x, self._objective(x, repair=False), converged)
+
+    def _land(self, y: Array) -> Array:
+        """Return a point near `y` that meets the simulated constraints, or else `y`."""
+        assert self._names is not None
+        linear, own, z = self._here.linear, self._here.simulated, y
+        for n_tried in range(SETTINGS.max_landings + 1):
+            outputs = self._differences.outputs_at(z)
+            if (
+                self._names.violations(outputs[1:]).max()
+                <= self._objective.log.tolerance
+            ):
+                return z
+            if outputs[0] == math.inf or n_tried == SETTINGS.max_landings:
+                break
+            misses = -self._slack_at(self._x, z, outputs)
+            depth = SETTINGS.overshoot * SETTINGS.deepening**n_tried
+            deeper = depth * np.maximum(misses, linear.clearance) * ~linear.equal
+            misses[own] += deeper[own]
+            move = shortest_step(linear.rows, misses, linear.equal)
+            moved = move if move is None else self._move(self._x, z, move, linear.equal)
+            if moved is None:
+                break
+            z = moved
+        return y
+
+    def _full(self, vector: Array) -> Array:
+        """Return a vector along the continuous axes as one with every axis."""
+        full = np.zeros(self._objective.dim)
+        full[self._here.linear.axes] = vector
+        return full
 
     def _update(self, s: Array, y: Array) -> None:
         """Apply the damped BFGS update for a step `s` and a gradient change `y`."""
@@ -178,24 +359,12 @@ class FeasibleSQP(QuasiNewton):
             return
         if 0 < sy < shs and not self._is_kinked:
             # BFGS is slow to lengthen steps, so flatten the whole model too.
-            factor = max(sy / shs, _FLATTENING)
+            factor = max(sy / shs, SETTINGS.flattening)
             hessian, hs, shs = factor * hessian, factor * hs, factor * shs
-        if sy < _DAMPING * shs:
-            share = (1 - _DAMPING) * shs / (shs - sy)
-            y, sy = share * y + (1 - share) * hs, _DAMPING * shs
+        if sy < SETTINGS.damping * shs:
+            share = (1 - SETTINGS.damping) * shs / (shs - sy)
+            y, sy = share * y + (1 - share) * hs, SETTINGS.damping * shs
         self._hessian = hessian + np.outer(y, y / sy) - np.outer(hs, hs / shs)
-
-
-def _usable_slack(linear: Linearisation) -> Array:
-    """Return how far a step may go towards each constraint, allowing for rounding."""
-    return np.maximum(linear.slack - linear.clearance, 0.0)
-
-
-def _full_vector(vector: Array, linear: Linearisation, x: Array) -> Array:
-    """Return a vector along the continuous axes as one with every axis of `x`."""
-    full = np.zeros(len(x))
-    full[linear.axes] = vector
-    return full
 
 
 def _onto_bounds(x: Array) -> Array:
@@ -205,16 +374,13 @@ def _onto_bounds(x: Array) -> Array:
 
 
 def _gradient_change(
-    before: ProjectedGradient, after: ProjectedGradient, multipliers: Array
+    before: LinearModel, after: LinearModel, multipliers: Array
 ) -> Array:
     """Return the change in the gradient of the Lagrangian, along the equalities."""
-    m = len(before.linear.gradient_norms)
-    norms = before.linear.gradient_norms
-    scaled = multipliers[:m] / np.where(norms > 0, norms, 1.0)
+    scaled = multipliers / np.where(before.norms > 0, before.norms, 1.0)
 
-    def lagrangian(at: ProjectedGradient) -> Array:
-        normal_part = (scaled * at.linear.gradient_norms) @ at.linear.rows[:m]
-        normal_part += multipliers[m:] @ at.linear.rows[m:]
+    def lagrangian(at: LinearModel) -> Array:
+        normal_part = (scaled * at.norms) @ at.linear.rows
         return at.gradient - at.basis @ (normal_part @ at.basis)
 
     return after.basis @ ((lagrangian(after) - lagrangian(before)) @ after.basis)

@@ -12,18 +12,10 @@ from typing import Any
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
+from skglobal._local.settings import SETTINGS
 from skglobal._numerics.blas import principal_axes
-from skglobal._numerics.differences import extrapolate
+from skglobal._numerics.differences import slopes_beside_failures
 from skglobal._typing import Array
-
-# A second difference of this many noise levels gives the curvature to a tenth, and
-# a gradient whose error costs a hundredth of the noise.
-_SIGNAL = 30.0
-_TOO_NARROW, _TOO_WIDE = _SIGNAL / 4, _SIGNAL * 16
-_WIDEST_STEP = 0.1
-FIRST_STEP = 1e-3
-MAX_RETRIES = 4
-_MAX_MIXED = 30  # With more variables, mixed differences cost over seven gradients.
 
 
 def suit_step(step: Any, second: Any, first: Any) -> tuple[Any, Any]:
@@ -31,10 +23,13 @@ def suit_step(step: Any, second: Any, first: Any) -> tuple[Any, Any]:
 
     `first` and `second` are the differences that it gave, in noise levels.
     """
+    signal, widest = SETTINGS.signal, SETTINGS.widest_noisy_step
+    least, most = SETTINGS.signal_range
     # A slope that stands well clear of the noise needs no wider step.
-    is_lost = (second < _TOO_NARROW) & (first < _SIGNAL) & (step < _WIDEST_STEP)
-    factor = np.maximum(np.sqrt(_SIGNAL / np.maximum(second, 1.0)), 0.03)
-    return is_lost | (second > _TOO_WIDE), np.minimum(step * factor, _WIDEST_STEP)
+    is_lost = (second < least * signal) & (first < signal) & (step < widest)
+    factor = np.sqrt(signal / np.maximum(second, 1.0))
+    better = np.minimum(step * np.maximum(factor, SETTINGS.most_narrowing), widest)
+    return is_lost | (second > most * signal), better
 
 
 class Stencil:
@@ -50,12 +45,13 @@ class Stencil:
         self, objective: Objective, x: Array, fx: float, metric: Array | None
     ) -> None:
         self._objective, self._x, self._fun = objective, x, fx
+        self._box = objective.space.metric
         self._noise = noise = objective.noise.at(fx)
         self._directions, steps = self._first_steps(metric)
         n = len(steps)
         self._offsets, self._rises = np.empty((2, n)), np.empty((2, n))
         redo = np.ones(n, dtype=bool)
-        for _ in range(MAX_RETRIES + 1):
+        for _ in range(SETTINGS.max_retries + 1):
             self._probe(steps, redo)
             steps = np.abs(self._offsets[0])
             slopes, self._seconds = self._quotients()
@@ -64,7 +60,9 @@ class Stencil:
             )
             if not (redo := redo & is_off).any():
                 break
-            steps = np.where(self._seconds < np.inf, better, 0.3 * steps)
+            steps = np.where(
+                self._seconds < np.inf, better, SETTINGS.failure_narrowing * steps
+            )
         self.gradient = slopes @ self._directions
         self._hessian = np.diag(np.where(self._seconds < np.inf, self._seconds, 0.0))
 
@@ -79,12 +77,12 @@ class Stencil:
     def add_mixed_differences(self) -> bool:
         """Measure the whole Hessian, and say whether it shows a hidden valley."""
         n = len(self._hessian)
-        if not 1 < n <= _MAX_MIXED:
+        if not 1 < n <= SETTINGS.max_mixed:
             return False
         i, j = np.triu_indices(n, 1)
         points = self._x + self._steps[i] + self._steps[j]
         values = np.full(len(points), np.inf)
-        inside = (np.abs(points - 0.5) <= 0.5).all(axis=1)
+        inside = (self._box.room(points) >= 0).all(axis=1)
         values[inside] = self._objective(points[inside]) - self._fun
         with np.errstate(invalid="ignore"):
             mixed = values - self._rises[0, i] - self._rises[0, j]
@@ -93,7 +91,9 @@ class Stencil:
         mixed = np.sign(mixed) * np.maximum(np.abs(mixed) - self._noise, 0.0)
         least = np.diag(self._hessian).min()
         self._hessian[i, j] = self._hessian[j, i] = mixed
-        return bool(principal_axes(self._hessian)[0][0] < least / 3)
+        return bool(
+            principal_axes(self._hessian)[0][0] < least / SETTINGS.hidden_valley
+        )
 
     @property
     def _steps(self) -> Array:
@@ -104,22 +104,30 @@ class Stencil:
         x, continuous = self._x, ~self._objective.space.integer
         directions = np.eye(len(x))
         if metric is None:
-            return directions[continuous], np.full(continuous.sum(), FIRST_STEP)
-        squares = _SIGNAL * self._noise * metric
-        margins = np.minimum(np.sqrt(np.abs(np.diag(squares))), _WIDEST_STEP) / 2
-        inner = (np.abs(x - 0.5) < 0.5 - margins) & continuous
+            return directions[continuous], np.full(
+                continuous.sum(), SETTINGS.noisy_step
+            )
+        squares = SETTINGS.signal * self._noise * metric
+        margins = (
+            np.minimum(np.sqrt(np.abs(np.diag(squares))), SETTINGS.widest_noisy_step)
+            / 2
+        )
+        inner = (self._box.room(x) > margins) & continuous
         if inner.sum() > 1:
             block = np.ix_(inner, inner)
             directions[block] = principal_axes(metric[block])[1].T
         directions = directions[continuous]
         steps = np.sqrt(np.abs(((directions @ squares) * directions).sum(axis=1)))
-        return directions, np.clip(steps, 1e-12, _WIDEST_STEP)
+        return directions, np.clip(steps, 1e-12, SETTINGS.widest_noisy_step)
 
     def _probe(self, steps: Array, which: Array) -> None:
         """Evaluate a step to each side; beside a bound, two steps away from it."""
         x, directions = self._x, self._directions[which]
         with np.errstate(divide="ignore", invalid="ignore"):
-            ends = np.array([-x / directions, (1 - x) / directions])
+            ends = (
+                np.array([self._box.lower - x, self._box.upper - x])[:, None]
+                / directions
+            )
         ends[:, directions == 0] = [[-math.inf], [math.inf]]
         behind, ahead = -ends.min(axis=0).max(axis=1), ends.max(axis=0).min(axis=1)
         less, more = np.minimum(behind, ahead), np.maximum(behind, ahead)
@@ -134,15 +142,8 @@ class Stencil:
 
     def _quotients(self) -> tuple[Array, Array]:
         """Return the slopes, and the second differences for the first offsets."""
-        failed = np.isinf(self._rises)
-        (a, b), quotients = (
-            self._offsets,
-            np.where(failed, 0, self._rises / self._offsets),
-        )
-        slopes = extrapolate(a, quotients[0], b, quotients[1])
+        (a, b), whole = self._offsets, np.isfinite(self._rises).all(axis=0)
+        quotients = np.where(whole, self._rises / self._offsets, 0.0)
         seconds = 2 * (quotients[0] - quotients[1]) / (a - b) * a**2
-        # Beside failed points the other side serves, unless it leads into them.
-        one_sided = quotients.sum(axis=0)
-        one_sided[(failed & (one_sided * self._offsets < 0)).any(axis=0)] = 0.0
-        whole = ~failed.any(axis=0)
-        return np.where(whole, slopes, one_sided), np.where(whole, seconds, np.inf)
+        slopes = slopes_beside_failures(self._offsets, self._rises)
+        return slopes, np.where(whole, seconds, np.inf)

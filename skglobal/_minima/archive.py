@@ -1,13 +1,13 @@
 """The archive of minima, which decides whether two points are the same place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._minima.basins import hill_between, metric_of
+from skglobal._minima.basins import hill_between
 from skglobal._minima.settings import SETTINGS
 from skglobal._numerics.distances import BoxMetric, PointSet
 from skglobal._numerics.table import Rows
@@ -80,6 +80,8 @@ class MinimaArchive(PointSet):
         difference up to which values count as equal there.
     plateaus : set of int
         Those among them around which the objective is constant.
+    given_up : list of ndarray
+        The points at which the cap on its cost ended a confirmation.
     """
 
     def __init__(
@@ -102,12 +104,13 @@ class MinimaArchive(PointSet):
         self.unconfirmed: set[int] = set()
         self.valleys: dict[int, float] = {}
         self.plateaus: set[int] = set()
+        self.given_up: list[Array] = []
 
     @classmethod
     def of(cls, objective: Objective) -> Self:
         """Return an empty archive that looks for hills, and knows the symmetries."""
         space = objective.space
-        return cls(metric_of(objective), objective, getattr(space, "invariant", None))
+        return cls(space.metric, objective, space.invariant)
 
     @property
     def values(self) -> Array:
@@ -223,6 +226,8 @@ class MinimaArchive(PointSet):
 
         A plateau above `best_fun` is left out: it may be only a step of a staircase.
         """
+        if self._objective and has_one_value(self._objective):
+            return np.empty(0, dtype=int)
         order = np.argsort(self.values, kind="stable")
         higher = [row for row in self.plateaus if self.values[row] > best_fun]
         is_copy = np.array(self.original, dtype=int)[order] != order
@@ -237,6 +242,18 @@ class MinimaArchive(PointSet):
         """Return the rows that stand for valleys at this level."""
         values = self.values
         return [r for r, tie in self.valleys.items() if abs(values[r] - value) <= tie]
+
+    def notes(self) -> Iterator[str]:
+        """Yield what a result should say about the points that it does not list."""
+        confirmed = np.delete(self.points, list(self.unconfirmed), axis=0)
+        gaps = (self.metric.distances(x, confirmed) for x in self.given_up)
+        if any(gap.min(initial=np.inf) > SETTINGS.nearby for gap in gaps):
+            yield (
+                "Confirming a minimum reached the cap on its cost, as it may at a "
+                "cliff or a kink, so that point is not listed among the minima."
+            )
+        if self._objective and has_one_value(self._objective):
+            yield "Only one value was seen, so no minimum is claimed."
 
     def _best_fun(self) -> float:
         return self._objective.best_fun if self._objective else self.values.min()
@@ -264,3 +281,16 @@ class MinimaArchive(PointSet):
             moves = moves[~self._objective.space.integer]
         changes = [np.linalg.norm(self._invariant(end.x + m) - features) for m in moves]
         return end._replace(features=features, features_tie=max(changes, default=0.0))
+
+
+def has_one_value(objective: Objective) -> bool:
+    """Say whether all finite values are equal, though other points may be lower.
+
+    With constraints, a constant objective is a way to ask for any feasible point.
+    """
+    log = objective.log
+    if objective.is_constrained or log.best_fun == np.inf:
+        return False
+    values = np.array(log.values)
+    is_flat = ((values == log.best_fun) | ~np.isfinite(values)).all()
+    return bool(is_flat and 1 < np.isfinite(values).sum() < objective.space.n_points)

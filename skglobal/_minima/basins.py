@@ -3,10 +3,7 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from skglobal._evaluation.objective import Objective
-from skglobal._numerics.distances import BoxMetric
 from skglobal._typing import Array
 
 
@@ -21,7 +18,7 @@ def hill_between(
 
     With the higher of the two values as `level`, this is Ursem's hill-valley test.
     """
-    way = metric_of(objective).offset(a, b)
+    way = objective.space.metric.offset(a, b)
     return any(objective(a + share * way) > level for share in shares)
 
 
@@ -45,7 +42,7 @@ def falls_into(
 
     This is step R2 of Kanemitsu's algorithm Rc.
     """
-    way = metric_of(objective).offset(x, minimum)
+    way = objective.space.metric.offset(x, minimum)
     distance = math.hypot(*way)
     covered, previous = 0.0, fx
     while distance - covered >= radius and covered + step <= distance:
@@ -55,10 +52,3 @@ def falls_into(
             return False
         previous = min(previous, value)
     return True
-
-
-def metric_of(objective: Objective) -> BoxMetric:
-    """Return the geometry of the objective's unit box."""
-    return BoxMetric(
-        getattr(objective.space, "periodic", np.zeros(objective.dim, bool))
-    )

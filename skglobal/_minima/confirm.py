@@ -5,33 +5,31 @@ needs no Hessian, so it holds on kinks, bounds and constraints alike.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
 from skglobal._local.quasi_newton import LocalResult, QuasiNewton
-from skglobal._local.termination import Iterate, heads_for
+from skglobal._local.termination import Iterate
 from skglobal._minima.archive import Classification, MinimumKind
+from skglobal._minima.settings import SETTINGS
 from skglobal._numerics.differences import round_off
-from skglobal._numerics.sampling import reflect
 from skglobal._typing import Array
 
-# The perturbation is ten times the distance at which minima count as distinct. It
-# widens where the minimum is flat, or noise or a kink blurs its place.
-_RADIUS, _WIDE_RADIUS, _NOISY_RADIUS = 1e-4, 1e-2, 0.1
-_RETURNED = 3e-3  # A descent has returned within this share of the perturbation.
-# A descent returns to a saddle too, if the perturbation happens to have no part in
-# the direction that leads down. Its miss, as a share of the perturbation, is about
-# the chance of that. Tests are repeated until the product of those is this small.
-_CHANCE = 1e-5
-_VISIBLE = 10.0  # A perturbation must raise the value by this many noise levels.
-# These two only bound the cost at a point that cannot be confirmed.
-_MAX_PERTURBATIONS = 20
-_MAX_MISSES = 5
+_RADIUS, _WIDE_RADIUS = SETTINGS.perturbation, SETTINGS.widening[1]
 
 
 class Confirmation:
-    """Perturbs a point and descends again, moving on while that leads lower."""
+    """Perturbs a point and descends again, moving on while that leads lower.
+
+    `descent_cost` is the number of evaluations that reaching the point took.
+
+    Attributes
+    ----------
+    was_capped : bool
+        Whether the cap on its cost ended the test.
+    """
 
     def __init__(
         self,
@@ -40,6 +38,7 @@ class Confirmation:
         x: Array,
         fx: float,
         rng: np.random.Generator,
+        descent_cost: int = 0,
     ) -> None:
         self._objective, self._solver, self._rng = objective, solver, rng
         self._x, self._fun = x, fx
@@ -49,17 +48,26 @@ class Confirmation:
         self._chance, self._n_misses = 1.0, 0
         self._tie = math.inf
         self._slope = 0.0  # on the steeper side of the last perturbation
-        self._found_neighbour = False
+        self._found_neighbour = self.was_capped = False
+        self._allowed = max(
+            SETTINGS.max_evals_per_axis * (self._n_axes + 1),
+            SETTINGS.max_descents * descent_cost,
+        )
+        self._last_eval = objective.scheduler.n_own_evals + self._allowed
 
     def run(self) -> Classification:
         """Return the lowest point reached, and what it is."""
         kind = None
-        for _ in range(_MAX_PERTURBATIONS):
-            if (kind := self._test()) is not None:
+        for _ in range(SETTINGS.max_perturbations):
+            if (kind := self._test()) is not None or self._is_spent():
                 break
+        is_open = kind is None or self._n_misses == SETTINGS.max_misses
         kind = kind or MinimumKind.UNCONFIRMED
         if kind is not MinimumKind.ISOLATED and self._is_on_a_step():
             kind = MinimumKind.PLATEAU
+        self.was_capped = (
+            is_open and kind is MinimumKind.UNCONFIRMED and not self._noise
+        )
         tie = self._tie if self._tie < math.inf else 100 * round_off(self._fun)
         self._chance = 1.0
         is_blurred = self._noise or self._size > _RADIUS
@@ -67,6 +75,9 @@ class Confirmation:
             tie = self._error  # The lowest hill parts it from a neighbour.
         radius = 2 * self._near if is_blurred else 0.0
         return Classification(self._x, self._fun, kind, tie, radius)
+
+    def _is_spent(self, at: Iterate | None = None) -> bool:
+        return self._objective.scheduler.n_own_evals >= self._last_eval
 
     @property
     def _noise(self) -> float:
@@ -84,11 +95,11 @@ class Confirmation:
     @property
     def _near(self) -> float:
         """The distance within which a descent has returned."""
-        if self._noise:  # This is a quarter of the perturbation along any one axis.
-            return 0.25 * self._size / math.sqrt(self._n_axes)
-        share = _RETURNED * math.sqrt(max(self._size / _RADIUS, 1.0))
-        # After a close return, a looser one is evidence enough.
-        return self._size * max(share, min(_CHANCE / max(self._chance, _CHANCE), 0.1))
+        if self._noise:
+            return SETTINGS.returned_in_noise * self._size / math.sqrt(self._n_axes)
+        share = SETTINGS.returned * math.sqrt(max(self._size / _RADIUS, 1.0))
+        enough = SETTINGS.chance / max(self._chance, SETTINGS.chance)
+        return self._size * max(share, min(enough, SETTINGS.loosely_returned))
 
     def _test(self) -> MinimumKind | None:
         """Perturb and descend once; return the kind of the point if that settles it."""
@@ -96,10 +107,12 @@ class Confirmation:
         start, f_start = self._perturb()
         if f_start == math.inf:
             return self._miss(widen=False)
-        if math.dist(start, x) < _RETURNED * self._size:
-            return self._pass(_RETURNED)  # The constraints allow no move this way.
+        if math.dist(start, x) < SETTINGS.returned * self._size:
+            return self._pass(
+                SETTINGS.returned
+            )  # The constraints allow no move this way.
         rise = abs(f_start - fx)
-        if rise <= max(100 * round_off(fx), _VISIBLE * self._noise):
+        if rise <= max(100 * round_off(fx), SETTINGS.visible * self._noise):
             if self._widen():
                 return None
             is_level = rise <= self._error or not self._noise
@@ -109,7 +122,7 @@ class Confirmation:
 
         end, miss = self._descend_back(start, f_start)
         noise = self._noise
-        self._tie = max(min(self._tie, 1e-6 * rise), self._error)
+        self._tie = max(min(self._tie, SETTINGS.level * rise), self._error)
         is_lower = end.fun < fx - self._tie
         if miss < self._near and (math.dist(end.x, x) < self._near or not is_lower):
             if end.fun < fx - (self._tie if noise else 0.0):
@@ -117,8 +130,11 @@ class Confirmation:
             cost = self._objective.n_evals - n_before
             if self._n_axes == 1 or self._objective.remaining < cost:
                 return MinimumKind.ISOLATED  # A second test is needless, or too costly.
-            return self._pass(_RETURNED if noise else miss / self._size)
+            return self._pass(SETTINGS.returned if noise else miss / self._size)
         self._chance = 1.0
+        if self._is_spent() and not end.converged:
+            self._x, self._fun = (end.x, end.fun) if is_lower else (x, fx)
+            return None
         return self._move_on(end) if is_lower else self._explain_miss(end, rise)
 
     def _move_on(self, end: LocalResult) -> MinimumKind | None:
@@ -127,7 +143,11 @@ class Confirmation:
         self._x, self._fun = end.x, end.fun
         if not end.converged:
             return MinimumKind.UNCONFIRMED
-        return self._miss() if is_close else None
+        if is_close:
+            return self._miss()
+        # The cap is for each place, and this is another.
+        self._last_eval = self._objective.scheduler.n_own_evals + self._allowed
+        return None
 
     def _explain_miss(self, end: LocalResult, rise: float) -> MinimumKind | None:
         """Find out why a descent ended elsewhere and no lower, and adapt to that."""
@@ -138,7 +158,7 @@ class Confirmation:
             self._found_neighbour = True
         elif end.fun <= self._fun + self._tie:
             # In heavy noise, equal values are no sign of a valley.
-            if self._size >= _WIDE_RADIUS and rise > 1e3 * self._noise:
+            if self._size >= _WIDE_RADIUS and rise > SETTINGS.valley_rise * self._noise:
                 lower = self._descend_from_valley_ends(end.x - self._x)
                 return MinimumKind.VALLEY if lower is None else self._move_on(lower)
             if not (self._noise or self._found_neighbour):
@@ -152,12 +172,15 @@ class Confirmation:
         A variable often has no effect only because another has switched its term
         off. At an extreme value of the first, that term may be worth switching on.
         """
-        signs = np.sign(along) * (np.abs(along) > _RETURNED * np.abs(along).max())
-        ends = self._objective.sample(self._x + np.array([signs, -signs]))
+        signs = np.sign(along) * (
+            np.abs(along) > SETTINGS.returned * np.abs(along).max()
+        )
+        signs[self._objective.space.periodic] = 0.0  # Those axes have no ends.
+        ends = self._solver.sample(self._x + np.array([signs, -signs]))
         for x, fx in zip(*ends, strict=True):
             if fx <= self._fun + self._tie:
                 self._solver.reset()
-                end = self._solver.solve(x, fx, 1e-3 * _RADIUS, lambda at: False)
+                end = self._solver.solve(x, fx, 1e-3 * _RADIUS, self._is_spent)
                 if end.fun < self._fun - self._tie:
                     self._size = _RADIUS
                     return end
@@ -165,11 +188,11 @@ class Confirmation:
 
     def _pass(self, chance: float) -> MinimumKind | None:
         self._chance *= chance
-        return MinimumKind.ISOLATED if self._chance < _CHANCE else None
+        return MinimumKind.ISOLATED if self._chance < SETTINGS.chance else None
 
     def _miss(self, *, widen: bool = True) -> MinimumKind | None:
         self._n_misses += 1
-        if self._n_misses == _MAX_MISSES:
+        if self._n_misses == SETTINGS.max_misses:
             return MinimumKind.UNCONFIRMED
         if widen and not self._found_neighbour:
             self._widen()
@@ -177,7 +200,7 @@ class Confirmation:
 
     def _widen(self) -> bool:
         """Lengthen the perturbation, and say whether it could be."""
-        factor, widest = (4, _NOISY_RADIUS) if self._noise else (10, _WIDE_RADIUS)
+        factor, widest = SETTINGS.noisy_widening if self._noise else SETTINGS.widening
         before, self._size = self._size, min(factor * self._size, widest)
         return self._size > before
 
@@ -189,7 +212,8 @@ class Confirmation:
             direction -= (direction @ self._direction) * self._direction
         self._direction = direction / math.sqrt(direction @ direction)
         step = self._size * self._direction
-        points, values = objective.sample(reflect(np.array([x + step, x - step])))
+        sides = objective.space.metric.reflect(np.array([x + step, x - step]))
+        points, values = self._solver.sample(sides)
         lower, rises = values.argmin(), np.abs(values - self._fun)
         self._slope = rises[rises < math.inf].max(initial=0.0) / self._size
         moved = math.dist(points[lower], x) > self._size / 10
@@ -202,15 +226,37 @@ class Confirmation:
     def _descend_back(self, start: Array, f_start: float) -> tuple[LocalResult, float]:
         """Descend from `start`; return the end, and by how much it misses the point."""
         x, near, miss = self._x, self._near, math.inf
+        distance = self._distance_from(x, start)
 
         def is_arriving(at: Iterate) -> bool:
             nonlocal miss
-            if not self._noise and heads_for(at, x, radius=near):
-                miss = math.dist(at.predicted_x, x)
-            return miss < near
+            if not self._noise and at.has_model:
+                miss = gap if (gap := distance(at.predicted_x)) < near else miss
+            # A descent that has found a way down is no longer part of the test.
+            return miss < near or (self._is_spent() and self._has_stayed(at))
 
-        end = self._solver.solve(start, f_start, 1e-4 * near, is_arriving)
-        return end, min(miss, math.dist(end.x, x))
+        tolerance = SETTINGS.return_tolerance * near
+        end = self._solver.solve(start, f_start, tolerance, is_arriving)
+        if self._objective.log.names:  # The constraints' tolerance gains nothing.
+            merit = self._solver.sample(end.x[None])[1][0]
+            end = end._replace(fun=max(end.fun, merit))
+        return end, min(miss, distance(end.x))
+
+    def _has_stayed(self, at: Iterate) -> bool:
+        return at.fun >= self._fun or math.dist(at.x, self._x) < SETTINGS.nearby
+
+    def _distance_from(self, x: Array, start: Array) -> Callable[[Array], float]:
+        """Return a measure of distance that leaves out moves among the copies of `x`.
+
+        The change in the invariant is scaled by that of the perturbation `start`.
+        """
+        if (invariant := self._objective.space.invariant) is not None:
+            features = invariant(x)
+            change = lambda y: float(np.linalg.norm(invariant(y) - features))
+            if (full := change(start)) > 100 * round_off(np.abs(features).sum()):
+                scale = math.dist(start, x) / full
+                return lambda y: min(math.dist(y, x), scale * change(y))
+        return lambda y: math.dist(y, x)
 
     def _is_another_basin(self, end: LocalResult) -> bool:
         """Say whether the perturbation has crossed into the basin of a neighbour."""
@@ -220,7 +266,7 @@ class Confirmation:
             return True
         if self._size >= _WIDE_RADIUS:
             return False
-        (x,), (fx,) = self._objective.sample((self._x + 0.4 * chord)[None])
+        (x,), (fx,) = self._solver.sample((self._x + 0.4 * chord)[None])
         if not max(end.fun, self._fun) + self._error < fx < math.inf:
             return fx == math.inf
         # The chord of a curved valley rises too, but a descent from it stays there.
@@ -234,8 +280,6 @@ class Confirmation:
             return False
         tiny = 1e-3 * _RADIUS * self._direction
         beside = self._x + self._size * self._direction
-        rows = reflect(
-            np.array([self._x + tiny, self._x - tiny, beside, beside + tiny])
-        )
-        values = self._objective(rows)
+        rows = np.array([self._x + tiny, self._x - tiny, beside, beside + tiny])
+        values = self._objective(self._objective.space.metric.reflect(rows))
         return bool(values[:2].min() == self._fun <= values[2] == values[3])

@@ -24,5 +24,48 @@ class MinimaSettings:
     # Their values differ by less than this share of the size and spread of all values.
     copy_tie: float = 1e-8
 
+    # A point is tested against so many of the nearest valleys of its level.
+    valleys_tried: int = 2
+    # Where a chord is sampled: at no simple fractions, where other valleys may lie.
+    chord_shares: tuple[float, ...] = (0.21, 0.47, 0.76)
+    # A hill that has shrunk by this factor was only a valley's bend. One cut shrinks
+    # it by 16 in a smooth valley, and by 4 in a kinked one.
+    shrinkage: float = 10.0
+    # At most so many cuts are made, each leaving at most this share of the chord.
+    max_cuts: int = 8
+    least_cut: float = 0.9
+
+    # The perturbation that confirms a minimum is ten times `same_point`. It widens by
+    # a factor, up to a limit, where the minimum is flat or kinked, and in noise.
+    perturbation: float = 1e-4
+    widening: tuple[float, float] = (10.0, 1e-2)
+    noisy_widening: tuple[float, float] = (4.0, 0.1)
+    visible: float = 10.0  # It must raise the value by this many noise levels.
+    # A descent has returned within this share of it. After a close return, the second
+    # share is evidence enough. In noise the third holds, along any one axis.
+    returned: float = 3e-3
+    loosely_returned: float = 0.1
+    returned_in_noise: float = 0.25
+    # A descent returns to a saddle too, if the perturbation happens to have no part in
+    # the direction that leads down. Its miss, as a share of the perturbation, is about
+    # the chance of that. Tests are repeated until the product of those is this small.
+    chance: float = 1e-5
+    return_tolerance: float = 1e-4  # of such a descent, as a share of the allowed miss
+    # Values within this share of the perturbation's rise are equal.
+    level: float = 1e-6
+    # In noise, equal values show a valley only if that rise is so many levels.
+    valley_rise: float = 1e3
+    # The cap on a confirmation: its perturbations, those that fail, and its evaluations
+    # for each axis and one more. It may always cost as much as so many descents.
+    max_perturbations: int = 20
+    max_misses: int = 5
+    max_evals_per_axis: int = 60
+    max_descents: float = 2.0
+
+    # The best point needs no last descent if one has ended this near to it.
+    settled: float = 1e-3
+    # A run that has seen one value samples at most so many points for each axis.
+    flat_samples: int = 200
+
 
 SETTINGS = MinimaSettings()

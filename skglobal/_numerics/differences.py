@@ -62,6 +62,19 @@ def extrapolate(a: Any, quotient_a: Any, b: Any, quotient_b: Any) -> Any:
     return (b * quotient_a - a * quotient_b) / (b - a)
 
 
+def slopes_beside_failures(offsets: Array, rises: Array) -> Array:
+    """Return second-order slopes from two rows of offsets, and the rises there.
+
+    Where one rise is infinite the other serves, unless it leads down into the failure.
+    """
+    failed = np.isinf(rises)
+    quotients = np.where(failed, 0.0, rises) / offsets
+    one_sided = quotients.sum(axis=0)
+    one_sided[(failed & (one_sided * offsets < 0)).any(axis=0)] = 0.0
+    both = extrapolate(offsets[0], quotients[0], offsets[1], quotients[1])
+    return np.where(failed.any(axis=0), one_sided, both)
+
+
 def differentiate(
     func: Callable[[Array], Array],
     x: Array,

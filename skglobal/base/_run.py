@@ -9,8 +9,10 @@ import numpy as np
 from skglobal._evaluation.assembly import EvaluationSetup
 from skglobal._local.descent import LocalSearch
 from skglobal._local.scipy_solver import NOT_REENTRANT
-from skglobal._minima.archive import MinimaArchive
+from skglobal._minima.archive import MinimaArchive, has_one_value
 from skglobal._minima.grid import add_grid_minima
+from skglobal._minima.settings import SETTINGS
+from skglobal._numerics.sampling import SobolStream
 from skglobal._record.stop import Status, Stop
 
 
@@ -34,6 +36,8 @@ class Run:
     report : callable or None
         A method may set it to add to the result, however the run ends. It is
         called with the result and the rows of `minima` that the result lists.
+    polishes : bool
+        Whether `finish` may go on with a search that has used `descend`.
     """
 
     def __init__(
@@ -45,6 +49,7 @@ class Run:
         self.minima = MinimaArchive.of(objective)
         self.descend = LocalSearch(objective, self.minima, rng, local_method)
         self.report: Callable[[Any, Any], None] | None = None
+        self.polishes = True
         self._is_sequential = local_method in NOT_REENTRANT
 
     def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
@@ -68,8 +73,19 @@ class Run:
         return self.objective.limits.lowered(self.objective.n_evals + n_evals)
 
     def finish(self, stop: Stop) -> Stop:
-        """Complete a search that has ended by `stop`, and return why the run ends."""
+        """Complete a search that has ended by `stop`, and return why the run ends.
+
+        While budget is left, no search ends after one value, or on a slope.
+        """
         objective = self.objective
+        may_go_on = self.polishes and self.descend.n_calls and not self.evaluator.noisy
+        if stop.status == Status.CONVERGED and may_go_on:
+            try:
+                self._look_for_another_value()
+                if not self._is_best_settled():
+                    self.polish()
+            except Stop as reached:
+                stop = reached
         if objective.dim == 0 and objective.log.best_fun < np.inf:
             self.minima.add(np.empty(0), objective.best_fun)
         is_exact_grid = objective.space.integer.all() and not self.evaluator.noisy
@@ -89,3 +105,28 @@ class Run:
         objective = self.objective
         if objective.best_fun < np.inf:
             self.descend(objective.best_x, objective.best_fun, phase="polish")
+
+    def _look_for_another_value(self) -> None:
+        objective = self.objective
+        if not has_one_value(objective):
+            return
+        stream, level = SobolStream(objective.dim, self.rng), objective.best_fun
+        with objective.phase("sample"):
+            for _ in range(
+                SETTINGS.flat_samples * objective.dim // objective.batch_size
+            ):
+                values = objective.sample(stream.draw(objective.batch_size))[1]
+                if (values[values < np.inf] != level).any():
+                    return
+
+    def _is_best_settled(self) -> bool:
+        """Say whether a descent has converged at the best point, or at its value."""
+        objective, minima, end = self.objective, self.minima, self.descend.lowest_end
+        rows = minima.ranked(objective.best_fun)[:1]
+        ends = [(minima.points[row], minima.values[row]) for row in rows]
+        tie = objective.noise.tie(objective.best_fun)
+        return any(
+            fun <= objective.best_fun + tie
+            or minima.metric.distance(x, objective.best_x) < SETTINGS.settled
+            for x, fun in ends + ([] if end is None else [end[:2]])
+        )

@@ -80,7 +80,8 @@ def test_a_kink_on_a_constraint():
 @pytest.mark.parametrize("width", [1e-1, 5e-4, 2e-5])
 def test_the_lowest_step_is_listed_however_narrow(width):
     func = lambda x: np.abs(np.round((x - 0.5) / width)).sum()
-    step = lambda run: run.descend(np.full(2, 0.5 + width / 5))
+    start = np.full(2, 0.5 + width / 5)
+    step = lambda run: (run.objective(0 * start), run.descend(start))
     assert with_run(step, func, [(0, 1)] * 2)[1].minima_fun_.tolist() == [0]
 
 

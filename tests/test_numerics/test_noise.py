@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import rosen
 
 from skglobal import Multistart, Status, minimize
-from skglobal._evaluation.noise import is_single_precision, noise_in_table
+from skglobal._numerics.noise import is_single_precision, noise_in_table
 from tests.helpers import BOX, Spy, bowl, with_run
 
 
