@@ -35,8 +35,15 @@ class BoundedBFGS(QuasiNewton):
         self._pairs: deque[tuple[Array, Array, float]] = deque(
             maxlen=step_control.memory
         )
-        self._n_updates, self._prior = 0, 0.0
-        self._set_model(step_control.inverse_hessian)
+        self._n_updates, self._prior, self._was_capped = 0, 0.0, False
+        guess = step_control.inverse_hessian
+        self._scale: float | None = guess if isinstance(guess, float) else None
+        self._set_model(guess if isinstance(guess, np.ndarray) else None)
+
+    @property
+    def _is_limited(self) -> bool:
+        is_young = self._n_updates < SETTINGS.limited_steps * self._objective.dim
+        return bool(self._pairs.maxlen and is_young and self._inverse_hessian is None)
 
     def _set_model(self, inverse_hessian: Array | None) -> None:
         self._inverse_hessian = inverse_hessian
@@ -62,11 +69,12 @@ class BoundedBFGS(QuasiNewton):
         self._wants_hessian = False
 
     def _predict(self, x: Array, fx: float) -> Iterate:
-        gradient, model = self._gradient, self._inverse_hessian
+        gradient, is_limited = self._gradient, self._is_limited
+        model = self._scale if is_limited else self._inverse_hessian
         self._step, self._held = self._newton_step(x, gradient)
         self._residual = gradient if self._held is None else gradient * ~self._held
         self._decrease = -0.5 * float(gradient @ self._step)
-        has_model = self._inverse_hessian is not None or len(self._pairs) > 1
+        has_model = self._inverse_hessian is not None or bool(self._pairs)
         predicted_fun = fx - self._decrease if has_model else -math.inf
         return Iterate(x, fx, x + self._step, predicted_fun, model)
 
@@ -75,6 +83,8 @@ class BoundedBFGS(QuasiNewton):
     ) -> tuple[Array, float] | None:
         if not self._decrease > 0:
             return None
+        if self._is_limited:
+            longest = math.sqrt(self._step @ self._step)
         return line_search(
             self._objective,
             x,
@@ -82,7 +92,9 @@ class BoundedBFGS(QuasiNewton):
             self._gradient,
             self._step,
             shortest=shortest / math.sqrt(self._step @ self._step),
-            longest=self._longest(self._step, min(longest, 2.0)),
+            longest=self._longest(
+                self._step, longest if self._is_limited else min(longest, 2.0)
+            ),
             growth=min(self._step_control.growth, SETTINGS.max_growth),
             exact=self._gradient_is_costly and not self._is_kinked,
             across=self._is_kinked,
@@ -98,6 +110,8 @@ class BoundedBFGS(QuasiNewton):
             outwards = on_bound * np.sign(x - 0.5)
             held = outwards * gradient < 0
             gradient = np.where(held, 0.0, gradient)
+        if self._is_limited and not self._pairs and gradient.any():
+            return self._capped_step(gradient), held
         if inverse is None and not self._pairs:
             steepest = np.abs(gradient).max()
             direction = gradient / (steepest or 1.0)
@@ -119,14 +133,22 @@ class BoundedBFGS(QuasiNewton):
         self._set_model(None)  # Rounding has spoilt it.
         return self._newton_step(x, gradient)
 
+    def _capped_step(self, gradient: Array) -> Array:
+        """Step down the gradient with a cap on each axis, so that all can move."""
+        cap, sizes = self._step_control.first, np.abs(gradient)
+        if self._scale is None:
+            typical = np.quantile(sizes[sizes > 0], SETTINGS.uncapped_share)
+            self._scale = float(cap / typical)
+        self._was_capped = self._scale * sizes.max() > cap
+        return np.clip(-self._scale * gradient, -cap, cap)
+
     def _times_limited_inverse(self, vector: Array) -> Array:
         """Apply the inverse Hessian by the two-loop recursion."""
         q, shares = vector.copy(), []
         for s, y, sy in reversed(self._pairs):
             shares.append(s.dot(q) / sy)
             q -= shares[-1] * y
-        _, y, sy = self._pairs[-1]
-        q *= sy / y.dot(y)
+        q *= self._scale
         for (s, y, sy), share in zip(self._pairs, reversed(shares), strict=True):
             q += (share - y.dot(q) / sy) * s
         return q
@@ -136,15 +158,17 @@ class BoundedBFGS(QuasiNewton):
         y = after - before if self._held is None else (after - before) * ~self._held
         ss, sy, yy = float(s.dot(s)), float(s.dot(y)), float(y.dot(y))
         is_convex = yy > 1e-200 and sy > 1e-10 * math.sqrt(yy * ss)
-        self._n_updates += 1
-        is_young = self._n_updates <= SETTINGS.limited_steps * len(s)
-        if self._pairs.maxlen and self._inverse_hessian is None and is_young:
-            is_early = self._n_updates <= SETTINGS.early_steps
-            has_shrunk = SETTINGS.forget**2 * after.dot(after) < before.dot(before)
-            if not is_convex or (has_shrunk and is_early):
-                self._pairs.clear()
-            else:
+        if self._is_limited and self._scale is not None:
+            has_shrunk = SETTINGS.forget * after.dot(after) < before.dot(before)
+            if not self._pairs and self._was_capped and has_shrunk:
+                return  # It has left its curvature behind.
+            self._n_updates += 1
+            if is_convex:
                 self._pairs.append((s, y, sy))
+                self._scale = sy / yy
+            else:
+                self._pairs.clear()
+                self._scale *= SETTINGS.concave_growth
             return
         if not is_convex:
             return  # No minimum lies ahead on this line.

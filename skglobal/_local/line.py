@@ -80,7 +80,8 @@ class Line:
     Attributes
     ----------
     low, high : float
-        The range of `t` that stays in the unit box; `t` is a distance.
+        The range of `t` that stays in the unit box, and within half a turn on a
+        periodic axis; `t` is a distance.
     resolution : float
         The shortest step that changes the point.
     places : list of float
@@ -106,9 +107,10 @@ class Line:
         self.direction = direction / math.sqrt(direction @ direction)
         moving = np.abs(self.direction) > 1e-12
         slopes = self.direction[moving]
-        ends = np.sort([-x[moving] / slopes, (1 - x[moving]) / slopes], axis=0)
-        self.low, self.high = float(ends[0].max()), float(ends[1].min())
         space = objective.space
+        room = np.where(space.periodic, [[-0.5], [0.5]], [-x, 1 - x])
+        ends = np.sort(room[:, moving] / slopes, axis=0)
+        self.low, self.high = float(ends[0].max()), float(ends[1].min())
         least = np.where(space.integer, 1 / space.width, _LEAST_STEP + space.resolution)
         self.resolution = float((least[moving] / np.abs(slopes)).min())
         self.places = [0.0]
@@ -125,7 +127,7 @@ class Line:
         """Return the point that was evaluated for `t`, with any repair."""
         if t in self._points:
             return self._points[t]
-        return np.clip(self._origin + t * self.direction, 0.0, 1.0)
+        return self._objective.space.metric.clip(self._origin + t * self.direction)
 
     @property
     def best(self) -> float:

@@ -11,7 +11,7 @@ Overton, "Nonsmooth optimization via quasi-Newton methods".
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,12 +40,13 @@ class StepControl(NamedTuple):
         The length of the first step, and the most that one step exceeds the last.
     max_steps : float
         The most steps.
-    inverse_hessian : ndarray or None
-        A first guess, from a similar basin.
+    inverse_hessian : ndarray, float or None
+        A first guess, from a similar basin; in limited memory, only its scale.
     max_move : float
         The most that a step moves along any one axis.
     memory : int
-        If positive, a descent without constraints remembers only so many steps.
+        If positive, a descent without constraints remembers only so many steps. Then
+        `first` caps each axis's move while it remembers none, and `growth` is unused.
     least_gain : float
         It ends, unconverged, once a step has gained less and the next promises less.
     """
@@ -53,7 +54,7 @@ class StepControl(NamedTuple):
     first: float
     growth: float
     max_steps: float = math.inf
-    inverse_hessian: Array | None = None
+    inverse_hessian: Any = None
     max_move: float = math.inf
     memory: int = 0
     least_gain: float = 0.0

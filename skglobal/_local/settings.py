@@ -57,11 +57,13 @@ class LocalSettings:
     cusp_step: float = 1e-9
     cusp_halvings: int = 24
 
-    # In limited memory, one of so many first steps that shrinks the gradient by this
-    # factor leaves its curvature behind. On Lennard-Jones clusters such descents took
-    # about 0.6 of the evaluations of full BFGS.
-    early_steps: int = 20
-    forget: float = 3.0
+    # In limited memory without a known scale, the first step moves this share of the
+    # axes by less than the cap. A capped step is forgotten if it shrinks the squared
+    # gradient by this factor, and a concave one lengthens the next by this factor.
+    # Together these cut the gap left after 1,500 calls on LJ19 from 2.1 to 1.3.
+    uncapped_share: float = 0.75
+    forget: float = 2.0
+    concave_growth: float = 3.0
     # After this many steps for each axis, full BFGS takes over.
     limited_steps: int = 3
 

@@ -7,7 +7,7 @@ and how patient to be, since those depend on what a mistake would cost it.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from skglobal._typing import Array
 
@@ -19,7 +19,7 @@ class Iterate(NamedTuple):
     fun: float
     predicted_x: Array
     predicted_fun: float  # -inf while there is no model
-    inverse_hessian: Array | None = None
+    inverse_hessian: Any = None  # a matrix, or in limited memory its scale
 
     @classmethod
     def at_rest(cls, x: Array, fun: float) -> "Iterate":
