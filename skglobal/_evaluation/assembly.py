@@ -10,6 +10,7 @@ import numpy as np
 from skglobal._checkpoint.identity import describe_call, describe_problem
 from skglobal._checkpoint.journal import Journal
 from skglobal._checks import check_count, check_flag, check_number, draw_seed
+from skglobal._constraints.calls import CallPolicy
 from skglobal._constraints.constraints import FEASIBLE, Constraints
 from skglobal._constraints.repair import Region
 from skglobal._evaluation.asynchronous import AsynchronousDispatcher
@@ -64,8 +65,12 @@ class EvaluationSetup:
         self.space = space = Space.of(problem)
         problem = numeric_problem(problem)
         function = make_function(problem)
-        constraints = Constraints(problem.constraints, vectorized=problem.vectorized)
-        history = new_history(space, constraint_tol)
+        log = log_of(history := new_history(space, constraint_tol))
+        constraints = Constraints(
+            problem.constraints,
+            vectorized=problem.vectorized,
+            policy=CallPolicy(space, settings["on_error"], lambda: log.n_evals),
+        )
         journal = None
         if checkpoint is not None:
             call = describe_call(problem, space, method, settings)

@@ -135,7 +135,7 @@ class History:
 
     @property
     def x(self) -> Array:
-        return self._log.x
+        return self._log.variables.marked(self._log.x)
 
     @property
     def fun(self) -> Array:

@@ -2,17 +2,21 @@
 
 import os
 import reprlib
+import warnings
 from collections.abc import Container, Mapping
+from enum import Enum
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 
+from skglobal._checkpoint.identity import describe_value, plain
 from skglobal._evaluation.history import History, log_of
 from skglobal._evaluation.log import KNOWN
 from skglobal._problem.choice import index_of
 from skglobal._problem.returned import read_point, read_points
 from skglobal._problem.space import Space
+from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._problem.variables import Variables
 from skglobal._record.evaluation import Evaluation
 from skglobal._record.record import ConstraintNames, Record
@@ -111,7 +115,7 @@ class KnownData:
 
     def _read_history(self, history: History) -> list[Record]:
         log, ours = log_of(history), self._space.variables
-        theirs, points = log.variables, history.x.copy()
+        theirs, points = log.variables, log.x.copy()
         self._check_width(points)
         order = list(range(points.shape[1]))
         if theirs.names and ours.names:
@@ -119,7 +123,7 @@ class KnownData:
         points = points[:, order]
         for i, j in enumerate(order):
             if i in ours.choices or j in theirs.choices:
-                values = theirs.decode(history.x.T)
+                values = theirs.decode(log.x.T)
                 column = list(values.values())[j] if theirs.names else values[j]
                 points[:, i] = [_coordinate(ours, i, value) for value in column]
         records = [log.record(row) for row in range(len(log))]
@@ -145,7 +149,7 @@ class KnownData:
                     f"has {reprlib.repr(list(table.columns))}."
                 )
         cells = table.astype(object).where(table.notna(), None)
-        records = []
+        records, strangers = [], set()
         for label, row in zip(table.index, cells.to_dict("records"), strict=True):
             row = {k: None if _is_blank(v) else v for k, v in row.items()}
             point = [row.pop(name) for name in names]
@@ -158,6 +162,7 @@ class KnownData:
                         f"Row {label!r} of known has {point[i]!r} in the column "
                         f"{names[i]!r}, which is no value of that variable."
                     )
+                strangers.add(f"{point[i]!r} for {names[i]!r}")
             fun = _value(row.pop(value), value, label)
             info = {
                 k: v
@@ -168,6 +173,12 @@ class KnownData:
             }
             if np.isfinite(x).all():
                 records.append(Record(x, fun, info=info))
+        if strangers:  # In a table, this may be a slip of the pen.
+            warnings.warn(
+                f"Rows of known were left out, since their values are not among the "
+                f"choices: {', '.join(sorted(strangers))}.",
+                stacklevel=user_stacklevel(),
+            )
         return records
 
     def _read_pair(self, X: Any, y: Any) -> list[Record]:
@@ -250,7 +261,13 @@ def _coordinate(variables: Variables, i: int, value: Any) -> float:
         return _number(value)
     choice = variables.choices[i]
     if (index := index_of(value, choice)) is None:  # A file holds a value as text.
-        texts = [str(each) for each in choice.values]
-        text = str(value).strip()
-        index = texts.index(text) if texts.count(text) == 1 else None
+        texts = set(map(str.strip, (str(value), str(plain(value, describe_value)))))
+        matches = [j for j, each in enumerate(choice.values) if texts & _texts(each)]
+        index = matches[0] if len(matches) == 1 else None
     return np.nan if index is None else float(index)
+
+
+def _texts(value: Any) -> set[str]:
+    """Return the ways in which a table or a checkpoint may spell a choice."""
+    name = value.name if isinstance(value, Enum) else str(value)
+    return {name, str(value), str(plain(value, describe_value))}

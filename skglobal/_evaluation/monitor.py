@@ -95,7 +95,11 @@ class Monitor:
             x, fun = self._estimate.x.copy(), self._estimate.fun
             violation = log.violations[log.points.find(x)]
         state = OptimizeResult(
-            x=x, fun=fun, maxcv=violation, nfev=log.n_evals, nit=self.n_iter
+            x=log.variables.marked(x),
+            fun=fun,
+            maxcv=violation,
+            nfev=log.n_evals,
+            nit=self.n_iter,
         )
         if not log.variables.is_plain:
             state.params = log.variables.decode(x)

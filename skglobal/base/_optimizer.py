@@ -359,6 +359,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         self._set_result(result)
 
     def _set_result(self, result: OptimizeResult) -> None:
+        result.x, result.xl = map(self._space.variables.marked, (result.x, result.xl))
         self.result_ = result
         self.best_x_: Array = result.x.copy()
         if not self._space.variables.is_plain:
@@ -397,7 +398,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         """Give a parameter that is newer than the pickle its default."""
         state = check_version(state)
         if "_space_arguments" in state:
-            state["_space"] = Space(**state.pop("_space_arguments"))
+            state["_space"] = Space.from_arguments(state.pop("_space_arguments"))
         for cls in type(self).__mro__:
             if cls.__module__.startswith("skglobal.") and "__init__" in vars(cls):
                 state = (vars(cls)["__init__"].__kwdefaults__ or {}) | state

@@ -1,5 +1,6 @@
 """Data that are already paid for, in each form that `known` takes."""
 
+import enum
 import io
 import pickle
 
@@ -62,7 +63,8 @@ def test_a_table_as_people_save_it():
         "no stress,,0.1,tin,3\n"
         "not for sale,0,0.2,gold,1\n"
     )
-    result = run(known=known)
+    with pytest.warns(UserWarning, match="'gold' for 'metal'"):
+        result = run(known=known)
     assert (result.params, result.fun) == ({"w": 1, "metal": "tin"}, 1)
     assert result.info == {"note": "best"}
     assert_array_equal(result.history.fun[:-3], [0.5, 1, np.nan, np.nan])
@@ -94,6 +96,18 @@ def test_variables_and_choices_match_by_name_and_value():
     assert (
         rows[["w", "metal"]].values.tolist() == before[["w", "metal"]].values.tolist()
     )
+
+
+@pytest.mark.parametrize(
+    "values", [list(enum.Enum("Metal", "A B C")), [(1, 2), (3,), ()], [2, 1, 4]]
+)
+@pytest.mark.parametrize("form", ["path", "csv", "pair"])
+def test_choices_of_any_kind_are_known_again(values, form, tmp_path):
+    bounds, func = [Choice(values), (0, 1)], lambda x: values.index(x[0]) + x[1]
+    first = run(func, bounds, max_evals=9, checkpoint=tmp_path / "run").history
+    forms = {"path": tmp_path / "run", "csv": table(first.to_frame().to_csv())}
+    history = run(func, bounds, known=forms.get(form, (first.x, first.fun))).history
+    assert_allclose(history.x[:9], first.x, atol=1e-14)
 
 
 def test_a_point_that_is_no_longer_valid_is_never_returned():
