@@ -227,6 +227,8 @@ class _ComparisonDisplay(ConvergenceDisplay):
                 self.lines_.append(
                     draw_steps(panel, evals, median, label, kwargs, band)
                 )
+            if not any(np.isfinite(rows).any() for rows in gaps.values()):
+                panel.set_ylim(1, 10)  # A log scale refuses to have no data.
             panel.set(yscale="log", title=drawable(name))
             panel.set(xlabel="Evaluations", ylabel="Gap to the optimum")
             panel.grid(alpha=0.3)

@@ -19,9 +19,11 @@ def result_of(run: Any) -> OptimizeResult:
     """Return the result of a run; for a least-squares fit, with its costs as values."""
     if not isinstance(run, OptimizeResult):
         check_is_fitted(run, "result_")
-        return run.result_
+        run = run.result_
     if "history" not in run:
-        raise ValueError("This result has no history: it must come from skglobal.")
+        raise ValueError(
+            "This result has no history, which only our own searches keep."
+        )
     if "costl" in run:
         return OptimizeResult(run, fun=run.cost, funl=run.costl)
     return run

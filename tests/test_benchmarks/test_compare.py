@@ -324,6 +324,15 @@ def test_the_sample_of_a_problem_keeps_to_the_timeout():
     assert row.fun == 7
 
 
+def test_padding_is_not_charged():
+    problem = Problem(lambda X: np.sum(X**2, axis=0), [(-1, 2)] * 2, vectorized=True)
+    plain, padded = (
+        one_run(RandomSearch(batch_size=16, pad_batches=pads), problem, max_evals=100)
+        for pads in (False, True)
+    )
+    assert (padded.nfev, padded.fun) == (plain.nfev, plain.fun)
+
+
 def test_a_solver_gets_the_constraints_as_they_were_given():
     seen, above = [], optimize.LinearConstraint([[1]], 400)
     one_run(lambda p, *_: seen.append(p.constraints), replace(LINE, constraints=above))

@@ -297,6 +297,14 @@ def test_the_convergence_of_a_table_has_a_panel_for_each_problem(table):
     assert np.isclose(edge[edge[:, 0] == 60, 1], gaps.max()).any()
 
 
+@pytest.mark.parametrize("display", OF_TABLES)
+def test_a_comparison_without_a_value_is_drawn(display):
+    table = compare(["SLSQP"], [(lambda x: np.nan, [(0, 1)])], max_evals=9, seeds=2)
+    drawn = display.from_comparison(table)
+    drawn.figure_.draw_without_rendering()
+    assert len(drawn.lines_) == 1
+
+
 def test_a_profiles_band_spans_the_seeds(table):
     by_seed = table[table.optimizer == "SLSQP"].groupby("seed").share.mean()
     band = ProfileDisplay.from_comparison(table, band=1).bands["SLSQP"]

@@ -72,12 +72,11 @@ def measure(
     target = rules.target if problem.true_func is None else -inf
     numeric, budget = numeric_problem(problem), rules.max_evals or inf
     counter = CallCounter(numeric, budget, target, gradient=rules.gradient)
-    counted = replace(counter.counted(), bounds=indexed_bounds(problem))
     result = error = None
     started = process_time()
     try:
         with suppress(RunFinished):
-            result = _fit(candidate, counted, counter)
+            result = _fit(candidate, counter, indexed_bounds(problem))
     except Exception as raised:
         if not skip:
             raise
@@ -113,12 +112,15 @@ def _prepared(estimator: Any, seed: int, budget: int | None) -> Any:
     return candidate.set_params(**{k: v for k, v in changes.items() if k in own})
 
 
-def _fit(candidate: Any, counted: Problem, counter: CallCounter) -> Any:
-    if getattr(candidate, "eval_timeout", None) is None:
+def _fit(candidate: Any, counter: CallCounter, bounds: Any) -> Any:
+    counted = replace(counter.counted(), bounds=bounds)
+    if not any(map(candidate.get_params().get, ["eval_timeout", "pad_batches"])):
         return candidate.fit(counted).result_
-    # Only another process can be timed out, so the run's history must give the calls.
-    target, counter.target = counter.target, -inf
-    result = candidate.fit(counted, target=target if target > -inf else None).result_
+    # Calls in another process escape the counter, and padding would be charged by it.
+    # The run's own history then gives the evaluations.
+    unlimited = CallCounter(counter.problem, gradient=bool(counted.jac)).counted()
+    target = counter.target if counter.target > -inf else None
+    result = candidate.fit(replace(unlimited, bounds=bounds), target=target).result_
     history = result.history
     counter.nfev, counter.njev = result.nfev, result.njev
     values = history.fun
