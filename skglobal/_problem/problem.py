@@ -8,12 +8,10 @@ import numpy as np
 
 from skglobal._checks import draw_seed
 from skglobal._problem.bounds import read_bounds, read_mask, read_starts, read_variables
+from skglobal._problem.settings import SETTINGS
 from skglobal._problem.variables import Variables
 from skglobal._record.evaluation import Evaluation
 from skglobal._typing import Array, Seed
-
-# A moved box keeps this share of each range, so that the problem stays about as hard.
-_LEAST_WIDTH = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,7 +202,7 @@ def _shares_to_move(gaps: Array, rng: np.random.Generator) -> Array:
 
     `gaps` has the distances to the lower and the upper bound in its two columns.
     """
-    least = _LEAST_WIDTH * gaps.sum(axis=1, keepdims=True)
+    least = SETTINGS.least_moved_width * gaps.sum(axis=1, keepdims=True)
     largest = np.minimum(gaps / np.where(least > 0, least, 1.0), 1.0)
     place = 1 - largest[:, 1] + rng.random(len(gaps)) * (largest.sum(axis=1) - 1)
     wanted = np.column_stack([place, 1 - place])

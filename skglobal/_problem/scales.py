@@ -4,14 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skglobal._problem.settings import SETTINGS
 from skglobal._typing import Array
-
-# An open side ends this far from x0, in units of the size of x0 or of 1.
-_OPEN_REACH = 1e9
-# With this stretch, half of the samples fall within about twice the size of x0.
-_OPEN_STRETCH = 1.5
-# A start below this suggests small units; a larger one may just be a round guess.
-_SMALL_UNITS = 1e-3
 
 
 @dataclass
@@ -43,21 +37,24 @@ class OpenScale:
         self.columns = columns
         self._centre = starts[0]
         size = np.abs(starts).max(axis=0)
-        is_small = (size > 1e-100) & (size < _SMALL_UNITS)
+        is_small = np.digitize(size, SETTINGS.small_units) == 1
         self._size = np.where(is_small, size, np.maximum(size, 1.0))
-        self._reach = _OPEN_REACH * np.maximum(size, 1.0)
+        self._reach = SETTINGS.open_reach * np.maximum(size, 1.0)
 
     def forward(self, x: Array) -> Array:
         """Map the user's units to the even scale."""
         offset = x - self._centre
         offset = np.where(np.isinf(offset), np.sign(offset) * self._reach, offset)
-        return np.arctan(np.arcsinh(offset / self._size) / _OPEN_STRETCH)
+        return np.arctan(np.arcsinh(offset / self._size) / SETTINGS.open_growth)
 
     def inverse(self, t: Array) -> Array:
         """Map the even scale to the user's units."""
-        return self._centre + self._size * np.sinh(_OPEN_STRETCH * np.tan(t))
+        return self._centre + self._size * np.sinh(SETTINGS.open_growth * np.tan(t))
 
     def derivative(self, t: Array) -> Array:
         """Return the derivative of `inverse`."""
-        growth = np.cosh(_OPEN_STRETCH * np.tan(t))
-        return self._size * growth * _OPEN_STRETCH / np.cos(t) ** 2
+        return self._size * SETTINGS.open_growth * self.stretch(t)
+
+    def stretch(self, t: Array) -> Array:
+        """Return the derivative of `inverse`, as a multiple of that at the start."""
+        return np.cosh(SETTINGS.open_growth * np.tan(t)) / np.cos(t) ** 2

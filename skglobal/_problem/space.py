@@ -19,14 +19,11 @@ from skglobal._problem.bounds import (
 )
 from skglobal._problem.problem import Problem
 from skglobal._problem.scales import LogScale, OpenScale
+from skglobal._problem.settings import SETTINGS
 from skglobal._record.evaluation import as_numbers
 from skglobal._typing import Array
 
 _OFF, _ON = 0.25, 0.75  # where 0 and 1 lie on the axis of a binary integer
-# A continuous variable is kept off its bounds by this share of its range, which is far
-# below the least step of a descent. In its own units the margin is at most the second
-# number, so that a constraint that holds only on the bound is still met.
-_MARGIN, _LARGEST_MARGIN = 1e-13, 1e-10
 
 
 class Space:
@@ -250,10 +247,15 @@ class Space:
     def _move_ends_inside(self) -> None:
         bounds = np.array([self.lower, self.upper])[:, self.free]
         ends, inwards = np.array([self._low, self._high]), np.array([[1.0], [-1.0]])
-        near = self._origin + np.array([[_MARGIN], [1 - _MARGIN]]) * self.width
-        margin = np.minimum(np.abs(self._from_even_scale(near) - ends), _LARGEST_MARGIN)
-        # A few floats further in, x / bound does not round to 1.
-        inner = ends + inwards * np.maximum(margin, 4 * np.spacing(np.abs(ends)))
+        near = (
+            self._origin
+            + np.array([[SETTINGS.margin], [1 - SETTINGS.margin]]) * self.width
+        )
+        margin = np.minimum(
+            np.abs(self._from_even_scale(near) - ends), SETTINGS.largest_margin
+        )
+        least = SETTINGS.margin_floats * np.spacing(np.abs(ends))
+        inner = ends + inwards * np.maximum(margin, least)
         can_move = np.isfinite(bounds) & ~self.integer & (inner[0] <= inner[1])
         can_move &= ~self.periodic
         self._low, self._high = np.where(can_move, inner, ends)
@@ -325,6 +327,17 @@ class Space:
         free = np.where(at_high & (free >= self._high), self.upper[self.free], free)
         exact[..., self.free] = free
         return exact
+
+    def stretch(self, u: Array) -> float:
+        """Return how many times longer a step is at `u` than at x0, on an open axis.
+
+        Far out, a short step of the unit box may span many periods of a function.
+        """
+        t = self._origin + u * self.width
+        scales = [scale for scale in self._scales if isinstance(scale, OpenScale)]
+        return max(
+            (scale.stretch(t[scale.columns]).max() for scale in scales), default=1.0
+        )
 
     def at_open_end(self, x: Array) -> Array:
         """Return the variables of a user's point that are at an open side's far end."""

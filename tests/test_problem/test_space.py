@@ -77,3 +77,11 @@ def test_objective_without_a_minimum_runs_to_the_far_end():
     box = [(0, 1), (0, None)]
     result = minimize(lambda x: -x.sum(), box, x0=[0, 0], rng=0, max_evals=200)
     assert Space(box, x0=[0, 0]).at_open_end(result.x).tolist() == [1]
+
+
+def test_stretch_says_how_much_longer_steps_are_far_out():
+    space = Space([(0, 1), (None, None)], x0=[0, 180])
+    length = lambda u: np.diff(space.to_user(u + np.array([[0], [1e-9]]))[:, 1]).item()
+    near, far = space.to_unit(np.array([[0.5, 180], [0.5, 1e5]]))
+    assert space.stretch(near) == pytest.approx(1) == Space([(0, 1)]).stretch(near[:1])
+    assert space.stretch(far) == pytest.approx(length(far) / length(near), rel=1e-4)
