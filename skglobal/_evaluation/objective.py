@@ -233,13 +233,12 @@ class Objective:
         return np.where(is_kept, values, infeasible)
 
     def _where_feasible(self, points: Array) -> Array:
-        """Evaluate rows where `restore` puts them; ``inf`` if that is infeasible."""
+        """Return the function's own values where `restore` puts rows, or ``inf``."""
         points = np.array([self.domain.restore(u) for u in points])
         feasible = np.array([self.domain.is_feasible(u) for u in points])
-        values = self._values_where(feasible, points)
-        return (
-            np.where(values < INFEASIBLE, values, np.inf) if self.log.names else values
-        )
+        values = np.full(len(points), np.inf)
+        values[feasible] = [record.fun for record in self.records(points[feasible])]
+        return clip_values(values)
 
     def _values_where(self, feasible: Array, points: Array) -> Array:
         """Evaluate the rows that are marked feasible; the others are ``inf``."""

@@ -8,10 +8,10 @@ from scipy.optimize import OptimizeResult
 
 from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.history import History, log_of
-from skglobal._evaluation.noise import NoiseLevel
-from skglobal._evaluation.objective import HUGE, INFEASIBLE
-from skglobal._local.descent import SAME_POINT
+from skglobal._evaluation.objective import HUGE
 from skglobal._minima.archive import MinimaArchive
+from skglobal._minima.settings import SETTINGS
+from skglobal._numerics.noise import NoiseLevel
 from skglobal._problem.space import Space
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
@@ -34,21 +34,20 @@ def build_result(
     status, message = _status_and_message(stop, fun, violation, log.tolerance)
 
     rows = minima.ranked(fun)
-    if log.names:  # A minimum of the violation is no minimum of the problem.
-        rows = rows[minima.values[rows] < INFEASIBLE]
     xl, funl = space.to_user(minima.points[rows]), minima.values[rows]
     if len(rows):
         # A finite difference beside a minimum is often lower in the last digit.
         row, distance = minima.nearest(space.to_unit(x))
         radius = 0.0 if noise and noise.is_random else minima.radii[row]
-        if distance < max(SAME_POINT, radius) and row in rows:
+        row = minima.original[row]
+        if distance < max(SETTINGS.same_point, radius) and row in rows:
             others = rows != row
             rows = np.append(row, rows[others])
             xl, funl = np.vstack([x, xl[others]]), np.append(fun, funl[others])
     if log.best_row >= 0:
         (x,), (fun,) = _on_bounds_if_no_higher(space, history, x[None], np.array([fun]))
         fun, (xl, funl) = float(fun), _on_bounds_if_no_higher(space, history, xl, funl)
-    notes = list(_notes(space, x, fun, minima, rows))
+    notes = [*_notes(space, x, fun, minima, rows), *minima.notes()]
     level = 0.0 if noise is None else noise.at(fun)
     if noise is not None and level:
         notes.append(_noise_note(level, is_random=noise.is_random))
