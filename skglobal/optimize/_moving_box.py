@@ -12,7 +12,6 @@ from scipy.optimize import Bounds, OptimizeResult
 from skglobal._constraints.repair import Region
 from skglobal._evaluation.domain import SearchDomain
 from skglobal._evaluation.objective import INFEASIBLE, Objective
-from skglobal._local.limited_memory import limited_memory_descent
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, StopTest
 from skglobal._numerics.differences import differentiate, inwards
@@ -27,7 +26,10 @@ from skglobal.optimize._settings import SETTINGS
 # Says whether a search may use a point of the user's that has this value.
 PointTest = Callable[[Array, float], Any]
 
-_STEP_CONTROL = StepControl(first=SETTINGS.first_step, growth=SETTINGS.step_growth)
+_FULL_MEMORY = StepControl(first=SETTINGS.first_step, growth=SETTINGS.step_growth)
+_LIMITED_MEMORY = _FULL_MEMORY._replace(
+    max_move=SETTINGS.max_move, memory=SETTINGS.memory
+)
 
 
 class LocalMinimum(NamedTuple):
@@ -169,17 +171,11 @@ class MovingBox:
                     return is_done
                 return bool(self._left(objective, at.x, SETTINGS.edge).any())
 
-            u, fu, is_stopped = objective.starts[0], objective.start_values[0], False
+            start = objective.starts[0], objective.start_values[0]
             is_large = objective.dim >= SETTINGS.many_variables
-            if is_large and not objective.is_constrained and fu < math.inf:
-                u, fu, is_stopped = limited_memory_descent(
-                    objective, u, fu, SETTINGS.first_step, is_over
-                )
-            if not is_stopped:
-                end = run.descend(
-                    u, fu, step_control=_STEP_CONTROL, should_stop=is_over
-                )
-                is_done |= end.minimum is not None
+            control = _LIMITED_MEMORY if is_large else _FULL_MEMORY
+            end = run.descend(*start, step_control=control, should_stop=is_over)
+            is_done |= end.minimum is not None
 
         left = lambda objective: self._left(objective, objective.best_x, SETTINGS.edge)
         found = self._follow(

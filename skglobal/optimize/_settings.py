@@ -59,6 +59,9 @@ class DropInSettings:
     step_growth: float = 4.0
     # About here, limited memory starts to differ from full BFGS.
     many_variables: int = 12
+    # It keeps as many steps as SciPy's L-BFGS-B, and moves no axis further than this.
+    memory: int = 10
+    max_move: float = 0.02
     # A point within this share of the box from an open side has left it. In ripples or
     # noise, the best point of a global search is only somewhere on the low side.
     edge: float = 0.05
