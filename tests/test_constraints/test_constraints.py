@@ -1,5 +1,8 @@
 """Reading constraints."""
 
+import itertools
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -99,3 +102,46 @@ def test_vectorized_constraint_gets_columns_if_it_can_take_them(fun, takes_colum
     (part,) = Constraints(ineq(spy), vectorized=True).parts
     assert_array_equal(part.margins(np.array([X, 2 * X])), [[4], [18]])
     assert spy.calls[-1].shape == ((2, 2) if takes_columns else (2,))
+
+
+def log_of_first(x):
+    return [math.log(x[0]), 1.0]
+
+
+@pytest.mark.parametrize("x0", [None, [-1.0]])
+@pytest.mark.parametrize(
+    "jac", ["2-point", lambda x: [[1 / math.sqrt(x[0]) ** 2], [0]]]
+)
+def test_a_constraint_that_raises_follows_on_error(x0, jac):
+    above = NonlinearConstraint(log_of_first, 0, np.inf, jac=jac)
+    call = {"constraints": above, "x0": x0, "max_evals": 60, "rng": 0}
+    with pytest.raises(ValueError, match=r"domain error|expected a positive"):
+        minimize(np.sum, [(-3, 3)], **call)
+    with pytest.warns(RuntimeWarning, match=r"constraints\[0\] raised") as caught:
+        result = minimize(np.sum, [(-3, 3)], on_error="skip", **call)
+    assert (len(caught), result.fun) == (1, pytest.approx(1))
+
+
+def test_a_constraint_that_never_works_is_raised_even_so():
+    broken = {"type": "ineq", "fun": lambda x: x[5]}
+    with pytest.raises(IndexError, match="in spite of on_error"):
+        minimize(np.sum, [(0, 1)], constraints=broken, on_error="skip")
+
+
+def test_a_masked_constraint_is_violated():
+    above = {"type": "ineq", "fun": lambda x: np.ma.sqrt(x - 1)}
+    result = minimize(np.sum, [(-3, 3)], constraints=above, max_evals=99, rng=0)
+    assert 1 <= result.fun < 1.1
+
+
+def test_a_slow_constraint_brings_one_warning_and_the_same_search(monkeypatch):
+    def run(seconds_a_call):
+        clock = itertools.count(0, seconds_a_call)
+        monkeypatch.setattr("time.perf_counter", lambda: next(clock))
+        ball = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+        return minimize(np.sum, [(-3, 3)] * 3, constraints=ball, max_evals=99, rng=0)
+
+    with pytest.warns(UserWarning, match="return Evaluation") as caught:
+        slow = run(1.0)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert slow.history == run(1e-5).history

@@ -178,3 +178,13 @@ def test_annotations_may_name_what_is_never_imported():
 
     result = optimize.differential_evolution(np.sum, [(0, 1)], callback=callback, rng=0)
     assert result.nit == 1
+
+
+def test_the_indices_of_a_result_can_be_passed_back():
+    func = lambda p: (p[0] - 4) ** 2 + p[1]
+    result = pickle.loads(pickle.dumps(minimize(func, SIZES, max_evals=40, rng=0)))
+    assert (result.x[0], first_call(result.x.copy())) == (2, result.params)
+    search = SurrogateSearch(random_state=0).start(SIZES)
+    for x, fun in zip(result.history.x, result.history.fun, strict=True):
+        search.tell(x, fun)
+    assert first_call(search.result_.x) == search.result_.params == result.params
