@@ -1,6 +1,7 @@
 """Read the data that a user has already paid for."""
 
 import os
+import re
 import reprlib
 import warnings
 from collections.abc import Container, Mapping
@@ -238,6 +239,8 @@ def _pop(info: dict[str, Any], name: str) -> Any:
 
 
 def _number(cell: Any) -> float:
+    if isinstance(cell, str):
+        cell = cell.replace("\N{MINUS SIGN}", "-")
     try:
         return float(cell) + 0.0
     except (TypeError, ValueError):
@@ -246,8 +249,7 @@ def _number(cell: Any) -> float:
 
 def _value(cell: Any, column: str, label: Any) -> float:
     """Return a run's value. A word such as "failed" says that it gave none."""
-    digits = str(cell).replace(",", "").replace(" ", "").strip("%")
-    if np.isnan(_number(cell)) and not np.isnan(_number(digits)):
+    if np.isnan(_number(cell)) and re.match(r"\W*\d", str(cell)):
         raise ValueError(
             f"Row {label!r} of known has the text {cell!r} in the column "
             f"{column!r}. Read the table so that it holds numbers."

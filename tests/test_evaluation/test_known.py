@@ -79,6 +79,7 @@ def test_a_table_as_people_save_it():
         ("w,metal,fun\n,tin,1", "Row 0 .* column 'w'"),
         ("w,metal,fun\nwide,tin,1", "'wide' in the column 'w'"),
         ('w,metal,fun\n1,tin,"1,5"', "'1,5' in the column 'fun'"),
+        ("w,metal,fun\n1,tin,(0.75)", "0.75.* in the column 'fun'"),
         ("w,metal,fun,hz\n1,tin,1,7", "constraint 'stress'"),
         ("w,metal,fun\n1,tin,1", "constraint 'stress'"),
     ],
