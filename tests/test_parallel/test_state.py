@@ -17,6 +17,7 @@ import joblib
 import numpy as np
 import psutil
 import pytest
+import sklearn
 
 from skglobal import minimize
 
@@ -47,7 +48,8 @@ def values(func, n=2, **keywords):
 
 
 MODEL = """
-    import functools, threading, types
+    import abc, dataclasses, enum, functools, importlib, os, threading, types, typing
+    from os import environ
     import config
 
     SHIFT, TABLE, WEIGHTS = 0, {"a": 0}, [0]
@@ -59,6 +61,19 @@ MODEL = """
     class Solver(Base):
         def __call__(self, x):
             return self.shift
+
+    class Kind(enum.Enum):
+        A = 1
+
+    class Pair(typing.NamedTuple):
+        kind: Kind = Kind.A
+
+    @dataclasses.dataclass
+    class Part(abc.ABC):
+        pairs: list = dataclasses.field(default_factory=lambda: [Pair()])
+
+        @functools.cached_property
+        def shift(self): return SHIFT * (self.pairs[0].kind is Kind.A)
 
     def passes(function):
         return functools.wraps(function)(lambda *args: function(*args))
@@ -74,6 +89,12 @@ MODEL = """
     def by_default(x, shift=0): return shift
     def by_locked(x): return LOCKED.shift
     def by_cache(x): return cached()
+    def by_classes(x): return Part().shift
+    def by_text(x): return importlib.import_module("config").SHIFT
+    def by_environ(x):
+        os.environ["LEVEL"] = "3"
+        return int(environ["LEVEL"])
+
     def by_alias(x, weights):
         weights[0] += 3
         return min(WEIGHTS[0], 3)
@@ -104,6 +125,9 @@ MODEL = """
         ("m.SHIFT = 3", "m.by_lookup"),
         ("m.SHIFT = 3", "m.by_decorator"),
         ("m.SHIFT = 3", "m.by_cache"),
+        ("m.SHIFT = 3", "m.by_classes"),
+        ("m.config.SHIFT = 3", "m.by_text"),
+        ("", "m.by_environ"),
         ("m.TABLE['a'] = 3", "m.by_item"),
         ("m.config.SHIFT = 3", "m.by_module"),
         ("m.config.SHIFT = 3", "m.by_import"),
@@ -169,6 +193,9 @@ def test_the_settings_of_libraries_reach_the_workers(monkeypatch):
         warnings.simplefilter("error", UserWarning)
         with pytest.raises(UserWarning, match="coarse mesh"):
             values(lambda x: warnings.warn("coarse mesh", stacklevel=1))
+    with sklearn.config_context(working_memory=3):
+        read = lambda x: __import__("sklearn").get_config()["working_memory"]
+        assert values(read, workers=1, eval_timeout=60) == [3, 3]
     monkeypatch.setattr(psutil, "LEVEL", 3, raising=False)
     assert values(lambda x: psutil.LEVEL) == [3, 3]
 
@@ -261,6 +288,11 @@ class Kind(enum.Enum):
 class Diverged(Exception):
     level = None
 
+class Restored:
+    def __reduce__(self): return restore, ()
+
+def restore(): return Kind.A.value
+
 def load():
     global DATA
     DATA = Diverged.level = 3
@@ -292,6 +324,7 @@ if __name__ == "__main__":
 
     found = {"refused": run(locked, workers=2), "raised": run(diverge, workers=2)}
     found["submodule"] = run(submodule, workers=2)
+    found["called on loading"] = run(lambda x, n: n, args=(Restored(),), workers=2)
     found["cache"] = run(lambda x: triangle(2), workers=2)
     for METHOD in {"fork", "spawn"} & set(multiprocessing.get_all_start_methods()):
         found[f"own pool {METHOD}"] = run(own_pool, eval_timeout=60)

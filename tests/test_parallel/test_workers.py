@@ -22,6 +22,8 @@ from skglobal import (
     curve_fit,
     minimize,
 )
+from skglobal._parallel.portable.process import WorkerProcess
+from skglobal._parallel.portable.settings import WorkerSettings
 from tests.helpers import BOX, Spy, bowl, ripples, with_run
 from tests.test_evaluation.helpers import (
     Ballast,
@@ -188,8 +190,9 @@ def test_a_death_is_blamed_on_its_point_alone(tmp_path):
 def test_processes_serve_the_next_run_and_end_when_none_comes(monkeypatch):
     pids = lambda: set(taboo(n_jobs=2).fit(lambda x: os.getpid(), BOX).history_.fun)
     first = pids()
-    timer = threading.Timer
-    monkeypatch.setattr("threading.Timer", lambda seconds, end: timer(0.5, end))
+    # Loading the class by value, as a Dask test may have, gives it other globals.
+    soon = WorkerSettings(idle_seconds=0.5)
+    monkeypatch.setitem(WorkerProcess.rest.__globals__, "SETTINGS", soon)
     assert pids() == first
     wait_until(lambda: not any(psutil.pid_exists(int(pid)) for pid in first))
 

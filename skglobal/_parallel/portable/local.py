@@ -47,7 +47,8 @@ class LocalProcesses:
         except Exception as error:
             raise unpicklable(error, timeout) from error
         self._size, self._timeout, self._env = size, timeout, env or {}
-        load = partial(_load, Surroundings(self._env), is_noisy, size == 1)
+        surroundings = Surroundings(self._env, packer.imports)
+        load = partial(_load, surroundings, is_noisy, size == 1)
         self._inherited, self._loader = None, b""
         if _should_fork(packer, timeout):
             self._inherited = partial(load, (contents, packer.generators, []))

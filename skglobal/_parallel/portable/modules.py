@@ -2,17 +2,18 @@
 
 import os
 import sys
-from contextlib import suppress
 from glob import escape, glob
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
-# The names of the user's script or notebook, and of multiprocessing's copy of it.
-SCRIPT = ("__main__", "__mp_main__")
+# The names of the user's script or notebook, and of its copies on the workers of
+# multiprocessing and mpi4py.
+SCRIPT = ("__main__", "__mp_main__", "__worker__")
 # These are libraries even where they are installed from a checkout.
-OURS = {"skglobal", "numpy", "scipy", "sklearn", "joblib", "cloudpickle"}
+_OURS = {"skglobal", "numpy", "scipy", "sklearn", "joblib", "cloudpickle"}
+LIBRARIES = _OURS | sys.stdlib_module_names
 
 
 def process_state(name: str) -> dict[Any, Any]:
@@ -23,24 +24,24 @@ def process_state(name: str) -> dict[Any, Any]:
 
 def variables_of(obj: Any) -> Any:
     """Return ``vars(obj)`` or nothing, without running a lazy object's code."""
-    with suppress(AttributeError, TypeError):
+    try:
         return object.__getattribute__(obj, "__dict__")
-    return {}
+    except (AttributeError, TypeError):
+        return {}
 
 
 def is_own(module: Any) -> bool:
     """Say whether a module is the user's own, and is one that a worker imports."""
     variables = variables_of(module)
     name = str(variables.get("__name__"))
+    if name.partition(".")[0] in LIBRARIES or name in SCRIPT:
+        return False
     path = variables.get("__file__") or next(iter(variables.get("__path__", ())), None)
-    folders = filter(None, map(str, sys.path))
     by_value = tuple(f"{n}." for n in cloudpickle.list_registry_pickle_by_value())
-    return not (
-        not isinstance(path, str)
-        or name.partition(".")[0] in {*SCRIPT, *OURS, *sys.stdlib_module_names}
-        or f"{name}.".startswith(by_value)
-        or any(path.startswith(f"{f}{os.sep}") and _has_libraries(f) for f in folders)
-    )
+    if not isinstance(path, str) or f"{name}.".startswith(by_value):
+        return False
+    folders = (str(f) for f in sys.path if f and path.startswith(f"{f}{os.sep}"))
+    return not any(map(_has_libraries, folders))
 
 
 def is_compiled(module: Any) -> bool:

@@ -26,7 +26,7 @@ import numpy as np
 
 from skglobal._parallel.portable import streams, unpacking
 from skglobal._parallel.portable.modules import (
-    OURS,
+    LIBRARIES,
     SCRIPT,
     is_compiled,
     is_own,
@@ -38,6 +38,15 @@ _WRAPPERS = {
     f"skglobal._problem.{name}"
     for name in ("numeric", "variables", "choice", "labels", "stacklevel")
 }
+_FUNCTION_ATTRIBUTES = (
+    "__name__",
+    "__qualname__",
+    "__module__",
+    "__doc__",
+    "__dict__",
+    "__defaults__",
+    "__kwdefaults__",
+)
 _FILES = io.TextIOWrapper, io.BufferedReader, io.BufferedWriter, io.BufferedRandom
 _HANDLES = *_FILES, io.FileIO, mmap.mmap, np.memmap, socket, Popen
 
@@ -59,6 +68,8 @@ class Packer(cloudpickle.Pickler):
     ----------
     generators : list
         The random generators that the function reaches.
+    imports : set of str
+        The packages that it imports only when it is called.
     has_library, has_handle : bool
         Whether it reaches compiled code of the user's, and an open file or the like.
     is_whole : bool
@@ -72,11 +83,15 @@ class Packer(cloudpickle.Pickler):
         self._file = io.BytesIO()
         super().__init__(self._file, **options)
         self.generators: list[Any] = []
+        self.imports: set[str] = set()
         self.has_library = self.has_handle = False
         self.is_whole = True
         self.left_behind: dict[str, Exception | None] = {}
         self._sender, self._names_classes = sender, names_classes
         self._binds = False  # see `_reduce_function`
+        self._is_trial = self._is_opened = False
+        self._error: Exception | None = None
+        self._functions: list[FunctionType] = []
         self._pending: deque[tuple[Any, str, Any]] = deque()
         self._seen: dict[Any, Any] = {}  # it keeps alive the objects of its ids
         self._modules: dict[str, ModuleType] = {}
@@ -119,8 +134,13 @@ class Packer(cloudpickle.Pickler):
         elif type(wrapped := variables_of(obj).get("__wrapped__")) is FunctionType:
             if wrapped.__module__ in SCRIPT and hasattr(obj, "cache_parameters"):
                 return unpacking.new_cache, (wrapped, obj.cache_parameters())
-            if is_own(sys.modules.get(wrapped.__module__)):
+            module = sys.modules.get(wrapped.__module__)
+            if is_own(module) and vars(module).get(wrapped.__name__) is obj:
                 self._add_function(_Call(getattr, obj, "__wrapped__"), wrapped)
+                if self._binds:  # the worker's own may have a cache of compiled code
+                    return getattr, (self._namespace(vars(module)), wrapped.__name__)
+            elif is_own(module):
+                self._add_globals(wrapped)
         return super().reducer_override(obj)
 
     def _reduce_definition(self, obj: Any) -> Any:
@@ -163,22 +183,29 @@ class Packer(cloudpickle.Pickler):
         if not (is_imported or variables.get("__name__") in SCRIPT):
             self._read(function)
             return with_copied_globals
-        self._add_globals(function)
+        # Loading may call the function, as numba does, before the assignments are made.
+        used = self._add_globals(function)
+        is_early = variables["__name__"] in SCRIPT and not self._is_trial
+        early = {n: v for n, v in used.items() if is_early and self._try(v).is_whole}
         # Functions that share a cell get the same list, in which the worker puts it.
         boxes = [self._seen.setdefault(id(c), []) for c in function.__closure__ or ()]
         args = function.__code__, self._namespace(variables), boxes
-        names = "__defaults__ __kwdefaults__ __dict__ __name__ __qualname__ __module__"
-        state = {n: getattr(function, n) for n in names.split()}, _closure(function)
+        attributes = {name: getattr(function, name) for name in _FUNCTION_ATTRIBUTES}
+        with suppress(NameError):  # deferred annotations may name what does not exist
+            attributes["__annotations__"] = function.__annotations__
+        state = attributes, _closure(function), early
         return unpacking.new_function, args, state, None, None, unpacking.fill_function
 
     def _namespace(self, variables: dict[str, Any]) -> _Call:
         """Return what stands for the module that has these global variables."""
         name = variables["__name__"]
-        is_main = name == SCRIPT[1] or variables is vars(sys.modules[SCRIPT[0]])
+        is_main = name in SCRIPT[1:] or variables is vars(sys.modules[SCRIPT[0]])
         call = _Call(import_module, name)
         if name in SCRIPT:
-            file = variables.get("__file__")
-            call = _Call(unpacking.script, file, is_main, self._sender)
+            base = {
+                n: variables[n] for n in variables.keys() & {"__file__", "__package__"}
+            }
+            call = _Call(unpacking.script, base, is_main, self._sender)
         return self._seen.setdefault("main" if is_main else id(variables), call)
 
     def _add(self, holder: Any, name: str, value: Any) -> None:
@@ -188,7 +215,8 @@ class Packer(cloudpickle.Pickler):
 
     def _add_attributes(self, holder: Any, obj: Any) -> None:
         for name, value in list(variables_of(obj).items()):
-            if type(name) is str and (name[:2] != "__" or type(value) is FunctionType):
+            is_method = type(value) is FunctionType and "__annotate" not in str(name)
+            if type(name) is str and (is_method or not name.startswith("__")):
                 self._add(holder, name, value)
 
     def _add_bases(self, kind: type) -> None:
@@ -206,7 +234,7 @@ class Packer(cloudpickle.Pickler):
         if is_own(module):
             self.has_library |= is_compiled(module)
             self._add_attributes(self._namespace(variables), module)
-        elif name.partition(".")[0] not in OURS | sys.stdlib_module_names:
+        elif name.partition(".")[0] not in LIBRARIES:
             for key, value in list(variables.items()):
                 is_setting = key.isupper() or key in self._names["LOAD_ATTR"]
                 if (
@@ -236,23 +264,35 @@ class Packer(cloudpickle.Pickler):
         for i, value in _closure(function).items():
             self._add(_Call(unpacking.cell_of, holder, i), "cell_contents", value)
 
-    def _add_globals(self, function: FunctionType) -> None:
+    def _add_globals(self, function: FunctionType) -> dict[str, Any]:
+        """Queue and return the global variables that a function reads."""
         variables, names = function.__globals__, self._read(function)
         if _is_module(variables) and names & {"globals", "eval"}:
             self._add_module(sys.modules[variables["__name__"]])
+        used = {
+            n: variables[n] for n in sorted(names & variables.keys() - {"__name__"})
+        }
         if _is_module(variables) or variables.get("__name__") in SCRIPT:
-            for name in sorted(names & variables.keys() - {"__name__", "__file__"}):
-                self._add(self._namespace(variables), name, variables[name])
+            for name, value in used.items():
+                self._add(self._namespace(variables), name, value)
+        return used
 
     def _read(self, function: FunctionType) -> set[str]:
         """Return the globals that a function reads, and queue what it imports."""
-        loaded = set()
+        self._functions.append(function)
+        loaded, names = set(), function.__code__.co_names
+        imports_by_text = {"import_module", "__import__", "modules"}.intersection(names)
         for step in _instructions(function.__code__):
             if step.opcode in dis.hasname:
                 self._names[step.opname].add(step.argval)
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 loaded.add(step.argval)
-            elif step.opname == "IMPORT_NAME":
+            elif step.opname == "IMPORT_NAME" or (
+                imports_by_text
+                and type(step.argval) is str
+                and step.opname == "LOAD_CONST"
+            ):
+                self.imports.add(step.argval.partition(".")[0])
                 relative = f"{function.__globals__.get('__package__')}.{step.argval}"
                 for module in map(sys.modules.get, (step.argval, relative.rstrip("."))):
                     if is_own(module):
@@ -261,26 +301,30 @@ class Packer(cloudpickle.Pickler):
 
     def _assign(self, holder: Any, name: str, value: Any) -> None:
         """Write an assignment. Of what cannot be pickled, write what parts can be."""
-        skip = lambda array: None  # so that the trial copies no array
-        trial = Packer(self._sender, self._names_classes, buffer_callback=skip)
-        trial._binds, error = True, None
-        try:
-            trial.dump(value)
-        except Exception as raised:
-            error = raised
+        is_script = type(holder) is _Call and holder.call[0] is unpacking.script
+        library = sys.modules.get(str(type(value).__module__).partition(".")[0])
+        is_librarys = variables_of(library).get(name, ...) is value and not is_own(
+            library
+        )
+        if (
+            is_librarys and not is_script
+        ):  # as `os.environ` is, which a copy would not be
+            return
+        trial = self._try(value)
         self.has_library |= trial.has_library
         self.has_handle |= trial.has_handle
-        is_script = type(holder) is _Call and holder.call[0] is unpacking.script
-        if not error and trial.is_whole and (is_script or not trial.has_handle):
+        if trial.is_whole and (is_script or not trial.has_handle):
             self.dump((holder, name, value))
             return
         if is_script:
-            self.left_behind[name] = error
+            self.left_behind[name] = trial._error
         self._required.append((holder, name, type(value).__name__))
-        if ("opened", id(value)) in self._seen:
+        for function in trial._functions:
+            self._add_globals(function)
+        if trial._is_opened:  # or else a cycle would never end
             return
-        self._seen["opened", id(value)] = value
         inner, kind = _Call(unpacking.attributes_of, holder, name), type(value)
+        trial._is_opened = True
         if kind is FunctionType:
             self._add_function(inner, value)
         elif kind is dict:
@@ -288,6 +332,19 @@ class Packer(cloudpickle.Pickler):
         elif kind is SimpleNamespace or is_own(sys.modules.get(kind.__module__)):
             self._add_attributes(inner, value)
             self._add_bases(kind)
+
+    def _try(self, value: Any) -> "Packer":
+        """Return another packer that has tried a value, as a failure spoils a pickle."""
+        if (key := ("trial", id(value))) not in self._seen:
+            skip = lambda array: None  # so that no array is copied
+            trial = Packer(self._sender, self._names_classes, buffer_callback=skip)
+            trial._binds = trial._is_trial = True
+            try:
+                trial.dump(value)
+            except Exception as error:
+                trial.is_whole, trial._error = False, error
+            self._seen[key] = trial, value
+        return self._seen[key][0]
 
 
 def _is_library(kind: type) -> bool:

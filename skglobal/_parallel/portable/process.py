@@ -1,6 +1,6 @@
 """A process that evaluates one point at a time, and can be ended with its programs."""
 
-import faulthandler
+import math
 import os
 import pickle
 import signal
@@ -45,7 +45,7 @@ class WorkerProcess:
     def __init__(self, env: dict[str, str], loader: Any = None) -> None:
         self.mark, self.is_fresh = os.urandom(8).hex(), True
         self.loader, self.returncode = None, None  # the former is the last one loaded
-        self._timer, self._is_overdue = threading.Timer(0, int), False
+        self._deadline, self._is_overdue = math.inf, False
         self._reaping = threading.Lock()
         read, write = os.pipe()
         self._replies = open(read, "rb")  # noqa: SIM115
@@ -55,11 +55,11 @@ class WorkerProcess:
             start(serve, env | {MARK: self.mark}, write)
         finally:
             os.close(write)
+        threading.Thread(target=self._watch, daemon=True).start()
 
     def perform(self, loader: bytes, task: Task, timeout: float | None) -> Reply:
         """Return the function's reply, or else how the process ended."""
-        has_started = False
-        self._timer.cancel()
+        has_started, self._deadline = False, math.inf
         try:
             if loader is not self.loader:
                 self.unload()
@@ -69,11 +69,11 @@ class WorkerProcess:
                 self.loader = loader  # type: ignore[assignment]
             self._send((task, timeout))
             has_started = pickle.load(self._replies)
-            self._end_after(timeout, self._time_out)
+            self._deadline = time.monotonic() + (timeout or math.inf)
             reply = pickle.load(self._replies)
         except (OSError, ValueError, EOFError, pickle.UnpicklingError):
             is_overdue = self._is_overdue
-            self._end_after(SETTINGS.grace_seconds, self._time_out)
+            self._deadline = time.monotonic() + SETTINGS.grace_seconds
             self._wait()
             end([self])
             return {
@@ -81,14 +81,12 @@ class WorkerProcess:
                 "has_started": has_started,
                 "timeout": timeout if has_started and is_overdue else None,
             }
-        self._timer.cancel()
-        self.is_fresh = False
+        self._deadline, self.is_fresh = math.inf, False
         return reply
 
     def rest(self) -> None:
         """End the process unless it gets another task soon."""
-        self.is_fresh = False
-        self._end_after(SETTINGS.idle_seconds, partial(end, [self]))
+        self._deadline, self.is_fresh = time.monotonic() + SETTINGS.idle_seconds, False
 
     def unload(self) -> None:
         """Have the process forget its function, and the user's modules."""
@@ -99,7 +97,6 @@ class WorkerProcess:
 
     def close(self) -> None:
         """Release what is left of a process that has been killed."""
-        self._timer.cancel()
         self._wait()
         self._replies.close()
         with suppress(OSError):  # it tries to send what the process never read
@@ -131,16 +128,13 @@ class WorkerProcess:
         dump(message, self._commands)
         self._commands.flush()
 
-    def _end_after(self, seconds: float | None, action: Any) -> None:
-        self._timer.cancel()
-        if seconds is not None:
-            self._timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), action)
-            self._timer.daemon = True
-            self._timer.start()
-
-    def _time_out(self) -> None:
-        self._is_overdue = True
-        _kill([self.pid], [self.mark])
+    def _watch(self) -> None:
+        """Kill the process once it has overrun, or has rested for too long."""
+        while self.returncode is None:
+            if time.monotonic() > self._deadline:
+                self._is_overdue = True
+                end([self])
+            time.sleep(SETTINGS.poll_seconds)
 
     def _wait(self) -> None:
         with self._reaping:
@@ -226,13 +220,12 @@ def _serve(descriptor: int, parent: int, inherited: Any, commands: BinaryIO) -> 
 
 
 def _perform(function: Any, task: Task, timeout: float | None) -> Reply:
-    if timeout is None:
+    if timeout is None or not _IS_POSIX:
         return function(task)
     # If the parent is gone, this ends even compiled code that lets no thread run.
-    seconds = min(timeout + SETTINGS.grace_seconds, threading.TIMEOUT_MAX / 2)
-    faulthandler.dump_traceback_later(seconds, exit=True, file=2)
+    signal.alarm(math.ceil(min(timeout + SETTINGS.grace_seconds, 2**30)))
     reply = function(task)
-    faulthandler.cancel_dump_traceback_later()
+    signal.alarm(0)
     return reply
 
 
@@ -245,7 +238,7 @@ def _forget_modules() -> bool:
 def _end_with(parent: int, mark: str) -> None:
     if _IS_POSIX:
         while os.getppid() == parent:
-            time.sleep(SETTINGS.parent_seconds)
+            time.sleep(SETTINGS.poll_seconds)
     else:  # there a process keeps the id of a parent that has died
         import psutil
 

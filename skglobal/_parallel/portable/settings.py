@@ -13,8 +13,8 @@ class WorkerSettings:
     idle_seconds: float = 300
     # A process gets so long to end by itself, or to be ended by its parent.
     grace_seconds: float = 5
-    # A process checks so often that its parent lives.
-    parent_seconds: float = 0.1
+    # A process's deadline, and that its parent lives, are checked so often.
+    poll_seconds: float = 0.1
     # So many bytes cost less to send with each task than a round trip to ask for them.
     small_bytes: int = 2**16
     # A worker holds so many functions, for runs that share it.

@@ -29,9 +29,13 @@ _SETTINGS: dict[str, tuple[Any, Any]] = {
 
 
 class Surroundings:
-    """The caller's folder, environment and settings, with `env` added."""
+    """The caller's folder, environment and settings, with `env` added.
 
-    def __init__(self, env: dict[str, str]) -> None:
+    `imports` are the packages that the function imports only when it is called.
+    """
+
+    def __init__(self, env: dict[str, str], imports: set[str]) -> None:
+        self._imports = imports
         self._folder, self._env = os.getcwd(), os.environ | env
         self._path, self._argv = list(sys.path), list(sys.argv)
         self._settings = {
@@ -59,9 +63,9 @@ class Surroundings:
         warnings.simplefilter("ignore")  # the caller has seen those of its imports
 
     def configure(self) -> None:
-        """Restore the settings of the libraries that the function has loaded."""
-        for name in self._settings.keys() & sys.modules.keys():
-            _SETTINGS[name][1](sys.modules[name], self._settings[name])
+        """Restore the settings of the libraries that the function uses."""
+        for name in self._settings.keys() & (sys.modules.keys() | self._imports):
+            _SETTINGS[name][1](importlib.import_module(name), self._settings[name])
         warnings.resetwarnings()
         for action, message, home, name, module, line in self._filters:
             if kind := getattr(sys.modules.get(home), name, None):

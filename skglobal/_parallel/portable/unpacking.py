@@ -5,6 +5,7 @@ import io
 import os
 import pickle
 import sys
+from contextlib import suppress
 from functools import lru_cache
 from multiprocessing import current_process
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -25,16 +26,20 @@ def unpack(packed: bytes, sender: Any) -> tuple[Any, list[Any], list[str]]:
     load, differing = pickle.Unpickler(io.BytesIO(packed)).load, []
     parts, assigned = load(), process_state("assigned")
     for holder, name, value in iter(load, None):
-        if (held := _attribute(holder, name)) is value:
-            continue
-        if sender and held is not _ABSENT and held is not assigned.get(name, _ABSENT):
+        held = _attribute(holder, name)
+        is_ours = any(
+            held is each for each in (value, _ABSENT, assigned.get(name, ...))
+        )
+        if sender and not is_ours:
             if sender == this_process():  # as in a cluster of threads
                 continue
-            if _fingerprint(held) != _fingerprint(value):
-                if _fingerprint(value) not in map(_fingerprint, (None, [], {})):
+            if (expected := _fingerprint(value)) != _fingerprint(held):
+                if expected not in map(_fingerprint, (None, [], {})):
                     differing.append(name)
                 continue
-        setattr(holder, name, value)
+        if held is not value:
+            with suppress(AttributeError, TypeError):  # no one can have changed it
+                setattr(holder, name, value)
         if sender:
             assigned[name] = value
     for holder, name, kind in load():
@@ -52,27 +57,29 @@ def this_process() -> tuple[int, bytes]:
     return os.getpid(), process_state("process").setdefault("id", os.urandom(16))
 
 
-def script(file: str | None, is_main: bool, sender: Any) -> Any:
+def script(base: dict[str, Any], is_main: bool, sender: Any) -> Any:
     """Return the holder of the global variables of the user's script or notebook."""
     main = vars(sys.modules[SCRIPT[0]])
     is_elsewhere = sender and sender != this_process()
-    if is_main and is_elsewhere and _runs_script(main.get("__file__"), file):
+    if is_main and is_elsewhere and _runs_script(main, base):
         # The functions of a spawned process keep the globals in which they were made.
         scopes = (f.__globals__ for f in main.values() if type(f) is FunctionType)
-        return view(next((s for s in scopes if s.get("__name__") == SCRIPT[1]), main))
+        return view(next((s for s in scopes if s.get("__name__") in SCRIPT[1:]), main))
     module = ModuleType(SCRIPT[0])
-    vars(module).update({"__file__": file} if file else {}, __builtins__=builtins)
+    vars(module).update(base, __builtins__=builtins)
     if is_main and not sender:
         sys.modules[SCRIPT[0]] = module
     return module
 
 
-def _runs_script(ours: str | None, callers: str | None) -> bool:
+def _runs_script(ours: dict[str, Any], callers: dict[str, Any]) -> bool:
     """Say whether this worker's script is the caller's, and its own to work in."""
     # A local Dask cluster runs the script too, but its tasks bring their own globals.
     if current_process().name.startswith("Dask"):
         return False
-    return os.path.basename(ours or "") == os.path.basename(callers or "")
+    return (
+        len({os.path.basename(v.get("__file__") or "") for v in (ours, callers)}) == 1
+    )
 
 
 class _View:
@@ -89,9 +96,9 @@ def view(variables: dict[str, Any]) -> Any:
 def attributes_of(holder: Any, name: str) -> Any:
     """Return the holder of the parts of an object that the worker has made itself."""
     held = _attribute(holder, name)
-    if type(held) is dict:
-        return view(held)
-    return held if hasattr(held, "__dict__") else _View()
+    if type(held) is FunctionType:
+        return held
+    return view(held if type(held) is dict else getattr(held, "__dict__", {}))
 
 
 def cell_of(function: Any, i: int) -> CellType:
@@ -106,12 +113,14 @@ def new_function(code: CodeType, module: Any, boxes: list[list[CellType]]) -> An
     return FunctionType(code, vars(module), closure=tuple(box[0] for box in boxes))
 
 
-def fill_function(function: Any, state: tuple[dict[str, Any], dict[int, Any]]) -> None:
-    """Set a new function's attributes, and the contents of its cells."""
+def fill_function(function: Any, state: tuple[dict[Any, Any], ...]) -> None:
+    """Set a new function's attributes, cells, and those globals that are lacking."""
     for name, value in state[0].items():
         setattr(function, name, value)
     for i, value in state[1].items():
         function.__closure__[i].cell_contents = value
+    for name, value in state[2].items():
+        function.__globals__.setdefault(name, value)
 
 
 def new_cache(function: Any, parameters: dict[str, Any]) -> Any:
