@@ -139,7 +139,7 @@ def targets(options, title, fit, counts):
     }
     rows = [[method, *(cell for cell, _ in row)] for method, row in found.items()]
     header = ["Method", *(f"{n} workers" for n in counts)]
-    publish(title, header, rows, write=options.write)
+    publish(title, header, rows, write=options.write and fit is on_real_workers)
     return {
         f"{method}, {title}: sooner than in step": all(is_ok for _, is_ok in row)
         for method, row in found.items()

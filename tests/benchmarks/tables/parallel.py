@@ -79,7 +79,7 @@ def cost_of_target(method, name, batch_size, seed):
     return opt.n_evals_, len(rounds), opt.result_.status == skglobal.Status.TARGET
 
 
-def batching(methods, write):
+def batching(methods):
     rows = []
     for method in methods:
         rows.append([method])
@@ -90,7 +90,7 @@ def batching(methods, write):
             missed = len(runs) - arrived.sum()
             rows[-1].append(cell + (f" ({missed} missed)" if missed else ""))
     header = ["Method", *(f"Batch of {size}" for size in BATCH_SIZES)]
-    publish("batching", header, rows, write=write)
+    publish("batching", header, rows, write=False)
 
 
 def main():
@@ -102,7 +102,7 @@ def main():
     claims = {}
     for part in options.parts:
         if part == "batching":
-            batching(options.methods, options.write)
+            batching(options.methods)
         else:
             claims |= speed_up(options.methods, part, options.write)
     require(claims)
