@@ -334,7 +334,7 @@ class Packer(cloudpickle.Pickler):
             self._add_bases(kind)
 
     def _try(self, value: Any) -> "Packer":
-        """Return another packer that has tried a value, as a failure spoils a pickle."""
+        """Return another packer that has tried a value. A failure spoils a pickle."""
         if (key := ("trial", id(value))) not in self._seen:
             skip = lambda array: None  # so that no array is copied
             trial = Packer(self._sender, self._names_classes, buffer_callback=skip)
