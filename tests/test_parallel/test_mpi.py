@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from skglobal import minimize
-from tests.helpers import BOX, ripples
+from tests.helpers import ripples
 
 PAGE = Path(__file__).parents[2] / "docs" / "parallel.md"
 PATH = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
@@ -34,6 +34,8 @@ def test_two_ranks_give_the_result_of_batches_of_two(tmp_path):
         timeout=300,
     )
     assert done.returncode == 0, done.stderr
-    serial = minimize(ripples, BOX, max_evals=300, rng=0, options={"batch_size": 2})
+    serial = minimize(
+        ripples, [(-3, 2)], max_evals=300, rng=0, options={"batch_size": 2}
+    )
     assert float(done.stdout) == serial.fun
     assert len(list(tmp_path.glob("worker-*"))) == 2
