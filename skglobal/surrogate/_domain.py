@@ -1,6 +1,7 @@
 """The points that may be proposed."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Domain:
     held : ndarray of shape (dim,)
         Which axes a local step leaves alone: those of the choices, unless there are
         no others.
+    origins : ndarray of shape (dim,)
+        How far below the box a positive variable's 0 lies; ``inf`` for the others.
     may_repeat : bool
         Whether a point is worth taking again, because the objective is noisy.
     """
@@ -33,11 +36,18 @@ class Domain:
         self.n_free, self.held = space.n_free, space.one_hot & ~space.one_hot.all()
         self.owner = np.unique(space.free, return_inverse=True)[1]
         self.space, self._region, self.may_repeat = space, region, may_repeat
+        lower = space.lower[space.free] - 0.5 * space.integer
+        is_positive = (lower > 0) & space.linear & ~space.periodic
+        self.origins = np.where(is_positive, lower / space.width, np.inf)
         self._taken: set[bytes] = set()
 
     def take(self, point: Array) -> None:
         """Note that a point has been proposed or evaluated."""
         self._taken.add(self.space.to_user(point).tobytes())
+
+    def release(self, point: Array) -> None:
+        """Let a point be proposed again."""
+        self._taken.discard(self.space.to_user(point).tobytes())
 
     def is_new(self, point: Array) -> bool:
         """Say whether a point may still be proposed."""
@@ -80,6 +90,17 @@ class Domain:
         equal = np.append(equal, fixed[fixed])
         slack = np.where(equal, 0, np.append(slack, point[fixed]))
         return np.vstack([rows, axes[fixed]]), slack, equal
+
+    def linear_inequalities(self, point: Array) -> list[Callable[[Array], Any]]:
+        """Return the cheap constraints near `point`, as `ModelProblem` takes them."""
+        if self._region is None:
+            return []
+        valid = self.space.metric.nearest_image(self.space.snap(point), point)
+        linear = self._region.linearise(self.space.snap(point), integers=True)
+        own, equal = linear.is_constraint, linear.equal
+        rows = np.vstack([-linear.rows[own], linear.rows[equal]])
+        values = np.append(-linear.slack[own], linear.slack[equal])
+        return [lambda u: (values + rows @ (u - valid), rows)]
 
     def integer_steps(self, point: Array) -> Array:
         """Return how far each axis must move to change an integer; 0 if it is none."""

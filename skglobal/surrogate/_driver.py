@@ -7,11 +7,11 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from skglobal._evaluation.objective import Objective
-from skglobal._problem.space import Space
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base._noisy import Replication
 from skglobal.base._run import Run
+from skglobal.surrogate._estimate import report_estimate
 from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import SETTINGS
@@ -81,15 +81,12 @@ class Driver:
 
     def update_proposer(self) -> None:
         """Tell the proposer the evaluations that it has not seen."""
-        objective, first = self._run.objective, self._n_told
-        points, values = objective.evaluated(first)
-        self._n_told += len(points)
-        if self._being_confirmed not in (None, len(self.proposer.ends)):
-            # The descent's points would lead the new start back to the old minimum.
-            is_own = self.proposer.is_pending(points)
-            points, values = points[is_own], values[is_own]
-        self.proposer.noise_level = objective.noise.level
-        self.proposer.tell(points, values)
+        objective, proposer = self._run.objective, self.proposer
+        rows = slice(self._n_told, len(objective.log))
+        self._n_told, proposer.noise_level = rows.stop, objective.noise.level
+        # A descent from an earlier start's end would lead this start back there.
+        only_pending = self._being_confirmed not in (None, len(proposer.ends))
+        proposer.learn_rows(objective.log, rows, only_pending=only_pending)
 
     def _keep_a_worker_busy(self) -> None:
         while not self._has_given_up and self._step_and_review(1):
@@ -159,6 +156,8 @@ class Driver:
             is_affordable = (
                 objective.n_evals + left >= SETTINGS.budget_to_confirm * size
             )
+            # Constraints are worth further restarts, which need no design.
+            is_affordable &= not objective.log.names
             is_due = left >= SETTINGS.ample_budget * size or (
                 is_last_chance and is_affordable
             )
@@ -184,17 +183,6 @@ class Driver:
         tie = SETTINGS.same_value * (np.median(values[values < np.inf]) - min(ends))
         tie = max(tie, SETTINGS.same_in_noise * objective.noise.level)
         return min(ends[: -SETTINGS.failed_restarts]) <= min(ends) + tie
-
-
-def report_estimate(result: OptimizeResult, proposer: Proposer, space: Space) -> None:
-    """Put the best estimate in a result, in place of the lowest noisy value."""
-    point, value = proposer.estimate()
-    if value < math.inf:
-        history = result.history
-        row = np.abs(space.to_unit(history.x) - point).max(axis=1).argmin()
-        result.x, result.fun = history.x[row].copy(), value
-        if "maxcv" in result:
-            result.maxcv = float(history.maxcv[row])
 
 
 def _evaluate(objective: Objective, points: Array, phases: list[str]) -> None:

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Self
 
 from sklearn.exceptions import NotFittedError
 
-from skglobal._checks import check_count, draw_seed
+from skglobal._checks import check_count, check_flag, draw_seed
+from skglobal._constraints.constraints import FEASIBLE
 from skglobal._problem.space import Space
-from skglobal._typing import Seed
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
 from skglobal.surrogate._ask_tell import AskTellState
+from skglobal.surrogate._ask_tell_log import AskTellLog
 from skglobal.surrogate._driver import Driver
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._surface import least_samples
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class SurrogateSearch(BaseOptimizer):
     """Choose each point from models of the values so far, for a costly objective.
 
@@ -97,48 +100,14 @@ pad_batches, random_state, verbose
 
     _default_max_evals = 1000
 
-    def __init__(
-        self,
-        *,
-        surrogate: Any = "rbf",
-        landscape: str | Callable[[float], float] | None = "linear",
-        threshold: str | float = "adaptive",
-        temperature: str | float = "auto",
-        refine: bool = True,
-        dycors: bool | None = None,
-        n_initial: int | None = None,
-        noisy: bool = False,
-        max_evals: int | None = None,
-        max_time: float | None = None,
-        on_error: str = "raise",
-        n_jobs: Any = None,
-        batch_size: int | None = None,
-        asynchronous: bool = False,
-        eval_timeout: float | None = None,
-        pad_batches: bool = False,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            max_evals=max_evals,
-            max_time=max_time,
-            on_error=on_error,
-            n_jobs=n_jobs,
-            batch_size=batch_size,
-            asynchronous=asynchronous,
-            eval_timeout=eval_timeout,
-            pad_batches=pad_batches,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.surrogate = surrogate
-        self.landscape = landscape
-        self.threshold = threshold
-        self.temperature = temperature
-        self.refine = refine
-        self.dycors = dycors
-        self.n_initial = n_initial
-        self.noisy = noisy
+    surrogate: Any = "rbf"
+    landscape: str | Callable[[float], float] | None = "linear"
+    threshold: str | float = "adaptive"
+    temperature: str | float = "auto"
+    refine: bool = True
+    dycors: bool | None = None
+    n_initial: int | None = None
+    noisy: bool = False
 
     def start(
         self,
@@ -148,19 +117,28 @@ pad_batches, random_state, verbose
         constraints: Any = (),
         integrality: Any = None,
         log_scale: Any = False,
+        periodic: Any = False,
+        invariant: Callable[..., Any] | None = None,
+        known: Any = None,
+        constraint_tol: float = FEASIBLE,
         checkpoint: str | PathLike[str] | None = None,
     ) -> Self:
         """Begin a search by `ask` and `tell`, or take up the one in `checkpoint`.
 
         With the same seed and batches, and without `noisy`, the points are those of
         `fit`, except that no descent is made and `minima_` stays empty. `max_time`,
-        `n_jobs`, `on_error` and `verbose` concern only `fit`. The optimiser can be
+        `n_jobs` and `verbose` concern only `fit`. The optimiser can be
         pickled between any two calls, if its parameters and the constraints can.
 
         Parameters
         ----------
-        bounds, x0, constraints, integrality, log_scale
+        bounds, x0, constraints, integrality, log_scale, periodic, constraint_tol
             As in `fit`. The first points asked for are those of `x0`.
+        invariant : callable, default=None
+            As in `fit`. It has no effect here, since no minima are listed.
+        known : result, History, path, DataFrame or (X, y), default=None
+            Data already paid for, as in `fit`. A checkpoint does not hold them, so
+            give them again when you resume.
         checkpoint : path, default=None
             A file to which every point asked for and every value told is appended.
             The same call resumes from it, with the points that are still pending.
@@ -173,11 +151,25 @@ pad_batches, random_state, verbose
         budget = math.inf
         if self.max_evals is not None:
             budget = check_count("max_evals", self.max_evals)
-        space = Space(bounds, x0=x0, integrality=integrality, log_scale=log_scale)
-        seed = draw_seed(self.random_state)
-        search = AskTellState(space, constraints, self._parameters(), seed, budget)
-        if checkpoint is not None:
-            search.use_checkpoint(checkpoint, self.get_params(deep=False))
+        space = Space(
+            bounds,
+            x0=x0,
+            integrality=integrality,
+            log_scale=log_scale,
+            periodic=periodic,
+            invariant=invariant,
+        )
+        log = AskTellLog(draw_seed(self.random_state))
+        search = AskTellState(
+            space,
+            constraints,
+            self._parameters(),
+            budget,
+            log,
+            constraint_tol,
+            self.on_error,
+        )
+        search.begin(known, checkpoint, self.get_params(deep=False))
         self._forget_fit()
         self._ask_tell_, self._space = search, space
         return self._show(search)
@@ -206,19 +198,23 @@ pad_batches, random_state, verbose
         self._show(search)
         return self._space.variables.decode_rows(points)
 
-    def tell(self, X: Any, y: Any) -> Self:
+    def tell(self, X: Any, y: Any, *, replace: bool = False) -> Self:
         """Report values, in any order, and update the fitted attributes.
 
-        Points that were not asked for do not count towards `max_evals`. If any row is
-        wrong, the call raises an error and records nothing.
+        Points that were not asked for do not count towards `max_evals`. A call that
+        raises an error has recorded nothing.
 
         Parameters
         ----------
         X : array-like of shape (n, d) or (d,), dict, list of dicts or DataFrame
             Where the objective was evaluated: points from `ask`, as they were or
             slightly rounded, or any others within the bounds.
-        y : array-like of shape (n,), or float
-            The values. NaN or None marks an evaluation that failed.
+        y : array-like of shape (n,), float or Evaluation
+            A value or an :class:`Evaluation` for each point. NaN or None marks one
+            that failed. Constraints that are NaN, or not those of the other points,
+            are an error, or with ``on_error="skip"`` a failure.
+        replace : bool, default=False
+            Whether these correct what was told of the same points, and add no rows.
 
         Returns
         -------
@@ -226,12 +222,34 @@ pad_batches, random_state, verbose
             The optimiser.
         """
         search = self._started()
-        search.tell(self._space.variables.encode(X, "X"), y)
+        search.tell(X, y, replace=check_flag("replace", replace))
+        return self._show(search)
+
+    def cancel(self, X: Any) -> Self:
+        """Give up pending points, without calling them failures.
+
+        They no longer count towards `max_evals`, and may be proposed again.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d) or (d,), dict, list of dicts or DataFrame
+            Points of `pending_`, as they are or slightly rounded.
+
+        Returns
+        -------
+        self
+            The optimiser.
+        """
+        search = self._started()
+        search.cancel(X)
         return self._show(search)
 
     def _show(self, search: AskTellState) -> Self:
         """Update the attributes. Another process may have told values, too."""
-        if len(search.history) != getattr(self, "n_evals_", 0):
+        is_current = getattr(self, "history_", None) is search.history
+        if len(search.history) and not (
+            is_current and self.n_iter_ == search.log.n_tells
+        ):
             self._set_result(search.result())
         self.pending_ = self._space.variables.decode_rows(search.pending)
         return self
@@ -240,7 +258,7 @@ pad_batches, random_state, verbose
         if not hasattr(self, "_ask_tell_"):
             raise NotFittedError(
                 "Call start(bounds) before ask or tell. To go on from a fit, take its "
-                "history_ and call start(bounds).tell(history.x, history.fun)."
+                "result_ and call start(bounds, known=result)."
             )
         return self._ask_tell_
 

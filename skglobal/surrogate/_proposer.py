@@ -1,24 +1,27 @@
 """The whole search as state and arithmetic: it never calls the objective."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from skglobal._constraints.repair import Region
+from skglobal._evaluation.log import EvaluationLog
 from skglobal._numerics.blas import one_blas_thread
-from skglobal._numerics.table import Rows
 from skglobal._problem.space import Space
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import nearest_distances
+from skglobal.surrogate._constrained_start import ConstrainedStart
+from skglobal.surrogate._design import initial_design
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._metric_srs import dycors_share
 from skglobal.surrogate._parameters import Parameters
+from skglobal.surrogate._samples import Sample, read_samples
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._start import SurrogateStart
 from skglobal.surrogate._step import Step
 from skglobal.surrogate._surface import least_samples
+from skglobal.surrogate._told import match
 
 
 class Proposal(NamedTuple):
@@ -56,16 +59,19 @@ class Proposer:
         budget: float = math.inf,
         region: Region | None = None,
         parameters: Parameters | None = None,
-        settings: Parameters | None = None,
     ) -> None:
-        self._parameters = parameters or settings or Parameters()
-        self._domain = Domain(space, region, may_repeat=self._parameters.noisy)
-        self._rng, self._budget = rng, budget
-        self._points = Rows(space.dim)
+        self.parameters = parameters or Parameters()
+        self._domain = Domain(space, region, may_repeat=self.parameters.noisy)
+        self.space, self.rng, self._budget = space, rng, budget
+        self._samples: list[Sample] = []
+        self._equal: Array | None = None  # which modelled constraints are equalities
+        self._design: list[Array] = []
+        self._n_initial = 0
+        self.rng_at_restart: Any = None
         self.pending: list[Proposal] = []
         self.ends: list[tuple[Array, float]] = []
         self.n_asked, self.noise_level = 0, 0.0
-        self._least_samples = least_samples(self._parameters.surrogate, space.dim)
+        self._least_samples = least_samples(self.parameters.surrogate, space.dim)
         self.start = self._new_start()
 
     def ask(self, n: int = 1) -> Array:
@@ -83,29 +89,63 @@ class Proposer:
         self.pending.append(Proposal(point, step, len(self.ends)))
         self.n_asked += 1
 
-    def tell(self, points: Array, values: Array) -> list[str]:
-        """Learn the values of rows, ``inf`` for a failure; return each row's phase.
+    def cancel(self, x: Array) -> None:
+        """Forget that the user's point `x` was asked for, if it is pending."""
+        (row,) = match(x[None], self.pending_points, self.space)
+        if row is not None:
+            self._domain.release(self.pending.pop(row).point)
+            self.n_asked -= 1
 
-        The rows need not have been asked for.
-        """
-        answered = self._match_pending(points)
-        for point, value, asked in zip(points.copy(), values, answered, strict=True):
-            self._domain.take(point)
-            self._points.append(point)
-            if asked.start == len(self.ends):
-                self.start.record(point, float(value), asked.step)
-            elif value < self.earlier_best:  # else it would repeat an earlier start
-                self.start.record(point, float(value), Step.TOLD)
-        return [asked.step.value for asked in answered]
+    @property
+    def pending_points(self) -> Array:
+        """The pending points, in the user's units."""
+        points = [asked.point for asked in self.pending]
+        return self.space.to_user(np.reshape(points, (len(points), self.space.dim)))
 
-    def is_pending(self, points: Array) -> Array:
-        """Return which rows were asked for, and await their values."""
-        to_user = self._domain.space.to_user
-        asked = [to_user(proposal.point) for proposal in self.pending]
-        exact = self._domain.space.to_unit(
-            np.reshape(asked, (-1, self._domain.space.n_features))
-        )
-        return (cdist(points, exact, "chebyshev") == 0).any(axis=1)
+    def steps_of(self, x: Array) -> list[Step]:
+        """Return what chose each of the user's points, were they told now."""
+        rows = match(x, self.pending_points, self.space)
+        return [Step.TOLD if row is None else self.pending[row].step for row in rows]
+
+    def tell(self, points: Array, values: Array) -> None:
+        """Learn the values of rows, ``inf`` for a failure."""
+        self._learn(list(map(Sample, points.copy(), values.tolist())))
+
+    def learn_rows(
+        self, log: EvaluationLog, rows: slice, *, only_pending: bool = False
+    ) -> None:
+        """Learn from rows of a log, whether or not they were asked for."""
+        samples = list(read_samples(log, self.space, rows))
+        if only_pending:
+            asked = self.space.to_unit(self.pending_points).tolist()
+            samples = [sample for sample in samples if sample.point.tolist() in asked]
+        # Until a call succeeds, a run cannot know that there are constraints.
+        if (
+            log.names
+            and self._equal is None
+            and any(s.value < math.inf for s in samples)
+        ):
+            self._equal = log.names.equal
+            self.start = self._new_start()
+        self._learn(samples)
+
+    def _learn(self, samples: list[Sample]) -> None:
+        points = np.reshape([s.point for s in samples], (len(samples), self.space.dim))
+        rows = match(self.space.to_user(points), self.pending_points, self.space)
+        for sample, row in zip(samples, rows, strict=True):
+            step, start = Step.TOLD, len(self.ends)
+            if row is not None:
+                _, step, start = self.pending[row]
+                # Rounding pushes a point off an equality, yet it tells as much.
+                sample = sample._replace(is_allowed=True)
+            if sample.is_allowed:
+                self._domain.take(sample.point)
+            self._samples.append(sample)
+            if start == len(self.ends):
+                self.start.record(sample, step)
+            elif sample.rank < (0, self.earlier_best):  # else it repeats that start
+                self.start.record(sample, Step.TOLD)
+        self.pending = [each for i, each in enumerate(self.pending) if i not in rows]
 
     def estimate(self) -> tuple[Array, float]:
         """Return the evaluated point that is probably lowest, and its likely value."""
@@ -118,49 +158,56 @@ class Proposer:
         return min((fun for _, fun in self.ends), default=math.inf)
 
     def restart(self) -> None:
-        """End the current start, and begin one that knows none of its values."""
+        """End the current start, and begin another."""
+        self.rng_at_restart = self.rng.bit_generator.state
         self.ends.append((self.start.best_x, self.start.best_fun))
         self.start = self._new_start()
 
     def propose(self) -> Proposal | None:
         """Choose the next point, if there is one, without counting it as asked for."""
-        if self._should_restart():
-            self.restart()
+        for _ in range(2):  # A start may find out only now that it has ended.
+            if self.start.should_restart(self._budget - self.n_asked):
+                self.restart()
+            point, step = self._next_point()
+            if point is not None:
+                return Proposal(point, step, len(self.ends))
+            if step is not Step.LOCAL:
+                break
+        point = self._space_filling_point()
+        return None if point is None else Proposal(point, step, len(self.ends))
+
+    def _next_point(self) -> tuple[Array | None, Step]:
         dim, number = self._domain.dim, len(self.ends)
         own = [asked for asked in self.pending if asked.start == number]
+        while self._design and len(self.start) + len(own) < self._n_initial:
+            valid = self._domain.make_valid(self._design.pop()[None])
+            if (point := self._domain.first_new(valid)) is not None:
+                return point, Step.DESIGN
         pending = np.reshape([asked.point for asked in own], (len(own), dim))
         n_local = sum(asked.step is Step.LOCAL for asked in own)
         behind = max(self.start.best_fun - self.earlier_best, 0.0) if self.ends else 0.0
         least_gain = max(self.noise_level, SETTINGS.catch_up_share * behind)
         share = self._perturbed_share()
-        point, step = self.start.propose(pending, n_local, share, least_gain)
-        if point is None:
-            point = self._space_filling_point()
-        return None if point is None else Proposal(point, step, number)
+        return self.start.propose(pending, n_local, share, least_gain)
 
-    def _new_start(self) -> SurrogateStart:
-        left = self._budget - self.n_asked
+    def _new_start(self) -> SurrogateStart | ConstrainedStart:
+        domain, parameters, rng = self._domain, self.parameters, self.rng
+        if self._equal is not None:
+            return ConstrainedStart(
+                domain, parameters, rng, self._samples, self.ends, self._equal
+            )
+        left, least = self._budget - self.n_asked, self._least_samples
+        self._n_initial = max(parameters.design_size(domain.n_free, left), least)
+        self._design = list(initial_design(self._n_initial, domain, rng))
         return SurrogateStart(
-            self._domain, self._parameters, self._rng, left, self._least_samples
-        )
-
-    def _should_restart(self) -> bool:
-        start, dim = self.start, self._domain.n_free
-        if not self._parameters.refine:
-            return start.should_restart
-        if self._budget - self.n_asked < SETTINGS.restart_cost * (dim + 1):
-            return False
-        return start.should_restart or any(
-            fun <= start.best_fun
-            and math.dist(x, start.best_x) < SETTINGS.same_basin * dim**0.5
-            for x, fun in self.ends
+            domain, parameters, rng, left, self._n_initial, least, self.ends
         )
 
     def _perturbed_share(self) -> float:
         dim = self._domain.n_free
-        if not self._parameters.uses_dycors(dim):
+        if not self.parameters.uses_dycors(dim):
             return 1.0
-        n_initial = self._parameters.design_size(dim, self._budget)
+        n_initial = self.parameters.design_size(dim, self._budget)
         horizon = (
             SETTINGS.dycors_horizon * dim if self._budget == math.inf else self._budget
         )
@@ -169,33 +216,14 @@ class Proposer:
     def _space_filling_point(self) -> Array | None:
         """Return a point far from the others, for when no model has one to offer."""
         domain = self._domain
-        known = np.vstack(
-            [
-                self._points.array[-SETTINGS.max_surface_points :],
-                *(asked.point for asked in self.pending),
-            ]
-        )
+        latest = self._samples[-SETTINGS.max_surface_points :] + self.pending
+        known = np.array([each.point for each in latest])
         for _ in range(SETTINGS.random_draws):
             points = domain.space.snap(
-                self._rng.random((SETTINGS.random_points, domain.dim))
+                self.rng.random((SETTINGS.random_points, domain.dim))
             )
             if len(known):
                 points = points[np.argsort(-nearest_distances(points, known))]
             if (point := domain.first_new(domain.make_valid(points))) is not None:
                 return point
         return None
-
-    def _match_pending(self, points: Array) -> list[Proposal]:
-        """Take from `pending` the proposal that each row answers, nearest first."""
-        answered = [Proposal(point, Step.TOLD, len(self.ends)) for point in points]
-        if not (self.pending and len(points)):
-            return answered
-        gaps = cdist(points, [asked.point for asked in self.pending], "chebyshev")
-        matched = set()
-        while gaps.min() <= SETTINGS.rounding:
-            row, column = np.unravel_index(gaps.argmin(), gaps.shape)
-            answered[row] = self.pending[column]
-            gaps[row], gaps[:, column] = np.inf, np.inf
-            matched.add(int(column))
-        self.pending = [p for i, p in enumerate(self.pending) if i not in matched]
-        return answered

@@ -84,6 +84,50 @@ class SurrogateSettings:
     significance: float = 3.0  # in standard deviations of the noise
     noisy_widening: float = 1.1  # of the radius, at a step that the noise decided
 
+    # Modelled constraints: tuned on the training problems of the benchmark `design`.
+    kernel_weights: tuple[tuple[float, ...], ...] = (
+        (1, 0.1, 0.01, 0.1, 1),
+        (1, 1, 0.1, 1, 0.01),
+        (1, 1e-2, 1e-4, 1e-2, 1e-5),
+        (1, 1, 1e-7, 1, 1e-9),
+        (1, 1e-5, 1e-7, 1, 1e-7),
+        (1, 1e-6, 1e-9, 1e-6, 1e-9),
+    )
+    noise_weights: tuple[float, ...] = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1, 10)
+    pole_gaps: tuple[float, ...] = (3, 1, 0.3, 0.1, 0.03, 0.01)
+    output_warp_penalty: float = 2.0
+    samples_per_coefficient: float = 1.5
+    model_samples: tuple[int, int] = (15, 150)
+    latest_samples: int = 3
+    elastic_penalty: float = 1e3
+    global_penalty: float = 10.0
+    penalty_factor: float = 2.0
+    least_penalty: float = 0.1
+    model_tolerance: float = 1e-10
+    model_iterations: int = 30
+    first_radius: float = 0.2
+    box_growth: float = 2.0
+    box_kept: float = 0.6
+    box_shrinkage: float = 0.4
+    first_margin: float = 1.0
+    margin_factor: float = 1.5
+    margin_range: tuple[float, float] = (0.3, 3.0)
+    margin_cost: float = 0.5
+    least_margin: float = 1e-12
+    draw_after: int = 1
+    draw_spread: float = 1.0
+    negligible_steps: int = 2
+    hopeless_share: float = 0.5
+    least_repair: float = 0.01
+    catch_up: float = 0.04
+    least_size: float = 1e-4
+    value_tolerance: float = 1e-8
+    global_steps: tuple[int, int] = (2, 1)
+    global_starts: tuple[int, int] = (2, 2)
+    global_candidates: int = 100
+    distance_cycle: tuple[tuple[float, ...], ...] = ((0.1, 0.3), (0.9, 0.5, 0.25))
+    avoided_samples: int = 3
+
     # Restarts and the confirmation of minima: judgements. Costs are times d + 1.
     same_basin: float = 0.03  # the distance of two starts, over the box's diagonal
     restart_cost: int = 3  # a design and a few steps

@@ -1,7 +1,6 @@
 """One start of the multistart: a design, then global and local steps in turn."""
 
 import numpy as np
-from scipy.stats import qmc
 
 from skglobal._numerics.table import Rows
 from skglobal._typing import Array
@@ -11,6 +10,7 @@ from skglobal.surrogate._landscape import is_usable, spread
 from skglobal.surrogate._metric_srs import MetricSRS
 from skglobal.surrogate._noisy_trust_region import NoisyTrustRegion
 from skglobal.surrogate._parameters import Parameters
+from skglobal.surrogate._samples import Sample
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._step import Step
 from skglobal.surrogate._surface import ResponseSurface
@@ -32,16 +32,15 @@ class SurrogateStart:
         parameters: Parameters,
         rng: np.random.Generator,
         budget: float,
+        n_initial: int,
         least_samples: int,
+        ends: list[tuple[Array, float]],
     ) -> None:
         dim = domain.dim
         self._domain, self._parameters = domain, parameters
         self._points, self._values = Rows(dim), Rows()
-        self._n_initial = max(
-            parameters.design_size(domain.n_free, budget), least_samples
-        )
+        self._n_initial, self._ends = n_initial, ends
         self._n_needed = max(self._n_initial / 2, least_samples)
-        self._design = list(_design(self._n_initial, domain, rng))
         self._global: MetricSRS | ExpectedImprovement
         if parameters.expected_improvement:
             self._global = ExpectedImprovement(domain, rng, budget)
@@ -64,15 +63,21 @@ class SurrogateStart:
         """Whether local steps have nothing more to gain."""
         return self._local.has_converged
 
-    @property
-    def should_restart(self) -> bool:
-        """Whether it is time to restart. Under noise it never is."""
+    def should_restart(self, n_left: float) -> bool:
+        """Say whether it is time to restart. Under noise it never is."""
         steps = self._global
         if self._parameters.noisy:
             return False
         if not self._parameters.refine:
             return steps.has_stalled
-        return self.has_converged and steps.n_failures >= steps.patience
+        dim, metric = self._domain.n_free, self._domain.space.metric
+        if n_left < SETTINGS.restart_cost * (dim + 1):
+            return False
+        return (self.has_converged and steps.n_failures >= steps.patience) or any(
+            fun <= self.best_fun
+            and metric.distance(x, self.best_x) < SETTINGS.same_basin * dim**0.5
+            for x, fun in self._ends
+        )
 
     def propose(
         self, pending: Array, n_local: int, share: float, least_gain: float
@@ -83,10 +88,6 @@ class SurrogateStart:
         the coordinates that a global step moves, and a local step must expect to gain
         more than `least_gain`.
         """
-        while self._design and len(self) + len(pending) < self._n_initial:
-            valid = self._domain.make_valid(self._design.pop()[None])
-            if (point := self._domain.first_new(valid)) is not None:
-                return point, Step.DESIGN
         if self.best_fun == np.inf or len(self) < self._n_needed:
             return None, Step.DESIGN
         points, values = self._evaluations()
@@ -100,10 +101,13 @@ class SurrogateStart:
             points, values, self.best_x, pending, share
         ), Step.GLOBAL
 
-    def record(self, point: Array, value: float, step: Step) -> None:
+    def record(self, sample: Sample, step: Step) -> None:
         """Learn from an evaluation, which `step` asked for."""
-        gain = self.best_fun - value if value < np.inf else -np.inf
-        offset = point - self.best_x
+        if self._parameters.noisy and not sample.is_allowed:
+            return  # The estimate must not fall on it.
+        point, value = sample.point, sample.value
+        gain = self.best_fun - value if sample.rank[1] < np.inf else -np.inf
+        offset = self._domain.space.metric.offset(self.best_x, point)
         self._points.append(point)
         self._values.append(value)
         if step is Step.LOCAL:
@@ -168,21 +172,3 @@ class SurrogateStart:
         return ImprovementTolerances(
             max(rounding, least_gain), SETTINGS.precision * height
         )
-
-
-def _design(n: int, domain: Domain, rng: np.random.Generator) -> Array:
-    """Return a Latin hypercube in which the values of a choice are equally frequent."""
-    points = symmetric_latin_hypercube(n, domain.dim, rng)
-    for block in domain.space.blocks.values():
-        axes = np.resize(rng.permutation(np.arange(block.start, block.stop)), n)
-        points[:, block] = 0.0
-        points[np.arange(n), rng.permutation(axes)] = 1.0
-    return points
-
-
-def symmetric_latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Array:
-    """Return `n` points, one in each slice of each axis, in mirrored pairs."""
-    n_pairs = (n + 1) // 2
-    offsets = qmc.LatinHypercube(dim, rng=rng).random(n_pairs) / 2
-    offsets *= rng.choice([-1, 1], offsets.shape)
-    return 0.5 + np.vstack([offsets, -offsets])[:n]

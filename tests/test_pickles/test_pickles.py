@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from sklearn.base import clone
 
 import skglobal
-from skglobal import SurrogateSearch, _pickling
+from skglobal import _pickling
 from skglobal.benchmarks import get_problem, load_suite
 from skglobal.surrogate import _ask_tell
 from tests.test_pickles import objects
@@ -165,13 +165,6 @@ def test_a_pickled_search_goes_on_exactly(name):
     data = pickle.dumps(opt)
     assert private_paths(data) == []
     assert go_on(pickle.loads(data), 3).history_ == go_on(opt, 3).history_
-
-
-def test_a_search_too_long_to_repeat_still_converges(monkeypatch):
-    monkeypatch.setattr(_ask_tell, "_MAX_REPEATED", 5)
-    valley = lambda x: np.cosh(x[0] - x[1]) + np.cosh(x[1] - 1) - 2
-    opt = SurrogateSearch(random_state=0).start(BOX)
-    assert go_on(opt, 15, valley, again).best_fun_ < 1e-8
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,197 @@
+"""The constrained problem on the models, within a box around a centre."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, minimize, nnls
+
+from skglobal._typing import Array
+from skglobal.surrogate._domain import Domain
+from skglobal.surrogate._output_models import OutputModels
+from skglobal.surrogate._settings import SETTINGS
+
+# At a point, values that must be at most 0 and their gradients, as distances.
+Inequalities = Callable[[Array], tuple[Array, Array]]
+
+_ACTIVE = 1e-7  # a constraint this near its limit holds the solution
+_SLACK = 1e-11  # keeps the two sides of an equality compatible despite rounding
+
+
+class Solution(NamedTuple):
+    """A point, with the scaled objective and the largest violation predicted there."""
+
+    point: Array
+    value: float
+    violation: float
+
+    def merit(self, penalty: float) -> float:
+        """Return the exact penalty function."""
+        return self.value + penalty * self.violation
+
+
+class ModelProblem:
+    """Minimises the objective's model subject to those of the constraints.
+
+    Each output is scaled to change by about 1 over the `radius`. The constraints are
+    elastic: where they cannot all hold, their largest violation is made least.
+
+    Attributes
+    ----------
+    others : list of callable
+        Inequalities besides the modelled ones.
+    """
+
+    def __init__(
+        self,
+        models: OutputModels,
+        equal: Array,
+        domain: Domain,
+        centre: Array,
+        radius: float,
+    ) -> None:
+        self.models, self.centre, self.radius = models, centre, radius
+        self.others: list[Inequalities] = []
+        self._domain, self._units = domain, radius * models.slopes
+        # An equality is two inequalities, so the outputs are taken in this order.
+        self._order = np.append(np.arange(1 + len(equal)), 1 + np.flatnonzero(equal))
+        self._signs = np.where(np.arange(len(self._order)) <= len(equal), 1.0, -1.0)
+        self._has_margin = np.append(False, ~equal)
+        self._limits = models.warp(np.zeros(1 + len(equal)))
+        self._limits[0] = 0.0
+
+    def observed(self, point: Array, outputs: Array) -> Solution:
+        """Return an evaluation on the scale of the predictions."""
+        scaled = self._scaled(self.models.warp(outputs) - self._limits)
+        return Solution(point, scaled[0], scaled[1:].max(initial=0.0))
+
+    def predicted(self, point: Array) -> Solution:
+        """Return what the models expect at a point."""
+        values = self._evaluate(point, self.others)[0]
+        return Solution(point, values[0], values[1:].max(initial=0.0))
+
+    def in_user_units(self, value: float) -> float:
+        """Return the objective that a scaled value stands for."""
+        return float(self.models.unwarp(value * self._units)[0])
+
+    def solve(
+        self, start: Array, fixed: Array, margins: Array | float = 0.0
+    ) -> Solution:
+        """Solve from `start`, whose `fixed` axes stay; then round, and solve again.
+
+        The inequalities are to hold with `margins` to spare, in the models' units.
+        """
+        domain, shifts = self._domain, self._scaled(margins * self._has_margin)
+        point = self._descend(start, fixed, shifts)
+        if (domain.integer & ~fixed).any():
+            whole = np.where(domain.integer, domain.space.snap(point), point)
+            whole = domain.space.metric.nearest_image(whole, point)
+            point = self._descend(whole, domain.integer, shifts)
+        return self.predicted(point)
+
+    def multipliers(self, solution: Solution, fixed: Array) -> float:
+        """Return the sum of the Lagrange multipliers, which a penalty must exceed."""
+        if solution.violation > _ACTIVE:
+            return SETTINGS.elastic_penalty
+        values, gradients = self._evaluate(solution.point, self.others)
+        active = gradients[1:][values[1:] > -_ACTIVE]
+        if not len(active):
+            return 0.0
+        lower, upper = self._box(solution.point, fixed)
+        step, axes = (solution.point - self.centre) / self.radius, np.eye(len(fixed))
+        faces = -axes[step < lower + _ACTIVE], axes[step > upper - _ACTIVE]
+        normals = np.vstack([active, *faces]).T
+        weights = nnls(normals, -gradients[0], maxiter=50 * normals.size)[0]
+        return float(weights[: len(active)].sum())
+
+    def _scaled(self, outputs: Array) -> Array:
+        return self._signs * (outputs / self._units)[..., self._order]
+
+    def _box(self, start: Array, fixed: Array) -> tuple[Array, Array]:
+        """Return the bounds of a step from the centre, in radii."""
+        metric, step = self._domain.space.metric, (start - self.centre) / self.radius
+        lower = np.maximum((metric.lower - self.centre) / self.radius, -1)
+        upper = np.minimum((metric.upper - self.centre) / self.radius, 1)
+        return np.where(fixed, step, lower), np.where(fixed, step, upper)
+
+    def _evaluate(
+        self, point: Array, others: list[Inequalities]
+    ) -> tuple[Array, Array]:
+        """Return the objective and the inequalities, with gradients by the radius."""
+        values, gradients = self.models.predict(point)
+        values = self._scaled(values - self._limits)
+        gradients = self.radius * self._scaled(gradients.T).T
+        for inequalities in others:
+            distances, normals = inequalities(point)
+            values = np.append(values, distances / self.radius)
+            gradients = np.vstack([gradients, normals])
+        return values, gradients
+
+    def _descend(self, start: Array, fixed: Array, shifts: Array) -> Array:
+        """Make the largest violation least and then, if it is gone, the objective."""
+        if fixed.all():
+            return start
+        free, others = ~fixed, self.others + self._domain.linear_inequalities(start)
+        lower, upper = (side[free] for side in self._box(start, fixed))
+
+        def point_of(step: Array) -> Array:
+            point = start.copy()
+            point[free] = self.centre[free] + self.radius * step.clip(lower, upper)
+            return point
+
+        def outputs(step: Array) -> tuple[Array, Array]:
+            values, gradients = self._evaluate(point_of(step), others)
+            values[: len(shifts)] += shifts
+            return values, gradients[:, free]
+
+        def violation(both: Array) -> tuple[Array, Array]:
+            """Minimise a last variable t, subject to each inequality being below t."""
+            values, gradients = outputs(both[:-1])
+            values, gradients = (
+                values - both[-1],
+                np.c_[gradients, -np.ones(len(values))],
+            )
+            values[0], gradients[0] = both[-1], np.eye(len(both))[-1]
+            return values, gradients
+
+        step = (start - self.centre)[free] / self.radius
+        if (excess := outputs(step)[0][1:].max()) > _ACTIVE:
+            box = np.append(lower, 0), np.append(upper, np.inf)
+            step = _slsqp(violation, np.append(step, excess), *box)[:-1]
+            if outputs(step)[0][1:].max() > _ACTIVE:
+                return point_of(step)
+        return point_of(_slsqp(outputs, step, lower, upper))
+
+
+def _slsqp(outputs: Inequalities, start: Array, lower: Array, upper: Array) -> Array:
+    """Minimise the first output, with the others at most 0; return the best iterate."""
+    cached = lru_cache(1)(lambda key: outputs(np.frombuffer(key)))
+    merits: list[tuple[float, Array]] = []
+
+    def at(v: Array) -> tuple[Array, Array]:
+        return cached(v.tobytes())
+
+    def objective(v: Array) -> float:
+        values = at(v)[0]
+        excess = max(values[1:].max() - 2 * _SLACK, 0)
+        merits.append((values[0] + SETTINGS.elastic_penalty * excess, v.copy()))
+        return values[0]
+
+    minimize(
+        objective,
+        start.clip(lower, upper),
+        jac=lambda v: at(v)[1][0].copy(),
+        method="SLSQP",
+        bounds=Bounds(lower, upper),
+        constraints={
+            "type": "ineq",
+            "fun": lambda v: _SLACK - at(v)[0][1:],
+            "jac": lambda v: -at(v)[1][1:],
+        },
+        options={
+            "ftol": SETTINGS.model_tolerance,
+            "maxiter": SETTINGS.model_iterations,
+        },
+    )
+    return min(merits, key=lambda pair: pair[0])[1]
