@@ -7,6 +7,7 @@ from scipy.optimize import approx_fprime
 
 from skglobal import Choice
 from skglobal._problem.space import Space
+from skglobal.surrogate._design import symmetric_latin_hypercube
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._landscape import Landscape
@@ -16,7 +17,6 @@ from skglobal.surrogate._metric_srs import MetricSRS, dycors_share, weighted_sco
 from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._settings import SETTINGS
-from skglobal.surrogate._start import symmetric_latin_hypercube
 from skglobal.surrogate._subproblem import ball_step, constrained_step
 from skglobal.surrogate._surface import ResponseSurface
 
