@@ -209,7 +209,9 @@ TRAINING = [
     Design(keane, [(0.01, 10)] * 2, -0.3649797491),
     Design(spread_points, [(0, 2)] + [(0, 1.6), (0, 1)] * 4, -1.1125),
     Design(pooling, [(0, 1)] + [(0, 100), (0, 200)] * 2, -400),
-    Design(exponential_on_a_sphere, [(-2.3, 2.3)] * 2 + [(-3.2, 3.2)] * 3, 0.05394984777, 3),
+    Design(
+        exponential_on_a_sphere, [(-2.3, 2.3)] * 2 + [(-3.2, 3.2)] * 3, 0.05394984777, 3
+    ),
 ]
 HELD_OUT = [
     Design(cantilever, [(1, 20)] * 5, 1.339956361),
