@@ -83,7 +83,12 @@ def _win_share(
     low, high = np.quantile(
         resampled, [(1 - confidence) / 2, (1 + confidence) / 2]
     ).clip(0, 1)
-    n_as_far = np.sum(np.abs(null - 0.5) >= abs(share - 0.5) - ROUNDING)
-    return WinShare(
-        share, min(low, share), max(high, share), (n_as_far + 1) / (len(null) + 1)
+    excess = np.abs(null - 0.5) - abs(share - 0.5)
+    n_further, n_equal = (
+        np.sum(excess > ROUNDING),
+        np.sum(np.abs(excess) <= ROUNDING) + 1,
     )
+    # Lancaster's mid-p keeps a test on few runs near its level. It would overstate the
+    # most extreme outcome that there is.
+    p_value = (n_further + n_equal / (2 if n_further else 1)) / (len(null) + 1)
+    return WinShare(share, min(low, share), max(high, share), p_value)

@@ -64,8 +64,8 @@ def summarize(
         - ``mean_rank``: its rank on a problem, on average; 1 is best.
         - ``win_share``, ``win_low``, ``win_high``: its win share against the baseline,
           with a percentile bootstrap interval.
-        - ``p_value``: that of a two-sided permutation test that the share is a half,
-          corrected by Holm's method for the number of pairs tested.
+        - ``p_value``: the mid-p value of a two-sided permutation test that the share is
+          a half, corrected by Holm's method for the number of pairs tested.
 
         Without a baseline the last four stand once for each opponent, as in
         ``"win_share vs SLSQP"``.

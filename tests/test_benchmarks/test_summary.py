@@ -54,6 +54,12 @@ def test_a_clean_sweep_has_its_exact_p_value(shape, resample, exact):
     assert summary.p_value["a"] == pytest.approx(exact, abs=0.005)
 
 
+def test_outcomes_as_extreme_as_the_one_seen_count_half():
+    table = table_of({"a": [[1]] * 6 + [[3]], "b": [[2]] * 7})
+    p_value = summarize(table, baseline="b").p_value["a"]
+    assert p_value == pytest.approx((2 + 14 / 2) / 2**7, abs=0.007)
+
+
 def test_holms_correction_counts_the_pairs_tested():
     low = np.ones((7, 1))
     table = table_of({"a": low, "b": low + 1, "c": low + 2})

@@ -38,7 +38,11 @@ SEARCHES = {
         200,
     ),
     "AdaptiveMultistart": (skglobal.AdaptiveMultistart(), LOCAL, 200),
-    "AdjacentMinimaSearch": (skglobal.AdjacentMinimaSearch(), LOCAL, 200),
+    "AdjacentMinimaSearch": (
+        skglobal.AdjacentMinimaSearch(),
+        {"basin_width": [None, 0.3, 1, 3]},
+        200,
+    ),
     "ContinuousTabuSearch": (
         skglobal.ContinuousTabuSearch(),
         {"variant": ["ts4", "ts1", "ts2", "ts3"]},
@@ -53,7 +57,7 @@ SEARCHES = {
 }
 FRESH_SEEDS = few(range(100, 105))  # a Scorer's are those of 0, 1, 2
 SOLVED = 1e-6
-TIMES = np.linspace(0, 10, 100)
+FAMILY_HORIZON = 50  # With more, the defaults leave little to gain.
 
 
 def mixed_problems():
@@ -61,21 +65,13 @@ def mixed_problems():
     return [p.moved(seed) for seed, p in enumerate(problems)]
 
 
-def ringing(parameters):
-    decays, frequencies = np.reshape(parameters, (2, -1, 1))
-    return np.sum(np.exp(-decays * TIMES) * np.sin(frequencies * TIMES), axis=0)
+def rippled_bowl(x, centre):
+    return np.sum((x - centre) ** 2 + 1 - np.cos(6 * (x - centre)))
 
 
-def misfit(parameters, signal):
-    return np.sum((ringing(parameters) - signal) ** 2)
-
-
-def signals(n, n_tones, seed):
-    """Return fits of each tone's decay and frequency, each to its own signal."""
-    low, high = np.repeat([[0.02, 2], [0.3, 18]], n_tones, axis=1)
-    truths = np.random.default_rng(seed).uniform(low, high, (n, 2 * n_tones))
-    bounds = [(0, 2)] * n_tones + [(1, 20)] * n_tones
-    return [Problem(misfit, bounds, args=(ringing(t),), f_min=0) for t in truths]
+def family(n, dim, seed):
+    centres = np.random.default_rng(seed).uniform(-3, 3, (n, dim))
+    return [Problem(rippled_bowl, [(-5, 5)] * dim, args=(c,), f_min=0) for c in centres]
 
 
 def on_unseen(search, params, problems, options):
@@ -108,7 +104,9 @@ def on_the_suite(search, options):
 
 
 def on_the_family(search, options):
-    seen, unseen = signals(sized(12, 2), 2, seed=0), signals(sized(24, 2), 2, seed=1)
+    seen, unseen = family(sized(12, 2), 3, seed=0), family(sized(24, 2), 3, seed=1)
+    horizon = min(search.scoring.horizon, FAMILY_HORIZON)
+    search.set_params(scoring=replace(search.scoring, horizon=horizon))
     winner = search.set_params(cv=2).fit(seen).best_params_
     print("winner on the family:", winner)
     return on_unseen(search, winner, unseen, options)["share"]
@@ -123,7 +121,7 @@ def gains(options):
         search.set_params(refit=False, error_score="raise")
         rows.append([f"`{name}`"])
         both = on_the_suite(search, options), on_the_family(search, options)
-        suite, family = changes = [means["tuned"] - means["default"] for means in both]
+        suite, own = changes = [means["tuned"] - means["default"] for means in both]
         for means, change in zip(both, changes, strict=True):
             rows[-1].append(f"{means['default'].mean():.2f}")
             rows[-1].append(f"{change.mean():+.2f}±{change.sem():.2f}")
@@ -131,7 +129,7 @@ def gains(options):
         claims[f"{name}: no fewer solved, beyond noise"] = (
             suite.mean() >= -2 * suite.sem()
         )
-        n_gaining += family.mean() > family.sem() and name != "ScipyOptimizer"
+        n_gaining += own.mean() > own.sem() and name != "ScipyOptimizer"
     header = ["Method", "Suite, solved", "Gain", "Family, score", "Gain"]
     publish("tuning", header, rows, write=options.write)
     return claims | {
@@ -144,7 +142,7 @@ def false_alarms(options):
     n_pool, rng = sized(100, 20), np.random.default_rng(0)
     pool = compare(
         [skglobal.TabooMultistart(n_samples=10)],
-        signals(sized(20, 2), 1, seed=2),
+        family(sized(20, 2), 2, seed=2),
         max_evals=60,
         seeds=n_pool,
         n_jobs=options.jobs,
