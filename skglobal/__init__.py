@@ -9,7 +9,7 @@ from skglobal._checkpoint.options import Checkpoint
 from skglobal._compat import unversioned_pickles as _unversioned_pickles
 from skglobal._evaluation.history import History
 from skglobal._find_minima import find_minima
-from skglobal._least_squares import curve_fit, least_squares
+from skglobal._least_squares import FitResult, curve_fit, least_squares
 from skglobal._minimize import minimize
 from skglobal._problem.choice import Choice
 from skglobal._problem.problem import Problem
@@ -35,6 +35,7 @@ __all__ = [
     "Choice",
     "ContinuousTabuSearch",
     "Evaluation",
+    "FitResult",
     "History",
     "Multistart",
     "Problem",

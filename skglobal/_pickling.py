@@ -74,4 +74,6 @@ def pickle_by_public_names(*modules: ModuleType) -> None:
 def _reduce(cls: DeferredCall, instance: Any) -> tuple[Any, ...]:
     if isinstance(instance, int):  # a member of an enumeration
         return cls, (int(instance),)
+    if isinstance(instance, dict):  # a result
+        return cls, (dict(instance),)
     return DeferredCall(partial, object.__new__, cls), (), instance.__getstate__()

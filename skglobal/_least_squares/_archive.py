@@ -1,18 +1,20 @@
 """The fits at which descents have ended, and what counts as an equal or rival one."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.stats import chi2
 
 from skglobal._least_squares._model import Fit, Model
-from skglobal._local.termination import Iterate, heads_for
+from skglobal._least_squares._settings import SETTINGS
+from skglobal._minima.archive import Classification, MinimaArchive
 from skglobal._typing import Array
 
-_EQUAL = 1e-6  # costs that differ by a smaller share are one
-_NOISE_LEVELS = 4  # and so are those within so many standard deviations of the noise
-_LAST_DIGITS = 1e-10  # residuals below this share of the signal are the data's rounding
-# A descent ends within these shares of a known fit's cost and parameters.
-_NEAR_COST, _NEAR_POINT = 2e-3, 3e-2
-_CONFIDENCE = 0.99  # the level at which a fit is told from the best
+
+def place_of(model: Model, p: Array) -> Array:
+    """Return coordinates for an archive, in which distances are relative changes."""
+    unit = SETTINGS.share_at_zero * np.minimum(model.parameters.size, 1.0)
+    return np.arcsinh(model.objective.space.wrap(p) / unit)
 
 
 class FitArchive:
@@ -21,55 +23,64 @@ class FitArchive:
     Attributes
     ----------
     fits : list of Fit
-        Best first.
+        Best first. Only as many are kept as memory allows.
     """
 
     def __init__(self, model: Model) -> None:
         self.fits: list[Fit] = []
         self._model = model
-        self._n_free = int(model.parameters.free.sum())
-        self._rival_gap = float(chi2.ppf(_CONFIDENCE, max(self._n_free, 1)))
+        self._ends = MinimaArchive(len(model.parameters) + 1)
+
+    @cached_property
+    def n_fitted(self) -> int:
+        """The number of free parameters, less that of the equality constraints."""
+        constraints = self._model.evaluator.constraints
+        n_equalities = constraints.equal.sum() if constraints else 0
+        return max(int(self._model.parameters.free.sum() - n_equalities), 0)
 
     @property
     def n_spare(self) -> int:
-        """The number of residuals less that of free parameters."""
-        return len(self._model.target) - self._n_free
+        """The degrees of freedom."""
+        return len(self._model.target) - self.n_fitted
 
     @property
     def exact_cost(self) -> float:
         """The cost below which the residuals are rounding errors."""
         model = self._model
-        rounding = 10 * model.precision * np.linalg.norm(model.target)
-        return float((_LAST_DIGITS * model.signal(model.target)) ** 2 + rounding**2)
+        rounding = SETTINGS.far_above * model.precision * np.linalg.norm(model.target)
+        size = min(model.signal(model.target), model.data_size)
+        return float((SETTINGS.zero_in_data * size) ** 2 + rounding**2)
 
     def add(self, fit: Fit) -> None:
         """Keep a fit, or the better of it and a known one at the same place."""
-        for i, known in enumerate(self.fits):
-            if (np.abs(fit.p - known.p) <= 1e-3 * np.abs(known.p)).all():
-                self.fits[i] = min(fit, known, key=lambda each: each.cost)
-                break
-        else:
-            self.fits.append(fit)
-        self.fits.sort(key=lambda each: each.cost)
+        model, ends = self._model, self._ends
+        fit = fit._replace(p=model.objective.space.wrap(fit.p))
+        radius = SETTINGS.same_place
+        ends.enter(
+            Classification(self._place(fit), fit.cost, radius=radius, payload=fit)
+        )
+        order = np.argsort(ends.values, kind="stable")
+        n_kept = max(SETTINGS.values_at_once // len(fit.values), SETTINGS.max_copies)
+        for row in order[n_kept:]:
+            ends.payloads[row] = None
+        self.fits[:] = filter(None, (ends.payloads[row] for row in order[:n_kept]))
 
-    def destination(self, fit: Fit, linear: Array) -> Fit | None:
+    def destination(self, fit: Fit) -> Fit | None:
         """Return the known fit at which a descent has as good as arrived."""
-        lowest = fit.cost / (1 + _NEAR_COST) - 2 * self._model.cost_noise(fit.cost)
-        for known in self.fits:
-            if known.cost >= lowest:
-                # Distances are relative, and the linear parameters follow the others.
-                units = np.where(linear, np.inf, np.abs(known.p) + 1e-300)
-                at = Iterate.at_rest(fit.p / units, fit.cost)
-                if heads_for(at, known.p / units, known.cost, radius=_NEAR_POINT):
-                    return known
-            if known.cost > fit.cost:
-                break
-        return None
+        model, ends = self._model, self._ends
+        # The linear parameters follow the others.
+        near = np.where(model.linear, np.inf, SETTINGS.near_point)
+        in_noise = 2 * model.cost_noise(fit.cost) / (fit.cost or 1.0)
+        tolerances = np.append(near, SETTINGS.near_cost + in_noise)
+        row = ends.within(self._place(fit), tolerances)
+        is_above = row is not None and fit.cost >= ends.values[row]
+        return ends.payloads[row] if row is not None and is_above else None
 
     def tolerance(self, cost: float) -> float:
         """Return the least difference from this cost that descents can tell."""
-        noise = _NOISE_LEVELS * self._model.cost_noise(cost)
-        return _EQUAL * cost + noise + self.exact_cost
+        share = max(SETTINGS.equal_cost, self._model.problem.tolerances.ftol)
+        noise = SETTINGS.noise_levels * self._model.cost_noise(cost)
+        return share * cost + noise + self.exact_cost
 
     def ties(self, cost: float, other: float) -> bool:
         """Say whether two costs are equal, as far as descents can tell."""
@@ -80,7 +91,8 @@ class FitArchive:
 
         Rounding alone parts a very high alias from the true frequency by this much.
         """
-        return cost * (1 + 0.01 / len(self._model.target)) + self.tolerance(cost)
+        slack = SETTINGS.same_predictions * cost / len(self._model.target)
+        return cost + slack + self.tolerance(cost)
 
     def variance(self, cost: float) -> float:
         """Return the variance of a weighted observation, given the best cost."""
@@ -92,3 +104,12 @@ class FitArchive:
         """Return the cost up to which the data cannot tell a fit from the best."""
         variance = self.variance(cost) if self.n_spare > 0 else cost
         return cost + self._rival_gap * variance + self.tolerance(cost)
+
+    @cached_property
+    def _rival_gap(self) -> float:
+        return float(chi2.ppf(SETTINGS.rival_level, max(self.n_fitted, 1)))
+
+    def _place(self, fit: Fit) -> Array:
+        """Add the cost, which parts positions that are near only relative to zero."""
+        level = np.log(fit.cost + np.finfo(float).tiny)
+        return np.append(place_of(self._model, fit.p), level)

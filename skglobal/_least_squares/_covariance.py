@@ -2,183 +2,272 @@
 
 The standard errors rest on the directions in which the model changes least. Along
 a parameter's own axis those changes are small differences between large ones, and
-noise drowns them. So a noisy model is differentiated along directions that are
-orthogonal in their effects, each with the step at which two quotients agree best.
+noise or rounding drowns them. So a noisy or ill-conditioned model is differentiated
+along directions that are orthogonal in their effects, each with a step of its own.
+What follows from those depends neither on units nor on offsets.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import null_space, orth
 
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._noise import measure_accuracy
-from skglobal._numerics.differences import balanced_step, differentiate
+from skglobal._least_squares._settings import SETTINGS
+from skglobal._numerics.differences import EPSILON, balanced_step, differentiate
 from skglobal._typing import Array
-
-_N_STEPS = 5  # along each direction, each half of the one before
-_N_ROUNDS = 2  # the first corrects the directions, which came from noisy derivatives
-_LEAST_EFFECT = 150  # of the longest step, in noise levels; the shortest has ten
-_LONGEST = 0.4  # as a share of a parameter's size
-_ONLY_NOISE = 0.7  # quotients that differ by this share of their size show no effect
-_DISAGREEMENT = 1.25  # the factor between two estimates of an error that is doubted
 
 
 class Uncertainty(NamedTuple):
-    """Derivatives, a row for each free parameter, and the inverse of their product.
+    """What the derivatives say about a fit. Fixed and whole parameters have zeros.
 
-    `doubt` says why the errors that follow from it cannot be trusted, if so.
+    Attributes
+    ----------
+    rows : ndarray of shape (n, m)
+        The derivatives.
+    root : ndarray of shape (n, rank)
+        ``root @ root.T`` is the covariance for a unit variance, as far as it exists.
+    flat : ndarray of shape (k, n)
+        Directions along which the values do not change; zero for other parameters.
+    newton : ndarray of shape (rank,)
+        ``root @ newton`` is the Gauss-Newton step, which should gain its square.
+    doubt : str or None
+        Why the errors cannot be trusted, if so.
     """
 
     rows: Array
-    inverse: Array
+    root: Array
+    flat: Array
+    newton: Array
     doubt: str | None = None
 
 
 def jacobian_cost(model: Model) -> int:
-    """Return the calls that `estimate_uncertainty` is likely to need."""
-    n = int(model.parameters.free.sum())
-    in_noise = 2 * _N_STEPS * _N_ROUNDS * model.accuracy.is_noisy
-    return 0 if model.problem.jac is not None else n * (3 + in_noise)
+    """Return the calls to hold back for `estimate_uncertainty`."""
+    n_steps = SETTINGS.n_error_steps if model.accuracy.is_noisy else 0
+    calls = 3 + 2 * n_steps * SETTINGS.n_error_rounds
+    return 0 if model.objective.has_gradient else calls * model.parameters.smooth.sum()
+
+
+def first_estimate(model: Model, fit: Fit) -> Uncertainty:
+    """Use forward differences, which the last descent has often paid for already."""
+    rows = _rows(model, fit, Derivatives(model, model.parameters.smooth))
+    directions = _tangents(model, fit)
+    effects, least = directions @ rows, SETTINGS.well_conditioned
+    return _invert(model, fit, rows, directions, effects, least)
 
 
 def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     """Differentiate at the best fit as well as the model allows."""
-    model.phase, free = "covariance", model.parameters.free
-    derivatives = Derivatives(model, free, central=True)
-    rows = derivatives(fit)
-    is_at_jump = (derivatives.is_uneven[free] & rows.any(axis=1)).any()
+    derivatives = Derivatives(model, model.parameters.smooth, central=True)
+    rows = _rows(model, fit, derivatives)
+    is_at_jump = (derivatives.is_uneven & rows.any(axis=1)).any()
     if is_at_jump and not model.accuracy.is_noisy:
         model.accuracy = measure_accuracy(model, fit)
         if model.accuracy.is_noisy:
             return estimate_uncertainty(model, fit)
-    weights = model.loss.curvature_weights(fit.values - model.target)
-    doubt = _doubt_of_noise(model, fit)
-    if not model.accuracy.is_noisy or model.problem.jac is not None or not rows.any():
-        # The error of central differences sets the least singular value that is real.
-        share = model.noise(fit.values) / (model.signal(fit.values) or 1.0)
-        least = 10 * np.clip(share, model.precision, 1e-7) ** (2 / 3)
-        doubt = "the model is not smooth at the fit" if is_at_jump else doubt
-        return Uncertainty(rows, _inverse(rows * weights, least, 1e-4), doubt)
-    for _ in range(_N_ROUNDS):
-        estimates = _along_orthogonal_effects(model, fit, rows)
-        rows = estimates.mean(axis=0)
-    inverse, *others = (_inverse(r * weights, 1e-9, 0.05) for r in (rows, *estimates))
-    ratios = np.sqrt(others[0].diagonal() / others[1].diagonal())
-    if (np.abs(np.log(ratios)) > np.log(_DISAGREEMENT)).any():
+    is_noisy, doubt = model.accuracy.is_noisy, _doubt_of_noise(model, fit)
+    directions = _tangents(model, fit)
+    effects = directions @ rows
+    if model.objective.has_gradient:
+        least = SETTINGS.far_above * model.precision
+        return _invert(model, fit, rows, directions, effects, least, doubt)
+    plain = _invert(model, fit, rows, directions, effects, SETTINGS.well_conditioned)
+    has_combination = (np.count_nonzero(plain.flat, axis=1) > 1).any()
+    if not rows.any() or not (is_noisy or has_combination):
+        return plain._replace(
+            doubt="the model is not smooth at the fit" if is_at_jump else doubt
+        )
+    for _ in range(SETTINGS.n_error_rounds):
+        directions, pairs, is_real = _orthogonal_effects(
+            model, fit, rows, directions, effects
+        )
+        effects = pairs.mean(axis=0)
+    if is_noisy:
+        rows = np.linalg.lstsq(directions, effects, rcond=EPSILON)[0]
+    least = SETTINGS.well_conditioned / SETTINGS.far_above**2
+    best, *others = (
+        _invert(model, fit, rows, directions, each * is_real[:, None], least)
+        for each in (effects, *pairs)
+    )
+    first, second = (np.linalg.norm(each.root, axis=1) for each in others)
+    is_apart = np.maximum(first, second) > SETTINGS.disagreement * np.minimum(
+        first, second
+    )
+    if (is_apart & ~best.flat.any(axis=0)).any():
         doubt = "they depend on the steps of the differences"
-    return Uncertainty(rows, inverse, doubt)
+    return best._replace(doubt=doubt)
+
+
+def _rows(model: Model, fit: Fit, derivatives: Derivatives) -> Array:
+    rows = np.zeros((len(fit.p), len(fit.values)))
+    rows[model.parameters.smooth] = derivatives(fit)
+    return rows
+
+
+def _tangents(model: Model, fit: Fit) -> Array:
+    """Return a basis of the moves that the equality constraints allow, as rows."""
+    smooth, units = model.parameters.smooth, model.parameters.unit(fit.p)
+    axes = np.diag(units)[smooth]
+    if model.feasible_set is None:
+        return axes
+    _, normals, equal = model.feasible_set.linearise(fit.p, smooth)
+    return (
+        null_space(_unit_rows(normals[equal] * units[smooth])).T @ axes
+        if equal.any()
+        else axes
+    )
 
 
 def _doubt_of_noise(model: Model, fit: Fit) -> str | None:
     """Say so if the model's own noise is no longer small beside the data's."""
     accuracy, m = model.accuracy, len(model.target)
-    if fit.cost <= (1e-5 * accuracy.signal) ** 2 and not model.problem.absolute_sigma:
-        return None  # The data are exact, and their errors as good as zero.
+    is_exact = fit.cost <= (SETTINGS.well_conditioned * accuracy.signal) ** 2
+    if is_exact and not model.problem.absolute_sigma:
+        return None  # The errors are as good as zero.
     variance = 1.0 if model.problem.absolute_sigma else fit.cost / m
     # A solver's error tends to follow the derivatives, and so to shift the fit by as
     # many standard errors as its norm holds standard deviations of the data.
-    if accuracy.is_noisy and accuracy.noise**2 > min(9, m / 4) * variance:
+    most = min(SETTINGS.tolerable_shift, m**0.5 / 2)
+    if accuracy.is_noisy and accuracy.noise > most * variance**0.5:
         return "the noise in the model is comparable to that in the data"
     return None
 
 
-def _along_orthogonal_effects(model: Model, fit: Fit, rows: Array) -> Array:
-    """Return two estimates of `rows`, from steps that differ by a factor of two."""
-    directions, has_effect = _longest_moves(model, fit, rows)
+def _noise(model: Model, fit: Fit, rows: Array) -> float:
+    """Return the noise, which includes rounding in large terms that cancel."""
+    terms = np.linalg.norm(np.abs(fit.p) @ np.abs(rows))
+    return max(model.noise(fit.values), float(EPSILON * terms))
+
+
+def _orthogonal_effects(
+    model: Model, fit: Fit, rows: Array, directions: Array, effects: Array
+) -> tuple[Array, Array, Array]:
+    """Return better directions, two estimates of their effects, and which are real.
+
+    The estimates come from the two successive steps that agree best.
+    """
+    noise = _noise(model, fit, rows)
+    directions, effects = _orthogonal_moves(model, fit, rows, directions, effects)
     quotients = _quotients(model, fit, directions)
-    effects = directions @ (rows * has_effect[:, None])
-    pairs = np.zeros((2, *rows.shape))
-    for i in np.flatnonzero(has_effect):
+    pairs, is_real = quotients[:2].copy(), np.zeros(len(directions), dtype=bool)
+    is_clear = np.linalg.norm(effects, axis=1) > SETTINGS.noise_levels * noise
+    for i in range(len(directions)):
         # An error rests on the part of an effect that the others cannot mimic.
-        others = orth(np.delete(effects, i, axis=0).T) if len(rows) > 1 else rows[:0].T
+        is_other = is_clear & (np.arange(len(effects)) != i)
+        others = orth(_unit_rows(effects[is_other]).T) if is_other.any() else rows[:0].T
         own = quotients[:, i] - quotients[:, i] @ others @ others.T
         sizes = np.linalg.norm(own, axis=1)
         gaps = np.linalg.norm(np.diff(own, axis=0), axis=1)
         gaps = np.nan_to_num(gaps / np.maximum(sizes[:-1], sizes[1:]), nan=np.inf)
-        if gaps[best := gaps.argmin()] < _ONLY_NOISE:
-            pairs[:, i] = quotients[best : best + 2, i]
-    return np.linalg.solve(directions, pairs) * has_effect[:, None]
+        best = gaps.argmin()
+        is_real[i] = gaps[best] < SETTINGS.only_noise and sizes[best] > 2 * noise
+        mimicked = 0.0 if is_real[i] else own[best : best + 2]
+        pairs[:, i] = quotients[best : best + 2, i] - mimicked
+    return directions, pairs, is_real
 
 
-def _longest_moves(model: Model, fit: Fit, rows: Array) -> tuple[Array, Array]:
-    """Return a move for each free parameter, and which have more effect than noise."""
-    parameters, free = model.parameters, model.parameters.free
-    p, noise, signal = fit.p[free], model.accuracy.noise, model.signal(fit.values)
+def _orthogonal_moves(
+    model: Model, fit: Fit, rows: Array, directions: Array, effects: Array
+) -> tuple[Array, Array]:
+    """Return moves whose effects are orthogonal and well above noise, and those."""
+    parameters, p = model.parameters, fit.p
+    noise = _noise(model, fit, rows)
+    signal = model.signal(fit.values) or noise / EPSILON or 1.0
     slopes = np.linalg.norm(rows, axis=1)
-    size = np.maximum(np.abs(p), parameters.size[free])
-    longest = _LONGEST * np.clip(signal / slopes, np.abs(p), size)
-    has_effect = slopes * longest > 5 * noise
-    rows = rows * has_effect[:, None]
+    longest = SETTINGS.longest_move * np.clip(
+        signal / slopes, np.abs(p), parameters.scale(p)
+    )
     # A parameter near a bound moves only in its own direction, which can be one-sided.
-    room = np.minimum(p - parameters.lower[free], parameters.upper[free] - p)
-    is_near = room < longest / 8
+    room = np.minimum(p - parameters.lower, parameters.upper - p)
+    is_near = room < longest / SETTINGS.far_above
     longest = np.where(is_near, longest, np.minimum(longest, room))
-    moves = _directions(rows * longest[:, None], is_near | ~has_effect) * longest
+    lengths = lambda moves: np.abs(moves / longest).max(axis=1, keepdims=True)
+    directions, effects = (
+        directions / lengths(directions),
+        effects / lengths(directions),
+    )
+    sizes = np.linalg.norm(effects, axis=1)
+    is_alone = directions[:, is_near].any(axis=1)
+    order, earlier = np.lexsort([-sizes, is_alone]), list[int]()
+    for i in order:  # Gram and Schmidt
+        for j in earlier:
+            share = effects[i] @ effects[j] / (effects[j] @ effects[j])
+            directions[i] -= share * directions[j]
+            effects[i] -= share * effects[j]
+        length = lengths(directions[i : i + 1])[0]
+        directions[i], effects[i] = directions[i] / length, effects[i] / length
+        least = max(
+            SETTINGS.noise_levels * noise, SETTINGS.mere_rounding * sizes[i] / length
+        )
+        if not is_alone[i] and np.linalg.norm(effects[i]) > least:
+            earlier.append(i)
     balanced = signal * balanced_step(noise, signal, order=2)
-    wanted = max(2 ** (_N_STEPS // 2) * balanced, _LEAST_EFFECT * noise)
-    shares = np.minimum(wanted / np.linalg.norm(moves @ rows, axis=1), 1.0)
-    return moves * shares[:, None], has_effect
+    wanted = max(SETTINGS.longest_balanced * balanced, SETTINGS.least_effect * noise)
+    shares = np.minimum(wanted / np.linalg.norm(effects, axis=1, keepdims=True), 1.0)
+    return directions * shares, effects * shares
 
 
 def _quotients(model: Model, fit: Fit, directions: Array) -> Array:
     """Return the derivatives along `directions` for each step, the longest first."""
-    parameters, free = model.parameters, model.parameters.free
-
-    def along(offsets: Array) -> Array:
-        points = np.tile(fit.p, (len(offsets), 1))
-        points[:, free] += offsets @ directions
-        return model(parameters.clip(points))
-
-    below, above = np.abs(parameters.bounds - fit.p)[:, free]
+    parameters = model.parameters
+    along = lambda offsets: model(parameters.clip(fit.p + offsets @ directions))
+    below, above = np.abs([parameters.lower - fit.p, parameters.upper - fit.p])
     ahead, behind = (
         np.nanmin(np.where(directions > 0, *room) / np.abs(directions), axis=1)
         for room in [(above, below), (below, above)]
     )
     first = np.minimum(np.maximum(ahead, behind) / 2, 1.0)
     origin, bounds = np.zeros(len(directions)), (-behind, ahead)
+    n_steps = SETTINGS.n_error_steps if model.accuracy.is_noisy else 2
     quotients = [
-        differentiate(along, origin, fit.values, step, bounds=bounds, scheme="central")
-        for step in np.outer(0.5 ** np.arange(_N_STEPS), first)
+        differentiate(along, origin, fit.values, step, bounds=bounds, scheme="central")[
+            0
+        ]
+        for step in np.outer(0.5 ** np.arange(n_steps), first)
     ]
     model.n_jacobians += 1
-    return np.nan_to_num([each.derivatives for each in quotients], posinf=0, neginf=0)
+    return np.nan_to_num(quotients, posinf=0, neginf=0)
 
 
-def _directions(rows: Array, is_alone: Array) -> Array:
-    """Return moves with orthogonal effects, by Gram and Schmidt; each at most 1 long.
-
-    A parameter that `is_alone` takes no part in the moves of the others.
-    """
-    n, order = len(rows), np.argsort(-np.linalg.norm(rows, axis=1))
-    directions, earlier = np.eye(n), list[int]()
-    for i in [*order[~is_alone[order]], *order[is_alone[order]]]:
-        if earlier and rows[i].any():
-            directions[i, earlier] = -np.linalg.lstsq(
-                rows[earlier].T, rows[i], rcond=1e-6
-            )[0]
-        if not is_alone[i]:
-            earlier.append(i)
-    return directions / np.abs(directions).max(axis=1, keepdims=True)
-
-
-def _inverse(rows: Array, least: float, share: float) -> Array:
-    """Return the inverse of ``rows @ rows.T``; infinite where there is none.
-
-    Singular values below `least` count as zero, and leave undetermined the
-    parameters that have more than `share` of their direction.
-    """
-    if not len(rows):
-        return np.empty((0, 0))
-    sizes = np.linalg.norm(rows, axis=1)
+def _invert(
+    model: Model,
+    fit: Fit,
+    rows: Array,
+    directions: Array,
+    effects: Array,
+    least: float,
+    doubt: str | None = None,
+) -> Uncertainty:
+    """Invert the effects of moves, with singular values below `least` taken as zero."""
+    residuals = fit.values - model.target
+    weights = model.loss.curvature_weights(residuals)
+    sizes = np.linalg.norm(effects * weights, axis=1, keepdims=True)
     sizes[sizes == 0] = 1.0
-    n, m = rows.shape
-    padded = np.pad(rows / sizes[:, None], [(0, 0), (0, max(n - m, 0))])
-    axes, singular, _ = np.linalg.svd(padded, full_matrices=False)
-    is_determined = singular > least
-    root = axes[:, is_determined] / singular[is_determined] / sizes[:, None]
-    inverse = root @ root.T
-    is_undetermined = np.abs(axes[:, ~is_determined]).max(axis=1, initial=0.0) > share
-    inverse[is_undetermined] = inverse[:, is_undetermined] = np.inf
-    return inverse
+    k, m = effects.shape
+    padded = np.pad(effects * weights / sizes, [(0, 0), (0, max(k - m, 0))])
+    axes, singular, patterns = np.linalg.svd(padded, full_matrices=False)
+    moves, is_real = axes.T @ (directions / sizes), singular > least
+    newton = -patterns[is_real, :m] @ (
+        residuals * model.loss.weights(residuals) ** 2 / weights
+    )
+    # A parameter is part of a flat direction if its own share would have an effect.
+    flat, slopes = moves[~is_real], np.linalg.norm(rows, axis=1)
+    parts, lengths = np.abs(flat) * slopes, np.abs(flat) / model.parameters.unit(fit.p)
+    share = SETTINGS.flat_shares[model.accuracy.is_noisy]
+    least_part = share * parts.max(axis=1, keepdims=True)
+    if model.accuracy.is_noisy:
+        least_part = np.maximum(
+            least_part, SETTINGS.noise_levels * model.accuracy.noise
+        )
+    is_part = (parts > least_part) | (lengths == lengths.max(axis=1, keepdims=True))
+    is_part |= (slopes == 0) & (lengths > share * lengths.max(axis=1, keepdims=True))
+    root = moves[is_real].T / singular[is_real]
+    return Uncertainty(rows, root, flat * is_part, newton, doubt)
+
+
+def _unit_rows(rows: Array) -> Array:
+    sizes = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(sizes > 0, sizes, 1.0)

@@ -1,37 +1,43 @@
 """SciPy's `curve_fit`, with a global search behind it."""
 
-import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import copy
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from skglobal._checks import check_choice, check_count, check_flag, check_number
-from skglobal._least_squares._data import Data
-from skglobal._least_squares._least_squares import (
+from skglobal._checks import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    parameters_of,
+)
+from skglobal._least_squares._arguments import (
     METHODS,
     SCHEMES,
-    warn_if_infinite,
+    read_box,
+    read_scales,
+    read_tolerances,
     warn_of_unused,
 )
+from skglobal._least_squares._data import Data
+from skglobal._least_squares._estimator import LeastSquaresSearch
+from skglobal._least_squares._least_squares import read_sparsity, warn_if_infinite
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._model import FitProblem
-from skglobal._least_squares._parameters import (
-    Parameters,
-    read_hint,
-    read_scales,
-    read_sides,
-)
-from skglobal._least_squares._solve import FitOptions, FitRun
+from skglobal._least_squares._parameters import Parameters
 from skglobal._typing import Array, Seed
 
-_UNUSED = ("factor", "diag", "x_scale", "tr_solver", "tr_options", "jac_sparsity")
+_UNUSED = ("factor", "diag", "x_scale", "tr_solver", "tr_options")
+_TOLERANCES = ("ftol", "xtol", "gtol")
 _KEYWORDS = {
     *("loss", "f_scale", "col_deriv", "maxfev", "max_nfev", "diff_step", "epsfcn"),
-    *("ftol", "xtol", "gtol", "verbose", "seed", *_UNUSED),
+    *("jac_sparsity", "verbose", "seed", *_TOLERANCES, *_UNUSED),
 }
 _CONVERGED, _OUT_OF_CALLS = 1, 5  # MINPACK's values of ier
 
@@ -50,10 +56,18 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
+    intervals: float | None = None,
+    constraints: Any = (),
+    constraint_tol: float = 1e-6,
+    log_scale: Any = None,
+    integrality: Any = None,
+    periodic: Any = False,
+    known: Any = None,
     effort: float | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
     on_error: str = "raise",
+    asynchronous: bool = False,
     eval_timeout: float | None = None,
     checkpoint: str | PathLike[str] | None = None,
     callback: Callable[..., Any] | None = None,
@@ -70,13 +84,14 @@ def curve_fit(
     Parameters
     ----------
     f : callable
-        The model, ``f(xdata, *params)``. It may return NaN where it is undefined.
+        The model, ``f(xdata, *params)``. It may return NaN where it is undefined. Its
+        signature names the parameters.
     xdata : array-like or object
         The independent variables. Lists become arrays of floats; anything else,
         such as a pandas column or table, reaches `f` as it is.
     ydata : array-like of shape (m,)
-        The observations.
-    p0 : array-like of shape (n,), default=None
+        The observations, real or complex. Masked ones are left out.
+    p0 : array-like of shape (n,) or dict, default=None
         A hint: it is tried first, and decides among equally good fits.
     sigma : float, or array-like of shape (m,) or (m, m), default=None
         The standard errors of `ydata`, or their covariance matrix.
@@ -86,9 +101,10 @@ def curve_fit(
     check_finite : bool, default=None
         Whether to refuse NaN and infinity in `xdata`; by default, unless there is
         a `nan_policy`.
-    bounds : (lower, upper), or scipy.optimize.Bounds, default=(-inf, inf)
+    bounds : (lower, upper), scipy.optimize.Bounds or dict, default=(-inf, inf)
         A number or one for each parameter, on either side. `f` is never called
-        outside them. Equal bounds fix a parameter.
+        outside them. Equal bounds fix a parameter. A dict gives (min, max) pairs to
+        some of the names.
     method : {"lm", "trf", "dogbox"}, default=None
         Not used; accepted with a warning.
     jac : callable, default=None
@@ -98,6 +114,14 @@ def curve_fit(
         Whether to return `infodict`, `mesg` and `ier` too.
     nan_policy : {"raise", "omit"}, default=None
         Whether observations with NaN are an error or are left out.
+    intervals : float, default=None
+        A confidence level, such as 0.95, for intervals by profile likelihood. It needs
+        `full_output`.
+    constraints : constraint or sequence of constraints, default=()
+        As in :func:`minimize`. They take a dict if `bounds` is one, and otherwise an
+        array that can be indexed by name too.
+    constraint_tol, log_scale, integrality, periodic, known, asynchronous
+        As in :func:`least_squares`.
     effort : float, default=None
         How long to go on without finding a better fit, as a multiple of the usual.
         0 makes a single descent. By default it is 1, unless `max_evals` or
@@ -109,10 +133,10 @@ def curve_fit(
     rng : int, RandomState or Generator, default=None
         The seed; ``seed=`` is accepted too.
     **kwargs
-        `loss`, `f_scale`, `diff_step`, `epsfcn` and `col_deriv` as in SciPy. `maxfev`
-        and `max_nfev` limit the search without prolonging it, and `verbose` is `disp`.
-        `ftol`, `xtol` and `gtol` are always met. Those that only tune SciPy's solvers
-        are accepted with a warning.
+        `loss`, `f_scale`, `diff_step`, `epsfcn`, `col_deriv`, `jac_sparsity`, `ftol`,
+        `xtol` and `gtol` as in SciPy. `maxfev` and `max_nfev` count as they do there,
+        and limit the search without prolonging it. `verbose` is `disp`. Those that
+        only tune SciPy's solvers are accepted with a warning.
 
     Returns
     -------
@@ -125,9 +149,9 @@ def curve_fit(
     infodict : dict
         With `full_output`. ``nfev`` counts the calls of `f` and ``fvec`` holds the
         weighted residuals. ``xl``, of shape (k, n), holds `popt` and then its
-        rivals, the other fits found that the data cannot tell from it; ``funl``
-        holds their sums of squares. ``history`` and ``noise`` are as in
-        :func:`least_squares`.
+        rivals, and ``funl`` their sums of squares. ``result`` is all that
+        :func:`least_squares` returns, with the intervals and ``summary()``;
+        ``history`` and ``noise`` are taken from it.
     mesg : str
         With `full_output`: why the search ended.
     ier : int
@@ -154,64 +178,82 @@ def curve_fit(
         raise TypeError(f"f must be callable, got {f!r}.")
     check_choice("method", method, METHODS)
     _check_keywords(kwargs, rng)
-    hint, sides = read_hint("p0", p0), read_sides(bounds)
-    n = _count(f, max(side.size for side in sides)) if hint is None else len(hint)
-    parameters = Parameters(n, hint, sides)
+    if intervals is not None and not full_output:
+        raise ValueError(
+            "curve_fit returns what SciPy's does, so intervals needs full_output=True. "
+            "They are then in infodict['result']."
+        )
+    kinds = {"log_scale": log_scale, "integrality": integrality, "periodic": periodic}
+    parameters = _read_parameters(f, p0, bounds, kinds)
+    n, is_bounded = len(parameters), np.isfinite(parameters.bounds).any()
     data = Data(xdata, ydata, sigma, check_finite, nan_policy)
-    if np.isinf(parameters.bounds).all() and n > data.y.size:
+    if not is_bounded and method in (None, "lm") and n > len(data.target):
         raise TypeError(
             f"The number of func parameters={n} must not exceed the number of data "
-            f"points={data.y.size}."
+            f"points={len(data.target)}."
         )
     loss = kwargs.get("loss", "linear"), kwargs.get("f_scale", 1.0)
     problem = FitProblem(
-        _at_data(f, data.x),
-        _read_jac(jac, data.x, kwargs.get("col_deriv", False)),
         data,
         parameters,
         Loss(*loss),
+        identity=(data.x, data.y, sigma, *loss),
+        # With an open side the user has not promised that the model is defined.
+        forgiven=(ArithmeticError, *[ValueError] * (not parameters.is_closed.all())),
         diff_step=_read_diff_step(kwargs, n),
         central=jac in ("3-point", "cs"),
         absolute_sigma=bool(absolute_sigma),
+        tolerances=read_tolerances(**{name: kwargs.get(name) for name in _TOLERANCES}),
+        sparsity=None
+        if callable(jac)
+        else read_sparsity(kwargs.get("jac_sparsity"), n),
     )
-    options = FitOptions(
+    is_minpack = method == "lm" or (method is None and not is_bounded)
+    search = LeastSquaresSearch(
+        problem=problem,
         effort=effort,
+        intervals=intervals,
+        call_limit=_read_call_limit(kwargs, n, is_minpack and not callable(jac)),
         max_evals=max_evals,
         max_time=max_time,
         on_error=on_error,
-        checkpoint=checkpoint,
-        callback=callback,
-        workers=workers,
+        n_jobs=workers,
+        asynchronous=asynchronous,
         eval_timeout=eval_timeout,
-        rng=kwargs.get("seed") if rng is None else rng,
-        disp=check_flag("disp", disp) or bool(kwargs.get("verbose")),
-        call_limit=_read_call_limit(kwargs, n),
+        random_state=kwargs.get("seed") if rng is None else rng,
+        verbose=int(check_flag("disp", disp) or bool(kwargs.get("verbose"))),
     )
-    # With an open side the user has not promised that the model is defined.
-    is_closed = parameters.is_closed.all()
-    tolerated = (ArithmeticError,) if is_closed else (ArithmeticError, ValueError)
-    run = FitRun(problem, options, (data.x, data.y, sigma, *loss), tolerated)
+    jac = _read_jac(jac, data.x, kwargs.get("col_deriv", False))
     warn_of_unused("curve_fit", method=method, **{k: kwargs.get(k) for k in _UNUSED})
-
-    result = run.run()
-    if result.status == 0:
-        _report_unfinished(result, options)
+    if parameters.variables.names and not isinstance(bounds, Mapping):
+        constraints = _taking_arrays(constraints)
+    result = search.solve(
+        _at_data(f, data.x),
+        jac,
+        callback,
+        constraints=constraints,
+        constraint_tol=constraint_tol,
+        known=known,
+        checkpoint=checkpoint,
+    )
+    if result.status in (0, -1):
+        _report_unfinished(result, search)
     warn_if_infinite(result.cov)
     if not full_output:
         return result.x, result.cov
-    infodict = {"fvec": result.fun, "funl": 2 * result.costl}
+    infodict = {"fvec": result.fun, "funl": 2 * result.costl, "result": result}
     infodict |= {key: result[key] for key in ("nfev", "xl", "noise", "history")}
     ier = _CONVERGED if result.success else _OUT_OF_CALLS
     return result.x, result.cov, infodict, result.message, ier
 
 
-def _report_unfinished(result: OptimizeResult, options: FitOptions) -> None:
+def _report_unfinished(result: OptimizeResult, search: LeastSquaresSearch) -> None:
     """Raise, as SciPy does, if SciPy's kind of limit was the cause, and else warn."""
-    limit = options.call_limit
+    limit = search.call_limit or np.inf
     if (
-        limit is not None
-        and limit < (options.max_evals or np.inf)
-        and not options.max_time
+        result.status == 0
+        and limit < (search.max_evals or np.inf)
+        and not search.max_time
     ):
         raise RuntimeError(
             f"Optimal parameters not found: the limit of {limit} calls came before "
@@ -229,30 +271,68 @@ def _check_keywords(keywords: dict[str, Any], rng: Seed) -> None:
         raise TypeError("rng and seed are two names of one argument: give only one.")
 
 
-def _count(f: Callable[..., Any], n_bounds: int) -> int:
-    """Return the number of parameters, from the signature or else the bounds."""
-    try:
-        kinds = [p.kind for p in inspect.signature(f).parameters.values()]
-    except ValueError:  # some compiled functions have no signature
-        kinds = []
-    n_named = sum(kind < inspect.Parameter.VAR_POSITIONAL for kind in kinds) - 1
-    if n_bounds > 1 and (not kinds or inspect.Parameter.VAR_POSITIONAL in kinds):
-        return n_bounds
-    if n_named < 1:
+def _read_parameters(f: Any, p0: Any, bounds: Any, kinds: dict[str, Any]) -> Parameters:
+    """Return the parameters, which the signature names unless they are starred."""
+    given = parameters_of(f)
+    names = tuple(p.name for p in given if p.kind < p.VAR_POSITIONAL)[1:]
+    is_starred = not given or any(p.kind == p.VAR_POSITIONAL for p in given)
+    if p0 is not None and not isinstance(p0, Mapping):
+        # As in SciPy, a short start leaves the last parameters at their defaults.
+        names = names[: np.size(p0)] if np.size(p0) <= len(names) else ()
+    elif is_starred:
+        if isinstance(bounds, Mapping) or p0 is not None:
+            return Parameters(*read_box(bounds, p0, "p0"), **kinds)
+        with suppress(ValueError):
+            if (found := read_box(bounds, None, "p0"))[1].shape[1] > 1:
+                return Parameters(*found, **kinds)
+    if p0 is None and not names:
         raise ValueError(
             "Unable to determine number of fit parameters. Name them, as in "
             "f(x, a, b), or give p0 or bounds with an entry for each."
         )
-    return n_named
+    start = p0 if hasattr(p0, "keys") or np.ndim(p0) < 2 else np.ravel(p0)
+    return Parameters(*read_box(bounds, start, "p0", names), **kinds)
 
 
-def _at_data(f: Callable[..., Any], x: Any) -> Callable[[Array], Any]:
+def _at_data(f: Callable[..., Any], x: Any) -> Callable[[Any], Any]:
     # A closure travels as code, so that a worker need not import this package.
-    def call(p: Array) -> Any:
+    def call(p: Any) -> Any:
+        if isinstance(p, dict):  # Unlike NumPy's floats, Python's raise on overflow.
+            p = [np.float64(v) if type(v) is float else v for v in p.values()]
         with np.errstate(all="ignore"):  # most trial parameters are far off
             return f(x, *p)
 
     return call
+
+
+class _NamedArray(np.ndarray):
+    """Parameters as an array, whose entries can be read by name too."""
+
+    names: tuple[str, ...] = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[self.names.index(key) if isinstance(key, str) else key]
+
+
+def _taking_arrays(constraints: Any) -> list[Any]:
+    """Return the constraints, with functions that pass a dict on as an array."""
+
+    def adapted(function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(p: dict[str, float], *args: Any) -> Any:
+            array = np.array(list(p.values()), dtype=float).view(_NamedArray)
+            array.names = tuple(p)
+            return function(array, *args)
+
+        return call
+
+    is_one = isinstance(constraints, Mapping | str) or not np.iterable(constraints)
+    copies = [copy(each) for each in ([constraints] if is_one else constraints) if each]
+    for each in copies:
+        fields = each if isinstance(each, dict) else getattr(each, "__dict__", {})
+        fields |= {
+            k: adapted(fields[k]) for k in ("fun", "jac") if callable(fields.get(k))
+        }
+    return copies
 
 
 def _read_jac(jac: Any, x: Any, by_columns: bool) -> Callable[[Array], Any] | None:
@@ -271,12 +351,15 @@ def _read_diff_step(keywords: dict[str, Any], n: int) -> Array | None:
     return read_scales("diff_step", steps, n)
 
 
-def _read_call_limit(keywords: dict[str, Any], n: int) -> int | None:
-    """Return the lower of SciPy's two limits, in calls."""
-    # SciPy's max_nfev leaves out the calls for differences.
+def _read_call_limit(keywords: dict[str, Any], n: int, counts_all: bool) -> int | None:
+    """Return the lower of SciPy's two limits, in calls.
+
+    Only MINPACK's `maxfev` counts the calls for differences.
+    """
     limits = [
-        check_count(name, keywords[name]) * calls_each
-        for name, calls_each in [("maxfev", 1), ("max_nfev", n + 1)]
+        check_count(name, keywords[name])
+        * (1 if counts_all and name == "maxfev" else n + 1)
+        for name in ("maxfev", "max_nfev")
         if keywords.get(name)
     ]
     return min(limits, default=None)

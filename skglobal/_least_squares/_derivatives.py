@@ -6,9 +6,12 @@ too long for a narrow peak far from it. So a step is judged by what it does to t
 model's values, and taken again if that is far too little or too much.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._settings import SETTINGS
 from skglobal._numerics.differences import (
     Differences,
     Scheme,
@@ -16,13 +19,6 @@ from skglobal._numerics.differences import (
     differentiate,
 )
 from skglobal._typing import Array
-
-# A step is kept if its effect is within this factor of the ideal. A forward
-# difference then still has five of its eight digits. Noise leaves none to spare.
-_TOLERATED, _TOLERATED_IN_NOISE = 300, 4
-_MAX_RETRIES = 3  # each may lengthen the step by 1e5, so three span a float's digits
-# As a share of the parameter's size, to keep the difference local.
-_LONGEST, _LONGEST_IN_NOISE = 1e-2, 0.2
 
 
 class Derivatives:
@@ -41,11 +37,14 @@ class Derivatives:
         self._scheme: Scheme = "central" if central else "forward"
         self.is_uneven = np.zeros(len(which), dtype=bool)
         self._last_steps = np.full(len(self._which), np.nan)
+        self._all_steps = np.zeros(len(which))
 
     def __call__(self, fit: Fit) -> Array:
         """Return a row of derivatives for each parameter; zero where undefined."""
         model, which = self._model, self._which
-        if model.problem.jac is not None:
+        if not len(which):
+            return np.empty((0, len(fit.values)))
+        if model.objective.has_gradient:
             rows = model.jacobian(fit.p)[which]
         elif (shares := model.problem.diff_step) is not None:
             steps = shares * model.parameters.magnitude(fit.p, share=1.0)
@@ -60,34 +59,37 @@ class Derivatives:
     def _adapted_quotients(self, fit: Fit) -> Array:
         model, p = self._model, np.abs(fit.p[self._which])
         noise, signal = model.noise(fit.values), model.signal(fit.values)
-        is_noisy = noise > 1e-6 * signal
+        is_noisy = noise > SETTINGS.solver_noise * signal
         if self._order == 1 and not (is_noisy or len(model.data.y)):
             # Near a multiple root the slope changes over ever shorter distances.
-            signal = np.clip(np.linalg.norm(fit.values), 1e6 * noise, signal)
+            least = noise / SETTINGS.solver_noise
+            signal = np.clip(np.linalg.norm(fit.values), least, signal)
         # The ideal effect balances the error of noise against that of curvature.
         share = balanced_step(
             noise / signal if signal else model.precision, order=self._order
         )
         ideal = share * signal or np.nan
-        tolerated = _TOLERATED_IN_NOISE if is_noisy else _TOLERATED
+        tolerated = SETTINGS.step_tolerances[int(is_noisy)]
         size = np.maximum(p, model.parameters.size[self._which])
         shortest = 4 * np.spacing(p)
-        longest = (_LONGEST_IN_NOISE if is_noisy else _LONGEST) * size
+        longest = SETTINGS.longest_steps[int(is_noisy)] * size
         steps = np.where(np.isnan(self._last_steps), share * p, self._last_steps)
         steps = np.clip(np.where(steps > 0, steps, share * size), shortest, longest)
         rows = np.empty((len(p), len(fit.values)))
         slopes, redo = np.empty(len(p)), np.ones(len(p), dtype=bool)
         without_effect = np.zeros(len(p))
-        for _ in range(_MAX_RETRIES + 1):
+        for _ in range(SETTINGS.step_tries):
             rows[redo], first = self._quotients(fit, self._which[redo], steps[redo])
             slopes[redo] = np.linalg.norm(first, axis=1)
             wanted = ideal / slopes
             # A slope that a shorter step should have shown, and did not, is a jump.
-            is_jump = redo & (without_effect * slopes > 100 * noise)
+            is_jump = redo & (without_effect * slopes > SETTINGS.far_above**2 * noise)
             rows[is_jump] = 0.0
             without_effect = np.where(slopes == 0, steps, without_effect)
             wanted = np.clip(np.where(wanted >= 0, wanted, steps), shortest, longest)
-            wanted = np.minimum(wanted, np.maximum(1e5 * steps, share * size))
+            wanted = np.minimum(
+                wanted, np.maximum(SETTINGS.step_growth * steps, share * size)
+            )
             redo &= ~is_jump & (np.maximum(wanted / steps, steps / wanted) > tolerated)
             if not redo.any():
                 break
@@ -97,6 +99,13 @@ class Derivatives:
 
     def _quotients(self, fit: Fit, axes: Array, steps: Array) -> Differences:
         model = self._model
+        if model.feasible_set is not None:
+            moves = np.eye(len(fit.p))[axes] * steps[:, None]
+            points = model.parameters.clip(fit.p + np.vstack([moves, -moves]))
+            if any(map(model.evaluator.constraints.violation, points)):  # type: ignore[union-attr]
+                return self._within_constraints(fit, axes, steps)
+        if model.problem.sparsity is not None:
+            return self._by_groups(fit, axes, steps)
         bounds = model.parameters.lower, model.parameters.upper
         both = differentiate(
             model,
@@ -111,6 +120,64 @@ class Derivatives:
             return both
         gaps = np.linalg.norm(both.derivatives - both.first, axis=1)
         is_large = gaps > np.linalg.norm(both.derivatives, axis=1) / 2
-        is_real = gaps * steps > 1e3 * model.noise(fit.values)
+        is_real = gaps * steps > SETTINGS.rounding_errors * model.noise(fit.values)
         self.is_uneven[axes] = is_large & is_real
         return both
+
+    def _within_constraints(self, fit: Fit, axes: Array, steps: Array) -> Differences:
+        """Regress on steps to both sides, each moved back onto the constraints.
+
+        The derivatives are zero in a direction that an equality forbids.
+        """
+        model, which, n = self._model, self._which, len(self._which)
+        self._all_steps[axes] = steps
+        units = self._all_steps[which]
+        moves = np.eye(len(fit.p))[which] * units[:, None]
+        points = model.parameters.clip(fit.p + np.vstack([moves, -moves]))
+        points = model.restore(points, np.isin(np.arange(len(fit.p)), which))
+        changes = model(points) - fit.values
+        kept = np.isfinite(changes).all(axis=1)
+        offsets = ((points - fit.p)[:, which] / units)[kept]
+        ridge = SETTINGS.own_effect * np.eye(n)
+        rows = np.linalg.solve(offsets.T @ offsets + ridge, offsets.T @ changes[kept])
+        rows = (rows / units[:, None])[np.isin(which, axes)]
+        return Differences(rows, rows)
+
+    def _by_groups(self, fit: Fit, axes: Array, steps: Array) -> Differences:
+        """Step at once in all the parameters of a group, which share no residual."""
+        model, parameters = self._model, self._model.parameters
+        pattern = model.problem.sparsity
+        if pattern.shape[1] != len(fit.values):
+            raise ValueError(
+                f"jac_sparsity has {pattern.shape[1]} rows, but there are "
+                f"{len(fit.values)} residuals."
+            )
+        p, lower, upper = fit.p[axes], parameters.lower[axes], parameters.upper[axes]
+        room = np.where(upper - p >= p - lower, upper - p, lower - p)
+        steps = (p + np.clip(room / 2, -steps, steps)) - p
+        _, groups = np.unique(self._groups[axes], return_inverse=True)
+        moves = np.zeros((groups.max() + 1, len(fit.p)))
+        moves[groups, axes] = steps
+        both = differentiate(
+            lambda shares: model(parameters.clip(fit.p + shares @ moves)),
+            np.zeros(len(moves)),
+            fit.values,
+            np.ones(len(moves)),
+            bounds=(0.0, 2.0),
+            scheme=self._scheme,
+        )
+        shares = pattern[axes] / steps[:, None]
+        return Differences(
+            both.derivatives[groups] * shares, both.first[groups] * shares
+        )
+
+    @cached_property
+    def _groups(self) -> Array:
+        """Each parameter's group, by the greedy rule of Curtis, Powell and Reid."""
+        pattern, used = self._model.problem.sparsity, list[Array]()
+        groups = np.zeros(len(pattern), dtype=int)
+        for i, column in enumerate(pattern):
+            free = (k for k, rows in enumerate(used) if not (rows & column).any())
+            groups[i] = k = next(free, len(used))
+            used[k : k + 1] = [column | used[k] if k < len(used) else column]
+        return groups

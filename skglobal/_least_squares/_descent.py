@@ -1,27 +1,23 @@
 """Levenberg and Marquardt's descent, over the parameters that are not linear.
 
 It is a generator, so that the search can end an unpromising descent after any
-iteration. The damping follows Nielsen's rule, and each parameter is scaled by its
-column of the Jacobian, as in MINPACK. SciPy's solver would not do, because it has no
-variable projection and does not adapt its differences to noise.
+iteration. The damping follows from a trust region, as in Moré, "The
+Levenberg-Marquardt algorithm: implementation and theory". SciPy's solver would not do,
+because it has no variable projection or constraints, and does not adapt its
+differences to noise.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._linear import Projection, Projector
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._settings import SETTINGS
+from skglobal._numerics.differences import EPSILON
 from skglobal._typing import Array
-
-_FIRST_DAMPING = 1e-3  # Nielsen's value for a start that may be far off
-_MAX_REJECTIONS = 10  # by then the damping has grown by 2**65, and the step is nil
-# A bound is often where a model degenerates, so the first step stops short of it.
-_TOWARDS_BOUND = 0.9
-_MAX_GROWTH = 10  # of a parameter in one step, lest the model see absurd values
-_NEGLIGIBLE = 1e-4  # a smaller, shrinking gain does not justify such growth
-_CLEAR_GAIN = 5  # in standard deviations of the cost's noise
 
 
 def descend(
@@ -32,98 +28,169 @@ def descend(
     tolerance: float,
     central: bool = False,
 ) -> Iterator[Fit]:
-    """Yield ever better fits, until the gain is below that share or the noise."""
-    moving = model.parameters.free & ~projector.linear
+    """Yield ever better fits, until the gain is below that share or the noise.
+
+    The parameters that the projector holds fixed stay, and so do the integers.
+    """
+    moving = projector.moving
     derivatives = Derivatives(model, moving, central=central)
-    stepper = _DampedGaussNewton(model, moving)
-    here, last_gain = start, 0.0
+    region = _GaussNewtonRegion(model, moving)
+    here, last_gain, is_over = start, 0.0, False
     while True:
         # Values that were only inferred are too rough to take differences from.
-        fit = model.at(here.fit.p) if projector.linear.any() else here.fit
+        is_inferred = projector.linear.any() and here.fit.cost < np.inf
+        fit = model.at(here.fit.p) if is_inferred else here.fit
         yield fit
-        if not (0 < fit.cost < np.inf and moving.any()):
+        if is_over or not (0 < fit.cost < np.inf and moving.any()):
             return
-        stepper.linearise(fit, derivatives(fit), here.rows)
+        region.linearise(fit, derivatives(fit), here.rows)
+        if region.slope < model.problem.tolerances.gtol:
+            model.tolerance_met = "gtol"
+            return
         noise = model.cost_noise(fit.cost)
-        stepper.aim_above(_CLEAR_GAIN * noise)
-        for _ in range(_MAX_REJECTIONS):
-            p, predicted = stepper.propose()
-            if not predicted > tolerance * fit.cost + noise / 2:
+        least = tolerance * fit.cost + noise / 2
+        region.aim_above(2 * least + SETTINGS.clear_gain * noise)
+        for _ in range(SETTINGS.max_rejections):
+            p, predicted = region.propose()
+            if not predicted > least:
                 return
-            (trial,) = projector(p[None])
+            trial = projector.at(p)
             gained = min(fit.cost, here.fit.cost) - trial.fit.cost
-            stepper.adapt(gained / predicted)
+            region.adapt(gained / predicted)
             if gained > 0:
                 break
         else:
             return
-        if gained < min(last_gain, _NEGLIGIBLE * fit.cost) and _diverges(
-            model, fit.p, trial.fit.p, moving
-        ):
+        is_fading = gained < min(last_gain, SETTINGS.negligible_gain * fit.cost)
+        if is_fading and _diverges(model, fit.p, trial.fit.p, moving):
             return
+        is_over = _meets_tolerance(model, fit, trial.fit, gained / predicted)
         here, last_gain = trial, gained
+
+
+def end_of(fits: Iterator[Fit], limit: int = SETTINGS.max_iterations) -> Fit:
+    """Return the fit at which a descent ends, or is after `limit` iterations."""
+    for fit in islice(fits, limit):  # noqa: B007
+        pass
+    return fit
 
 
 def polish(model: Model, fit: Fit) -> Iterator[Fit]:
     """Descend to rounding error by central differences, assuming nothing linear."""
-    projector = Projector(model, np.zeros(len(fit.p), dtype=bool))
     start = Projection(fit, np.empty((0, len(fit.values))))
-    return descend(model, projector, start, tolerance=1e-16, central=True)
+    return descend(model, Projector(model), start, tolerance=EPSILON / 2, central=True)
+
+
+def _meets_tolerance(model: Model, before: Fit, after: Fit, ratio: float) -> bool:
+    """Apply SciPy's tests of `ftol` and `xtol` to a step."""
+    _, ftol, xtol = model.problem.tolerances
+    if before.cost - after.cost < ftol * before.cost and ratio > SETTINGS.poor_ratio:
+        model.tolerance_met = "ftol"
+    elif np.linalg.norm(after.p - before.p) < xtol * (xtol + np.linalg.norm(after.p)):
+        model.tolerance_met = "xtol"
+    else:
+        return False
+    return True
 
 
 def _diverges(model: Model, before: Array, after: Array, moving: Array) -> bool:
     """Say whether a parameter that is already far out on an open side grows fast."""
     parameters = model.parameters
-    far = 1.5 * np.maximum(np.abs(before), _MAX_GROWTH * parameters.size)
-    return bool(((np.abs(after) > far) & moving & ~parameters.is_closed).any())
+    far = np.maximum(np.abs(before), SETTINGS.max_growth * parameters.size)
+    is_out = np.abs(after) > SETTINGS.fast_growth * far
+    return bool((is_out & moving & ~parameters.is_closed).any())
 
 
-class _DampedGaussNewton:
-    """Damped Gauss-Newton steps within the bounds."""
+class _GaussNewtonRegion:
+    """Gauss-Newton steps of limited length, within the bounds and constraints.
+
+    Steps are taken in the even coordinates of `Parameters`. A coordinate's unit is its
+    range, or less if a shorter move changes the values a lot. So a parameter with
+    little effect does not run off to where it has none.
+
+    Attributes
+    ----------
+    slope : float
+        The largest derivative of SciPy's cost, among those that no bound blocks.
+    """
 
     def __init__(self, model: Model, moving: Array) -> None:
-        self._model, self._moving = model, moving
-        self._lower = model.parameters.lower[moving]
-        self._upper = model.parameters.upper[moving]
-        self._damping, self._growth = _FIRST_DAMPING, 4.0
+        self._model, self._moving, parameters = model, moving, model.parameters
+        self._lower = parameters.to_even(parameters.lower)[moving]
+        self._upper = parameters.to_even(parameters.upper)[moving]
+        low, high = parameters.to_even(parameters.bounds)
+        self._range = (high - low)[moving]
+        self._radius, self._length, self._signal = SETTINGS.first_radius, 0.0, 0.0
         self._scales = np.zeros(moving.sum())
         self._blocked = self._was_blocked = np.zeros(moving.sum(), dtype=bool)
 
     def linearise(self, fit: Fit, rows: Array, linear_rows: Array) -> None:
         """Take the Jacobian, less what the linear parameters can make up for."""
-        residuals = fit.values - self._model.target
-        weights = self._model.loss.weights(residuals)
+        model, moving, parameters = self._model, self._moving, self._model.parameters
+        residuals = fit.values - model.target
         sizes = np.abs(linear_rows).max(axis=1, keepdims=True)
         linear_rows = (linear_rows / sizes)[sizes[:, 0] > 0]
-        columns = (np.vstack([linear_rows, rows, residuals]) * weights).T
+        columns = np.vstack([linear_rows, rows, residuals])
+        if model.loss.is_robust:
+            columns *= model.loss.weights(residuals)
         k = len(linear_rows)
-        triangle = np.asarray(np.linalg.qr(columns, mode="r"))[k:, k:]
-        self._jacobian, self._residuals = triangle[:, :-1], triangle[:, -1]
-        self._p, self._was_blocked = fit.p, self._blocked
-        parameters = self._model.parameters
-        longest = _MAX_GROWTH * np.maximum(np.abs(fit.p), parameters.size)
-        self._longest = np.where(parameters.is_closed, np.inf, longest)[self._moving]
-        # A parameter with little effect would take huge steps, so its scale has a
-        # floor that depends on its size.
-        size = np.maximum(np.abs(fit.p), 1e-6 * parameters.size)
-        least = 0.1 * np.linalg.norm(self._residuals) / size[self._moving]
+        triangle = np.asarray(np.linalg.qr(columns.T, mode="r"))[k:, k:]
+        self._stretch = np.where(parameters.is_log, fit.p, 1.0)[moving]
+        self._jacobian = triangle[:, :-1] * self._stretch
+        self._residuals = triangle[:, -1]
+        self._p, self._z = fit.p, parameters.to_even(fit.p)
+        here, gradient = self._z[moving], self._residuals @ self._jacobian
+        self._was_blocked = self._blocked
+        self._is_held = np.where(gradient > 0, here <= self._lower, here >= self._upper)
+        self.slope = np.abs(gradient / self._stretch * ~self._is_held).max()
+        is_closed, scale = parameters.is_closed[moving], parameters.scale(fit.p)[moving]
+        self._longest = np.where(is_closed, np.inf, SETTINGS.max_growth * scale)
+        self._signal = self._signal or max(fit.cost**0.5, model.accuracy.signal)
         slopes = np.linalg.norm(self._jacobian, axis=0)
-        least = np.where(slopes > 0, np.minimum(least, 1e3 * slopes), 1.0)
-        self._scales = np.maximum(np.maximum(slopes, least), self._scales / 4)
+        by_effect = slopes / (SETTINGS.unit_effect * self._signal)
+        by_range = 1 / np.where(is_closed, SETTINGS.unit_range * self._range, scale)
+        remembered = self._scales * SETTINGS.scale_memory
+        self._scales = np.maximum(np.maximum(by_effect, by_range), remembered)
 
     def propose(self) -> tuple[Array, float]:
         """Return the next parameters, and by how much the cost should fall."""
-        here = self._p[self._moving]
-        share = np.where(self._was_blocked, 1.0, _TOWARDS_BOUND)
+        model, moving = self._model, self._moving
+        step = self._feasible_step() if model.feasible_set else self._bounded_step()
+        step /= max((np.abs(step) / self._longest).max(), 1.0)
+        self._length = float(np.linalg.norm(step * self._scales))
+        change, p = self._jacobian @ step, self._p.copy()
+        # Adding to the logarithm itself would lose the last digits.
+        is_log = model.parameters.is_log[moving]
+        p[moving] += np.where(is_log, self._stretch * np.expm1(step), step)
+        predicted = -change @ (2 * self._residuals + change)
+        return model.parameters.clip(p), float(predicted)
+
+    def aim_above(self, gain: float) -> None:
+        """Widen the region until a step should gain so much, if one can."""
+        for _ in range(SETTINGS.max_widenings):
+            if self.propose()[1] > gain or self._length < self._radius / 2:
+                return
+            self._radius *= SETTINGS.radius_growth
+
+    def adapt(self, ratio: float) -> None:
+        """Change the radius, given the ratio of actual to predicted reduction."""
+        if not ratio > SETTINGS.poor_ratio:
+            factor = SETTINGS.radius_cut if ratio > 0 else SETTINGS.radius_cut**2
+            self._radius = factor * min(self._length, self._radius)
+        elif ratio > SETTINGS.good_ratio:
+            self._radius = max(self._radius, SETTINGS.radius_growth * self._length)
+
+    def _bounded_step(self) -> Array:
+        """Stop the parameters at their bounds one by one, and solve for the others."""
+        here = self._z[self._moving]
+        # A bound is often where a model degenerates, so a first step stops short of it.
+        share = np.where(self._was_blocked, 1.0, SETTINGS.towards_bound)
         lowest, highest = share * (self._lower - here), share * (self._upper - here)
-        step, unblocked = np.zeros(len(here)), np.ones(len(here), dtype=bool)
-        slope = self._residuals @ self._jacobian
-        unblocked &= ~((lowest >= 0) & (slope > 0)) & ~((highest <= 0) & (slope < 0))
+        step, unblocked = np.zeros(len(here)), ~self._is_held
         while unblocked.any():
             step[unblocked] = 0.0
-            step[unblocked] = self._solve(
-                unblocked, self._residuals + self._jacobian @ step
-            )
+            residuals = self._residuals + self._jacobian @ step
+            step[unblocked] = self._solve(unblocked, residuals)[0]
             room = np.where(step < 0, lowest, highest) / step
             room = np.where(unblocked & (step != 0), room, np.inf)
             if not room.min() < 1:
@@ -132,32 +199,44 @@ class _DampedGaussNewton:
             step[first] *= room[first]
             unblocked[first] = False
         self._blocked = ~unblocked
-        step /= max((np.abs(step) / self._longest).max(), 1.0)
-        change = self._jacobian @ step
-        p = self._p.copy()
-        p[self._moving] += step
-        predicted = -change @ (2 * self._residuals + change)
-        return self._model.parameters.clip(p), float(predicted)
+        return step
 
-    def aim_above(self, gain: float) -> None:
-        """Lower the damping until a step should gain so much, if one can."""
-        if self._model.accuracy.is_noisy:
-            while self._damping > 1e-7 and self.propose()[1] < gain:
-                self._damping /= 10
+    def _feasible_step(self) -> Array:
+        """Solve the damped problem under the linearised constraints."""
+        assert self._model.feasible_set is not None
+        n, stretch = len(self._scales), self._stretch
+        step, damping = self._solve(np.ones(n, dtype=bool), self._residuals)
+        scaled = self._jacobian / self._scales
+        damping = max(damping, EPSILON * np.sum(scaled**2)) or 1.0
+        root = np.linalg.qr(np.vstack([scaled, damping**0.5 * np.eye(n)]), mode="r")
+        basis = np.linalg.inv(root) * (stretch / self._scales)[:, None]
+        move = self._model.feasible_set.step(
+            self._p, self._moving, basis, step * stretch
+        )
+        if move is None:
+            return 0 * step
+        # The constraints were linearised in the parameters, and not in logarithms.
+        is_log = self._model.parameters.is_log[self._moving]
+        ratio = np.maximum(move / stretch, -SETTINGS.towards_bound)
+        move /= max((move / stretch / ratio)[is_log & (ratio < 0)].max(initial=1), 1)
+        return np.where(is_log, np.log1p(move / stretch), move)
 
-    def adapt(self, ratio: float) -> None:
-        """Change the damping, given the ratio of actual to predicted reduction."""
-        if ratio > 0:  # Nielsen's rule, with a least factor of 0.1 for his 1/3
-            self._damping *= max(0.1, 1 - (2 * min(ratio, 1.0) - 1) ** 3)
-            self._growth = 4.0
-        else:
-            self._damping *= self._growth
-            self._growth *= 2
-
-    def _solve(self, unblocked: Array, residuals: Array) -> Array:
+    def _solve(self, unblocked: Array, residuals: Array) -> tuple[Array, float]:
+        """Return the best step within the radius, and the damping that gives it."""
         scales = self._scales[unblocked]
         left, singular, right = np.linalg.svd(
             self._jacobian[:, unblocked] / scales, full_matrices=False
         )
-        gains = singular / (singular**2 + self._damping)
-        return -((residuals @ left) * gains) @ right / scales
+        unit = singular.max(initial=0.0) or 1.0
+        squares, pulls = (singular / unit) ** 2, residuals @ left * singular / unit**2
+        # Newton's method on 1 / length approaches the damping from below.
+        damping = max(
+            EPSILON**2, (np.abs(pulls) / self._radius - squares).max(initial=0)
+        )
+        while True:
+            step = pulls / (squares + damping)
+            length = np.linalg.norm(step)
+            if not length > (1 + SETTINGS.radius_slack) * self._radius:
+                return -step @ right / scales, damping * unit**2
+            slope = (step / length) ** 2 @ (1 / (squares + damping))
+            damping += (length / self._radius - 1) / slope

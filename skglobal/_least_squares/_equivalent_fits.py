@@ -12,14 +12,9 @@ import numpy as np
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._search import FitSearch
+from skglobal._least_squares._settings import SETTINGS
 from skglobal._least_squares._terms import swapped
 from skglobal._typing import Array
-
-_MAX_EQUIVALENT = 8  # so many are compared, since each costs a Jacobian
-# A higher alias of a frequency is more sensitive to its parameters than the lowest,
-# while signs and orders of terms are all alike. A fit is passed over if it is this
-# many times as sensitive as another. A hint may mean an alias, but not a very high one.
-_ALIAS_SENSITIVITY, _ALIAS_SENSITIVITY_WITH_HINT = 1.5, 100
 
 
 class EquivalentFits:
@@ -35,23 +30,23 @@ class EquivalentFits:
         self._model, self._search, self._archive = model, search, search.archive
         self._sensitivities: dict[bytes, Array] = {}
         self._is_angle = np.zeros(len(model.parameters), dtype=bool)
+        self._is_angle |= model.parameters.periodic
+        self._moving = np.flatnonzero(search.projector.moving)
         self.preferred = search.archive.fits[0]
 
     def explore(self) -> None:
         """Try other aliases, signs, angles and orders while that changes the choice."""
         model, search = self._model, self._search
-        if not len(search.moving):
+        if not len(self._moving) or model.problem.sparsity is not None:
             return
-        model.phase = "equivalents"
         self._find_angles(self.preferred)
         self._choose()
-        for axis in search.moving.tolist():
+        for axis in self._moving.tolist():
             for alias in self._aliases(self.preferred, axis):
                 search.descend_from_best(alias[None])
             self._choose()
-        model.phase = "equivalents"
         search.terms.learn(self.preferred.p)
-        for _ in range(2 * len(search.moving)):
+        for _ in range(2 * len(self._moving)):
             before = self.preferred
             for image in search.projector(self._symmetric_images(before.p)):
                 if self._is_equivalent(image.fit, before):
@@ -66,31 +61,34 @@ class EquivalentFits:
             return False
         accuracy = self._model.accuracy
         distance = np.linalg.norm(fit.values - other.values)
-        return bool(
-            not accuracy.is_noisy
-            or distance < 5 * accuracy.noise + 1e-3 * accuracy.signal
-        )
+        noise = SETTINGS.noise_levels * accuracy.noise
+        least = noise + SETTINGS.same_place * accuracy.signal
+        return bool(not accuracy.is_noisy or distance < least)
 
     def _find_angles(self, fit: Fit) -> None:
         """Mark the parameters that may turn by 2 pi without changing the values."""
         model, each = self._model, np.arange(len(fit.p))
-        for axis in self._search.moving.tolist():
+        for axis in self._moving.tolist():
             for turn in (2 * np.pi, -2 * np.pi):
-                points = fit.p + np.outer([turn, turn / 5], each == axis)
+                points = fit.p + np.outer(
+                    [turn, SETTINGS.odd_shares[0] * turn], each == axis
+                )
                 if (model.parameters.clip(points) == points)[:, axis].all():
                     whole, part = np.linalg.norm(model(points) - fit.values, axis=1)
-                    self._is_angle[axis] = whole < 1e-2 * part
+                    self._is_angle[axis] = (
+                        self._is_angle[axis] or SETTINGS.far_above**2 * whole < part
+                    )
                     break
 
     def _choose(self) -> None:
         archive = self._archive
         highest = archive.same_cost(archive.fits[0].cost)
         fits = [fit for fit in archive.fits if fit.cost <= highest]
-        fits = sorted(fits, key=self._rank)[:_MAX_EQUIVALENT]
+        fits = sorted(fits, key=self._rank)[: SETTINGS.max_copies]
         if len(fits) > 1:
             sensitivities = np.array([self._sensitivity(fit).sum() for fit in fits])
             has_hint = self._model.parameters.has_hint
-            factor = _ALIAS_SENSITIVITY_WITH_HINT if has_hint else _ALIAS_SENSITIVITY
+            factor = SETTINGS.alias_sensitivities[has_hint]
             fits = list(compress(fits, sensitivities <= factor * sensitivities.min()))
         lowest = min(fit.cost for fit in fits)
         chosen = next(fit for fit in fits if archive.ties(fit.cost, lowest))
@@ -109,7 +107,7 @@ class EquivalentFits:
         expected = parameters.first if parameters.has_hint else 1.0 * ~self._is_angle
         is_odd = (p * np.where(expected == 0, 1.0, expected) < 0) & ~self._is_angle
         linear = self._search.projector.linear
-        unit = parameters.size if parameters.has_hint else 1.0
+        unit = parameters.scale(parameters.first) if parameters.has_hint else 1.0
         gaps = np.arcsinh(p / unit) - np.arcsinh(expected / unit)
         # Rounding must not decide between two orders of the same terms.
         distance = float(f"{gaps @ gaps:.3g}")
@@ -118,7 +116,7 @@ class EquivalentFits:
     def _sensitivity(self, fit: Fit) -> Array:
         """Return the change in the values for a relative change of each parameter."""
         if (key := fit.p.tobytes()) not in self._sensitivities:
-            moving = np.isin(np.arange(len(fit.p)), self._search.moving)
+            moving = np.isin(np.arange(len(fit.p)), self._moving)
             slopes = np.zeros(len(fit.p))
             slopes[moving] = np.linalg.norm(
                 Derivatives(self._model, moving)(fit), axis=1
@@ -147,7 +145,7 @@ class EquivalentFits:
 
     def _symmetric_images(self, p: Array) -> Array:
         """Return `p` with signs flipped, angles turned by pi, and terms exchanged."""
-        parameters, moving = self._model.parameters, self._search.moving
+        parameters, moving = self._model.parameters, self._moving
         images = [swapped(p, *pair) for pair in self._search.terms.pairs()]
         each = np.arange(len(p))
         centres = parameters.first if parameters.has_hint else parameters.clip(0 * p)
@@ -161,6 +159,7 @@ class EquivalentFits:
                     both = np.where((each == i) | (each == j), -p, p)
                     images += [both, both + np.pi * (each == j)]
         points = np.array(images)
+        points = self._model.objective.space.wrap(points)
         return points[(parameters.clip(points) == points)[:, moving].all(axis=1)]
 
 

@@ -1,5 +1,6 @@
-"""Polish the best fit, estimate its uncertainty, and pick out its rivals."""
+"""Polish the best fit, estimate its uncertainty, and confirm its rivals."""
 
+import warnings
 from contextlib import AbstractContextManager
 from itertools import islice
 
@@ -8,22 +9,18 @@ import numpy as np
 from skglobal._least_squares._covariance import (
     Uncertainty,
     estimate_uncertainty,
+    first_estimate,
     jacobian_cost,
 )
-from skglobal._least_squares._descent import descend, polish
+from skglobal._least_squares._descent import polish
 from skglobal._least_squares._equivalent_fits import EquivalentFits
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._profiles import Profiles
+from skglobal._least_squares._rivals import LowerFit, Rivals
+from skglobal._least_squares._roots import RootSearch, is_system
 from skglobal._least_squares._search import FitSearch
+from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
-
-_MAX_ITERATIONS = 300  # a safeguard: the last descent starts next to its minimum
-_MAX_FITS = 20  # a longer list of rivals would not be read
-_MAX_EQUIVALENT = 6  # of one cost, lest symmetric copies crowd out fits that differ
-
-
-def finishing_cost(model: Model) -> int:
-    """Return the calls to hold back: for equivalent fits, a polish and a Jacobian."""
-    return 30 * (2 * len(model.parameters) + 1)
 
 
 class Solution:
@@ -36,96 +33,130 @@ class Solution:
     converged : bool
         Whether a descent has ended there.
     uncertainty : Uncertainty or None
-        Its Jacobian, once that is known.
-    others : list of Fit
-        Its rivals, or the other roots.
+        What its Jacobian says, once that is known.
+    roots : RootSearch or None
+        The roots, if the residuals can be zero.
+    rivals : Rivals or None
+        Otherwise, the other fits that are nearly as good.
+    profiles : Profiles or None
+        The profiles, once they have been begun.
     """
 
     def __init__(self, model: Model, search: FitSearch) -> None:
-        self._model, self._search, self._archive = model, search, search.archive
+        self._model, self._search, self.archive = model, search, search.archive
         self.best: Fit | None = None
         self.converged = False
         self.uncertainty: Uncertainty | None = None
-        self.others: list[Fit] = []
+        self.roots: RootSearch | None = None
+        self.rivals: Rivals | None = None
+        self.profiles: Profiles | None = None
 
-    def choose(self, *, explore: bool) -> None:
+    def list_roots(self, effort: float) -> None:
+        """Look for the other roots, if the search has ended at one."""
+        model, search = self._model, self._search
+        # A model that meets its data exactly has no need of a second way to do so.
+        if search.root is not None and not len(model.data.y):
+            self.roots = RootSearch(model, search.root)
+            with model.phase("roots"):
+                self.roots.run(search.guesser, search.projector, effort)
+
+    def complete(self, *, explore: bool, level: float | None) -> None:
+        """Take all the steps, and begin again if one of them finds a better fit."""
+        model, search = self._model, self._search
+        while True:
+            self.uncertainty = self.rivals = self.profiles = None
+            with quietly(), model.phase("equivalents"):
+                best = self._choose(explore and not (self.roots and is_system(model)))
+            with self._leaving(jacobian_cost(model)), model.phase("polish"):
+                self._polish(best)
+            with model.phase("covariance"):
+                best, uncertainty = self._differentiate()
+            try:
+                if self.roots is None:
+                    self.rivals = Rivals(model, search, best)
+                    with quietly(), model.phase("rivals"):
+                        self.rivals.confirm()
+                if level is not None:
+                    self.profiles = Profiles(
+                        model, self.archive, best, uncertainty, level
+                    )
+                    with quietly(), model.phase("profile"):
+                        self.profiles.trace(self.rivals.fits if self.rivals else [])
+                return
+            except LowerFit as found:
+                self.best, self.converged = found.fit, False
+                self.uncertainty = self.rivals = self.profiles = None
+                with quietly():
+                    search.settle(found.fit)
+
+    def without_derivatives(self, level: float | None) -> None:
+        """Complete a fit that has no real parameter, once each point has been tried."""
+        model = self._model
+        self.best, self.converged = model.best, True
+        assert self.best is not None
+        self.archive.add(self.best)
+        self.complete(explore=False, level=level)
+
+    def _choose(self, explore: bool) -> Fit:
         """Take the best fit so far, or the preferred one of those that tie with it."""
-        self.converged = not self._search.has_unused_best()
-        self.best = self._archive.fits[0] if self.converged else self._model.best
+        model, search = self._model, self._search
+        is_root = search.root is not None and is_system(model)
+        self.converged = is_root or not search.has_unused_best()
+        self.best = self.archive.fits[0] if self.converged else model.best
+        self.best = search.root if is_root else self.best
         if self.converged and explore:
-            equivalents = EquivalentFits(self._model, self._search)
+            equivalents = EquivalentFits(model, search)
             with self._leaving(
-                finishing_cost(self._model) // 6 + jacobian_cost(self._model)
+                SETTINGS.polish_calls * len(model.parameters) + jacobian_cost(model)
             ):
                 equivalents.explore()
             self.best = equivalents.preferred
+        assert self.best is not None
+        return self.best
 
-    def polish(self) -> None:
+    def _polish(self, start: Fit) -> None:
         """Descend in all the parameters, which relies on none of them being linear."""
         model = self._model
-        assert self.best is not None
-        with self._leaving(jacobian_cost(model)):
-            if model.accuracy.is_noisy or not self.converged:
-                self._search.measure(self.best)
-            model.phase = "polish"
-            for fit in islice(polish(model, self.best), _MAX_ITERATIONS):
-                self.best = fit
-            self.converged = True
-            self._move_onto_bounds()
+        if model.accuracy.is_noisy or not self.converged:
+            self._search.measure(start)
+        for fit in islice(polish(model, start), SETTINGS.max_iterations):
+            self.best = fit._replace(p=model.objective.space.wrap(fit.p))
+        self.converged = True
+        self._move_onto_bounds()
 
-    def differentiate(self) -> None:
-        """Find the Jacobian at the best fit."""
-        assert self.best is not None
-        self.uncertainty = estimate_uncertainty(self._model, self.best)
-
-    def list_rivals(self) -> None:
-        """List the fits that are nearly as good, and over a standard error apart."""
-        model, archive, best = self._model, self._archive, self.best
+    def _differentiate(self) -> tuple[Fit, Uncertainty]:
+        """Find the Jacobian, and take the steps that only its accuracy makes plain."""
+        model, best = self._model, self.best
         assert best is not None
-        assert self.uncertainty is not None
-        rows = self.uncertainty.rows * model.loss.curvature_weights(
-            best.values - model.target
-        )
-        apart = min(archive.variance(best.cost), best.cost) + 1e6 * archive.exact_cost
-        if model.accuracy.is_noisy:
-            # Noise scatters the ends of descents over the confidence region.
-            apart = archive.rival_cost(best.cost) - best.cost
-        model.phase = "rivals"
-        for fit in archive.fits:
-            listed = [best, *self.others]
-            if fit.cost > archive.rival_cost(best.cost) or len(listed) == _MAX_FITS:
+        if (
+            model.objective.remaining < jacobian_cost(model)
+            and not model.accuracy.is_noisy
+        ):
+            self.uncertainty = first_estimate(model, best)
+        for _ in range(SETTINGS.max_restarts):
+            self.best, self.uncertainty = (
+                best,
+                (found := estimate_uncertainty(model, best)),
+            )
+            gain, p = found.newton @ found.newton, best.p + found.root @ found.newton
+            is_rough = model.accuracy.is_noisy or any(model.problem.tolerances)
+            is_inside = (model.parameters.clip(p) == p).all()
+            if is_rough or not is_inside or gain <= self.archive.tolerance(best.cost):
                 break
-            moves = np.array([fit.p - other.p for other in listed])
-            distances = np.sum((moves[:, model.parameters.free] @ rows) ** 2, axis=1)
-            n_equivalent = sum(archive.ties(fit.cost, other.cost) for other in listed)
-            is_new = n_equivalent < _MAX_EQUIVALENT and distances.min() > apart
-            if is_new and not self._shares_valley(fit, listed[distances.argmin()]):
-                self.others.append(fit)
-
-    def _shares_valley(self, fit: Fit, other: Fit) -> bool:
-        """Say whether only noise has kept a descent from going on to the other fit."""
-        model = self._model
-        if not model.accuracy.is_noisy:
-            return False
-        # A valley may be curved, so the midpoint is first moved down into it.
-        (start,) = self._search.projector(((fit.p + other.p) / 2)[None])
-        fits = descend(model, self._search.projector, start, tolerance=1e-9)
-        *_, floor = islice(fits, 3)
-        length = np.abs(fit.p - other.p)
-        has_stayed = (
-            np.abs(floor.p - start.fit.p) <= length / 3 + 0.02 * np.abs(fit.p)
-        ).all()
-        highest = max(fit.cost, other.cost)
-        return bool(
-            has_stayed and floor.cost < highest + self._archive.tolerance(highest)
-        )
+            if (
+                not (best := model.at(model.objective.space.wrap(p))).cost
+                < self.best.cost
+            ):
+                break
+        return self.best, found
 
     def _move_onto_bounds(self) -> None:
         """End exactly on the bounds that hold the fit, if the model allows it."""
         assert self.best is not None
         p, parameters = self.best.p, self._model.parameters
+        sides = parameters.active(p) * ~parameters.integer
         exact: Array = np.choose(
-            parameters.active(p) + 1, [parameters.bounds[0], p, parameters.bounds[1]]
+            sides + 1, [parameters.bounds[0], p, parameters.bounds[1]]
         )
         if (exact != p).any():
             failures = self._model.evaluator.failures
@@ -134,9 +165,14 @@ class Solution:
                 fit = self._model.at(exact)
             finally:
                 failures.forgiven = usual
-            if fit.cost <= self.best.cost + self._archive.tolerance(self.best.cost):
+            if fit.cost <= self.best.cost + self.archive.tolerance(self.best.cost):
                 self.best = fit
 
     def _leaving(self, n_calls: int) -> AbstractContextManager[None]:
         """End the block, but not the run, while `n_calls` and some time are left."""
         return self._model.evaluator.limits.reserving(n_calls)
+
+
+def quietly() -> AbstractContextManager[object]:
+    """Hide the model's warnings, which would be about values that no user chose."""
+    return warnings.catch_warnings(action="ignore")

@@ -8,11 +8,8 @@ import numpy as np
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._linear import Projection, Projector
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
-
-_TEST_EFFECT = 0.3  # of the signal; a move this large crosses several data points
-_MAX_HALVINGS = 52  # the digits of a float
-_N_NEIGHBOURS = 8  # plateaus on each side, among which noisy data leave local minima
 
 
 def find_jumps(model: Model, fit: Fit, which: Array) -> Array:
@@ -21,15 +18,18 @@ def find_jumps(model: Model, fit: Fit, which: Array) -> Array:
     A jump shows as an effect on both sides that the derivative does not explain.
     """
     parameters, axes = model.parameters, np.flatnonzero(which)
+    if not len(axes):
+        return np.zeros(len(fit.p))
     slopes = np.linalg.norm(Derivatives(model, which)(fit), axis=1)
-    size = np.maximum(np.abs(fit.p), np.minimum(parameters.size, 1.0))[axes]
-    by_effect = np.minimum(_TEST_EFFECT * model.signal(fit.values) / slopes, size / 4)
+    size = parameters.unit(fit.p)[axes]
+    by_effect = SETTINGS.far_move * np.minimum(model.signal(fit.values) / slopes, size)
     moves = np.zeros(len(fit.p))
     moves[axes] = np.where(slopes > 0, by_effect, size)
     steps = np.diag(moves)[axes]
     points = parameters.clip(fit.p + np.vstack([steps, -steps]))
     effects = np.linalg.norm(model(points) - fit.values, axis=1).reshape(2, -1)
-    is_large = effects > 2 * slopes * moves[axes] + 10 * model.noise(fit.values)
+    noise = SETTINGS.far_above * model.noise(fit.values)
+    is_large = effects > 2 * slopes * moves[axes] + noise
     moves[axes] *= np.where(slopes > 0, is_large.all(axis=0), is_large.any(axis=0))
     return moves
 
@@ -42,17 +42,17 @@ def find_counts(model: Model, fit: Fit, which: Array) -> Array:
     parameters, is_count = model.parameters, np.zeros_like(which)
     for axis in np.flatnonzero(which & (parameters.upper - parameters.lower > 1)):
         value, points = fit.p[axis], np.tile(fit.p, (5, 1))
-        whole = np.floor(
-            max(parameters.lower[axis], min(1.0, parameters.upper[axis] - 2))
-        )
-        nearby = value + 1e-3 * min(abs(value), 1) * np.sign(0.25 - value % 0.5)
-        points[:, axis] = nearby, *(whole + np.array([0.1, 0.4, 1.1, 1.4]))
+        lower, upper = parameters.lower[axis], parameters.upper[axis]
+        whole = np.floor(max(lower, min(1.0, upper - 2)))
+        # No rounding rule changes its result between a whole number and a half.
+        towards = np.sign(0.25 - value % 0.5)
+        nearby = value + SETTINGS.same_place * min(abs(value), 1) * towards
+        points[:, axis] = nearby, *(whole + np.array([1, 3, 9, 11]) / 8)
         points = parameters.clip(points)
         if (model(points[:1]) == fit.values).all():
-            within, across, later = (np.diff(model(points[1:]), axis=0) != 0).mean(
-                axis=1
-            )
-            is_count[axis] = within == later == 0 and across > 0.1
+            changes = np.diff(model(points[1:]), axis=0) != 0
+            within, across, later = changes.mean(axis=1)
+            is_count[axis] = within == later == 0 and across > SETTINGS.few_values
     return is_count
 
 
@@ -66,16 +66,16 @@ def compass_search(
         """Say whether one of the moves gained, and whether any had an effect."""
         nonlocal best
         points = best.fit.p + np.outer(offsets, np.arange(len(moves)) == axis)
-        trials = projector(model.parameters.clip(points))
+        trials = list(projector(model.parameters.clip(points)))
         changes = np.array([trial.fit.cost for trial in trials]) - best.fit.cost
-        least = 1e-9 * best.fit.cost + model.cost_noise(best.fit.cost)
+        least = SETTINGS.tolerance * best.fit.cost + model.cost_noise(best.fit.cost)
         if has_gained := changes.min() < -least:
             best = trials[changes.argmin()]
         return has_gained, np.abs(changes).max() > least
 
     for axis in np.flatnonzero(moves).tolist():
         move, has_had_effect = moves[axis], False
-        for _ in range(2 * _MAX_HALVINGS):
+        for _ in range(2 * np.finfo(float).nmant):
             has_gained, has_effect = try_offsets(axis, np.array([-move, move]))
             if not has_effect:
                 break
@@ -88,7 +88,7 @@ def compass_search(
             if (model(model.parameters.clip(both)) != here).any(axis=1).all():
                 break
             move *= 2
-        offsets = move / 2 * np.arange(-2 * _N_NEIGHBOURS, 2 * _N_NEIGHBOURS + 1)
+        offsets = move / 2 * np.arange(-SETTINGS.n_plateaus, SETTINGS.n_plateaus + 1)
         offsets = offsets[(offsets != 0) & (np.abs(offsets) <= moves[axis])]
         while has_had_effect and try_offsets(axis, offsets)[0]:
             pass

@@ -6,27 +6,28 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, OptimizeWarning
-from scipy.sparse import csr_array
+from scipy.optimize import OptimizeWarning
+from scipy.sparse import csr_array, issparse
 
 from skglobal._checks import check_choice, check_count, check_flag
+from skglobal._least_squares._arguments import (
+    METHODS,
+    SCHEMES,
+    read_box,
+    read_scales,
+    read_tolerances,
+    warn_of_unused,
+)
 from skglobal._least_squares._data import Residuals
+from skglobal._least_squares._estimator import LeastSquaresSearch
+from skglobal._least_squares._fit_result import FitResult
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._model import FitProblem
-from skglobal._least_squares._parameters import (
-    Parameters,
-    read_hint,
-    read_scales,
-    read_sides,
-)
-from skglobal._least_squares._solve import FitOptions, FitRun
+from skglobal._least_squares._parameters import Parameters
+from skglobal._least_squares._settings import SETTINGS
 from skglobal._problem.bounds import check_inside
 from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._typing import Array, Seed
-
-SCHEMES = (None, "2-point", "3-point", "cs")
-METHODS = (None, "trf", "dogbox", "lm")
-_MAX_VARIABLES = 2000  # a Jacobian is dense here, and each step factorises it
 
 
 def least_squares(
@@ -52,15 +53,24 @@ def least_squares(
     callback: Callable[..., Any] | None = None,
     workers: Any = 1,
     *,
+    intervals: float | None = None,
+    absolute_sigma: bool = False,
+    constraints: Any = (),
+    constraint_tol: float = 1e-6,
+    log_scale: Any = None,
+    integrality: Any = None,
+    periodic: Any = False,
+    known: Any = None,
     effort: float | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
     on_error: str = "raise",
+    asynchronous: bool = False,
     eval_timeout: float | None = None,
     checkpoint: str | PathLike[str] | None = None,
     rng: Seed = None,
     disp: bool = False,
-) -> OptimizeResult:
+) -> FitResult:
     """Find the least sum of squares of a vector of residuals, or all their roots.
 
     It takes and returns what :func:`scipy.optimize.least_squares` does, but searches
@@ -69,20 +79,27 @@ def least_squares(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args, **kwargs)`` returns the m residuals as real numbers. It may
-        return NaN where it is undefined.
-    x0 : array-like of shape (n,), default=None
+        ``fun(x, *args, **kwargs)`` returns the m residuals. It may return NaN where it
+        is undefined. A complex residual counts as two, its real and imaginary part.
+        Entries that are masked in every call are left out.
+    x0 : array-like of shape (n,) or dict, default=None
         A hint: it is tried first, and decides among equally good fits.
     jac : callable or {"2-point", "3-point", "cs"}, default="2-point"
         The derivatives, of shape (m, n): an array, a sparse matrix or a linear
         operator. "3-point" and "cs" make every difference a central one.
-    bounds : (lower, upper), or scipy.optimize.Bounds, default=(-inf, inf)
+    bounds : (lower, upper), scipy.optimize.Bounds or dict, default=(-inf, inf)
         A number or one for each variable, on either side. Without `x0`, one side
-        must have an entry for each. Equal bounds fix a variable.
-    method, tr_solver, tr_options, jac_sparsity
+        must have an entry for each. Equal bounds fix a variable. A dict gives each
+        name a (min, max) pair or a :class:`Choice`; `fun`, `jac` and the constraints
+        then take dicts.
+    method, tr_solver, tr_options
         Settings of SciPy's solvers. Other values than the defaults give a warning.
-    ftol, xtol, gtol : float
-        Not used: the last descent ends only at rounding error, or at the noise.
+    ftol, xtol, gtol : float or None, default=1e-8
+        Another value than the default ends each descent by SciPy's test. Otherwise
+        the last descent ends only at rounding error, or at the noise.
+    jac_sparsity : array-like or sparse matrix of shape (m, n), default=None
+        Which derivatives may differ from zero. One call then serves the differences
+        of several variables, and the search does not probe the model's structure.
     x_scale : array-like or "jac", default=None
         The typical size of each variable, around which an open side is searched.
         By default it is that of `x0`, or 1.
@@ -103,6 +120,19 @@ def least_squares(
         ``nit``. To stop the run, raise ``StopIteration`` or return True.
     workers : int or map-like callable, default=1
         How many calls of `fun` run in parallel. It does not change the result.
+    intervals : float, default=None
+        A confidence level, such as 0.95, for intervals by profile likelihood. They are
+        part of the run, and half of `max_evals` or `max_time` is held back for them.
+    absolute_sigma : bool, default=False
+        Whether the residuals are already divided by their true standard errors.
+        Otherwise their variance is estimated from the best fit.
+    constraints, constraint_tol, integrality, periodic, asynchronous
+        As in :func:`minimize`.
+    log_scale : bool, array-like of shape (n,) or list of names, default=None
+        Which variables are searched in logarithms. So is each whose positive bounds
+        are a factor of 100 apart, unless this is False or a mask.
+    known : result, History, path, DataFrame or (X, y), default=None
+        Earlier points with their costs, as in :func:`minimize`. The best is a start.
     effort : float, default=None
         How long to go on without finding a better fit, as a multiple of the usual.
         0 makes a single descent. By default it is 1, unless `max_evals` or
@@ -126,18 +156,33 @@ def least_squares(
 
     Returns
     -------
-    scipy.optimize.OptimizeResult
+    FitResult
         With SciPy's ``x``, ``cost``, ``fun``, ``jac``, ``grad``, ``optimality``,
         ``active_mask``, ``njev``, ``status``, ``message`` and ``success``, and:
 
         nfev : int
             Every call of `fun`. SciPy's count leaves out those for differences.
+        params : dict
+            ``x`` by name, if the variables have names.
         cov : ndarray of shape (n, n)
-            The covariance of ``x``, scaled by the variance of the residuals. It is
-            infinite for variables that they do not determine.
+            The covariance of ``x``, with ``dof`` degrees of freedom. It is infinite
+            for variables that the residuals do not determine, and holds integers fixed.
         xl, costl : ndarray of shape (k, n) and (k,)
-            ``x`` and then its rivals, the other fits found that the data cannot tell
-            from it, with their costs. If the residuals can be zero, the roots found.
+            ``x`` and then its rivals, with their costs: other minima that fit about as
+            well, and predict otherwise. If the residuals can be zero, the roots found.
+        identifiable : ndarray of shape (n,), or None if the run ended too soon
+            False where the profile flattens out below the threshold. Without
+            `intervals`, False where the Jacobian leaves a variable undetermined.
+        flat_directions : ndarray of shape (k, n), or None
+            Changes of those variables that leave the fit as good.
+        intervals : ndarray of shape (n, 2)
+            With `intervals`, which ``level`` repeats. A side that stays open up to its
+            bound is infinite, and one that the budget cut short is NaN.
+        profiles : list of (values, costs)
+            With `intervals`: the least cost at some values of each variable. An
+            interval ends where that passes the cost ``threshold``.
+        maxcv : float
+            With constraints, their largest violation.
         noise : float
             The size of the noise in the residuals near ``x``, or 0 if none was seen.
         history : History
@@ -172,63 +217,66 @@ def least_squares(
     check_choice("tr_solver", tr_solver, (None, "exact", "lsmr"))
     if verbose not in (0, 1, 2):
         raise ValueError(f"verbose must be 0, 1 or 2, got {verbose!r}.")
-    parameters = _read_parameters(x0, bounds, x_scale)
+    if np.ndim(x0) > 1:
+        raise ValueError(f"x0 must have at most 1 dimension, got shape {np.shape(x0)}.")
+    kinds = {"log_scale": log_scale, "integrality": integrality, "periodic": periodic}
+    parameters = _read_parameters(x0, bounds, x_scale, kinds)
     n, args, kwargs = len(parameters), tuple(args), dict(kwargs or {})
     problem = FitProblem(
-        _with_arguments(fun, args, kwargs),
-        _with_arguments(jac, args, kwargs) if callable(jac) else None,
         Residuals(),
         parameters,
         Loss(loss, f_scale),
+        identity=(args, kwargs, loss, f_scale),
+        # With an open side the user has not promised that the function is defined.
+        forgiven=() if parameters.is_closed.all() else (ArithmeticError, ValueError),
         diff_step=read_scales("diff_step", diff_step, n),
         central=jac in ("3-point", "cs"),
+        absolute_sigma=check_flag("absolute_sigma", absolute_sigma),
+        tolerances=read_tolerances(ftol=ftol, xtol=xtol, gtol=gtol),
+        sparsity=None if callable(jac) else read_sparsity(jac_sparsity, n),
     )
-    options = FitOptions(
+    limit = None if max_nfev is None else check_count("max_nfev", max_nfev) * (n + 1)
+    search = LeastSquaresSearch(
+        problem=problem,
         effort=effort,
+        intervals=intervals,
+        call_limit=limit,
         max_evals=max_evals,
         max_time=max_time,
         on_error=on_error,
-        checkpoint=checkpoint,
-        callback=callback,
-        workers=1 if workers is None else workers,
+        n_jobs=workers,
+        asynchronous=asynchronous,
         eval_timeout=eval_timeout,
-        rng=rng,
-        disp=check_flag("disp", disp) or verbose == 2,
-        call_limit=None
-        if max_nfev is None
-        else check_count("max_nfev", max_nfev) * (n + 1),
+        random_state=rng,
+        verbose=int(check_flag("disp", disp) or verbose == 2),
     )
-    # With an open side the user has not promised that the function is defined.
-    tolerated = () if parameters.is_closed.all() else (ArithmeticError, ValueError)
-    run = FitRun(problem, options, (args, kwargs, loss, f_scale), tolerated)
     warn_of_unused(
         "least_squares",
         method=None if method == "trf" else method,
         tr_solver=tr_solver,
         tr_options=tr_options or None,
-        jac_sparsity=jac_sparsity,
     )
-    result = run.run()
-    if result.success and len(result.fun) > parameters.free.sum():
+    result = search.solve(
+        _with_arguments(fun, args, kwargs),
+        _with_arguments(jac, args, kwargs) if callable(jac) else None,
+        callback,
+        constraints=constraints,
+        constraint_tol=constraint_tol,
+        known=known,
+        checkpoint=checkpoint,
+    )
+    if result.success and result.dof > 0:
         warn_if_infinite(result.cov)
     if problem.data.has_sparse_jacobian or jac_sparsity is not None:
         result.jac = csr_array(result.jac)
     if verbose:
+        first = result.history.fun[len(result.history) - result.nfev]
         print(
             f"{result.message}\nFunction evaluations {result.nfev}, initial cost "
-            f"{result.history.fun[0]:.4e}, final cost {result.cost:.4e}, first-order "
+            f"{first:.4e}, final cost {result.cost:.4e}, first-order "
             f"optimality {result.optimality:.2e}."
         )
     return result
-
-
-def warn_of_unused(function: str, **settings: Any) -> None:
-    """Warn of the settings of SciPy's solvers that were given."""
-    if unused := ", ".join(
-        name for name, value in settings.items() if value is not None
-    ):
-        message = f"{function} searches with skglobal, and ignores {unused}."
-        warnings.warn(message, OptimizeWarning, stacklevel=user_stacklevel())
 
 
 def warn_if_infinite(covariance: Array) -> None:
@@ -238,35 +286,43 @@ def warn_if_infinite(covariance: Array) -> None:
         warnings.warn(message, OptimizeWarning, stacklevel=user_stacklevel())
 
 
-def _read_parameters(x0: Any, bounds: Any, x_scale: Any) -> Parameters:
-    if np.ndim(x0) > 1:
-        raise ValueError(f"x0 must have at most 1 dimension, got shape {np.shape(x0)}.")
-    hint, sides = read_hint("x0", x0), read_sides(bounds)
-    if hint is None and not any(side.ndim for side in sides):
+def read_sparsity(pattern: Any, n: int) -> Array | None:
+    """Return a row for each parameter, of the residuals that may depend on it."""
+    if pattern is None:
+        return None
+    dense = (
+        (pattern != 0).toarray() if issparse(pattern) else np.atleast_2d(pattern) != 0
+    )
+    if dense.ndim != 2 or dense.shape[1] != n:
         raise ValueError(
-            "The number of variables is not known. Give x0, or bounds with an entry "
-            "for each, such as bounds=([0, -5], [1, 5]); a side may be np.inf."
+            f"jac_sparsity must have a row for each residual and {n} columns, got "
+            f"shape {dense.shape}."
         )
-    n = max(side.size for side in sides) if hint is None else len(hint)
-    if n > _MAX_VARIABLES:
+    return dense.T
+
+
+def _read_parameters(x0: Any, bounds: Any, x_scale: Any, kinds: Any) -> Parameters:
+    variables, box, hint = read_box(bounds, x0, "x0")
+    if (n := box.shape[1]) > SETTINGS.max_parameters:
         raise ValueError(
             f"A global search cannot handle {n} variables. For large sparse problems "
             "use scipy.optimize.least_squares."
         )
-    parameters = Parameters(n, hint, sides)
+    parameters = Parameters(variables, box, hint, **kinds)
     if hint is not None:
-        check_inside("x0", hint[None], *parameters.bounds)
+        is_open = np.isnan(hint) | parameters.periodic
+        check_inside("x0", np.where(is_open, box[0], hint)[None], *box, variables)
     is_by_jacobian = isinstance(x_scale, str) and x_scale == "jac"
     if not is_by_jacobian and (sizes := read_scales("x_scale", x_scale, n)) is not None:
-        parameters.size = sizes
+        parameters.size = np.where(parameters.is_log, parameters.size, sizes)
     return parameters
 
 
 def _with_arguments(
     func: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> Callable[[Array], Any]:
+) -> Callable[[Any], Any]:
     # A closure travels as code, so that a worker need not import this package.
-    def call(x: Array) -> Any:
+    def call(x: Any) -> Any:
         with np.errstate(all="ignore"):  # most trial points are far off
             return func(x, *args, **kwargs)
 

@@ -1,12 +1,11 @@
 """The user's function as the search sees it: weighted values, a cost and a noise."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skglobal._evaluation.dispatch import Dispatcher
 from skglobal._least_squares._data import Residuals
+from skglobal._least_squares._feasible import FeasibleSet
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._parameters import Parameters
 from skglobal._numerics.differences import EPSILON
@@ -14,6 +13,7 @@ from skglobal._problem.function import Function
 from skglobal._problem.problem import Problem
 from skglobal._record.record import Record
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 
 class Fit(NamedTuple):
@@ -27,17 +27,27 @@ class Fit(NamedTuple):
     cost: float
 
 
-class FitProblem(NamedTuple):
-    """What is to be fitted. `func` and `jac` take the parameters as one array."""
+class Tolerances(NamedTuple):
+    """SciPy's tolerances on the gradient, the cost and the step; 0 if not in force."""
 
-    func: Callable[[Array], object]
-    jac: Callable[[Array], object] | None
+    gtol: float = 0.0
+    ftol: float = 0.0
+    xtol: float = 0.0
+
+
+class FitProblem(NamedTuple):
+    """All that describes a fit, beyond the arguments of `BaseOptimizer.fit`."""
+
     data: Residuals
     parameters: Parameters
     loss: Loss
+    identity: tuple[Any, ...] = ()  # the objects for which a checkpoint is written
+    forgiven: tuple[type, ...] = ()  # exceptions that count as failed points
     diff_step: Array | None = None
     central: bool = False  # whether every difference is to be central
     absolute_sigma: bool = False
+    tolerances: Tolerances = Tolerances()
+    sparsity: Any = None  # a row for each parameter: which residuals depend on it
 
 
 class ResidualFunction(Function):
@@ -45,9 +55,9 @@ class ResidualFunction(Function):
 
     returns_residuals = True
 
-    def __init__(self, problem: FitProblem) -> None:
-        super().__init__(Problem(problem.func, None, jac=problem.jac))
-        self._data, self._loss = problem.data, problem.loss
+    def __init__(self, problem: Problem, data: Residuals, loss: Loss) -> None:
+        super().__init__(problem)
+        self._data, self._loss = data, loss
 
     def read(self, method: str, x: Array, returned: Any) -> Record:
         """Return the record of a vector or of a Jacobian."""
@@ -88,59 +98,88 @@ class Model:
 
     Attributes
     ----------
+    feasible_set : FeasibleSet or None
+        The constraints, outside which the model is never called.
     precision : float
         The relative rounding error of the type that the function returns.
     accuracy : Accuracy
         As it was last measured, at the best fit of that time.
+    data_size : float
+        The norm of the weighted data, or infinity while it is unknown.
     linear, counts, jumps : ndarray of shape (n,)
         Which parameters are known to enter linearly, to be used as whole numbers,
         and to make the values jump in any other way.
-    phase : str
-        The name under which the history records the calls.
     n_jacobians : int
         How many Jacobians were computed, by the user's code or by differences.
+    n_known : int
+        How many rows of the history are known data.
+    tolerance_met : str
+        Which of the user's tolerances last ended a descent.
     """
 
-    def __init__(self, problem: FitProblem, dispatcher: Dispatcher) -> None:
-        self.problem, self.evaluator = problem, dispatcher.evaluator
-        self._dispatcher = dispatcher
-        self.data, self.parameters = problem.data, problem.parameters
-        self.loss = problem.loss
-        self._best: Fit | None = None
-        self._best_row = -1
+    def __init__(self, problem: FitProblem, run: Run) -> None:
+        self.problem, self.objective = problem, run.objective
+        self.evaluator, self.phase = run.evaluator, run.objective.phase
+        self.data, self.loss = problem.data, problem.loss
+        self.parameters = parameters = problem.parameters
+        self.feasible_set = None
+        if constraints := run.evaluator.constraints:
+            tolerance = run.objective.log.tolerance
+            self.feasible_set = FeasibleSet(constraints, parameters, tolerance)
         self.precision, self.accuracy = EPSILON, Accuracy()
-        self.linear, self.counts, self.jumps = np.zeros((3, len(self.parameters)), bool)
-        self.phase, self.n_jacobians = "sample", 0
-
-    @property
-    def best(self) -> Fit | None:
-        """The call with the lowest finite cost."""
-        log = self.evaluator.log
-        if log.best_row != self._best_row and log.best_fun < np.inf:
-            record: Any = self.evaluator.values.get(log.x[log.best_row])
-            values = self.data.whiten(self._read(record))
-            self._best = Fit(record.x.copy(), values, 2 * log.best_fun)
-            self._best_row = log.best_row
-        return self._best
+        self.data_size = float(np.linalg.norm(self.target)) or np.inf
+        self.linear, self.counts, self.jumps = np.zeros((3, len(parameters)), bool)
+        self.n_jacobians, self.tolerance_met = 0, "ftol"
+        self._best: Fit | None = None
+        # Known rows are only starts, since their costs may be those of other data.
+        self._n_seen = self.n_known = len(run.objective.log)
 
     @property
     def target(self) -> Array:
         """The values that would fit perfectly."""
         return self.data.target
 
+    @property
+    def best(self) -> Fit | None:
+        """The feasible call with the lowest finite cost."""
+        self._update_best()
+        return self._best
+
     def __call__(self, points: Array) -> Array:
-        """Return a row of values for each row of parameters; NaN where it failed."""
-        records = self._dispatcher.evaluate(points, [self.phase] * len(points))
-        vectors = [self._read(record) for record in records]
-        rows = np.empty((len(points), len(self.target)))
-        for i, vector in enumerate(vectors):
-            rows[i] = np.nan if vector is None else vector
-        return self.data.whiten(rows)
+        """Return a row of values for each row of parameters; NaN where it failed.
+
+        A row that violates the constraints is evaluated where it is restored to.
+        """
+        if (feasible_set := self.feasible_set) is None:
+            return self._evaluate(points)
+        points = self.restore(points)
+        allowed = np.array([feasible_set.allows(p) for p in points], dtype=bool)
+        self.evaluator.count_cached(len(points) - allowed.sum())
+        values = self._evaluate(points[allowed])
+        rows = np.full((len(points), values.shape[1]), np.nan)
+        rows[allowed] = values
+        return rows
 
     def at(self, p: Array) -> Fit:
         """Call the model once."""
-        values = self(p[None])[0]
-        return Fit(p, values, self.cost(values))
+        values = self(points := self.restore(p[None]))[0]
+        return Fit(points[0], values, self.cost(values))
+
+    def restore(self, points: Array, which: Array | None = None) -> Array:
+        """Move rows onto the constraints, by changing `which` parameters or all."""
+        if self.feasible_set is None:
+            return points
+        which = self.parameters.smooth if which is None else which
+        moved = [self.feasible_set.restore(p, which) for p in points]
+        return np.reshape(moved, points.shape)
+
+    def repair(self, points: Array) -> Array:
+        """Return feasible rows near these guesses, however far off they are."""
+        points, space = self.restore(points), self.objective.space
+        for p in points if self.feasible_set else ():
+            if self.feasible_set and not self.feasible_set.allows(p):
+                p[:] = space.to_user(self.objective.domain.project(space.to_unit(p)))
+        return points
 
     def cost(self, values: Array) -> float:
         """Return the cost of the model's values."""
@@ -148,7 +187,8 @@ class Model:
 
     def jacobian(self, p: Array) -> Array:
         """Return the user's derivatives, a row for each parameter."""
-        (record,) = self._dispatcher.evaluate([p], [self.phase], wants_gradient=True)
+        x = self.objective.space.wrap(p)
+        (record,) = self.objective.ask(x[None], wants_gradient=True)
         if record.error is not None or (matrix := record.jac) is None:
             return np.zeros((len(p), len(self.target)))
         return self.data.whiten(matrix.T)
@@ -165,6 +205,27 @@ class Model:
     def cost_noise(self, cost: float) -> float:
         """Return the standard deviation of a cost of about this size."""
         return self.accuracy.coupling * cost**0.5 + self.accuracy.noise**2
+
+    def _evaluate(self, points: Array) -> Array:
+        records = self.objective.ask(self.objective.space.wrap(points))
+        vectors = [self._read(record) for record in records]
+        self._update_best()
+        rows = np.empty((len(points), len(self.target)))
+        for i, vector in enumerate(vectors):
+            rows[i] = np.nan if vector is None else vector
+        return self.data.whiten(rows)
+
+    def _update_best(self) -> None:
+        """Look through the new rows of the history, while their vectors are kept."""
+        log, best = self.objective.log, self._best
+        for row in range(self._n_seen, len(log)):
+            is_lower = 2 * log.values[row] < (best.cost if best else np.inf)
+            if is_lower and log.violations[row] <= log.tolerance:
+                record = self.evaluator.values.get(log.x[row])
+                if record and record.residuals is not None:
+                    values = self.data.whiten(self._read(record))
+                    best = Fit(record.x.copy(), values, 2 * record.fun)
+        self._best, self._n_seen = best, len(log)
 
     def _read(self, record: Record) -> Any:
         """Return a record's vector, or None if the call failed."""

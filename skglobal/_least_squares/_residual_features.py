@@ -5,12 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
-
-_OVERSAMPLING = 5  # frequencies of the periodogram per width of a peak
-_MAX_CYCLES = 50_000  # keeps the transform to four million points
-_MAX_LAG = 8
-_N_PEAKS = 6  # a few waves, with their strongest side lobes
 
 
 class ResidualFeatures:
@@ -43,12 +39,12 @@ class ResidualFeatures:
         orders = np.lexsort(self._axes) if self.has_axis else slice(None)
         ordered = residuals[orders]
         # Several series may be interleaved, and a fast wave changes sign at each point.
-        lags = range(1, min(_MAX_LAG, len(ordered) // 4) + 2)
+        lags = range(1, min(SETTINGS.max_lag, len(ordered) // 4) + 2)
         covariances = np.array([ordered[lag:] @ ordered[:-lag] for lag in lags])
         error = (residuals @ residuals) / np.sqrt(len(residuals))
-        return bool(
-            covariances[0] <= 2 * error and np.abs(covariances).max() <= 4 * error
-        )
+        first, any_lag = SETTINGS.chance_correlations
+        largest = np.abs(covariances).max()
+        return bool(covariances[0] <= first * error and largest <= any_lag * error)
 
     def span(self, rng: np.random.Generator) -> float:
         """Draw the extent of an independent variable."""
@@ -67,7 +63,7 @@ class ResidualFeatures:
     @cached_property
     def _odds(self) -> Array:
         squares = self._residuals**2
-        return np.cumsum(squares + squares.mean() / 4)
+        return np.cumsum(squares + SETTINGS.even_positions * squares.mean())
 
     @cached_property
     def _peaks(self) -> list[tuple[Array, Array]]:
@@ -81,12 +77,15 @@ def _strongest_frequencies(x: Array, y: Array) -> tuple[Array, Array]:
     y = y - np.polynomial.Polynomial.fit(position, y, 1)(position)
     gaps = np.diff(np.unique(position))
     # Uneven samples show frequencies beyond those that their mean spacing allows.
-    highest = min(0.5 / np.quantile(gaps, 0.1), 5 * len(gaps), _MAX_CYCLES)
-    n_cells = int(16 * highest) + 16
+    highest = 0.5 / np.quantile(gaps, SETTINGS.short_gaps)
+    highest = min(highest, SETTINGS.oversampling * len(gaps), SETTINGS.max_cycles)
+    n_cells = int(SETTINGS.cells_per_cycle * (highest + 1))
     cells = np.bincount(np.rint(position * n_cells).astype(int), y)
-    spectrum = np.fft.rfft(cells, _OVERSAMPLING * n_cells)
-    power = np.abs(spectrum[: int(_OVERSAMPLING * highest) + 3]) ** 2
+    spectrum = np.fft.rfft(cells, SETTINGS.oversampling * n_cells)
+    power = np.abs(spectrum[: int(SETTINGS.oversampling * highest) + 3]) ** 2
     inner = power[1:-1]
     score = np.where((inner >= power[:-2]) & (inner >= power[2:]), inner, 0.0)
-    peaks = np.argsort(-score, kind="stable")[:_N_PEAKS]
-    return (peaks + 1) / (_OVERSAMPLING * span), score[peaks] + 1e-300
+    peaks = np.argsort(-score, kind="stable")[: SETTINGS.n_peaks]
+    return (peaks + 1) / (SETTINGS.oversampling * span), score[peaks] + np.finfo(
+        float
+    ).tiny

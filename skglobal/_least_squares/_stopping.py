@@ -3,15 +3,9 @@
 import numpy as np
 
 from skglobal._least_squares._archive import FitArchive
-from skglobal._least_squares._model import Model
+from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._residual_features import ResidualFeatures
-
-# The search may end once so many independent starts have led to the best fit, and so
-# many descents to none better. Three times as many if the residuals have a pattern.
-_N_HITS, _PATIENCE, _PATTERN_FACTOR = 6, 12, 3
-_HINT_PATIENCE = 4  # descents, if the user's start has led to a fit that leaves noise
-_UNEXPLAINED = 0.1  # a fit explains the data if its cost is below this share of theirs
-_SIGNIFICANT = 5  # standard deviations of the data, for an effect that is no chance
+from skglobal._least_squares._settings import SETTINGS
 
 
 class FitProgress:
@@ -35,22 +29,29 @@ class FitProgress:
         self.features = ResidualFeatures(model)
         self._model, self._archive, self._fits = model, archive, archive.fits
 
+    def note_best(self, fit: Fit, last_cost: float, *, is_independent: bool) -> None:
+        """Start to count for a new best fit."""
+        if fit.cost < (1 - SETTINGS.progress) * last_cost:
+            self.n_without_gain = 0
+        self.n_hits = int(is_independent)
+        self.features = ResidualFeatures(self._model, fit)
+
     def can_stop(self, effort: float) -> bool:
         """Stop sooner if the best fit is often found, and leaves only noise."""
         parameters = self._model.parameters
         moving = parameters.free & ~self._model.linear
         n, is_noise = moving.sum(), self._leaves_noise()
-        factor = 1 if is_noise else _PATTERN_FACTOR
-        patience = _PATIENCE * (n + 2)
+        factor = 1 if is_noise else SETTINGS.pattern_factor
+        patience = SETTINGS.patience * (n + 2)
         is_poor = not (self.is_adequate() or self.explains_data())
         if not self._fits:
             effort = max(effort, 1)  # There must be some answer.
-        elif self._is_hint_confirmed():
-            patience = _HINT_PATIENCE if is_noise else n + 2
+        elif self.trusts_hint():
+            patience = SETTINGS.hint_patience if is_noise else n + 2
         elif is_poor and not parameters.is_closed[moving].all():
-            patience *= 2  # The guesses on the open sides are still widening.
-        elif self.n_hits >= effort * factor * _N_HITS:
-            patience = _PATIENCE + 2 * n
+            patience *= SETTINGS.widening_factor
+        elif self.n_hits >= effort * factor * SETTINGS.n_hits:
+            patience = SETTINGS.patience + n
         return self.n_without_gain >= effort * factor * patience
 
     def explains_data(self) -> bool:
@@ -58,30 +59,31 @@ class FitProgress:
         model, cost = self._model, self._fits[0].cost if self._fits else np.inf
         if not len(model.data.y):  # That spread is unknown, but exceeds the signal.
             return cost < model.accuracy.signal**2 / 2
-        return cost < _UNEXPLAINED * model.target.var() * len(model.target)
+        return cost < SETTINGS.unexplained * model.target.var() * len(model.target)
 
     def is_adequate(self) -> bool:
         """Say whether only noise is left, and the nonlinear parameters matter."""
         if not self._leaves_noise():
             return False
         variance = self._fits[0].cost / max(self._archive.n_spare, 1)
-        return self._model.accuracy.signal > _SIGNIFICANT * variance**0.5
+        return self._model.accuracy.signal > SETTINGS.noise_levels * variance**0.5
 
-    def _leaves_noise(self) -> bool:
-        """Say whether the residuals are the data's noise, or else the model's own."""
-        if not self._fits:
-            return False
-        is_within_noise = self._fits[0].cost < (3 * self._model.accuracy.noise) ** 2
-        return is_within_noise or self.features.looks_like_noise
-
-    def _is_hint_confirmed(self) -> bool:
+    def trusts_hint(self) -> bool:
         """Say whether the user's start gave the best fit, and evidently a good one."""
         best, parameters = self._fits[0], self._model.parameters
         if not self._archive.ties(best.cost, self.hint_cost):
             return False
-        was_near = np.abs(best.p - parameters.first) <= parameters.size / 2
+        first = parameters.first
+        was_near = np.abs(best.p - first) <= parameters.scale(first) / 2
         has_spare_data = self._archive.n_spare >= 2 * parameters.free.sum()
         return self.explains_data() and (
             (was_near | self._model.linear).all()
             or (has_spare_data and self._leaves_noise())
         )
+
+    def _leaves_noise(self) -> bool:
+        """Say whether the residuals are the data's noise, or else the model's own."""
+        if not self._fits or self._archive.n_spare <= 0:
+            return False
+        noise = SETTINGS.noise_levels * self._model.accuracy.noise
+        return self._fits[0].cost < noise**2 or self.features.looks_like_noise

@@ -11,11 +11,8 @@ from scipy.optimize import linear_sum_assignment
 
 from skglobal._least_squares._derivatives import Derivatives
 from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
-
-_MOVE = 0.02  # of a parameter; two such moves interact far above any rounding
-_SPLIT = 0.3  # of a parameter, by which the two halves of a split term move apart
-_MAX_TRIES = 6  # points at which to look for a term that had no effect so far
 
 
 class Terms:
@@ -32,24 +29,26 @@ class Terms:
         self.groups: list[Array] = []
         self._model, self._moving = model, moving
         self._interacts = np.zeros((len(moving),) * 2, dtype=bool)
-        self._n_tries = 0 if len(moving) > 1 else _MAX_TRIES
+        is_worthwhile = len(moving) > 1 and model.problem.sparsity is None
+        self._tries_left = SETTINGS.term_tries * is_worthwhile
 
     def learn(self, p: Array) -> None:
         """Test at `p` the parameters that have not yet shown an effect."""
         is_known, moving = self._interacts.diagonal().copy(), self._moving
-        if is_known.all() or self._n_tries == _MAX_TRIES:
+        if is_known.all() or not self._tries_left:
             return
-        self._n_tries += 1
+        self._tries_left -= 1
         model, parameters = self._model, self._model.parameters
         # A term whose amplitude is zero would show nothing.
-        is_idle = (parameters.active(p) != 0) & ~np.isin(np.arange(len(p)), moving)
+        is_idle = model.linear & (parameters.active(p) != 0)
         p = np.where(is_idle, parameters.clip(p / 2 + parameters.first / 2), p)
-        moves = np.maximum(_MOVE * np.abs(p), 1e-4 * np.minimum(parameters.size, 1.0))
+        moves = SETTINGS.term_move * parameters.unit(p)
         moves = np.diag(np.where(p + moves < parameters.upper, moves, -moves))[moving]
         base = model.at(p).values
         effects = model(parameters.clip(p + moves)) - base
-        error = 1e3 * model.precision * np.linalg.norm(base) + 30 * model.noise(base)
-        has_effect = np.linalg.norm(effects, axis=1) > 100 * error
+        rounding = SETTINGS.rounding_errors * model.precision * np.linalg.norm(base)
+        error = rounding + SETTINGS.far_above * model.noise(base)
+        has_effect = np.linalg.norm(effects, axis=1) > SETTINGS.far_above**2 * error
         np.fill_diagonal(self._interacts, is_known | has_effect)
         for i in np.flatnonzero(has_effect & ~is_known):
             others = np.flatnonzero(
@@ -64,16 +63,29 @@ class Terms:
         """Return the corresponding parameters of each two terms."""
         return [self.match(a, b) for a, b in combinations(self.groups, 2)]
 
+    def mates(self, axis: int, moving: Array) -> Array:
+        """Return the other parameters of the term of `axis`, or else of `moving`."""
+        term = next((term for term in self.groups if axis in term), moving)
+        return term[term != axis]
+
+    def placements(self, p: Array, variant: Array) -> Array:
+        """Return a variant of one term of `p`, and `p` with it in each other place."""
+        points = [variant]
+        for term in (each for each in self.groups if (p != variant)[each].any()):
+            for other in (each for each in self.groups if each is not term):
+                source, place = self.match(term, other)
+                points.append(p.copy())
+                points[-1][place] = variant[source]
+        return self._model.parameters.clip(np.array(points))
+
     def neighbours(self, fit: Fit, rng: np.random.Generator) -> Array:
         """Return `fit` with each two terms exchanged, and each split by another."""
         p, pairs = fit.p, self.pairs()
         points = [swapped(p, *pair) for pair in pairs]
         moves = self._splitting_moves(fit) if pairs else p
         for spare, split in [*pairs, *(pair[::-1] for pair in pairs)]:
-            point, move = (
-                p.copy(),
-                moves[split] * rng.choice([-1, -0.3, 0.3, 1], len(split)),
-            )
+            point, shares = p.copy(), rng.choice(SETTINGS.split_shares, len(split))
+            move = moves[split] * shares
             point[spare], point[split] = p[split] + move, p[split] - move
             points.append(point)
         return self._model.parameters.clip(np.reshape(points, (-1, len(p))))
@@ -85,7 +97,7 @@ class Terms:
         most sensitive parameter of a term is given the effect of the next one.
         """
         is_moving = np.isin(np.arange(len(fit.p)), self._moving)
-        moves, effects = _SPLIT * np.abs(fit.p), np.zeros(len(fit.p))
+        moves, effects = SETTINGS.split_move * np.abs(fit.p), np.zeros(len(fit.p))
         effects[is_moving] = np.linalg.norm(
             Derivatives(self._model, is_moving)(fit), axis=1
         )
@@ -105,7 +117,9 @@ class Terms:
             upper[term, None] != upper[other]
         )
         ranks = np.subtract.outer(np.arange(len(term)), np.arange(len(other)))
-        rows, columns = linear_sum_assignment(differs + 1e-3 * ranks**2)
+        rows, columns = linear_sum_assignment(
+            differs + ranks**2 / (1 + np.sum(ranks**2))
+        )
         return term[rows], other[columns]
 
     def _group(self) -> list[Array]:

@@ -232,19 +232,15 @@ def test_undetermined_variables_warn():
 
 
 def test_settings_of_scipys_solvers_give_one_warning():
-    with pytest.warns(OptimizeWarning, match="ignores method, jac_sparsity") as caught:
-        result = least_squares(
-            residuals, START, method="dogbox", jac_sparsity=np.ones((30, 3)), effort=0
-        )
+    with pytest.warns(OptimizeWarning, match="ignores method, tr_solver") as caught:
+        least_squares(residuals, START, method="dogbox", tr_solver="exact", effort=0)
     assert len(caught) == 1
-    assert issparse(result.jac)
 
 
 @pytest.mark.parametrize(
     ("fun", "message"),
     [
         (lambda p: Y[: 30 if p[1] < 5 else 12], "same number of residuals.*30.*12"),
-        (lambda p: Y + 1j * p[0], r"complex128.*z\.real"),
         (lambda p: None, "`return` missing"),
         (lambda p: ["1.0", "2.0"], "real numbers"),
         (lambda p: [1.0, None], "real numbers"),

@@ -6,22 +6,8 @@ from numpy import exp, sin
 from numpy.testing import assert_allclose
 
 from skglobal import curve_fit
-from skglobal._least_squares._data import Data
-from skglobal._least_squares._linear import find_linear
-from skglobal._least_squares._loss import Loss
-from skglobal._least_squares._model import FitProblem
-from skglobal._least_squares._parameters import Parameters, read_sides
-from skglobal._least_squares._solve import FitOptions, FitRun
 
 X = np.linspace(0, 10, 100)
-
-
-def model_of(f, n):
-    """Return the search's view of `f`, with `n` unbounded parameters."""
-    parameters = Parameters(n, None, read_sides(None))
-    data = Data(X, X, None, None, None)
-    problem = FitProblem(lambda p: f(X, *p), None, data, parameters, Loss())
-    return FitRun(problem, FitOptions(), (), ()).model
 
 
 def observe(model, x, truth, noise=0.01):
@@ -125,10 +111,15 @@ def test_robust_loss_sees_past_outliers():
         (lambda x, a, b, c: (a + b * x) / (1 + c * x), [1, 1, 0]),
         (lambda x, a, b, c: a * (x + b) + c, [1, 0, 1]),
         (lambda x, a, b, c: abs(a) * x + b * b + 0 * c, [0, 0, 0]),
-        (lambda x, c, m, a: c + a * exp(-((x - m) ** 2) * 1e4), [1, 0, 0]),
+        (lambda x, c, m, a: c + a * exp(-((x - m - 1e30) ** 2)), [1, 0, 0]),
     ],
 )
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
 def test_linear_parameters(model, linear):
-    points = np.random.default_rng(0).uniform(-3, -1, (4, 3))
-    found = find_linear(model_of(model, 3), points)
-    assert found.tolist() == linear
+    """A projection probes the model with all its linear parameters at zero."""
+    y = observe(model, X, [2, 3, 1])
+    history = curve_fit(model, X, y, max_evals=300, full_output=True, rng=0)[2][
+        "history"
+    ]
+    samples = history.x[history.phase == "sample"]
+    assert ((samples == 0).mean(axis=0) > 0.3).tolist() == linear

@@ -1,0 +1,108 @@
+"""Look for a missing term of the model, at one call for each candidate.
+
+A candidate changes a few parameters of a good fit. Part of the change in the values is
+beyond what small moves of the fit can give, and the candidate is scored by how much of
+the residuals that part explains. For a frequency this is the periodogram of Lomb and
+Scargle, and for a position a matched filter, but it needs no knowledge of the model.
+"""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import orth
+
+from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._settings import SETTINGS
+from skglobal._typing import Array
+
+
+class Screen:
+    """Scores variants of one fit.
+
+    Attributes
+    ----------
+    fit : Fit
+        That fit.
+    """
+
+    def __init__(self, model: Model, fit: Fit, rng: np.random.Generator) -> None:
+        self._model, self.fit, parameters = model, fit, model.parameters
+        self._weights = model.loss.weights(fit.values - model.target)
+        self._wanted = (model.target - fit.values) * self._weights
+        rows = Derivatives(model, parameters.smooth)(fit) * self._weights
+        sizes = np.linalg.norm(rows, axis=1)
+        self._basis = orth((rows / np.where(sizes > 0, sizes, 1.0)[:, None]).T)
+        # A term whose amplitude is zero would show nothing.
+        self._is_idle = model.linear & (parameters.active(fit.p) != 0)
+        self._signs = rng.choice([-1.0, 1.0], len(fit.values))
+        self._cells = np.arange(len(fit.values)) % SETTINGS.sketch_size
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return the gain that each row promises, its cost, and a sketch of its effect.
+
+        A sketch is a short unit vector, or zero. Sketches keep the angles of effects.
+        """
+        model, size = self._model, max(SETTINGS.values_at_once // len(self._signs), 1)
+        if len(points) > size:
+            parts = zip(self(points[:size]), self(points[size:]), strict=True)
+            gains, costs, sketches = map(np.concatenate, parts)
+            return gains, costs, sketches
+        revived = model.parameters.clip(points / 2 + model.parameters.first / 2)
+        values = model(np.where(self._is_idle, revived, points))
+        costs = np.array([model.cost(row) for row in values])
+        effects = (values - self.fit.values) * self._weights
+        effects[costs == np.inf] = 0.0
+        whole = np.linalg.norm(effects, axis=1)
+        effects -= effects @ self._basis @ self._basis.T
+        sizes = np.linalg.norm(effects, axis=1)
+        least = SETTINGS.far_above * model.noise(self.fit.values)
+        is_real = sizes > least + SETTINGS.own_effect * whole
+        effects *= np.where(is_real, 1 / sizes, 0.0)[:, None]
+        sketches = np.array(
+            [np.bincount(self._cells, e * self._signs) for e in effects]
+        )
+        sketches /= np.maximum(
+            np.linalg.norm(sketches, axis=1, keepdims=True), np.finfo(float).tiny
+        )
+        return (effects @ self._wanted) ** 2, costs, sketches
+
+
+def scan(
+    model: Model, screen: Screen, points: Array, axis: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Score points along one axis, ever denser where neighbours differ in effect.
+
+    The first `points` differ only on that axis. It yields batches of points with their
+    gains and costs, and ends when the axis is resolved.
+    """
+    parameters, start = model.parameters, points[0]
+    places = np.unique(parameters.to_even(points)[:, axis])
+    pairs = list(zip(places[:-1].tolist(), places[1:].tolist(), strict=True))
+    sketches: dict[float, Array] = {}
+    gaps: list[tuple[int, float, float, float]] = []  # the least halved comes first
+    depths = [0] * len(pairs)
+    while len(places):
+        rows = np.tile(parameters.to_even(start), (len(places), 1))
+        rows[:, axis] = places
+        rows = np.where(
+            np.arange(len(start)) == axis, parameters.from_even(rows), start
+        )
+        gains, costs, new = screen(rows)
+        sketches |= zip(places.tolist(), new, strict=True)
+        for (low, high), depth in zip(pairs, depths, strict=True):
+            a, b = sketches[low], sketches[high]
+            differs = (a.any() or b.any()) and abs(a @ b) < SETTINGS.resolved_cosine
+            has_room = high - low > parameters.integer[axis]
+            if differs and has_room and depth < SETTINGS.max_halvings:
+                heapq.heappush(gaps, (depth + 1, low - high, low, high))
+        yield rows, gains, costs
+        split = [
+            heapq.heappop(gaps) for _ in range(min(len(gaps), SETTINGS.scan_batch))
+        ]
+        places = np.array([low / 2 + high / 2 for *_, low, high in split])
+        pairs, depths = [], []
+        for (depth, _, low, high), middle in zip(split, places.tolist(), strict=True):
+            pairs += [(low, middle), (middle, high)]
+            depths += [depth, depth]
