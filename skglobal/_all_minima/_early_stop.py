@@ -7,7 +7,7 @@ import numpy as np
 
 from skglobal._all_minima._settings import SETTINGS
 from skglobal._all_minima._wanted import WantedMinima
-from skglobal._evaluation.objective import INFEASIBLE, Objective
+from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import gradient_at
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
 from skglobal._typing import Array
@@ -73,8 +73,8 @@ class EarlyStop:
         self.has_strayed = (
             self._minima.metric.distance(at.x, start.x) > start.max_distance
         )
-        if self.has_strayed or at.fun >= INFEASIBLE:
-            return self.has_strayed
+        if self.has_strayed:
+            return True
         if len(self._minima) and not start.to_the_end:
             self.destination = self._by_model(at)
             if self.destination is None and start.use_basin_tests:
@@ -131,8 +131,8 @@ class EarlyStop:
             return is_near and cannot_catch_up(
                 at.fun, threshold, at.predicted_gain, 2 / step
             )
-        if self._start.max_distance == math.inf:
-            return False  # A gentle slope may lead into a deep well.
+        if self._start.max_distance == math.inf or self._objective.log.names:
+            return False  # A gentle slope may lead into a deep well, or be a merit's.
         # A predicted start often is the minimum, so the descent never gets a model.
         gradient = gradient_at(self._objective, at.x, at.fun)
         slope = math.hypot(*gradient[~held_axes(self._objective, at.x, gradient)])

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from skglobal._checks import check_choice, check_flag
+from skglobal._minima.archive import MinimaArchive
 from skglobal._typing import Array
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
@@ -57,14 +59,16 @@ pad_batches, random_state, verbose
 
     def _search(self, run: Run) -> str:
         objective, trial = run.objective, self._make_trial(run)
-        rule = STOPPING_RULES[self.stopping](run.rng, self.extensions)
+        counts = partial(_counts, run.minima)
+        rule = STOPPING_RULES[self.stopping](run.rng, self.extensions, counts)
         starts = list(objective.starts)
 
         def try_samples() -> None:
             while starts or not rule.is_met:
                 x = starts.pop(0) if starts else run.rng.random(objective.dim)
                 row, has_descended = trial(objective.domain.project(x))
-                rule.record(_listed_row(run, row), has_descended)
+                original = None if row is None else run.minima.original[row]
+                rule.record(original, has_descended)
                 objective.count_iteration()
 
         run.run_copies(try_samples)
@@ -74,7 +78,8 @@ pad_batches, random_state, verbose
         )
 
 
-def _listed_row(run: Run, row: int | None) -> int | None:
-    """Return the original of a copy, and None for a step of a staircase."""
-    original = None if row is None else run.minima.original[row]
-    return original if original is not None and run.minima.counts(original) else None
+def _counts(minima: MinimaArchive, row: int) -> bool:
+    """Say whether a row is listed, and is not the lowest step so far of a staircase."""
+    if row in minima.plateaus and len(set(minima.values[[*minima.plateaus]])) > 2:
+        return False  # Two levels may be a cap and a flat bottom.
+    return minima.counts(row)

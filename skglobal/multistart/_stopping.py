@@ -5,6 +5,8 @@ here were not checked against the original sources.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +19,16 @@ class StoppingRule(ABC):
 
     If `guarded`, a rule waits for enough descents without a new minimum. Otherwise a
     few trials that repeat the first minima, or that ADAPT skips, would end the search.
+    ``counts(row)`` says whether a row of the archive is a minimum to wait for.
     """
 
-    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
-        self._rng, self._is_guarded = rng, guarded
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        guarded: bool,
+        counts: Callable[[int], bool] = lambda row: True,
+    ) -> None:
+        self._rng, self._is_guarded, self._counts = rng, guarded, counts
         self._hits = Rows()
         self._numbers: dict[int, int] = {}  # of the minima, as the trials reach them
         self._last_discovery, self._quiet_descents = 0, 0.0
@@ -30,11 +38,12 @@ class StoppingRule(ABC):
     def record(self, minimum: int | None, has_descended: bool = True) -> None:
         """Count a trial that led to this row of the minima, or to none."""
         self.n_trials += 1
-        is_new = minimum is not None and minimum not in self._numbers
-        if is_new:
-            self._hits.append(0.0)
-        if minimum is not None:
-            self._hits.array[self._numbers.setdefault(minimum, len(self._numbers))] += 1
+        is_new = False
+        if minimum is not None and self._counts(minimum):
+            if is_new := minimum not in self._numbers:
+                self._numbers[minimum] = len(self._hits)
+                self._hits.append(0.0)
+            self._hits.array[self._numbers[minimum]] += 1
         self._quiet_descents += 1 if has_descended else SETTINGS.skipped_sample
         self.is_met = self._should_stop(is_new)
         if is_new:
@@ -44,7 +53,8 @@ class StoppingRule(ABC):
 
     def _least_quiet_descents(self) -> float:
         """Return how many descents would find a basin like the smallest known one."""
-        rarest = self._hits.array.min(initial=self.n_trials) / self.n_trials
+        numbers = [n for row, n in self._numbers.items() if self._counts(row)]
+        rarest = self._hits.array[numbers].min(initial=self.n_trials) / self.n_trials
         needed = min(SETTINGS.hits_on_rarest / rarest, SETTINGS.most_quiet_descents)
         return max(needed, SETTINGS.warm_up)
 
@@ -100,8 +110,8 @@ class _RunningVariance:
 class DoubleBox(_VarianceRule):
     """Watch the share of draws from a box of twice the volume that land in ours."""
 
-    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
-        super().__init__(rng, guarded)
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
         self._n_draws = 0
         self._shares = _RunningVariance()
 
@@ -113,8 +123,8 @@ class DoubleBox(_VarianceRule):
 class Observables(_VarianceRule):
     """Watch how far the hits on each minimum are from their expectation."""
 
-    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
-        super().__init__(rng, guarded)
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
         self._at_discovery = np.empty(0)
         self._expected = np.empty(0)
         self._errors = _RunningVariance()
@@ -135,8 +145,8 @@ class Observables(_VarianceRule):
 class ExpectedMinimizers(_VarianceRule):
     """Watch the variance of the number of minima that so many trials would find."""
 
-    def __init__(self, rng: np.random.Generator, guarded: bool) -> None:
-        super().__init__(rng, guarded)
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
         self._chances = np.ones(1)  # of having found 0, 1, 2, ... minima
 
     def _next_variance(self, is_new: bool) -> float:

@@ -88,7 +88,8 @@ class ContractingSearch(RadiusSearch):
             self._in_any_box(points, [best]) | ~self.is_tabu(points)
         )
         self.radius /= self.growth
-        if len(allowed):
+        is_flat = len(values) > 1 and values.min() == values.max()
+        if len(allowed) and not is_flat:  # A plateau has nothing to close in on.
             self.x = points[allowed[values[allowed].argmin()]]
             if self.radius >= self.min_radius:
                 return

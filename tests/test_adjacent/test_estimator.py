@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skglobal import AdjacentMinimaSearch, Status
+from skglobal import AdjacentMinimaSearch, Evaluation, Status
 from skglobal.benchmarks import get_problem
 from tests.helpers import BOX, Spy, bowl
 
@@ -141,3 +141,22 @@ def test_the_papers_mgnf2_has_no_distant_starts_or_coordinate_moves():
 def test_extensions_must_be_true_or_false():
     with pytest.raises(TypeError, match="extensions must be True or False"):
         AdjacentMinimaSearch(extensions="no").fit(bowl, BOX)
+
+
+@pytest.mark.parametrize("width", [None, 1.0])
+def test_a_simulators_constraint_does_not_spoil_the_envelope(width):
+    """The lowest ripple with x[0] >= 1.5 lies next to (2, 0, 0, 0)."""
+    ripples = lambda x: np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x))
+    simulate = lambda x: Evaluation(ripples(x), constraints=[1.5 - x[0]])
+    for seed in range(3):
+        opt = AdjacentMinimaSearch(basin_width=width, random_state=seed)
+        assert opt.fit(simulate, [(-4, 6)] * 4).best_fun_ == pytest.approx(
+            3.98, abs=0.01
+        )
+
+
+def test_the_funnel_may_lie_across_the_seam():
+    func = lambda x: np.sum(2 - np.cos(x - 3) - np.cos(9 * (x - 3)))
+    for seed in range(3):
+        opt = AdjacentMinimaSearch(random_state=seed)
+        assert opt.fit(func, [(-np.pi, np.pi)] * 4, periodic=True).best_fun_ < 1e-9

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from skglobal import AdaptiveMultistart, Multistart
@@ -48,3 +49,19 @@ def test_kinks_and_boundaries_give_no_wrong_row(name):
     found, wrong = match(problem, opt.minima_)
     assert found >= 0.85 * problem.n_minima
     assert wrong == 0
+
+
+def test_adapt_does_not_stop_at_the_rim_of_a_rippled_bowl():
+    """Nearly all samples lead to the outer of Bohachevsky's 25 minima."""
+    problem = get_problem("bohachevsky", suite="adapt")
+    for seed in range(3):
+        stop = lambda state: state.nfev > 3000
+        opt = AdaptiveMultistart(random_state=seed).fit(problem, callback=stop)
+        assert opt.n_evals_ > 3000 or len(opt.minima_) >= 23
+
+
+@pytest.mark.parametrize("method", [AdaptiveMultistart, Multistart])
+def test_steps_of_a_staircase_are_no_new_minima(method):
+    stairs = lambda x: np.floor(10 * np.abs(x - 1)).sum()
+    opt = method(max_evals=20_000, random_state=0).fit(stairs, [(-5, 5)] * 2)
+    assert opt.n_evals_ < 20_000

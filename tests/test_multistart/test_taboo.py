@@ -45,3 +45,8 @@ def test_sizes_that_contradict_each_other_are_refused():
 def test_the_samples_suffice_for_the_candidates_asked_for():
     opt = TabooMultistart(n_candidates=300, random_state=0).fit(bowl, BOX)
     assert np.sum(opt.history_.phase == "sample") == 300
+
+
+def test_the_hill_valley_test_does_not_keep_step_with_a_period():
+    opt = TabooMultistart(basin_test="hill-valley", random_state=0)
+    assert len(opt.fit(lambda x: np.sin(x[0]), [(0, 100)]).minima_) >= 11
