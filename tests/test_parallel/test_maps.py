@@ -8,17 +8,16 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
 from skglobal import History, Multistart, minimize
 from tests.helpers import BOX, bowl, with_run
 
-pytestmark = [
-    pytest.mark.skipif(os.name != "posix", reason="forks, which is quick"),
-    pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
+CONTEXT = multiprocessing.get_context("fork" if os.name == "posix" else "spawn")
 STARTS = np.linspace([-3, -3], [2, 2], 3)
 
 
@@ -42,7 +41,7 @@ def test_what_finishes_behind_a_slow_evaluation_is_stored_at_once(tmp_path, kind
         return count() if x[0] == -3 else x[0]
 
     with (
-        multiprocessing.get_context("fork").Pool(3) as pool,
+        CONTEXT.Pool(3) as pool,
         joblib.parallel_config(backend="multiprocessing"),
     ):
         others = {"lazy": lambda f, items: pool.imap_unordered(f, items), "joblib": 3}
@@ -58,8 +57,8 @@ def test_what_finishes_behind_a_slow_evaluation_is_stored_at_once(tmp_path, kind
     [
         (ThreadPoolExecutor, 1),
         (ThreadPoolExecutor, 16),
-        (lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("fork")), 5),
-        (multiprocessing.get_context("fork").Pool, 5),
+        (lambda n: ProcessPoolExecutor(n, CONTEXT), 5),
+        (CONTEXT.Pool, 5),
     ],
 )
 def test_the_size_of_a_pool_is_found(make, size):
@@ -93,8 +92,9 @@ def test_workers_run_joblibs_initialiser_and_nest_with_threads():
         assert minimize(func, BOX, max_evals=2, workers=2).fun == 7
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows has handles")
 def test_a_worker_takes_two_file_descriptors():
-    process = pytest.importorskip("psutil").Process()
+    process = psutil.Process()
     before, counts = process.num_fds(), []
     callback = lambda state: counts.append(process.num_fds())
     minimize(sum, BOX, max_evals=3, workers=3, callback=callback)

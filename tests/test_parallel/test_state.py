@@ -200,6 +200,14 @@ def test_the_settings_of_libraries_reach_the_workers(monkeypatch):
     assert values(lambda x: psutil.LEVEL) == [3, 3]
 
 
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="deferred annotations")
+def test_an_annotation_may_name_what_is_not_imported():
+    def func(x: OnlyForTypeCheckers):  # noqa: F821
+        return 3
+
+    assert values(func) == [3, 3]
+
+
 @forks
 def test_the_state_of_a_shared_library_reaches_the_workers(write):
     model = write(

@@ -47,7 +47,7 @@ class LocalProcesses:
         except Exception as error:
             raise unpicklable(error, timeout) from error
         self._size, self._timeout, self._env = size, timeout, env or {}
-        surroundings = Surroundings(self._env, packer.imports)
+        surroundings = Surroundings(self._env, packer.reach.names["IMPORT_NAME"])
         load = partial(_load, surroundings, is_noisy, size == 1)
         self._inherited, self._loader = None, b""
         if _should_fork(packer, timeout):

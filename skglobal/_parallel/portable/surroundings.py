@@ -31,11 +31,11 @@ _SETTINGS: dict[str, tuple[Any, Any]] = {
 class Surroundings:
     """The caller's folder, environment and settings, with `env` added.
 
-    `imports` are the packages that the function imports only when it is called.
+    `imports` are the modules that the function imports only when it is called.
     """
 
     def __init__(self, env: dict[str, str], imports: set[str]) -> None:
-        self._imports = imports
+        self._imports = {name.partition(".")[0] for name in imports}
         self._folder, self._env = os.getcwd(), os.environ | env
         self._path, self._argv = list(sys.path), list(sys.argv)
         self._settings = {

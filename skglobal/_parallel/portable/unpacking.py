@@ -66,7 +66,7 @@ def script(base: dict[str, Any], is_main: bool, sender: Any) -> Any:
         scopes = (f.__globals__ for f in main.values() if type(f) is FunctionType)
         return view(next((s for s in scopes if s.get("__name__") in SCRIPT[1:]), main))
     module = ModuleType(SCRIPT[0])
-    vars(module).update(base, __builtins__=builtins)
+    vars(module).update({n: v for n, v in base.items() if v}, __builtins__=builtins)
     if is_main and not sender:
         sys.modules[SCRIPT[0]] = module
     return module
