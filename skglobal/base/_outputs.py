@@ -1,6 +1,7 @@
 """Add to a result what the function's `Evaluation` said at its point."""
 
 import math
+from collections import UserDict
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -32,7 +33,8 @@ def add_outputs(result: OptimizeResult, evaluator: Evaluator) -> None:
         record = Record(result.x, names=names, constraints=values)
         result.constraints, result.equalities = names.split(values)
         result.maxcv = evaluator.violation(record)
-        result.info = dict(log.infos.get(int(rows[-1]), ()))
+        # SciPy cannot print a result that holds an empty dict.
+        result.info = dict(log.infos.get(int(rows[-1]), ())) or UserDict()
         labels = np.array(names.labels, object)
         order = np.argsort(-names.violations(values), kind="stable")
         result.violated = violated = (

@@ -160,6 +160,13 @@ def test_functions_are_refused_as_constraints(constraints):
         Evaluation(0, constraints=constraints)
 
 
+@pytest.mark.parametrize("info", [None, {}, INFO])
+def test_the_result_prints(info):
+    result = run(lambda x: Evaluation(0, constraints={"a": -1}, info=info))
+    assert_equal(dict(result.info), info or {})
+    assert "constraints: a: -1.0" in repr(result)
+
+
 def test_a_vector_value_is_refused():
     with pytest.raises(ValueError, match="scalar"):
         run(lambda x: Evaluation(x))
