@@ -11,13 +11,8 @@ from collections import deque
 import numpy as np
 
 from skglobal._numerics.blas import principal_axes
+from skglobal._population.settings import SETTINGS
 from skglobal._typing import Array
-
-_MARGIN = 0.02  # the width of the layer at a bound in which `_to_box` is quadratic
-# Among many basins the step size drifts upwards. A wider distribution, folded into the
-# box, is nearly uniform, and selection no longer moves its mean.
-_MAX_MEAN_STD = 0.2
-_MAX_CONDITION = 1e14  # of the covariance; the tutorial's ConditionCov
 
 
 def default_population(dim: int) -> int:
@@ -31,7 +26,7 @@ class CMAES:
     Alternate `ask` and `tell` until `should_stop`. `covariance` gives the first
     shape of the distribution, which `sigma` scales. With `accelerated`, the
     covariance is split into scales and correlations, and the scales learn about d
-    times as fast.
+    times as fast. On the axes marked `periodic`, points may leave the box.
 
     Attributes
     ----------
@@ -50,6 +45,7 @@ class CMAES:
         population: int | None = None,
         covariance: Array | None = None,
         accelerated: bool = False,
+        periodic: Array | bool = False,
     ) -> None:
         self.dim = n = len(mean)
         self.population = population or default_population(n)
@@ -57,7 +53,8 @@ class CMAES:
         self.generation = 0
         self.best_x, self.best_fun = mean, math.inf
         self._rng = rng
-        self._mean = _from_box(mean)
+        self._periodic = periodic
+        self._mean = _from_box(mean, periodic)
         self._covariance = np.eye(n) if covariance is None else covariance.copy()
         self._path_c, self._path_sigma = np.zeros(n), np.zeros(n)
         self._accelerated = accelerated
@@ -66,11 +63,6 @@ class CMAES:
         self._decompose()
         self._bests: deque[float] = deque(maxlen=10 + 30 * n // self.population)
         self._spread = math.inf
-
-    def resize(self, population: int) -> None:
-        """Change the number of offspring, between a `tell` and the next `ask`."""
-        self.population = population
-        self._set_constants()
 
     def _set_constants(self) -> None:
         n, size = self.dim, self.population
@@ -101,13 +93,13 @@ class CMAES:
             self._diagonal = self._diagonal * deviations
             self._path_c = self._path_c / deviations
         variances, self._axes = principal_axes(self._covariance)
-        self._scales = np.sqrt(np.maximum(variances, variances[-1] / _MAX_CONDITION))
+        self._scales = np.sqrt(np.maximum(variances, variances[-1] / SETTINGS.max_condition))
         self._mean_axis = math.exp(np.log(self._scales * self._diagonal).mean())
 
     @property
     def mean(self) -> Array:
         """The centre of the distribution, in the box."""
-        return _to_box(self._mean)
+        return _to_box(self._mean, self._periodic)
 
     @property
     def max_std(self) -> float:
@@ -139,13 +131,14 @@ class CMAES:
         """Return a generation; its first member is a step towards `guess`, if given."""
         z = self._rng.standard_normal((self.population, self.dim))
         if guess is not None:
-            offset = (_from_box(guess) - self._mean) / self._diagonal
+            offset = (_from_box(guess, self._periodic) - self._mean) / self._diagonal
             z[0] = offset @ self._axes / self._scales / self.sigma
             # Hansen, "Injecting External Solutions Into CMA-ES", limits its length.
             longest = math.sqrt(self.dim) + 2 * self.dim / (self.dim + 2)
             z[0] *= min(1.0, longest / (math.hypot(*z[0]) or 1.0))
         self._z, self._y = z, (z * self._scales) @ self._axes.T
-        self._points = _to_box(self._mean + self.sigma * self._diagonal * self._y)
+        steps = self.sigma * self._diagonal * self._y
+        self._points = _to_box(self._mean + steps, self._periodic)
         return self._points
 
     def tell(self, values: Array, ranking: Array | None = None) -> None:
@@ -172,7 +165,8 @@ class CMAES:
             self._adapt_diagonal(z, white_step, h_sigma)
         self._adapt_covariance(z, y, step, h_sigma)
         self.sigma *= math.exp(min(1.0, c / self._damping * (length - 1)))
-        self.sigma = min(self.sigma, 1 / self._longest, _MAX_MEAN_STD / self._mean_axis)
+        widest = min(1 / self._longest, SETTINGS.max_mean_std / self._mean_axis)
+        self.sigma = min(self.sigma, widest)
 
     def _adapt_covariance(self, z: Array, y: Array, step: Array, h_sigma: bool) -> None:
         c_c, c_1, c_mu = self._c_c, self._c_1, self._c_mu
@@ -220,7 +214,7 @@ class CMAES:
         It covers the best of each recent generation, and all of the last one.
         """
         bests = self._bests
-        if len(bests) < 5 or (highest := max(bests)) == math.inf:
+        if len(bests) < SETTINGS.least_generations or (highest := max(bests)) == math.inf:
             return math.inf
         return max(highest - min(bests), self._spread)
 
@@ -230,24 +224,25 @@ class CMAES:
         return (
             self.max_std < tolerance
             or (lowest == math.inf and len(self._bests) == self._bests.maxlen)
-            or (lowest < math.inf and self.value_range <= 1e-14 * abs(lowest))
-            or self._scales[-1] ** 2 >= 0.99 * _MAX_CONDITION * self._scales[0] ** 2
+            or (lowest < math.inf and self.value_range <= SETTINGS.same_value * abs(lowest))
+            or self._scales[-1] ** 2 >= 0.99 * SETTINGS.max_condition * self._scales[0] ** 2
         )
 
 
-def _to_box(z: Array) -> Array:
+def _to_box(z: Array, periodic: Array | bool) -> Array:
     """Map all space onto the box, so that a minimum on a bound becomes a smooth one."""
-    if z.min() >= _MARGIN and z.max() <= 1 - _MARGIN:
+    margin = SETTINGS.margin
+    if z.min() >= margin and z.max() <= 1 - margin:
         return z
-    span = 1 + 2 * _MARGIN
-    z = span - np.abs((z + _MARGIN) % (2 * span) - span) - _MARGIN
-    near_lower = (z + _MARGIN) ** 2 / (4 * _MARGIN)
-    near_upper = 1 - (1 + _MARGIN - z) ** 2 / (4 * _MARGIN)
-    return np.where(z < _MARGIN, near_lower, np.where(z > 1 - _MARGIN, near_upper, z))
+    span = 1 + 2 * margin
+    folded = span - np.abs((z + margin) % (2 * span) - span) - margin
+    below, above = np.maximum(margin - folded, 0), np.maximum(folded - 1 + margin, 0)
+    return np.where(periodic, z, (folded + (below**2 - above**2) / (4 * margin)).clip(0, 1))
 
 
-def _from_box(x: Array) -> Array:
-    x = x.clip(0.0, 1.0)
-    near_lower = 2 * np.sqrt(_MARGIN * x) - _MARGIN
-    near_upper = 1 + _MARGIN - 2 * np.sqrt(_MARGIN * (1 - x))
-    return np.where(x < _MARGIN, near_lower, np.where(x > 1 - _MARGIN, near_upper, x))
+def _from_box(x: Array, periodic: Array | bool) -> Array:
+    margin, inside = SETTINGS.margin, x.clip(0.0, 1.0)
+    near_lower = 2 * np.sqrt(margin * inside) - margin
+    near_upper = 1 + margin - 2 * np.sqrt(margin * (1 - inside))
+    z = np.where(x < margin, near_lower, np.where(x > 1 - margin, near_upper, x))
+    return np.where(periodic, x, z)

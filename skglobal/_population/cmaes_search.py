@@ -6,28 +6,23 @@ ranks recent points well, only the offspring that it ranks best are evaluated.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
-from skglobal._population.cmaes import CMAES, default_population
+from skglobal._population.cmaes import CMAES
+from skglobal._population.feasibility import tolerant_values
 from skglobal._population.quadratic import QuadraticModel, kendall_tau, n_terms
+from skglobal._population.settings import SETTINGS
 from skglobal._typing import Array
-
-_MIN_TAU = 0.8  # the rank correlation at which the model is used; Hansen has 0.85
-_MIN_TAU_POINTS, _MAX_TAU_POINTS = 15, 40  # on which it is measured
-# Hansen evaluates a few offspring at a time and refits. One fixed share of them needs
-# only one fit a generation.
-_EVALUATED_SHARE = 0.25
-_MAX_PAUSE = 32  # generations without a fit after repeated failures, to save time
-_PAUSE_AFTER_INF = 5
 
 
 class CMAESSearch(CMAES):
     """A run of CMA-ES that evaluates its own generations.
 
     The population is rounded up to whole batches. With `use_model`, a quadratic
-    model saves evaluations wherever it fits.
+    model saves evaluations wherever it fits, unless there are constraints.
     """
 
     def __init__(
@@ -37,34 +32,26 @@ class CMAESSearch(CMAES):
         sigma: float,
         rng: np.random.Generator,
         *,
-        population: int | None = None,
+        population: int,
         covariance: Array | None = None,
         accelerated: bool = False,
         use_model: bool = False,
     ) -> None:
         self._objective = objective
-        size = self._in_batches(population or default_population(objective.dim))
         super().__init__(
             mean,
             sigma,
             rng,
-            population=size,
+            population=math.ceil(population / objective.batch_size) * objective.batch_size,
             covariance=covariance,
             accelerated=accelerated,
+            periodic=objective.space.periodic,
         )
         self._use_model = use_model
         self._model: QuadraticModel | None = None
         self._model_points = np.empty((0, objective.dim))
         self._model_values = np.empty(0)
         self._n_failures = self._pause = 0
-
-    def resize(self, population: int) -> None:
-        """Change the number of offspring, to whole batches."""
-        if (size := self._in_batches(population)) != self.population:
-            super().resize(size)
-
-    def _in_batches(self, n: int) -> int:
-        return math.ceil(n / self._objective.batch_size) * self._objective.batch_size
 
     def step(
         self, rank: Callable[[Array, Array], Array] | None = None
@@ -74,19 +61,18 @@ class CMAESSearch(CMAES):
         Offspring that the model left out have the value ``inf``. Without a model,
         ``rank(points, values)`` may give other values to select by.
         """
-        if self._use_model:
-            return self._step_with_model()
-        points, values = self._objective.sample(self.ask())
-        self.tell(values, None if rank is None else rank(points, values))
-        return points, values
-
-    def _step_with_model(self) -> tuple[Array, Array]:
-        model = self._model
+        objective, model = self._objective, self._model
+        if not self._use_model or objective.is_constrained:
+            points, values = objective.sample(self.ask())
+            if rank is None and objective.log.names:
+                rank = partial(tolerant_values, objective)
+            self.tell(values, None if rank is None else rank(points, values))
+            return points, values
         points = self.ask(None if model is None else model.minimum())
         rest = np.arange(len(points))
         values = np.full(len(points), np.inf)
         if model is not None:
-            n = max(int(_EVALUATED_SHARE * len(points)), 2, self._objective.batch_size)
+            n = max(int(SETTINGS.evaluated_share * len(points)), 2, objective.batch_size)
             order = model(points).argsort(kind="stable")
             first, rest = order[:n], order[n:]
             values[first] = self._evaluate(points[first])
@@ -105,7 +91,7 @@ class CMAESSearch(CMAES):
         if np.count_nonzero(failed := values == np.inf):
             points, heights = points[~failed], values[~failed]
             # The model knows nothing of failures, and would lead there.
-            self._pause = max(self._pause, _PAUSE_AFTER_INF)
+            self._pause = max(self._pause, SETTINGS.pause_after_failure)
         kept = max(2 * n_terms(self.dim), self.population)
         self._model_points = np.concatenate([self._model_points, points])[-kept:]
         self._model_values = np.concatenate([self._model_values, heights])[-kept:]
@@ -116,13 +102,14 @@ class CMAESSearch(CMAES):
         self._model = None
         self._pause -= 1
         points, values = self._model_points, self._model_values
-        if self._pause > 0 or len(values) < 1.5 * n_terms(self.dim, full=False):
+        needed = SETTINGS.points_per_term[0] * n_terms(self.dim, full=False)
+        if self._pause > 0 or len(values) < needed:
             return None
         model = QuadraticModel(points, values, self.mean, self.whitening)
-        n = min(max(self.population // 2, _MIN_TAU_POINTS), _MAX_TAU_POINTS)
-        if kendall_tau(model(points[-n:]), values[-n:]) >= _MIN_TAU:
+        n = sorted([self.population // 2, *SETTINGS.tau_points])[1]
+        if kendall_tau(model(points[-n:]), values[-n:]) >= SETTINGS.least_tau:
             self._model, self._n_failures = model, 0
         else:
             self._n_failures += 1
-            self._pause = min(self._n_failures**2 // 4, _MAX_PAUSE)
+            self._pause = min(self._n_failures**2 // 4, SETTINGS.max_pause)
         return self._model

@@ -13,17 +13,8 @@ from skglobal._evaluation.objective import Objective
 from skglobal._population.cmaes import default_population
 from skglobal._population.cmaes_search import CMAESSearch
 from skglobal._population.response_surface import fitted_minimum
+from skglobal._population.settings import SETTINGS
 from skglobal._typing import Array
-
-# These five were tuned on noisy BBOB functions.
-_POPULATION = 2  # times the usual one
-_LEAST_GENERATIONS = 12  # A larger population must have so many left in the budget.
-_WIDENING = 1.22  # of the step size, in a generation whose values spread too little
-# The least spread of a generation's values, in units of the noise. A wide one gives
-# a better fit, but would slow a run that is still descending.
-_SPREAD_DESCENDING, _SPREAD_STALLED = 1.5, 2.5
-
-_MAX_STD = 0.3  # A wider distribution would mostly sample the bounds.
 
 
 class NoisyCMAES:
@@ -45,7 +36,7 @@ class NoisyCMAES:
         self, objective: Objective, x: Array, sigma: float, rng: np.random.Generator
     ) -> None:
         self._objective, self._rng = objective, rng
-        population = _POPULATION * default_population(objective.dim)
+        population = SETTINGS.noisy_population * default_population(objective.dim)
         self._strategy = CMAESSearch(
             objective, x, sigma, rng, population=population, use_model=True
         )
@@ -84,7 +75,7 @@ class NoisyCMAES:
     def double_population(self) -> None:
         """Go on after a stall, with as many more offspring as the budget allows."""
         old = self._strategy
-        affordable = self._objective.remaining / _LEAST_GENERATIONS
+        affordable = self._objective.remaining / SETTINGS.generations_to_grow
         population = int(min(2 * old.population, affordable))
         if population > old.population:
             self._strategy = CMAESSearch(
@@ -100,7 +91,8 @@ class NoisyCMAES:
 
     def covers(self, x: Array) -> bool:
         """Say whether `x` could be one of the offspring."""
-        z = (x - self._strategy.mean) @ self._strategy.whitening
+        offset = self._objective.space.metric.offset(self._strategy.mean, x)
+        z = offset @ self._strategy.whitening
         return math.hypot(*z) < math.sqrt(len(z)) + 3
 
     def recommend(self) -> Array:
@@ -110,11 +102,8 @@ class NoisyCMAES:
         if self._last_doubling and self._objective.domain.is_box:
             whitening = self._strategy.whitening
             fitted = fitted_minimum(self._objective, x, whitening, self.noise)
-            if (
-                fitted is not None
-                and self.covers(fitted)
-                and abs(fitted - 0.5).max() < 0.5
-            ):
+            room = self._objective.space.metric.room
+            if fitted is not None and self.covers(fitted) and room(fitted).min() > 0:
                 x = fitted
         # A long repair ends well inside the constraints, so shorter ones follow it.
         valid = self._objective.domain.project(x)
@@ -125,7 +114,7 @@ class NoisyCMAES:
     def average_mean(self) -> Array:
         """Average the means of the last generations, if their values show no trend."""
         n = len(self._levels) // 2
-        while n >= 6:
+        while n >= SETTINGS.trend_generations:
             early, late = np.array_split(np.array(self._levels[-n:]), 2)
             if max(early.max(), late.max()) < math.inf:
                 error = np.diff(late).std() / math.sqrt(len(late))
@@ -139,22 +128,23 @@ class NoisyCMAES:
         # For a normal distribution, the quartiles are 1.35 deviations apart.
         spread = float(np.subtract(*np.quantile(values, [0.75, 0.25]))) / 1.35
         self.noise = min(self.noise, 2 * spread)  # It may shrink with the values.
-        if strategy.generation % (2 if self.noise > spread / 20 else 5) == 0:
+        is_slight = self.noise <= SETTINGS.slight_noise * spread
+        if strategy.generation % SETTINGS.noise_intervals[int(is_slight)] == 0:
             self._measure_noise()
-        least = _SPREAD_DESCENDING
+        least, least_stalled = SETTINGS.least_spread
         if self._last_doubling:
             # More offspring see a fainter slope, and a narrow sample has less bias.
             growth = strategy.population / (2 * self._first_population)
-            least = math.hypot(1, _SPREAD_STALLED / max(growth, 1) ** 0.25)
+            least = math.hypot(1, least_stalled / max(growth, 1) ** 0.25)
         if spread < least * self.noise:
-            strategy.sigma *= np.clip(_MAX_STD / strategy.max_std, 1, _WIDENING)
+            strategy.sigma *= np.clip(SETTINGS.max_noisy_std / strategy.max_std, 1, SETTINGS.widening)
 
     def _measure_noise(self) -> None:
         """Update the noise from repeated values, as many as fill whole batches."""
         strategy, size = self._strategy, self._objective.batch_size
-        n = size * math.ceil(max(2, strategy.population / 12) / size)
+        n = size * math.ceil(max(2, SETTINGS.repeated_share * strategy.population) / size)
         values = self._objective(np.tile(strategy.mean, (n, 1)))
         if values.max() < math.inf:
             # Two normal draws differ by 1.13 deviations on average.
             level = np.abs(np.diff(values)).mean() / 1.13
-            self.noise += 0.4 * (level - self.noise)
+            self.noise += SETTINGS.noise_learning_rate * (level - self.noise)

@@ -12,21 +12,20 @@ import numpy as np
 from scipy.linalg import lapack
 
 from skglobal._numerics.blas import one_blas_thread
+from skglobal._population.settings import SETTINGS
 from skglobal._typing import Array
-
-_MAX_FULL = 22  # variables; beyond that a fit has too many terms, and is diagonal
-_BEST_WEIGHT = 20.0  # of the lowest point, against 1 for the highest, as in Hansen
 
 
 @cache
 def _pairs(dim: int, full: bool) -> tuple[Array, Array]:
+    full &= dim <= SETTINGS.max_full_variables
     rows, columns = np.triu_indices(dim) if full else np.diag_indices(dim)
     return rows, columns
 
 
 def n_terms(dim: int, *, full: bool = True) -> int:
     """Return the number of coefficients of the richest model that is affordable."""
-    return 1 + dim + len(_pairs(dim, full and dim <= _MAX_FULL)[0])
+    return 1 + dim + len(_pairs(dim, full)[0])
 
 
 class QuadraticModel:
@@ -47,10 +46,11 @@ class QuadraticModel:
     ) -> None:
         n, dim = points.shape
         self._centre, self._whitening = centre, whitening
-        self._pairs = _pairs(dim, dim <= _MAX_FULL and n > 1.1 * n_terms(dim))
+        is_determined = n > SETTINGS.points_per_term[1] * n_terms(dim)
+        self._pairs = _pairs(dim, is_determined)
         weights = np.ones(n)
         if is_weighted:
-            weights[values.argsort()] = np.linspace(_BEST_WEIGHT, 1.0, n)
+            weights[values.argsort()] = np.linspace(SETTINGS.best_weight, 1.0, n)
         self._least = values.min()
         self._range = values.max() - self._least or 1.0
         heights = (values - self._least) / self._range

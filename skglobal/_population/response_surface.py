@@ -6,10 +6,8 @@ import numpy as np
 
 from skglobal._evaluation.objective import Objective
 from skglobal._population.quadratic import QuadraticModel, n_terms
+from skglobal._population.settings import SETTINGS
 from skglobal._typing import Array
-
-_MAX_POINTS = 20_000  # the latest ones; this bounds the time of a fit
-_GROWTH = 1.2  # of the number of points, from one fit to the next
 
 
 def fitted_minimum(
@@ -21,8 +19,9 @@ def fitted_minimum(
     them. Distance is measured by `whitening`, which makes the latest sample
     standard normal. `noise` is a rough standard deviation of the values.
     """
-    points, values = objective.evaluated(max(objective.n_evals - _MAX_POINTS, 0))
+    points, values = objective.evaluated(max(objective.n_evals - SETTINGS.max_fitted_points, 0))
     points, values = points[values < math.inf], values[values < math.inf]
+    points = objective.space.metric.nearest_image(points, centre)
     distances = np.linalg.norm((points - centre) @ whitening, axis=1)
     order, k = np.argsort(distances, kind="stable"), n_terms(objective.dim)
 
@@ -32,12 +31,12 @@ def fitted_minimum(
         return model, math.hypot(*model.residuals(x, y)) / math.sqrt(n - k)
 
     n = max(int(np.sum(distances < math.sqrt(objective.dim) + 1)), 3 * k)
-    if n > len(values) or (scatter := fit(n)[1]) > 1.5 * noise:
+    if n > len(values) or (scatter := fit(n)[1]) > SETTINGS.max_scatter * noise:
         return None
     # The narrowest fit measures the noise closely. Allow two of its standard errors.
     allowed, widest = scatter * (1 + math.sqrt(2 / (n - k))), None
     while n < len(values):
-        n = min(math.ceil(_GROWTH * n), len(values))
+        n = min(math.ceil(SETTINGS.fit_growth * n), len(values))
         model, scatter = fit(n)
         if scatter > allowed:
             break
