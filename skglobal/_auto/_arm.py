@@ -1,34 +1,23 @@
-"""What the searches of the portfolio have in common: a measured claim on the budget."""
+"""What the arms have in common: a weight that follows what they gain."""
 
 import math
 from abc import ABC, abstractmethod
 
 from skglobal._auto._descents import Descents
+from skglobal._auto._settings import SETTINGS
+from skglobal._evaluation.objective import INFEASIBLE
 from skglobal._typing import Array
-from skglobal.base._run import Run
-
-_HORIZON = 30  # units of effort without a gain that halve a weight
-_NEAR_MISS = 0.6  # the share of a gain that a new end is worth, over one plus its rank
-# A lag of so many spreads halves a weight; the fewer, the less of the budget is left.
-_HALVING_LAG, _LAST_HALVING_LAG = 4.0, 0.2
-MAX_LAG = 6.0  # so that no arm is ever shut out
-_ROUGH_PENALTY = 12.0
-_PACE_BONUS, _PACE_HALF_LIFE = 6.0, 5  # the latter in units of an arm's own effort
-_WAIT = 7.0  # how far a promising population holds back work on the best point
-_FIRST_COST = 10  # units of effort before an arm can first gain
 
 
 class Arm(ABC):
     """A search that advances in short steps, taking turns with the others.
 
-    Its `weight` sets its share of the budget, by the same rule for all arms. It falls
-    with the effort since the arm's last gain and with the lag of its values behind the
-    best one. It rises with the pace at which the arm lowers the best value.
-
     Attributes
     ----------
     phase : str
         Its name in the history.
+    lead : float
+        If positive, the arm goes first and its weight is multiplied by this.
     explores : bool
         Whether it searches the whole box, rather than from the best point.
     pays_late : bool
@@ -37,9 +26,13 @@ class Arm(ABC):
         Whether noise and tiny basins mislead it.
     reentrant : bool
         Whether several of its steps may be under way at once, to fill a batch.
+    is_urgent : bool
+        Whether its points go to the workers before those of the others.
+    is_unfinished : bool
+        Whether a run without limits must wait for it before it ends.
     horizon : float
         The evaluations without a gain that halve its weight.
-    n_evals : int
+    n_evals : float
         The evaluations that it has made.
     step_cost : float
         The evaluations that its next step is expected to make.
@@ -48,24 +41,19 @@ class Arm(ABC):
     """
 
     phase: str
-    explores = False
-    pays_late = False
+    lead = 0.0
+    explores = pays_late = reentrant = is_urgent = False
     needs_smoothness = True
-    reentrant = False
 
-    def __init__(self, run: Run, descents: Descents) -> None:
-        self.objective = run.objective
-        self.rng = run.rng
-        self.descents = descents
+    def __init__(self, descents: Descents) -> None:
+        self.descents, self.objective = descents, descents.run.objective
+        self.rng, self.metric = descents.run.rng, self.objective.space.metric
         self.progress, self.modality = descents.progress, descents.modality
-        self.horizon = _HORIZON * self.progress.unit
-        self.n_evals = 0
-        self.step_cost = _FIRST_COST * self.progress.unit
-        self.pace = 0.0
-        self.max_lag = MAX_LAG
-        self._n_idle = 0.0  # evaluations since its last gain
-        # Of the current step: its gain from 0 to 1, and the fall of the best value.
-        self._gain = self._fall = 0.0
+        self.horizon = SETTINGS.horizon * self.progress.unit
+        cost = SETTINGS.first_population_cost if self.pays_late else SETTINGS.first_cost
+        self.step_cost = cost * self.progress.unit
+        self.n_evals = self.pace = self._n_idle = 0.0
+        self._has_gained, self._fall = False, 0.0  # in the current step
         self._lowest, self._median, self._spread = -math.inf, math.inf, math.inf
 
     @abstractmethod
@@ -79,7 +67,6 @@ class Arm(ABC):
 
     @property
     def is_unfinished(self) -> bool:
-        """Whether a run without limits must wait for this arm before it ends."""
         return False
 
     @property
@@ -90,64 +77,78 @@ class Arm(ABC):
         return 1.0 if self.progress.is_noisy else self.modality.ruggedness
 
     @property
-    def lag(self) -> float:
-        """How many times their own spread its values lie above the best value."""
-        best_fun = self.objective.best_fun
-        if not self.progress.is_gain(self._lowest, best_fun):
-            return 0.0
-        gap = self._lowest - best_fun
-        return min(gap / self._spread, self.max_lag) if self._spread else self.max_lag
-
-    @property
     def promise(self) -> float:
-        """How likely it seems to gain, from 0 to 1, by its own record alone."""
-        promise = 1 / (1 + self._n_idle / self.horizon)
-        if lag := self.lag:
-            halving = max(_HALVING_LAG * self.progress.share_left, _LAST_HALVING_LAG)
-            promise /= 1 + (lag / halving) ** 2
-        return promise / (1 + _ROUGH_PENALTY * self.roughness**2)
+        """How likely it seems to gain, from 0 to 1, by its own record alone.
 
-    def weight(self, top_pace: float, late_promise: float) -> float:
+        That falls with its evaluations since its last gain, with its roughness, and
+        with its lag: how many times their spread its values lie above the best.
+        """
+        promise = 1 / (1 + self._n_idle / self.horizon)
+        if self._lowest > -math.inf and (gap := self._lowest - self.objective.best_fun):
+            is_behind = self.progress.is_gain(self._lowest, self._lowest - gap)
+            lag = is_behind * min(gap / (self._spread or 1e-300), SETTINGS.max_lag)
+            first, last = SETTINGS.halving_lag
+            promise /= 1 + (lag / max(first * self.progress.share_left, last)) ** 2
+        return promise / (1 + SETTINGS.rugged_penalty * self.roughness**2)
+
+    def weight(self, promise: float, top_pace: float, late_promise: float) -> float:
         """Return its share of the budget, relative to the other arms'.
 
-        Parameters
-        ----------
-        top_pace : float
-            The highest pace of any arm.
-        late_promise : float
-            The highest promise of the arms that pay late.
+        `top_pace` is the highest pace of any arm, and `late_promise` the highest
+        promise of those that pay late.
         """
-        weight = self.promise
+        weight = promise * (self.lead or 1.0)
         if self.pace:
-            weight *= 1 + _PACE_BONUS * self.pace / top_pace
-        if self.explores or (self.progress.is_late and self.is_unfinished):
+            weight *= 1 + SETTINGS.pace_bonus * self.pace / top_pace
+        if self.explores or (self.is_unfinished and self.progress.is_late):
             return weight
         # Work on the best point is lost if a population then finds a better basin.
-        return weight / (1 + _WAIT * late_promise * self.modality.is_multimodal)
+        return weight / (1 + SETTINGS.wait * late_promise * self.modality.is_multimodal)
 
-    def count(self, n_evals: int) -> None:
+    def count(self, n_evals: float) -> None:
         """Add the evaluations of its latest step."""
         self.n_evals += n_evals
         self.step_cost = (self.step_cost + n_evals) / 2
-        self._n_idle = (self._n_idle + n_evals) * (1 - self._gain)
-        kept = 0.5 ** (n_evals / (_PACE_HALF_LIFE * self.progress.unit))
+        self._n_idle = 0.0 if self._has_gained else self._n_idle + n_evals
+        kept = 0.5 ** (n_evals / (SETTINGS.pace_half_life * self.progress.unit))
         self.pace = kept * self.pace + (1 - kept) * self._fall / n_evals
-        self._gain = self._fall = 0.0
+        self._has_gained, self._fall = False, 0.0
 
     def report_gain(self, before: float, after: float) -> None:
-        """Note what it has made of the best value."""
+        """Note that the best value was `before`, and that it has reached `after`."""
         if self.progress.is_gain(before, after):
-            self._gain = 1.0
-            self._fall += before - after if before < math.inf else 0.0
-
-    def report_rank(self, rank: float) -> None:
-        """Note an end above `rank` others. Gains are rare, so a near miss counts."""
-        if not self.progress.is_noisy:  # In noise every end seems new.
-            self._gain = max(self._gain, _NEAR_MISS / (1 + rank))
+            self._has_gained = True
+            self._fall += before - after if before < INFEASIBLE else 0.0
 
     def report_values(self, values: Array) -> None:
         """Note the values of a search that does not start from the best point."""
-        finite = sorted(values[values < math.inf].tolist())
-        if finite:
+        if finite := sorted(values[values < math.inf].tolist()):
             self._lowest, self._median = finite[0], finite[len(finite) // 2]
-            self._spread = self._median - finite[0] if len(finite) >= 3 else math.inf
+            self._spread = self._median - finite[0] if len(finite) > 2 else math.inf
+
+
+class PopulationArm(Arm):
+    """An arm whose steps are the generations of long runs."""
+
+    _lowest_median = math.inf
+
+    def report_generation(self, best_before: float, values: Array) -> None:
+        """Note a generation. Over the whole box it gains if its median is a new low."""
+        self.report_gain(best_before, float(values.min()))
+        if self.explores:
+            self.report_values(values)
+            if self.progress.is_gain(self._lowest_median, self._median):
+                self._has_gained, self._lowest_median = True, self._median
+
+    def report_end(self, x: Array, fx: float) -> None:
+        """Keep the end of a run, whose lag must not hold back the next."""
+        self._lowest = -math.inf
+        self.descents.record(x, fx)
+
+    def has_returned(self, points: Array) -> bool:
+        """Say whether the points have gathered at a best point that is finished."""
+        objective = self.objective
+        if self.progress.is_gain(self.modality.smooth_fun, objective.best_fun):
+            return False
+        offsets = self.metric.offset(objective.best_x, points)
+        return bool(abs(offsets).max() < SETTINGS.return_distance)

@@ -1,75 +1,121 @@
-"""Monotonic basin hopping: descents from perturbations of the best point."""
+"""Basin hopping, for a function that gives its gradient.
+
+It is the Metropolis walk from minimum to minimum of Wales and Doye, "Global
+Optimization by Basin-Hopping and the Lowest Energy Structures of Lennard-Jones Clusters
+Containing up to 110 Atoms". As in Goedecker's minima hopping, a hop grows when it falls
+back, and it leans towards directions of low curvature, behind which lower minima tend
+to lie.
+"""
 
 import math
+from collections import deque
 
 import numpy as np
 
+from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
-from skglobal._auto._hopping import HoppingArm
-from skglobal._numerics.blas import principal_axes
-from skglobal._numerics.sampling import reflect
+from skglobal._auto._hopping import draw_subspaces
+from skglobal._auto._settings import SETTINGS
+from skglobal._local.descent import Descent
+from skglobal._local.quasi_newton import LONG_STEPS
+from skglobal._local.termination import Iterate, cannot_catch_up, recent_gain
 from skglobal._typing import Array
-from skglobal.base._run import Run
-
-_BETWEEN_ENDS, _SAME_CURVATURE = 0.4, 2 / 3  # shares of all hops, and of random ones
-_SHORTEST, _LONGEST = 1e-3, 0.15  # a hop's length for each variable, on average
-_LONGER, _SHORTER = 1.12, 0.89  # these balance when half of the hops return
-_CENTROIDS = 3
 
 
-class BasinHoppingArm(HoppingArm):
-    """Finds the bottom of a funnel of minima."""
+class BasinHoppingArm(Arm):
+    """Leads a run with a gradient, since its descents then cost few evaluations."""
 
-    phase = "hop"
+    phase = "basin hopping"
+    explores = reentrant = True
 
-    def __init__(self, run: Run, descents: Descents) -> None:
-        super().__init__(run, descents)
-        self._length = {True: 0.04, False: 0.04}  # by `same_curvature`
+    def __init__(self, descents: Descents) -> None:
+        super().__init__(descents)
+        self.lead = SETTINGS.hopper_weight * self.progress.unit
+        self._walker: Descent | None = None
+        # The lengths of hops in all variables, and in a few.
+        self._lengths = [SETTINGS.walk_lengths[0]] * 2
+        self._rises: deque[float] = deque(maxlen=SETTINGS.recent_hops)
+        self._low, self._n_hops, self._max_hops = math.inf, 0, SETTINGS.idle_hops
+        self._inverse_curvature: float | None = None
 
-    def _hop(self, best: Array) -> None:
-        rng = self.rng
-        if rng.random() < _BETWEEN_ENDS and len(self.descents.ends.lowest) > 3:
-            self._hop_between_ends(best)
-        else:
-            self._hop_at_random(best, same_curvature=rng.random() < _SAME_CURVATURE)
+    @property
+    def can_step(self) -> bool:
+        objective = self.objective
+        is_free = objective.domain.is_box and not objective.is_constrained
+        return objective.has_gradient and is_free and objective.best_fun < math.inf
 
-    def _hop_at_random(self, best: Array, *, same_curvature: bool) -> None:
-        """Hop at random, about as far as it takes to leave the basin."""
-        direction = self.rng.standard_normal(len(best))
-        if same_curvature and (metric := self.descents.inverse_hessian) is not None:
-            variances, axes = principal_axes(metric)
-            # A direction in which nothing changes must not take up the whole hop.
-            ceiling = 100 * variances[len(best) // 2]
-            direction = axes @ (
-                direction * np.sqrt(np.abs(variances.clip(max=ceiling)))
-            )
-        length = self._length[same_curvature]
-        size = length * math.sqrt(len(best)) * self.rng.lognormal(0, 0.4)
-        hop = direction * (size / (math.hypot(*direction) or 1.0))
-        (x,), (fx,) = self.objective.sample(reflect(best + hop)[None])
-        length *= (
-            _LONGER
-            if self._descends_back(x, fx, best, same_curvature=same_curvature)
-            else _SHORTER
+    def step(self) -> None:
+        """Hop once, or start a new walk if the funnel is spent."""
+        objective, rng = self.objective, self.rng
+        walker = self._walker or Descent(objective.best_x, objective.best_fun)
+        # The scale of the objective: how much neighbouring minima differ.
+        scale = float(np.median(self._rises)) if self._rises else 0.0
+        self._n_hops += 1
+        if self._n_hops > self._max_hops:
+            self._n_hops, self._max_hops = 0, self._max_hops * SETTINGS.idle_growth
+            x = 0.5 + SETTINGS.start_width * (rng.random(objective.dim) - 0.5)
+            end = self._descend(x, math.inf, scale, None)
+            if end.fun < math.inf:
+                self._walker, self._low = end, end.fun
+            return
+        # Metropolis's test is drawn first, so that a descent that fails it ends early.
+        threshold = walker.fun + SETTINGS.temperature * scale * rng.exponential()
+        moves_few = int(rng.random() < SETTINGS.few_share)
+        hop = rng.standard_normal(objective.dim)
+        if moves_few:
+            hop *= draw_subspaces(1, objective.dim, rng)[0]
+        elif objective.dim > SETTINGS.softenings:
+            hop = self._soften(walker.x, hop)
+        hop *= self._lengths[moves_few]
+        x = self.metric.clip(self.metric.reflect(walker.x + hop))
+        end = self._descend(x, threshold, scale, self._inverse_curvature)
+        rise, tie = abs(end.fun - walker.fun), SETTINGS.same_minimum * scale
+        falls_back = rise <= tie or not self.progress.is_gain(
+            walker.fun + rise, walker.fun
         )
-        self._length[same_curvature] = min(max(length, _SHORTEST), _LONGEST)
+        length = self._lengths[moves_few] * SETTINGS.walk_factors[not falls_back]
+        self._lengths[moves_few] = min(length, SETTINGS.walk_lengths[1])
+        if not falls_back and rise < math.inf:
+            self._rises.append(rise)
+        if end.fun < min(self._low, walker.fun) - tie:
+            self._n_hops = 0
+        self._low = min(self._low, walker.fun, end.fun)
+        self._walker = end if end.fun < threshold else self._walker or walker
 
-    def _hop_between_ends(self, best: Array) -> None:
-        """Hop to a combination of good minima.
+    def _soften(self, x: Array, hop: Array) -> Array:
+        """Turn a hop towards low curvature, by descending on its Rayleigh quotient."""
+        length, rate = math.hypot(*hop), 0.0
+        for _ in range(SETTINGS.softenings):
+            probe = hop * (SETTINGS.softening_distance / math.hypot(*hop))
+            force = self.objective.gradient(self.metric.clip(x + probe))
+            force = force * (self.metric.room(x + probe) > 0)
+            if not probe @ force > 0:
+                break
+            rate = rate or (probe @ force) / (force @ force) * SETTINGS.softening_rate
+            hop = probe - rate * (force - probe * (probe @ force) / (probe @ probe))
+        return hop * (length / math.hypot(*hop))
 
-        Where minima repeat, their differences lead to more. Where they surround the
-        bottom of a funnel, their centroid does.
-        """
-        ends, level = self.descents.ends, self.objective.best_fun
-        n = min(len(best), 10) + 3
-        good = np.array([best, *(end.x for end in ends.lowest[: 3 * n])])
-        first, second = self.rng.integers(len(good), size=(2, n - _CENTROIDS))
-        first[::2] = 0
-        sizes = self.rng.integers(2, len(good) + 1, _CENTROIDS)
-        centroids = good.cumsum(axis=0)[sizes - 1] / sizes[:, None]
-        points = np.vstack([reflect(best + good[first] - good[second]), centroids])
-        points, values = self.objective.sample(points)
-        for i in values.argsort():
-            if values[i] < level or not ends.is_known(points[i]):
-                self._descends_back(points[i], values[i], best, same_curvature=True)
-                return
+    def _descend(
+        self, x: Array, threshold: float, scale: float, first_guess: float | None
+    ) -> Descent:
+        """Descend until the value is known roughly, or cannot get below `threshold`."""
+        before, values = self.objective.best_fun, []
+
+        def should_stop(at: Iterate) -> bool:
+            values.append(at.fun)
+            if isinstance(at.inverse_hessian, float):
+                self._inverse_curvature = at.inverse_hessian
+            gain = recent_gain(values, at)
+            is_rough = gain < SETTINGS.loose_gains[int(at.fun < before)] * scale
+            patience = SETTINGS.descent_patience
+            return is_rough or cannot_catch_up(at.fun, threshold, gain, patience)
+
+        steps = self.descents.fresh_steps(LONG_STEPS)._replace(
+            inverse_hessian=first_guess
+        )
+        end = self.descents.run.descend(
+            x, step_control=steps, should_stop=should_stop, phase=self.phase
+        )
+        self.report_gain(before, end.fun)
+        self.descents.record(end.x, end.fun)
+        return end

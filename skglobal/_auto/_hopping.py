@@ -1,72 +1,171 @@
-"""The descent that follows a hop from the best point."""
+"""Moves away from the best point, in search of a lower basin nearby.
+
+This is monotonic basin hopping, in all variables or in a few: in a model of many parts,
+the best point often has all but one part right.
+"""
 
 import math
-from abc import abstractmethod
+from collections import deque
+
+import numpy as np
 
 from skglobal._auto._arm import Arm
-from skglobal._local.descent import Descent
+from skglobal._auto._descents import Descents
+from skglobal._auto._settings import SETTINGS
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
-from skglobal._minima.basins import is_convex_between
 from skglobal._typing import Array
 
-_PATIENCE = 3.0  # a basin may be this many times deeper than the model says
-_SAME_LEVEL = 1e-4  # as a share of the height of the hop, and of the other minima
+
+def draw_subspaces(n: int, dim: int, rng: np.random.Generator) -> Array:
+    """Mark a few axes in each of `n` rows; often adjacent, as related variables are."""
+    adjacent = (np.arange(dim) + rng.integers(dim, size=(n, 1))) % dim
+    ranks = np.where(rng.random((n, 1)) < 0.5, adjacent, rng.permuted(adjacent, axis=1))
+    return ranks < rng.geometric(1 / SETTINGS.subspace_size, (n, 1))
 
 
-class HoppingArm(Arm):
-    """Moves away from the best point, and descends in search of a lower basin."""
+class HopArm(Arm):
+    """Finds the bottom of a funnel of minima."""
 
+    phase = "hop"
     reentrant = True
 
+    def __init__(self, descents: Descents) -> None:
+        super().__init__(descents)
+        self._length = SETTINGS.hop_length
+
     def step(self) -> None:
-        self._hop(self.objective.best_x)
+        """Hop between good ends, or about as far as it takes to leave the basin."""
+        rng, best = self.rng, self.objective.best_x
+        has_ends = len(self.descents.ends) > SETTINGS.centroids
+        if has_ends and rng.random() < SETTINGS.between_ends:
+            if start := self._combine_ends(best):
+                self._falls_back(*start, best, same_curvature=True)
+            return
+        hop = rng.standard_normal(len(best))
+        size = self._length * rng.lognormal(0, SETTINGS.hop_spread)
+        hop *= size * math.sqrt(len(hop)) / math.hypot(*hop)
+        (x,), (fx,) = self.objective.sample(self.metric.reflect(best + hop)[None])
+        falls_back = self._falls_back(x, fx, best, same_curvature=True)
+        length = self._length * SETTINGS.hop_growth ** (1 if falls_back else -1)
+        self._length = sorted([length, *SETTINGS.hop_lengths])[1]
 
-    @abstractmethod
-    def _hop(self, best: Array) -> None:
-        """Make one hop from the best point."""
+    def _combine_ends(self, best: Array) -> tuple[Array, float] | None:
+        """Return the lowest of some new combinations of good ends, and its value.
 
-    def _descends_back(
+        Where minima repeat, their differences lead to more. Where they surround the
+        bottom of a funnel, their centroid does.
+        """
+        ends, level = self.descents.ends, self.objective.best_fun
+        n = min(len(best), SETTINGS.sampled_variables)
+        lowest = ends.points[ends.values.argsort()[: 3 * (n + SETTINGS.centroids)]]
+        good = np.vstack([best, self.metric.nearest_image(lowest, best)])
+        first, second = self.rng.integers(len(good), size=(2, n))
+        first[::2] = 0
+        sizes = self.rng.integers(2, len(good) + 1, SETTINGS.centroids)
+        centroids = good.cumsum(axis=0)[sizes - 1] / sizes[:, None]
+        shifted = self.metric.reflect(best + good[first] - good[second])
+        points, values = self.objective.sample(np.vstack([shifted, centroids]))
+        for i in values.argsort():
+            if (
+                values[i] < level
+                or ends.nearest(points[i])[1] > 2 * SETTINGS.end_radius
+            ):
+                return points[i], values[i]
+        return None
+
+    def _falls_back(
         self, x: Array, fx: float, best: Array, *, same_curvature: bool
     ) -> bool:
-        """Descend from `x` while that promises a new best; say if it returns.
+        """Descend from `x` while that promises a new best; say if it returns to `best`.
 
         With `same_curvature` the basin is taken to be like the best one, so that a
         single gradient tends to show its depth.
         """
-        distance, level = math.dist(x, best), self.objective.best_fun
-        if distance == 0:
+        best, level = self.metric.nearest_image(best, x), self.objective.best_fun
+        if not (distance := math.dist(x, best)):
             return True
-        same_level = _SAME_LEVEL * min(fx - level, self.progress.typical_gap)
-        returns, last = False, Iterate(x, fx, x, -math.inf)
+        same_level = SETTINGS.same_level * min(fx - level, self.progress.typical_gap)
+        radius, returns = SETTINGS.return_radius * distance, False
 
         def should_stop(at: Iterate) -> bool:
-            nonlocal returns, last
-            last = at
+            nonlocal returns
             if not at.has_model or at.fun < level:
                 return False
             # An equivalent minimum, such as a rotated molecule, counts as a return.
             is_copy = max(at.fun - level, level - at.predicted_fun) < same_level
-            returns = is_copy or heads_for(at, best, radius=0.2 * distance)
-            return returns or (
-                same_curvature
-                and cannot_catch_up(at.fun, level, at.predicted_gain, _PATIENCE)
-            )
+            returns = is_copy or heads_for(at, best, radius=radius)
+            gain, patience = at.predicted_gain, SETTINGS.hop_patience
+            is_high = same_curvature and cannot_catch_up(at.fun, level, gain, patience)
+            return returns or is_high
 
         shape = self.descents.inverse_hessian if same_curvature else None
-        step_control = StepControl(distance / 3, 3.0, inverse_hessian=shape)
-        end = self.descents.descend(x, fx, step_control, self.phase, should_stop)
+        steps = StepControl(distance / 3, 3.0, inverse_hessian=shape)
+        end = self.descents.descend(x, fx, steps, self.phase, should_stop)
         self.report_gain(level, end.fun)
-        if returns or self._is_in_basin(end, best, level):
+        if returns or (end.fun >= level and self.metric.distance(end.x, best) < radius):
             return True
-        if end.minimum is None and last.predicted_gain < last.fun - level:
-            # The model knows the minimum's place better than the last step does.
-            end = end._replace(x=last.predicted_x.clip(0, 1))
-        self.report_rank(self.descents.record(end, self.phase))
+        self.descents.record(end.x, end.fun)
         return False
 
-    def _is_in_basin(self, end: Descent, best: Array, level: float) -> bool:
-        """Test whether the function is convex between an end and the best point."""
-        return level <= end.fun < math.inf and is_convex_between(
-            self.objective, end.x, end.fun, best, level
-        )
+
+class SubspaceHopArm(HopArm):
+    """Finds another place for one part, such as an atom or a peak."""
+
+    phase = "subspace"
+
+    def __init__(self, descents: Descents) -> None:
+        super().__init__(descents)
+        self._heights: deque[float] = deque(maxlen=SETTINGS.recent_hops)
+
+    def step(self) -> None:
+        """Sample a few variables anew, and descend if they come to rest low enough."""
+        objective, rng = self.objective, self.rng
+        best, level = objective.best_x, objective.best_fun
+        axes = np.flatnonzero(draw_subspaces(1, len(best), rng))
+        points = np.tile(best, (6 + 4 * (k := len(axes)), 1))
+        points[:, axes] = rng.random((len(points), k))
+        is_far = self.metric.distances(best, points) > SETTINGS.subspace_hop * k**0.5
+        points, x, fx, sigma = points[is_far], best, math.inf, SETTINGS.subspace_hop
+        for _ in range(3 + k):  # generations of an elitist evolution strategy
+            points, values = objective.sample(self.metric.reflect(points))
+            if has_gained := values.min(initial=math.inf) < fx:
+                x, fx = points[values.argmin()], values.min()
+            if fx == math.inf:
+                return
+            sigma *= SETTINGS.subspace_factors[int(has_gained)]
+            points = np.tile(x, (2 + 2 * k, 1))
+            points[:, axes] += sigma * rng.standard_normal((len(points), k))
+        if fx >= level and self.metric.distance(x, best) < SETTINGS.subspace_hop / 3:
+            return
+        self._heights.append(fx - level)
+        rank = sum(height < fx - level for height in self._heights)
+        if fx < level or rank <= SETTINGS.descended_share * len(self._heights):
+            self._falls_back(x, fx, best, same_curvature=False)
+            self.report_gain(level, fx)
+
+
+class MutationArm(Arm):
+    """Gains among many variables that are rugged and interact little."""
+
+    phase = "mutation"
+    reentrant = True
+
+    @property
+    def roughness(self) -> float:
+        # Tiny basins do not hold it, but in noise it only collects lucky values.
+        return float(self.progress.is_noisy)
+
+    def step(self) -> None:
+        objective, rng, shape = self.objective, self.rng, SETTINGS.mutations
+        moves = draw_subspaces(n := math.prod(shape), objective.dim, rng)
+        sizes = 10 ** rng.uniform(*SETTINGS.mutation_decades, (n, 1))
+        steps = moves * sizes * rng.standard_normal(moves.shape)
+        # Variables that share a total, such as a load, can only move if it stays.
+        n_moving, widths = moves.sum(axis=1), objective.space.width
+        transfers = (n_moving > 1) & (rng.random(n) < SETTINGS.transfer_share)
+        excess = transfers * (steps @ widths) / n_moving
+        steps = (steps - moves * excess[:, None] / widths).clip(-1, 1)
+        for generation in steps.reshape(*shape, -1):
+            level, points = objective.best_fun, objective.best_x + generation
+            self.report_gain(level, objective(self.metric.reflect(points)).min())

@@ -1,16 +1,12 @@
 """Global line searches along the axes, from the best point."""
 
-import math
-
 import numpy as np
 
 from skglobal._auto._arm import Arm
+from skglobal._auto._settings import SETTINGS
 from skglobal._local.global_line_search import global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
 from skglobal._typing import Array
-
-_LINE_EVALS = 120  # cusps and fractals would take many hundreds
-_JUMP = 2e-3  # a shorter move only refines the basin that the point was in
 
 
 class LineSearchArm(Arm):
@@ -25,27 +21,26 @@ class LineSearchArm(Arm):
         return applies and super().can_step
 
     def step(self) -> None:
+        """Search along each axis, and descend if that led to another basin."""
         x, fx = self.objective.best_x, self.objective.best_fun
         if self._is_separable is None:
             self._is_separable = self._is_additive(x, fx)
-        else:
-            self._sweep(x, fx)
-
-    def _sweep(self, x: Array, fx: float) -> None:
-        """Search along each axis, and descend if that led to another basin."""
+            return
         objective, before, jumped = self.objective, fx, []
         for direction in self.rng.permutation(np.eye(objective.dim)):
             found = global_line_search(
-                objective, x, fx, direction, rng=self.rng, max_evals=_LINE_EVALS
+                objective, x, fx, direction, rng=self.rng, max_evals=SETTINGS.line_evals
             )
-            jumped.append(math.dist(found.x, x) > _JUMP)
+            jumped.append(self.metric.distance(found.x, x) > SETTINGS.jump)
             self.modality.has_hill |= found.spacing is not None
             x, fx = found.x, found.fun
-            if len(jumped) == 3 and not any(jumped) and not self.modality.is_multimodal:
+            is_idle = len(jumped) == SETTINGS.idle_lines and not any(jumped)
+            if is_idle and not self.modality.is_multimodal:
                 break
         if any(jumped):
             self.report_gain(before, fx)
-            self.descents(x, fx, SHORT_STEPS, self.phase)
+            end = self.descents.descend(x, fx, SHORT_STEPS, self.phase)
+            self.descents.record(end.x, end.fun)
         else:  # Another sweep would mostly retrace this one.
             self.horizon = max(self.horizon / 2, self.progress.unit)
 
@@ -57,4 +52,4 @@ class LineSearchArm(Arm):
         first, second, both = (self.objective(moved) - fx).tolist()
         # Where one half has no effect, as on a plateau, the sum holds by default.
         least = min(abs(first), abs(second))
-        return len(x) == 1 or abs(both - first - second) < 1e-6 * least
+        return len(x) == 1 or abs(both - first - second) < SETTINGS.additive * least

@@ -4,14 +4,11 @@ import math
 
 import numpy as np
 
+from skglobal._auto._settings import SETTINGS
+from skglobal._evaluation.objective import INFEASIBLE
 from skglobal._minima.basins import hill_between
 from skglobal._typing import Array
 from skglobal.base._run import Run
-
-_RAY = 5e-5 * 2.0 ** np.arange(7)  # its points' distances, for each variable
-_RAY_GAP = 1.5  # the run grows by this factor between one pair of rays and the next
-_PROBE_STEPS = np.array([1e-4, 1e-5])
-_HILL_TESTS = 4  # for one sample
 
 
 class Modality:
@@ -49,8 +46,8 @@ class Modality:
     def look_for_hills(self, points: Array, values: Array) -> None:
         """Test whether a hill parts the best point from the lowest few of `points`."""
         objective = self._objective
-        for i in values.argsort()[:_HILL_TESTS]:
-            if not self.is_multimodal and values[i] < math.inf:
+        for i in values.argsort()[: SETTINGS.hill_tests]:
+            if not self.is_multimodal and values[i] < INFEASIBLE:
                 level = values[i] + objective.noise.tie(values[i])
                 hill = hill_between(objective, points[i], objective.best_x, level)
                 self.has_hill |= hill
@@ -58,13 +55,15 @@ class Modality:
     def measure_ruggedness(self) -> None:
         """Send a ray if one is due, and a second if the first crosses a maximum."""
         objective = self._objective
-        if objective.n_evals < self._next_ray or objective.best_fun == math.inf:
+        if objective.n_evals < self._next_ray or objective.best_fun >= INFEASIBLE:
             return
-        self._next_ray = _RAY_GAP * objective.n_evals + 4 * len(_RAY)
+        self._next_ray = SETTINGS.ray_interval * objective.n_evals + 4 * len(
+            SETTINGS.ray
+        )
         x, fx = objective.best_x, objective.best_fun
         for _ in range(2):
             crosses = self._ray_crosses_maximum(x, fx)
-            self.ruggedness += (crosses - self.ruggedness) / 3
+            self.ruggedness += SETTINGS.ray_weight * (crosses - self.ruggedness)
             if not crosses:
                 break
         self.has_hill |= self.is_rugged
@@ -75,23 +74,29 @@ class Modality:
         x, fx = objective.best_x, objective.best_fun
         if self.is_rugged or fx == self._tested_fun:
             return
-        self._tested_fun = fx
-        is_free = (np.abs(x - 0.5) < 0.5 - _PROBE_STEPS[0]) & ~objective.space.integer
-        offsets = _PROBE_STEPS[:, None] * self._run.rng.uniform(-1, 1, len(x)) * is_free
+        self._tested_fun, space = fx, objective.space
+        is_free = (space.metric.room(x) > max(SETTINGS.probe_steps)) & ~space.integer
+        offsets = np.outer(
+            SETTINGS.probe_steps, self._run.rng.uniform(-1, 1, len(x)) * is_free
+        )
         ends, values = objective.sample(x + np.vstack([offsets, -offsets]))
-        if values.max() == math.inf or (offsets.any() and (values == fx).all()):
+        if values.max() >= INFEASIBLE or (offsets.any() and (values == fx).all()):
             return  # It lies on an edge, or on a plateau that may hide a lower one.
         centres = np.full(2, fx)
-        if objective.is_constrained:  # After the repair, x is not midway between them.
+        if (
+            objective.domain.region is not None
+        ):  # After the repair, x is not midway between them.
+            ends = space.metric.nearest_image(ends, x)
             centres = objective((ends[:2] + ends[2:]) / 2)
         coarse, fine = np.abs((values.reshape(2, 2) - centres).sum(axis=0))
         # Second differences shrink with the step at a kink, and else with its square.
-        if coarse < math.inf and fine <= coarse / 30 + 1e-13 * abs(fx):
+        expected = coarse / SETTINGS.smooth_ratio + SETTINGS.same_value * abs(fx)
+        if fine <= expected < math.inf:
             self.smooth_fun = fx
 
     def _ray_crosses_maximum(self, x: Array, fx: float) -> bool:
         direction = self._run.rng.standard_normal(len(x))
         direction *= math.sqrt(len(x)) / math.hypot(*direction)
-        values = self._objective(x + _RAY[:, None] * direction)
+        values = self._objective(x + np.outer(SETTINGS.ray, direction))
         peaks = np.maximum.accumulate(values)[:-1] - self._objective.noise.tie(fx)
-        return bool(((values[1:] < peaks) & (fx < peaks) & (peaks < math.inf)).any())
+        return bool(((values[1:] < peaks) & (fx < peaks) & (peaks < INFEASIBLE)).any())

@@ -1,46 +1,35 @@
 """Descents from samples that are lower than their neighbours."""
 
 import math
-from itertools import islice
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
+from skglobal._auto._settings import SETTINGS
 from skglobal._local.quasi_newton import StepControl
 from skglobal._numerics.sampling import SobolStream
 from skglobal._typing import Array
-from skglobal.base._run import Run
-
-_SAMPLES = 10  # a step, for each variable
-_STEP_CONTROL = StepControl(first=0.03, growth=math.inf)
-_FEW_VARIABLES = 6  # with this many its horizon is doubled
-_MIN_DESCENTS = 3
-_KEPT = 2000  # samples; this bounds the time of a step
 
 
 class MultistartArm(Arm):
-    """Finds basins that nothing else points to."""
+    """Finds basins that nothing else points to. Known points are its first samples."""
 
     phase = "multistart"
-    explores = True
-    reentrant = True
+    explores = reentrant = True
 
-    def __init__(self, run: Run, descents: Descents) -> None:
-        super().__init__(run, descents)
+    def __init__(self, descents: Descents) -> None:
+        super().__init__(descents)
         self._stream = SobolStream(self.objective.dim, self.rng)
-        self._points = np.empty((0, self.objective.dim))
-        self._values = np.empty(0)
-        self._untried = np.empty(0, dtype=bool)
+        self._points, self._values = descents.known
+        self._untried = self._values < math.inf
         self._n_ends = self._n_steps = 0
-        # In few variables samples cover the box, whatever their descents have found.
-        self.horizon *= 1 + (_FEW_VARIABLES / self.objective.space.n_free) ** 3
+        self.horizon *= 1 + (SETTINGS.few_variables / self.objective.space.n_free) ** 3
 
     @property
     def is_unfinished(self) -> bool:
         """Whether too few descents have agreed to claim that there is one basin."""
-        wanted = _MIN_DESCENTS * self.progress.patience
+        wanted = SETTINGS.agreeing_descents * self.progress.patience
         return (
             not self.modality.is_multimodal
             and len(self.descents.independent_values) < wanted
@@ -48,36 +37,37 @@ class MultistartArm(Arm):
         )
 
     def step(self) -> None:
-        objective, descents = self.objective, self.descents
-        self._n_steps += 1
-        samples = self._stream.draw(_SAMPLES * (min(objective.dim, 10) + 2))
-        self._add(*objective.sample(samples), untried=True)
+        objective, descents, ends = self.objective, self.descents, self.descents.ends
+        n = SETTINGS.samples * (min(objective.dim, SETTINGS.sampled_variables) + 2)
+        if self._n_steps or len(self._values) < n:
+            self._add(*objective.sample(self._stream.draw(n)), untried=True)
         # The ends of descents keep further ones away from their basins.
-        for end in islice(
-            reversed(descents.ends.latest), descents.ends.count - self._n_ends
-        ):
-            self._add(end.x[None], np.array([end.fun]), untried=False)
-        self._n_ends = descents.ends.count
+        self._add(
+            ends.points[self._n_ends :], ends.values[self._n_ends :], untried=False
+        )
+        self._n_ends, self._n_steps = len(ends), self._n_steps + 1
         untried = np.flatnonzero(self._untried)
         for i in untried[np.argsort(self._values[untried], kind="stable")]:
             self._untried[i] = False
             if self._is_lowest_around(i):
-                before = objective.best_fun
-                rank = descents.from_new_start(
-                    self._points[i], self._values[i], _STEP_CONTROL, self.phase
+                before, x, fx = objective.best_fun, self._points[i], self._values[i]
+                steps = descents.fresh_steps(
+                    StepControl(SETTINGS.multistart_step, math.inf)
                 )
-                self.report_gain(before, descents.independent_values[-1])
-                self.report_rank(rank)
+                end = descents.descend(x, fx, steps, self.phase)
+                descents.record(end.x, end.fun, is_independent=True)
+                self.report_gain(before, end.fun)
                 self.report_values(np.array(descents.independent_values))
                 return
 
     def _add(self, points: Array, values: Array, *, untried: bool) -> None:
-        self._points = np.vstack([self._points, points])[-_KEPT:]
-        self._values = np.append(self._values, values)[-_KEPT:]
-        self._untried = np.append(self._untried, untried & (values < np.inf))[-_KEPT:]
+        kept = slice(-SETTINGS.kept_samples, None)
+        self._points = np.vstack([self._points, points])[kept]
+        self._values = np.append(self._values, values)[kept]
+        self._untried = np.append(self._untried, untried & (values < np.inf))[kept]
 
     def _is_lowest_around(self, i: int) -> bool:
-        k = 2 * min(self.objective.dim, 3)
-        distances = cdist(self._points[i : i + 1], self._points, "sqeuclidean")[0]
+        k = min(2 * self.objective.dim, SETTINGS.neighbours)
+        distances = self.metric.pairwise(self._points[i : i + 1], self._points)[0]
         around = self._values[np.argpartition(distances, k)[: k + 1]]
         return bool(around.min() == self._values[i] < around.max())

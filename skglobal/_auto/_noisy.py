@@ -5,21 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skglobal._evaluation.noise import sample_deviation
+from skglobal._auto._settings import SETTINGS
+from skglobal._numerics.noise import sample_deviation
 from skglobal._numerics.sampling import SobolStream
 from skglobal._population.noisy_cmaes import NoisyCMAES
 from skglobal._typing import Array
 from skglobal.base._noisy import Replication
 from skglobal.base._run import Run
-
-_SAMPLES = 5  # for each variable; without x0, the first run starts at the lowest
-# First step sizes: from a sample, from x0, and from the end of an exploration.
-_WIDE, _FROM_X0, _NARROW = 0.2, 0.05, 0.02
-# Refining gains only as the root of its evaluations, so exploring gets up to this
-# share of the run, but none of its last quarter. Both were tuned on noisy BBOB.
-_EXPLORING, _LAST_REFINEMENT = 0.4, 0.25
-_RACE = 0.02  # the most evaluations at each point of a race, as a share of the run
-_PATIENCE = 200  # evaluations for each of d + 1 that a run without limits waits
 
 
 class NoisyAutoSearch:
@@ -75,27 +67,28 @@ class NoisyAutoSearch:
         return None
 
     def _first_run(self) -> NoisyCMAES:
-        objective, sigma = self._objective, _FROM_X0
+        objective, (each, share) = self._objective, SETTINGS.noisy_samples
+        sigma = SETTINGS.noisy_sigmas[len(objective.starts) > 0]
         if not len(objective.starts):
-            n = math.ceil(min(_SAMPLES * objective.dim, objective.remaining / 10))
+            n = math.ceil(min(each * objective.dim, share * objective.remaining))
             with objective.phase("sample"):
                 objective.sample(SobolStream(objective.dim, self._rng).draw(n or 1))
-            sigma = _WIDE
         return NoisyCMAES(objective, objective.best_x, sigma, self._rng)
 
     def _evals_to_explore(self, best: NoisyCMAES) -> int:
         """Return the length of the exploration that is due, or 0."""
         n_evals, remaining = self._objective.n_evals, self._objective.remaining
-        spare = (1 - _LAST_REFINEMENT) * remaining - _LAST_REFINEMENT * n_evals
+        spare = remaining - SETTINGS.last_refinement * (remaining + n_evals)
+        has_had_share = self._n_exploring >= SETTINGS.exploring_share * n_evals
         if best.has_converged:
             spare = max(spare, remaining / 2, 1)
-        elif self._n_exploring >= _EXPLORING * n_evals or spare < n_evals / 10:
+        elif has_had_share or spare < SETTINGS.least_exploration * n_evals:
             return 0
         return math.ceil(min(2 * n_evals, spare))
 
     def _find_challenger(self, best: NoisyCMAES, n_evals: int) -> None:
-        objective, first = self._objective, self._objective.n_evals
-        with objective.limits.lowered(objective.n_evals + n_evals):
+        objective, first = self._objective, len(self._run.history)
+        with self._run.limited_to(n_evals):
             self._explore()
         points, values = objective.evaluated(first)
         self._n_exploring += n_evals
@@ -107,10 +100,11 @@ class NoisyAutoSearch:
         if best.covers(x) and not best.has_converged:
             return
         lead = self._race(x, best.recommend())
-        if lead > 2:
-            self._best = NoisyCMAES(objective, x, _NARROW, self._rng)
-        elif lead > -2:
-            self._challenger = NoisyCMAES(objective, x, _NARROW, self._rng)
+        challenger = NoisyCMAES(objective, x, SETTINGS.noisy_sigmas[2], self._rng)
+        if lead > SETTINGS.race_leads[1]:
+            self._best = challenger
+        elif lead > -SETTINGS.race_leads[1]:
+            self._challenger = challenger
 
     def _advance_challenger(self, challenger: NoisyCMAES, best: NoisyCMAES) -> None:
         first = self._objective.n_evals
@@ -119,16 +113,22 @@ class NoisyAutoSearch:
             self._challenger = None
         elif challenger.has_stalled:
             self._challenger = None
-            if self._race(challenger.recommend(), best.recommend()) > 1:
+            if (
+                self._race(challenger.recommend(), best.recommend())
+                > SETTINGS.race_leads[2]
+            ):
                 self._best = challenger
         self._n_exploring += self._objective.n_evals - first
 
     def _race(self, a: Array, b: Array) -> float:
         """Evaluate two points repeatedly; return by how many errors `a` is lower."""
         objective, values = self._objective, np.empty((0, 2))
-        most = _RACE * objective.n_evals
+        least, most = (
+            SETTINGS.race_repeats[0],
+            SETTINGS.race_repeats[1] * objective.n_evals,
+        )
         while True:
-            n = max(len(values), 4)
+            n = max(len(values), least)
             with objective.phase("race"):
                 new = objective(np.tile([a, b], (n, 1)))
             values = np.vstack([values, new.reshape(n, 2)])
@@ -139,16 +139,19 @@ class NoisyAutoSearch:
             error = sample_deviation(gains) / math.sqrt(len(gains))
             if not error:
                 return math.inf if gains[0] > 0 else -math.inf
-            if abs(lead := gains.mean() / error) > 3 or len(values) >= most:
+            lead = gains.mean() / error
+            if abs(lead) > SETTINGS.race_leads[0] or len(values) >= most:
                 return float(lead)
 
     def _reason_to_stop(self, best: NoisyCMAES) -> str | None:
         """Say why a run without limits should end now, if it should."""
         objective = self._objective
-        if best.level < self._level - max(best.noise, 1e-12 * abs(best.level)):
+        if best.level < self._level - max(
+            best.noise, SETTINGS.same_value * abs(best.level)
+        ):
             self._level, self._last_progress = best.level, objective.n_evals
         waited = objective.n_evals - self._last_progress
-        wait = _PATIENCE * (objective.space.n_free + 1) + self._last_progress
+        wait = SETTINGS.noisy_wait * (objective.space.n_free + 1) + self._last_progress
         if objective.limits.set_by_user or waited < self._patience * wait:
             return None
         return (

@@ -7,7 +7,7 @@ class PolishArm(Arm):
     """Gains the last digits."""
 
     phase = "polish"
-    _length = 0.5
+    is_urgent = True
 
     @property
     def can_step(self) -> bool:
@@ -23,11 +23,6 @@ class PolishArm(Arm):
         return not self.descents.best_is_polished
 
     def step(self) -> None:
-        # A restart loses what the solver has learnt of kinks, so each that goes on from
-        # the last is twice as long.
-        goes_on = self.progress.leader in ("descent", self.phase)
-        is_answer = not self.modality.is_multimodal
-        self._length = 2 * self._length if goes_on and is_answer else 1
         before = self.objective.best_fun
-        self.descents.polish(self._length)
+        self.descents.polish()
         self.report_gain(before, self.objective.best_fun)

@@ -2,16 +2,26 @@
 
 import math
 
+from skglobal._auto._settings import SETTINGS
 from skglobal._evaluation.objective import Objective
-from skglobal._population.cmaes import CMAES
 from skglobal._typing import Array
 
-_LEAST_GAIN, _LEAST_NOISE = 1e-9, 1e-7  # as shares of the typical gap
-_NOMINAL_EVALS = 1000  # units of effort that a run without a budget plans for
-_LONG_WAIT = 400  # units of effort
-_MANY_VARIABLES = 100
-_SAME_PLACE = 1e-2  # a shorter move in the unit box only refines the best point
-FINAL_SHARE = 0.12  # of the budget, which is kept for finishing the best point
+
+def surrogate_allowance(objective: Objective) -> float:
+    """Return the most evaluations that the surrogate may make.
+
+    A small budget is the sign of a costly function, and the surrogate may have all of
+    it. Beyond that size b, it may have b^2 / budget. So its part shrinks smoothly, and
+    its own time stays bounded.
+    """
+    unit, (usual, least) = objective.space.n_free + 1, SETTINGS.surrogate_efforts
+    small = max(min(usual * unit, SETTINGS.surrogate_evals), least * unit)
+    if objective.has_gradient or objective.dim > SETTINGS.surrogate_variables:
+        return 0.0
+    if objective.remaining <= small:
+        return objective.remaining
+    allowance = small**2 // objective.remaining
+    return allowance if allowance >= SETTINGS.least_surrogate_effort * unit else 0.0
 
 
 class Progress:
@@ -22,45 +32,41 @@ class Progress:
     patience : float
         The user's factor on all that a run without limits waits for.
     unit : float
-        The unit of effort: d + 1 evaluations, the cost of a gradient. Beyond 100
-        variables it grows only as the square root of d, to bound time and memory.
-    long_wait : float
-        The evaluations that a run without limits waits for progress among many basins.
+        The unit of effort: d + 1 evaluations, the cost of a gradient. In many variables
+        it grows only as the square root of d, to bound time and memory.
+    surrogate_allowance : float
+        The most evaluations that the surrogate may make.
     typical_gap : float
         How far the ends of searches typically lie above the best value. It is the
         scale of the objective.
-    leader : str or None
-        The phase that last lowered the best value.
-    leading_run : CMAES or None
-        The last run of CMA-ES that did so.
     last_move : int
         The number of evaluations when a gain last took the best point to another place.
     has_stalled : bool
         Whether a run without limits only waits for its unfinished arms.
     """
 
-    def __init__(self, objective: Objective, patience: float) -> None:
-        self._objective = objective
-        self.patience = patience
+    def __init__(self, objective: Objective, patience: float, *, noisy: bool) -> None:
+        self._objective, self.patience = objective, patience
         dim = objective.space.n_free
-        self.unit = min(dim, math.sqrt(_MANY_VARIABLES * dim)) + 1
-        self.long_wait = _LONG_WAIT * self.unit
-        self.typical_gap = 0.0
-        self.leader: str | None = None
-        self.leading_run: CMAES | None = None
-        self.last_move = objective.n_evals
+        self.unit = min(dim, math.sqrt(SETTINGS.many_variables * dim)) + 1
+        self.surrogate_allowance = 0.0 if noisy else surrogate_allowance(objective)
+        self.typical_gap, self.has_stalled = 0.0, False
+        self.last_move, self._budget = objective.n_evals, objective.remaining
         self._place: Array | None = None
-        self.has_stalled = False
         self._best_fun = math.inf
-        self._budget = objective.remaining
+
+    @property
+    def n_waited(self) -> int:
+        """The evaluations since the last move."""
+        return self._objective.n_evals - self.last_move
 
     @property
     def planned_evals(self) -> float:
         """The budget or, without one, the length that the run is likely to have."""
-        objective = self._objective
-        if objective.limits.max_evals is not None:
+        if self._objective.limits.max_evals is not None:
             return self._budget
-        return min(max(_NOMINAL_EVALS * self.unit, 2 * objective.n_evals), self._budget)
+        nominal = SETTINGS.nominal_effort * self.unit
+        return min(max(nominal, 2 * self._objective.n_evals), self._budget)
 
     @property
     def share_left(self) -> float:
@@ -70,34 +76,30 @@ class Progress:
     @property
     def is_late(self) -> bool:
         """Whether it is time to finish the best point."""
-        objective = self._objective
-        return (
-            self.has_stalled
-            or objective.remaining < FINAL_SHARE * self.planned_evals
-            or objective.limits.is_nearly_out_of_time()
-        )
+        is_short = self.has_stalled or self.share_left < SETTINGS.final_share
+        return is_short or self._objective.limits.is_nearly_out_of_time()
 
     @property
     def is_noisy(self) -> bool:
         """Whether the values scatter by more than the error of an inner solver."""
         noise = self._objective.noise
-        return noise.is_random and noise.level > _LEAST_NOISE * self.typical_gap
+        return noise.is_random and noise.level > SETTINGS.least_noise * self.typical_gap
 
     def is_gain(self, before: float, after: float) -> bool:
         """Say whether a value has fallen by more than imprecision or noise."""
         return after < before and before - after > max(
-            _LEAST_GAIN * self.typical_gap,
-            1e-13 * abs(after),
+            SETTINGS.least_gain * self.typical_gap,
+            SETTINGS.same_value * abs(after),
             self._objective.noise.at(after),
         )
 
-    def update(self, phase: str) -> None:
-        """Credit `phase` with any gain since the last update."""
-        objective = self._objective
+    def update(self) -> None:
+        """Take note of any gain since the last update."""
+        objective, place = self._objective, self._place
         if self.is_noisy:  # The noise may have shrunk with the value.
             objective.noise.measure(objective.best_x, objective.best_fun)
         if self.is_gain(self._best_fun, objective.best_fun):
             self._best_fun, x = objective.best_fun, objective.best_x
-            self.leader = phase
-            if self._place is None or math.dist(x, self._place) > _SAME_PLACE:
+            distance = objective.space.metric.distance
+            if place is None or distance(x, place) > SETTINGS.same_place:
                 self._place, self.last_move = x, objective.n_evals

@@ -93,7 +93,9 @@ class CMAES:
             self._diagonal = self._diagonal * deviations
             self._path_c = self._path_c / deviations
         variances, self._axes = principal_axes(self._covariance)
-        self._scales = np.sqrt(np.maximum(variances, variances[-1] / SETTINGS.max_condition))
+        self._scales = np.sqrt(
+            np.maximum(variances, variances[-1] / SETTINGS.max_condition)
+        )
         self._mean_axis = math.exp(np.log(self._scales * self._diagonal).mean())
 
     @property
@@ -214,7 +216,10 @@ class CMAES:
         It covers the best of each recent generation, and all of the last one.
         """
         bests = self._bests
-        if len(bests) < SETTINGS.least_generations or (highest := max(bests)) == math.inf:
+        if (
+            len(bests) < SETTINGS.least_generations
+            or (highest := max(bests)) == math.inf
+        ):
             return math.inf
         return max(highest - min(bests), self._spread)
 
@@ -224,8 +229,12 @@ class CMAES:
         return (
             self.max_std < tolerance
             or (lowest == math.inf and len(self._bests) == self._bests.maxlen)
-            or (lowest < math.inf and self.value_range <= SETTINGS.same_value * abs(lowest))
-            or self._scales[-1] ** 2 >= 0.99 * SETTINGS.max_condition * self._scales[0] ** 2
+            or (
+                lowest < math.inf
+                and self.value_range <= SETTINGS.same_value * abs(lowest)
+            )
+            or self._scales[-1] ** 2
+            >= 0.99 * SETTINGS.max_condition * self._scales[0] ** 2
         )
 
 
@@ -237,7 +246,9 @@ def _to_box(z: Array, periodic: Array | bool) -> Array:
     span = 1 + 2 * margin
     folded = span - np.abs((z + margin) % (2 * span) - span) - margin
     below, above = np.maximum(margin - folded, 0), np.maximum(folded - 1 + margin, 0)
-    return np.where(periodic, z, (folded + (below**2 - above**2) / (4 * margin)).clip(0, 1))
+    return np.where(
+        periodic, z, (folded + (below**2 - above**2) / (4 * margin)).clip(0, 1)
+    )
 
 
 def _from_box(x: Array, periodic: Array | bool) -> Array:

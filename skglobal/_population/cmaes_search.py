@@ -42,7 +42,8 @@ class CMAESSearch(CMAES):
             mean,
             sigma,
             rng,
-            population=math.ceil(population / objective.batch_size) * objective.batch_size,
+            population=math.ceil(population / objective.batch_size)
+            * objective.batch_size,
             covariance=covariance,
             accelerated=accelerated,
             periodic=objective.space.periodic,
@@ -72,7 +73,9 @@ class CMAESSearch(CMAES):
         rest = np.arange(len(points))
         values = np.full(len(points), np.inf)
         if model is not None:
-            n = max(int(SETTINGS.evaluated_share * len(points)), 2, objective.batch_size)
+            n = max(
+                int(SETTINGS.evaluated_share * len(points)), 2, objective.batch_size
+            )
             order = model(points).argsort(kind="stable")
             first, rest = order[:n], order[n:]
             values[first] = self._evaluate(points[first])

@@ -137,12 +137,16 @@ class NoisyCMAES:
             growth = strategy.population / (2 * self._first_population)
             least = math.hypot(1, least_stalled / max(growth, 1) ** 0.25)
         if spread < least * self.noise:
-            strategy.sigma *= np.clip(SETTINGS.max_noisy_std / strategy.max_std, 1, SETTINGS.widening)
+            strategy.sigma *= np.clip(
+                SETTINGS.max_noisy_std / strategy.max_std, 1, SETTINGS.widening
+            )
 
     def _measure_noise(self) -> None:
         """Update the noise from repeated values, as many as fill whole batches."""
         strategy, size = self._strategy, self._objective.batch_size
-        n = size * math.ceil(max(2, SETTINGS.repeated_share * strategy.population) / size)
+        n = size * math.ceil(
+            max(2, SETTINGS.repeated_share * strategy.population) / size
+        )
         values = self._objective(np.tile(strategy.mean, (n, 1)))
         if values.max() < math.inf:
             # Two normal draws differ by 1.13 deviations on average.

@@ -19,7 +19,9 @@ def fitted_minimum(
     them. Distance is measured by `whitening`, which makes the latest sample
     standard normal. `noise` is a rough standard deviation of the values.
     """
-    points, values = objective.evaluated(max(objective.n_evals - SETTINGS.max_fitted_points, 0))
+    points, values = objective.evaluated(
+        max(objective.n_evals - SETTINGS.max_fitted_points, 0)
+    )
     points, values = points[values < math.inf], values[values < math.inf]
     points = objective.space.metric.nearest_image(points, centre)
     distances = np.linalg.norm((points - centre) @ whitening, axis=1)

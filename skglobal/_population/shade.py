@@ -43,9 +43,14 @@ class SHADE:
         self._rng, self._metric = rng, metric
         self._sizes = len(points), min(max(final_size, MIN_SIZE), len(points))
         self._archive = np.empty((0, points.shape[1]))
-        self._f_memory, self._cr_memory = np.full(SETTINGS.memory, 0.5), np.full(SETTINGS.memory, 0.8)
+        self._f_memory, self._cr_memory = (
+            np.full(SETTINGS.memory, 0.5),
+            np.full(SETTINGS.memory, 0.8),
+        )
         self._n_updates = 0
-        self._success_rates = np.full(2, SETTINGS.first_success_rate)  # along the box's axes, and rotated
+        self._success_rates = np.full(
+            2, SETTINGS.first_success_rate
+        )  # along the box's axes, and rotated
         order = values.argsort(kind="stable")
         self.points, self.values = points[order], values[order]
 
@@ -85,7 +90,9 @@ class SHADE:
     def should_stop(self) -> bool:
         """Say whether the members no longer differ in their values."""
         lowest, highest = self.values.min(), self.values.max()
-        return bool(highest < math.inf and highest - lowest <= SETTINGS.same_value * abs(lowest))
+        return bool(
+            highest < math.inf and highest - lowest <= SETTINGS.same_value * abs(lowest)
+        )
 
     def _draw_parameters(self, progress: float) -> None:
         rng, n = self._rng, len(self.points)
@@ -93,7 +100,9 @@ class SHADE:
         # Inverting its distribution function draws from the positive part of a Cauchy.
         centres = self._f_memory[slots]
         least = np.arctan(-centres / SETTINGS.spread)
-        f = centres + SETTINGS.spread * np.tan(least + (math.pi / 2 - least) * rng.random(n))
+        f = centres + SETTINGS.spread * np.tan(
+            least + (math.pi / 2 - least) * rng.random(n)
+        )
         cr = self._cr_memory[slots] + SETTINGS.spread * rng.standard_normal(n)
         # jSO keeps F low and CR high while the run is young.
         self._f = np.minimum(f, 0.7 if progress < 0.6 else 1.0)
@@ -110,7 +119,9 @@ class SHADE:
         second += second >= first
         weight = 0.7 if progress < 0.2 else 0.8 if progress < 0.4 else 1.2
         offset = self._metric.offset
-        steps = weight * offset(points, points[best]) + offset(pool[second], points[first])
+        steps = weight * offset(points, points[best]) + offset(
+            pool[second], points[first]
+        )
         return self._f[:, None] * steps
 
     def _cross_over(self, steps: Array) -> Array:
@@ -125,7 +136,9 @@ class SHADE:
         self._is_rotated = rows = rng.random(n) < share
         crossed = steps * is_kept
         if rows.any():
-            better = self._metric.offset(self.points[0], self.points[: max(n // 2, dim + 1)])
+            better = self._metric.offset(
+                self.points[0], self.points[: max(n // 2, dim + 1)]
+            )
             offsets = better - better.mean(axis=0)
             with one_blas_thread():
                 axes = principal_axes(offsets.T @ offsets)[1]

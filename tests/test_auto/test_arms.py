@@ -2,15 +2,12 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
-from skglobal._auto._basin_hopping import BasinHoppingArm
 from skglobal._auto._cmaes import LocalCMAESArm
 from skglobal._auto._descents import Descents
 from skglobal._auto._differential_evolution import DifferentialEvolutionArm
-from skglobal._auto._ends import Ends
+from skglobal._auto._hopping import HopArm, MutationArm, SubspaceHopArm
 from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
-from skglobal._auto._subspace import MutationArm, SubspaceHoppingArm
-from skglobal._local.descent import Descent
 from skglobal._local.quasi_newton import SHORT_STEPS
 from tests.helpers import BOX, bowl, ripples, with_run
 
@@ -18,7 +15,10 @@ from tests.helpers import BOX, bowl, ripples, with_run
 def test_a_descent_that_cannot_catch_up_is_given_up():
     def step(run):
         descents = Descents(run)
-        return [descents(np.array([u]), None, SHORT_STEPS, "test") for u in (0.2, 0.8)]
+        return [
+            descents.descend(np.array([u]), None, SHORT_STEPS, "test")
+            for u in (0.2, 0.8)
+        ]
 
     (deep, shallow), _ = with_run(
         step, lambda x: (x[0] ** 2 - 1) ** 2 + x[0], [(-2, 2)]
@@ -31,7 +31,7 @@ def test_fine_ripples_are_noticed(size, rugged):
     def step(run):
         descents = Descents(run)
         for x in run.rng.random((3, 2)):
-            descents(x, None, SHORT_STEPS, "test")
+            descents.descend(x, None, SHORT_STEPS, "test")
         return descents.modality.is_rugged
 
     func = lambda x: bowl(x) ** 2 + size * np.abs(np.sin(3000 * x)).sum()
@@ -42,7 +42,7 @@ def test_fine_ripples_are_noticed(size, rugged):
 def test_separable_variables_are_told_from_coupled_ones(coupling, separable):
     def step(run):
         x = np.full(2, 0.3)
-        return LineSearchArm(run, Descents(run))._is_additive(x, run.objective(x))
+        return LineSearchArm(Descents(run))._is_additive(x, run.objective(x))
 
     assert (
         with_run(step, lambda x: ripples(x) + coupling * x[0] * x[1], BOX)[0]
@@ -55,7 +55,7 @@ def test_promise_falls_with_idleness_and_with_lag_but_not_for_a_wide_population(
         level = run.objective(np.full(2, 0.5))
 
         def promise(heights, n_horizons=0):
-            arm = DifferentialEvolutionArm(run, Descents(run))
+            arm = DifferentialEvolutionArm(Descents(run))
             arm.report_generation(level, level + np.array(heights))
             arm.count(3)
             if n_horizons:
@@ -75,7 +75,7 @@ def test_promise_falls_with_idleness_and_with_lag_but_not_for_a_wide_population(
 def test_a_lag_costs_more_as_the_budget_runs_out():
     def step(run):
         level = run.objective(np.full(2, 0.5))
-        arm = DifferentialEvolutionArm(run, Descents(run))
+        arm = DifferentialEvolutionArm(Descents(run))
         arm.report_values(level + np.array([2.0, 3, 4]))
         early = arm.promise
         run.objective(np.column_stack([np.ones(900), run.rng.random(900)]))
@@ -91,7 +91,7 @@ def test_a_population_gains_while_its_median_falls():
         level = run.objective(np.full(2, 0.5))
 
         def promise(scales):
-            arm = DifferentialEvolutionArm(run, Descents(run))
+            arm = DifferentialEvolutionArm(Descents(run))
             for scale in scales:
                 arm.report_generation(level, level + scale * np.array([0.0, 1, 2]))
                 arm.count(arm.horizon)
@@ -105,39 +105,24 @@ def test_a_population_gains_while_its_median_falls():
 def test_the_arm_that_lowers_the_best_value_faster_weighs_more():
     def step(run):
         level = run.objective(np.full(2, 0.5))
-        arms = [MutationArm(run, Descents(run)) for _ in range(3)]
+        arms = [MutationArm(Descents(run)) for _ in range(3)]
         for arm, (fall, n_evals) in zip(
             arms, [(1, 5), (1, 50), (1e-3, 5)], strict=True
         ):
             arm.report_gain(level + fall, level)
             arm.count(n_evals)
-        return [arm.weight(arms[0].pace, 0) for arm in arms]
+        return [arm.weight(1, arms[0].pace, 0) for arm in arms]
 
     fast, costly, slight = with_run(step, bowl, BOX)[0]
     assert fast > 1.5 * costly > 2 * slight
     assert slight == pytest.approx(1, abs=0.01)
 
 
-def test_a_run_that_ends_at_a_known_minimum_loses_promise():
-    def step(run):
-        descents = Descents(run)
-        end = descents(np.full(2, 0.3), None, SHORT_STEPS, "test")
-        promises = []
-        for x in end.x, 1 - end.x / 2:
-            arm = DifferentialEvolutionArm(run, descents)
-            arm.report_end(Descent(x, run.objective(x)))
-            promises.append(arm.promise)
-        return promises
-
-    known, new = with_run(step, bowl, BOX)[0]
-    assert known < new / 4
-
-
 def is_finished_at_centre(run):
     run.objective(np.full(2, 0.5))
     descents = Descents(run)
     descents.modality.test_smoothness()
-    return not LocalCMAESArm(run, descents).is_unfinished
+    return not LocalCMAESArm(descents).is_unfinished
 
 
 @pytest.mark.parametrize(("shape", "is_finished"), [(float, True), (np.floor, False)])
@@ -157,36 +142,11 @@ def test_an_active_constraint_is_no_kink_but_a_kink_along_it_is(shape, is_finish
 def test_a_variable_without_effect_does_not_make_a_function_separable():
     def step(run):
         x = np.full(2, 0.3)
-        return LineSearchArm(run, Descents(run))._is_additive(x, run.objective(x))
+        return LineSearchArm(Descents(run))._is_additive(x, run.objective(x))
 
     # Far from the narrow peak, its height makes no difference.
     peak = lambda x: x[0] * np.exp(-1e6 * (x[1] - 0.9) ** 2) + x[1] / 100
     assert not with_run(step, peak, BOX)[0]
-
-
-def test_ends_at_one_place_are_kept_once_at_their_lowest():
-    ends = Ends()
-    found = [(0.1, 3.0), (0.5, 1.0), (0.101, 2.0), (0.9, 1.5), (0.501, 4.0)]
-    ranks = [ends.add(Descent(np.array([x]), fun)) for x, fun in found]
-    assert ranks == [0, 0, np.inf, 1, np.inf]
-    assert [end.fun for end in ends.lowest] == [1.0, 1.5, 2.0]
-    assert ends.count == len(ends.latest) == 5
-
-
-def test_a_near_miss_restores_part_of_a_weight():
-    def step(run):
-        run.objective(np.full(2, 0.5))
-
-        def weight(rank):
-            arm = BasinHoppingArm(run, Descents(run))
-            arm.report_rank(rank)
-            arm.count(3000)
-            return arm.promise
-
-        return [weight(rank) for rank in (1, 10, np.inf)]
-
-    near, far, known = with_run(step, bowl, BOX)[0]
-    assert near > 1.3 * far > 1.3 * known
 
 
 @pytest.mark.parametrize("has_hill", [False, True])
@@ -194,8 +154,8 @@ def test_among_basins_work_on_the_best_point_waits_for_the_populations(has_hill)
     def step(run):
         descents = Descents(run)
         descents.modality.has_hill = has_hill
-        arms = BasinHoppingArm(run, descents), MultistartArm(run, descents)
-        return [arm.weight(0, 0) / arm.weight(0, 1) for arm in arms]
+        arms = HopArm(descents), MultistartArm(descents)
+        return [arm.weight(1, 0, 0) / arm.weight(1, 0, 1) for arm in arms]
 
     (hops, multistart), _ = with_run(step, lambda x: x @ x, [(-1, 1)] * 10)
     assert multistart == 1
@@ -207,8 +167,9 @@ def hop_from(start, arm_class, func, n_steps, **params):
 
     def step(run):
         descents = Descents(run)
-        first = descents(np.array(start), None, SHORT_STEPS, "test")
-        arm = arm_class(run, descents)
+        first = descents.descend(np.array(start), None, SHORT_STEPS, "test")
+        descents.record(first.x, first.fun)
+        arm = arm_class(descents)
         for _ in range(n_steps):
             arm.step()
         return first.fun, descents
@@ -219,8 +180,8 @@ def hop_from(start, arm_class, func, n_steps, **params):
 def test_hops_that_stay_in_a_narrow_valley_add_no_ends():
     scales = np.logspace(0, 3, 6)
     valley = lambda x: np.sum((scales * (x - 0.4)) ** 2)
-    (_, descents), _ = hop_from([0.6] * 6, BasinHoppingArm, valley, 40)
-    assert descents.ends.count == 1
+    (_, descents), _ = hop_from([0.6] * 6, HopArm, valley, 40)
+    assert len(descents.ends) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -231,7 +192,7 @@ def test_a_subspace_hop_moves_a_part_that_no_single_variable_can(seed):
         return np.minimum(wells[0] + 0.05, wells[1]).sum()
 
     start = [0.2, 0.2] + [0.8] * 6
-    (first, _), opt = hop_from(start, SubspaceHoppingArm, parts, 60, random_state=seed)
+    (first, _), opt = hop_from(start, SubspaceHopArm, parts, 60, random_state=seed)
     assert first == pytest.approx(0.05)
     assert opt.best_fun_ < 1e-6
 
@@ -239,7 +200,7 @@ def test_a_subspace_hop_moves_a_part_that_no_single_variable_can(seed):
 def test_mutations_shift_a_load_between_variables_that_share_a_total():
     def step(run):
         run.objective(np.array([0.2, 0.2, 0.2]))
-        arm = MutationArm(run, Descents(run))
+        arm = MutationArm(Descents(run))
         for _ in range(100):
             arm.step()
 
@@ -254,13 +215,8 @@ def test_lucky_values_in_noise_earn_no_share(size, is_noisy):
 
     def step(run):
         descents = Descents(run)
-        descents(np.full(2, 0.3), None, SHORT_STEPS, "test")
-        arms = [BasinHoppingArm(run, descents) for _ in range(2)]
-        for arm, rank in zip(arms, (1, np.inf), strict=True):
-            arm.report_rank(rank)
-            arm.count(3000)
-        mutation = MutationArm(run, descents)
-        return arms[0].promise == arms[1].promise, mutation.promise < 0.1
+        descents.descend(np.full(2, 0.3), None, SHORT_STEPS, "test")
+        return MutationArm(descents).promise < 0.1
 
     noisy_bowl = lambda x: bowl(x) + size * rng.normal()
-    assert with_run(step, noisy_bowl, BOX)[0] == (is_noisy, is_noisy)
+    assert with_run(step, noisy_bowl, BOX)[0] == is_noisy

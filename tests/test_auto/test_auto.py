@@ -36,7 +36,7 @@ def test_it_uses_a_budget_to_the_end_and_every_arm_gets_a_part():
 
 def test_a_tiny_budget_goes_to_the_surrogate():
     opt = solve(bowl, BOX, max_evals=25)
-    assert "descent" not in opt.history_.phase
+    assert set(opt.history_.phase) <= {"design", "global", "local", "polish"}
     assert opt.best_fun_ < 1e-8
 
 

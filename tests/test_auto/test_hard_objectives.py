@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from skglobal import AutoSearch, Status, minimize
 from skglobal._auto import _estimator
+from skglobal._auto._settings import AutoSettings
 
 
 @pytest.mark.parametrize("failure", [np.nan, np.inf])
@@ -49,7 +50,7 @@ def test_no_descent_uses_up_the_budget_on_a_penalty():
 @pytest.mark.parametrize("corner", [0.03, 0.97])
 def test_the_first_descent_starts_towards_the_minimum(corner):
     firsts = [
-        minimize(lambda x: (x[0] - corner) ** 2, [(0, 1)], max_evals=60, rng=seed)
+        minimize(lambda x: (x[0] - corner) ** 2, [(0, 1)], target=0.0, rng=seed)
         for seed in range(8)
     ]
     assert np.mean([abs(r.history.x[12, 0] - corner) for r in firsts]) < 0.35
@@ -69,7 +70,7 @@ def test_far_too_many_variables_are_refused_before_any_call():
 
 
 def test_a_run_that_fills_its_history_reports_a_limit(monkeypatch):
-    monkeypatch.setattr(_estimator, "_MAX_NUMBERS", 3000)
+    monkeypatch.setattr(_estimator, "SETTINGS", AutoSettings(max_numbers=3000))
     result = minimize(lambda x: np.sin(40 * x).sum(), [(0, 1)] * 10, rng=0)
     assert (result.status, result.nfev) == (Status.MAX_EVALS, 300)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from skglobal import Evaluation
 from skglobal._population.cmaes_search import CMAESSearch
 from skglobal._population.quadratic import QuadraticModel, kendall_tau
 from tests.helpers import BOX, bowl, with_run
@@ -35,7 +36,7 @@ def test_offspring_are_skipped_only_while_the_model_holds(is_noise, least, most)
 
 def test_selection_follows_the_given_ranking():
     def step(run):
-        search = CMAESSearch(run.objective, np.full(2, 0.5), 0.1, run.rng)
+        search = CMAESSearch(run.objective, np.full(2, 0.5), 0.1, run.rng, population=6)
         for _ in range(60):
             search.step(rank=lambda points, _: np.square(points - 0.1).sum(axis=1))
         return search.mean
@@ -54,3 +55,27 @@ def test_the_model_does_not_lead_into_a_failing_region():
 
     func = lambda x: x @ x if x.sum() >= 1 else np.nan
     assert with_run(step, func, BOX)[1].best_fun_ == pytest.approx(0.5, abs=1e-4)
+
+
+def evolve(start, sigma, n_generations):
+    def step(run):
+        search = CMAESSearch(run.objective, start, sigma, run.rng, population=16)
+        for _ in range(n_generations):
+            search.step()
+
+    return step
+
+
+def test_it_crosses_the_seam_of_a_periodic_axis():
+    func = lambda x: -np.cos(x - 6).sum()
+    step = evolve(np.full(3, 0.1), 0.02, 40)
+    opt = with_run(step, func, [(0, 2 * np.pi)] * 3, periodic=True)[1]
+    assert_allclose(opt.best_x_, 6, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_moves_along_a_returned_equality(seed):
+    func = lambda x: Evaluation(x[0] + x[1], equalities=[x @ x - 1])
+    step = evolve(np.array([0.75, 0.5]), 0.1, 100)
+    opt = with_run(step, func, [(-2, 2)] * 2, params={"random_state": seed})[1]
+    assert opt.best_fun_ == pytest.approx(-np.sqrt(2), abs=0.02)

@@ -1,13 +1,15 @@
 import numpy as np
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
+from skglobal._numerics.distances import BoxMetric
 from skglobal._population.shade import MIN_SIZE, SHADE
 
 
-def solve(func, dim, size=40, n_generations=300):
+def solve(func, dim, size=40, n_generations=300, periodic=False):
     rng = np.random.default_rng(0)
     points = rng.random((size, dim))
-    population, sizes = SHADE(points, func(points), rng), []
+    metric = BoxMetric(np.full(dim, periodic))
+    population, sizes = SHADE(points, func(points), rng, metric), []
     for progress in np.linspace(0, 1, n_generations):
         trials = population.ask(progress)
         assert ((trials >= 0) & (trials <= 1)).all()
@@ -42,9 +44,7 @@ def test_it_stops_on_equal_values_but_not_on_failures():
     assert not failing.should_stop()
 
 
-def test_an_inserted_point_replaces_the_worst():
-    points = np.linspace(0, 1, 5)[:, None]
-    population = SHADE(points, np.arange(5.0), np.random.default_rng(0))
-    population.insert(np.array([0.6]), -1.0)
-    assert_array_equal(population.values, [-1, 0, 1, 2, 3])
-    assert_array_equal(population.points[:, 0], [0.6, 0, 0.25, 0.5, 0.75])
+def test_it_gathers_round_a_minimum_on_the_seam_of_periodic_axes():
+    func = lambda u: np.abs(np.sin(np.pi * u)).sum(axis=1)
+    population = solve(func, 4, n_generations=150, periodic=True)[0]
+    assert population.values.max() < 1e-6

@@ -1,6 +1,6 @@
 """The problems on which AutoSearch's parts and settings are chosen.
 
-There are 66, of 2 to 100 variables, with budgets from 30 to 2,000 evaluations a
+There are 64, of 2 to 100 variables, with budgets from 30 to 2,000 evaluations a
 variable. Every third is held out. No optimum is needed, since runs are compared in
 pairs. Each builder takes a generator for its data, and returns a function and bounds.
 """
