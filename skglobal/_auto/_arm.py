@@ -54,7 +54,6 @@ class Arm(ABC):
         self.step_cost = cost * self.progress.unit
         self.n_evals = self.pace = self._n_idle = 0.0
         self._has_gained, self._fall = False, 0.0  # in the current step
-        self._lowest, self._median, self._spread = -math.inf, math.inf, math.inf
 
     @abstractmethod
     def step(self) -> None:
@@ -78,17 +77,8 @@ class Arm(ABC):
 
     @property
     def promise(self) -> float:
-        """How likely it seems to gain, from 0 to 1, by its own record alone.
-
-        That falls with its evaluations since its last gain, with its roughness, and
-        with its lag: how many times their spread its values lie above the best.
-        """
+        """How likely it seems to gain, from 0 to 1, by its own record alone."""
         promise = 1 / (1 + self._n_idle / self.horizon)
-        if self._lowest > -math.inf and (gap := self._lowest - self.objective.best_fun):
-            is_behind = self.progress.is_gain(self._lowest, self._lowest - gap)
-            lag = is_behind * min(gap / (self._spread or 1e-300), SETTINGS.max_lag)
-            first, last = SETTINGS.halving_lag
-            promise /= 1 + (lag / max(first * self.progress.share_left, last)) ** 2
         return promise / (1 + SETTINGS.rugged_penalty * self.roughness**2)
 
     def weight(self, promise: float, top_pace: float, late_promise: float) -> float:
@@ -120,12 +110,6 @@ class Arm(ABC):
             self._has_gained = True
             self._fall += before - after if before < INFEASIBLE else 0.0
 
-    def report_values(self, values: Array) -> None:
-        """Note the values of a search that does not start from the best point."""
-        if finite := sorted(values[values < math.inf].tolist()):
-            self._lowest, self._median = finite[0], finite[len(finite) // 2]
-            self._spread = self._median - finite[0] if len(finite) > 2 else math.inf
-
 
 class PopulationArm(Arm):
     """An arm whose steps are the generations of long runs."""
@@ -135,15 +119,10 @@ class PopulationArm(Arm):
     def report_generation(self, best_before: float, values: Array) -> None:
         """Note a generation. Over the whole box it gains if its median is a new low."""
         self.report_gain(best_before, float(values.min()))
-        if self.explores:
-            self.report_values(values)
-            if self.progress.is_gain(self._lowest_median, self._median):
-                self._has_gained, self._lowest_median = True, self._median
-
-    def report_end(self, x: Array, fx: float) -> None:
-        """Keep the end of a run, whose lag must not hold back the next."""
-        self._lowest = -math.inf
-        self.descents.record(x, fx)
+        if self.explores and (finite := sorted(values[values < math.inf].tolist())):
+            median = finite[len(finite) // 2]
+            if self.progress.is_gain(self._lowest_median, median):
+                self._has_gained, self._lowest_median = True, median
 
     def has_returned(self, points: Array) -> bool:
         """Say whether the points have gathered at a best point that is finished."""

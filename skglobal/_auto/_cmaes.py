@@ -33,7 +33,7 @@ class CMAESArm(PopulationArm):
         points, values = search.step()
         self.report_generation(before, values)
         if self._is_over(search) or self.has_returned(points):
-            self.report_end(search.best_x, search.best_fun)
+            self.descents.record(search.best_x, search.best_fun)
             self._search = None
 
     def _is_over(self, search: CMAESSearch) -> bool:

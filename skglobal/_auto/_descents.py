@@ -27,8 +27,8 @@ class Descents:
         The points that were paid for before the run, and their values.
     ends : MinimaArchive
         Where the searches ended, at a minimum or given up.
-    independent_values : list of float
-        The values reached from starts that are independent of the best point.
+    n_independent : int
+        How many of them came from starts that are independent of the best point.
     progress : Progress
     modality : Modality
     inverse_hessian : ndarray or None
@@ -41,7 +41,7 @@ class Descents:
         n_known = len(values) - objective.n_evals
         self.known = points[:n_known], values[:n_known]
         self.ends = MinimaArchive(objective.space.metric)
-        self.independent_values: deque[float] = deque(maxlen=SETTINGS.recent_ends)
+        self.n_independent = 0
         self._recent_values: deque[float] = deque(maxlen=SETTINGS.recent_ends)
         self.progress = Progress(objective, patience, noisy=run.evaluator.noisy)
         self.inverse_hessian: Array | None = None
@@ -148,8 +148,7 @@ class Descents:
 
     def record(self, x: Array, fx: float, *, is_independent: bool = False) -> None:
         """Keep the end of a search, and test whether it lies in another basin."""
-        if is_independent:
-            self.independent_values.append(fx)
+        self.n_independent += is_independent
         if fx < INFEASIBLE:
             self.ends.enter(Classification(x, fx, radius=SETTINGS.end_radius))
             (recent := self._recent_values).append(fx)

@@ -42,7 +42,7 @@ class DifferentialEvolutionArm(PopulationArm):
             )
             end = self.descents.descend(x, fx, SHORT_STEPS, self.phase)
             self.report_gain(before, end.fun)
-            self.report_end(end.x, end.fun)
+            self.descents.record(end.x, end.fun)
             return
         trials, values = self._evaluate(population.ask(used / (used + to_come)))
         ranking = None

@@ -35,13 +35,8 @@ class HopArm(Arm):
         self._length = SETTINGS.hop_length
 
     def step(self) -> None:
-        """Hop between good ends, or about as far as it takes to leave the basin."""
+        """Hop about as far as it takes to leave the basin, and descend."""
         rng, best = self.rng, self.objective.best_x
-        has_ends = len(self.descents.ends) > SETTINGS.centroids
-        if has_ends and rng.random() < SETTINGS.between_ends:
-            if start := self._combine_ends(best):
-                self._falls_back(*start, best, same_curvature=True)
-            return
         hop = rng.standard_normal(len(best))
         size = self._length * rng.lognormal(0, SETTINGS.hop_spread)
         hop *= size * math.sqrt(len(hop)) / math.hypot(*hop)
@@ -49,30 +44,6 @@ class HopArm(Arm):
         falls_back = self._falls_back(x, fx, best, same_curvature=True)
         length = self._length * SETTINGS.hop_growth ** (1 if falls_back else -1)
         self._length = sorted([length, *SETTINGS.hop_lengths])[1]
-
-    def _combine_ends(self, best: Array) -> tuple[Array, float] | None:
-        """Return the lowest of some new combinations of good ends, and its value.
-
-        Where minima repeat, their differences lead to more. Where they surround the
-        bottom of a funnel, their centroid does.
-        """
-        ends, level = self.descents.ends, self.objective.best_fun
-        n = min(len(best), SETTINGS.sampled_variables)
-        lowest = ends.points[ends.values.argsort()[: 3 * (n + SETTINGS.centroids)]]
-        good = np.vstack([best, self.metric.nearest_image(lowest, best)])
-        first, second = self.rng.integers(len(good), size=(2, n))
-        first[::2] = 0
-        sizes = self.rng.integers(2, len(good) + 1, SETTINGS.centroids)
-        centroids = good.cumsum(axis=0)[sizes - 1] / sizes[:, None]
-        shifted = self.metric.reflect(best + good[first] - good[second])
-        points, values = self.objective.sample(np.vstack([shifted, centroids]))
-        for i in values.argsort():
-            if (
-                values[i] < level
-                or ends.nearest(points[i])[1] > 2 * SETTINGS.end_radius
-            ):
-                return points[i], values[i]
-        return None
 
     def _falls_back(
         self, x: Array, fx: float, best: Array, *, same_curvature: bool
@@ -119,30 +90,21 @@ class SubspaceHopArm(HopArm):
         self._heights: deque[float] = deque(maxlen=SETTINGS.recent_hops)
 
     def step(self) -> None:
-        """Sample a few variables anew, and descend if they come to rest low enough."""
+        """Sample a few variables anew, and descend if the best place is unusually low."""
         objective, rng = self.objective, self.rng
         best, level = objective.best_x, objective.best_fun
         axes = np.flatnonzero(draw_subspaces(1, len(best), rng))
-        points = np.tile(best, (6 + 4 * (k := len(axes)), 1))
+        points = np.tile(best, (SETTINGS.subspace_samples * (k := len(axes)), 1))
         points[:, axes] = rng.random((len(points), k))
         is_far = self.metric.distances(best, points) > SETTINGS.subspace_hop * k**0.5
-        points, x, fx, sigma = points[is_far], best, math.inf, SETTINGS.subspace_hop
-        for _ in range(3 + k):  # generations of an elitist evolution strategy
-            points, values = objective.sample(self.metric.reflect(points))
-            if has_gained := values.min(initial=math.inf) < fx:
-                x, fx = points[values.argmin()], values.min()
-            if fx == math.inf:
-                return
-            sigma *= SETTINGS.subspace_factors[int(has_gained)]
-            points = np.tile(x, (2 + 2 * k, 1))
-            points[:, axes] += sigma * rng.standard_normal((len(points), k))
-        if fx >= level and self.metric.distance(x, best) < SETTINGS.subspace_hop / 3:
+        points, values = objective.sample(points[is_far])
+        if (fx := values.min(initial=math.inf)) == math.inf:
             return
         self._heights.append(fx - level)
         rank = sum(height < fx - level for height in self._heights)
         if fx < level or rank <= SETTINGS.descended_share * len(self._heights):
-            self._falls_back(x, fx, best, same_curvature=False)
             self.report_gain(level, fx)
+            self._falls_back(points[values.argmin()], fx, best, same_curvature=False)
 
 
 class MutationArm(Arm):

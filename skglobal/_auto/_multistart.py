@@ -32,7 +32,7 @@ class MultistartArm(Arm):
         wanted = SETTINGS.agreeing_descents * self.progress.patience
         return (
             not self.modality.is_multimodal
-            and len(self.descents.independent_values) < wanted
+            and self.descents.n_independent < wanted
             and self._n_steps < 3 * wanted  # on a plateau none ever starts
         )
 
@@ -57,7 +57,6 @@ class MultistartArm(Arm):
                 end = descents.descend(x, fx, steps, self.phase)
                 descents.record(end.x, end.fun, is_independent=True)
                 self.report_gain(before, end.fun)
-                self.report_values(np.array(descents.independent_values))
                 return
 
     def _add(self, points: Array, values: Array, *, untried: bool) -> None:

@@ -15,7 +15,7 @@ def surrogate_allowance(objective: Objective) -> float:
     its own time stays bounded.
     """
     unit, (usual, least) = objective.space.n_free + 1, SETTINGS.surrogate_efforts
-    small = max(min(usual * unit, SETTINGS.surrogate_evals), least * unit)
+    small = max(min(usual * (unit - 1), SETTINGS.surrogate_evals), least * unit)
     if objective.has_gradient or objective.dim > SETTINGS.surrogate_variables:
         return 0.0
     if objective.remaining <= small:
@@ -69,15 +69,11 @@ class Progress:
         return min(max(nominal, 2 * self._objective.n_evals), self._budget)
 
     @property
-    def share_left(self) -> float:
-        """The share of the budget that is left; 1 without a budget."""
-        return min(self._objective.remaining / self.planned_evals, 1.0)
-
-    @property
     def is_late(self) -> bool:
         """Whether it is time to finish the best point."""
-        is_short = self.has_stalled or self.share_left < SETTINGS.final_share
-        return is_short or self._objective.limits.is_nearly_out_of_time()
+        objective = self._objective
+        is_short = objective.remaining < SETTINGS.final_share * self.planned_evals
+        return self.has_stalled or is_short or objective.limits.is_nearly_out_of_time()
 
     @property
     def is_noisy(self) -> bool:

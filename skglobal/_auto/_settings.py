@@ -21,10 +21,6 @@ class AutoSettings:
 
     # The weights; see `Arm.weight`. This effort without a gain halves a weight. Raced.
     horizon: float = 30.0
-    # A lag of so many spreads halves a weight, at the start and at the end of a budget.
-    halving_lag: tuple[float, float] = (4.0, 0.2)
-    # No lag counts for more than this, so that no arm is ever shut out.
-    max_lag: float = 6.0
     # A weight is divided by 1 + this times the square of the ruggedness.
     rugged_penalty: float = 12.0
     # The fastest arm's weight is multiplied by 1 + this. Raced.
@@ -91,15 +87,15 @@ class AutoSettings:
     hill_tests: int = 4
 
     # The surrogate takes milliseconds a point, which only a costly function repays. It
-    # may use a whole budget of up to this effort: the first as a rule, but the second
-    # where that would be over so many evaluations. See `surrogate_allowance`.
+    # may use a whole budget of the first number for each variable, up to so many
+    # evaluations, and in any case the second as an effort. See `surrogate_allowance`.
     surrogate_efforts: tuple[float, float] = (50.0, 30.0)
     surrogate_evals: int = 500
     surrogate_variables: int = 30
     # With less effort than this it would not get beyond its first design.
     least_surrogate_effort: float = 10.0
     # With this weight it leads for 30 units even if it gains nothing.
-    surrogate_weight: float = 6.0
+    surrogate_weight: float = 8.0
 
     # Multistart draws so many samples a step for each of d + 2, up to so many
     # variables.
@@ -120,10 +116,6 @@ class AutoSettings:
     # any other hop it is divided by that factor.
     hop_spread: float = 0.4
     hop_growth: float = 1.12
-    # The share of hops that combine good ends, and the centroids among their
-    # candidates.
-    between_ends: float = 0.4
-    centroids: int = 3
     # A new basin may be this many times deeper than the best basin's curvature says.
     hop_patience: float = 3.0
     # A descent falls back if it aims within this share of the hop from the best point,
@@ -133,8 +125,8 @@ class AutoSettings:
     # The mean number of variables in a subspace, and the least move of each.
     subspace_size: float = 2.2
     subspace_hop: float = 0.15
-    # The factors on the step size in it, after a generation without and with a gain.
-    subspace_factors: tuple[float, float] = (0.4, 0.7)
+    # The samples in a subspace, for each of its variables.
+    subspace_samples: int = 10
     # This share of the subspaces' lowest points gets a descent, judged on so many.
     descended_share: float = 0.2
     recent_hops: int = 30
@@ -147,7 +139,7 @@ class AutoSettings:
 
     # Basin hopping with a gradient; all tuned on clusters, with other seeds than the
     # benchmark's. Its weight, for each evaluation that a gradient saves.
-    hopper_weight: float = 2.0
+    hopper_weight: float = 0.5
     # Its descents: the cap on each variable's first moves and later ones, and the
     # memory.
     capped_steps: tuple[float, float] = (0.03, 0.1)

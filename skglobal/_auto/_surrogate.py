@@ -17,24 +17,25 @@ class SurrogateArm(Arm):
 
     def __init__(self, descents: Descents) -> None:
         super().__init__(descents)
-        self.lead, self._n_left = (
-            SETTINGS.surrogate_weight,
-            self.progress.surrogate_allowance,
-        )
-        if self._n_left:
-            self._driver = Driver(descents.run, budget=self._n_left)
+        self.lead, self._n_steps = SETTINGS.surrogate_weight, 0
+        self._allowance = self.progress.surrogate_allowance
+        if self._allowance:
+            self._driver = Driver(descents.run, budget=self._allowance)
 
     @property
     def can_step(self) -> bool:
-        return self._n_left > 0
+        return self._n_steps < self._allowance
 
     def step(self) -> None:
         """Evaluate one point. After the last, descend from the best."""
-        before = self.objective.best_fun
-        self._n_left -= 1
-        is_last = self._n_left == 0
+        objective, before = self.objective, self.objective.best_fun
+        if objective.log.names:  # Models gain most on a simulator, by their restarts.
+            least = SETTINGS.surrogate_efforts[1] * self.progress.unit
+            self._allowance = max(self._allowance, least)
+        self._n_steps += 1
+        is_last = not self.can_step
         if not self._driver.step(1):
-            self._n_left = 0
-        self.report_gain(before, self.objective.best_fun)
-        if is_last and self.objective.best_fun < math.inf:
+            self._allowance = 0
+        self.report_gain(before, objective.best_fun)
+        if is_last and objective.best_fun < math.inf:
             self.descents.polish()

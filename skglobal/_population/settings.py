@@ -49,8 +49,8 @@ class PopulationSettings:
     max_rotated_variables: int = 300
 
     # Under constraints, this share of a population is ranked by value even if it is
-    # infeasible, after Takahama and Sakai.
-    tolerated_share: float = 0.3
+    # infeasible, after Takahama and Sakai. From 0.5 on, CMA-ES does not get feasible.
+    tolerated_share: float = 0.4
 
     # In noise. These five were tuned on noisy BBOB functions: the population, times the
     # usual one; the generations that must be left for a larger one; the factor on the

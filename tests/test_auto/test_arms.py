@@ -50,40 +50,16 @@ def test_separable_variables_are_told_from_coupled_ones(coupling, separable):
     )
 
 
-def test_promise_falls_with_idleness_and_with_lag_but_not_for_a_wide_population():
+def test_promise_is_halved_by_a_horizon_without_a_gain():
     def step(run):
-        level = run.objective(np.full(2, 0.5))
+        arm = MutationArm(Descents(run))
+        arm.count(arm.horizon)
+        idle = arm.promise
+        arm.report_gain(2.0, 1.0)
+        arm.count(3)
+        return idle, arm.promise
 
-        def promise(heights, n_horizons=0):
-            arm = DifferentialEvolutionArm(Descents(run))
-            arm.report_generation(level, level + np.array(heights))
-            arm.count(3)
-            if n_horizons:
-                arm.count(n_horizons * arm.horizon)
-            return arm.promise
-
-        leading, wide, narrow = [0.0, 1, 2], [10.0, 100, 900], [10.0, 11, 12]
-        return promise(leading), promise(wide), promise(narrow), promise(leading, 1)
-
-    (leading, wide, narrow, idle), _ = with_run(step, bowl, BOX)
-    assert leading == 1
-    assert wide > 0.95
-    assert 0 < narrow < wide / 3
-    assert idle == pytest.approx(0.5)
-
-
-def test_a_lag_costs_more_as_the_budget_runs_out():
-    def step(run):
-        level = run.objective(np.full(2, 0.5))
-        arm = DifferentialEvolutionArm(Descents(run))
-        arm.report_values(level + np.array([2.0, 3, 4]))
-        early = arm.promise
-        run.objective(np.column_stack([np.ones(900), run.rng.random(900)]))
-        return early, arm.promise
-
-    (early, late), _ = with_run(step, bowl, BOX, params={"max_evals": 1000})
-    assert early > 0.7
-    assert 0 < late < 0.1
+    assert with_run(step, bowl, BOX)[0] == (0.5, 1)
 
 
 def test_a_population_gains_while_its_median_falls():

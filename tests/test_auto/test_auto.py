@@ -40,12 +40,14 @@ def test_a_tiny_budget_goes_to_the_surrogate():
     assert opt.best_fun_ < 1e-8
 
 
-def test_the_path_does_not_depend_on_units():
+def test_the_path_does_not_depend_on_units_until_a_mutation_keeps_a_total():
     plain = solve(ripples, BOX, max_evals=600).history_
     sizes = np.array([2.0**-30, 2.0**20])  # powers of two keep the rounding the same
     func = lambda x: 2.0**40 * ripples(x / sizes)
     scaled = solve(func, np.array(BOX) * sizes[:, None], max_evals=600).history_
-    assert_allclose(scaled.x / sizes, plain.x, atol=1e-9)
+    n = np.append(plain.phase, "mutation").tolist().index("mutation")
+    assert n > 200
+    assert_allclose(scaled.x[:n] / sizes, plain.x[:n], atol=1e-9)
 
 
 def test_a_sum_of_rippled_terms_is_solved_by_the_line_searches():
@@ -66,13 +68,14 @@ def test_a_narrow_basin_among_others():
 
 
 def test_a_gradient_saves_calls():
-    problem = get_problem("rosenbrock", dim=10).moved(0)
-    given, withheld = (
-        solve(problem.func, problem.bounds, jac=jac, target=1e-8).result_
-        for jac in (problem.jac, None)
-    )
-    assert given.status == withheld.status == Status.TARGET
-    assert given.nfev + given.njev < withheld.nfev / 3
+    calls = np.zeros(2)
+    for box in range(5):
+        problem = get_problem("rosenbrock", dim=10).moved(box)
+        for i, jac in enumerate([problem.jac, None]):
+            result = solve(problem.func, problem.bounds, jac=jac, target=1e-8).result_
+            assert result.status == Status.TARGET
+            calls[i] += result.nfev + result.get("njev", 0)
+    assert calls[0] < calls[1] / 3
 
 
 def test_a_vectorised_objective_gets_whole_batches():

@@ -62,6 +62,7 @@ def evolve(start, sigma, n_generations):
         search = CMAESSearch(run.objective, start, sigma, run.rng, population=16)
         for _ in range(n_generations):
             search.step()
+        return search.mean
 
     return step
 
@@ -75,7 +76,7 @@ def test_it_crosses_the_seam_of_a_periodic_axis():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_it_moves_along_a_returned_equality(seed):
-    func = lambda x: Evaluation(x[0] + x[1], equalities=[x @ x - 1])
-    step = evolve(np.array([0.75, 0.5]), 0.1, 100)
-    opt = with_run(step, func, [(-2, 2)] * 2, params={"random_state": seed})[1]
-    assert opt.best_fun_ == pytest.approx(-np.sqrt(2), abs=0.02)
+    func = lambda x: Evaluation(x.sum(), equalities=[x @ x - 1])
+    step = evolve(np.array([0.7, 0.5, 0.6, 0.6]), 0.15, 80)
+    mean = with_run(step, func, [(-2, 2)] * 4, params={"random_state": seed})[0]
+    assert_allclose(4 * mean - 2, -0.5, atol=0.03)

@@ -6,12 +6,11 @@ import pandas as pd
 
 from skglobal import AutoSearch
 from skglobal._auto._arm import Arm
-from skglobal._auto._basin_hopping import BasinHoppingArm
 from skglobal._auto._cmaes import GlobalCMAESArm, LocalCMAESArm
 from skglobal._auto._differential_evolution import DifferentialEvolutionArm
+from skglobal._auto._hopping import HopArm, MutationArm, SubspaceHopArm
 from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
-from skglobal._auto._subspace import MutationArm, SubspaceHoppingArm
 from skglobal.benchmarks import compare
 from tests.benchmarks.problems import real_problems, suites
 from tests.benchmarks.report import command_line, few, publish, run_parts, sized
@@ -50,8 +49,8 @@ VARIANTS = {
     "local CMA-ES": without(LocalCMAESArm),
     "line searches": without(LineSearchArm),
     "multistart": without(MultistartArm),
-    "basin hopping": without(BasinHoppingArm),
-    "subspace hopping": without(SubspaceHoppingArm),
+    "basin hopping": without(HopArm),
+    "subspace hopping": without(SubspaceHopArm),
     "mutations": without(MutationArm),
     "both global populations": without(DifferentialEvolutionArm, GlobalCMAESArm),
     "local CMA-ES and mutations": without(LocalCMAESArm, MutationArm),
