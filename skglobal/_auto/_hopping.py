@@ -90,7 +90,7 @@ class SubspaceHopArm(HopArm):
         self._heights: deque[float] = deque(maxlen=SETTINGS.recent_hops)
 
     def step(self) -> None:
-        """Sample a few variables anew, and descend if the best place is unusually low."""
+        """Sample a few variables anew, and descend from an unusually low one."""
         objective, rng = self.objective, self.rng
         best, level = objective.best_x, objective.best_fun
         axes = np.flatnonzero(draw_subspaces(1, len(best), rng))

@@ -79,4 +79,5 @@ def test_it_moves_along_a_returned_equality(seed):
     func = lambda x: Evaluation(x.sum(), equalities=[x @ x - 1])
     step = evolve(np.array([0.7, 0.5, 0.6, 0.6]), 0.15, 80)
     mean = with_run(step, func, [(-2, 2)] * 4, params={"random_state": seed})[0]
-    assert_allclose(4 * mean - 2, -0.5, atol=0.03)
+    x = 4 * mean - 2
+    assert (x.sum(), x @ x) == pytest.approx((-2, 1), abs=0.01)
