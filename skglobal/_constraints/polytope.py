@@ -22,8 +22,6 @@ _EMPTY = 1e-13
 # No step is this many times longer than the largest violation, unless the residual
 # is below `_EMPTY`. Slack is cut to it, to keep the matrix of nnls well scaled.
 _OUT_OF_REACH = 1e7
-_RIDGE = 1e-15  # gives an inactive row the multiplier 0, and changes no other
-_SOLVED = 1e-9  # the error that is accepted, as a share of the largest violation
 
 
 class LeastDistance(NamedTuple):
@@ -81,50 +79,6 @@ def shortest_steps(
     This is `least_distance` along a first axis, for rows of length near 1 and a
     positive entry in each `rhs`. Also returns the problems that have no solution.
     """
-    if len(rows) <= SETTINGS.few_problems or rows.shape[1] > SETTINGS.max_stacked_rows:
-        return _steps_by_nnls(rows, rhs, lower, upper)
-    steps, left = _steps_by_active_sets(rows, rhs, lower, upper)
-    if not len(left):
-        return steps, []
-    steps[left], failed = _steps_by_nnls(*(a[left] for a in (rows, rhs, lower, upper)))
-    return steps, left[failed].tolist()
-
-
-def _steps_by_active_sets(
-    rows: Array, rhs: Array, lower: Array, upper: Array
-) -> tuple[Array, Array]:
-    """Solve all problems at once; return the steps, and the problems left unsolved.
-
-    This is the primal-dual active-set method. It mostly ends in a few rounds, but may
-    cycle where the rows are dependent.
-    """
-    rhs, lower, upper = rhs[..., None], lower[..., None], upper[..., None]
-    tolerance = _SOLVED * rhs.max(axis=1, keepdims=True)
-    ridge = _RIDGE * np.eye(rows.shape[1])
-    active = rhs > 0
-    held, wanted = rows * active, rhs * active
-    for _ in range(SETTINGS.max_rounds):
-        try:
-            multipliers = np.linalg.solve(held @ held.swapaxes(1, 2) + ridge, wanted)
-        except np.linalg.LinAlgError:
-            return np.zeros(lower.shape[:2]), np.arange(len(rows))
-        unbounded = rows.swapaxes(1, 2) @ multipliers
-        steps = np.minimum(np.maximum(unbounded, lower), upper)
-        gaps = rhs - rows @ steps
-        is_optimal = np.abs(np.maximum(gaps, -multipliers)) <= tolerance
-        left = (~is_optimal.all(axis=1)).nonzero()[0]
-        if len(left) <= SETTINGS.few_problems:
-            break
-        active, is_free = multipliers + gaps > 0, steps == unbounded
-        held = rows * active * is_free.swapaxes(1, 2)
-        wanted = gaps * active + held @ steps
-    return steps[..., 0], left
-
-
-def _steps_by_nnls(
-    rows: Array, rhs: Array, lower: Array, upper: Array
-) -> tuple[Array, list[int]]:
-    """Solve the problems in turn; return the steps, and those with no solution."""
     n_problems, m, n = rows.shape
     scale = rhs.max(axis=1, keepdims=True)
     columns = _bound_columns(m, n).repeat(n_problems, axis=0)

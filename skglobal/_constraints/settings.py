@@ -64,12 +64,6 @@ class RepairSettings:
     # as much as moving.
     elastic_cost: float = 1e3
 
-    # With so few steps to find, or more constraints than this, nnls is faster than
-    # the active-set method, which is given this many rounds.
-    few_problems: int = 4
-    max_stacked_rows: int = 32
-    max_rounds: int = 5
-
     # These limit the time of one repair, which is valid wherever it stops. Branch and
     # bound is limited by nodes, since a time limit would not be repeatable.
     max_integer_steps: int = 6
