@@ -11,15 +11,9 @@ from skglobal._evaluation.objective import clip_values
 from skglobal._problem.choice import Choice, distinct, is_same
 from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.model_selection._settings import SETTINGS
 from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
-
-# A distribution is searched at this many quantiles. The outermost leave out the ends,
-# which may be infinite or invalid, and no score rewards a finer step.
-_N_QUANTILES = 1000
-# More numbers than this are a grid, which a search could not cover without its order.
-_LONGEST_UNORDERED = 20
-_EXTRA_DESIGN = 4  # the design has this many points more than there are parameters
 
 Params = dict[str, Any]
 
@@ -27,7 +21,7 @@ Params = dict[str, Any]
 class CandidateSearch:
     """A surrogate search for each dict of distributions, which share `n_iter`.
 
-    They take turns for the first half of the candidates. The rest go to the search
+    They take turns for the first part of the candidates. The rest go to the search
     that has the best score.
     """
 
@@ -44,7 +38,7 @@ class CandidateSearch:
                 f"{distributions!r}."
             )
         rng, n_dicts = np.random.default_rng(seed), len(distributions)
-        budget = n_iter * (1 + 1 / n_dicts) / 2
+        budget = n_iter * (1 - SETTINGS.shared + SETTINGS.shared / n_dicts)
         self._searches = [
             _DictSearch(distributions[i], budget, rng) for i in rng.permutation(n_dicts)
         ]
@@ -58,7 +52,7 @@ class CandidateSearch:
         first = len(self._candidates)
         last = min(first + n, self._n_iter)
         while self._searches and len(self._candidates) < last:
-            is_early = len(self._candidates) < self._n_iter / 2
+            is_early = len(self._candidates) < SETTINGS.shared * self._n_iter
             search = min(
                 self._searches,
                 key=lambda s: s.n_asked if is_early or not s.n_asked else s.best_loss,
@@ -99,7 +93,12 @@ class _DictSearch:
             self._values[name], n = values, len(values)
             bounds.append((0, n - 1) if is_ordered else Choice(range(n)))
         self._space = space = Space(bounds or [(0, 0)], integrality=True)
-        n_initial = int(min(space.n_free + _EXTRA_DESIGN, max(budget / 2, 2)))
+        n_initial = int(
+            min(
+                space.n_free + SETTINGS.extra_design,
+                max(SETTINGS.design_share * budget, 2),
+            )
+        )
         parameters = Parameters(
             refine=False, n_initial=n_initial, expected_improvement=True
         )
@@ -145,11 +144,13 @@ def _read_values(
                 f"got {given!r}. Put a single value in a list."
             )
         values = distinct(Choice(listed).values)
-        is_long = len(values) > _LONGEST_UNORDERED and not isinstance(given, Choice)
-        is_ordered = is_long and _are_numbers(values)
+        numbers = [value for value in values if value is not None]
+        is_ordered = not isinstance(given, Choice) and _are_numbers(numbers)
     if not values:
         raise ValueError(f"The parameter {name!r} has no values.")
-    return sorted(values) if is_ordered else values, is_ordered
+    # None lifts a limit, as in max_depth=None, so it comes after all numbers.
+    order = lambda value: math.inf if value is None else value
+    return sorted(values, key=order) if is_ordered else values, is_ordered
 
 
 def _quantiles(name: str, distribution: Any, rng: np.random.Generator) -> list[Any]:
@@ -157,8 +158,10 @@ def _quantiles(name: str, distribution: Any, rng: np.random.Generator) -> list[A
     state = np.random.RandomState(rng.integers(2**32))
     draw = lambda: distribution.rvs(random_state=state)
     if not hasattr(distribution, "ppf"):
-        return distinct(draw() for _ in range(_N_QUANTILES))
-    values = distribution.ppf((np.arange(_N_QUANTILES) + 0.5) / _N_QUANTILES)
+        return distinct(draw() for _ in range(SETTINGS.n_quantiles))
+    values = distribution.ppf(
+        (np.arange(SETTINGS.n_quantiles) + 0.5) / SETTINGS.n_quantiles
+    )
     if not np.isfinite(values).all():
         raise ValueError(
             f"The distribution of {name!r} has no finite quantiles: check its "

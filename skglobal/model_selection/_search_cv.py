@@ -48,8 +48,9 @@ class SurrogateSearchCV(RandomizedSearchCV):
         The model to tune.
     param_distributions : dict or list of dicts
         For each parameter's name, a list of values or a SciPy distribution. A list
-        is a :class:`Choice`, without order, unless it is a grid of more than 20
-        numbers. A distribution is searched through its quantiles. Several dicts take
+        of numbers is searched in their order, with None last. Other lists, and a
+        :class:`Choice`, have no order.
+        A distribution is searched through its quantiles. Several dicts take
         turns for half of `n_iter`, and the best of them gets the rest.
     n_iter : int, default=10
         The number of candidates. The model gains little on fewer than about five for

@@ -30,6 +30,7 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from skglobal import Choice, SurrogateSearchCV
+from skglobal.model_selection._candidates import CandidateSearch
 
 X, Y = load_iris(return_X_y=True)
 SPACE = {"C": stats.loguniform(1e-3, 1e3), "kernel": ["rbf", "linear", "sigmoid"]}
@@ -249,3 +250,19 @@ def test_without_a_seed_it_follows_the_global_one():
         return search.fit(np.zeros((4, 1)), np.arange(4)).cv_results_["params"]
 
     assert candidates(0) == candidates(0) != candidates(1)
+
+
+def test_a_short_list_of_numbers_is_searched_in_order_unless_it_is_a_choice():
+    def least_loss(as_given):
+        depths = as_given([None, *np.random.default_rng(0).permutation(15).tolist()])
+        space = dict.fromkeys(["max_depth", "max_leaf_nodes", "max_features"], depths)
+        loss = lambda p: sum((13 - (15 if v is None else v)) ** 2 for v in p.values())
+        losses = []
+        for seed in range(3):
+            search = CandidateSearch(space, 18, seed)
+            while batch := search.ask(1):
+                losses.append(loss(batch[0]))
+                search.tell([-losses[-1]])
+        return np.reshape(losses, (3, -1)).min(axis=1).mean()
+
+    assert least_loss(list) < 2 < least_loss(Choice)

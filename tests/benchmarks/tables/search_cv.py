@@ -151,9 +151,9 @@ SEARCHES = {
 }
 
 
-def run(search, task, seed):
+def run(search, task, seed, tasks=TASKS):
     """Return the best cross-validated score, and its model's score on other data."""
-    load, scoring, model, space = TASKS[task]
+    load, scoring, model, space = tasks[task]
     X, y = load(return_X_y=True)
     classes = y if is_classifier(model) else None
     X, X_test, y, y_test = train_test_split(
