@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
+from skglobal._numerics.distances import BoxMetric
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._local_model import LocalModel
@@ -26,6 +27,7 @@ class LocalAcquisition:
 
     def __init__(
         self,
+        box: BoxMetric,
         centre: Array,
         metric: Array,
         points: Array,
@@ -34,8 +36,8 @@ class LocalAcquisition:
         *,
         may_warp: bool,
     ) -> None:
-        self.centre = centre
-        z = (points - centre) @ metric
+        self._box, self.centre = box, centre
+        z = box.offset(centre, points) @ metric
         self.scale = float(np.sqrt(np.square(z).sum() / len(z)))
         self._forward = metric / self.scale
         self._held = held = ~metric.any(axis=1)
@@ -49,7 +51,7 @@ class LocalAcquisition:
 
     def to_model(self, points: Array) -> Array:
         """Map a point or rows of the unit box to the model's coordinates."""
-        return (points - self.centre) @ self._forward
+        return self._box.offset(self.centre, points) @ self._forward
 
     def posterior(self, points: Array) -> tuple[Array, Array]:
         """Return the predictions at rows of the unit box, and their covariance."""
@@ -79,10 +81,10 @@ class LocalAcquisition:
             * 10 ** rng.uniform(-SETTINGS.candidate_decades, 0, (n, 1))
         )
         offsets = lengths * rng.standard_normal((n, dim)) @ self._backward
-        moves = ((point > 0) & (point < 1)) | (
+        moves = (self._box.room(point) > 0) | (
             rng.random((n, 1)) < SETTINGS.leaves_bounds
         )
-        others = np.clip(point + offsets * moves, 0, 1)
+        others = self._box.clip(point + offsets * moves)
         return np.vstack([point, self._within(others, _SAMPLE_REACH * reach)])
 
     def expected_improvement(self, candidates: Array, pending: Array) -> Array:
@@ -116,7 +118,7 @@ class LocalAcquisition:
             step = constrained_step(gradient, hessian, step_limit, rows, slack, equal)
             trials = point + np.outer(SETTINGS.backtracks, step @ self._backward)
             trials = np.where(fixed, point, self._within(trials, _NEWTON_REACH * reach))
-            trials = _onto_bounds(trials, point)
+            trials = np.where(self._box.periodic, trials, _onto_bounds(trials, point))
             if (fixed == domain.integer).all():
                 # The step saw only the linearised constraints.
                 trials = domain.make_valid(trials)
@@ -138,7 +140,7 @@ class LocalAcquisition:
         """Move the rows towards the centre until they are within `reach` of it."""
         lengths = np.linalg.norm(self.to_model(points), axis=1, keepdims=True)
         shares = reach / np.maximum(lengths, reach)
-        return points - (1 - shares) * (points - self.centre)
+        return points - (1 - shares) * self._box.offset(self.centre, points)
 
 
 def normal_improvement(gains: Array, sd: Array) -> Array:

@@ -169,7 +169,7 @@ class AskTellState:
         minima, n_iter = MinimaArchive(space.metric), self.log.n_tells
         result, _ = build_result(space, evaluator, minima, stop, n_iter=n_iter)
         if self.parameters.noisy:
-            report_estimate(result, self._proposer, space)
+            report_estimate(result, self._proposer)
         add_outputs(result, evaluator)
         return result
 

@@ -1,20 +1,19 @@
 """One start of the search when the function returns constraints.
 
-Global steps are those of Regis's COBRA: the least of the models at some distance from
-all samples. Local steps solve the same problem in a trust region, and are judged by an
-exact penalty function, as in Ragonneau and Zhang's COBYQA. The starts share samples.
+Local steps solve the problem on the models within a trust region, and are judged by an
+exact penalty function, as in Ragonneau and Zhang's COBYQA. In place of its steps that
+improve the geometry, a step after a failure draws the gradients from their posterior.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
 from skglobal._typing import Array
+from skglobal.surrogate._cobra import cobra_step
+from skglobal.surrogate._crashes import crash_plane
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._model_problem import ModelProblem, Solution
-from skglobal.surrogate._output_models import OutputModels
-from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._samples import Sample
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._step import Step
@@ -23,52 +22,47 @@ from skglobal.surrogate._step import Step
 class ConstrainedStart:
     """A few global steps, and a descent on the models from the best of them.
 
-    `samples` and `ends` are the proposer's, and `equal` marks the equalities.
+    `samples` and `ends` are the proposer's, so the starts share all their samples.
+    `equal` marks the equalities.
 
     Attributes
     ----------
-    best : Sample
+    best_x : ndarray of shape (dim,)
         The best of its own samples, by Deb's order.
+    best_fun : float
+        The value there if it is feasible, and otherwise ``inf``.
     has_converged : bool
-        Whether local steps have nothing more to gain.
+        Whether local steps have nothing more to gain. Under noise it is never so.
     """
 
     def __init__(
         self,
         domain: Domain,
-        parameters: Parameters,
         rng: np.random.Generator,
         samples: list[Sample],
         ends: list[tuple[Array, float]],
         equal: Array,
     ) -> None:
-        self._domain, self._parameters, self._rng = domain, parameters, rng
+        self._domain, self._rng, self._noisy = domain, rng, domain.may_repeat
         self._samples, self._ends, self._equal = samples, ends, equal
-        self._metric = domain.space.metric
-        self.best = self._centre = Sample(np.full(domain.dim, np.nan), math.inf)
-        self.has_converged = False
-        self._radius, self._margin = SETTINGS.first_radius, SETTINGS.first_margin
+        self._earlier_best = min((fun for _, fun in ends), default=math.inf)
+        self._best = self._centre = Sample(np.full(domain.dim, np.nan), math.inf)
+        self.best_x, self.best_fun, self.has_converged = (
+            self._best.point,
+            math.inf,
+            False,
+        )
+        self._radius, self._margin = SETTINGS.first_box, SETTINGS.first_margin
         self._problem: ModelProblem | None = None  # the latest, which judges samples
-        self._penalty = SETTINGS.elastic_penalty
-        self._recent: list[Sample] = []
-        self._n_global = self._n_failures = self._n_negligible = 0
+        self._own: list[Sample] = []
+        self._n_global = self._n_local = self._n_failures = self._n_negligible = 0
 
     def __len__(self) -> int:
         return len(self._samples)
 
-    @property
-    def best_x(self) -> Array:
-        """The point of `best`."""
-        return self.best.point
-
-    @property
-    def best_fun(self) -> float:
-        """The least feasible value, or ``inf``."""
-        return math.inf if self.best.violation else self.best.value
-
     def should_restart(self, n_left: float) -> bool:
         """Say whether it is time to restart, which costs no design."""
-        return self.has_converged and not self._parameters.noisy
+        return self.has_converged
 
     def mark_converged(self) -> None:
         """Accept the best point as a minimum, and make no more local steps from it."""
@@ -76,111 +70,137 @@ class ConstrainedStart:
 
     def record(self, sample: Sample, step: Step) -> None:
         """Learn from an evaluation, which `step` asked for."""
-        self._n_global += step is Step.GLOBAL
-        earlier_best = min((fun for _, fun in self._ends), default=math.inf)
-        if step is Step.TOLD and self._ends and sample.rank >= (0, earlier_best):
+        if step is Step.TOLD and self._ends and sample.rank >= (0, self._earlier_best):
             return  # It would lead this start to an earlier one's minimum.
-        self._recent.append(sample)
+        self._own.append(sample)
+        self._n_global += step is Step.GLOBAL
         is_better = self._merit(sample) < self._merit(self._centre)
         if step is Step.LOCAL:
             self._adapt(sample, is_better=is_better)
-        elif is_better:
+        elif is_better and self._distance(sample) > self._radius:
             self.has_converged, self._n_negligible = False, 0
-            self._radius = SETTINGS.first_radius
+            self._radius = SETTINGS.first_box
         if is_better:
             self._centre = sample
-        self.best = min(self.best, sample, key=lambda each: each.rank)
+        if sample.rank < self._best.rank:
+            self._best, self.best_x = sample, sample.point
+            self.best_fun = math.inf if sample.violation else sample.value
 
     def propose(
         self, pending: Array, n_local: int, share: float, least_gain: float
     ) -> tuple[Array | None, Step]:
-        """Return the next point, if a step finds one, and the kind of that step."""
-        usable = [sample for sample in self._samples if sample.value < math.inf]
-        best = min(usable, key=lambda sample: sample.rank, default=self.best)
-        if best.rank[1] == math.inf or all(
-            (s.point == best.point).all() for s in usable
-        ):
+        """Return the next point, if a step finds one, and the kind of that step.
+
+        Of the `pending` points, `n_local` came from local steps.
+        """
+        best = min(self._samples, key=lambda sample: sample.rank)
+        if not self._can_model(best):
             return None, Step.DESIGN
         n_global = self._n_global + len(pending) - n_local
-        is_early = n_global < SETTINGS.global_steps[bool(self._ends)]
-        has_centre = self._centre.value < math.inf
-        if has_centre and not (
-            is_early or self.has_converged or n_local > self._domain.n_free
-        ):
-            point = self._local_step(usable, least_gain, waiting=n_local > 0)
-            if point is not None or self.should_restart(math.inf):
+        n_due = SETTINGS.global_steps[bool(self._ends)]
+        n_due += self._noisy * (self._n_local + n_local) // SETTINGS.noisy_local_steps
+        is_local_turn = n_global >= n_due and n_local <= self._domain.n_free
+        if is_local_turn and self._centre.value < math.inf and not self.has_converged:
+            point = self._local_step(least_gain, waiting=n_local > 0)
+            if point is not None or self.has_converged:
                 return point, Step.LOCAL
-        return self._global_step(usable, best, pending, n_global), Step.GLOBAL
+        problem = self._fit(best, SETTINGS.model_samples[1], 1.0)
+        if self._problem is None and self._ends:
+            self._problem = problem
+        cycle = SETTINGS.distance_cycle[bool(self._ends)]
+        share = cycle[(n_global + len(self._ends)) % len(cycle)]
+        point = cobra_step(
+            problem, self._domain, self._samples, pending, share, self._rng
+        )
+        return point, Step.GLOBAL
 
-    def _merit(self, sample: Sample) -> tuple[float, ...]:
+    def estimate(self) -> tuple[Array, float]:
+        """Return the evaluated point that is probably best, and its likely value."""
+        if not self._can_model(self._centre):
+            return self.best_x, self.best_fun
+        problem = self._fit(self._centre, SETTINGS.model_samples[1], self._radius)
+        point = self._likeliest(problem, SETTINGS.caution).point
+        return point, problem.in_user_units(problem.predicted(point).value)
+
+    def _can_model(self, centre: Sample) -> bool:
+        return centre.rank[1] < math.inf and any(
+            sample.value < math.inf and (sample.point != centre.point).any()
+            for sample in self._samples
+        )
+
+    def _distance(self, sample: Sample) -> float:
+        offset = self._domain.space.metric.offset(self._centre.point, sample.point)
+        return float(np.abs(offset).max())
+
+    def _merit(self, sample: Sample) -> tuple[float, float]:
         if self._problem is None or sample.rank[1] == math.inf:
             return sample.rank
-        outputs = np.append(sample.value, sample.constraints)
-        return 0.0, self._problem.observed(sample.point, outputs).merit(self._penalty)
+        return 0.0, self._problem.merit(self._problem.observed(sample))
+
+    def _likeliest(self, problem: ModelProblem, n_errors: float) -> Sample:
+        """Return the sample whose predictions, with some errors added, are best."""
+        own = [sample for sample in self._own if sample.rank[1] < math.inf]
+        own = [self._centre, *own[-SETTINGS.model_samples[1] :]]
+        points = np.array([sample.point for sample in own])
+        return own[problem.merits(points, n_errors).argmin()]
 
     def _adapt(self, sample: Sample, *, is_better: bool) -> None:
         """Change the radius and the margin, by the outcome of a local step."""
-        length = np.abs(self._metric.offset(self._centre.point, sample.point)).max()
+        self._n_local += 1
+        length = self._distance(sample)
         if is_better:
             wanted = max(SETTINGS.box_growth * length, SETTINGS.box_kept * self._radius)
             self._radius, self._n_failures = min(wanted, 1.0), 0
         else:
-            self._radius *= SETTINGS.box_shrinkage ** (self._domain.n_free**-0.5)
-            self._radius = min(
-                self._radius, max(SETTINGS.radius_slack * length, self._radius / 2)
-            )
-            self._n_failures += 1
-        is_over = (sample.constraints[~self._equal] > 0).any()
-        factor = SETTINGS.margin_factor if is_over else 1 / SETTINGS.margin_factor
-        self._margin = float(np.clip(factor * self._margin, *SETTINGS.margin_range))
+            self._shrink()
+            needed = SETTINGS.radius_slack * length
+            self._radius = min(self._radius, max(needed, self._radius / 2))
+        if self._noisy:
+            self._radius = max(self._radius, SETTINGS.noisy_box)
+        if sample.value < math.inf:
+            is_over = (sample.constraints[~self._equal] > 0).any()
+            margin = self._margin * SETTINGS.margin_factor ** (1 if is_over else -1)
+            self._margin = float(np.clip(margin, *SETTINGS.margin_range))
 
-    def _fit(
-        self, usable: list[Sample], centre: Sample, size: int, radius: float
-    ) -> ModelProblem:
+    def _shrink(self) -> None:
+        # With more variables it takes more failures to show that the models are wrong.
+        self._radius *= SETTINGS.box_shrinkage ** (self._domain.n_free**-0.5)
+        self._n_failures += 1
+
+    def _fit(self, centre: Sample, size: int, radius: float) -> ModelProblem:
         """Model the `size` samples nearest to `centre`, and the latest ones."""
-        points = np.array([sample.point for sample in usable])
-        nearest = np.argsort(
-            self._metric.distances(centre.point, points), kind="stable"
-        )
-        latest = self._recent[-SETTINGS.latest_samples :]
-        chosen = [centre, *(usable[i] for i in nearest[:size]), *latest]
+        nearest = self._domain.nearest(self._samples, centre.point)
+        usable = [sample for sample in nearest if sample.value < math.inf]
+        n_at_centre = sum((s.point == centre.point).all() for s in usable[:size])
+        chosen = [
+            centre,
+            *usable[: size + n_at_centre],
+            *self._own[-SETTINGS.latest_samples :],
+        ]
         chosen = list({id(s): s for s in chosen if s.value < math.inf}.values())
-        points = self._metric.nearest_image(
-            np.array([s.point for s in chosen]), centre.point
-        )
-        outputs = np.column_stack(
-            [[s.value for s in chosen], [s.constraints for s in chosen]]
-        )
-        models = OutputModels(
-            points, outputs, self._domain.origins, noisy=self._parameters.noisy
-        )
-        return ModelProblem(models, self._equal, self._domain, centre.point, radius)
+        return ModelProblem(chosen, self._equal, self._domain, radius)
 
-    def _local_step(
-        self, usable: list[Sample], least_gain: float, *, waiting: bool
-    ) -> Array | None:
+    def _local_step(self, least_gain: float, *, waiting: bool) -> Array | None:
+        """Return the next point of the descent, or note that it has converged.
+
+        While `waiting` for our own earlier points, the lack of one proves nothing.
+        """
         domain, centre, dim = self._domain, self._centre, self._domain.dim
         size = SETTINGS.samples_per_coefficient * (dim + 1) * (dim + 2) / 2
-        size = int(np.clip(size, *SETTINGS.model_samples))
-        problem = self._fit(usable, centre, size, self._radius)
-        fixed = domain.held | (domain.integer_steps(centre.point) > 2 * self._radius)
-        here = problem.predicted(centre.point)
-        for is_drawn in (False, True)[
-            waiting or self._n_failures >= SETTINGS.draw_after :
-        ]:
-            if is_drawn:
-                problem.models.draw_gradients(self._rng, SETTINGS.draw_spread)
-            solution = problem.solve(centre.point, fixed)
-            penalty = SETTINGS.penalty_factor * problem.multipliers(solution, fixed)
-            penalty = min(penalty + SETTINGS.least_penalty, SETTINGS.elastic_penalty)
-            gain = here.merit(penalty) - solution.merit(penalty)
-            is_negligible = self._is_negligible(
-                problem, here, solution, gain, least_gain
-            )
-            if not is_negligible:
-                break
-        self._problem, self._penalty = problem, penalty
-        if not waiting:
+        size = np.clip(np.inf if self._noisy else size, *SETTINGS.model_samples)
+        problem = self._problem = self._fit(centre, int(size), self._radius)
+        problem.fixed = domain.held | (
+            domain.integer_steps(centre.point) > 2 * self._radius
+        )
+        problem.others += crash_plane(domain, self._samples, centre.point)
+        is_drawn = waiting or self._noisy or self._n_failures > 0
+        solution, gain = problem.improve(self._rng if is_drawn else None)
+        if not is_drawn and self._is_negligible(problem, solution, gain, least_gain):
+            solution, gain = problem.improve(self._rng)
+        if self._noisy:
+            self._centre = self._likeliest(problem, 0.0)
+        elif not waiting:
+            is_negligible = self._is_negligible(problem, solution, gain, least_gain)
             self._n_negligible = self._n_negligible + 1 if is_negligible else 0
             self.has_converged = (
                 self._n_negligible >= SETTINGS.negligible_steps
@@ -189,100 +209,42 @@ class ConstrainedStart:
             )
         if self.has_converged:
             return None
-        point = self._with_margin(problem, solution, fixed, gain)
-        point = domain.first_new(domain.make_valid(point[None]))
-        if point is None and not waiting:
-            self._radius *= SETTINGS.box_shrinkage
-            self._n_failures += 1
-            self.has_converged = self._n_failures > 10
-            return (
-                None
-                if self.has_converged
-                else self._local_step(usable, least_gain, waiting=False)
-            )
-        return point
+        margin, max_cost = self._margin, SETTINGS.margin_cost * gain
+        if self._noisy:  # The answer must be one of these points, and be safe.
+            margin, max_cost = SETTINGS.noisy_margin, math.inf
+        inside = problem.with_margin(solution, margin, max_cost)
+        point = domain.first_new(domain.make_valid(inside[None]))
+        if point is not None or waiting or self._noisy:
+            return point
+        self._shrink()
+        self.has_converged = self._n_failures > SETTINGS.max_idle_steps
+        return (
+            None if self.has_converged else self._local_step(least_gain, waiting=False)
+        )
 
     def _is_negligible(
-        self,
-        problem: ModelProblem,
-        here: Solution,
-        solution: Solution,
-        gain: float,
-        least_gain: float,
+        self, problem: ModelProblem, solution: Solution, gain: float, least_gain: float
     ) -> bool:
         """Say whether a step promises too little to be worth an evaluation."""
-        if solution.violation > SETTINGS.hopeless_share * here.violation > 0:
+        centre, here = self._centre, problem.observed(self._centre)
+        if centre.violation and solution.violation > here.violation / 2:
             return solution.violation > (1 - SETTINGS.least_repair) * here.violation
-        value, centre = problem.in_user_units(here.value - gain), self._centre
-        behind = value - min((fun for _, fun in self._ends), default=math.inf)
-        if centre.value - value < SETTINGS.catch_up * behind:
+        value = problem.in_user_units(here.value - gain)
+        if centre.value - value < SETTINGS.catch_up * (value - self._earlier_best):
             return True
         slope = problem.models.slopes[0]
         size = np.clip(abs(centre.value), SETTINGS.least_size * slope, slope)
-        tolerance = max(
-            SETTINGS.value_tolerance * size, 4 * np.spacing(abs(centre.value))
-        )
+        rounding = 4 * np.spacing(abs(centre.value))
+        tolerance = max(SETTINGS.value_tolerance * size, rounding)
         return not centre.violation and centre.value - value <= tolerance
 
     def _returns_to_an_end(self, problem: ModelProblem, solution: Solution) -> bool:
+        """Say whether a step leads to where an earlier start ended, and no lower."""
         reach = SETTINGS.same_basin * self._domain.n_free**0.5
+        tie = SETTINGS.least_progress * reach * problem.models.slopes[0]
+        value = min(problem.in_user_units(solution.value) + tie, self.best_fun)
+        distance = self._domain.space.metric.distance
         return any(
-            fun <= self.best_fun
-            and fun < math.inf
-            and self._metric.distance(x, solution.point) < reach
-            and problem.in_user_units(solution.value)
-            > fun - 1e-3 * problem.models.slopes[0] * reach
+            fun <= value and distance(x, solution.point) < reach
             for x, fun in self._ends
         )
-
-    def _with_margin(
-        self, problem: ModelProblem, solution: Solution, fixed: Array, gain: float
-    ) -> Array:
-        """Move a solution inside the constraints, by a multiple of their error bars.
-
-        It goes only so far that a share of the gain is left.
-        """
-        if self._equal.all() or solution.violation > 1e-6:
-            return solution.point
-        margins = self._margin * problem.models.sd(solution.point)
-        margins += SETTINGS.least_margin * problem.models.slopes
-        inside = problem.solve(solution.point, fixed | self._domain.integer, margins)
-        cost = inside.merit(self._penalty) - solution.merit(self._penalty)
-        allowed = SETTINGS.margin_cost * max(gain, 0)
-        share = allowed / cost if cost > allowed else 1.0
-        return solution.point + share * (inside.point - solution.point)
-
-    def _global_step(
-        self, usable: list[Sample], best: Sample, pending: Array, number: int
-    ) -> Array | None:
-        domain, rng = self._domain, self._rng
-        problem = self._fit(usable, best, SETTINGS.model_samples[1], 1.0)
-        known = np.vstack([[s.point for s in self._samples], pending])
-        starts = domain.space.snap(rng.random((SETTINGS.global_candidates, domain.dim)))
-        distances = self._metric.pairwise(starts, known).min(axis=1)
-        cycle = SETTINGS.distance_cycle[bool(self._ends)]
-        distance = cycle[(number + len(self._ends)) % len(cycle)] * distances.max()
-        problem.others.append(partial(self._keep_away, known, distance))
-        starts = starts[distances >= distance][
-            : SETTINGS.global_starts[bool(self._ends)]
-        ]
-        starts = self._metric.nearest_image(starts, best.point)
-        solutions = [problem.solve(start, domain.space.one_hot) for start in starts]
-        solutions.sort(key=lambda solution: solution.merit(SETTINGS.global_penalty))
-        if self._problem is None and self._ends:
-            self._problem, self._penalty = problem, SETTINGS.global_penalty
-        return domain.first_new(
-            domain.make_valid(np.array([s.point for s in solutions]))
-        )
-
-    def _keep_away(
-        self, known: Array, distance: float, point: Array
-    ) -> tuple[Array, Array]:
-        offsets = self._metric.offset(known, point)
-        lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        rows = np.argsort(lengths)[: SETTINGS.avoided_samples]
-        return distance - lengths[rows], -offsets[rows] / (lengths[rows, None] + 1e-300)
-
-    def estimate(self) -> tuple[Array, float]:
-        """Return the evaluated point that is probably best, and its likely value."""
-        return self.best_x, self.best_fun

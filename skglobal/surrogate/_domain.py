@@ -8,6 +8,7 @@ import numpy as np
 from skglobal._constraints.repair import Region
 from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.surrogate._samples import Sample
 from skglobal.surrogate._settings import SETTINGS
 
 
@@ -81,7 +82,9 @@ class Domain:
     def linearise(self, point: Array, fixed: Array) -> tuple[Array, Array, Array]:
         """Return the linear constraints on a step that leaves `fixed` axes alone."""
         axes = np.eye(self.dim)
-        rows, slack = np.vstack([axes, -axes]), np.concatenate([point, 1 - point])
+        bounded = ~self.space.periodic
+        rows = np.vstack([axes[bounded], -axes[bounded]])
+        slack = np.concatenate([point[bounded], 1 - point[bounded]])
         equal = np.zeros(len(slack), dtype=bool)
         if self._region is not None:
             linear = self._region.linearise(self.space.snap(point), integers=True)
@@ -102,10 +105,25 @@ class Domain:
         values = np.append(-linear.slack[own], linear.slack[equal])
         return [lambda u: (values + rows @ (u - valid), rows)]
 
+    def embed(self, points: Array) -> Array:
+        """Put each periodic axis on a circle, so that plain distances wrap round."""
+        periodic = self.space.periodic
+        if not self.space.metric.wraps:
+            return points
+        angles = 2 * np.pi * points[..., periodic]
+        circles = np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
+        return np.concatenate([points[..., ~periodic], circles / (2 * np.pi)], axis=-1)
+
+    def nearest(self, samples: list[Sample], point: Array) -> list[Sample]:
+        """Return the samples in order of their distance from `point`."""
+        points = np.array([sample.point for sample in samples])
+        order = np.argsort(self.space.metric.distances(point, points), kind="stable")
+        return [samples[i] for i in order.tolist()]
+
     def integer_steps(self, point: Array) -> Array:
         """Return how far each axis must move to change an integer; 0 if it is none."""
         steps = np.zeros(self.dim)
         for axis in np.flatnonzero(self.space.ordinal).tolist():
-            ends = [self.space.shift_integer(point, axis, n)[axis] for n in (-1, 1)]
-            steps[axis] = np.abs(np.subtract(ends, point[axis])).max()
+            ends = [self.space.shift_integer(point, axis, n) for n in (-1, 1)]
+            steps[axis] = np.abs(self.space.metric.offset(point, np.array(ends))).max()
         return steps

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from skglobal._evaluation.objective import Objective
+from skglobal._evaluation.objective import INFEASIBLE, Objective
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
 from skglobal.base._noisy import Replication
@@ -66,7 +66,7 @@ class Driver:
     def _report(self, result: OptimizeResult, rows: Array) -> None:
         """Give the model's estimate, which stands if the run was cut short."""
         self.update_proposer()
-        report_estimate(result, self.proposer, self._run.objective.space)
+        report_estimate(result, self.proposer)
 
     def _take_steps(self) -> str:
         objective = self._run.objective
@@ -180,7 +180,10 @@ class Driver:
         if len(ends) <= SETTINGS.failed_restarts:
             return False
         values = objective.evaluated()[1]
-        tie = SETTINGS.same_value * (np.median(values[values < np.inf]) - min(ends))
+        values = values[values < INFEASIBLE]
+        if min(ends) == math.inf or not np.ptp(values):
+            return False  # It has seen nothing feasible, or only one level.
+        tie = SETTINGS.same_value * (np.median(values) - min(ends))
         tie = max(tie, SETTINGS.same_in_noise * objective.noise.level)
         return min(ends[: -SETTINGS.failed_restarts]) <= min(ends) + tie
 

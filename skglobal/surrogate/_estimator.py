@@ -38,7 +38,8 @@ class SurrogateSearch(BaseOptimizer):
     surrogate : {"rbf", "gp"} or regressor, default="rbf"
         The model of the global steps: a cubic :class:`RBFRegressor`, a Gaussian
         process with a Matérn kernel, or any scikit-learn regressor. A clone is
-        fitted to points in the unit box and to values between 0 and 1. A regressor's
+        fitted to points in the unit box and to values between 0 and 1; a periodic
+        variable comes as a cosine and a sine. A regressor's
         own parameters can be tuned by nested names, such as ``surrogate__alpha``.
     landscape : {"linear", "quadratic"}, callable or None, default="linear"
         The function g by which values above `threshold` are flattened before the
@@ -64,7 +65,8 @@ class SurrogateSearch(BaseOptimizer):
         Whether the same point can give different values. The values are then
         smoothed, and `best_x_` is the point with the best estimate. `fit` spends its
         last evaluations there: `best_fun_` is their mean, with the standard error
-        ``result_.fun_err``. After `tell` it is the model's estimate.
+        ``result_.fun_err``. After `tell` both come from a regression on the
+        nearest values, and the error is NaN while there are too few.
     max_evals, max_time, on_error, n_jobs, batch_size, asynchronous, eval_timeout, \
 pad_batches, random_state, verbose
         As in :class:`BaseOptimizer`, which also lists the fitted attributes.
@@ -222,8 +224,11 @@ pad_batches, random_state, verbose
             The optimiser.
         """
         search = self._started()
-        search.tell(X, y, replace=check_flag("replace", replace))
-        return self._show(search)
+        try:
+            search.tell(X, y, replace=check_flag("replace", replace))
+        finally:  # After an error, this shows the history without the new rows.
+            self._show(search)
+        return self
 
     def cancel(self, X: Any) -> Self:
         """Give up pending points, without calling them failures.

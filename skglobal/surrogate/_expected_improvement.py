@@ -73,7 +73,7 @@ class ExpectedImprovement:
         )
         sizes = 10 ** rng.uniform(*SETTINGS.step_decades, (SETTINGS.near_candidates, 1))
         near = centres + sizes * rng.standard_normal(centres.shape)
-        near = 1 - np.abs(1 - np.abs(near))  # reflected at the bounds
+        near = space.metric.reflect(near)
         redrawn = (
             rng.random((SETTINGS.near_candidates, space.n_free)) < SETTINGS.redrawn
         )[:, self._domain.owner]

@@ -44,7 +44,9 @@ class MetricSRS:
         """Return the next point. Each coordinate moves with probability `share`."""
         weight = SETTINGS.score_weights[self._n_steps % len(SETTINGS.score_weights)]
         self._n_steps += 1
-        known = np.vstack([self._surface.fit(points, values, centre), pending])
+        embed = self._domain.embed
+        fitted = self._surface.fit(embed(points), values, embed(centre))
+        known = np.vstack([fitted, embed(pending)])
         rank = partial(self._ranked, known=known, weight=weight)
         return self._domain.best_new(self._candidates(centre, share), rank)
 
@@ -78,12 +80,13 @@ class MetricSRS:
 
     def _ranked(self, candidates: Array, known: Array, weight: float) -> Array:
         """Sort by the score of step 2(c), without those too near a known point."""
-        distances = nearest_distances(candidates, known)
+        distances = nearest_distances(self._domain.embed(candidates), known)
         apart = self._domain.may_repeat | (distances >= SETTINGS.least_distance)
         candidates, distances = candidates[apart], distances[apart]
         if not len(candidates):
             return candidates
-        scores = weighted_scores(self._surface.predict(candidates), distances, weight)
+        predictions = self._surface.predict(self._domain.embed(candidates))
+        scores = weighted_scores(predictions, distances, weight)
         return candidates[np.argsort(scores, kind="stable")]
 
 

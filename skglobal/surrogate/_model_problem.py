@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, minimize, nnls
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._output_models import OutputModels
+from skglobal.surrogate._samples import Sample
 from skglobal.surrogate._settings import SETTINGS
 
 # At a point, values that must be at most 0 and their gradients, as distances.
@@ -26,32 +27,43 @@ class Solution(NamedTuple):
     value: float
     violation: float
 
-    def merit(self, penalty: float) -> float:
-        """Return the exact penalty function."""
-        return self.value + penalty * self.violation
+    @property
+    def is_feasible(self) -> bool:
+        """Whether the violation is within the solver's accuracy."""
+        return self.violation <= _ACTIVE
 
 
 class ModelProblem:
     """Minimises the objective's model subject to those of the constraints.
 
-    Each output is scaled to change by about 1 over the `radius`. The constraints are
-    elastic: where they cannot all hold, their largest violation is made least.
+    The models are fitted to `samples`, of which the first is the centre. Each output is
+    scaled to change by about 1 over the `radius`. Where the constraints cannot all
+    hold, their largest violation is made least.
 
     Attributes
     ----------
+    fixed : ndarray of shape (dim,)
+        The axes that a solution takes from its start.
     others : list of callable
         Inequalities besides the modelled ones.
+    penalty : float
+        The weight of the largest violation in a merit.
     """
 
     def __init__(
-        self,
-        models: OutputModels,
-        equal: Array,
-        domain: Domain,
-        centre: Array,
-        radius: float,
+        self, samples: list[Sample], equal: Array, domain: Domain, radius: float
     ) -> None:
-        self.models, self.centre, self.radius = models, centre, radius
+        self.centre, self.radius = samples[0].point, radius
+        points = np.array([sample.point for sample in samples])
+        self.models = models = OutputModels(
+            domain.space.metric.nearest_image(points, self.centre),
+            np.column_stack(
+                [[s.value for s in samples], [s.constraints for s in samples]]
+            ),
+            domain.origins,
+            noisy=domain.may_repeat,
+        )
+        self.fixed, self.penalty = domain.held, SETTINGS.global_penalty
         self.others: list[Inequalities] = []
         self._domain, self._units = domain, radius * models.slopes
         # An equality is two inequalities, so the outputs are taken in this order.
@@ -61,13 +73,28 @@ class ModelProblem:
         self._limits = models.warp(np.zeros(1 + len(equal)))
         self._limits[0] = 0.0
 
-    def observed(self, point: Array, outputs: Array) -> Solution:
+    def merit(self, solution: Solution) -> float:
+        """Return the exact penalty function."""
+        return solution.value + self.penalty * solution.violation
+
+    def merits(self, points: Array, n_errors: float) -> Array:
+        """Return the rows' merits, with each output so many standard errors worse."""
+        points = self._domain.space.metric.nearest_image(points, self.centre)
+        means, sd = self.models.posterior(points)
+        bounds = self._scaled(means - self._limits) + n_errors * np.abs(
+            self._scaled(sd)
+        )
+        return bounds[:, 0] + self.penalty * bounds[:, 1:].max(axis=1, initial=0.0)
+
+    def observed(self, sample: Sample) -> Solution:
         """Return an evaluation on the scale of the predictions."""
-        scaled = self._scaled(self.models.warp(outputs) - self._limits)
-        return Solution(point, scaled[0], scaled[1:].max(initial=0.0))
+        warped = self.models.warp(np.append(sample.value, sample.constraints))
+        scaled = self._scaled(warped - self._limits)
+        return Solution(sample.point, scaled[0], scaled[1:].max(initial=0.0))
 
     def predicted(self, point: Array) -> Solution:
         """Return what the models expect at a point."""
+        point = self._domain.space.metric.nearest_image(point, self.centre)
         values = self._evaluate(point, self.others)[0]
         return Solution(point, values[0], values[1:].max(initial=0.0))
 
@@ -75,14 +102,40 @@ class ModelProblem:
         """Return the objective that a scaled value stands for."""
         return float(self.models.unwarp(value * self._units)[0])
 
-    def solve(
-        self, start: Array, fixed: Array, margins: Array | float = 0.0
-    ) -> Solution:
-        """Solve from `start`, whose `fixed` axes stay; then round, and solve again.
+    def improve(self, rng: np.random.Generator | None) -> tuple[Solution, float]:
+        """Solve from the centre, adapt the penalty, and return the gain in merit too.
 
-        The inequalities are to hold with `margins` to spare, in the models' units.
+        With `rng`, the models' gradients are first drawn from their posterior.
         """
-        domain, shifts = self._domain, self._scaled(margins * self._has_margin)
+        if rng is not None:
+            self.models.draw_gradients(rng)
+        solution = self.solve(self.centre)
+        wanted = SETTINGS.penalty_factor * self._multipliers(solution)
+        self.penalty = min(wanted + SETTINGS.least_penalty, SETTINGS.largest_penalty)
+        return solution, self.merit(self.predicted(self.centre)) - self.merit(solution)
+
+    def with_margin(
+        self, solution: Solution, n_errors: float, max_cost: float
+    ) -> Array:
+        """Move a solution inside the inequalities, by so many standard errors.
+
+        It goes only so far that its merit rises by `max_cost`.
+        """
+        if not solution.is_feasible or not self._has_margin.any():
+            return solution.point
+        margins = n_errors * self.models.posterior(solution.point[None])[1][0]
+        margins += SETTINGS.least_margin * self.models.slopes
+        shifts = self._scaled((margins + _SLACK * self._units) * self._has_margin)
+        inside = self._descend(
+            solution.point, self.fixed | self._domain.integer, shifts
+        )
+        cost = self.merit(self.predicted(inside)) - self.merit(solution)
+        share = max(max_cost, 0) / cost if cost > max(max_cost, 0) else 1.0
+        return solution.point + share * (inside - solution.point)
+
+    def solve(self, start: Array) -> Solution:
+        """Solve from `start`, as if integers were real; round them, and solve again."""
+        domain, fixed, shifts = self._domain, self.fixed, np.zeros(0)
         point = self._descend(start, fixed, shifts)
         if (domain.integer & ~fixed).any():
             whole = np.where(domain.integer, domain.space.snap(point), point)
@@ -90,16 +143,16 @@ class ModelProblem:
             point = self._descend(whole, domain.integer, shifts)
         return self.predicted(point)
 
-    def multipliers(self, solution: Solution, fixed: Array) -> float:
+    def _multipliers(self, solution: Solution) -> float:
         """Return the sum of the Lagrange multipliers, which a penalty must exceed."""
-        if solution.violation > _ACTIVE:
-            return SETTINGS.elastic_penalty
+        if not solution.is_feasible:
+            return SETTINGS.largest_penalty
         values, gradients = self._evaluate(solution.point, self.others)
         active = gradients[1:][values[1:] > -_ACTIVE]
         if not len(active):
             return 0.0
-        lower, upper = self._box(solution.point, fixed)
-        step, axes = (solution.point - self.centre) / self.radius, np.eye(len(fixed))
+        lower, upper = self._box(solution.point, self.fixed)
+        step, axes = (solution.point - self.centre) / self.radius, np.eye(len(lower))
         faces = -axes[step < lower + _ACTIVE], axes[step > upper - _ACTIVE]
         normals = np.vstack([active, *faces]).T
         weights = nnls(normals, -gradients[0], maxiter=50 * normals.size)[0]
@@ -175,7 +228,7 @@ def _slsqp(outputs: Inequalities, start: Array, lower: Array, upper: Array) -> A
     def objective(v: Array) -> float:
         values = at(v)[0]
         excess = max(values[1:].max() - 2 * _SLACK, 0)
-        merits.append((values[0] + SETTINGS.elastic_penalty * excess, v.copy()))
+        merits.append((values[0] + SETTINGS.largest_penalty * excess, v.copy()))
         return values[0]
 
     minimize(

@@ -63,7 +63,9 @@ class NoisyTrustRegion(TrustRegion):
             super().record(step, improved=improved)
 
     def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
-        lengths = np.linalg.norm((points - centre) @ self._metric.matrix, axis=1)
+        lengths = np.linalg.norm(
+            self._box.offset(centre, points) @ self._metric.matrix, axis=1
+        )
         within = np.flatnonzero(
             (lengths < SETTINGS.noisy_reach * self.radius) & (values < np.inf)
         )

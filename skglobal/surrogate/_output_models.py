@@ -26,8 +26,6 @@ class OutputModels:
     ----------
     slopes : ndarray of shape (k,)
         The typical length of each warped output's gradient.
-    noise : ndarray of shape (k,)
-        The standard deviation of each output's noise.
     """
 
     def __init__(
@@ -47,7 +45,7 @@ class OutputModels:
         units = np.maximum(np.abs(changes).max(axis=0), _TINY)
         targets = (warped / units).reshape(len(changes), -1)
         scales = [np.full(len(origins), np.inf)]
-        if np.isfinite(origins).any() and (points + origins > 0).all():
+        if not noisy and np.isfinite(origins).any() and (points + origins > 0).all():
             scales.append(origins)
         self._bases = [_Basis(points[0], points[rows], each) for each in scales]
         fits = [fit for basis in self._bases for fit in basis.fits(noisy=noisy)]
@@ -63,14 +61,13 @@ class OutputModels:
         self._bases = [
             b for b in self._bases if any(f.basis is b for f, _ in self._groups)
         ]
-        self._levels, self.noise = np.zeros(len(units)), np.zeros(len(units))
+        self._levels = np.zeros(len(units))
         for basis in self._bases:
             basis.coefficients = np.zeros((*basis.shape, len(units)))
             basis.tilt = np.zeros((len(origins), len(units)))
         for fit, members in self._groups:
             self._levels[members], alpha = fit.process.solve(warped[:, members])
             fit.basis.coefficients[..., members] = fit.weights[:, None, None] * alpha
-            self.noise[members] = np.sqrt(fit.noise) * self._sd[members]
         secants = np.abs(warped[is_apart[rows]]).sum(axis=0) / lengths.sum()
         self.slopes = np.where(secants > 0, secants * np.sqrt(len(origins)), 1.0)
 
@@ -89,28 +86,33 @@ class OutputModels:
         both = sum(basis.predict(point) for basis in self._bases)
         return self._levels + both[0], both[1:].T
 
-    def sd(self, point: Array) -> Array:
-        """Return the standard deviation of each prediction."""
-        variances = np.zeros(len(self._sd))
-        for fit, members in self._groups:
-            variances[members] = fit.variance(point)
-        return self._sd * np.sqrt(variances)
+    def posterior(self, points: Array) -> tuple[Array, Array]:
+        """Return the predictions at rows, and their standard deviations."""
+        means, variances = np.zeros((2, len(points), len(self._sd)))
+        for basis in self._bases:
+            z = basis.to_model(points)
+            cross = basis.terms(z, basis.z)
+            means += np.tensordot(cross, basis.coefficients, ((0, 2), (0, 1)))
+            for fit, members in self._groups:
+                if fit.basis is basis:
+                    variances[:, members] = fit.variances(z, cross)[:, None]
+        return self._levels + means, self._sd * np.sqrt(variances)
 
-    def draw_gradients(self, rng: np.random.Generator, spread: float) -> None:
+    def draw_gradients(self, rng: np.random.Generator) -> None:
         """Add to each gradient a draw of its error, as in Thompson sampling."""
         for fit, members in self._groups:
             variances, axes = np.linalg.eigh(fit.gradient_covariance())
             normal = rng.standard_normal((len(axes), members.sum()))
             errors = (axes * np.sqrt(np.maximum(variances, 0))) @ normal
-            fit.basis.tilt[:, members] = spread * self._sd[members] * errors
+            fit.basis.tilt[:, members] = self._sd[members] * errors
 
 
 class _Basis:
     """The terms of the kernels, with the variables on one scale.
 
-    They are polynomials of degrees 1, 2 and 3, a quadratic without cross terms, and
-    the cubic spline less its tangent at the centre. All are 0 at the centre, so nearby
-    predictions keep their relative accuracy.
+    They are polynomials of degrees 1, 2 and 3, a quadratic without cross terms, the
+    cubic spline less its tangent at the centre, and a sum of such splines on each axis.
+    All are 0 at the centre, so nearby predictions keep their relative accuracy.
     """
 
     coefficients: Array  # of each term at each sample, for each output
@@ -124,6 +126,7 @@ class _Basis:
         self._stretch /= np.sqrt(np.square(self.to_model(points)).sum() / len(points))
         self.z = self.to_model(points)
         self._squares, self._norms = self.z**2, np.linalg.norm(self.z, axis=1)
+        self._signed, self._cubes = (self.z * np.abs(self.z)).T, _cubes(self.z)
         self.shape = len(SETTINGS.kernel_weights[0]), len(points)
 
     def to_model(self, points: Array) -> Array:
@@ -136,14 +139,22 @@ class _Basis:
         dot, squares = a @ b.T, squared_distances(a, b)
         p, q = np.linalg.norm(a, axis=1)[:, None], np.linalg.norm(b, axis=1)
         spline = squares * np.sqrt(squares) - p**3 - q**3 + 3 * (p + q) * dot
-        return np.array([dot, dot * dot, dot * dot * dot, a**2 @ (b**2).T, spline])
+        # The same spline on each axis, summed.
+        additive = 3 * ((a * np.abs(a)) @ b.T + a @ (b * np.abs(b)).T)
+        additive += _cubes(a[:, None] - b)
+        additive -= _cubes(a)[:, None] + _cubes(b)
+        return np.array(
+            [dot, dot * dot, dot * dot * dot, a**2 @ (b**2).T, spline, additive]
+        )
 
     def fits(self, *, noisy: bool) -> list["_Fit"]:
         """Return a Gaussian process for each kernel and level of noise."""
         terms = self.terms(self.z, self.z)
         return [
             _Fit(self, np.array(weights), terms, noise)
-            for weights in SETTINGS.kernel_weights
+            for weights in SETTINGS.kernel_weights[
+                : SETTINGS.noisy_kernels if noisy else None
+            ]
             for noise in (SETTINGS.noise_weights if noisy else (0.0,))
         ]
 
@@ -153,7 +164,17 @@ class _Basis:
         dot, offsets, p = z @ samples, z[:, None] - samples, np.sqrt(z @ z)
         r = np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
         spline = r * r * r - p**3 - q * q * q + 3 * (p + q) * dot
-        values = [dot, dot * dot, dot * dot * dot, self._squares @ z**2, spline]
+        signed, moves = z * np.abs(z), offsets * np.abs(offsets)
+        additive = np.einsum("ij,ij->j", moves, offsets) - signed @ z - self._cubes
+        additive += 3 * (signed @ samples + z @ self._signed)
+        values = [
+            dot,
+            dot * dot,
+            dot * dot * dot,
+            self._squares @ z**2,
+            spline,
+            additive,
+        ]
         derivatives = [
             samples,
             2 * dot * samples,
@@ -161,6 +182,13 @@ class _Basis:
             2 * z[:, None] * self._squares.T,
             3
             * (r * offsets + (p + q) * samples + z[:, None] * (dot / (p + _TINY) - p)),
+            3
+            * (
+                moves
+                - signed[:, None]
+                + 2 * np.abs(z)[:, None] * samples
+                + self._signed
+            ),
         ]
         features = np.empty((1 + len(z), self.shape[0] * len(dot)))
         features[0], features[1:] = (
@@ -179,22 +207,34 @@ class _Fit:
     """The Gaussian process of one weighted sum of a basis's terms."""
 
     def __init__(self, basis: _Basis, weights: Array, terms: Array, noise: float):
-        self.basis, self.weights, self.noise = basis, weights, noise
+        self.basis, self.weights = basis, weights
         covariance = np.einsum("t,tij->ij", weights, terms)
         covariance.flat[:: len(covariance) + 1] += noise
         self.process = GaussianProcess(covariance, has_level=noise > 0)
 
-    def variance(self, point: Array) -> float:
-        """Return the variance of a prediction."""
-        z = self.basis.to_model(point)[None]
-        kernel = self.weights @ self.basis.terms(z, np.vstack([self.basis.z, z]))[:, 0]
-        return float(self.process.posterior(kernel[None, :-1], kernel[-1:])[0])
+    def variances(self, z: Array, cross: Array) -> Array:
+        """Return the variances at rows, whose terms with the samples are `cross`."""
+        squares, cubes = np.square(z).sum(axis=1), _cubes(z)
+        own = (
+            squares,
+            squares**2,
+            squares**3,
+            (z**4).sum(axis=1),
+            4 * squares**1.5,
+            4 * cubes,
+        )
+        kernel = np.einsum("t,tij->ij", self.weights, cross)
+        return self.process.posterior(kernel, self.weights @ own)
 
     def gradient_covariance(self) -> Array:
         """Return that of the gradient at the centre. Only the linear term has one."""
         cross = self.weights[0] * self.basis.z.T
         explained = cross @ self.process.precision @ cross.T
         return self.weights[0] * np.eye(len(cross)) - explained
+
+
+def _cubes(z: Array) -> Array:
+    return np.einsum("...i,...i->...", z * z, np.abs(z))
 
 
 def _bends(outputs: Array) -> Array:

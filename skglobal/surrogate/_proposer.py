@@ -10,7 +10,6 @@ from skglobal._evaluation.log import EvaluationLog
 from skglobal._numerics.blas import one_blas_thread
 from skglobal._problem.space import Space
 from skglobal._typing import Array
-from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._constrained_start import ConstrainedStart
 from skglobal.surrogate._design import initial_design
 from skglobal.surrogate._domain import Domain
@@ -193,9 +192,7 @@ class Proposer:
     def _new_start(self) -> SurrogateStart | ConstrainedStart:
         domain, parameters, rng = self._domain, self.parameters, self.rng
         if self._equal is not None:
-            return ConstrainedStart(
-                domain, parameters, rng, self._samples, self.ends, self._equal
-            )
+            return ConstrainedStart(domain, rng, self._samples, self.ends, self._equal)
         left, least = self._budget - self.n_asked, self._least_samples
         self._n_initial = max(parameters.design_size(domain.n_free, left), least)
         self._design = list(initial_design(self._n_initial, domain, rng))
@@ -223,7 +220,8 @@ class Proposer:
                 self.rng.random((SETTINGS.random_points, domain.dim))
             )
             if len(known):
-                points = points[np.argsort(-nearest_distances(points, known))]
+                gaps = domain.space.metric.pairwise(points, known).min(axis=1)
+                points = points[np.argsort(-gaps)]
             if (point := domain.first_new(domain.make_valid(points))) is not None:
                 return point
         return None

@@ -84,49 +84,69 @@ class SurrogateSettings:
     significance: float = 3.0  # in standard deviations of the noise
     noisy_widening: float = 1.1  # of the radius, at a step that the noise decided
 
-    # Modelled constraints: tuned on the training problems of the benchmark `design`.
+    # Models of constraints. This group and the next two are judgements, checked on the
+    # training problems of the benchmark `design`. A kernel weighs `_Basis`'s terms.
     kernel_weights: tuple[tuple[float, ...], ...] = (
-        (1, 0.1, 0.01, 0.1, 1),
-        (1, 1, 0.1, 1, 0.01),
-        (1, 1e-2, 1e-4, 1e-2, 1e-5),
-        (1, 1, 1e-7, 1, 1e-9),
-        (1, 1e-5, 1e-7, 1, 1e-7),
-        (1, 1e-6, 1e-9, 1e-6, 1e-9),
+        (1, 0.1, 0.01, 0.1, 1, 0.1),  # rough
+        (1, 1, 0.1, 1, 0.01, 0.01),  # smooth
+        (1, 1e-2, 1e-4, 1e-2, 1e-5, 1e-5),  # slightly curved
+        (1, 1, 1e-7, 1, 1e-9, 1e-9),  # quadratic
+        (1, 1e-5, 1e-7, 1, 1e-7, 1e-7),  # quadratic without cross terms
+        (1, 1e-4, 1e-6, 1, 1e-6, 1),  # additive
+        (1, 1e-6, 1e-9, 1e-6, 1e-9, 1e-9),  # linear
     )
-    noise_weights: tuple[float, ...] = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1, 10)
-    pole_gaps: tuple[float, ...] = (3, 1, 0.3, 0.1, 0.03, 0.01)
-    output_warp_penalty: float = 2.0
-    samples_per_coefficient: float = 1.5
-    model_samples: tuple[int, int] = (15, 150)
-    latest_samples: int = 3
-    elastic_penalty: float = 1e3
-    global_penalty: float = 10.0
-    penalty_factor: float = 2.0
-    least_penalty: float = 0.1
-    model_tolerance: float = 1e-10
+    noisy_kernels: int = 3  # under noise only the first ones are tried,
+    noise_weights: tuple[float, ...] = (1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1)  # with these
+    pole_gaps: tuple[float, ...] = (3, 1, 0.3, 0.1, 0.03, 0.01)  # in median heights
+    output_warp_penalty: float = 2.0  # in log-likelihood
+    samples_per_coefficient: float = 1.5  # of a full quadratic, in a local step
+    model_samples: tuple[int, int] = (15, 150)  # the least and the most
+    latest_samples: int = 3  # these are modelled however far they lie
+    model_tolerance: float = 1e-10  # of SLSQP on the models
     model_iterations: int = 30
-    first_radius: float = 0.2
-    box_growth: float = 2.0
-    box_kept: float = 0.6
-    box_shrinkage: float = 0.4
-    first_margin: float = 1.0
-    margin_factor: float = 1.5
+
+    # Local steps with modelled constraints. The trust region is a box.
+    first_box: float = 0.2  # half its side
+    noisy_box: float = 0.1  # the least under noise
+    box_growth: float = 2.0  # after a success it is this many steps,
+    box_kept: float = 0.6  # and at least this share of what it was
+    box_shrinkage: float = 0.4  # after a failure in one variable
+    penalty_factor: float = 2.0  # times the multipliers, which makes the penalty exact
+    least_penalty: float = 1.0
+    largest_penalty: float = 1e3
+    first_margin: float = 1.0  # in standard errors of a constraint's model
+    margin_factor: float = 1.5  # it grows so after an infeasible step, or else shrinks
     margin_range: tuple[float, float] = (0.3, 3.0)
-    margin_cost: float = 0.5
-    least_margin: float = 1e-12
-    draw_after: int = 1
-    draw_spread: float = 1.0
-    negligible_steps: int = 2
-    hopeless_share: float = 0.5
-    least_repair: float = 0.01
-    catch_up: float = 0.04
-    least_size: float = 1e-4
-    value_tolerance: float = 1e-8
-    global_steps: tuple[int, int] = (2, 1)
-    global_starts: tuple[int, int] = (2, 2)
-    global_candidates: int = 100
-    distance_cycle: tuple[tuple[float, ...], ...] = ((0.1, 0.3), (0.9, 0.5, 0.25))
-    avoided_samples: int = 3
+    margin_cost: float = 0.5  # the share of a step's gain that the margin may take
+    least_margin: float = 1e-12  # covers rounding; a share of a constraint's slope
+    negligible_steps: int = 2  # so many in a row mean convergence
+    max_idle_steps: int = 10  # failures after which a repeated point means convergence
+    value_tolerance: float = 1e-7  # a negligible gain, as a share of the value,
+    least_size: float = 1e-3  # or of this share of its slope if the value is smaller
+    least_repair: float = 0.01  # a negligible share of the violation
+    catch_up: float = 0.1  # a negligible share of the lag behind an earlier start
+    noisy_margin: float = 1.5  # in standard errors
+    caution: float = 1.0  # standard errors that a noisy answer keeps to spare
+    frequent_crashes: tuple[int, int] = (2, 6)  # so many of the latest so many
+    crash_samples: int = 4  # times d + 1, to which a plane is fitted
+    crash_penalty: float = 100.0  # the C of its support vector machine
+
+    # Global steps with modelled constraints. Pairs are for the first and later starts.
+    global_steps: tuple[int, int] = (2, 3)  # before the descent
+    distance_cycle: tuple[tuple[float, ...], ...] = ((0.1, 0.3), (0.7, 0.45, 0.25))
+    distance_retreats: tuple[float, ...] = (1, 0.4, 0.15)  # until a point is feasible
+    noisy_local_steps: int = 4  # under noise, a global step follows so many local ones
+    global_candidates: int = 200
+    global_starts: int = 2  # of SLSQP, from the best candidates
+    optimism: float = 1.0  # standard errors in a candidate's favour
+    global_penalty: float = 10.0
+    avoided_samples: int = 3  # the nearest ones, which SLSQP is told to keep away from
+
+    # The estimate under noise: checked by the benchmark `noisy_errors`.
+    regression_rows: int = 3  # for each term,
+    regression_share: float = 0.25  # or this share of all rows if that is more
+    regression_freedom: int = 6  # with fewer degrees of freedom the error is unknown
+    selection_factor: float = 1.5  # widens the error, as the point was chosen for luck
 
     # Restarts and the confirmation of minima: judgements. Costs are times d + 1.
     same_basin: float = 0.03  # the distance of two starts, over the box's diagonal

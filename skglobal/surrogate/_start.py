@@ -46,7 +46,10 @@ class SurrogateStart:
             self._global = ExpectedImprovement(domain, rng, budget)
         else:
             surface = ResponseSurface(
-                parameters.surrogate, parameters.landscape, dim, rng
+                parameters.surrogate,
+                parameters.landscape,
+                dim + int(domain.space.periodic.sum()),
+                rng,
             )
             self._global = MetricSRS(domain, surface, rng)
         self._local = (NoisyTrustRegion if parameters.noisy else TrustRegion)(

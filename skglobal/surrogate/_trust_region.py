@@ -32,6 +32,7 @@ class TrustRegion:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self._domain, self._rng = domain, rng
+        self._box = domain.space.metric
         self._metric = Metric(~domain.held)
         self._dim = self._metric.matrix.shape[1]
         self._weights = np.array(SETTINGS.initial_weights)
@@ -75,7 +76,10 @@ class TrustRegion:
         gains = acquisition.expected_improvement(candidates, pending)
         order = [i for i in np.argsort(-gains) if np.isfinite(gains[i])]
         best = next((i for i in order if domain.is_new(candidates[i])), None)
-        is_tiny = np.abs(least - acquisition.centre).max() < SETTINGS.tiny_step
+        is_tiny = (
+            np.abs(self._box.offset(acquisition.centre, least)).max()
+            < SETTINGS.tiny_step
+        )
         negligible = max(tolerances.any_step, tolerances.tiny_step if is_tiny else 0)
         is_negligible = best is None or gains[best] <= negligible
         if waiting:
@@ -123,6 +127,7 @@ class TrustRegion:
         self._acquisition = None
         if np.ptp(values[rows]) > 0 and (self._modelled != centre)[:, ~held].any():
             self._acquisition = acquisition = LocalAcquisition(
+                self._box,
                 centre,
                 self._metric.matrix,
                 self._modelled,
@@ -142,7 +147,7 @@ class TrustRegion:
         wanted = max(wanted, SETTINGS.points_per_variable * dim, SETTINGS.least_points)
         size = int(min(wanted, SETTINGS.max_local_points))
         rows = np.flatnonzero(values < np.inf)
-        offsets = points[rows] - centre
+        offsets = self._box.offset(centre, points[rows])
         squares = np.square(offsets @ self._metric.matrix).sum(axis=1)
         squares += np.square(offsets[:, self._domain.held]).sum(axis=1)
         return rows[np.argsort(squares, kind="stable")[:size]]
