@@ -6,6 +6,7 @@ from skglobal import _pickling, benchmarks, optimize, plot
 from skglobal._all_minima import AllMinimaSearch
 from skglobal._auto import AutoSearch
 from skglobal._checkpoint.options import Checkpoint
+from skglobal._compat import checkpoint_v1 as _checkpoint_v1
 from skglobal._compat import unversioned_pickles as _unversioned_pickles
 from skglobal._evaluation.history import History
 from skglobal._find_minima import find_minima
@@ -59,3 +60,4 @@ __all__ = [
 
 _pickling.pickle_by_public_names(_sys.modules[__name__], benchmarks, plot)
 _unversioned_pickles.register_old_paths()
+_checkpoint_v1.register()

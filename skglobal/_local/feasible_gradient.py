@@ -62,7 +62,8 @@ class FeasibleGradient(DifferenceSteps):
         super().__init__(objective)
         self._region, self._names = objective.domain.region, objective.log.names
         self._known: dict[bytes, Array] = {}
-        self.is_coarse = False
+        self.is_coarse, self._age = False, 0
+        self._matters = np.ones(1 + len(self._names or ()), dtype=bool)
         # Points nearer to a bound than these are evaluated at the same place.
         space = objective.space
         low, high = space.to_user(np.outer([0.0, 1.0], np.ones(space.dim)))
@@ -81,7 +82,7 @@ class FeasibleGradient(DifferenceSteps):
             basis, directions = _feasible_directions(linear, 3 * self.step)
             if len(given) == len(outputs):
                 return self._model(outputs, given @ basis, basis, linear)
-            if self._must_widen(x, outputs, linear, directions @ basis.T):
+            if self._suit_outputs(x, outputs, linear, directions @ basis.T):
                 continue
             moves, rises = self._probe(x, outputs, linear, directions @ basis.T)
             step = self._better_step(x, outputs[0], rises[..., 0]) if n_left else 0.0
@@ -94,6 +95,11 @@ class FeasibleGradient(DifferenceSteps):
         slopes = np.linalg.lstsq(move @ basis, rise, rcond=1e-9)[0].T
         slopes[: len(given)] = given @ basis
         return self._model(outputs, slopes, basis, linear)
+
+    def refine(self) -> bool:
+        """Switch to second-order differences, with a step that suits this place."""
+        self._age = SETTINGS.coarse_gradients * self.is_coarse
+        return super().refine()
 
     def outputs(self, points: Array) -> Array:
         """Return each row's value and simulated constraints; ``inf`` for a failure."""
@@ -155,26 +161,31 @@ class FeasibleGradient(DifferenceSteps):
             parts = map(np.concatenate, zip(linear[1:5], added, strict=True))
             linear = Linearisation(linear.axes, *parts, linear.gradient_norms)  # type: ignore[call-arg]
             norms = np.append(norms, own)
+            self._matters[1:] = linear.slack[first:] < SETTINGS.near_constraint
+            self._age += self.is_coarse
         simulated = slice(first, len(norms))
         return LinearModel(outputs, derivatives[0], basis, linear, norms, simulated)
 
-    def _must_widen(
+    def _suit_outputs(
         self, x: Array, outputs: Array, linear: Linearisation, directions: Array
     ) -> bool:
-        """Lengthen the step, if a simulator's outputs are too coarse for it."""
+        """Suit the step to the digits of a simulator; say whether it has changed.
+
+        One measurement serves the whole run, unless it finds them coarse.
+        """
         noise = self._objective.noise
         if not (self._names and len(directions)):
             return False
-        if noise.least_step is None:
+        if noise.least_step is None or self._age >= SETTINGS.coarse_gradients:
             # Unequal shares keep the move from leaving a sum or a ratio unchanged.
             way = np.sqrt(np.arange(1, len(directions) + 1)) @ directions
             way = way / np.linalg.norm(way)
             rises = lambda t: self._rises(x, outputs, linear, t[:, None] * way)[1]
-            noise.least_step = least_step(rises)
-        self.is_coarse = noise.least_step > FORWARD_STEP
-        must_widen = self.is_coarse and self.step < noise.least_step
-        self.step = noise.least_step if must_widen else self.step
-        return must_widen
+            noise.least_step = least_step(lambda t: rises(t)[:, self._matters])
+            self._age = 0
+        self.is_coarse |= noise.least_step > FORWARD_STEP
+        before, self.step = self.step, noise.least_step if self.is_coarse else self.step
+        return self.step != before
 
     def _better_step(self, x: Array, fx: float, rises: Array) -> float:
         """Return a step at which the curvature shows, or at wide steps the slope."""

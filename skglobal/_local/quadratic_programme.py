@@ -13,6 +13,7 @@ from skglobal._typing import Array
 
 # An elastic variable costs the inverse of this, against 1 for a step of its size.
 _ELASTICITY = 1e-3
+_THIN = 1e3  # A strip this many clearances wide is wider than the errors of nnls.
 
 
 class QPStep(NamedTuple):
@@ -38,7 +39,20 @@ def usable_slack(here: LinearModel) -> Array:
 
 def solve_qp(here: LinearModel, hessian: Array | None, first_step: float) -> QPStep:
     """Minimise the model. Without a Hessian, the free step is `first_step` long."""
-    linear, room, basis = here.linear, usable_slack(here), here.basis
+    room = usable_slack(here)
+    qp = _solve_within(here, room, hessian, first_step)
+    if qp is None:  # Two opposite inequalities leave no room for their clearances.
+        linear, own = here.linear, here.simulated
+        wider = room.copy()
+        wider[own] += (_THIN * linear.clearance * ~linear.equal)[own]
+        qp = _solve_within(here, wider, hessian, first_step)
+    return qp or _restoring_step(here, room)
+
+
+def _solve_within(
+    here: LinearModel, room: Array, hessian: Array | None, first_step: float
+) -> QPStep | None:
+    linear, basis = here.linear, here.basis
     rows, slope = linear.rows, math.hypot(*here.gradient) or 1.0
     equal = linear.equal.copy()
     equal[: here.simulated.start] = False  # The basis keeps to the cheap equalities.
@@ -61,8 +75,9 @@ def solve_qp(here: LinearModel, hessian: Array | None, first_step: float) -> QPS
     bowl_rows = rows[movable] @ stretched
     shift, found = least_distance(bowl_rows, -left[movable] - bowl_rows @ free)
     is_stuck = ~movable & (np.where(equal, -np.abs(left), left) < -_slip(offset))
-    if shift is None or (offset.any() and is_stuck.any()):
-        return _restoring_step(here, room)
+    is_huge = here.outputs.size > 1 and found.max(initial=0.0) > SETTINGS.conflict
+    if shift is None or is_huge or (offset.any() and is_stuck.any()):
+        return None
     multipliers[movable] = slope * found
     step = stretched @ (free + shift)
     # A long free step leaves few digits, so put the step on its constraints again.

@@ -100,13 +100,16 @@ class LocalSettings:
     # The whole model flattens at most by this factor a step. That halves the cost of
     # g09, and harms no other g problem.
     flattening: float = 0.5
+    steepening: float = 4.0
     least_curvature: float = 1e-4  # in units of the slope, so that a step stays finite
     max_corrections: int = 12  # for cheap constraints; each at least halves the miss
 
     # The penalty on a simulated constraint is this multiple of its multiplier, and at
     # least this multiple of the slope for each unit of distance.
     penalty: float = 2.0
-    least_penalty: float = 1.0
+    least_penalty: float = 3.0
+    # Multipliers beyond this multiple of the slope show that constraints conflict.
+    conflict: float = 1e7
     # That multiple of the slope is this, where the linearised constraints conflict.
     restoring_penalty: float = 1e3
     # A trial is corrected, at most so often, while its miss costs more than this share
@@ -122,6 +125,12 @@ class LocalSettings:
     # deeper than the last by this factor.
     max_landings: int = 8
     deepening: float = 4.0
+    # Where outputs are coarse, the step of differences is measured again after so many
+    # gradients, for the value and the constraints within this distance. A descent has
+    # converged at this share of that step.
+    coarse_gradients: int = 8
+    near_constraint: float = 0.05
+    coarse_tolerance: float = 1e-2
     # The second-order test of a minimum: the step of its differences, and the most
     # free directions, beyond which perturbing and descending costs less.
     curvature_step: float = 1e-4

@@ -295,14 +295,29 @@ class SQP(QuasiNewton):
     def _recover(self, x: Array, fx: float) -> tuple[Array, float] | None:
         if self._names:
             # Runs are too dear for more digits than first differences give.
-            is_short = math.hypot(*self._qp.step) < 10 * SETTINGS.tolerance
-            if is_short or self._qp.is_restoring or self._differences.is_coarse:
+            is_short = math.hypot(*self._qp.step) < 10 * self._least_step()
+            if is_short:
+                return None
+            if self._differences.is_coarse:
+                return (x, fx) if self._refine() else None
+            if self._qp.is_restoring:
                 return None
         return super()._recover(x, fx)
 
+    def _least_step(self) -> float:
+        """Return the length below which differences cannot direct a step."""
+        coarse = self._differences.is_coarse * self._differences.step
+        return max(SETTINGS.tolerance, SETTINGS.coarse_tolerance * coarse)
+
+    def _prepare_step(self, at: Iterate, tolerance: float) -> float:
+        if self._differences.is_coarse:
+            tolerance = self._least_step()
+        return super()._prepare_step(at, tolerance)
+
     def _refine(self) -> bool:
         # A better gradient would not move a point that the constraints pin down.
-        return not self._qp.is_vertex and super()._refine()
+        is_pinned = self._qp.is_vertex and not self._differences.is_coarse
+        return not is_pinned and super()._refine()
 
     def _result(self, *, converged: bool) -> LocalResult:
         """Return the last point and its true value, made feasible if that pays."""
@@ -360,6 +375,11 @@ class SQP(QuasiNewton):
         if 0 < sy < shs and not self._is_kinked:
             # BFGS is slow to lengthen steps, so flatten the whole model too.
             factor = max(sy / shs, SETTINGS.flattening)
+            hessian, hs, shs = factor * hessian, factor * hs, factor * shs
+        elif sy > shs and self._names and not self._is_kinked:
+            # A step that had to be cut shows that other directions are too flat too.
+            cut = math.hypot(*self._qp.step) / math.hypot(*s)
+            factor = max(min(sy / shs, cut, SETTINGS.steepening), 1.0)
             hessian, hs, shs = factor * hessian, factor * hs, factor * shs
         if sy < SETTINGS.damping * shs:
             share = (1 - SETTINGS.damping) * shs / (shs - sy)

@@ -64,6 +64,7 @@ class MinimaSettings:
 
     # The best point needs no last descent if one has ended this near to it.
     settled: float = 1e-3
+    polish_gradients: int = 60  # ample for that descent, which starts at a good point
     # A run that has seen one value samples at most so many points for each axis.
     flat_samples: int = 200
 

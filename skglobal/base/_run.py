@@ -82,8 +82,7 @@ class Run:
         if stop.status == Status.CONVERGED and may_go_on:
             try:
                 self._look_for_another_value()
-                if not self._is_best_settled():
-                    self.polish()
+                self.settle()
             except Stop as reached:
                 stop = reached
         if objective.dim == 0 and objective.log.best_fun < np.inf:
@@ -96,8 +95,8 @@ class Run:
     def polish_cost(self) -> int:
         """Return the evaluations to hold back for a last descent."""
         objective = self.objective
-        # This allows 60 gradients, which is ample for BFGS from a good point.
-        wanted = 60 * (1 if objective.has_gradient else objective.dim + 1)
+        each = 1 if objective.has_gradient else objective.dim + 1
+        wanted = SETTINGS.polish_gradients * each
         return int(min(wanted, objective.remaining / 2))
 
     def polish(self) -> None:
@@ -105,6 +104,11 @@ class Run:
         objective = self.objective
         if objective.best_fun < np.inf:
             self.descend(objective.best_x, objective.best_fun, phase="polish")
+
+    def settle(self) -> None:
+        """Descend from the best point, unless a descent has converged there."""
+        if self.objective.best_fun < np.inf and not self._is_best_settled():
+            self.polish()
 
     def _look_for_another_value(self) -> None:
         objective = self.objective

@@ -1,22 +1,24 @@
 """Carry the archive of minima into a checkpoint and out of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from skglobal._checkpoint.format import StoredMinimum
 from skglobal._constraints.constraints import FEASIBLE
-from skglobal._local.recovery import recover_minima
 from skglobal._minima.archive import Classification, MinimumKind
+from skglobal._minima.settings import SETTINGS
 from skglobal._typing import Array
 from skglobal.base._run import Run
-
-# The archive may move a minimum this far in the unit box, when it finds it again.
-_SAME_MINIMUM = 2e-2
 
 
 class RunMinima:
     """The minima of a run, in the user's units. It is its journal's `MinimaKeeper`."""
+
+    # By format version, what finds the minima in a file that lists none. `_compat`
+    # enters its readers here.
+    readers: ClassVar[dict[int, Callable[..., list[tuple[Array, StoredMinimum]]]]] = {}
 
     def __init__(self, run: Run) -> None:
         self._run, self._objective = run, run.objective
@@ -47,7 +49,7 @@ class RunMinima:
         self, ends: Sequence[int], batch_size: int, gradients: dict[bytes, Array]
     ) -> None:
         """Add the minima that the evaluations of a version 1 file show."""
-        self._add(recover_minima(self._objective, ends, batch_size, gradients))
+        self._add(self.readers[1](self._objective, ends, batch_size, gradients))
 
     def _add(self, found: list[tuple[Array, StoredMinimum]]) -> None:
         """Add minima, given with their unit points, unless a replay has found them."""
@@ -57,12 +59,11 @@ class RunMinima:
         rows: dict[int, int] = {}
         if found and len(archive):
             # Each known minimum accounts for the stored one that is nearest to it.
-            distances, nearest = archive.metric.tree(
-                np.array([x for x, _ in found])
-            ).query(archive.points)
+            tree = archive.metric.tree(np.array([x for x, _ in found]))
+            distances, nearest = tree.query(archive.points)
             for row in np.argsort(-distances).tolist():
                 differs = found[nearest[row]][0] != archive.points[row]
-                if distances[row] < _SAME_MINIMUM and not differs[integer].any():
+                if distances[row] < SETTINGS.nearby and not differs[integer].any():
                     rows[nearest[row]] = row
         for i, (x, minimum) in enumerate(found):
             row = rows[i] if i in rows else archive.add(x, minimum.fun)

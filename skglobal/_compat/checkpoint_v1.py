@@ -3,7 +3,8 @@
 Such a file lists no minima. But the release that wrote it confirmed each one by a test
 that leaves a trace: it evaluated two opposite points at an exact distance, descended
 from the lower one, and came back. A point is taken for a minimum only if that trace
-is there and led nowhere lower. The constants of the test are those of that release.
+is there and led nowhere lower. The constants of the test are those of that release,
+so this module is frozen: it must not follow changes to the descents.
 """
 
 import math
@@ -19,6 +20,7 @@ from skglobal._checkpoint.format import StoredMinimum
 from skglobal._evaluation.objective import Objective
 from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
+from skglobal.base._stored_minima import RunMinima
 
 _RADII = (1e-2, 1e-3, 1e-4)  # The test began at the last, and widened where f was flat.
 _SAME_POINT = 1e-5
@@ -29,6 +31,11 @@ _ROWS_PER_VALLEY = 3
 _NEIGHBOURHOOD = 30
 # A line search may make this many trials outside that neighbourhood.
 _FAR_TRIALS = 8
+
+
+def register() -> None:
+    """Let runs read the minima of version 1 files."""
+    RunMinima.readers[1] = recover_minima
 
 
 def recover_minima(
