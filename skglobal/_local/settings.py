@@ -100,12 +100,18 @@ class LocalSettings:
     # The whole model flattens at most by this factor a step. That halves the cost of
     # g09, and harms no other g problem.
     flattening: float = 0.5
+    # After a step that was cut, it steepens at most by this one. Under simulated
+    # constraints that saves 6% of the runs to within 1%, over 16 design problems.
     steepening: float = 4.0
     least_curvature: float = 1e-4  # in units of the slope, so that a step stays finite
     max_corrections: int = 12  # for cheap constraints; each at least halves the miss
 
+    # Long steps under simulated constraints: the first, and its growth. Unlimited
+    # growth takes 7% more runs on those problems, and five times as many in 30 axes.
+    simulated_steps: tuple[float, float] = (0.3, 2.0)
     # The penalty on a simulated constraint is this multiple of its multiplier, and at
-    # least this multiple of the slope for each unit of distance.
+    # least this multiple of the slope for each unit of distance. From 0.3 to 10, the
+    # second changes the runs by under 3%.
     penalty: float = 2.0
     least_penalty: float = 3.0
     # Multipliers beyond this multiple of the slope show that constraints conflict.
@@ -135,9 +141,13 @@ class LocalSettings:
     # free directions, beyond which perturbing and descending costs less.
     curvature_step: float = 1e-4
     max_free_directions: int = 6
-    # A multiplier or a curvature is positive beyond this many steps of a difference,
-    # as a share of the slope or of the largest curvature.
+    # A multiplier is positive beyond this many steps of a difference, as a share of the
+    # slope. A curvature must also exceed this share of its largest part.
     significance: float = 100.0
+    cancellation: float = 1e-4
+
+    # A compass search tries radii from the first to the second, doubling each time.
+    compass_radii: tuple[float, float] = (2e-3, 0.5)
 
     # Pairs of integers grow as the square, so only so many for each are tried.
     pairs_per_integer: int = 6

@@ -39,6 +39,10 @@ class SQP(QuasiNewton):
     def __init__(
         self, objective: Objective, step_control: StepControl = SHORT_STEPS
     ) -> None:
+        if objective.log.names and step_control.growth == math.inf:
+            first, growth = SETTINGS.simulated_steps
+            first *= min(step_control.first / SETTINGS.long_step, 1.0)
+            step_control = step_control._replace(first=first, growth=growth)
         super().__init__(objective, FeasibleGradient(objective), step_control)
         self._region, self._names = objective.domain.region, objective.log.names
         self._hessian: Array | None = None  # of the Lagrangian
@@ -94,7 +98,9 @@ class SQP(QuasiNewton):
         mixed = np.where(i == j, seconds, (seconds - diagonal[i] - diagonal[j]) / 2)
         hessian[i, j] = hessian[j, i] = mixed
         # Along a curve of minima, the curvatures of the outputs cancel.
-        error = share * np.abs(ahead + behind).sum(axis=1).max()
+        error = (
+            max(share, SETTINGS.cancellation) * np.abs(ahead + behind).sum(axis=1).max()
+        )
         error += SETTINGS.visible_slope * round_off(
             np.abs(weights) @ np.abs(here.outputs)
         )

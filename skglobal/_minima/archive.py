@@ -40,6 +40,8 @@ class Classification(NamedTuple):
         The distance up to which such vectors are equal.
     payload : object
         Anything that the caller wants to keep with the row.
+    excess : float
+        How far `fun` may lie above the minimum, by the accuracy of a descent.
     """
 
     x: Array
@@ -50,6 +52,7 @@ class Classification(NamedTuple):
     features: Array | None = None
     features_tie: float = 0.0
     payload: Any = None
+    excess: float = 0.0
 
 
 class MinimaArchive(PointSet):
@@ -200,20 +203,25 @@ class MinimaArchive(PointSet):
             self.move(row, x)
             self.values[row], self.payloads[row] = fx, payload
 
+    def merge(self, row: int, other: int) -> None:
+        """List only the earlier of two rows that have proved to be one valley."""
+        kept, dropped = sorted([self.original[row], self.original[other]])
+        self.original[:] = [kept if r == dropped else r for r in self.original]
+
     def original_of(self, end: Classification) -> int | None:
         """Return the confirmed minimum of which `end` is a copy, if any."""
         if not self._features:
             return None
         rows = np.fromiter(self._features, int)
         values = self.values[rows]
-        tie = end.tie + SETTINGS.copy_tie * (abs(end.fun) + np.ptp(values))
-        ties = tie + np.array([other.tie for other in self._features.values()])
+        ties = np.array([other.tie + other.excess for other in self._features.values()])
+        ties += end.tie + end.excess + SETTINGS.copy_tie * abs(end.fun)
         for row in rows[np.abs(values - end.fun) <= ties].tolist():
             end, other = self._with_features(end), self._features[row]
             if end.features is not None and other.features is not None:
                 gap = np.linalg.norm(end.features - other.features)
                 if gap <= max(end.features_tie, other.features_tie):
-                    return row
+                    return self.original[row]
         return None
 
     def counts(self, row: int) -> bool:

@@ -74,7 +74,8 @@ class Confirmation:
         if kind is MinimumKind.ISOLATED and not is_blurred:
             tie = self._error  # The lowest hill parts it from a neighbour.
         radius = 2 * self._near if is_blurred else 0.0
-        return Classification(self._x, self._fun, kind, tie, radius)
+        excess = self._slope * SETTINGS.same_point
+        return Classification(self._x, self._fun, kind, tie, radius, excess=excess)
 
     def _is_spent(self, at: Iterate | None = None) -> bool:
         return self._objective.scheduler.n_own_evals >= self._last_eval

@@ -21,18 +21,24 @@ class MinimaSettings:
     # The invariants of copies differ by less than a move of this many times the doubt
     # about their places would cause.
     copy_radii: float = 10.0
-    # Their values differ by less than this share of the size and spread of all values.
+    # Their values differ by less than this share, plus the rise over `same_point`.
     copy_tie: float = 1e-8
 
-    # A point is tested against so many of the nearest valleys of its level.
-    valleys_tried: int = 2
-    # Where a chord is sampled: at no simple fractions, where other valleys may lie.
-    chord_shares: tuple[float, ...] = (0.21, 0.47, 0.76)
+    # A point is tested against so many of the nearest valleys of its level: along a
+    # straight chord, and along a curve.
+    straight_tries: int = 12
+    curved_tries: int = 3
+    # Two valleys that were told apart are tested again at this share of the distance.
+    retest: float = 0.6
+    # A chord gets so many samples, and one more for each such length, up to a limit.
+    chord_samples: int = 3
+    chord_spacing: float = 0.08
+    max_chord_samples: int = 12
     # A hill that has shrunk by this factor was only a valley's bend. One cut shrinks
     # it by 16 in a smooth valley, and by 4 in a kinked one.
     shrinkage: float = 10.0
-    # At most so many cuts are made, each leaving at most this share of the chord.
-    max_cuts: int = 8
+    # At most so many chords are tried. A cut must leave less than this share of one.
+    max_chords: int = 16
     least_cut: float = 0.9
 
     # The perturbation that confirms a minimum is ten times `same_point`. It widens by

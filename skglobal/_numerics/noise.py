@@ -27,6 +27,8 @@ class _UnitBox(Protocol):
     resolution: Array
     metric: BoxMetric
 
+    def stretch(self, u: Array) -> float: ...
+
 
 class _Values(Protocol):
     """What it reads of the log."""
@@ -266,6 +268,10 @@ class NoiseLevel:
         `x` is left out, because a search ends on kinks and on lucky values.
         """
         space = self._space
+        # Far out on an open axis, a coarse table spans periods of a smooth function.
+        is_coarse = spacing > SETTINGS.spacings[1]
+        if is_coarse and spacing * space.stretch(x) > SETTINGS.widest_spacing:
+            return np.empty(0)
         spacing = max(
             spacing, SETTINGS.least_spacing * space.resolution[~space.integer].max()
         )

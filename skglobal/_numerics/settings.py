@@ -16,6 +16,7 @@ class NoiseSettings:
     # The tables' spacings. Ripples with a period above about 1e-5 are smooth in all
     # but the last, and so are never taken for noise.
     spacings: tuple[float, ...] = (1e-14, 1e-8, 1e-6, 1e-4)
+    widest_spacing: float = 1e-3  # as it would be at x0, on an open axis
     least_spacing: float = 30.0  # in steps between floats
     # The objective's scale is its change over this distance. Its curvature may be so
     # many times what that suggests.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skglobal._evaluation.assembly import EvaluationSetup
+from skglobal._local.compass import compass_search
 from skglobal._local.descent import LocalSearch
 from skglobal._local.scipy_solver import NOT_REENTRANT
 from skglobal._minima.archive import MinimaArchive, has_one_value
@@ -107,8 +108,17 @@ class Run:
 
     def settle(self) -> None:
         """Descend from the best point, unless a descent has converged there."""
-        if self.objective.best_fun < np.inf and not self._is_best_settled():
-            self.polish()
+        objective, minima = self.objective, self.minima
+        while objective.best_fun < np.inf:
+            if not self._is_best_settled():
+                self.polish()
+            level = objective.best_fun
+            if not any(minima.values[row] <= level for row in minima.plateaus):
+                return
+            with objective.phase("polish"):  # The plateau may be a step of a staircase.
+                compass_search(objective)
+            if objective.best_fun == level:
+                return
 
     def _look_for_another_value(self) -> None:
         objective = self.objective

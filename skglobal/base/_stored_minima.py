@@ -33,7 +33,7 @@ class RunMinima:
         is_same = bool(stored) or not self._objective.is_constrained
         valid = []
         for minimum in stored:
-            if minimum.kind == "unconfirmed":
+            if minimum.kind == "unlisted":
                 continue
             x = space.to_unit(np.array(minimum.x))
             then, now = np.array(minimum.margins), np.array(self._margins(x))
@@ -78,12 +78,14 @@ class RunMinima:
     def _describe(self, row: int) -> StoredMinimum:
         archive, x = self._run.minima, self._run.minima.points[row]
         kind = "valley" if row in archive.valleys else "isolated"
-        kind = "unconfirmed" if row in archive.unconfirmed else kind
+        kind = "plateau" if row in archive.plateaus else kind
+        is_merged = row in archive.valleys and archive.original[row] != row
+        kind = "unlisted" if is_merged or row in archive.unconfirmed else kind
         return StoredMinimum(
             self._objective.space.to_user(x).tolist(),
             float(archive.values[row]),
             archive.hits[row],
-            "plateau" if row in archive.plateaus else kind,
+            kind,
             float(archive.valleys.get(row, 0.0)),
             self._margins(x),
             self._objective.noise.at(archive.values[row]),
