@@ -163,9 +163,3 @@ class EvaluationLog:
         """Return each row's phase."""
         names = list(self._phase_codes)
         return [names[code] for code in self._phases[: len(self)]]
-
-    def count_phases(self, start: int = 0) -> dict[str, int]:
-        """Count the evaluations by phase, from the `start`-th on."""
-        names = list(self._phase_codes)
-        codes = self._phases[len(self) - self.n_evals + start :]
-        return {names[code]: codes.count(code) for code in set(codes)}

@@ -111,7 +111,6 @@ class Scheduler:
     def __init__(self, dispatcher: Dispatcher) -> None:
         self.is_active = False
         self.is_asynchronous = dispatcher.is_asynchronous
-        self.urgent_phases: set[str] = set()
         self._is_urgent = ContextVar("is_urgent", default=False)
         self._step = 0  # counts the calls of `run_copies`
         self._dispatcher = dispatcher
@@ -143,8 +142,9 @@ class Scheduler:
 
     def ask(self, points: Array, phase: str, wants_gradient: bool) -> list[Record]:
         """Wait for the records of rows, while the other searches go on."""
-        is_urgent = self._is_urgent.get() or phase in self.urgent_phases
-        request = Request(points, phase, wants_gradient, is_urgent, self._step)
+        request = Request(
+            points, phase, wants_gradient, self._is_urgent.get(), self._step
+        )
         if (search := self._current) is not None:
             search.ask(request)
         else:

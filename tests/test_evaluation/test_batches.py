@@ -95,11 +95,11 @@ def test_an_error_in_one_search_unwinds_the_others():
 def test_an_urgent_search_does_not_wait_for_the_others():
     def step(run):
         def search(phase, n_requests, n_rows):
-            with run.objective.phase(phase):
+            urgency = run.objective.scheduler.urgent(phase == "urgent")
+            with run.objective.phase(phase), urgency:
                 for _ in range(n_requests):
                     run.objective(run.rng.random((n_rows, 2)))
 
-        run.objective.scheduler.urgent_phases = {"urgent"}
         run.together([partial(search, "slow", 1, 20), partial(search, "urgent", 2, 3)])
 
     _, opt = with_run(step, bowl, BOX, params={"batch_size": 4})
