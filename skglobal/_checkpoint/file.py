@@ -175,8 +175,12 @@ if sys.platform == "win32":
 else:
     import fcntl
 
-    # A fork that outlived a killed run would keep its lock.
-    os.register_at_fork(after_in_child=lambda: [f.close() for f in list(_open_files)])
+    def _close_inherited() -> None:
+        """Keep a fork that outlives a killed run from holding its lock."""
+        for file in list(_open_files):
+            file.close()
+
+    os.register_at_fork(after_in_child=_close_inherited)
 
     def _lock(descriptor: int, *, hold: bool) -> None:
         try:

@@ -4,7 +4,7 @@ import multiprocessing.pool
 import re
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from numbers import Integral
@@ -48,10 +48,10 @@ def choose_pool(
 
         workers = DaskWorkers(serialised, *cluster, batch_size, has_deadline)
     elif callable(n_jobs) and n_jobs is not map:
-        workers = _users_workers(serialised, n_jobs, batch_size or cpu_count())
+        workers = _users_workers(n_jobs, batch_size or cpu_count())
     else:
         workers = _joblib_workers(serialised, 1 if n_jobs is map else n_jobs)
-    return workers and Pool(serialised, workers)
+    return Pool(serialised, workers) if workers else None
 
 
 def _dask_cluster(n_jobs: Any) -> tuple[Any, dict[str, Any], int] | None:
@@ -70,9 +70,7 @@ def _dask_cluster(n_jobs: Any) -> tuple[Any, dict[str, Any], int] | None:
     return backend.client, backend.submit_kwargs, int(n_jobs or configured or -1)
 
 
-def _users_workers(
-    function: SerialisedFunction, mapper: Any, default_size: int
-) -> Workers:
+def _users_workers(mapper: Any, default_size: int) -> Workers:
     """Return the workers behind a map. A known pool takes one task at a time."""
     owner: Any = getattr(mapper, "__self__", None)
     if isinstance(owner, Executor) and mapper == owner.map:
@@ -81,8 +79,6 @@ def _users_workers(
             owner, "_max_workers", None
         )
         size = size if isinstance(size, int) else default_size
-        if isinstance(owner, ThreadPoolExecutor) and function.timeout is not None:
-            return ProcessWorkers(size, function, get_active_backend()[0])
         return ExecutorWorkers(size, owner)
     if getattr(mapper, "__func__", None) in _POOL_MAPS:
         found = re.search(r"pool_size=(\d+)", repr(owner))

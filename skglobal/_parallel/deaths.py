@@ -92,7 +92,11 @@ def shutdown_behind(error: BaseException) -> Stop | None:
     Such a signal kills the workers and the programs that the objective runs. This
     process outlives it only if it handles that signal.
     """
-    if not ((number := _signal_behind(error)) and callable(signal.getsignal(number))):
+    if (number := _signal_behind(error)) is None:
+        return None
+    # Python's own handler of Ctrl-C would have raised an exception here as well.
+    handler = signal.getsignal(number)
+    if not callable(handler) or handler is signal.default_int_handler:
         return None
     return Stop(Status.INTERRUPTED, f"Interrupted: {number.name} ended an evaluation.")
 

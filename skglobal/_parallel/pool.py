@@ -63,6 +63,7 @@ class Pool:
                 yield
             finally:
                 self._cancel()
+                self._function.close()
 
     def run(self, jobs: Iterable[Job]) -> None:
         """Run jobs to their end, starting them in order."""

@@ -1,8 +1,9 @@
 """Carry the user's function to the user's own workers, and read any worker's reply."""
 
 import pickle
+import threading
 import warnings
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
@@ -53,6 +54,8 @@ class SerialisedFunction:
         self._warnings: dict[str, bool] = {}  # and whether each has been given
         self._loaders: dict[str, bytes] = {}
         self._isolate = partial(LocalProcesses, size=0, timeout=timeout, is_noisy=noisy)
+        self._children: LocalProcesses | None = None
+        self._lock = threading.Lock()
         self._naming_token = self.token if self.names_classes else ""
 
     @property
@@ -68,10 +71,16 @@ class SerialisedFunction:
             self._loaders[token] = cloudpickle.dumps(partial(shared.load, *args))
         return self._loaders[token]
 
-    @cached_property
-    def processes(self) -> LocalProcesses:
-        """The children in which it runs when the worker is this process itself."""
-        return self._isolate(self.function.parts)
+    def perform_isolated(self, task: Task) -> Any:
+        """Run a task in a child, for a worker that is a thread of this process."""
+        with self._lock:
+            self._children = self._children or self._isolate(self.function.parts)
+        return self._children.perform(task, rests=True)
+
+    def close(self) -> None:
+        """End those children that are still at work."""
+        if self._children is not None:
+            self._children.close(keep=False)
 
     @property
     def is_large(self) -> bool:
@@ -131,7 +140,7 @@ class RemoteCall:
         serialised, (method, x, number) = self._serialised, task
         try:
             if serialised.is_isolated:
-                return number, serialised.processes.perform(task, rests=True)
+                return number, serialised.perform_isolated(task)
             return number, getattr(serialised.function, method)(x)
         except BaseException as error:
             return number, Failure(error, is_fatal=True)

@@ -11,6 +11,7 @@ import sys
 import textwrap
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 
 import joblib
@@ -190,7 +191,7 @@ def test_the_settings_of_libraries_reach_the_workers(monkeypatch):
     with decimal.localcontext(prec=2):
         assert values(lambda x: float(decimal.Decimal(1) / 3)) == [0.33, 0.33]
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
+        warnings.simplefilter("error", (UserWarning, FutureWarning))
         with pytest.raises(UserWarning, match="coarse mesh"):
             values(lambda x: warnings.warn("coarse mesh", stacklevel=1))
     with sklearn.config_context(working_memory=3):
@@ -237,13 +238,18 @@ GENERATORS = {
 
 @pytest.mark.parametrize("kind", GENERATORS)
 def test_each_evaluation_has_its_own_noise_and_a_seed_repeats_it(kind):
-    def run(**keywords):
+    def run():
         draw = GENERATORS[kind]()
-        return values(lambda x: draw(), 12, noisy=True, method="auto", **keywords)
+        return values(lambda x: draw(), 12, noisy=True, method="auto")
 
     assert len(set(first := run())) == 12
     assert run() == first
-    assert run(workers=1, eval_timeout=60) == run(workers=1)
+
+
+def test_a_timeout_alone_leaves_the_noise_as_it_is():
+    rng = np.random.default_rng(0)
+    drawn = values(lambda x: rng.random(), 5, workers=1, eval_timeout=60)
+    assert drawn == rng.random(5).tolist()
 
 
 def test_noise_that_was_not_declared_brings_a_warning():
@@ -279,6 +285,9 @@ def test_a_pool_keeps_what_its_initializer_set(write):
             assert values(model.late, workers=pool.map) == [model.LATE] * 2
         noise = values(model.noise, 12, workers=pool.map, noisy=True, method="auto")
         assert len(set(noise)) == 12
+    with ThreadPoolExecutor(1, initializer=model.load) as pool:
+        assert values(model.data, workers=pool.map, eval_timeout=60) == [3, 3]
+    model.SHIFT = 0
     with joblib.parallel_config(backend="loky", initializer=model.load):
         assert values(model.shift) == [4, 4]
 
@@ -288,7 +297,7 @@ import ctypes, enum, functools, json, multiprocessing, sys, threading
 import xml.dom.minidom
 from concurrent.futures import ProcessPoolExecutor
 
-DATA, LOCK = None, threading.Lock()
+DATA, LOCK, SOURCE = None, threading.Lock(), open(__file__, "rb")
 
 class Kind(enum.Enum):
     A = 3
@@ -308,6 +317,7 @@ def load():
 def data(x): return DATA
 def square(v): return v * v
 def locked(x): return 3 + LOCK.locked()
+def reads(x): return SOURCE.read(1)[0]
 def diverge(x): raise Diverged
 def submodule(x): return 3 * bool(xml.dom.minidom.Text)
 
@@ -330,7 +340,7 @@ if __name__ == "__main__":
     class Late:
         level = 3
 
-    found = {"refused": run(locked, workers=2), "raised": run(diverge, workers=2)}
+    found = {"refused": run(reads, workers=2), "raised": run(diverge, workers=2)}
     found["submodule"] = run(submodule, workers=2)
     found["called on loading"] = run(lambda x, n: n, args=(Restored(),), workers=2)
     found["cache"] = run(lambda x: triangle(2), workers=2)
@@ -349,7 +359,9 @@ if __name__ == "__main__":
         found["enum"] = run(choose, {"kind": Choice(Kind)}, workers=pool.map)
     if sys.platform == "linux":
         libc = ctypes.CDLL(None)
-        found["library"] = run(lambda x: libc.abs(-3), workers=2)
+        pointer = ctypes.pointer(ctypes.c_int(-3))
+        found["library"] = run(lambda x: libc.abs(pointer[0]), workers=2)
+        found["lock in a fork"] = run(locked, workers=2)
         found["raised in a fork"] = run(lambda x: diverge(libc), workers=2)
     print(json.dumps(found))
 """
@@ -360,7 +372,7 @@ def test_the_functions_of_a_script(tmp_path):
     done = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert done.stderr == ""
     found = json.loads(done.stdout)
-    assert "'LOCK' is not" in found.pop("refused")
+    assert "'SOURCE' is not" in found.pop("refused")
     assert (
         found.pop("raised") == found.pop("raised in a fork", "Diverged ") == "Diverged "
     )

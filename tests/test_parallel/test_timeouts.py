@@ -111,10 +111,11 @@ def test_an_evaluation_that_sigterm_ends_is_tried_again(tmp_path, how, n_jobs):
     assert fit(func, tmp_path / "run", n_jobs=n_jobs).history_.fun.tolist() == [1, 2, 5]
 
 
-def test_a_point_that_always_looks_terminated_fails_in_the_end():
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_point_that_always_looks_terminated_fails_in_the_end(number):
     def func(x):
         if x[0] == 1:
-            raise subprocess.CalledProcessError(128 + signal.SIGTERM, "solver")
+            raise subprocess.CalledProcessError(128 + number, "solver")
         return x @ x
 
     assert failed_at(fit(func, n_jobs=2)) == [1]

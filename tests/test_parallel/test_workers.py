@@ -101,6 +101,8 @@ def test_workers_need_not_import_the_package():
         for bounds, timeout in [(BOX, None), (named, None), (named, 60)]:
             opt = taboo(n_jobs=pool.map, max_evals=2, eval_timeout=timeout)
             assert opt.fit(imported, bounds).best_fun_ == 0
+        pair = lambda p: (imported(), {"width": 1})
+        assert opt.fit(pair, named, jac=True).best_fun_ == 0
         line = lambda t, a: a * t + imported()
         (slope,), _ = curve_fit(line, [1, 2], [3, 6], bounds=(0, 9), workers=pool.map)
         assert slope == pytest.approx(3)

@@ -27,9 +27,10 @@ class LocalProcesses:
     """The `size` processes that run a function's `parts`, each for at most `timeout`.
 
     They are new interpreters, since a fork would share the caller's open files and lose
-    its threads. Only a fork can see the state of a shared library, though, so on Linux
-    a function that uses one is forked. `env` is added to their environment, and they
-    call each of the `preparations` before the first task.
+    its threads. But only a fork has the state of a shared library, or a variable of the
+    script that cannot be pickled, so on Linux a function that uses either is forked.
+    `env` is added to their environment, and they call each of the `preparations` before
+    the first task.
     """
 
     def __init__(
@@ -140,15 +141,17 @@ def unpicklable(cause: Any, timeout: float | None) -> TypeError:
 def _should_fork(packer: Packer, timeout: float | None) -> bool:
     """Say whether to fork. Refuse a function that can reach no worker."""
     can_fork = sys.platform == "linux"
+    is_safe = can_fork and not (
+        packer.has_handle or _UNFIT_TO_FORK & sys.modules.keys()
+    )
     for name, error in packer.left_behind.items():
-        if error or not can_fork:
+        if not (is_safe if error else can_fork):
             cause = f"{name!r} is not ({error or 'it holds a shared library'})"
             raise unpicklable(cause, timeout) from error
     if not (packer.is_whole or can_fork):
         raise unpicklable("they hold a shared library", timeout)
-    is_safe = not (packer.has_handle or _UNFIT_TO_FORK & sys.modules.keys())
-    must_fork = bool(packer.left_behind) or not packer.is_whole
-    return must_fork or (can_fork and packer.has_library and is_safe)
+    needs_fork = bool(packer.left_behind) or not packer.is_whole
+    return needs_fork or (packer.has_library and is_safe)
 
 
 def _load(

@@ -9,13 +9,16 @@ one object remain so. `unpacking` carries them out.
 
 import ctypes
 import io
-import mmap
+import pickle
 import sys
 from collections import defaultdict
+from concurrent.futures import Executor
 from contextlib import suppress
 from importlib import import_module
+from multiprocessing.pool import Pool
 from socket import socket
 from subprocess import Popen
+from threading import Thread
 from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
@@ -39,7 +42,8 @@ _WRAPPERS = {
 _LABELS = "__name__", "__qualname__", "__module__", "__doc__", "__annotations__"
 _FUNCTION_ATTRIBUTES = *_LABELS, "__dict__", "__defaults__", "__kwdefaults__"
 _FILES = io.TextIOWrapper, io.BufferedReader, io.BufferedWriter, io.BufferedRandom
-_HANDLES = *_FILES, io.FileIO, mmap.mmap, np.memmap, socket, Popen
+# Forks would share these, or lose their threads.
+_HANDLES = *_FILES, io.FileIO, np.memmap, socket, Popen, Thread, Executor, Pool
 
 
 class Packer(cloudpickle.Pickler):
@@ -100,7 +104,7 @@ class Packer(cloudpickle.Pickler):
         if kind is OnWorker:
             return obj.function, obj.args
         if kind.__module__ in _WRAPPERS:  # and not by its public name
-            return obj.__reduce_ex__(self.proto)
+            return obj.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         if _is_library(kind):
             self.has_library, self.is_whole = True, False
             return tuple, ()
@@ -135,7 +139,7 @@ class Packer(cloudpickle.Pickler):
             with suppress(ValueError):  # another thread has done so
                 cloudpickle.unregister_pickle_by_value(module)
             return reduced
-        if name in SCRIPT and getattr(module, obj.__name__, None) is obj:
+        if name in SCRIPT and variables_of(module).get(obj.__name__) is obj:
             script = self.reach.namespace(vars(module))
             self.reach.add(script, obj.__name__, obj)  # for the objective's own pools
             if not is_function and self._names_classes:

@@ -13,11 +13,12 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from types import ModuleType
 from typing import Any, BinaryIO
 
 import cloudpickle
 
-from skglobal._parallel.portable.modules import is_compiled, is_own
+from skglobal._parallel.portable.modules import SCRIPT, is_compiled, is_own
 from skglobal._parallel.portable.remote import Reply, Task, error_reply
 from skglobal._parallel.portable.settings import SETTINGS
 
@@ -231,6 +232,7 @@ def _perform(function: Any, task: Task, timeout: float | None) -> Reply:
 
 def _forget_modules() -> bool:
     """Let the next run import the user's code anew; say whether that is possible."""
+    sys.modules.update(dict.fromkeys(SCRIPT, ModuleType(SCRIPT[0])))
     own = [name for name, module in list(sys.modules.items()) if is_own(module)]
     return not any([is_compiled(sys.modules.pop(name)) for name in own])  # noqa: C419
 

@@ -80,7 +80,10 @@ class Reach:
         """Add the variables of the user's module, or the constants of a library."""
         variables = variables_of(module)
         name = variables.get("__name__")
-        if name in (*SCRIPT, *self.modules) or sys.modules.get(name, 0) is not module:
+        if (
+            name in (None, *SCRIPT, *self.modules)
+            or sys.modules.get(name) is not module
+        ):
             return
         self.modules[name] = module
         if is_own(module):

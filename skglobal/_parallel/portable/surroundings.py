@@ -45,9 +45,10 @@ class Surroundings:
         }
         # A category goes by its name, so that the worker need not import it.
         text = lambda pattern: getattr(pattern, "pattern", pattern) or ""
-        self._filters = [
+        self._filters: list[Any] = [
             (action, text(message), kind.__module__, kind.__name__, text(module), line)
-            for action, message, kind, module, line in warnings.filters
+            for action, message, kinds, module, line in warnings.filters
+            for kind in (kinds if isinstance(kinds, tuple) else [kinds])
         ]
 
     def enter(self, *, keep: str) -> None:

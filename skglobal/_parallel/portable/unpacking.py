@@ -68,7 +68,7 @@ def script(base: dict[str, Any], is_main: bool, sender: Any) -> Any:
     module = ModuleType(SCRIPT[0])
     vars(module).update({n: v for n, v in base.items() if v}, __builtins__=builtins)
     if is_main and not sender:
-        sys.modules[SCRIPT[0]] = module
+        sys.modules.update(dict.fromkeys(SCRIPT, module))
     return module
 
 
