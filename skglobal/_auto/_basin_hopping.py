@@ -33,7 +33,7 @@ class BasinHoppingArm(Arm):
         self.lead = SETTINGS.hopper_weight * self.progress.unit
         self._walker: Descent | None = None
         # The lengths of hops in all variables, and in a few.
-        self._lengths = [SETTINGS.walk_lengths[0]] * 2
+        self._lengths = list(SETTINGS.walk_lengths)
         self._rises: deque[float] = deque(maxlen=SETTINGS.recent_hops)
         self._low, self._n_hops, self._max_hops = math.inf, 0, SETTINGS.idle_hops
         self._inverse_curvature: float | None = None
@@ -74,13 +74,15 @@ class BasinHoppingArm(Arm):
             walker.fun + rise, walker.fun
         )
         length = self._lengths[moves_few] * SETTINGS.walk_factors[not falls_back]
-        self._lengths[moves_few] = min(length, SETTINGS.walk_lengths[1])
+        self._lengths[moves_few] = min(length, SETTINGS.max_walk_length)
         if not falls_back and rise < math.inf:
             self._rises.append(rise)
         if end.fun < min(self._low, walker.fun) - tie:
             self._n_hops = 0
         self._low = min(self._low, walker.fun, end.fun)
         self._walker = end if end.fun < threshold else self._walker or walker
+        if not (self._rises or self.descents.best_is_polished):
+            self.descents.polish()
 
     def _soften(self, x: Array, hop: Array) -> Array:
         """Turn a hop towards low curvature, by descending on its Rayleigh quotient."""

@@ -69,6 +69,8 @@ class AutoSettings:
     # cost so many evaluations, and its recent gain is this share of its whole gain.
     cheap_descent: int = 100
     nearly_done: float = 2e-2
+    # With a gradient, once it is this share of the gain of its later half.
+    relaxed: float = 1e-3
     # The place of an end is in doubt by this much, since most have not converged.
     end_radius: float = 2.5e-3
     # The typical gap is measured on so many of the latest ends.
@@ -144,9 +146,10 @@ class AutoSettings:
     # memory.
     capped_steps: tuple[float, float] = (0.03, 0.1)
     memory: int = 8
-    # The first and the greatest hop for each variable, and the factors on it after a
-    # hop that falls back and one that does not.
-    walk_lengths: tuple[float, float] = (0.08, 0.4)
+    # The first hop for each variable, if all move and if a few do; the greatest; and the
+    # factors on it after a hop that falls back and one that does not.
+    walk_lengths: tuple[float, float] = (0.08, 0.2)
+    max_walk_length: float = 0.4
     walk_factors: tuple[float, float] = (1.1, 0.96)
     # The share of hops that move only a few variables.
     few_share: float = 0.2
@@ -161,7 +164,7 @@ class AutoSettings:
     same_minimum: float = 0.03
     # A walk ends after so many hops without a new low, and the next lasts this much
     # longer. It starts in this middle part of the box.
-    idle_hops: float = 10.0
+    idle_hops: float = 8.0
     idle_growth: float = 1.15
     start_width: float = 0.5
 
