@@ -146,8 +146,8 @@ class AutoSettings:
     # memory.
     capped_steps: tuple[float, float] = (0.03, 0.1)
     memory: int = 8
-    # The first hop for each variable, if all move and if a few do; the greatest; and the
-    # factors on it after a hop that falls back and one that does not.
+    # The first hop for each variable, if all move and if a few do; the greatest; and
+    # the factors on it after a hop that falls back and one that does not.
     walk_lengths: tuple[float, float] = (0.08, 0.2)
     max_walk_length: float = 0.4
     walk_factors: tuple[float, float] = (1.1, 0.96)
