@@ -20,7 +20,6 @@ from skglobal._checkpoint.digest import (
 from skglobal._checkpoint.format import number
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
-from skglobal._typing import Array
 from skglobal._version import __version__
 
 # These either have a key of their own or do not steer the search.
@@ -117,39 +116,18 @@ def describe_call(
 ) -> dict[str, Any]:
     """Return what, with the seed and the batch size, decides the points asked for."""
     jac = None if problem is None else problem.jac
-    return _describe_call(method, settings, space.x0, jac) | {
-        "log_scale": plain(space.log_scale),
-        "periodic": plain(space.periodicity),
-        "invariant": space.invariant is not None,
-    }
-
-
-def describe_fit(
-    lower: Array,
-    upper: Array,
-    x0: Any,
-    data: tuple[Any, ...],
-    has_jac: bool,
-    method: str,
-    settings: dict[str, Any],
-) -> tuple[ProblemIdentity, dict[str, Any]]:
-    """Describe a least-squares problem and the call that solves it."""
-    fields = {"returns": "residuals", "bounds": plain(np.column_stack([lower, upper]))}
-    return ProblemIdentity(fields, data), _describe_call(method, settings, x0, has_jac)
-
-
-def _describe_call(
-    method: str, settings: dict[str, Any], x0: Any, jac: Any
-) -> dict[str, Any]:
     return {
         "method": method,
         "params": plain({k: v for k, v in settings.items() if k not in _NOT_PARAMS}),
-        "x0": plain(x0),
+        "x0": plain(space.x0),
         "jac": "callable" if callable(jac) else bool(jac),
         "asynchronous": bool(settings.get("asynchronous")),
         "max_evals": plain(settings["max_evals"]),
         "max_time": plain(settings["max_time"]),
         "skglobal": __version__,
+        "log_scale": plain(space.log_scale),
+        "periodic": plain(space.periodicity),
+        "invariant": space.invariant is not None,
     }
 
 

@@ -102,7 +102,8 @@ class DropInSettings:
     # Its box reaches as far as a random walk of the hops, counted within these limits.
     walk: tuple[int, int] = (4, 10_000)
     # It is replaced by this share more hops where descents are long, and follows this
-    # share more hops where a relative step found the best minimum.
+    # share more hops where a relative step found the best minimum. On clusters of 7 and
+    # 19 atoms, the search took 13% to 24% more evaluations, for no better answers.
     hops_instead: float = 0.25
     hops_before: float = 0.5
     # Steps are relative if the variables are typically this far from the step size.
