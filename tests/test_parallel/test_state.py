@@ -159,6 +159,14 @@ def test_workers_run_the_code_that_the_caller_has_loaded(write, tmp_path):
     assert values(importlib.reload(model).f) == [12, 12]
 
 
+def test_a_library_that_was_reloaded_is_not_stale(write, tmp_path):
+    (tmp_path / "library-1.dist-info").mkdir()
+    library = write("library", "def f(x): return 1")
+    assert values(library.f) == [1, 1]
+    write("library", "def f(x): return 22")
+    assert values(importlib.reload(library).f) == [22, 22]
+
+
 def test_a_module_that_only_the_workers_import_is_never_stale(write, tmp_path):
     for level in (1, 22):
         (tmp_path / "late.py").write_text(f"LEVEL = {level}")

@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from skglobal._parallel.portable.modules import process_state, variables_of
+from skglobal._parallel.portable.modules import is_own, process_state, variables_of
 from skglobal._parallel.portable.packing import Packer
 from skglobal._parallel.portable.process import MARK, WorkerProcess, end
 from skglobal._parallel.portable.remote import LoadedFunction, Reply, Task
@@ -115,12 +115,17 @@ class LocalProcesses:
         return process
 
     def _reuse(self) -> WorkerProcess | None:
-        """Return a process of an earlier run, unless a module was reloaded since."""
+        """Return a process of an earlier run, unless a library was reloaded since."""
         with suppress(IndexError):  # no idle process is left
             while not self._inherited:
                 (process, kind, before), now = _idle().pop(), _module_specs()
-                is_current = all(now.get(n, spec) is spec for n, spec in before.items())
-                if is_current and kind == self._kind():
+                changed = (
+                    n for n, spec in before.items() if now.get(n, spec) is not spec
+                )
+                # It imports the user's own modules anew in any case.
+                if kind == self._kind() and all(
+                    is_own(sys.modules[n]) for n in changed
+                ):
                     return process
                 end([process])
         return None
