@@ -16,8 +16,6 @@ class Arm(ABC):
     ----------
     phase : str
         Its name in the history.
-    lead : float
-        If positive, the arm goes first and its weight is multiplied by this.
     explores : bool
         Whether it searches the whole box, rather than from the best point.
     pays_late : bool
@@ -28,8 +26,6 @@ class Arm(ABC):
         Whether several of its steps may be under way at once, to fill a batch.
     is_urgent : bool
         Whether its points go to the workers before those of the others.
-    is_unfinished : bool
-        Whether a run without limits must wait for it before it ends.
     horizon : float
         The evaluations without a gain that halve its weight.
     n_evals : float
@@ -41,7 +37,6 @@ class Arm(ABC):
     """
 
     phase: str
-    lead = 0.0
     explores = pays_late = reentrant = is_urgent = False
     needs_smoothness = True
 
@@ -66,7 +61,18 @@ class Arm(ABC):
 
     @property
     def is_unfinished(self) -> bool:
+        """Whether a run without limits must wait for it before it ends."""
         return False
+
+    @property
+    def lead(self) -> float:
+        """If positive, the arm may go first, and its weight is multiplied by this."""
+        return 0.0
+
+    @property
+    def gradient_lead(self) -> float:
+        """The lead of basin hopping, which grows with what a gradient saves."""
+        return self.objective.has_gradient * SETTINGS.hopper_weight * self.progress.unit
 
     @property
     def roughness(self) -> float:

@@ -30,13 +30,16 @@ class BasinHoppingArm(Arm):
 
     def __init__(self, descents: Descents) -> None:
         super().__init__(descents)
-        self.lead = SETTINGS.hopper_weight * self.progress.unit
         self._walker: Descent | None = None
         # The lengths of hops in all variables, and in a few.
         self._lengths = list(SETTINGS.walk_lengths)
         self._rises: deque[float] = deque(maxlen=SETTINGS.recent_hops)
         self._low, self._n_hops, self._max_hops = math.inf, 0, SETTINGS.idle_hops
         self._inverse_curvature: float | None = None
+
+    @property
+    def lead(self) -> float:
+        return self.gradient_lead
 
     @property
     def can_step(self) -> bool:
@@ -70,9 +73,8 @@ class BasinHoppingArm(Arm):
         x = self.metric.clip(self.metric.reflect(walker.x + hop))
         end = self._descend(x, threshold, scale, self._inverse_curvature)
         rise, tie = abs(end.fun - walker.fun), SETTINGS.same_minimum * scale
-        falls_back = rise <= tie or not self.progress.is_gain(
-            walker.fun + rise, walker.fun
-        )
+        moved = self.metric.distance(end.x, walker.x)
+        falls_back = rise <= tie or moved < SETTINGS.return_radius * math.hypot(*hop)
         length = self._lengths[moves_few] * SETTINGS.walk_factors[not falls_back]
         self._lengths[moves_few] = min(length, SETTINGS.max_walk_length)
         if not falls_back and rise < math.inf:
@@ -81,7 +83,8 @@ class BasinHoppingArm(Arm):
             self._n_hops = 0
         self._low = min(self._low, walker.fun, end.fun)
         self._walker = end if end.fun < threshold else self._walker or walker
-        if not (self._rises or self.descents.best_is_polished):
+        has_one_basin = not self._rises and self._n_hops >= SETTINGS.agreeing_descents
+        if has_one_basin and not self.descents.best_is_polished:
             self.descents.polish()
 
     def _soften(self, x: Array, hop: Array) -> Array:
@@ -108,7 +111,8 @@ class BasinHoppingArm(Arm):
             if isinstance(at.inverse_hessian, float):
                 self._inverse_curvature = at.inverse_hessian
             gain = recent_gain(values, at)
-            is_rough = gain < SETTINGS.loose_gains[int(at.fun < before)] * scale
+            unit = scale or values[len(values) // 2] - at.fun
+            is_rough = gain < SETTINGS.loose_gains[int(at.fun < before)] * unit
             patience = SETTINGS.descent_patience
             return is_rough or cannot_catch_up(at.fun, threshold, gain, patience)
 

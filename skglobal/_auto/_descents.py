@@ -90,8 +90,8 @@ class Descents:
         fixed, each = SETTINGS.max_rugged_steps if was_rugged else SETTINGS.max_steps
         affordable = max(allowed / self._step_cost, SETTINGS.least_steps)
         steps = steps._replace(max_steps=min(fixed + each * objective.dim, affordable))
-        # In few variables a descent with a gradient is cheap enough to finish.
-        is_relaxation = steps.memory > 0 and objective.dim > 2 * steps.memory
+        # Confirming a minimum costs as much as several hops, so it is left for later.
+        least_step = SETTINGS.relaxed_step * (objective.dim > 2 * steps.memory > 0)
         values: list[float] = []
         last: Iterate | None = None
 
@@ -107,7 +107,8 @@ class Descents:
                     objective.n_evals > last_eval and len(values) > SETTINGS.least_steps
                 )
                 or cannot_catch_up(at.fun, objective.best_fun, gain, patience)
-                or self._can_wait(values, gain, is_relaxation=is_relaxation)
+                or (at.has_model and at.step_length < least_step)
+                or self._can_wait(values, gain)
                 or (modality.is_rugged and not was_rugged)
             )
 
@@ -173,19 +174,11 @@ class Descents:
         distance = self.ends.metric.distance(x, self._objective.best_x)
         return distance < SETTINGS.same_basin
 
-    def _can_wait(
-        self, values: list[float], gain: float, *, is_relaxation: bool
-    ) -> bool:
+    def _can_wait(self, values: list[float], gain: float) -> bool:
         """Say whether a costly descent has only its last digits left to gain.
 
         One basin of many is rarely the best, so there those are left to the polish.
-        Basin hopping, which follows a relaxation, soon shows whether there are many.
         """
-        if is_relaxation:  # Its first steps may have fallen from a great height.
-            whole = values[len(values) // 2] - values[-1]
-            return (
-                len(values) > SETTINGS.least_steps and gain < SETTINGS.relaxed * whole
-            )
         # The first steps may only have reached the floor of a long valley.
         return (
             self.modality.is_multimodal

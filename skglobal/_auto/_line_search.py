@@ -3,7 +3,6 @@
 import numpy as np
 
 from skglobal._auto._arm import Arm
-from skglobal._auto._descents import Descents
 from skglobal._auto._settings import SETTINGS
 from skglobal._local.global_line_search import global_line_search
 from skglobal._local.quasi_newton import SHORT_STEPS
@@ -15,13 +14,12 @@ class LineSearchArm(Arm):
 
     phase = "line"
     _is_separable: bool | None = None
+    _has_failed = False
 
-    def __init__(self, descents: Descents) -> None:
-        super().__init__(descents)
+    @property
+    def lead(self) -> float:
         # Until a sweep has failed, it does not wait for basin hopping.
-        self.lead = (
-            self.objective.has_gradient * SETTINGS.hopper_weight * self.progress.unit
-        )
+        return 0.0 if self._has_failed else self.gradient_lead
 
     @property
     def can_step(self) -> bool:
@@ -50,7 +48,8 @@ class LineSearchArm(Arm):
             end = self.descents.descend(x, fx, SHORT_STEPS, self.phase)
             self.descents.record(end.x, end.fun)
         else:  # Another sweep would mostly retrace this one.
-            self.lead, self.horizon = 0.0, max(self.horizon / 2, self.progress.unit)
+            self._has_failed = True
+            self.horizon = max(self.horizon / 2, self.progress.unit)
 
     def _is_additive(self, x: Array, fx: float) -> bool:
         """Move half of the variables, the others, and all; compare the changes."""

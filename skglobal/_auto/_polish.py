@@ -14,6 +14,11 @@ class PolishArm(Arm):
         return self.is_unfinished
 
     @property
+    def lead(self) -> float:
+        # Basin hopping converges loosely, and must not keep the budget to its end.
+        return self.gradient_lead * self.progress.is_late
+
+    @property
     def roughness(self) -> float:
         # In the end it must be tried in any case.
         return 0.0 if self.progress.is_late else super().roughness

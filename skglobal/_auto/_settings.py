@@ -69,8 +69,8 @@ class AutoSettings:
     # cost so many evaluations, and its recent gain is this share of its whole gain.
     cheap_descent: int = 100
     nearly_done: float = 2e-2
-    # With a gradient, once it is this share of the gain of its later half.
-    relaxed: float = 1e-3
+    # With a gradient in many variables, once its next step is this short.
+    relaxed_step: float = 1e-6
     # The place of an end is in doubt by this much, since most have not converged.
     end_radius: float = 2.5e-3
     # The typical gap is measured on so many of the latest ends.
@@ -181,7 +181,7 @@ class AutoSettings:
     cmaes_variables: int = 300
     model_variables: int = 100
     accelerated_from: int = 12
-    # Times the usual population: the first global run, which is raced, a local run, a
+    # Times the usual population: the first global run, a local run, a
     # finishing run, and the least. And the most in all.
     global_population: int = 4
     local_populations: tuple[int, int] = (4, 2)

@@ -17,10 +17,14 @@ class SurrogateArm(Arm):
 
     def __init__(self, descents: Descents) -> None:
         super().__init__(descents)
-        self.lead, self._n_steps = SETTINGS.surrogate_weight, 0
+        self._n_steps = 0
         self._allowance = self.progress.surrogate_allowance
         if self._allowance:
             self._driver = Driver(descents.run, budget=self._allowance)
+
+    @property
+    def lead(self) -> float:
+        return SETTINGS.surrogate_weight
 
     @property
     def can_step(self) -> bool:
