@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.stats import norm, t
 
+from skglobal._minima.settings import SETTINGS as MINIMA
 from skglobal._typing import Array
 from skglobal.base._settings import SETTINGS
 
@@ -28,8 +29,10 @@ def mean_and_error(
     elsewhere = (points != x).any(axis=1)
     nearby = _spread_nearby(x, points[elsewhere], values[elsewhere], spread)
     deviation = max(spread * t.ppf(norm.cdf(2), n - 1) / 2, nearby)
+    # Beside a smooth minimum, rounding alone makes values equal.
+    is_apart = np.abs(points - x).max(axis=1) > MINIMA.same_point
     is_discrete = len(np.unique(repeats)) < n and (
-        spread > 0 or mean in values[elsewhere] or _varies(points, values)
+        spread > 0 or mean in values[is_apart] or _varies(points, values)
     )
     if is_discrete:
         # Counts get one more value, a step away, as in Agresti and Coull's interval.
