@@ -74,17 +74,25 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     if model.objective.has_gradient:
         least = SETTINGS.far_above * model.precision
         return _invert(model, fit, rows, directions, effects, least, doubt)
-    plain = _invert(model, fit, rows, directions, effects, SETTINGS.well_conditioned)
+    # The steps were chosen for the noise that was measured, which may be too low.
+    noise, signal = _noise(model, fit, rows), model.signal(fit.values) or np.inf
+    step = balanced_step(model.noise(fit.values) / signal or EPSILON, order=2)
+    least = max(
+        SETTINGS.well_conditioned, SETTINGS.far_above**2 * noise / signal / step
+    )
+    plain = _invert(model, fit, rows, directions, effects, least)
     has_combination = (np.count_nonzero(plain.flat, axis=1) > 1).any()
     if not rows.any() or not (is_noisy or has_combination):
-        return plain._replace(
-            doubt="the model is not smooth at the fit" if is_at_jump else doubt
-        )
-    for _ in range(SETTINGS.n_error_rounds):
-        directions, pairs, is_real = _orthogonal_effects(
-            model, fit, rows, directions, effects
-        )
+        doubt = "the model is not smooth at the fit" if is_at_jump else doubt
+        return _invert(model, fit, rows, directions, effects, 0.0, doubt)
+    for n_rounds in range(1, SETTINGS.max_restarts + 1):
+        directions, expected = _orthogonal_moves(model, fit, rows, directions, effects)
+        pairs, is_real = _measure_effects(model, fit, directions, expected, noise)
         effects = pairs.mean(axis=0)
+        misses, sizes = np.linalg.norm([effects - expected, expected], axis=2)
+        is_settled = (misses < sizes / 2 + SETTINGS.noise_levels * noise).all()
+        if n_rounds >= SETTINGS.n_error_rounds and (is_settled or is_noisy):
+            break
     if is_noisy:
         rows = np.linalg.lstsq(directions, effects, rcond=EPSILON)[0]
     least = SETTINGS.well_conditioned / SETTINGS.far_above**2
@@ -142,31 +150,34 @@ def _noise(model: Model, fit: Fit, rows: Array) -> float:
     return max(model.noise(fit.values), float(EPSILON * terms))
 
 
-def _orthogonal_effects(
-    model: Model, fit: Fit, rows: Array, directions: Array, effects: Array
-) -> tuple[Array, Array, Array]:
-    """Return better directions, two estimates of their effects, and which are real.
+def _measure_effects(
+    model: Model, fit: Fit, directions: Array, effects: Array, noise: float
+) -> tuple[Array, Array]:
+    """Return two estimates of the effect of each move, and which effects are real.
 
-    The estimates come from the two successive steps that agree best.
+    The estimates come from two successive steps that agree well. The longest such are
+    taken, since a solver's error is smooth over short distances too.
     """
-    noise = _noise(model, fit, rows)
-    directions, effects = _orthogonal_moves(model, fit, rows, directions, effects)
     quotients = _quotients(model, fit, directions)
     pairs, is_real = quotients[:2].copy(), np.zeros(len(directions), dtype=bool)
     is_clear = np.linalg.norm(effects, axis=1) > SETTINGS.noise_levels * noise
     for i in range(len(directions)):
         # An error rests on the part of an effect that the others cannot mimic.
         is_other = is_clear & (np.arange(len(effects)) != i)
-        others = orth(_unit_rows(effects[is_other]).T) if is_other.any() else rows[:0].T
+        others = (
+            orth(_unit_rows(effects[is_other]).T) if is_other.any() else effects[:0].T
+        )
         own = quotients[:, i] - quotients[:, i] @ others @ others.T
         sizes = np.linalg.norm(own, axis=1)
         gaps = np.linalg.norm(np.diff(own, axis=0), axis=1)
         gaps = np.nan_to_num(gaps / np.maximum(sizes[:-1], sizes[1:]), nan=np.inf)
-        best = gaps.argmin()
+        best = (
+            gaps <= max(gaps.min(), SETTINGS.good_agreement * model.accuracy.is_noisy)
+        ).argmax()
         is_real[i] = gaps[best] < SETTINGS.only_noise and sizes[best] > 2 * noise
         mimicked = 0.0 if is_real[i] else own[best : best + 2]
         pairs[:, i] = quotients[best : best + 2, i] - mimicked
-    return directions, pairs, is_real
+    return pairs, is_real
 
 
 def _orthogonal_moves(
@@ -206,6 +217,9 @@ def _orthogonal_moves(
             earlier.append(i)
     balanced = signal * balanced_step(noise, signal, order=2)
     wanted = max(SETTINGS.longest_balanced * balanced, SETTINGS.least_effect * noise)
+    if model.accuracy.is_noisy:
+        deviation = (fit.cost / len(fit.values)) ** 0.5
+        wanted = max(wanted, SETTINGS.deviations_moved * deviation)
     shares = np.minimum(wanted / np.linalg.norm(effects, axis=1, keepdims=True), 1.0)
     return directions * shares, effects * shares
 

@@ -30,7 +30,7 @@ from skglobal._least_squares._estimator import LeastSquaresSearch
 from skglobal._least_squares._least_squares import read_sparsity, warn_if_infinite
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._model import FitProblem
-from skglobal._least_squares._parameters import Parameters
+from skglobal._least_squares._parameters import FitParameters
 from skglobal._typing import Array, Seed
 
 _UNUSED = ("factor", "diag", "x_scale", "tr_solver", "tr_options")
@@ -271,7 +271,9 @@ def _check_keywords(keywords: dict[str, Any], rng: Seed) -> None:
         raise TypeError("rng and seed are two names of one argument: give only one.")
 
 
-def _read_parameters(f: Any, p0: Any, bounds: Any, kinds: dict[str, Any]) -> Parameters:
+def _read_parameters(
+    f: Any, p0: Any, bounds: Any, kinds: dict[str, Any]
+) -> FitParameters:
     """Return the parameters, which the signature names unless they are starred."""
     given = parameters_of(f)
     names = tuple(p.name for p in given if p.kind < p.VAR_POSITIONAL)[1:]
@@ -281,17 +283,17 @@ def _read_parameters(f: Any, p0: Any, bounds: Any, kinds: dict[str, Any]) -> Par
         names = names[: np.size(p0)] if np.size(p0) <= len(names) else ()
     elif is_starred:
         if isinstance(bounds, Mapping) or p0 is not None:
-            return Parameters(*read_box(bounds, p0, "p0"), **kinds)
+            return FitParameters(*read_box(bounds, p0, "p0"), **kinds)
         with suppress(ValueError):
             if (found := read_box(bounds, None, "p0"))[1].shape[1] > 1:
-                return Parameters(*found, **kinds)
+                return FitParameters(*found, **kinds)
     if p0 is None and not names:
         raise ValueError(
             "Unable to determine number of fit parameters. Name them, as in "
             "f(x, a, b), or give p0 or bounds with an entry for each."
         )
     start = p0 if hasattr(p0, "keys") or np.ndim(p0) < 2 else np.ravel(p0)
-    return Parameters(*read_box(bounds, start, "p0", names), **kinds)
+    return FitParameters(*read_box(bounds, start, "p0", names), **kinds)
 
 
 def _at_data(f: Callable[..., Any], x: Any) -> Callable[[Any], Any]:

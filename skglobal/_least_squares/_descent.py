@@ -104,7 +104,7 @@ def _diverges(model: Model, before: Array, after: Array, moving: Array) -> bool:
 class _GaussNewtonRegion:
     """Gauss-Newton steps of limited length, within the bounds and constraints.
 
-    Steps are taken in the even coordinates of `Parameters`. A coordinate's unit is its
+    Steps are taken in the even coordinates of the parameters. A coordinate's unit is its
     range, or less if a shorter move changes the values a lot. So a parameter with
     little effect does not run off to where it has none.
 

@@ -119,7 +119,8 @@ class LeastSquaresSearch(BaseOptimizer):
         if run.objective.n_evals > 1:  # Another search's rows are not to be repeated.
             run.rng.random(run.objective.n_evals)
         if model.feasible_set is not None:  # This ends the run if no point is feasible.
-            run.objective.sample(run.rng.random((1, run.objective.dim)))
+            with model.phase("sample"):
+                run.objective.sample(run.rng.random((1, run.objective.dim)))
         n_calls, time_share = self._reserve(run)
         with quietly():
             from_hint = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from skglobal._constraints.constraints import Constraints
 from skglobal._constraints.polytope import shortest_step
-from skglobal._least_squares._parameters import Parameters
+from skglobal._least_squares._parameters import FitParameters
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._numerics.differences import EPSILON, differentiate
 from skglobal._typing import Array
@@ -19,7 +19,7 @@ class FeasibleSet:
     """Linearises the constraints, and moves points onto them."""
 
     def __init__(
-        self, constraints: Constraints, parameters: Parameters, tolerance: float
+        self, constraints: Constraints, parameters: FitParameters, tolerance: float
     ) -> None:
         self._constraints, self._parameters = constraints, parameters
         self._tolerance = tolerance

@@ -23,7 +23,7 @@ from skglobal._least_squares._estimator import LeastSquaresSearch
 from skglobal._least_squares._fit_result import FitResult
 from skglobal._least_squares._loss import Loss
 from skglobal._least_squares._model import FitProblem
-from skglobal._least_squares._parameters import Parameters
+from skglobal._least_squares._parameters import FitParameters
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._problem.bounds import check_inside
 from skglobal._problem.stacklevel import user_stacklevel
@@ -301,14 +301,14 @@ def read_sparsity(pattern: Any, n: int) -> Array | None:
     return dense.T
 
 
-def _read_parameters(x0: Any, bounds: Any, x_scale: Any, kinds: Any) -> Parameters:
+def _read_parameters(x0: Any, bounds: Any, x_scale: Any, kinds: Any) -> FitParameters:
     variables, box, hint = read_box(bounds, x0, "x0")
     if (n := box.shape[1]) > SETTINGS.max_parameters:
         raise ValueError(
             f"A global search cannot handle {n} variables. For large sparse problems "
             "use scipy.optimize.least_squares."
         )
-    parameters = Parameters(variables, box, hint, **kinds)
+    parameters = FitParameters(variables, box, hint, **kinds)
     if hint is not None:
         is_open = np.isnan(hint) | parameters.periodic
         check_inside("x0", np.where(is_open, box[0], hint)[None], *box, variables)

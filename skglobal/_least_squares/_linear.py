@@ -36,9 +36,12 @@ def find_linear(model: Model, points: Iterable[Array]) -> Array:
     parameters = model.parameters
     is_linear = parameters.smooth & ~parameters.periodic
     confirmations = np.zeros(len(is_linear), dtype=int)
-    for p in points:
+    for k, p in enumerate(points):
         if (confirmations[is_linear] >= SETTINGS.linear_confirmations).all():
             break
+        if k > SETTINGS.linear_confirmations and k % 2:
+            # Beside a large term, the effect of a small one is lost in rounding.
+            p = parameters.clip(np.where(is_linear, 0.0, p))
         if (base := model.at(p)).cost == np.inf:
             continue
         if model.feasible_set is not None:
@@ -51,7 +54,9 @@ def find_linear(model: Model, points: Iterable[Array]) -> Array:
             rounding = _rounding(model, base.values, far)
             if np.abs(near - shares[1] * far).max() <= rounding:
                 effects[i] = far
-                clear = min(SETTINGS.clear_effect * rounding, np.abs(base.values).max())
+                clear = min(
+                    SETTINGS.clear_effect * rounding, np.abs([base.values, far]).max()
+                )
                 confirmations[i] += np.abs(far).max() > clear / SETTINGS.far_above
         # Of a * (b + c), either a is linear or b and c are, so two orders are tried.
         chosen = _additive(model, base, moves, effects)

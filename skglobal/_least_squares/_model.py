@@ -7,7 +7,7 @@ import numpy as np
 from skglobal._least_squares._data import Residuals
 from skglobal._least_squares._feasible import FeasibleSet
 from skglobal._least_squares._loss import Loss
-from skglobal._least_squares._parameters import Parameters
+from skglobal._least_squares._parameters import FitParameters
 from skglobal._numerics.differences import EPSILON
 from skglobal._problem.function import Function
 from skglobal._problem.problem import Problem
@@ -17,7 +17,7 @@ from skglobal.base._run import Run
 
 
 class Fit(NamedTuple):
-    """Parameters, with the model's weighted values there and their cost.
+    """FitParameters, with the model's weighted values there and their cost.
 
     The cost is the sum of the losses, and so twice what SciPy calls the cost.
     """
@@ -39,7 +39,7 @@ class FitProblem(NamedTuple):
     """All that describes a fit, beyond the arguments of `BaseOptimizer.fit`."""
 
     data: Residuals
-    parameters: Parameters
+    parameters: FitParameters
     loss: Loss
     identity: tuple[Any, ...] = ()  # the objects for which a checkpoint is written
     forgiven: tuple[type, ...] = ()  # exceptions that count as failed points

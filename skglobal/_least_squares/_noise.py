@@ -40,9 +40,10 @@ def measure_accuracy(model: Model, fit: Fit) -> Accuracy:
         levels = _roughness(table)
     # An edge in the model disturbs only the few values next to it.
     n_rough = np.count_nonzero(levels > SETTINGS.share_at_zero * levels.max())
+    n_at_edge = 2 if len(levels) > 2 * len(fit.p) else 1
     if np.linalg.norm(levels) <= SETTINGS.mere_rounding * signal:
         noise = float(np.linalg.norm(_roughness(tables[-1]))) if tables else noise
-    elif n_rough >= SETTINGS.few_values * np.count_nonzero(effects):
+    elif n_rough >= max(SETTINGS.few_values * np.count_nonzero(effects), n_at_edge):
         # Beyond rounding in float32, a solver is at work, whose larger jumps are rarer.
         if np.linalg.norm(levels) > SETTINGS.solver_noise * signal:
             coarse = noise_in_table(tables[0])

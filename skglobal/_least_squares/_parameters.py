@@ -10,7 +10,7 @@ from skglobal._problem.variables import Variables
 from skglobal._typing import Array
 
 
-class Parameters:
+class FitParameters:
     """What is known about the parameters before the model is called.
 
     A fit works in the user's units, since a unit box would cost it digits.

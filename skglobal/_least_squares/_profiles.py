@@ -11,6 +11,7 @@ Steps are planned in the *height* of a point: the square root of its rise in cos
 that of the threshold. For a linear model, the height grows in a straight line.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -238,14 +239,10 @@ class _ProfileSide:
         bound. The outer third of the interval up to there must hold little of its rise.
         """
         parameters, inside = self._parameters, self.inside
-        is_active = [
-            parameters.active(q.p) * self._projector.is_open != 0 for q in self.points()
-        ]
-        ends = [
-            k
-            for k in range(1, len(is_active))
-            if (is_active[k] & ~is_active[k - 1]).any()
-        ]
+        held = lambda q: parameters.active(q.p) * self._projector.is_open != 0
+        is_held = [held(q) for q in [other.points()[-1], *self.points()]]
+        is_met = [(now & ~before).any() for before, now in pairwise(is_held)]
+        ends = [max(k, 1) for k in np.flatnonzero(is_met).tolist()]
         ends += [len(inside)] * bool(np.isinf(self.end))
         for k in ends if not self._is_whole else ():
             path = [*other.points()[:0:-1], *inside[:k]]

@@ -116,6 +116,13 @@ class FitSearch:
         with model.phase("descent"):
             while len(costs) <= SETTINGS.full_run and (new := next(fits, None)):
                 costs.append((fit := new).cost)
+                earlier = (
+                    costs[-SETTINGS.crawl :][0]
+                    if len(costs) > SETTINGS.crawl
+                    else np.inf
+                )
+                if fit.cost > (1 - SETTINGS.progress) * earlier:
+                    break
                 if to_the_end:
                     continue
                 if known := self.archive.destination(fit):
@@ -140,7 +147,7 @@ class FitSearch:
         """Keep the end of a descent; an independent start used no earlier fit."""
         progress, best = self._progress, self._fits[0].cost if self._fits else np.inf
         is_tie = bool(self._fits) and self.archive.ties(fit.cost, best)
-        if is_tie:
+        if is_tie or best < fit.cost <= self.archive.same_cost(best):
             progress.n_hits += is_independent
         elif fit.cost < best:
             progress.note_best(fit, best, is_independent=is_independent)
@@ -336,8 +343,9 @@ class FitSearch:
             self._examined_cost = fit.cost
             self.enter(fit)
             self.root = self.root or root_at(model, fit)
-        for axis in np.flatnonzero(model.parameters.integer & model.parameters.free):
-            self._step_integer(axis)
+            is_whole = model.parameters.free & model.parameters.integer | model.counts
+            for axis in np.flatnonzero(is_whole).tolist():
+                self._step_integer(axis)
 
     def _step_integer(self, axis: int) -> None:
         """Descend from the values next to the best fit's, and on while that gains."""

@@ -71,14 +71,15 @@ class FitSettings:
     clear_gain: float = 5.0  # in standard deviations of the cost's noise
 
     # Descents.
-    tolerance: float = 1e-8  # one ends when its cost falls by a smaller share
+    tolerance: float = 1e-7  # one ends when its cost falls by a smaller share
     short_run: int = 4  # iterations before one may be given up (tuned)
     full_run: int = 150  # Newton's method gains one bit an iteration at a double root
+    crawl: int = 10  # iterations in which one must make progress
     max_iterations: int = 300  # of the last one
     # It goes on while so many times its last two gains would make it a rival (tuned),
     # and a rival while so many would make it the best.
     horizon: float = 7.5
-    rival_horizon: float = 100.0
+    rival_horizon: float = 20.0
     max_restarts: int = 5  # as the noise is learnt, or jumps are crossed
 
     # Linear parameters.
@@ -92,7 +93,7 @@ class FitSettings:
     fresh_share: float = 0.5
     few_terms: int = 3  # with more, it falls with the square of their number
     vary_share: float = 0.5
-    scan_shares: tuple[float, float] = (0.5, 0.15)  # for a first pass, and later ones
+    scan_shares: tuple[float, float] = (1.5, 0.3)  # for a first pass, and later ones
     examine_share: float = 0.1
     progress: float = 1e-3  # a fit that is better by a smaller share is no news,
     rescan_gain: float = 0.05  # and one better by less than this keeps the scans
@@ -121,7 +122,7 @@ class FitSettings:
     # On an open side, guesses stay within so many decades of a parameter's size: at
     # first, while the fit is moderate, and while it is poor. Each round widens that.
     reaches: tuple[float, float, float] = (1.3, 2.0, 15.0)
-    widening: float = 0.3
+    widening: float = 0.2
     count_factor: float = 5.0  # a count is at most so many times that of the best fit
 
     # Features of the residuals.
@@ -226,7 +227,9 @@ class FitSettings:
     n_error_steps: int = 5  # along each direction in noise, each half the one before
     longest_balanced: float = 4.0  # the first has so many times the ideal effect,
     least_effect: float = 150.0  # and at least so many noise levels,
+    deviations_moved: float = 3.0  # and in noise, so many of the data,
     longest_move: float = 0.4  # but is at most this share of a parameter
+    good_agreement: float = 0.08  # quotients that differ by less agree
     only_noise: float = 0.6  # quotients that differ by this share show no effect
     disagreement: float = 1.25  # the factor between two estimates that brings a warning
     tolerable_shift: float = 3.0  # standard errors by which noise may move a fit
