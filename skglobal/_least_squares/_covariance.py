@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import null_space, orth
 
 from skglobal._least_squares._derivatives import Derivatives
-from skglobal._least_squares._model import Fit, Model
+from skglobal._least_squares._model import Accuracy, Fit, Model
 from skglobal._least_squares._noise import measure_accuracy
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._numerics.differences import EPSILON, balanced_step, differentiate
@@ -47,7 +47,7 @@ class Uncertainty(NamedTuple):
 def jacobian_cost(model: Model) -> int:
     """Return the calls to hold back for `estimate_uncertainty`."""
     n_steps = SETTINGS.n_error_steps if model.accuracy.is_noisy else 0
-    calls = 3 + 2 * n_steps * SETTINGS.n_error_rounds
+    calls = 4 + 2 * n_steps * SETTINGS.n_error_rounds
     return 0 if model.objective.has_gradient else calls * model.parameters.smooth.sum()
 
 
@@ -84,11 +84,17 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     has_combination = (np.count_nonzero(plain.flat, axis=1) > 1).any()
     if not rows.any() or not (is_noisy or has_combination):
         doubt = "the model is not smooth at the fit" if is_at_jump else doubt
-        return _invert(model, fit, rows, directions, effects, 0.0, doubt)
+        found = _invert(model, fit, rows, directions, effects, 0.0, doubt)
+        return (
+            found
+            if _holds_over_errors(model, fit, found)
+            else estimate_uncertainty(model, fit)
+        )
     for n_rounds in range(1, SETTINGS.max_restarts + 1):
         directions, expected = _orthogonal_moves(model, fit, rows, directions, effects)
         pairs, is_real = _measure_effects(model, fit, directions, expected, noise)
-        effects = pairs.mean(axis=0)
+        # Without noise, Richardson's extrapolation removes the error of long steps.
+        effects = pairs.mean(axis=0) if is_noisy else (4 * pairs[1] - pairs[0]) / 3
         misses, sizes = np.linalg.norm([effects - expected, expected], axis=2)
         is_settled = (misses < sizes / 2 + SETTINGS.noise_levels * noise).all()
         if n_rounds >= SETTINGS.n_error_rounds and (is_settled or is_noisy):
@@ -127,6 +133,49 @@ def _tangents(model: Model, fit: Fit) -> Array:
         if equal.any()
         else axes
     )
+
+
+def _holds_over_errors(model: Model, fit: Fit, found: Uncertainty) -> bool:
+    """Say whether the derivatives hold over the error bars; else enter the noise.
+
+    An adaptive solver's error has narrow spikes, which are smooth when seen from close
+    by. A descent likes to end on the flank of one, where the slopes are the solver's.
+    """
+    parameters, rank = model.parameters, found.root.shape[1]
+    deviation = (fit.cost / len(fit.values)) ** 0.5
+    # Of several mixtures of directions, that is taken which moves every parameter most.
+    shares = np.resize(SETTINGS.move_shares, (len(SETTINGS.move_shares), rank + 1))[
+        :, :rank
+    ]
+    in_errors = np.abs(shares @ _unit_rows(found.root[found.root.any(axis=1)]).T)
+    shares = shares[in_errors.min(axis=1, initial=np.inf).argmax()]
+    move = SETTINGS.errors_checked * deviation * found.root @ shares
+    room = np.minimum(fit.p - parameters.lower, parameters.upper - fit.p)
+    move = np.where(room > 0, move, 0.0)
+    longest = np.minimum(room, SETTINGS.far_move * parameters.unit(fit.p))
+    move /= np.nanmax(np.append(np.abs(move) / longest, 1.0))
+    expected = move @ found.rows
+    is_measurable = (
+        np.linalg.norm(expected) > _noise(model, fit, found.rows) / SETTINGS.same_place
+    )
+    if (
+        not is_measurable
+        or model.feasible_set
+        or model.accuracy.is_noisy
+        or model.objective.remaining < 4
+    ):
+        return True
+    a, b, c, d = model(parameters.clip(fit.p + np.outer([-1, -0.5, 0.5, 1], move)))
+    miss = (8 * (c - b) - (d - a)) / 6 - expected  # by Richardson's extrapolation
+    noise = float(np.linalg.norm(miss))
+    # A kink or an edge disturbs only a few of the values.
+    count = lambda v: np.sum(v**2) ** 2 / np.sum(v**4)
+    is_spread = count(miss) > max(2, 2 * SETTINGS.few_values * count(expected))
+    if not (is_spread and noise > SETTINGS.good_agreement * np.linalg.norm(expected)):
+        return True
+    coupling = 2 * noise / len(miss) ** 0.5
+    model.accuracy = Accuracy(model.accuracy.signal, noise, coupling, is_noisy=True)
+    return False
 
 
 def _doubt_of_noise(model: Model, fit: Fit) -> str | None:

@@ -7,8 +7,8 @@ because it has no variable projection or constraints, and does not adapt its
 differences to noise.
 """
 
+from collections import deque
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -27,22 +27,28 @@ def descend(
     *,
     tolerance: float,
     central: bool = False,
+    patience: int = SETTINGS.crawl,
 ) -> Iterator[Fit]:
     """Yield ever better fits, until the gain is below that share or the noise.
 
-    The parameters that the projector holds fixed stay, and so do the integers.
+    It also ends after `patience` iterations without progress, as along a kink. The
+    parameter that the projector holds fixed stays, and so do the integers.
     """
     moving = projector.moving
     derivatives = Derivatives(model, moving, central=central)
     region = _GaussNewtonRegion(model, moving)
     here, last_gain, is_over = start, 0.0, False
-    while True:
+    costs: deque[float] = deque([np.inf], maxlen=patience)
+    for _ in range(SETTINGS.max_iterations):
         # Values that were only inferred are too rough to take differences from.
         is_inferred = projector.linear.any() and here.fit.cost < np.inf
         fit = model.at(here.fit.p) if is_inferred else here.fit
         yield fit
         if is_over or not (0 < fit.cost < np.inf and moving.any()):
             return
+        if fit.cost > (1 - SETTINGS.progress) * costs[0]:
+            return
+        costs.append(fit.cost)
         region.linearise(fit, derivatives(fit), here.rows)
         if region.slope < model.problem.tolerances.gtol:
             model.tolerance_met = "gtol"
@@ -68,17 +74,22 @@ def descend(
         here, last_gain = trial, gained
 
 
-def end_of(fits: Iterator[Fit], limit: int = SETTINGS.max_iterations) -> Fit:
-    """Return the fit at which a descent ends, or is after `limit` iterations."""
-    for fit in islice(fits, limit):  # noqa: B007
-        pass
-    return fit
+def end_of(fits: Iterator[Fit]) -> Fit:
+    """Return the fit at which a descent ends."""
+    return deque(fits, maxlen=1)[0]
 
 
 def polish(model: Model, fit: Fit) -> Iterator[Fit]:
     """Descend to rounding error by central differences, assuming nothing linear."""
     start = Projection(fit, np.empty((0, len(fit.values))))
-    return descend(model, Projector(model), start, tolerance=EPSILON / 2, central=True)
+    return descend(
+        model,
+        Projector(model),
+        start,
+        tolerance=EPSILON / 2,
+        central=True,
+        patience=SETTINGS.last_crawl,
+    )
 
 
 def _meets_tolerance(model: Model, before: Fit, after: Fit, ratio: float) -> bool:
@@ -104,9 +115,9 @@ def _diverges(model: Model, before: Array, after: Array, moving: Array) -> bool:
 class _GaussNewtonRegion:
     """Gauss-Newton steps of limited length, within the bounds and constraints.
 
-    Steps are taken in the even coordinates of the parameters. A coordinate's unit is its
-    range, or less if a shorter move changes the values a lot. So a parameter with
-    little effect does not run off to where it has none.
+    Steps are taken in the parameters' even coordinates. A coordinate's unit is a share
+    of its range, or less if a shorter move changes the values a lot. So a parameter
+    with little effect does not run off to where it has none.
 
     Attributes
     ----------

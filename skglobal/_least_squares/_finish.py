@@ -2,7 +2,6 @@
 
 import warnings
 from contextlib import AbstractContextManager
-from itertools import islice
 
 import numpy as np
 
@@ -119,7 +118,7 @@ class Solution:
         model = self._model
         if model.accuracy.is_noisy or not self.converged:
             self._search.measure(start)
-        for fit in islice(polish(model, start), SETTINGS.max_iterations):
+        for fit in polish(model, start):
             self.best = fit._replace(p=model.objective.space.wrap(fit.p))
         self.converged = True
         self._move_onto_bounds()

@@ -20,10 +20,11 @@ from scipy import stats
 from skglobal._least_squares._archive import FitArchive
 from skglobal._least_squares._covariance import Uncertainty
 from skglobal._least_squares._descent import descend, end_of
-from skglobal._least_squares._linear import Projector
+from skglobal._least_squares._linear import Projection, Projector
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._rivals import LowerFit
 from skglobal._least_squares._settings import SETTINGS
+from skglobal._numerics.differences import EPSILON
 from skglobal._typing import Array
 
 
@@ -92,6 +93,23 @@ class Profiles:
         """Return a point of a profile, with its height."""
         height = (max(cost - self.best.cost, 0.0) / self.rise) ** 0.5
         return _ProfilePoint(distance, height, cost, p)
+
+    def descend(self, projector: Projector, start: Projection) -> Fit:
+        """Return where a descent ends, unless that is below the best fit."""
+        share = SETTINGS.profile_tolerance * self.rise / (self.best.cost + self.rise)
+        fit = end_of(
+            descend(
+                self.model,
+                projector,
+                start,
+                tolerance=share,
+                patience=SETTINGS.last_crawl,
+            )
+        )
+        margin = SETTINGS.end_tolerance * self.rise + self.archive.tolerance(fit.cost)
+        if fit.cost + margin < self.best.cost:
+            raise LowerFit(fit)
+        return fit
 
     def intervals(self) -> Array:
         """Return the ends; infinite where a side is open, and NaN where unfinished."""
@@ -203,6 +221,8 @@ class _ProfileSide:
                 width / 2 if is_round else SETTINGS.open_reaches[1] * self._unit
             )
         self._longest = SETTINGS.far_move * width
+        if parameters.is_log[axis]:
+            self._longest = min(self._longest, np.log(SETTINGS.step_factor))
         self._step = min(step, self._longest)
 
     def points(self) -> list[_ProfilePoint]:
@@ -214,10 +234,10 @@ class _ProfileSide:
         """Step outwards until the threshold is passed, and then close in on it."""
         inside, n_inside = self.inside, 0
         distance = self._step
-        for _ in range(SETTINGS.max_profile_points):
+        for n_points in range(SETTINGS.max_profile_points):  # noqa: B007
             if self._outside is None and self._is_open():
                 self.end = self._sign * np.inf
-                return
+                break
             before = inside[-1]
             new = self._correct(self._rounded(min(distance, self._room)))
             if new.height < 1:
@@ -229,8 +249,12 @@ class _ProfileSide:
                 self._outside, n_inside = new, 0
             crossing = _crossing(before, new)
             if self._has_ended(new, crossing, is_checked=n_inside == 0):
-                return
+                break
             distance = self._next_distance(before, new, crossing, n_inside)
+        if n_points >= SETTINGS.regular_points:
+            # A long step may have passed over another basin, which ends here.
+            free = Projector(self._owner.model, self._owner.model.linear)
+            self._owner.descend(free, free.at(inside[-1].p))
 
     def flat(self, other: "_ProfileSide") -> Array | None:
         """Return the direction of the path if it flattens out, and else None.
@@ -239,7 +263,13 @@ class _ProfileSide:
         bound. The outer third of the interval up to there must hold little of its rise.
         """
         parameters, inside = self._parameters, self.inside
-        held = lambda q: parameters.active(q.p) * self._projector.is_open != 0
+        bounds = parameters.to_even(np.array([parameters.lower, parameters.upper]))
+        gaps = lambda q: np.abs(bounds - parameters.to_even(q.p))[
+            :, self._projector.is_open
+        ]
+        held = lambda q: (
+            gaps(q) < SETTINGS.term_move * gaps(inside[0]) + EPSILON * (gaps(q) == 0)
+        )
         is_held = [held(q) for q in [other.points()[-1], *self.points()]]
         is_met = [(now & ~before).any() for before, now in pairwise(is_held)]
         ends = [max(k, 1) for k in np.flatnonzero(is_met).tolist()]
@@ -349,13 +379,7 @@ class _ProfileSide:
         start = projector.at(points[0])
         if owner.point(0.0, start.fit.cost, last.p).height > SETTINGS.usable_height:
             start = min(start, projector.at(points[1]), key=lambda each: each.fit.cost)
-        share = SETTINGS.profile_tolerance * owner.rise / (owner.best.cost + owner.rise)
-        fit = end_of(
-            descend(owner.model, projector, start, tolerance=share), SETTINGS.full_run
-        )
-        margin = SETTINGS.end_tolerance * owner.rise + owner.archive.tolerance(fit.cost)
-        if fit.cost + margin < owner.best.cost:
-            raise LowerFit(fit)
+        fit = owner.descend(projector, start)
         return owner.point(distance, fit.cost, fit.p)
 
 

@@ -79,9 +79,15 @@ class Rivals:
 
     def _descend(self, p: Array) -> Fit:
         model, projector = self._model, self._search.projector
-        tolerance = SETTINGS.rival_tolerance
-        fits = descend(model, projector, projector.at(p), tolerance=tolerance)
-        end = end_of(fits, SETTINGS.full_run)
+        end = end_of(
+            descend(
+                model,
+                projector,
+                projector.at(p),
+                tolerance=SETTINGS.rival_tolerance,
+                patience=SETTINGS.last_crawl,
+            )
+        )
         if self._archive.same_cost(end.cost) < self._best.cost:
             raise LowerFit(end)
         return end

@@ -26,7 +26,7 @@ def root_at(model: Model, fit: Fit) -> Fit | None:
         if fit.cost > (SETTINGS.nearly_zero * model.accuracy.signal) ** 2:
             return None
         # Forward differences may be too rough for equations of very different sizes.
-        fit = end_of(polish(model, fit), SETTINGS.full_run)
+        fit = end_of(polish(model, fit))
         if not _is_zero(model, fit):
             return None
     return None if _fades_away(model, fit) else fit
@@ -163,7 +163,7 @@ class RootSearch:
                 return None
             is_slow = cannot_catch_up(1, 0, recent_gain(logs), SETTINGS.root_horizon)
             is_slow &= len(logs) > SETTINGS.root_short_run
-            if is_slow or len(logs) == SETTINGS.full_run:
+            if is_slow:
                 break
         # Most descents that end at no root are spared the test, which costs calls.
         has_stalled = len(logs) > 1 and logs[-1] > logs[0] + np.log(tolerance)

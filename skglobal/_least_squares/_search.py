@@ -114,15 +114,8 @@ class FitSearch:
         untried &= ~model.parameters.is_log & (not to_the_end)
         fits = descend(model, self.projector, start, tolerance=SETTINGS.tolerance)
         with model.phase("descent"):
-            while len(costs) <= SETTINGS.full_run and (new := next(fits, None)):
+            while new := next(fits, None):
                 costs.append((fit := new).cost)
-                earlier = (
-                    costs[-SETTINGS.crawl :][0]
-                    if len(costs) > SETTINGS.crawl
-                    else np.inf
-                )
-                if fit.cost > (1 - SETTINGS.progress) * earlier:
-                    break
                 if to_the_end:
                     continue
                 if known := self.archive.destination(fit):

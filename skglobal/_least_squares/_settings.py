@@ -52,7 +52,7 @@ class FitSettings:
 
     # The trust region.
     unit_range: float = 0.25  # a unit step is this share of the range (tuned),
-    unit_effect: float = 3.0  # or changes the values by so many signals (tuned)
+    unit_effect: float = 1.5  # or changes the values by so many signals (tuned)
     scale_memory: float = 0.25  # a unit grows by at most the inverse of this at a time
     first_radius: float = 1.0
     poor_ratio: float = 0.25  # of actual to predicted gain; these two are Moré's,
@@ -73,9 +73,9 @@ class FitSettings:
     # Descents.
     tolerance: float = 1e-7  # one ends when its cost falls by a smaller share
     short_run: int = 4  # iterations before one may be given up (tuned)
-    full_run: int = 150  # Newton's method gains one bit an iteration at a double root
-    crawl: int = 10  # iterations in which one must make progress
-    max_iterations: int = 300  # of the last one
+    max_iterations: int = 200  # Newton's method gains a bit in each at a double root
+    crawl: int = 10  # iterations in which one must make progress,
+    last_crawl: int = 30  # and the one that refines a fit
     # It goes on while so many times its last two gains would make it a rival (tuned),
     # and a rival while so many would make it the best.
     horizon: float = 7.5
@@ -229,6 +229,7 @@ class FitSettings:
     least_effect: float = 150.0  # and at least so many noise levels,
     deviations_moved: float = 3.0  # and in noise, so many of the data,
     longest_move: float = 0.4  # but is at most this share of a parameter
+    errors_checked: float = 2.0  # derivatives must hold over so many standard errors
     good_agreement: float = 0.08  # quotients that differ by less agree
     only_noise: float = 0.6  # quotients that differ by this share show no effect
     disagreement: float = 1.25  # the factor between two estimates that brings a warning
@@ -244,6 +245,7 @@ class FitSettings:
     profile_tolerance: float = 3e-4  # of the corrector, as a share of the rise
     end_height: float = 0.02  # an end is interpolated from a point this near to 1,
     end_tolerance: float = 4e-3  # by at most this share of its distance
+    regular_points: int = 4  # a side with more may hold another basin
     max_profile_points: int = 80
     # An open side counts as such from the first of these multiples of the parameter, if
     # the profile is level there, and at the second in any case.

@@ -17,13 +17,14 @@ def minima_frame(result: Any) -> "pd.DataFrame":
     Parameters
     ----------
     result : scipy.optimize.OptimizeResult or estimator
-        What :func:`minimize` or :func:`find_minima` returned, or a fitted optimiser.
+        What :func:`minimize`, :func:`find_minima` or :func:`least_squares` returned,
+        the ``infodict`` of :func:`curve_fit`, or a fitted optimiser.
 
     Returns
     -------
     pandas.DataFrame
         A column for each variable, as in :meth:`History.to_frame`; then ``fun``, and
-        ``hits`` and ``shares`` if the result has them.
+        ``hits`` and ``shares`` if the result has them. A fit has ``cost`` for ``fun``.
 
     Examples
     --------
@@ -38,5 +39,7 @@ def minima_frame(result: Any) -> "pd.DataFrame":
     if isinstance(result, BaseEstimator):
         check_is_fitted(result, "result_")
         result = result.result_
+    result = result.get("result", result)
+    values = {"cost": result.costl} if "costl" in result else {"fun": result.funl}
     others = {key: result[key] for key in ("hits", "shares") if key in result}
-    return log_of(result.history).variables.frame(result.xl, fun=result.funl, **others)
+    return log_of(result.history).variables.frame(result.xl, **values, **others)

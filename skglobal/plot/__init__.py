@@ -6,6 +6,7 @@ They need matplotlib, which the ``plot`` extra installs.
 from skglobal.plot._convergence import ConvergenceDisplay
 from skglobal.plot._fit import FitDisplay
 from skglobal.plot._landscape import LandscapeDisplay
+from skglobal.plot._likelihood import LikelihoodDisplay
 from skglobal.plot._minima import MinimaDisplay
 from skglobal.plot._profile import PerformanceProfileDisplay, ProfileDisplay
 
@@ -13,6 +14,7 @@ __all__ = [
     "ConvergenceDisplay",
     "FitDisplay",
     "LandscapeDisplay",
+    "LikelihoodDisplay",
     "MinimaDisplay",
     "PerformanceProfileDisplay",
     "ProfileDisplay",

@@ -6,18 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
+from scipy.linalg import orth
 
-from skglobal._checks import check_count
+from skglobal._checks import check_count, check_number
 from skglobal._typing import Array
 from skglobal.plot._style import COLOURS, DASHES, VERMILION, pyplot
+from skglobal.plot._text import add_legend
 
 MARKERS = "os^Dv<>"
 CURVE_RESOLUTION = 400  # about one point for every other pixel
+STEP = 0.1  # of the differences for a band, in standard errors
 HEIGHTS = (3, 1)  # of the data's panel and the residuals'
 
 
 class FitDisplay:
-    """Data and a fitted curve, with the residuals in a panel below.
+    """Data and a fitted curve with its confidence band, and the residuals below.
 
     Create it with :meth:`from_model` or :meth:`from_result`.
 
@@ -34,6 +38,8 @@ class FitDisplay:
         The model at more points. The default is a line through `fitted`.
     names : sequence of str, optional
         A name for each series.
+    band : array-like, optional
+        Half the width of the confidence band, at each of the curve's values.
 
     Attributes
     ----------
@@ -42,6 +48,8 @@ class FitDisplay:
     data_, lines_, residuals_ : list of matplotlib Line2D
         For each series the markers of the data, the curve, and those of the
         residuals, which are the data less the fit.
+    bands_ : list of matplotlib PolyCollection
+        The band of each series, if there is one.
 
     Examples
     --------
@@ -51,9 +59,12 @@ class FitDisplay:
     >>> decay = lambda t, height, rate: height * np.exp(-rate * t)
     >>> t, y = [0, 1, 2, 3, 4], [8.1, 3.9, 2.1, 0.9, 0.5]
     >>> popt, pcov = curve_fit(decay, t, y, rng=0)
-    >>> FitDisplay.from_model(decay, t, y, popt).residual_ax_.get_ylabel()
+    >>> display = FitDisplay.from_model(decay, t, y, popt, cov=pcov)
+    >>> display.residual_ax_.get_ylabel()
     'Residual'
     """
+
+    band: ArrayLike | None = None  # An earlier release's pickle has none.
 
     def __init__(
         self,
@@ -64,6 +75,7 @@ class FitDisplay:
         sigma: ArrayLike | None = None,
         curve: tuple[ArrayLike, ArrayLike] | None = None,
         names: Any = None,
+        band: ArrayLike | None = None,
     ) -> None:
         self.x = x
         self.y = y
@@ -71,6 +83,7 @@ class FitDisplay:
         self.sigma = sigma
         self.curve = curve
         self.names = names
+        self.band = band
 
     @classmethod
     def from_model(
@@ -78,22 +91,31 @@ class FitDisplay:
         f: Callable[..., Any],
         xdata: ArrayLike,
         ydata: ArrayLike,
-        params: ArrayLike,
+        params: Any,
         *,
+        cov: ArrayLike | None = None,
+        level: float | None = 0.95,
         sigma: ArrayLike | None = None,
         resolution: int = CURVE_RESOLUTION,
         names: Any = None,
         ax: Any = None,
         **kwargs: Any,
     ) -> Self:
-        """Plot a model at the parameters that a fit has found. It is called twice.
+        """Plot a model at the parameters that a fit has found.
+
+        It is called twice, and for a band twice more for each parameter.
 
         Parameters
         ----------
         f, xdata, ydata, sigma
             As for :func:`skglobal.curve_fit`, with one independent variable.
-        params : array-like of shape (n,)
-            The parameters, such as ``popt`` or ``result.x``.
+        params : array-like of shape (n,), or FitResult
+            The parameters, such as ``popt``. A result brings its `cov` too.
+        cov : array-like of shape (n, n), optional
+            Their covariance, from which the band follows by linearisation. There is no
+            band without it, or if it is not finite.
+        level : float or None, default=0.95
+            The confidence level of the band at each point, or None for no band.
         resolution : int, default=400
             The number of points on the curve, besides `xdata`.
         names : sequence of str, optional
@@ -106,19 +128,28 @@ class FitDisplay:
         FitDisplay
         """
         pyplot()  # fail before the model is called
+        result = params if hasattr(params, "cov") and hasattr(params, "x") else None
+        if result is not None:
+            params, cov = result.x, result.cov if cov is None else cov
         x, p = _read_x(xdata), np.asarray(params, dtype=float)
+        factor = _quantile(level, result, np.size(ydata) - len(p))
         fitted = np.broadcast_to(f(x, *p), np.shape(ydata))
         n_points = check_count("resolution", resolution, least=2)
-        dense = np.union1d(
-            np.linspace(np.nanmin(x), np.nanmax(x), n_points), x[~np.isnan(x)]
-        )
+        along = np.linspace(np.nanmin(x), np.nanmax(x), n_points)
+        along = np.union1d(along, x[~np.isnan(x)])
+        values_at = lambda p: _as_series("f", f(along, *p), len(along)).T
         try:
-            curve = dense, _as_series("f", f(dense, *p), len(dense)).T
+            curve = along, values_at(p)
         except (ValueError, IndexError):  # The model is tied to the data's own points.
-            curve = None
-        return cls(x, ydata, fitted, sigma=sigma, curve=curve, names=names).plot(
-            ax, **kwargs
+            along, curve = x, None
+        band = None
+        if factor and cov is not None and np.isfinite(cov).all():
+            changes = [values_at(p + s) - values_at(p - s) for s in STEP * _axes(cov)]
+            band = factor * np.linalg.norm(changes, axis=0) / (2 * STEP)
+        display = cls(
+            x, ydata, fitted, sigma=sigma, curve=curve, names=names, band=band
         )
+        return display.plot(ax, **kwargs)
 
     @classmethod
     def from_result(
@@ -128,6 +159,7 @@ class FitDisplay:
         ydata: ArrayLike,
         *,
         sigma: ArrayLike | None = None,
+        level: float | None = 0.95,
         names: Any = None,
         ax: Any = None,
         **kwargs: Any,
@@ -140,6 +172,8 @@ class FitDisplay:
             Its residuals must be ``((model - ydata) / sigma).ravel()``.
         xdata, ydata, sigma, names
             As `x`, `y`, `sigma` and `names` of the class.
+        level : float or None, default=0.95
+            The confidence level of the band at each point, or None for no band.
         ax, **kwargs
             As in :meth:`plot`.
 
@@ -153,8 +187,19 @@ class FitDisplay:
                 f"The result has {np.size(result.fun)} residuals, but ydata has "
                 f"{y.size} values."
             )
-        fitted = y + np.reshape(result.fun, y.shape) * _read_sigma(sigma, y.shape)
-        return cls(xdata, y, fitted, sigma=sigma, names=names).plot(ax, **kwargs)
+        errors = _read_sigma(sigma, y.shape)
+        fitted, band = y + np.reshape(result.fun, y.shape) * errors, None
+        jac = result.jac.toarray() if hasattr(result.jac, "toarray") else result.jac
+        dof = result.get("dof", y.size - len(result.x))
+        if (factor := _quantile(level, result, dof)) and np.isfinite(jac).all():
+            # A value's variance is its leverage, even if a parameter is undetermined.
+            sizes = np.linalg.norm(jac, axis=0)
+            basis = orth(jac / np.where(sizes > 0, sizes, 1.0), rcond=1e-9)
+            variance = 1.0 if result.get("absolute_sigma") else 2 * result.cost / dof
+            spread = np.linalg.norm(basis, axis=1).reshape(y.shape) * variance**0.5
+            band = factor * spread * errors
+        display = cls(xdata, y, fitted, sigma=sigma, names=names, band=band)
+        return display.plot(ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw both panels.
@@ -184,6 +229,7 @@ class FitDisplay:
 
         top, bottom = self.ax_, self.residual_ax_ = _two_panels(ax)
         self.figure_, self.data_, self.lines_, self.residuals_ = top.figure, [], [], []
+        self.bands_ = []
         for i in range(len(y)):
             colour = COLOURS[i % len(COLOURS)]
             dots = {
@@ -206,14 +252,39 @@ class FitDisplay:
             )
             self.lines_ += top.plot(np.take(along, order), curves[i, order], **style)
             self.lines_[-1].set(**kwargs)
+            if self.band is not None:
+                half = _as_series("band", self.band, len(order))[i, order]
+                at, middle = self.lines_[-1].get_data()
+                fill = {"color": self.lines_[-1].get_color(), "alpha": 0.25, "lw": 0}
+                self.bands_ += [
+                    top.fill_between(at, middle - half, middle + half, **fill)
+                ]
             self.residuals_ += bottom.plot(x, (y[i] - fitted[i]) / errors[i], **dots)
         bottom.axhline(0, c="dimgrey", lw=0.8, zorder=1)
         top.set_ylabel("y")
         bottom.set(
             xlabel="x", ylabel="Residual" if self.sigma is None else "Residual / error"
         )
-        top.legend()
+        add_legend(top)
         return self
+
+
+def _quantile(level: float | None, result: Any, dof: int) -> float:
+    """Return the standard errors that half a band spans; 0 if there is to be none."""
+    if level is None:
+        return 0.0
+    share = (1 + check_number("level", level, above=0, at_most=1)) / 2
+    if result is not None:
+        dof = np.inf if result.get("absolute_sigma") else result.get("dof", dof)
+    return float(stats.t.ppf(share, dof)) if dof > 0 else 0.0
+
+
+def _axes(cov: Any) -> Array:
+    """Return independent moves of one standard error, which no unit distorts."""
+    errors = np.sqrt(np.diagonal(cov))
+    units = np.where(errors > 0, errors, 1.0)
+    variances, axes = np.linalg.eigh(cov / np.outer(units, units))
+    return (axes * np.sqrt(np.maximum(variances, 0.0))).T * errors
 
 
 def _two_panels(ax: Any) -> tuple[Any, Any]:

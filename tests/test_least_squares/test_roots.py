@@ -85,3 +85,15 @@ def test_a_curve_of_roots_ends_the_search_and_is_named():
     assert_allclose(np.linalg.norm(result.xl, axis=1), 1)
     assert "curve of roots" in result.message
     assert result.nfev < 10_000
+
+
+@pytest.mark.parametrize("end", [10, 60])
+def test_a_residual_that_underflows_is_no_root(end):
+    fading = lambda x: x * exp(-x * x)
+    assert_lists(least_squares(fading, bounds=([-end], end), effort=0.5, rng=0), [0])
+    assert "root" not in least_squares(lambda x: exp(-x * x), bounds=([0], end)).message
+
+
+def test_a_region_of_true_zeros_holds_roots():
+    result = least_squares(lambda x: np.maximum(x - 1, 0), [3.0], effort=0)
+    assert "residuals are zero" in result.message

@@ -2,9 +2,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from skglobal import least_squares
-from skglobal.plot import FitDisplay
+from skglobal import curve_fit, least_squares
+from skglobal.plot import FitDisplay, LikelihoodDisplay
 
 X = np.array([3.0, 0, 1, 2, 5])
 Y = 2 * X + [0.1, -0.2, 0.3, 0, -0.1]
@@ -52,3 +53,35 @@ def test_panels_go_into_the_axes_given():
         display.plot(axes)
     with pytest.raises(ValueError, match="fitted must have shape"):
         FitDisplay(X, Y, Y[:3]).plot()
+
+
+def line(x, slope, level):
+    return slope * x + level
+
+
+def test_the_band_of_a_line_is_the_textbooks():
+    result = curve_fit(line, X, Y, full_output=True, rng=0)[2]["result"]
+    centred = X - X.mean()
+    leverage = 1 / len(X) + centred[-1] ** 2 / (centred @ centred)
+    half = stats.t.ppf(0.975, 3) * np.sqrt(leverage * 2 * result.cost / 3)
+    for display in [
+        FitDisplay.from_model(line, X, Y, result),
+        FitDisplay.from_model(line, X, Y, result.x, cov=result.cov),
+        FitDisplay.from_result(result, X, Y),
+    ]:
+        outline = display.bands_[0].get_paths()[0].vertices
+        assert np.ptp(outline[outline[:, 0] == X[-1], 1]) == pytest.approx(2 * half)
+    assert not FitDisplay.from_model(line, X, Y, result, level=None).bands_
+
+
+def test_profiles_cross_the_threshold_at_the_intervals():
+    info = curve_fit(line, X, Y, intervals=0.9, full_output=True, rng=0)[2]
+    display = LikelihoodDisplay.from_result(info)
+    assert [ax.get_xlabel() for ax in display.axes_] == ["slope", "level"]
+    for i, ends in enumerate(info["result"].intervals):
+        threshold = display.thresholds_[i].get_ydata()
+        assert_allclose(np.interp(ends, *display.lines_[i].get_data()), threshold, 0.01)
+    one = LikelihoodDisplay.from_result(info, parameters=["level"], ax=plt.gca())
+    assert one.axes_[0].get_xlabel() == "level"
+    with pytest.raises(ValueError, match="Fit with intervals"):
+        LikelihoodDisplay.from_result(least_squares(lambda p: p * X - Y, [1.0]))
