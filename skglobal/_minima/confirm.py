@@ -50,8 +50,7 @@ class Confirmation:
         self._slope = 0.0  # on the steeper side of the last perturbation
         self._found_neighbour = self.was_capped = False
         self._allowed = max(
-            SETTINGS.max_evals_per_axis * (self._n_axes + 1),
-            SETTINGS.max_descents * descent_cost,
+            SETTINGS.max_evals_per_axis * (self._n_axes + 1), descent_cost
         )
         self._last_eval = objective.scheduler.n_own_evals + self._allowed
 
@@ -59,7 +58,7 @@ class Confirmation:
         """Return the lowest point reached, and what it is."""
         kind = None
         for _ in range(SETTINGS.max_perturbations):
-            if (kind := self._test()) is not None or self._is_spent():
+            if (kind := self._test()) is not None or self._n_left <= 0:
                 break
         is_open = kind is None or self._n_misses == SETTINGS.max_misses
         kind = kind or MinimumKind.UNCONFIRMED
@@ -77,8 +76,14 @@ class Confirmation:
         excess = self._slope * SETTINGS.same_point
         return Classification(self._x, self._fun, kind, tie, radius, excess=excess)
 
+    @property
+    def _n_left(self) -> float:
+        """The evaluations that are left for tests that fail."""
+        return self._last_eval - self._objective.scheduler.n_own_evals
+
     def _is_spent(self, at: Iterate | None = None) -> bool:
-        return self._objective.scheduler.n_own_evals >= self._last_eval
+        """Say whether the test that is under way must be cut short."""
+        return self._n_left <= -SETTINGS.overdraft * self._allowed
 
     @property
     def _noise(self) -> float:
@@ -104,7 +109,7 @@ class Confirmation:
 
     def _test(self) -> MinimumKind | None:
         """Perturb and descend once; return the kind of the point if that settles it."""
-        x, fx, n_before = self._x, self._fun, self._objective.n_evals
+        x, fx, n_left = self._x, self._fun, self._n_left
         start, f_start = self._perturb()
         if f_start == math.inf:
             return self._miss(widen=False)
@@ -128,7 +133,8 @@ class Confirmation:
         if miss < self._near and (math.dist(end.x, x) < self._near or not is_lower):
             if end.fun < fx - (self._tie if noise else 0.0):
                 self._x, self._fun = end.x, end.fun
-            cost = self._objective.n_evals - n_before
+            cost = n_left - self._n_left
+            self._last_eval += cost
             if self._n_axes == 1 or self._objective.remaining < cost:
                 return MinimumKind.ISOLATED  # A second test is needless, or too costly.
             return self._pass(SETTINGS.returned if noise else miss / self._size)
@@ -140,15 +146,15 @@ class Confirmation:
 
     def _move_on(self, end: LocalResult) -> MinimumKind | None:
         """Test a lower point next. If it is close by, its place is blurred."""
-        is_close = math.dist(end.x, self._x) <= self._size
+        distance = math.dist(end.x, self._x)
         self._x, self._fun = end.x, end.fun
+        if (
+            distance > SETTINGS.nearby
+        ):  # The cap is for each place, and this is another.
+            self._last_eval = self._objective.scheduler.n_own_evals + self._allowed
         if not end.converged:
             return MinimumKind.UNCONFIRMED
-        if is_close:
-            return self._miss()
-        # The cap is for each place, and this is another.
-        self._last_eval = self._objective.scheduler.n_own_evals + self._allowed
-        return None
+        return self._miss() if distance <= self._size else None
 
     def _explain_miss(self, end: LocalResult, rise: float) -> MinimumKind | None:
         """Find out why a descent ended elsewhere and no lower, and adapt to that."""

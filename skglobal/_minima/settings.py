@@ -61,12 +61,13 @@ class MinimaSettings:
     level: float = 1e-6
     # In noise, equal values show a valley only if that rise is so many levels.
     valley_rise: float = 1e3
-    # The cap on a confirmation: its perturbations, those that fail, and its evaluations
-    # for each axis and one more. It may always cost as much as so many descents.
+    # The cap on a confirmation: its perturbations, those that fail, and what those may
+    # cost for each axis and one more, or else as much as the descent did. A test under
+    # way may overdraw that so many times: at a quartic minimum it takes 120 an axis.
     max_perturbations: int = 20
     max_misses: int = 5
     max_evals_per_axis: int = 60
-    max_descents: float = 2.0
+    overdraft: float = 2.0
 
     # The best point needs no last descent if one has ended this near to it.
     settled: float = 1e-3

@@ -110,3 +110,16 @@ def test_a_known_minimum_is_confirmed_in_few_evaluations():
 
 def test_the_best_point_lands_on_a_cusp_to_the_last_digits():
     assert descend(lambda x: np.sqrt(abs(x[0] - 0.3)), [(-2, 2)]).best_fun_ < 1e-7
+
+
+def test_at_a_cliff_the_cap_ends_it_and_the_result_says_so():
+    func = lambda x: (x - 1) @ (x - 1) + 10 * (x[0] > 0.3)
+    opt = descend(func, [(-2, 0.5)] * 2)
+    assert (len(opt.minima_), opt.best_fun_) == (0, pytest.approx(0.74, abs=1e-3))
+    assert "reached the cap" in opt.result_.message
+    assert opt.n_evals_ < 700
+
+
+def test_the_cap_spares_a_flat_minimum():
+    opt = descend(lambda x: np.sum((x - 0.3) ** 4), [(-2, 2)] * 6)
+    assert_allclose(opt.minima_, [[0.3] * 6], atol=1e-5)
