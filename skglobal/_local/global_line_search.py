@@ -16,17 +16,10 @@ import numpy as np
 
 from skglobal._evaluation.objective import Objective
 from skglobal._local.line import GOLDEN, Line, LineBudgetReached, parabola
+from skglobal._local.settings import LINE
 from skglobal._typing import Array
 
-LARGE_STEP, SMALL_STEP = 3.0, 0.2  # in widths of a basin: the paper's Delta and delta
-# Steps in the unit box while nothing is known about the basins. They are powers of e
-# so as never to be a whole number of ripples, whatever round number the period is.
-_TRIAL_STEPS = [math.exp(-power) for power in (5, 7, 9, 11, 13)]
-_USUAL_STEP, _TINY_STEP = math.exp(-7), math.exp(-14)
-_NOISY_STEPS = [math.exp(-power) for power in (7, 5, 3)]
-_SAME_CURVATURE = 0.25  # Two measurements of it may differ by this share.
-_LEAST_GAPS = 8  # `probe_gaps` divides the line into at least this many parts.
-_MAX_ROUNDS = 50  # This bounds the work in noise, or on a fractal.
+SMALL_STEP = LINE.small_step
 
 
 class Width(NamedTuple):
@@ -85,7 +78,7 @@ def global_line_search(
 
 def search_sequence(line: Line, width: Width) -> None:
     """Carry out the paper's three stages, from the minima known so far."""
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(LINE.max_rounds):
         bracket(line, width)
         reduce(line, width)
         if finish(line, width):
@@ -96,8 +89,8 @@ def search_without_width(
     line: Line, rng: np.random.Generator | None, probe: bool = True
 ) -> None:
     """Measure the width at the best minimum, search, probe, and repeat if it moved."""
-    start = line.descend(0.0, _USUAL_STEP, growth=2.5)
-    for _ in range(_MAX_ROUNDS):
+    start = line.descend(0.0, LINE.usual_step, growth=LINE.first_growth)
+    for _ in range(LINE.max_rounds):
         step = smooth_step(line, start)
         start = line.descend(line.lowest, step)
         for side in sorted((1, -1), key=lambda side: line.room(start, -side)):
@@ -121,20 +114,20 @@ def smooth_step(line: Line, t: float) -> float:
     """
     room = min(line.room(t, 1), line.room(t, -1))
     if tie := line.tie(line(t)):
-        for step in _NOISY_STEPS:
+        for step in LINE.noisy_steps:
             if max(map(line, line.visit_all((t - step, t + step)))) > line(t) + 2 * tie:
                 break
         return step
-    steps = [step for step in _TRIAL_STEPS if step < room]
-    if not steps or line.resolution > _TINY_STEP:
-        return _USUAL_STEP
+    steps = [step for step in LINE.trial_steps if step < room]
+    if not steps or line.resolution > LINE.tiny_step:
+        return LINE.usual_step
     curvature = lambda values, step: (sum(values) - 2 * line(t)) / step**2
-    true = curvature(line.peek(t - _TINY_STEP, t + _TINY_STEP), _TINY_STEP)
+    true = curvature(line.peek(t - LINE.tiny_step, t + LINE.tiny_step), LINE.tiny_step)
     for step in steps:
         measured = curvature(map(line, line.visit_all((t - step, t + step))), step)
-        if abs(measured - true) <= _SAME_CURVATURE * abs(true) < math.inf:
+        if abs(measured - true) <= LINE.same_curvature * abs(true) < math.inf:
             return step
-    return _USUAL_STEP
+    return LINE.usual_step
 
 
 def enclosure(line: Line) -> tuple[float, float, float]:
@@ -153,7 +146,7 @@ def spacing(line: Line) -> float | None:
 def bracket(line: Line, width: Width) -> None:
     """S1: take growing steps until the best minimum has a higher one on each side."""
     for side, outermost in ((1, -1), (-1, 0)):
-        step = LARGE_STEP * width.most
+        step = LINE.large_step * width.most
         while (best := line.best) == line.minima[outermost]:
             line.descend(best + side * step, SMALL_STEP * width.least)
             if step >= line.room(best, side):
@@ -163,7 +156,7 @@ def bracket(line: Line, width: Width) -> None:
 
 def reduce(line: Line, width: Width) -> None:
     """S2: shrink the bracket until it holds little but the best minimum's basin."""
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(LINE.max_rounds):
         p, q, r = around = enclosure(line)
         far = p if q - p > r - q else r
         if abs(far - q) <= 2 * width.most:
@@ -194,16 +187,16 @@ def finish(line: Line, width: Width) -> bool:
 
 def probe_gaps(line: Line, step: float, rng: np.random.Generator | None) -> None:
     """Probe the gaps, closely near the best minimum, and descend from the best dip."""
-    best, longest = line.best, (line.high - line.low) / _LEAST_GAPS
+    best, longest = line.best, (line.high - line.low) / LINE.least_gaps
     shortest = max(min(longest, 2 * step / SMALL_STEP), 2 * line.resolution)
     gaps, probes = list(pairwise([line.low, *line.places, line.high])), []
     while gaps:
         a, b = gaps.pop()
         distance = a - best if a >= best else best - b
         if b - a > shortest and b - a > min(longest, 2 * distance):
-            t = a + (b - a) * (0.5 if rng is None else 0.3 + 0.4 * rng.random())
+            t = a + (b - a) * (0.5 if rng is None else rng.uniform(*LINE.probe_shares))
             probes.append(t)
             gaps += (a, t), (t, b)
     line.visit_all(probes)
     if dips := [t for t in line.dips() if t not in line.minima]:
-        line.descend(min(dips, key=line), step, growth=2.0)
+        line.descend(min(dips, key=line), step, growth=LINE.dip_growth)

@@ -1,5 +1,7 @@
 """Gradients: the user's, or finite differences that stay inside the box."""
 
+import math
+
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
@@ -52,6 +54,7 @@ class GradientEstimator(DifferenceSteps):
     def __init__(self, objective: Objective) -> None:
         super().__init__(objective)
         self.stencil: Stencil | None = None
+        self._steepest = 0.0
         self._axes, self._axes_age = np.empty((0, 0)), 0
 
     def __call__(self, x: Array, fx: float, metric: Array | None = None) -> Array:
@@ -67,9 +70,11 @@ class GradientEstimator(DifferenceSteps):
         if not noise.at(fx):
             directions = self._directions(x, metric)
             if not self._is_refined:
-                values = objective(x + self.step * directions, repair=False)
-                if values.max() < np.inf:
-                    return (values - fx) / self.step @ directions
+                rises = objective(x + self.step * directions, repair=False) - fx
+                if rises.max() < self._cliff:
+                    steepest = math.sqrt(rises @ rises) / self.step
+                    self._steepest = max(self._steepest, steepest)
+                    return rises / self.step @ directions
             offsets, rises = self._probe_twice(directions, x, fx)
             if rises.max() == np.inf and metric is not None:
                 # Failures mostly begin at some value of one variable.
@@ -80,6 +85,11 @@ class GradientEstimator(DifferenceSteps):
             metric = None
         self.stencil = Stencil(objective, x, fx, metric)
         return self.stencil.gradient
+
+    @property
+    def _cliff(self) -> float:
+        """The rise within one difference that is no slope, and counts as a failure."""
+        return SETTINGS.cliff * self._steepest or math.inf
 
     def refine(self) -> bool:
         """Switch to central differences, and say whether that is a change."""
@@ -120,6 +130,7 @@ class GradientEstimator(DifferenceSteps):
             offsets = self.step * np.where([[False], [True]], 2.0 - 3.0 * has_room, 1.0)
             probes = (x + offsets[:, :, None] * directions).reshape(-1, len(x))
             rises = self._objective(probes, repair=False).reshape(2, -1) - fx
+            rises[(rises >= self._cliff) & (rises[::-1] < self._cliff)] = np.inf
             is_visible = np.abs(rises).max() > SETTINGS.visible_slope * round_off(fx)
             if is_visible or self.step >= SETTINGS.widest_step:
                 break

@@ -7,28 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
+from skglobal._local.settings import LINE
 from skglobal._typing import Array
 
 Triple = tuple[float, float, float]
 
 GOLDEN = 0.382  # This is the smaller part of the golden section.
-_LEAST_STEP = 1e-9  # Places nearer than this on a continuous axis are one.
-_NEAR_ENOUGH = 1.3  # A known place within this many steps serves as the next step.
-
-# Steps up a hill, as shares of the distance covered. None is a whole number, which
-# could land on the same phase of a ripple time after time.
-_STEADY, _SLOW, _FAST, _FASTEST = 0.3, 0.45, 1.1, 1.9
-_STILL_PARABOLIC = 0.7  # A hill that keeps this share of its curvature is a parabola.
-# A sine wave peaks at twice the distance to its inflection, and this leaves a margin.
-_PAST_INFLECTION = 2.5
-
-# A minimum is located only until its value can be told from that of a rival.
-_MAX_REFINEMENTS = 8
-_ERROR_ALLOWED = 0.1  # Its error may be this share of the difference between them.
-# A parabola's error is taken as this share of what a kink in its place could gain,
-_MISFIT = 0.02
-_MAX_GAP_RATIO = 3.0  # times the ratio of the two gaps, up to this.
-_LEAST_SHARE = 0.1  # A trial within this share of a gap from its end tells nothing.
 
 
 def parabola(ts: Triple, fs: Triple) -> tuple[float, float]:
@@ -60,11 +44,15 @@ class _StepGrowth:
             0.0 if is_first else (slope - self._slope) / (distance - self._distance)
         )
         self._distance, self._slope, self._curvature = distance, slope, curvature
-        if not curvature >= _STILL_PARABOLIC * before:
+        if not curvature >= LINE.still_parabolic * before:
             self._inflection = min(self._inflection, distance)
         if self._inflection == math.inf:
-            return _FAST if is_first else _FASTEST
-        return _FAST if distance > _PAST_INFLECTION * self._inflection else _SLOW
+            return LINE.fast if is_first else LINE.fastest
+        return (
+            LINE.fast
+            if distance > LINE.past_inflection * self._inflection
+            else LINE.slow
+        )
 
 
 class LineBudgetReached(Exception):
@@ -111,7 +99,9 @@ class Line:
         room = np.where(space.periodic, [[-0.5], [0.5]], [-x, 1 - x])
         ends = np.sort(room[:, moving] / slopes, axis=0)
         self.low, self.high = float(ends[0].max()), float(ends[1].min())
-        least = np.where(space.integer, 1 / space.width, _LEAST_STEP + space.resolution)
+        least = np.where(
+            space.integer, 1 / space.width, LINE.least_step + space.resolution
+        )
         self.resolution = float((least[moving] / np.abs(slopes)).min())
         self.places = [0.0]
         self.minima: list[float] = [0.0] if at_minimum else []
@@ -174,7 +164,7 @@ class Line:
         i = bisect_left(self.places, t) + side
         return self.places[i] if 0 <= i < len(self.places) else t
 
-    def descend(self, t: float, step: float, growth: float = 1.2) -> float:
+    def descend(self, t: float, step: float, growth: float = LINE.growth) -> float:
         """Return the local minimum below `t`: the paper's small-step minimiser ML."""
         t = self.visit(t)
         side = 1
@@ -201,12 +191,12 @@ class Line:
         while (ahead := self._step(here, side, length)) != here:
             distance = abs(ahead - t)
             if self(ahead) < self(here):
-                found = self.descend(ahead, max(step, _STEADY * distance))
+                found = self.descend(ahead, max(step, LINE.steady * distance))
                 if here == t:  # `t` was only near its minimum
                     step = max(step, abs(found - t))
                     return self.adjacent(found, side, step, hurry=hurry)
                 return found if self.hill_between(t, found) else None
-            here, share = ahead, _STEADY
+            here, share = ahead, LINE.steady
             if hurry and distance > step / 2:
                 share = growth.share(distance, self(here) - self(t))
             length = max(step, share * distance)
@@ -246,7 +236,7 @@ class Line:
         """Return a place about a step from `t`, with no evaluated place between."""
         step = max(step, self.resolution)
         known = self.beside(t, side)
-        if known != t and abs(known - t) <= _NEAR_ENOUGH * step:
+        if known != t and abs(known - t) <= LINE.near_enough * step:
             return known
         return self.visit(t + side * step)
 
@@ -268,13 +258,15 @@ class Line:
 
     def _refine(self, t: float, rival: float) -> float:
         """Close in on the minimum at the dip `t`, until it can be told from `rival`."""
-        for _ in range(0 if t in self._exact else _MAX_REFINEMENTS):
+        for _ in range(0 if t in self._exact else LINE.max_refinements):
             a, c = self.beside(t, -1), self.beside(t, 1)
             if t in (a, c):  # at an end: is the minimum there, or just inside?
-                trial = t + _LEAST_SHARE * (a + c - 2 * t)
+                trial = t + LINE.least_share * (a + c - 2 * t)
             else:
                 trial, error = _next_trial((a, t, c), (self(a), self(t), self(c)))
-                allowed = _ERROR_ALLOWED * max(abs(self(t) - rival), self.tie(rival))
+                allowed = LINE.error_allowed * max(
+                    abs(self(t) - rival), self.tie(rival)
+                )
                 if self(t) == rival or error <= allowed:
                     break
             trial = self.visit(trial)
@@ -294,7 +286,9 @@ def _next_trial(ts: Triple, fs: Triple) -> tuple[float, float]:
     vertex, gain = parabola(ts, fs)
     if math.isnan(vertex):
         return b + GOLDEN * long, math.nan
-    if abs(vertex - b) < _LEAST_SHARE * abs(short):
-        vertex = b + math.copysign(_LEAST_SHARE * short, long)
+    if abs(vertex - b) < LINE.least_share * abs(short):
+        vertex = b + math.copysign(LINE.least_share * short, long)
     kink_gain = max((fa - fb) * (c - b) / (b - a), (fc - fb) * (b - a) / (c - b))
-    return vertex, gain + _MISFIT * kink_gain * min(abs(long / short), _MAX_GAP_RATIO)
+    return vertex, gain + LINE.misfit * kink_gain * min(
+        abs(long / short), LINE.max_gap_ratio
+    )

@@ -1,5 +1,6 @@
 """The tuned numbers of the descents."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -75,6 +76,8 @@ class LocalSettings:
     visible_slope: float = 100.0
     visible_curvature: float = 1e4
     wide_step: float = 1e-6  # Beyond it, differences no longer widen for curvature.
+    # A probe has met a cliff if it rises as the steepest slope does over this distance.
+    cliff: float = 1e-2
     least_angle: float = 0.02  # between a probe and a constraint, which may be curved
     axes_per_gradient: int = 50  # At this size, principal axes cost as much as one.
 
@@ -163,4 +166,50 @@ class LocalSettings:
     hessian_step: float = 1e-5
 
 
-SETTINGS = LocalSettings()
+@dataclass(frozen=True)
+class LineSettings:
+    """Those of the global search along a line, on the same terms."""
+
+    # In widths of a basin, Kanemitsu's Delta and delta.
+    large_step: float = 3.0
+    small_step: float = 0.2
+    # The growth of small steps downhill: as a rule, from the start, and from a probe.
+    growth: float = 1.2
+    first_growth: float = 2.5
+    dip_growth: float = 2.0
+    # Steps while nothing is known about the basins. They are powers of e so as never
+    # to be a whole number of ripples, whatever round number the period is.
+    trial_steps: tuple[float, ...] = tuple(math.exp(-n) for n in (5, 7, 9, 11, 13))
+    noisy_steps: tuple[float, ...] = tuple(math.exp(-n) for n in (7, 5, 3))
+    usual_step: float = math.exp(-7)
+    tiny_step: float = math.exp(-14)
+    least_step: float = 1e-9  # Places nearer than this on a continuous axis are one.
+    near_enough: float = 1.3  # A known place within this many steps serves as the next.
+    same_curvature: float = 0.25  # Two measurements of it may differ by this share.
+    # Probes divide the line into at least so many parts, each cut between these shares.
+    least_gaps: int = 8
+    probe_shares: tuple[float, float] = (0.3, 0.7)
+    max_rounds: int = 50  # This bounds the work in noise, or on a fractal.
+
+    # Steps up a hill, as shares of the distance covered. None is a whole number, which
+    # could land on the same phase of a ripple time after time.
+    steady: float = 0.3
+    slow: float = 0.45
+    fast: float = 1.1
+    fastest: float = 1.9
+    still_parabolic: float = 0.7  # A parabola keeps this share of its curvature.
+    # A sine wave peaks at twice the distance to its inflection; this leaves a margin.
+    past_inflection: float = 2.5
+
+    # A minimum is located in at most so many steps, until its error is this share of
+    # its difference from a rival.
+    max_refinements: int = 8
+    error_allowed: float = 0.1
+    # A parabola's error is taken as this share of what a kink in its place could gain,
+    # times the ratio of the two gaps, up to this.
+    misfit: float = 0.02
+    max_gap_ratio: float = 3.0
+    least_share: float = 0.1  # A trial this near to the end of its gap tells nothing.
+
+
+SETTINGS, LINE = LocalSettings(), LineSettings()

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from skglobal._constraints.polytope import PARALLEL, shortest_step, solve_rows
+from skglobal._constraints.polytope import PARALLEL, shortest_step
 from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import FeasibleGradient, LinearModel
 from skglobal._local.line_search import line_search
@@ -25,9 +25,9 @@ from skglobal._local.quasi_newton import (
     QuasiNewton,
     StepControl,
 )
+from skglobal._local.second_order import doubt_about_minimum
 from skglobal._local.settings import SETTINGS
 from skglobal._local.termination import Iterate
-from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
 
 
@@ -62,53 +62,20 @@ class SQP(QuasiNewton):
         return self._metric.nearest_image(valid, points), merits
 
     def strict_minimum_radius(self) -> float | None:
-        """Return the doubt about the last point's place, if it is surely a minimum.
+        """Return the doubt about the last point's place, if it is surely a minimum."""
+        if not (self._names and self.is_smooth):
+            return None
 
-        These are the second-order sufficient conditions. At a vertex they cost nothing.
-        """
-        here, qp, x = self._here, self._qp, self._x
-        linear, step = here.linear, self._differences.step
-        size = max(SETTINGS.curvature_step, 10 * step)
-        doubt = max(math.hypot(*qp.step), step)
-        if not (self._names and self.is_smooth) or qp.is_restoring or doubt > size:
-            return None
-        share = min(SETTINGS.significance * step, 1 / SETTINGS.significance)
-        held = linear.equal | (qp.multipliers > share * math.hypot(*here.gradient))
-        null = solve_rows(linear.rows[held] @ here.basis, np.zeros(held.sum()))[1]
-        free = (here.basis @ null).T
-        if not len(free):
-            return 2 * doubt
-        is_touched = linear.slack < 2 * size * np.abs(linear.rows @ free.T).max(axis=1)
-        is_costly = self._objective.has_gradient and len(free) > 1
-        is_costly |= len(free) > SETTINGS.max_free_directions
-        if is_costly or (is_touched & ~held).any():
-            return None
-        i, j = np.triu_indices(len(free))
-        steps = size * (free[i] + (i != j)[:, None] * free[j])
-        points = [self._move(x, x, p, held) for p in np.vstack([steps, -steps])]
-        if any(point is None for point in points):
-            return None
-        rises = self._differences.outputs(np.array(points)) - here.outputs
-        if not np.isfinite(rises).all():
-            return None
-        weights = np.append(1.0, (qp.multipliers / here.norms)[here.simulated])
-        ahead, behind = rises.reshape(2, len(steps), -1) * weights
-        seconds, hessian = (ahead + behind).sum(axis=1), np.zeros((len(free),) * 2)
-        diagonal = seconds[i == j]
-        mixed = np.where(i == j, seconds, (seconds - diagonal[i] - diagonal[j]) / 2)
-        hessian[i, j] = hessian[j, i] = mixed
-        # Along a curve of minima, the curvatures of the outputs cancel.
-        error = (
-            max(share, SETTINGS.cancellation) * np.abs(ahead + behind).sum(axis=1).max()
-        )
-        error += SETTINGS.visible_slope * round_off(
-            np.abs(weights) @ np.abs(here.outputs)
-        )
-        if np.linalg.eigvalsh(hessian)[0] <= error:
-            return None
-        slopes = (ahead - behind).sum(axis=1)[i == j] / 2
-        miss = size * math.hypot(*np.linalg.solve(hessian, slopes))
-        return 2 * max(doubt, miss) if miss < size / 10 else None
+        def outputs_after(moves: Array, held: Array) -> Array:
+            points = [self._move(self._x, move, held) for move in moves]
+            if any(point is None for point in points):
+                return np.array(np.inf)
+            return self._differences.outputs(np.array(points))
+
+        # With given derivatives, perturbing and descending soon costs less.
+        most = 1 if self._objective.has_gradient else SETTINGS.max_free_directions
+        step = self._differences.step
+        return doubt_about_minimum(self._here, self._qp, step, outputs_after, most)
 
     def _reset_model(self, curvature: float | None) -> None:
         n_axes = int(np.sum(~self._objective.space.integer))
@@ -177,9 +144,7 @@ class SQP(QuasiNewton):
         corrected: dict[bytes, Array] = {}
 
         def merit(y: Array) -> float:
-            if (
-                z := self._move(x, x, (y - x)[linear.axes], qp.multipliers > 0)
-            ) is None:
+            if (z := self._move(x, (y - x)[linear.axes], qp.multipliers > 0)) is None:
                 return math.inf
             if not self._names:
                 corrected[y.tobytes()] = z
@@ -217,13 +182,14 @@ class SQP(QuasiNewton):
         self._least_violation = min(self._least_violation, violation)
         return self._n_idle >= SETTINGS.max_idle_steps
 
-    def _move(self, x: Array, y: Array, step: Array, active: Array) -> Array | None:
+    def _move(self, y: Array, step: Array, active: Array) -> Array | None:
         """Take a step from `y`, and correct it for the curvature of cheap constraints.
 
-        The `active` ones get the slack that their model at `x` promises. None means
+        The `active` ones get the slack that the model promises. None means
         that they curve too much over this length.
         """
         box, region, linear = self._metric, self._region, self._here.linear
+        x = self._x
         wanted = z = box.clip(y + self._full(step))
         if region is None:
             return _onto_bounds(z)
@@ -280,7 +246,7 @@ class SQP(QuasiNewton):
                 move = shortest_step(rows, misses, linear.equal)
             if move is None or not 0 < move @ move <= step @ step:
                 break
-            if (z := self._move(x, y, move, active)) is None:
+            if (z := self._move(y, move, active)) is None:
                 break
             after = self._differences.outputs_at(z)
             if not self._merit(after) < self._merit(outputs):
@@ -354,7 +320,7 @@ class SQP(QuasiNewton):
             deeper = depth * np.maximum(misses, linear.clearance) * ~linear.equal
             misses[own] += deeper[own]
             move = shortest_step(linear.rows, misses, linear.equal)
-            moved = move if move is None else self._move(self._x, z, move, linear.equal)
+            moved = move if move is None else self._move(z, move, linear.equal)
             if moved is None:
                 break
             z = moved

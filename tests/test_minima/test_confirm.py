@@ -112,12 +112,20 @@ def test_the_best_point_lands_on_a_cusp_to_the_last_digits():
     assert descend(lambda x: np.sqrt(abs(x[0] - 0.3)), [(-2, 2)]).best_fun_ < 1e-7
 
 
-def test_at_a_cliff_the_cap_ends_it_and_the_result_says_so():
+def test_a_cliff_across_one_variable_is_followed_like_a_bound():
     func = lambda x: (x - 1) @ (x - 1) + 10 * (x[0] > 0.3)
-    opt = descend(func, [(-2, 0.5)] * 2)
-    assert (len(opt.minima_), opt.best_fun_) == (0, pytest.approx(0.74, abs=1e-3))
+    step = lambda run: [run.descend(u) for u in 0.8 * run.rng.random((3, 2))]
+    ends, _ = with_run(step, func, [(-2, 0.5)] * 2)
+    assert_allclose([end.fun for end in ends], 0.74, atol=1e-5)
+
+
+def test_at_an_oblique_cliff_the_cap_ends_it_and_the_result_says_so():
+    func = lambda x: (x - 1) @ (x - 1) + 10 * (x.sum() > 1)
+    step = lambda run: run.descend(np.array([0.4, 0.45]))
+    _, opt = with_run(step, func, [(-2, 2)] * 2)
+    assert (len(opt.minima_), opt.best_fun_) == (0, pytest.approx(0.5, abs=0.01))
     assert "reached the cap" in opt.result_.message
-    assert opt.n_evals_ < 700
+    assert opt.n_evals_ < 600
 
 
 def test_the_cap_spares_a_flat_minimum():

@@ -5,6 +5,7 @@
 Both run at their defaults, once for each seed. Solved means feasible to 1e-6 and
 within 1e-4 * max(1, |f*|) of the minimum f*. Calls are counted outside the solver.
 
+The part simulated counts the runs of one descent on design problems, beside SLSQP's.
 The part cpu-time compares with the copy of skglobal in the folder --baseline, such as
 one unpacked by `git archive 54b4c0b`.
 """
@@ -16,15 +17,19 @@ import warnings
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.optimize import NonlinearConstraint, differential_evolution
+from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
+from scipy.stats import gmean
 
 import skglobal
 from skglobal._constraints.constraints import Constraints
+from skglobal._local.quasi_newton import LONG_STEPS
 from tests.benchmarks.problems.g_problems import G_PROBLEMS
+from tests.benchmarks.problems.simulators import DESIGNS
 from tests.benchmarks.report import (
     ROOT,
     Unavailable,
     command_line,
+    few,
     publish,
     run_parts,
     sized,
@@ -91,6 +96,72 @@ def answers(options):
     }
 
 
+class LongDescent(skglobal.BaseOptimizer):
+    def _search(self, run):
+        run.descend(run.objective.starts[0], step_control=LONG_STEPS)
+        return "Descended once."
+
+
+def one_descent(simulate, bounds, x0):
+    LongDescent(max_evals=2000, random_state=0).fit(simulate, bounds, x0=x0)
+
+
+def slsqp(simulate, bounds, x0):
+    """Run SLSQP in the unit box, with each large output divided by its first value."""
+    low, width = bounds[:, 0], np.ptp(bounds, axis=1)
+
+    def scaled(field):
+        values = lambda x: np.array(getattr(simulate(x), field), float)
+        size = np.where(np.abs(first := values(x0)) > 1e3, np.abs(first), 1.0)
+        size = abs(first) or 1.0 if field == "fun" else size
+        return lambda u: values(low + width * u.clip(0, 1)) / size
+
+    minimize(
+        scaled("fun"),
+        (x0 - low) / width,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(x0),
+        constraints=[
+            {"type": "ineq", "fun": lambda u, g=scaled("constraints"): -g(u)},
+            {"type": "eq", "fun": scaled("equalities")},
+        ],
+        options={"ftol": 1e-10, "maxiter": 200},
+    )
+
+
+def descend(solver, design, seed):
+    """Return the runs until the error is 1e-6 or the end, and whether it got there."""
+    bounds, runs = np.array(design.bounds, float), {}
+
+    def simulate(x):
+        return runs.setdefault(x.tobytes(), design(x))
+
+    with warnings.catch_warnings(action="ignore"):
+        solver(simulate, bounds, np.random.default_rng(seed).uniform(*bounds.T))
+    for n, run in enumerate(runs.values(), start=1):
+        violation = np.max([0, *run.constraints, *np.abs(run.equalities)])
+        if violation <= 1e-6 and run.fun <= design.f_min + 1e-6 * abs(design.f_min):
+            return n, True
+    return len(runs), False
+
+
+def simulated(options):
+    rows = []
+    for label, solver in {"Our descent": one_descent, "SciPy's SLSQP": slsqp}.items():
+        outcomes = [
+            [descend(solver, design, seed) for seed in range(sized(10, 1))]
+            for design in few(DESIGNS)
+        ]
+        runs, solved = np.sum(outcomes, axis=1).T
+        expected = gmean(runs / np.maximum(solved, 0.5))
+        rows.append(
+            [label, f"{solved.sum()} of {np.size(outcomes) // 2}", round(expected)]
+        )
+    header = ["From random starts", "Solved", "Expected runs"]
+    publish("simulated-descent", header, rows, write=options.write)
+    return {"no more runs than SLSQP": rows[0][2] <= rows[1][2]}
+
+
 # It runs in a folder with a copy of skglobal, and so imports that copy.
 TIMED = """
 import runpy, sys, time, skglobal
@@ -140,4 +211,4 @@ def main():
         "--seeds", type=int, default=sized(3, 1), help="runs of each problem"
     )
     parser.add_argument("--baseline", help="a folder with another copy of the project")
-    run_parts(parser, answers, cpu_time)
+    run_parts(parser, answers, simulated, cpu_time)
