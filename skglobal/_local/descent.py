@@ -24,7 +24,7 @@ from skglobal._minima.confirm import Confirmation
 from skglobal._minima.valleys import Valleys
 from skglobal._typing import Array
 
-SAME_POINT = settings.SETTINGS.same_point
+_SAME_POINT = settings.SETTINGS.same_point
 
 
 class Descent(NamedTuple):
@@ -174,14 +174,14 @@ class LocalSearch:
             return Classification(x, fx)
         row, distance = minima.nearest(x)
         is_known = row >= 0 and row not in minima.unconfirmed
-        if is_known and distance < max(SAME_POINT, minima.radii[row]):
+        if is_known and distance < max(_SAME_POINT, minima.radii[row]):
             minima.improve(row, x, fx)
             return Descent(x, fx, row)
         isolated = Classification(x, fx, MinimumKind.ISOLATED)
         if minima.original_of(isolated) is not None:
             return isolated
         if (radius := solver.strict_minimum_radius()) is not None:
-            return isolated._replace(radius=radius if radius > SAME_POINT else 0.0)
+            return isolated._replace(radius=radius if radius > _SAME_POINT else 0.0)
         is_best = not len(minima) or fx < minima.values.min()
         # With few evaluations left, a confirmed minimum is worth more than digits.
         can_afford = objective.remaining > SETTINGS.confirmation_cost * (
@@ -206,6 +206,6 @@ class LocalSearch:
         if distance >= radius or row in minima.unconfirmed:
             return None
         x = minima.metric.nearest_image(minima.points[row], at.x)
-        aim = SETTINGS.aim if math.dist(at.x, x) >= SAME_POINT else None
+        aim = SETTINGS.aim if math.dist(at.x, x) >= _SAME_POINT else None
         is_heading = heads_for(at, x, minima.values[row], radius=radius, aim=aim)
         return row if is_heading else None

@@ -286,6 +286,15 @@ class SQP(QuasiNewton):
             tolerance = self._least_step()
         return super()._prepare_step(at, tolerance)
 
+    def _accept(self, at: Iterate, x: Array, fx: float, shortest: float) -> bool:
+        # Constraints let through only a part of the free step, so that must grow by the
+        # share of this step that was taken, and not follow its length.
+        free_step = self._first_step * math.dist(x, at.x) / at.step_length
+        if counts := super()._accept(at, x, fx, shortest):
+            growth = min(SETTINGS.blind_growth, self._step_control.growth)
+            self._first_step = min(growth * free_step, 1 / SETTINGS.least_curvature)
+        return counts
+
     def _refine(self) -> bool:
         # A better gradient would not move a point that the constraints pin down.
         is_pinned = self._qp.is_vertex and not self._differences.is_coarse

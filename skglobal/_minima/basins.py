@@ -22,13 +22,6 @@ def hill_between(
     return any(objective(a + share * way) > level for share in shares)
 
 
-def is_convex_between(
-    objective: Objective, a: Array, fa: float, b: Array, fb: float
-) -> bool:
-    """Say whether the objective lies no higher than its chord, half way along it."""
-    return not hill_between(objective, a, b, (fa + fb) / 2, shares=[0.5])
-
-
 def falls_into(
     objective: Objective,
     x: Array,

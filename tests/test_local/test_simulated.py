@@ -81,6 +81,17 @@ def test_awkward_outputs(changed, error):
         assert result.maxcv <= 1e-6
 
 
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_a_gentle_slope_along_a_steep_constraint(is_simulated):
+    func = lambda x: -x[0] - 0.01 * (x[1] + 3) ** 2
+    if is_simulated:
+        _, opt = descend(lambda x: Evaluation(func(x), constraints=[x[0]]), SQUARE)
+    else:
+        _, opt = descend(func, SQUARE, constraints=LinearConstraint([1, 0], ub=0))
+    assert_allclose(opt.minima_, [[0, 2]], atol=1e-6)
+    assert opt.n_evals_ < 50
+
+
 def test_failed_runs_do_not_end_it():
     calls = iter(range(1, 10_000))
 
