@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skglobal._checks import check_count, check_flag
-from skglobal.surrogate import _settings
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._surface import check_surrogate
@@ -43,6 +42,3 @@ class Parameters:
         if self.dycors is not None:
             return self.dycors
         return self.refine or dim > SETTINGS.dycors_above
-
-
-_settings.Settings = Parameters  # type: ignore[attr-defined]  # until no caller is left

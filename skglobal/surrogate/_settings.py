@@ -121,7 +121,7 @@ class SurrogateSettings:
     least_margin: float = 1e-12  # covers rounding; a share of a constraint's slope
     negligible_steps: int = 2  # so many in a row mean convergence
     max_idle_steps: int = 10  # failures after which a repeated point means convergence
-    value_tolerance: float = 1e-7  # a negligible gain, as a share of the value,
+    value_tolerance: float = 2e-8  # a negligible gain, as a share of the value,
     least_size: float = 1e-3  # or of this share of its slope if the value is smaller
     least_repair: float = 0.01  # a negligible share of the violation
     catch_up: float = 0.1  # a negligible share of the lag behind an earlier start

@@ -14,7 +14,7 @@ from numpy import cos, exp, pi, sin, sqrt
 from skglobal import Evaluation
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     """`outputs` gives the value, the inequalities and, last, the equalities."""
 
