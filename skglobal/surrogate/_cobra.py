@@ -1,6 +1,7 @@
-"""A global step with modelled constraints, after Regis's COBRA."""
+"""Global steps with modelled constraints, after Regis's COBRA."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -46,6 +47,24 @@ def cobra_step(
             found.reverse()
             break
     return domain.first_new(domain.make_valid(np.vstack([*found, starts])))
+
+
+def neighbour_step(
+    problem: ModelProblem, domain: Domain, rng: np.random.Generator
+) -> Array | None:
+    """Return a point that differs from the centre in one integer, if it seems better.
+
+    Its continuous variables are solved for anew, which a rounded step cannot foresee.
+    """
+    space, centre = domain.space, problem.centre
+    shifts = product(np.flatnonzero(space.integer).tolist(), (-1, 1))
+    starts = np.array([space.shift_integer(centre, *shift) for shift in shifts])
+    starts = rng.permutation(starts[(starts != centre).any(axis=1)])
+    starts = space.metric.nearest_image(starts[: SETTINGS.max_neighbours], centre)
+    problem.fixed, least = space.integer, problem.merit(problem.predicted(centre))
+    solutions = sorted(map(problem.solve, starts), key=problem.merit)
+    points = [each.point for each in solutions if problem.merit(each) < least]
+    return domain.first_new(domain.make_valid(np.array(points))) if points else None
 
 
 def _keep_away(

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from skglobal._typing import Array
-from skglobal.surrogate._cobra import cobra_step
+from skglobal.surrogate._cobra import cobra_step, neighbour_step
 from skglobal.surrogate._crashes import crash_plane
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._model_problem import ModelProblem, Solution
@@ -107,6 +107,10 @@ class ConstrainedStart:
         problem = self._fit(best, SETTINGS.model_samples[1], 1.0)
         if self._problem is None and self._ends:
             self._problem = problem
+        if self._ends and not n_global and self._domain.integer.any():
+            point = neighbour_step(problem, self._domain, self._rng)
+            if point is not None:
+                return point, Step.GLOBAL
         cycle = SETTINGS.distance_cycle[bool(self._ends)]
         share = cycle[(n_global + len(self._ends)) % len(cycle)]
         point = cobra_step(

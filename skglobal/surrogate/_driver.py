@@ -1,6 +1,7 @@
 """Run a proposer against the objective."""
 
 import math
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -138,10 +139,8 @@ class Driver:
         only if the budget is ample, else at the end, and in a short run not at all.
         """
         objective, proposer = self._run.objective, self.proposer
-        start, best = (
-            proposer.start,
-            min(proposer.start.best_fun, proposer.earlier_best),
-        )
+        start = proposer.start
+        best = min(start.best_fun, proposer.earlier_best)
         has_converged = start.has_converged or start.best_fun > best
         is_new = best < self._confirmed and self._being_confirmed is None
         if not (self._parameters.refine and has_converged and is_new):
@@ -153,23 +152,18 @@ class Driver:
             is_due = left >= SETTINGS.ample_budget * size * n_budgets
         else:
             is_last_chance = left < cost + objective.batch_size
-            is_affordable = (
+            is_last_chance &= (
                 objective.n_evals + left >= SETTINGS.budget_to_confirm * size
             )
-            # Constraints are worth further restarts, which need no design.
-            is_affordable &= not objective.log.names
-            is_due = left >= SETTINGS.ample_budget * size or (
-                is_last_chance and is_affordable
-            )
+            is_due = left >= SETTINGS.ample_budget * size or is_last_chance
         if not is_due:
             return
         is_current = start.best_fun == best
         self._being_confirmed = len(proposer.ends) if is_current else -1
-        if objective.scheduler.is_asynchronous:
+        limit = self._run.limited_to(max(left / 2, cost))
+        with nullcontext() if objective.scheduler.is_asynchronous else limit:
             self._run.polish()
-        else:
-            with self._run.limited_to(max(left / 2, cost)):
-                self._run.polish()
+            self._run.settle()  # The confirmation may have met a lower basin.
         self.update_proposer()
         if is_current:
             start.mark_converged()

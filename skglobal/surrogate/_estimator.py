@@ -28,6 +28,8 @@ class SurrogateSearch(BaseOptimizer):
     Global steps draw candidates around the best point, and weigh what a surrogate
     predicts against the distance from earlier points. Local steps minimise a
     Gaussian process within a trust region. When neither gains, the search restarts.
+    If the function returns an :class:`Evaluation` with constraints, each of them is
+    modelled too. The parameters from `surrogate` to `dycors` then do not apply.
 
     Use `fit` for a Python function, and `start`, `ask` and `tell` for work done
     elsewhere. With neither `max_evals` nor `max_time`, `fit` ends after three

@@ -109,7 +109,12 @@ class ModelProblem:
         """
         if rng is not None:
             self.models.draw_gradients(rng)
-        solution = self.solve(self.centre)
+        solution, integer = self.solve(self.centre), self._domain.integer
+        if (solution.point != self.centre)[
+            integer
+        ].any():  # Rounding may have lost more.
+            kept = self.predicted(self._descend(self.centre, integer, np.zeros(0)))
+            solution = min(solution, kept, key=self.merit)
         wanted = SETTINGS.penalty_factor * self._multipliers(solution)
         self.penalty = min(wanted + SETTINGS.least_penalty, SETTINGS.largest_penalty)
         return solution, self.merit(self.predicted(self.centre)) - self.merit(solution)

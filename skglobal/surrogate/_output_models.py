@@ -7,6 +7,7 @@ Logarithms on both sides make a power law linear, and engineering is full of tho
 
 import numpy as np
 
+from skglobal._evaluation.objective import HUGE
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import squared_distances
 from skglobal.surrogate._gaussian_process import GaussianProcess
@@ -31,6 +32,12 @@ class OutputModels:
     def __init__(
         self, points: Array, outputs: Array, origins: Array, *, noisy: bool
     ) -> None:
+        # A constraint of minus infinity is modelled as a value below all the others.
+        finite = np.where(outputs > -HUGE, outputs, 0.0)
+        self._stand_ins = (
+            finite.min(axis=0) - np.ptp(finite, axis=0) - ~finite.any(axis=0)
+        )
+        outputs = np.where(outputs > -HUGE, outputs, self._stand_ins)
         self._at_centre = outputs[0]
         lengths = np.linalg.norm(points - points[0], axis=1)
         is_apart = lengths > 0
@@ -73,6 +80,7 @@ class OutputModels:
 
     def warp(self, outputs: Array) -> Array:
         """Map outputs to the scale of the predictions."""
+        outputs = np.where(outputs > -HUGE, outputs, self._stand_ins)
         return _warp(outputs - self._at_centre, self._bends)
 
     def unwarp(self, warped: Array) -> Array:

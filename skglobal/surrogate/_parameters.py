@@ -1,9 +1,11 @@
 """What the user has chosen for a search."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 from skglobal._checks import check_count, check_flag
+from skglobal._problem.stacklevel import user_stacklevel
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._surface import check_surrogate
@@ -29,6 +31,16 @@ class Parameters:
             check_flag("dycors", self.dycors)
         if self.n_initial is not None:
             check_count("n_initial", self.n_initial)
+
+    def warn_of_those_unused_with_constraints(self) -> None:
+        """Tell the user who has tuned the paper's steps that they are not taken."""
+        if self != Parameters(n_initial=self.n_initial, noisy=self.noisy):
+            warnings.warn(
+                "The function returns constraints, which have models of their own. So "
+                "surrogate, landscape, threshold, temperature, refine and dycors have "
+                "no effect.",
+                stacklevel=user_stacklevel(),
+            )
 
     def design_size(self, dim: int, budget: float) -> int:
         """Return the number of points with which a start begins."""

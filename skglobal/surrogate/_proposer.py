@@ -40,12 +40,14 @@ class Proposer:
     ----------
     pending : list of Proposal
         What was asked for and not yet told, oldest first.
-    start : SurrogateStart
+    start : SurrogateStart or ConstrainedStart
         The current start.
     ends : list of tuple
         The best point and value of each earlier start.
     n_asked : int
         How many points it has proposed.
+    rng_at_restart : dict or None
+        The generator's state at the last restart.
     noise_level : float
         The objective's noise, if its caller knows any. A smaller gain is no gain.
     """
@@ -119,11 +121,9 @@ class Proposer:
             asked = self.space.to_unit(self.pending_points).tolist()
             samples = [sample for sample in samples if sample.point.tolist() in asked]
         # Until a call succeeds, a run cannot know that there are constraints.
-        if (
-            log.names
-            and self._equal is None
-            and any(s.value < math.inf for s in samples)
-        ):
+        has_value = any(sample.value < math.inf for sample in samples)
+        if log.names and has_value and self._equal is None:
+            self.parameters.warn_of_those_unused_with_constraints()
             self._equal = log.names.equal
             self.start = self._new_start()
         self._learn(samples)

@@ -49,8 +49,8 @@ def read_samples(log: EvaluationLog, space: Space, rows: slice) -> Iterator[Samp
     values, constraints = clip_values(np.array(log.values[rows])), log.constraints[rows]
     own = np.zeros(len(values))
     if log.names:
-        values = np.where((np.abs(constraints) < HUGE).all(axis=1), values, np.inf)
-        own = np.nan_to_num(log.names.violations(constraints).max(axis=1))
+        own = np.nan_to_num(log.names.violations(constraints).max(axis=1), nan=HUGE)
+        values = np.where(own < HUGE, values, np.inf)
     is_allowed = np.array(log.violations[rows]) <= np.maximum(own, log.tolerance)
     own[own <= log.tolerance] = 0.0
     is_near = (np.abs(points - np.clip(points, 0, 1)) <= 1).all(axis=1)

@@ -138,6 +138,7 @@ class SurrogateSettings:
     noisy_local_steps: int = 4  # under noise, a global step follows so many local ones
     global_candidates: int = 200
     global_starts: int = 2  # of SLSQP, from the best candidates
+    max_neighbours: int = 10  # of the best point's integers, tried on the models
     optimism: float = 1.0  # standard errors in a candidate's favour
     global_penalty: float = 10.0
     avoided_samples: int = 3  # the nearest ones, which SLSQP is told to keep away from

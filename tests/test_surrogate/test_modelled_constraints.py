@@ -37,7 +37,7 @@ def test_it_finds_six_digits_of_a_design(name, n_runs):
 def test_it_starts_from_nothing_feasible_whatever_the_units():
     def needle(x):
         gap = (x[0] - 1.3) ** 2 + np.sinh(x[1] + 2) ** 2 - 1e-4
-        return Evaluation(1e-9 * x[0], constraints=[1e12 * gap, -1e-7, x[1]])
+        return Evaluation(1e-9 * x[0], constraints=[1e12 * gap, -1e-7, x[1], -np.inf])
 
     result = fit(needle, BOX, 45, 1.29001e-9)
     assert not result.history.feasible[:6].any()
@@ -88,6 +88,11 @@ def test_accidents_do_not_fence_it_in():
     draw = np.random.default_rng(0).random
     flaky = lambda x: np.nan if draw() < 0.25 else disc(x)
     assert fit(flaky, BOX, 40, -4.99999).fun <= -4.99999
+
+
+def test_settings_of_the_papers_steps_bring_a_warning():
+    with pytest.warns(UserWarning, match="have no effect"):
+        fit(disc, BOX, 3, surrogate="gp")
 
 
 def test_batches():

@@ -213,3 +213,36 @@ def test_a_small_budget_confirms_the_best_minimum_at_its_end():
     opt = search(max_evals=100).fit(bowl, BOX)
     assert_allclose(opt.minima_, [OPTIMUM], atol=1e-6)
     assert "polish" not in opt.history_.phase[:65]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_lower_point_that_a_confirmation_meets_is_descended_from(seed):
+    waves = lambda x: np.sum((x - 0.3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 0.3)))
+    search = SurrogateSearch(max_evals=300, random_state=seed)
+    assert search.fit(waves, [(-5, 5)], target=1e-9).best_fun_ <= 1e-9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_restarts_on_a_flat_top_do_not_end_the_search(seed):
+    capped = lambda x: min(np.square(x - 1.3).sum(), 0.2)
+    search = SurrogateSearch(random_state=seed)
+    assert search.fit(capped, [(-5, 5)] * 2, target=0.1).best_fun_ <= 0.1
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"surrogate": "gp"},
+        {"landscape": "quadratic"},
+        {"threshold": 100.0},
+        {"temperature": 100.0},
+        {"refine": False},
+        {"dycors": False},
+        {"n_initial": 4},
+    ],
+)
+def test_every_setting_changes_the_history(setting):
+    steep = lambda x: np.cosh(3 * x - [1, 2, 0]).sum()
+    search = SurrogateSearch(max_evals=14, random_state=0)
+    usual = search.fit(steep, [(-1, 2)] * 3).history_
+    assert search.set_params(**setting).fit(steep, [(-1, 2)] * 3).history_ != usual
