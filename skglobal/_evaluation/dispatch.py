@@ -103,14 +103,24 @@ class Dispatcher:
             return self._differentiate(points)
         n_before = log.n_evals
         if self._is_one_by_one:  # The general way gives the same, but is slower.
-            records = []
+            records, is_plain = [], self.function.returns_floats and evaluator.is_plain
+            call, check, find_row = (
+                self.function.value,
+                self._limits.check,
+                log.points.find,
+            )
             for x, phase in zip(points, phases, strict=False):
-                if (record := self.find(x, wants_gradient)) is None:
-                    self._limits.check(log.n_evals)
-                    if isinstance(outcome := self.function.value(x), Failure):
-                        outcome = repeat_if_ended(self.function.value, x, outcome)
-                    evaluator.enter(record := self._accept(x, phase, outcome))
-                    evaluator.observe()
+                is_new = is_plain and find_row(x) < 0
+                if is_new or (record := self.find(x, wants_gradient)) is None:
+                    check(log.n_evals)
+                    if isinstance(outcome := call(x), Failure):
+                        outcome = repeat_if_ended(call, x, outcome)
+                    if is_new and type(outcome) is Record and outcome.names is None:
+                        record, outcome.phase, evaluator.n_cached = outcome, phase, 0
+                        log.append(outcome)
+                    else:
+                        evaluator.enter(record := self._accept(x, phase, outcome))
+                        evaluator.observe()
                 records.append(record)
         else:
             records = self._evaluate_in_batches(points, phases, wants_gradient)

@@ -71,6 +71,12 @@ class Evaluator:
         """Whether the feasibility of known rows is open until the first evaluation."""
         return self._table is not None and self._table.has_other_columns
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether a bare value needs nothing but its row in the log."""
+        is_watched = self.monitor.is_watching or self._n_points < math.inf
+        return self._names is _NONE and not (is_watched or self.constraints)
+
     def add_known(self, known: KnownData) -> None:
         """Start the history with data that were paid for before the run."""
         self._names = known.names

@@ -25,8 +25,9 @@ class Function:
         `func`, `jac` and `args`: all that a worker needs.
     has_gradient, returns_pairs : bool
         Whether there is a gradient, and whether it comes with each value.
-    returns_residuals : bool
-        Whether each value is the cost of a vector of residuals.
+    returns_residuals, returns_floats : bool
+        Whether each value is the cost of a vector of residuals, and whether it comes
+        with neither those nor a gradient.
     """
 
     returns_residuals = False
@@ -47,7 +48,7 @@ class Function:
         self.vectorized = check_flag("vectorized", problem.vectorized)
         self.has_gradient = callable(jac) or bool(jac)
         self.returns_pairs = self.has_gradient and not callable(jac)
-        self._returns_floats = not (self.returns_pairs or self.returns_residuals)
+        self.returns_floats = not (self.returns_pairs or self.returns_residuals)
 
     def value(self, x: Array) -> Record | Failure:
         """Evaluate one point of a function that is not vectorised."""
@@ -55,7 +56,7 @@ class Function:
             returned = self._func(x.copy(), *self._args)
         except Exception as error:
             return Failure(error)
-        if isinstance(returned, float) and self._returns_floats:  # the usual case
+        if isinstance(returned, float) and self.returns_floats:  # the usual case
             return Record(x, float(returned))
         return self.read("value", x, returned)
 
