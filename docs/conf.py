@@ -55,7 +55,7 @@ html_title = f"skglobal {version}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_sourcelink = False
-html_sidebars = {"index": [], "getting-started": [], "changelog": [], "glossary": []}
+html_sidebars = {"index": [], "changelog": [], "glossary": []}
 html_theme_options = {
     "header_links_before_dropdown": 6,
     "secondary_sidebar_items": ["page-toc"],

@@ -101,8 +101,8 @@ def draw_page(name):
 
 if __name__ == "__main__":
     plt.switch_backend("agg")
-    draw_page("getting-started")
-    draw_page("plotting")
+    for page in ("getting-started", "design", "curve-fit", "structures", "plotting"):
+        draw_page(page)
     draw_landscape().savefig(HERE / "landscape.png", dpi=110)
     for name, (optimizer, problem) in RUNS.items():
         draw_run(optimizer, problem).savefig(HERE / f"{name}.png", dpi=100)

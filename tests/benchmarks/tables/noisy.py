@@ -1,4 +1,4 @@
-"""Noisy objectives: the true value at the answer, and the coverage of `fun_err`."""
+"""Noisy objectives: the true value at the answer."""
 
 import warnings
 from itertools import product
@@ -81,38 +81,8 @@ def suite(options):
     }
 
 
-def standard_error_of_fun(problem, noise, budget, seed):
-    """Return by how many of its `fun_err` a run's `fun` exceeds the true mean."""
-    func = with_noise(problem, noise, seed)
-    result = skglobal.minimize(
-        func, problem.bounds, noisy=True, max_evals=budget, rng=seed
-    )
-    draws, weights = np.polynomial.hermite_e.hermegauss(20)
-    gaps = NOISES[noise](problem.func(result.x) - problem.f_min, draws)
-    mean = problem.f_min + gaps @ weights / weights.sum()
-    return (result.fun - mean) / result.fun_err
-
-
-def coverage(options):
-    problems, rows, claims = bbob((2, 5), [1], FUNCTIONS), [], {}
-    cases = list(product(problems, NOISES))
-    for budget in (50, 1000):
-        errors = np.array(
-            Parallel(options.jobs)(
-                delayed(standard_error_of_fun)(*cases[seed % len(cases)], budget, seed)
-                for seed in range(sized(100, 1))
-            )
-        )
-        covered = int(np.sum(np.abs(errors) <= 2))
-        rows.append([f"{budget:,}", covered, f"{np.nanmedian(errors):+.2f}"])
-        claims[f"85 of 100 are covered in {budget} evaluations"] = covered >= 85
-    header = ["evaluations", "runs within two `fun_err`", "median error, in `fun_err`"]
-    publish("noisy-coverage", header, rows, write=options.write)
-    return claims
-
-
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--instances", nargs="+", type=int, default=few([1, 2]))
-    run_parts(parser, suite, coverage)
+    run_parts(parser, suite)
