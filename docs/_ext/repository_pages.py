@@ -2,7 +2,7 @@
 
 The notebooks are copied in beside the pages, and links to them and to the example
 scripts are pointed at their pages in the site. Sphinx's own directives hide in HTML
-comments that start with ``sphinx``.
+comments that start with ``sphinx``. A list that they replace is marked ``plain``.
 """
 
 import os
@@ -12,6 +12,7 @@ from pathlib import Path
 
 EXAMPLE = re.compile(r"\]\((?:\.\./)+examples/(\w+)\.(py|ipynb)\)")
 HIDDEN = re.compile(r"<!-- sphinx\n(.*?)-->", re.S)
+PLAIN = re.compile(r"<!-- plain -->.*?<!-- end plain -->", re.S)
 
 
 def copy_notebooks(app):
@@ -27,7 +28,7 @@ def rewrite(app, docname, source):
         path = os.path.relpath(page.format(match[1]), Path(docname).parent)
         return f"]({Path(path).as_posix()})"
 
-    source[0] = EXAMPLE.sub(link, HIDDEN.sub(r"\1", source[0]))
+    source[0] = EXAMPLE.sub(link, HIDDEN.sub(r"\1", PLAIN.sub("", source[0])))
 
 
 def setup(app):
