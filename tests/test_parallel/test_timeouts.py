@@ -59,22 +59,28 @@ def test_it_is_raised_by_default_and_ends_the_objectives_own_programs(tmp_path, 
     leaves_orphan = f"import subprocess as s; print(s.Popen({sleep}, stdout=-3).pid)"
     pids = tmp_path / "pids"
 
-    def func(x):
-        if x[0] == 0:
-            orphan = subprocess.check_output([*sleep[:2], leaves_orphan])
-            func.programs = [subprocess.Popen(sleep, start_new_session=True)]
-            if ending == "timeout":
-                env = {k: v for k, v in os.environ.items() if "SKGLOBAL" not in k}
-                func.programs.append(subprocess.Popen(sleep, env=env))
-            pids.write_text(str([int(orphan)] + [p.pid for p in func.programs]))
-        elif x[0] == 1:
+    def start_programs():
+        orphan = subprocess.check_output([*sleep[:2], leaves_orphan])
+        programs = [subprocess.Popen(sleep, start_new_session=True)]
+        if ending == "timeout":
+            env = {k: v for k, v in os.environ.items() if "SKGLOBAL" not in k}
+            programs.append(subprocess.Popen(sleep, env=env))
+        pids.write_text(str([int(orphan)] + [p.pid for p in programs]))
+        return programs
+
+    class Programs:  # They start while the function loads, which is not timed.
+        def __reduce__(self):
+            return start_programs, ()
+
+    def func(x, programs):
+        if x[0] == 1:
             time.sleep(600) if ending == "timeout" else os._exit(1)
         return x @ x
 
-    words = r"(?s)(eval_timeout=3 s|exit code 1).*1.0, 1.0"
+    words = r"(?s)(eval_timeout=1 s|exit code 1).*1.0, 1.0"
     kind = TimeoutError if ending == "timeout" else RuntimeError
     with pytest.raises(kind, match=words) as caught:
-        fit(func, eval_timeout=3, on_error="raise")
+        fit(func, args=(Programs(),), eval_timeout=1, on_error="raise")
     assert caught.value.result.nfev == 1
     wait_until(lambda: all(map(has_ended, json.loads(pids.read_text()))))
 
