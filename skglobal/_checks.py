@@ -54,7 +54,7 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None
 
 def parameters_of(func: Callable[..., Any]) -> list[inspect.Parameter]:
     """Return the parameters of the user's function; none if it has no signature."""
-    options = {}
+    options: dict[str, Any] = {}
     if sys.version_info >= (3, 14):  # An annotation may name what is never imported.
         from annotationlib import Format
 

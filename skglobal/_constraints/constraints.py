@@ -144,7 +144,8 @@ class Constraint:
 
     def _count_values(self, x: Array) -> int:
         """Return the number of values, at `x` or else wherever the function works."""
-        others = self.policy.other_points() if self.policy and self.policy.skips else []
+        policy = self.policy
+        others: Any = policy.other_points() if policy and policy.skips else []
         for n_failed, point in enumerate([x, *others]):
             takes_columns = self._vectorized and self._takes_columns(point)
             try:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from skglobal._problem.choice import Choice, distinct
-from skglobal._problem.labels import labelled, labelled_bounds, refuse_masked
+from skglobal._problem.labels import labelled_bounds, refuse_masked
 from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._problem.variables import Variables
 from skglobal._typing import Array
@@ -169,7 +169,7 @@ def read_mask(name: str, mask: Any, n_features: int, variables: Variables) -> Ar
     """
     refuse_masked(name, mask)
     named = None
-    if (by_label := labelled(mask)) and variables.knows(by_label):
+    if by_label := variables.by_label(mask):
         is_flags = not any(isinstance(each, str) for each in by_label.values())
         mask = by_label if is_flags else mask
     if mask is None:

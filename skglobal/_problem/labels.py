@@ -14,6 +14,7 @@ _SIDES = [("min", "max"), ("low", "high"), ("lower", "upper"), ("lb", "ub")]
 
 def labelled(row: Any) -> dict[Any, Any] | None:
     """Return a series, a named tuple or a NumPy record as a dict, and else None."""
+    labels: Any
     if isinstance(row, np.void):
         labels = row.dtype.names
     elif hasattr(row, "keys") and not isinstance(row, Mapping):
@@ -25,13 +26,10 @@ def labelled(row: Any) -> dict[Any, Any] | None:
     return dict(zip(labels, row, strict=True))
 
 
-def rows_of(table: Any) -> list[dict[Any, Any]]:
-    """Return the rows of a data frame, in which each column keeps its own type."""
-    labels = list(table.columns)
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"The table has a column twice among {labels}.")
-    columns = [list(table[label]) for label in labels]
-    return [dict(zip(labels, row, strict=True)) for row in zip(*columns, strict=True)]
+def rows_of(table: Any) -> list[Any]:
+    """Return the rows of a data frame as series, in which each cell keeps its type."""
+    table = table.to_pandas() if hasattr(table, "to_pandas") else table
+    return [row for _, row in table.astype(object).iterrows()]
 
 
 def labelled_bounds(bounds: Any) -> tuple[tuple[Any, ...], Any]:

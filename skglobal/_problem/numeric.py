@@ -10,7 +10,6 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from skglobal._problem.bounds import read_variables
 from skglobal._problem.choice import Choice
-from skglobal._problem.labels import labelled
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._problem.variables import Variables
@@ -88,7 +87,10 @@ class _Decoding:
     def _in_order(self, derivatives: Any) -> Any:
         """Return derivatives that are given by name as an array, a row for each."""
         variables = self.variables
-        if (by_name := self._by_name(derivatives)) is None:
+        is_table = hasattr(derivatives, "iloc") and derivatives.ndim == 2
+        if is_table and variables.by_label(derivatives.iloc[0]):
+            derivatives = dict(derivatives.items())
+        if (by_name := variables.by_label(derivatives)) is None:
             return derivatives
         derivatives, names = by_name, variables.names or variables.labels
         for name in derivatives:
@@ -99,13 +101,6 @@ class _Decoding:
         # NaN makes a constraint take differences, and is 0 in a gradient.
         rows = (derivatives.get(name, np.nan) for name in names)
         return np.array(np.broadcast_arrays(*rows))
-
-    def _by_name(self, derivatives: Any) -> Mapping[Any, Any] | None:
-        if isinstance(derivatives, Mapping):
-            return derivatives
-        is_table = hasattr(derivatives, "columns")
-        by_name = dict(derivatives.items()) if is_table else labelled(derivatives)
-        return by_name if by_name and self.variables.knows(by_name) else None
 
 
 class _DecodingJacobian(_Decoding):

@@ -154,7 +154,7 @@ class Space:
         }
 
     def _check_periodic(self, lower: Array, upper: Array) -> None:
-        for i in np.flatnonzero(self.periodicity):
+        for i in np.flatnonzero(self.periodicity).tolist():
             subject = f"{self.variables.label(i)} is periodic, so"
             sides = f"({lower[i]}, {upper[i]})"
             if np.isinf(lower[i]) or np.isinf(upper[i]):

@@ -108,10 +108,9 @@ class Variables:
         if isinstance(points, np.ndarray) and points.dtype.kind == "f":
             return self.marked(self._encode_floats(points, where))
         if hasattr(points, "columns"):
-            rows = [self._in_order(row, where) for row in rows_of(points)]
+            rows = (self._in_order(row, where) for row in rows_of(points))
             return self.marked(np.array([self._encode_one(row, where) for row in rows]))
-        items = self.in_order(points, where)
-        items = list(items) if _is_collection(items) else [items]
+        items = self._in_order(points, where)
         try:
             return self.marked(self._encode_one(items, where))
         except ValueError:
@@ -122,17 +121,19 @@ class Variables:
             raise ValueError(f"The points of {where} differ in length.")
         return self.marked(np.array(rows))
 
-    def in_order(self, row: Any, where: str) -> Any:
-        """Return a dict or a labelled row as a list; anything else is left as it is."""
-        if isinstance(row, Mapping):
-            return self._by_label(row, where)
-        return row if (items := labelled(row)) is None else self._in_order(items, where)
+    def by_label(self, row: Any) -> Mapping[Any, Any] | None:
+        """Return a dict, or a row whose labels are meant as the variables', as a dict.
 
-    def knows(self, labels: Iterable[Any]) -> bool:
-        """Say whether labels are meant as the variables', and not as mere numbering."""
-        if self.names:
-            return any(isinstance(label, str) for label in labels)
-        return any(label in self.labels for label in labels)
+        A row that is merely numbered gives None, and so does a tuple whose fields have
+        other names altogether.
+        """
+        if isinstance(row, Mapping):
+            return row
+        items = labelled(row) or {}
+        is_meant = any(label in (self.names or self.labels) for label in items)
+        if self.names and not isinstance(row, tuple):
+            is_meant = any(isinstance(label, str) for label in items)
+        return items if is_meant else None
 
     def marked(self, x: Array) -> Array:
         """Return `x` so that `encode` will take its choices for indices, not values.
@@ -219,10 +220,9 @@ class Variables:
             columns[i] = np.fromiter(choice.values, dtype=object)[columns[i]]
         return columns
 
-    def _in_order(self, row: dict[Any, Any], where: str) -> list[Any]:
-        return self._by_label(row, where) if self.knows(row) else list(row.values())
-
-    def _by_label(self, row: Mapping[Any, Any], where: str) -> list[Any]:
+    def _in_order(self, point: Any, where: str) -> list[Any]:
+        if (row := self.by_label(point)) is None:
+            return list(point) if _is_collection(point) else [point]
         for label in row:
             self.position(label, where)
         labels = self.names or self.labels

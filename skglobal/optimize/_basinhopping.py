@@ -93,7 +93,7 @@ target_accept_rate, stepwise_factor
     start = np.ravel(np.asarray(x0))
     bounds = read_bounds(as_scipy_reads(local.get("bounds"), start), len(start))
     problem = arguments.describe(func, Bounds(*bounds), (), local)
-    start = np.ravel(clip_start(start, problem["bounds"]))
+    start = np.ravel(np.asarray(clip_start(start, problem["bounds"])))
     generator = np.random.default_rng(draw_seed(arguments.read_seed(rng, seed)))
     box = MovingBox(problem, generator)
     step = np.abs(stepsize) * np.ones(len(start))

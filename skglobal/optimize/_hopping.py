@@ -219,9 +219,9 @@ class BasinHopping:
     def _guard(self) -> PointTest | None:
         """Return the user's test, for the points that would be the best so far."""
         test, old, best = self._accept_test, self.current, self.best.fun
-        return test and (
-            lambda x, f: not f < best or test(LocalMinimum(x, f, True), old)
-        )
+        if test is None:
+            return None
+        return lambda x, f: not f < best or test(LocalMinimum(x, f, True), old)
 
     def _inside(self, x: Array) -> Array:
         """Reflect a step at the bounds."""

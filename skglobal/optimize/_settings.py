@@ -28,8 +28,8 @@ class DropInSettings:
     # In gradients. `AutoSearch` ends within this if it sees only one basin.
     trial: int = 400
     # Otherwise it may take this many times N ** 2 evaluations, and at least this many.
-    evals_per_square: int = 500
-    least_evals: int = 50_000
+    evals_per_square: int = 600
+    least_evals: int = 65_000
     # The wait for progress must grow with N ** 2 too, and `AutoSearch`'s grows with N.
     patience_per_variable: float = 0.3
     least_patience: float = 4.5

@@ -1,6 +1,7 @@
 """Hops, their scales, and what the result says of the best minimum."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 
 from skglobal.optimize import LbfgsInvHessProduct, basinhopping
+from skglobal.optimize._settings import SETTINGS
 from tests.benchmarks.problems.clusters import lennard_jones
 from tests.helpers import OPTIMUM, Spy, bowl, ripples
 from tests.test_optimize.test_solvers import LOWEST_RIPPLE
@@ -118,3 +120,20 @@ def test_hops_are_reported_and_can_be_stopped():
 @pytest.mark.parametrize("stepsize", [0, 300, np.array([1e-3, 2])])
 def test_any_step_size_of_scipys(stepsize):
     assert_allclose(hop(bowl, stepsize=stepsize, niter=4).x, OPTIMUM, atol=1e-6)
+
+
+def test_nothing_is_free_or_nothing_is_feasible():
+    fixed = hop(bowl, minimizer_kwargs={"bounds": [(1, 1), (2, 2)]})
+    assert (fixed.x.tolist(), fixed.fun, fixed.success) == ([1, 2], bowl([1, 2]), True)
+    never = {"type": "ineq", "fun": lambda x: -1 - x @ x}
+    result = hop(bowl, minimizer_kwargs={"constraints": never})
+    assert (result.fun, result.success) == (math.inf, False)
+
+
+def test_a_long_history_is_dropped_and_the_hops_go_on(monkeypatch):
+    short = replace(SETTINGS, max_history=200)
+    monkeypatch.setattr("skglobal.optimize._moving_box.SETTINGS", short)
+    result = hop(spy := Spy(ripples))
+    assert (spy.points == START).all(axis=1).sum() > 1  # Each run evaluates x0.
+    assert (result.nit, result.nfev) == (10, len(spy))
+    assert_allclose(result.x, LOWEST_RIPPLE, atol=1e-5)

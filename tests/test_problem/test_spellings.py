@@ -135,6 +135,8 @@ def test_labels_of_other_rows_and_of_a_gradient():
     result = minimize(spy.func, bounds, x0=start, jac=jac, max_evals=8, rng=0)
     assert result.history.x[0].tolist() == [7, 1]
     assert result.params == {"a": 0, "b": 9}
+    start = namedtuple("Point", "x y")(1, 7)
+    assert minimize(spy.func, bounds, x0=start, max_evals=1).x.tolist() == [1, 7]
     with pytest.raises(ValueError, match="names 'c'"):
         minimize(np.sum, pd.Series(bounds), x0=pd.Series({"a": 1, "c": 2}))
 
