@@ -72,7 +72,8 @@ vectorized
     tol, atol : float, default=0.01 and 0
         The answer is always polished until rounding stops it. A smaller `tol`
         makes the search wait longer for a better minimum, and a larger one less long.
-        Both also end the last descent that a hard problem in 6 or more variables gets.
+        A hard problem in 6 or more variables gets about ``600 * N ** 2`` evaluations,
+        unless the later gains of two short searches are below `atol`.
     callback : callable, default=None
         ``callback(intermediate_result)`` or ``callback(x, convergence)``, after each
         ``popsize * N`` evaluations. Returning True or raising ``StopIteration``
@@ -132,7 +133,7 @@ vectorized
     effort = max(math.log(max(tol, EPSILON)) / math.log(_TOL), SETTINGS.least_effort)
     result = translation.search(
         {**problem, "x0": starts, "integrality": integrality, "vectorized": vectorized},
-        partial(long_search, effort=effort, tol=tol, atol=atol),
+        partial(long_search, effort=effort, atol=atol),
         ceiling=iterations.ceiling,
         with_gradient=bool(polish) and iterations.limit > 0,
         run_callback=None if callback is None else iterations.each_iteration(watch),

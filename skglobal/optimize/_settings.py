@@ -27,12 +27,16 @@ class DropInSettings:
     long_from: int = 6
     # In gradients. `AutoSearch` ends within this if it sees only one basin.
     trial: int = 400
-    # Otherwise it may take this many times N ** 2 evaluations, and at least this many.
+    # With a limit below this many trials, there is only one search.
+    least_trials: int = 4
+    # The second search lasts at most this many trials. The problem is hard if the best
+    # point ends this far, in the unit box, from the best of this share of a trial.
+    early: float = 0.5
+    second_trials: int = 2
+    other_place: float = 0.01
+    # A hard problem gets this many times N ** 2 evaluations, and at least this many.
     evals_per_square: int = 600
     least_evals: int = 65_000
-    # The wait for progress must grow with N ** 2 too, and `AutoSearch`'s grows with N.
-    patience_per_variable: float = 0.3
-    least_patience: float = 4.5
 
     # What an iteration of SciPy's stands for, in evaluations for each variable.
     # dual_annealing's chain takes 2, and its local searches about as much again.

@@ -60,7 +60,7 @@ class Procedure(BaseOptimizer):
 
 def auto_search(run: Run, effort: float = 1.0) -> str:
     """Search as `AutoSearch` does; with more `effort`, wait longer for progress."""
-    return AutoSearch(patience=effort)._search(run)
+    return AutoSearch(patience=float(effort))._search(run)
 
 
 def search(
