@@ -37,7 +37,7 @@ class RunSettings:
     patience: int = 1000
     first_calls: int = 10
     polish_time: float = 0.1
-    cache_bytes: int = 2**25
+    cache_bytes: int = 2**24
 
 
 SETTINGS = RunSettings()
