@@ -7,13 +7,19 @@ them. It gives way to the full form in a long descent, in noise and at kinks.
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
 from skglobal._evaluation.objective import Objective
 from skglobal._local.gradient import GradientEstimator
 from skglobal._local.line_search import line_search
-from skglobal._local.quasi_newton import SHORT_STEPS, QuasiNewton, StepControl
+from skglobal._local.quasi_newton import (
+    SHORT_STEPS,
+    LineSearch,
+    QuasiNewton,
+    StepControl,
+)
 from skglobal._local.settings import SETTINGS
 from skglobal._local.termination import Iterate
 from skglobal._typing import Array
@@ -56,9 +62,8 @@ class BoundedBFGS(QuasiNewton):
         dim = self._objective.dim
         self._set_model(None if curvature is None else np.eye(dim) / curvature)
 
-    def _differentiate(self, x: Array, fx: float, step: Array | None) -> None:
-        gradient = self._differences(x, fx, self._inverse_hessian)
-        stencil = self._differences.stencil
+    def _learn(self, x: Array, derivatives: Array, step: Array | None) -> None:
+        gradient, stencil = derivatives, self._differences.stencil
         if self._wants_hessian and not (stencil and stencil.add_mixed_differences()):
             self._n_hessians = SETTINGS.max_hessians
         if stencil is not None:
@@ -78,14 +83,15 @@ class BoundedBFGS(QuasiNewton):
         predicted_fun = fx - self._decrease if has_model else -math.inf
         return Iterate(x, fx, x + self._step, predicted_fun, model)
 
-    def _search_line(
+    def _plan_search(
         self, x: Array, fx: float, shortest: float, longest: float
-    ) -> tuple[Array, float] | None:
+    ) -> LineSearch | None:
         if not self._decrease > 0:
             return None
         if self._is_limited:
             longest = math.sqrt(self._step @ self._step)
-        return line_search(
+        return partial(
+            line_search,
             self._objective,
             x,
             fx,

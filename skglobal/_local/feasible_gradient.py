@@ -70,7 +70,7 @@ class FeasibleGradient(DifferenceSteps):
         inner = space.to_unit(np.nextafter([low, high], [high, low]))
         self._inner = np.where(space.periodic, [[-np.inf], [np.inf]], inner)
 
-    def __call__(self, x: Array, fx: float) -> LinearModel:
+    def __call__(self, x: Array, fx: float, metric: Array | None = None) -> LinearModel:
         """Return the model at `x`. Without simulated constraints, `fx` is its value."""
         objective, x = self._objective, self._box.wrap(x)
         outputs = self.outputs_at(x) if self._names else np.array([fx])

@@ -1,6 +1,8 @@
 """Gradients: the user's, or finite differences that stay inside the box."""
 
 import math
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from skglobal._numerics.differences import (
 from skglobal._typing import Array
 
 
-class DifferenceSteps:
+class DifferenceSteps(ABC):
     """The step and the order of finite differences, which adapt to a stall."""
 
     def __init__(self, objective: Objective) -> None:
@@ -26,6 +28,10 @@ class DifferenceSteps:
         self._resolution = objective.space.resolution[self._continuous].max(initial=0)
         self.step = float(unit_step(self._resolution))
         self._is_refined = False
+
+    @abstractmethod
+    def __call__(self, x: Array, fx: float, metric: Array | None = None) -> Any:
+        """Return the derivatives at `x`. A `metric` may guide the directions."""
 
     def refine(self) -> bool:
         """Switch to second-order differences, and say whether that is a change."""

@@ -118,4 +118,5 @@ def _restoring_step(here: LinearModel, room: Array) -> QPStep:
     elastic = _ELASTICITY * np.eye(len(rhs))[:, is_elastic]
     point = least_distance(np.hstack([rows, elastic]), rhs).point
     step = np.zeros(len(basis)) if point is None else basis @ point[: basis.shape[1]]
-    return QPStep(step, -here.gradient @ step, np.zeros(len(room)), is_restoring=True)
+    decrease = -float(here.gradient @ step)
+    return QPStep(step, decrease, np.zeros(len(room)), is_restoring=True)

@@ -11,6 +11,7 @@ Overton, "Nonsmooth optimization via quasi-Newton methods".
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from skglobal._local.settings import SETTINGS
 from skglobal._local.termination import Iterate, StopTest
 from skglobal._numerics.differences import round_off
 from skglobal._typing import Array
+
+LineSearch = Callable[[], tuple[Array, float] | None]
 
 
 class LocalResult(NamedTuple):
@@ -73,6 +76,7 @@ class QuasiNewton(ABC):
 
     # The part of the gradient that no bound or constraint balances; see `_predict`.
     _residual: Array
+    _inverse_hessian: Array | None = None  # if the model has that form
 
     def __init__(
         self,
@@ -122,13 +126,14 @@ class QuasiNewton(ABC):
         step, least_gain = None, self._step_control.least_gain
         while self._steps_left > 0:
             self._steps_left -= 1
-            self._differentiate(x, fx, step)
+            self._learn(x, self._differences(x, fx, self._inverse_hessian), step)
             at = self._predict(x, fx)
             if should_stop(at) or (gain < least_gain > at.predicted_gain):
                 break
             shortest = self._prepare_step(at, tolerance)
-            lower = self._search_line(x, at.fun, shortest, self._max_length)
-            x, fx = lower or (x, at.fun)
+            search = self._plan_search(x, at.fun, shortest, self._max_length)
+            lower = search() if search else None
+            x, fx = (self._corrected(lower[0]), lower[1]) if lower else (x, at.fun)
             gain, step = at.fun - fx, x - at.x
             if lower is None or not self._accept(at, x, fx, shortest):
                 if (start := self._recover(x, fx)) is None:
@@ -245,18 +250,22 @@ class QuasiNewton(ABC):
         """Give the model this curvature in all directions, or drop it."""
 
     @abstractmethod
-    def _differentiate(self, x: Array, fx: float, step: Array | None) -> None:
-        """Take the gradient at a point; update the model if a `step` led there."""
+    def _learn(self, x: Array, derivatives: Any, step: Array | None) -> None:
+        """Keep the derivatives at a point; update the model if a `step` led there."""
 
     @abstractmethod
     def _predict(self, x: Array, fx: float) -> Iterate:
         """Find the step to the model's minimum, and set `_residual`."""
 
     @abstractmethod
-    def _search_line(
+    def _plan_search(
         self, x: Array, fx: float, shortest: float, longest: float
-    ) -> tuple[Array, float] | None:
-        """Find a lower point along that step, between these distances."""
+    ) -> LineSearch | None:
+        """Return the search along that step, between these distances, if worthwhile."""
+
+    def _corrected(self, y: Array) -> Array:
+        """Return the point that the search evaluated for `y`."""
+        return y
 
     def _refine(self) -> bool:
         """Ask for a more accurate gradient, and say whether there is one."""

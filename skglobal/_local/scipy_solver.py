@@ -134,8 +134,8 @@ class _ScaledView:
 
         def scaled(rows: Array, v: Array) -> Array:
             x = self.point(v)
-            cheap = [] if region is None else region.margins(x)
-            simulated = -self._differences.outputs_at(x)[1:] if names else []
+            cheap: Any = [] if region is None else region.margins(x)
+            simulated: Any = -self._differences.outputs_at(x)[1:] if names else []
             margins = (np.append(cheap, simulated) / norms)[rows]
             return np.clip(np.nan_to_num(margins, nan=-_FAILED), -_FAILED, _FAILED)
 

@@ -11,6 +11,7 @@ that misses them gets second-order corrections. See chapter 18 of Nocedal and Wr
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from skglobal._local.line_search import line_search
 from skglobal._local.quadratic_programme import shortfalls, solve_qp, usable_slack
 from skglobal._local.quasi_newton import (
     SHORT_STEPS,
+    LineSearch,
     LocalResult,
     QuasiNewton,
     StepControl,
@@ -81,8 +83,8 @@ class SQP(QuasiNewton):
         n_axes = int(np.sum(~self._objective.space.integer))
         self._hessian = None if curvature is None else curvature * np.eye(n_axes)
 
-    def _differentiate(self, x: Array, fx: float, step: Array | None) -> None:
-        here = self._differences(x, fx)
+    def _learn(self, x: Array, derivatives: LinearModel, step: Array | None) -> None:
+        here = derivatives
         if step is not None and not self._qp.is_restoring:
             y = _gradient_change(self._here, here, self._qp.multipliers)
             self._update(step[here.linear.axes], y)
@@ -132,24 +134,24 @@ class SQP(QuasiNewton):
         violations = (shortfalls(here.linear, slack) * here.norms)[here.simulated]
         return float(self._penalties @ violations)
 
-    def _search_line(
+    def _plan_search(
         self, x: Array, fx: float, shortest: float, longest: float
-    ) -> tuple[Array, float] | None:
-        """Find a lower point along the step, corrected to follow the constraints."""
+    ) -> LineSearch | None:
+        """Return a search whose trials are corrected to follow the constraints."""
         here, qp = self._here, self._qp
         linear, length, room = here.linear, math.hypot(*qp.step), usable_slack(here)
         is_useful = qp.decrease + self._relief > 0 and length > linear.clearance.max()
         if not is_useful or self._is_idle():
             return None
-        corrected: dict[bytes, Array] = {}
+        self._trials: dict[bytes, Array] = {}
 
         def merit(y: Array) -> float:
             if (z := self._move(x, (y - x)[linear.axes], qp.multipliers > 0)) is None:
                 return math.inf
             if not self._names:
-                corrected[y.tobytes()] = z
+                self._trials[y.tobytes()] = z
                 return self._objective(z, repair=False)
-            z = corrected[y.tobytes()] = self._correct_simulated(x, z)
+            z = self._trials[y.tobytes()] = self._correct_simulated(x, z)
             return self._merit(self._differences.outputs_at(z))
 
         approach = -linear.rows @ qp.step
@@ -157,7 +159,8 @@ class SQP(QuasiNewton):
         to_boundary = (room[ahead] / approach[ahead]).min(initial=math.inf)
         # There is no basin to stay in while the constraints are far away.
         longest = max(longest, min(2 * shortfalls(linear, room).max(), 2.0))
-        lower = line_search(
+        return partial(
+            line_search,
             merit,
             x,
             fx,
@@ -170,7 +173,9 @@ class SQP(QuasiNewton):
             noise=self._noise,
             bounds=(self._metric.lower, self._metric.upper),
         )
-        return None if lower is None else (corrected[lower[0].tobytes()], lower[1])
+
+    def _corrected(self, y: Array) -> Array:
+        return self._trials[y.tobytes()]
 
     def _is_idle(self) -> bool:
         """Say whether the violation has stopped falling where constraints conflict."""

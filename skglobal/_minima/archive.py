@@ -288,7 +288,7 @@ class MinimaArchive(PointSet):
         if self._objective:
             moves = moves[~self._objective.space.integer]
         changes = [np.linalg.norm(self._invariant(end.x + m) - features) for m in moves]
-        return end._replace(features=features, features_tie=max(changes, default=0.0))
+        return end._replace(features=features, features_tie=float(max([0, *changes])))
 
 
 def has_one_value(objective: Objective) -> bool:

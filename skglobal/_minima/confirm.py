@@ -52,7 +52,7 @@ class Confirmation:
         self._allowed = max(
             SETTINGS.max_evals_per_axis * (self._n_axes + 1), descent_cost
         )
-        self._last_eval = objective.scheduler.n_own_evals + self._allowed
+        self._last_eval: float = objective.scheduler.n_own_evals + self._allowed
 
     def run(self) -> Classification:
         """Return the lowest point reached, and what it is."""
@@ -67,7 +67,11 @@ class Confirmation:
         self.was_capped = (
             is_open and kind is MinimumKind.UNCONFIRMED and not self._noise
         )
-        tie = self._tie if self._tie < math.inf else 100 * round_off(self._fun)
+        tie = (
+            self._tie
+            if self._tie < math.inf
+            else SETTINGS.round_offs * round_off(self._fun)
+        )
         self._chance = 1.0
         is_blurred = self._noise or self._size > _RADIUS
         if kind is MinimumKind.ISOLATED and not is_blurred:
@@ -118,7 +122,9 @@ class Confirmation:
                 SETTINGS.returned
             )  # The constraints allow no move this way.
         rise = abs(f_start - fx)
-        if rise <= max(100 * round_off(fx), SETTINGS.visible * self._noise):
+        if rise <= max(
+            SETTINGS.round_offs * round_off(fx), SETTINGS.visible * self._noise
+        ):
             if self._widen():
                 return None
             is_level = rise <= self._error or not self._noise
@@ -161,7 +167,7 @@ class Confirmation:
         is_another_basin = not self._noise and self._is_another_basin(end)
         self._solver.reset()
         if is_another_basin:
-            self._size = min(self._size, math.dist(end.x, self._x)) / 10
+            self._size = min(self._size, math.dist(end.x, self._x)) * SETTINGS.narrowing
             self._found_neighbour = True
         elif end.fun <= self._fun + self._tie:
             # In heavy noise, equal values are no sign of a valley.
@@ -187,7 +193,7 @@ class Confirmation:
         for x, fx in zip(*ends, strict=True):
             if fx <= self._fun + self._tie:
                 self._solver.reset()
-                end = self._solver.solve(x, fx, 1e-3 * _RADIUS, self._is_spent)
+                end = self._solver.solve(x, fx, SETTINGS.tiny_step, self._is_spent)
                 if end.fun < self._fun - self._tie:
                     self._size = _RADIUS
                     return end
@@ -223,8 +229,8 @@ class Confirmation:
         points, values = self._solver.sample(sides)
         lower, rises = values.argmin(), np.abs(values - self._fun)
         self._slope = rises[rises < math.inf].max(initial=0.0) / self._size
-        moved = math.dist(points[lower], x) > self._size / 10
-        is_level = rises[lower] < 1e-7 * rises[1 - lower] < math.inf
+        moved = math.dist(points[lower], x) > self._size * SETTINGS.narrowing
+        is_level = rises[lower] < SETTINGS.level_side * rises[1 - lower] < math.inf
         if objective.is_constrained and moved and is_level:
             # That point moved along a constraint on which the value is constant.
             lower = 1 - lower
@@ -260,7 +266,9 @@ class Confirmation:
         if (invariant := self._objective.space.invariant) is not None:
             features = invariant(x)
             change = lambda y: float(np.linalg.norm(invariant(y) - features))
-            if (full := change(start)) > 100 * round_off(np.abs(features).sum()):
+            if (full := change(start)) > SETTINGS.round_offs * round_off(
+                np.abs(features).sum()
+            ):
                 scale = math.dist(start, x) / full
                 return lambda y: min(math.dist(y, x), scale * change(y))
         return lambda y: math.dist(y, x)
@@ -269,23 +277,26 @@ class Confirmation:
         """Say whether the perturbation has crossed into the basin of a neighbour."""
         chord = end.x - self._x
         length = math.sqrt(chord @ chord)
-        if length > 3 * self._size and end.fun > self._fun + self._tie:
+        if (
+            length > SETTINGS.nearby_radii * self._size
+            and end.fun > self._fun + self._tie
+        ):
             return True
         if self._size >= _WIDE_RADIUS:
             return False
-        (x,), (fx,) = self._solver.sample((self._x + 0.4 * chord)[None])
+        (x,), (fx,) = self._solver.sample((self._x + SETTINGS.hill_share * chord)[None])
         if not max(end.fun, self._fun) + self._error < fx < math.inf:
             return fx == math.inf
         # The chord of a curved valley rises too, but a descent from it stays there.
-        left = lambda at: math.dist(at.x, x) > length / 5
-        below = self._solver.solve(x, fx, 1e-6 * length, left)
-        return math.dist(below.x, x) > length / 5
+        left = lambda at: math.dist(at.x, x) > SETTINGS.slide * length
+        below = self._solver.solve(x, fx, SETTINGS.level * length, left)
+        return math.dist(below.x, x) > SETTINGS.slide * length
 
     def _is_on_a_step(self) -> bool:
         """Say whether the objective is exactly constant at the point and beside it."""
         if self._noise or self._direction is None:
             return False
-        tiny = 1e-3 * _RADIUS * self._direction
+        tiny = SETTINGS.tiny_step * self._direction
         beside = self._x + self._size * self._direction
         rows = np.array([self._x + tiny, self._x - tiny, beside, beside + tiny])
         values = self._objective(self._objective.space.metric.reflect(rows))

@@ -47,6 +47,14 @@ class MinimaSettings:
     widening: tuple[float, float] = (10.0, 1e-2)
     noisy_widening: tuple[float, float] = (4.0, 0.1)
     visible: float = 10.0  # It must raise the value by this many noise levels.
+    round_offs: float = 100.0  # and by this many rounding errors
+    narrowing: float = 0.1  # It shrinks by this factor where it has met a neighbour.
+    # A hill before that neighbour is sought at this share of the way, and is real if a
+    # descent slides off it by the second.
+    hill_share: float = 0.4
+    slide: float = 0.2
+    level_side: float = 1e-7  # A side that rises by this share of the other is level.
+    tiny_step: float = 1e-7  # A step of a staircase is constant over this distance.
     # A descent has returned within this share of it. After a close return, the second
     # share is evidence enough. In noise the third holds, along any one axis.
     returned: float = 3e-3
