@@ -288,7 +288,9 @@ class MinimaArchive(PointSet):
         if self._objective:
             moves = moves[~self._objective.space.integer]
         changes = [np.linalg.norm(self._invariant(end.x + m) - features) for m in moves]
-        return end._replace(features=features, features_tie=float(max([0, *changes])))
+        return end._replace(
+            features=features, features_tie=float(np.max(changes, initial=0))
+        )
 
 
 def has_one_value(objective: Objective) -> bool:

@@ -20,8 +20,3 @@ class SobolStream:
             self._waiting = np.concatenate([self._waiting, block])
         points, self._waiting = self._waiting[:n], self._waiting[n:]
         return points
-
-
-def reflect(points: Array) -> Array:
-    """Mirror what sticks out of the unit box back into it."""
-    return 1 - np.abs(1 - np.abs(points))

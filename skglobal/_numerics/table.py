@@ -95,20 +95,3 @@ class PointTable:
         while slots[slot] >= 0:
             slot = (slot + 1) & mask
         return slot
-
-
-class GradientCache:
-    """Gradients, found by their points."""
-
-    def __init__(self, n_features: int) -> None:
-        self._points, self._gradients = PointTable(n_features), Rows(n_features)
-
-    def __contains__(self, x: Array) -> bool:
-        return self._points.find(x) >= 0
-
-    def __getitem__(self, x: Array) -> Array:
-        return self._gradients.array[self._points.find(x)]
-
-    def __setitem__(self, x: Array, gradient: Array) -> None:
-        self._points.append(x)
-        self._gradients.append(gradient)

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der
 
+from skglobal._local.quasi_newton import StepControl
 from tests.helpers import BOX, OPTIMUM, Spy, bowl, with_run
 
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
@@ -104,6 +105,23 @@ def test_heavy_noise_lists_nothing():
     rng = np.random.default_rng(0)
     _, opt = descend_from_samples(lambda x: bowl(x) + rng.normal(0, 0.1), 2)
     assert len(opt.minima_) == 0
+
+
+@pytest.mark.parametrize("memory", [0, 5])
+def test_steps_are_capped_and_convergence_may_be_loose(memory):
+    def descend(least_gain):
+        control = StepControl(0.03, np.inf, max_move=0.05, memory=memory)
+        control, path = control._replace(least_gain=least_gain), []
+        step = lambda run: run.descend(
+            np.full(8, 0.1), step_control=control, should_stop=path.append
+        )
+        end, _ = with_run(step, rosen, [(-2, 2)] * 8, jac=rosen_der)
+        assert np.abs(np.diff([at.x for at in path], axis=0)).max() <= 0.05 + 1e-12
+        return end.minimum, len(path)
+
+    (tight, n_tight), (loose, n_loose) = descend(0.0), descend(1e-2)
+    assert (tight, loose) == (0, None)
+    assert n_loose < n_tight
 
 
 def test_a_descent_that_is_given_up_lists_nothing():
