@@ -83,19 +83,22 @@ class ExpectedImprovement:
 
     def _fit(self, points: Array, y: Array) -> None:
         """Move the logarithms of the lengths, signal and noise towards their mode."""
-        squares = self._squares(points, points)
+        owner = self._domain.owner
+        groups = (points[:, owner == i] for i in range(self._domain.n_free))
+        squares = np.stack([squared_distances(g, g) for g in groups], axis=-1)
 
         def negative_log_posterior(logs: Array) -> tuple[float, Array]:
             weights, (signal, noise) = np.exp(-2 * logs[:-2]), np.exp(2 * logs[-2:])
-            correlation, by_length = _correlation(squares * weights)
-            kernel = signal * correlation
+            r = np.sqrt(5 * squares @ weights)
+            kernel = signal * _matern(r)
             process = GaussianProcess(kernel + noise * np.eye(len(y)))
             precision = process.precision
             alpha, z = precision @ y, (logs - self._prior_mean) / self._prior_sd
             value = (y @ alpha + z @ z + process.log_determinant) / 2
             # The derivative is half the sum of `excess` times that of the kernel.
             excess = precision - np.outer(alpha, alpha)
-            by_length = signal * np.tensordot(excess, by_length, 2) / 2
+            by_square = excess * (5 / 6 * signal * (1 + r) * np.exp(-r))
+            by_length = weights * np.tensordot(by_square, squares, 2)
             others = [(excess * kernel).sum(), noise * np.trace(excess)]
             return value, np.append(by_length, others) + z / self._prior_sd
 
@@ -109,18 +112,13 @@ class ExpectedImprovement:
             options={"maxiter": SETTINGS.fit_iterations},
         ).x
 
-    def _squares(self, a: Array, b: Array) -> Array:
-        """Return the squared distance between each pair of rows, for each variable."""
-        groups = (self._domain.owner == i for i in range(self._domain.n_free))
-        return np.stack([squared_distances(a[:, g], b[:, g]) for g in groups], axis=-1)
-
     def _predict(self, points: Array, y: Array, queries: Array) -> tuple[Array, Array]:
         """Return the mean and standard deviation of an evaluation at each query."""
-        weights, (signal, noise) = (
-            np.exp(-2 * self._logs[:-2]),
-            np.exp(2 * self._logs[-2:]),
+        scales = np.sqrt(5) * np.exp(-self._logs[self._domain.owner])
+        signal, noise = np.exp(2 * self._logs[-2:])
+        kernel = lambda a: (
+            signal * _matern(np.sqrt(squared_distances(a * scales, points * scales)))
         )
-        kernel = lambda a: signal * _correlation(self._squares(a, points) * weights)[0]
         process = GaussianProcess(kernel(points) + noise * np.eye(len(y)))
         cross = kernel(queries)
         variances = process.posterior(cross, np.full(len(queries), signal)) + noise
@@ -137,21 +135,5 @@ def _warp(values: Array) -> Array:
     return (logs - logs.mean()) / (logs.std() or 1.0) - SETTINGS.pessimism
 
 
-def _correlation(squares: Array) -> tuple[Array, Array]:
-    """Return the kernel, and its derivative by the logarithm of each length.
-
-    It is a Matérn kernel of all variables, plus the mean of one for each. That lets
-    the effect of a value carry over to points that differ in all the other variables.
-    """
-    share = SETTINGS.additive_share
-    joint, by_joint = _matern(squares.sum(axis=-1))
-    each, by_each = _matern(squares)
-    slopes = (1 - share) * by_joint[..., None] + share * by_each / squares.shape[-1]
-    return (1 - share) * joint + share * each.mean(axis=-1), slopes * squares
-
-
-def _matern(squares: Array) -> tuple[Array, Array]:
-    """Return Matérn's 5/2 kernel, and -2 times its derivative by the square."""
-    r = np.sqrt(5 * squares)
-    decay = np.exp(-r)
-    return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
+def _matern(r: Array) -> Array:
+    return (1 + r + r * r / 3) * np.exp(-r)

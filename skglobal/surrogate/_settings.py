@@ -165,7 +165,6 @@ class SurrogateSettings:
     length_prior: tuple[float, float] = (0.7, 0.8)  # with three variables
     signal_prior: tuple[float, float] = (1.35, 0.7)  # in deviations of the values
     noise_prior: tuple[float, float] = (0.03, 1.0)
-    additive_share: float = 0.5  # of the kernel
     prior_reach: float = 3.0  # the bounds of the fit, in spreads
     fit_iterations: int = 4  # at each step, going on from the last estimate
     pessimism: float = 0.7  # how much worse than the mean it expects far from any point
