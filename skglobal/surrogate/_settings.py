@@ -48,6 +48,7 @@ class SurrogateSettings:
     points_per_coefficient: float = 1.15  # of a full quadratic
     points_per_variable: float = 4.5
     least_points: int = 6
+    thinning: float = 0.2  # the spacing of known points, in radii; a judgement
 
     # The trust region and its metric: BBOB.
     initial_radius: float = 0.18  # as a share of the box's diagonal

@@ -111,6 +111,7 @@ class SurrogateStart:
         point, value = sample.point, sample.value
         gain = self.best_fun - value if sample.rank[1] < np.inf else -np.inf
         offset = self._domain.space.metric.offset(self.best_x, point)
+        self._local.n_foreign += step is Step.TOLD
         self._points.append(point)
         self._values.append(value)
         if step is Step.LOCAL:

@@ -26,6 +26,8 @@ class TrustRegion:
     ----------
     radius : float
         Its size, in the learnt metric.
+    n_foreign : int
+        How many of the points come from another search.
     """
 
     _may_warp = True
@@ -40,6 +42,7 @@ class TrustRegion:
         self._rows = np.empty(0, dtype=int)
         self._failed = self._modelled = np.empty((0, domain.dim))
         self._n_seen = self._n_negligible = 0
+        self.n_foreign = 0
         self.radius = SETTINGS.initial_radius * np.sqrt(self._dim)
 
     @property
@@ -150,7 +153,12 @@ class TrustRegion:
         offsets = self._box.offset(centre, points[rows])
         squares = np.square(offsets @ self._metric.matrix).sum(axis=1)
         squares += np.square(offsets[:, self._domain.held]).sum(axis=1)
-        return rows[np.argsort(squares, kind="stable")[:size]]
+        order = np.argsort(squares, kind="stable")[: SETTINGS.max_surface_points]
+        if self.n_foreign > size:
+            # An earlier run's cluster would crowd out all other points, so thin it.
+            cells = np.rint(offsets[order] / (SETTINGS.thinning * self.radius)) + 0.0
+            order = order[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
+        return rows[order[:size]]
 
     def _is_away_from_failures(
         self, acquisition: LocalAcquisition, candidates: Array

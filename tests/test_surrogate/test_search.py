@@ -246,3 +246,12 @@ def test_every_setting_changes_the_history(setting):
     search = SurrogateSearch(max_evals=14, random_state=0)
     usual = search.fit(steep, [(-1, 2)] * 3).history_
     assert search.set_params(**setting).fit(steep, [(-1, 2)] * 3).history_ != usual
+
+
+def test_the_cluster_at_an_earlier_runs_end_does_not_blind_the_model():
+    bowl = lambda x: np.cosh(x - [0.8, 0.1, -0.7]).sum() - 3
+    X = [0.5, 0.1, -0.5] + 1e-7 * np.random.default_rng(0).normal(size=(60, 3))
+    X[:20] = np.random.default_rng(1).uniform(-0.5, 0.4, (20, 3))
+    known = X, list(map(bowl, X))
+    search = SurrogateSearch(max_evals=14, random_state=0)
+    assert search.fit(bowl, [(-1, 1)] * 3, known=known, target=1e-5).best_fun_ <= 1e-5

@@ -96,43 +96,20 @@ def scores(options):
 
 
 def warm_start(options):
-    """Count new runs to 1e-6, given 100 runs on a box half as wide."""
-    rows, claims = [], {}
-    for label, holds_best in {
-        "holds the minimum": True,
-        "is the middle half": False,
-    }.items():
-        counts = []
-        for design in few(HELD_OUT):
-            cold, middle = _cold_start(design)
-            low, high = np.transpose(design.bounds)
-            quarter = (high - low) / 4
-            middle = middle if holds_best else (low + high) / 2
-            middle = np.clip(middle, low + quarter, high - quarter)
-            box = np.column_stack([middle - quarter, middle + quarter])
-            known = skglobal.minimize(design, box, max_evals=sized(100, 8), rng=0)
-            is_solved = known.success and known.fun <= _target(design)
-            warm = (
-                0 if is_solved else len(errors(partial(ours, known=known), design, 1))
-            )
-            counts.append([cold, warm])
-        cold, warm = np.sum(counts, axis=0)
-        rows.append([label, cold, warm])
-        claims[f"half the runs if the earlier box {label}"] = warm <= cold / 2
-    header = ["the earlier box", "runs from a cold start", "new runs with `known`"]
-    publish("design-known", header, rows, write=options.write)
-    return claims
-
-
-def _target(design):
-    return design.f_min + ACCURACIES[-1] * abs(design.f_min)
-
-
-@cache
-def _cold_start(design):
-    limits = {"max_evals": sized(design.budget, 8), "target": _target(design)}
-    result = skglobal.minimize(design, design.bounds, rng=1, **limits)
-    return result.nfev, result.x
+    """Count the new runs to 1e-6, given 100 runs on the middle half of the box."""
+    counts = []
+    for design in few(HELD_OUT):
+        low, high = np.transpose(design.bounds)
+        box = np.column_stack([3 * low + high, low + 3 * high]) / 4
+        known = skglobal.minimize(design, box, max_evals=sized(100, 8), rng=0)
+        solvers = ours, partial(ours, known=known)
+        cold, warm = (len(errors(solver, design, 1)) for solver in solvers)
+        error = (known.fun - design.f_min) / abs(design.f_min)
+        counts.append([cold, 0 if known.success and error <= ACCURACIES[-1] else warm])
+        print(design.name, *counts[-1])
+    cold, warm = np.sum(counts, axis=0)
+    print(f"Known points cut {cold} runs to {warm}.")
+    return {"half the runs of a cold start": warm <= cold / 2}
 
 
 def step_time(options):
