@@ -7,6 +7,7 @@ around that member, along the direction in which it curves least.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,19 +22,16 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 
+@dataclass(eq=False)
 class CloseMinimaSearch:
     """Tests each wanted minimum for a close neighbour, and descends to find it."""
 
-    def __init__(
-        self,
-        run: Run,
-        wanted: WantedMinima,
-        assignment: BasinAssignment,
-        sample: GrowingSample,
-    ) -> None:
-        self._run = run
-        self._wanted = wanted
-        self._assignment, self._sample = assignment, sample
+    _run: Run
+    _wanted: WantedMinima
+    _assignment: BasinAssignment
+    _sample: GrowingSample
+
+    def __post_init__(self) -> None:
         self._tested_at: dict[int, float] = {}  # the separation at the last test
 
     def search(self, may_continue: Callable[[], bool]) -> None:

@@ -6,6 +6,7 @@ even one whose basin is far too small for a sample to hit.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,20 +20,17 @@ from skglobal._typing import Array
 from skglobal.base._run import Run
 
 
+@dataclass(eq=False)
 class NeighbourSearch:
     """Repeats the steps between wanted minima, and scans the axes through them."""
 
-    def __init__(
-        self,
-        run: Run,
-        wanted: WantedMinima,
-        assignment: BasinAssignment,
-        sample: GrowingSample,
-    ) -> None:
-        self._run = run
-        self._wanted = wanted
-        self._assignment, self._sample = assignment, sample
-        self._tried = PointSet(run.minima.metric)
+    _run: Run
+    _wanted: WantedMinima
+    _assignment: BasinAssignment
+    _sample: GrowingSample
+
+    def __post_init__(self) -> None:
+        self._tried = PointSet(self._run.minima.metric)
         self._scanned: set[tuple[int, int, int]] = set()
 
     def repeat_steps(self, may_continue: Callable[[], bool]) -> None:

@@ -24,9 +24,7 @@ class GrowingSample:
     def __init__(
         self, run: Run, wanted: WantedMinima, assignment: BasinAssignment
     ) -> None:
-        self._run = run
-        self._wanted = wanted
-        self._assignment = assignment
+        self._run, self._wanted, self._assignment = run, wanted, assignment
         dim = run.objective.dim
         self._stream = SobolStream(dim, run.rng)
         self._points, self._values = np.empty((0, dim)), np.empty(0)
@@ -47,14 +45,11 @@ class GrowingSample:
 
     def grow(self, n: int) -> None:
         """Add `n` points to the sample."""
-        objective = self._run.objective
-        spacing = (len(self) + n) ** (-1 / objective.dim)
-        margin = min(
-            SETTINGS.margin * spacing, SETTINGS.most_on_faces / (2 * objective.dim)
-        )
-        margin = np.where(
-            objective.space.integer | objective.space.periodic, 0.0, margin
-        )
+        objective, space = self._run.objective, self._run.objective.space
+        spacing = (len(self) + n) ** (-1 / space.dim)
+        widest = SETTINGS.most_on_faces / (2 * space.dim)
+        has_faces = ~(space.integer | space.periodic)
+        margin = has_faces * min(SETTINGS.margin * spacing, widest)
         drawn = self._stream.draw(n) * (1 + 2 * margin) - margin
         with objective.phase("sample"):
             points, values = objective.sample(drawn)
@@ -164,14 +159,10 @@ class GrowingSample:
         differs = points[neighbours[on_face]] != self._points[on_face, None]
         is_lower[on_face] &= ~(differs & on_bound[on_face, None]).any(axis=2)
 
-        n_lower = is_lower.sum(axis=1)
-        is_low = (n_lower <= np.where(on_face, 0, SETTINGS.most_lower)) & ~is_tied.any(
-            axis=1
-        )
-        is_beside_minimum = (is_lower & (neighbours >= n))[:, : SETTINGS.closest].any(
-            axis=1
-        )
-        low = np.flatnonzero(is_low & ~is_beside_minimum & ~self._is_assigned)
+        is_low = is_lower.sum(axis=1) <= np.where(on_face, 0, SETTINGS.most_lower)
+        is_lower_minimum = (is_lower & (neighbours >= n))[:, : SETTINGS.closest]
+        is_low &= ~is_tied.any(axis=1) & ~is_lower_minimum.any(axis=1)
+        low = np.flatnonzero(is_low & ~self._is_assigned)
         return low[np.argsort(self._values[low], kind="stable")]
 
     def _nearest_others(self, points: Array, n: int) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """The course of the search: which step comes next, and for how long."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from skglobal._all_minima._basin_assignment import BasinAssignment
 from skglobal._all_minima._close_minima import CloseMinimaSearch
@@ -14,6 +14,7 @@ from skglobal._all_minima._settings import SETTINGS
 from skglobal._all_minima._stopping import Evidence
 from skglobal._all_minima._wanted import WantedMinima
 from skglobal._portfolio import Portfolio
+from skglobal._typing import Array
 from skglobal.base._run import Run
 
 Step = Callable[[Callable[[], bool]], None]  # works for as long as its argument allows
@@ -44,10 +45,7 @@ class MinimaEnumeration:
     def run(self) -> str:
         """Search, and say why the search ended."""
         self.sample.add_known()
-        self._assignment.assign_all(
-            StartPoint(x, SETTINGS.close_scale, use_basin_tests=False)
-            for x in self._objective.starts
-        )
+        self._descend_from(self._objective.starts)
         while (reason := self._reason_to_stop()) is None:
             # The reason may no longer hold once the last descents have ended.
             with self._objective.scheduler.overlapping():
@@ -76,10 +74,8 @@ class MinimaEnumeration:
 
     def _grow_sample(self) -> None:
         objective, size = self._objective, len(self.sample)
-        n = (
-            SETTINGS.sample_growth * size
-            or SETTINGS.first_sample * self._evidence.least_sample
-        )
+        first = SETTINGS.first_sample * self._evidence.least_sample
+        n = SETTINGS.sample_growth * size or first
         n = min(n, objective.remaining * SETTINGS.sample_shares[size > 0])
         n_batches = math.ceil(max(n, 2) / objective.batch_size)
         n = n_batches * objective.batch_size
@@ -125,10 +121,8 @@ class MinimaEnumeration:
                     return
 
     def _search_funnels(self) -> None:
-        while (
-            self._is_turn_of_funnels(SETTINGS.long_turn)
-            and self._reason_to_stop() is None
-        ):
+        ahead = SETTINGS.long_turn
+        while self._is_turn_of_funnels(ahead) and self._reason_to_stop() is None:
             self._funnels.step()
 
     def _fill_workers(self, search: Callable[[], object]) -> None:
@@ -160,11 +154,13 @@ class MinimaEnumeration:
         objective = self._objective
         lowest = min(self.minima.values.min(initial=math.inf), self._best_assigned)
         if objective.best_fun < lowest - self.wanted.value_tolerance:
-            start = StartPoint(
-                objective.best_x, SETTINGS.close_scale, use_basin_tests=False
-            )
-            self._assignment.assign_all([start])
+            self._descend_from([objective.best_x])
             self._best_assigned = objective.best_fun
+
+    def _descend_from(self, points: Iterable[Array]) -> None:
+        self._assignment.assign_all(
+            StartPoint(x, SETTINGS.close_scale, use_basin_tests=False) for x in points
+        )
 
     def _evolve_unconfirmed(self, may_continue: Callable[[], bool]) -> None:
         """Hand the lowest descents that confirmed nothing over to CMA-ES."""

@@ -68,12 +68,12 @@ class WantedMinima:
     @property
     def is_half_full(self) -> bool:
         """Whether half the capacity is used. The rest is kept for the lowest minima."""
-        return len(self._minima) >= self._capacity / 2 <= len(self.rows)
+        return len(self.rows) >= self._capacity / 2
 
     @property
     def is_full(self) -> bool:
         """Whether the wanted minima fill the capacity."""
-        return len(self._minima) >= self._capacity <= len(self.rows)
+        return len(self.rows) >= self._capacity
 
     @property
     def separations(self) -> Array:

@@ -6,7 +6,7 @@ here were not checked against the original sources.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,21 +14,20 @@ from skglobal._numerics.table import Rows
 from skglobal.multistart._settings import SETTINGS
 
 
+@dataclass(eq=False)
 class StoppingRule(ABC):
     """Is told the outcome of each trial, and sets `is_met` when it is time to stop.
 
-    If `guarded`, a rule waits for enough descents without a new minimum. Otherwise a
+    If guarded, a rule waits for enough descents without a new minimum. Otherwise a
     few trials that repeat the first minima, or that ADAPT skips, would end the search.
-    ``counts(row)`` says whether a row of the archive is a minimum to wait for.
+    ``_counts(row)`` says whether a row of the archive is a minimum to wait for.
     """
 
-    def __init__(
-        self,
-        rng: np.random.Generator,
-        guarded: bool,
-        counts: Callable[[int], bool] = lambda row: True,
-    ) -> None:
-        self._rng, self._is_guarded, self._counts = rng, guarded, counts
+    _rng: np.random.Generator
+    _is_guarded: bool
+    _counts: Callable[[int], bool] = lambda row: True
+
+    def __post_init__(self) -> None:
         self._hits = Rows()
         self._numbers: dict[int, int] = {}  # of the minima, as the trials reach them
         self._last_discovery, self._quiet_descents = 0, 0.0
@@ -73,7 +72,7 @@ class BoenderKan(StoppingRule):
 class _VarianceRule(StoppingRule):
     """Stop when a variance has halved since the last new minimum.
 
-    If `guarded`, the wait for that is limited, since a variance that happened to be
+    If guarded, the wait for that is limited, since a variance that happened to be
     small at that time may take very long to halve.
     """
 
@@ -110,8 +109,8 @@ class _RunningVariance:
 class DoubleBox(_VarianceRule):
     """Watch the share of draws from a box of twice the volume that land in ours."""
 
-    def __init__(self, *args: Any) -> None:
-        super().__init__(*args)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._n_draws = 0
         self._shares = _RunningVariance()
 
@@ -123,8 +122,8 @@ class DoubleBox(_VarianceRule):
 class Observables(_VarianceRule):
     """Watch how far the hits on each minimum are from their expectation."""
 
-    def __init__(self, *args: Any) -> None:
-        super().__init__(*args)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._at_discovery = np.empty(0)
         self._expected = np.empty(0)
         self._errors = _RunningVariance()
@@ -145,8 +144,8 @@ class Observables(_VarianceRule):
 class ExpectedMinimizers(_VarianceRule):
     """Watch the variance of the number of minima that so many trials would find."""
 
-    def __init__(self, *args: Any) -> None:
-        super().__init__(*args)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._chances = np.ones(1)  # of having found 0, 1, 2, ... minima
 
     def _next_variance(self, is_new: bool) -> float:

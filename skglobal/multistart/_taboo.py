@@ -74,15 +74,13 @@ pad_batches, random_state, verbose
 
     def _sizes(self, run: Run) -> tuple[int, int, int]:
         """Return the paper's N, Ns and Nc, with defaults that fit those given."""
-        given = lambda name, least: (
-            0
-            if (n := getattr(self, name)) is None
-            else check_count(name, n, least=least)
-        )
         n, ns, nc = (
-            given("n_samples", 1),
-            given("n_candidates", 1),
-            given("n_concentrated", 0),
+            0 if size is None else check_count(name, size, least=least)
+            for name, size, least in [
+                ("n_samples", self.n_samples, 1),
+                ("n_candidates", self.n_candidates, 1),
+                ("n_concentrated", self.n_concentrated, 0),
+            ]
         )
         if not n:
             affordable = SETTINGS.sample_share * run.objective.limits.ceiling

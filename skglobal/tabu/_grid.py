@@ -39,7 +39,7 @@ class Grid:
 
     def neighbours(self, cell: Cell, at_most: int) -> list[Cell]:
         """Return the cells that touch `cell`: all, or a sample if they are too many."""
-        low = np.maximum(np.subtract(cell, 1), 0 - self._wraps)
+        low = np.maximum(np.subtract(cell, 1), np.where(self._wraps, -1, 0))
         high = np.minimum(np.add(cell, 2), self.parts + self._wraps)
         block = self._choose(low, high, at_most + 1) % self.parts
         return [other for other in map(tuple, block.tolist()) if other != cell][

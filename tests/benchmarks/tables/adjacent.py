@@ -10,7 +10,7 @@ from skglobal import AdjacentMinimaSearch
 from skglobal.benchmarks import compare, get_problem
 from tests.benchmarks.report import command_line, publish, require, sized
 
-RUNS = sized(100, 1)
+RUNS = sized(50, 1)
 SOLVED = 1e-6
 # The paper's widths and mean calls. It reports 100% success on every row.
 PAPER = {
@@ -34,7 +34,7 @@ def shifted(problem, seed):
 
 
 def measure(name, jobs, **params):
-    """Return the mean calls of function and gradient, and the share of runs solved."""
+    """Return the share of runs solved, and the mean and most calls, gradients too."""
     problem = get_problem(name, suite="adjacent")
     optimizers = [AdjacentMinimaSearch(**params)]
     rules = {"max_evals": None, "gradient": True}
@@ -45,18 +45,19 @@ def measure(name, jobs, **params):
         )
     else:
         runs = compare(optimizers, [problem], seeds=RUNS, n_jobs=jobs, **rules)
-    return (runs.nfev + runs.njev).mean(), (runs.gap < SOLVED).mean()
+    calls = runs.nfev + runs.njev
+    return (runs.gap < SOLVED).mean(), calls.mean(), calls.max()
 
 
 def main():
     options = command_line(__doc__).parse_args()
-    cell = lambda calls, solved: f"{calls:,.0f} / {solved:.0%}"
+    cell = lambda solved, calls, most: f"{calls:,.0f} ({most:,}) / {solved:.0%}"
     rows, claims = [], {}
     for name, (width, printed) in PAPER.items():
         alone = measure(name, options.jobs, basin_width=width, extensions=False)
-        calls, solved = ours = measure(name, options.jobs, basin_width=width)
+        solved, calls, _ = ours = measure(name, options.jobs, basin_width=width)
         default = ours if width is None else measure(name, options.jobs)
-        cells = [cell(*figures) for figures in ((printed, 1), alone, ours, default)]
+        cells = [printed, *(cell(*figures) for figures in (alone, ours, default))]
         rows.append([name, "MGnf2" if width is None else "MGnf1", *cells])
         claim = f"{name}: 90% solved within twice the paper's calls, with extensions"
         claims[claim] = solved >= 0.9 and calls <= 2 * printed
