@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from skglobal._all_minima._early_stop import EarlyStop, StartPoint, held_axes
+from skglobal._all_minima._early_stop import EarlyStop, StartPoint
 from skglobal._all_minima._settings import SETTINGS
 from skglobal._all_minima._wanted import WantedMinima
 from skglobal._evaluation.objective import INFEASIBLE
@@ -91,32 +91,15 @@ class BasinAssignment:
         return end
 
     def _is_in_bowl(self, x: Array, fx: float, basin: int) -> bool:
-        """Apply ADAPT's gradient test, or without a gradient a hill-valley test."""
-        objective, minima = self._run.objective, self._run.minima
+        """Say whether the value half way to the minimum is that of a bowl."""
+        minima = self._run.minima
         way = minima.metric.offset(x, minima.points[basin])
         drop = fx - minima.values[basin]
-        if drop <= 0:
+        # A minimum on a bound may have a very thin basin.
+        if drop <= 0 or way[minima.metric.room(x) <= 0].any():
             return False
-        leaves_bound = (minima.metric.room(x) <= 0) & (way != 0)
-        if (
-            objective.has_gradient
-            and objective.domain.is_box
-            and not objective.log.names
-        ):
-            gradient = objective.gradient(x)
-            held = held_axes(objective, x, gradient)
-            predicted = -float(gradient @ way)
-            if_aligned = math.hypot(*way) * math.hypot(*gradient[~held])
-            least, most = SETTINGS.predicted_drop
-            return (
-                not (held & leaves_bound).any()
-                and least * drop < predicted < most * drop
-                and predicted > SETTINGS.bowl_cosine * if_aligned
-            )
-        if leaves_bound.any():
-            return False  # A minimum on the bound may have a very thin basin.
         least, most = SETTINGS.left_half_way
-        return bool(least < 1 - (fx - objective(x + way / 2)) / drop < most)
+        return bool(least < 1 - (fx - self._run.objective(x + way / 2)) / drop < most)
 
     def _descend(self, start: StartPoint, fx: float) -> int | None:
         run, minima = self._run, self._run.minima

@@ -7,9 +7,8 @@ import numpy as np
 
 from skglobal._all_minima._settings import SETTINGS
 from skglobal._all_minima._wanted import WantedMinima
-from skglobal._evaluation.objective import Objective
 from skglobal._local.feasible_gradient import gradient_at
-from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
+from skglobal._local.termination import Iterate, cannot_catch_up
 from skglobal._typing import Array
 from skglobal.base._run import Run
 
@@ -75,25 +74,9 @@ class EarlyStop:
         )
         if self.has_strayed:
             return True
-        if len(self._minima) and not start.to_the_end:
-            self.destination = self._by_model(at)
-            if self.destination is None and start.use_basin_tests:
-                self.destination = self._by_direction(at)
+        if start.use_basin_tests:
+            self.destination = self._by_direction(at)
         return self.destination is not None or self._ends_too_high(at)
-
-    def _by_model(self, at: Iterate) -> int | None:
-        """Return the basin whose minimum the descent predicts, in place and value."""
-        if not at.has_model:
-            return None
-        minima = self._minima
-        basin, _ = minima.nearest(at.predicted_x)
-        low = minima.metric.nearest_image(minima.points[basin], at.x)
-        separation = min(self._wanted.separations[basin], self._start.scale)
-        radius = SETTINGS.surely_inside * separation
-        is_heading = math.dist(at.x, low) < radius and heads_for(
-            at, low, minima.values[basin], radius=radius, aim=SETTINGS.aim
-        )
-        return basin if is_heading and not self._meets_other_bound(at, low) else None
 
     def _by_direction(self, at: Iterate) -> int | None:
         """Return the basin of a minimum that the step points at, with no hill between.
@@ -107,16 +90,12 @@ class EarlyStop:
             way = minima.metric.offset(at.x, minima.points[basin])
             aligned, f_low = at.step_length * distances[basin], minima.values[basin]
             if f_low < at.fun and step @ way > SETTINGS.direction_cosine * aligned:
-                if self._meets_other_bound(at, minima.points[basin]):
-                    return None
+                room = minima.metric.room
+                if (room(minima.points[basin])[room(at.predicted_x) <= 0] > 0).any():
+                    return None  # The step meets a bound that the minimum is not on.
                 half_way = self._objective(at.x + way / 2)
                 return int(basin) if f_low < half_way < at.fun else None
         return None
-
-    def _meets_other_bound(self, at: Iterate, minimum: Array) -> bool:
-        """Say whether the step ends on a bound that `minimum` is not on."""
-        room = self._minima.metric.room
-        return bool(((room(at.predicted_x) <= 0) & (room(minimum) > 0)).any())
 
     def _ends_too_high(self, at: Iterate) -> bool:
         """Say whether the slope, kept up across the box, would miss the threshold."""
@@ -135,11 +114,7 @@ class EarlyStop:
             return False  # A gentle slope may lead into a deep well, or be a merit's.
         # A predicted start often is the minimum, so the descent never gets a model.
         gradient = gradient_at(self._objective, at.x, at.fun)
-        slope = math.hypot(*gradient[~held_axes(self._objective, at.x, gradient)])
+        box = self._minima.metric
+        is_held = np.where(gradient > 0, at.x == box.lower, at.x == box.upper)
+        slope = math.hypot(*gradient[~is_held])
         return cannot_catch_up(at.fun, threshold, slope, 1.0)
-
-
-def held_axes(objective: Objective, x: Array, gradient: Array) -> Array:
-    """Return the axes along which a bound stops a descent."""
-    box = objective.space.metric
-    return ((x == box.lower) & (gradient > 0)) | ((x == box.upper) & (gradient < 0))

@@ -48,15 +48,8 @@ class AllMinimaSettings:
     # --- Assigning a start to a basin.
     first_step: float = 0.1  # of a descent, as a share of the distance between minima
     close_scale: float = 0.03  # for x0, so that it leads to the minimum next to it
-    # The bowl test. In a quadratic bowl, the gradient predicts twice the true drop to
-    # the minimum, and a quarter of the drop is left half way.
-    predicted_drop: tuple[float, float] = (0.9, 3.0)
+    # The bowl test. In a quadratic bowl, a quarter of the drop is left half way.
     left_half_way: tuple[float, float] = (0.15, 0.5)
-    bowl_cosine: float = 0.5  # between steepest descent and the way to the minimum
-    # A descent ends if it is within this share of the way from a known minimum to the
-    # next, and its model misses that minimum by less than `aim` of the way left.
-    surely_inside: float = 0.35
-    aim: float = 0.5
     # The direction test tries so many minima. On random Gaussian wells, this cosine
     # made descents three times cheaper, and cut short 2% of those in small unknown
     # basins. A cosine of 0.5 saved a sixth more, and cut short 10%.

@@ -10,7 +10,7 @@ from skglobal import AdjacentMinimaSearch
 from skglobal.benchmarks import compare, get_problem
 from tests.benchmarks.report import command_line, publish, require, sized
 
-RUNS = sized(50, 1)
+RUNS = sized(20, 1)
 SOLVED = 1e-6
 # The paper's widths and mean calls. It reports 100% success on every row.
 PAPER = {

@@ -51,10 +51,20 @@ def main():
 
     pairs = list(zip(columns(gaps), columns(worst), strict=True))
     rows = [
-        [name, *(f"{a[name].sum()} ({b[name].sum()}) of {len(a)}" for a, b in pairs)]
+        [
+            name,
+            options.runs,
+            *(f"{a[name].sum()} ({b[name].sum()}) of {len(a)}" for a, b in pairs),
+        ]
         for name in list(OPTIMIZERS)[1:]
     ]
-    header = ["variant", "wins, up to 3 variables", "wins, 4 to 9 variables", "solved"]
+    header = [
+        "variant",
+        "seeds",
+        "wins, up to 3 variables",
+        "wins, 4 to 9 variables",
+        "solved",
+    ]
     publish("tabu-wins", header, rows, write=options.write)
 
     cell = lambda gap: "0" if gap == EXACT else f"{gap:.1e}"
