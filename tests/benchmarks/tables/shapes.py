@@ -36,5 +36,5 @@ def main():
         rows.append([n_atoms, n_shapes, ", ".join(map(str, listed)), f"{calls:,.0f}"])
         claims[f"{n_atoms} atoms: {n_shapes} rows"] = set(listed) == {n_shapes}
     header = ["atoms", "known shapes", "rows in each run", "mean calls"]
-    publish("shapes", header, rows, write=options.write)
+    publish("shapes", header, rows, write=False)
     require(claims)
