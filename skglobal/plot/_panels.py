@@ -47,6 +47,7 @@ def draw_map(
     variables, (xs, ys), choices = list(grid), grid.values(), dots.choices
     places = dots.x[:, variables]
     levels = _levels(dots.heights if values is None else values)
+    levels, form = _with_short_labels(levels)
     colours = {"cmap": "viridis", "norm": BoundaryNorm(levels, 256)}
     if values is None:
         shading = dots.scatter(ax, places, colours, s=14)
@@ -62,7 +63,7 @@ def draw_map(
         dots.scatter(ax, places, s=6, c="black", alpha=0.7)
     if (failed := ~np.isfinite(dots.heights)).any():
         ax.scatter(*places[failed].T, label="no value", **FAILED)
-    ax.figure.colorbar(shading, ax=ax, label=dots.label, format=_tick_format(levels))
+    ax.figure.colorbar(shading, ax=ax, label=dots.label, format=form)
     _mark(ax, dots.result.xl[:, variables].T, dots.result.x[variables])
     x_pad, y_pad = (0.5 * (i in choices) for i in variables)
     ax.set(xlim=(xs[0] - x_pad, xs[-1] + x_pad), ylim=(ys[0] - y_pad, ys[-1] + y_pad))
@@ -144,10 +145,14 @@ def _levels(values: Array) -> Array:
     return np.unique(np.quantile(finite, np.linspace(0, 1, N_LEVELS + 1)))
 
 
-def _tick_format(levels: Array) -> str:
-    """Return the shortest format, from three digits on, that tells the levels apart."""
-    formats = [f"%.{digits}g" for digits in range(3, 18)]
-    return next(f for f in formats if len({f % v for v in levels}) == len(levels))
+def _with_short_labels(levels: Array) -> tuple[Array, str]:
+    """Return the shortest format that tells most levels apart, and those levels."""
+    for digits in range(3, 18):
+        form = f"%.{digits}g"
+        by_label = {form % level: level for level in levels}
+        if len(by_label) > len(levels) / 2:
+            break
+    return np.array([levels[0], *list(by_label.values())[1:]]), form
 
 
 def _trim_top(ax: Any, values: Array, marked: Array) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from skglobal._typing import Array
 from skglobal.benchmarks._table import comparison
 from skglobal.plot._curves import band_of, draw_steps, finish
+from skglobal.plot._likelihood import LikelihoodDisplay
 from skglobal.plot._style import axes_or_new
 
 N_BUDGETS = 300  # about one for every other pixel
@@ -85,6 +86,11 @@ class ProfileDisplay:
         budgets = np.geomspace(1 / table["dim"].max(), longest, N_BUDGETS)
         curves = [r.trace.share(budgets * r.dim, targets) for r in table.itertuples()]
         return cls(budgets, *_means_and_bands(table, curves, band)).plot(ax, **kwargs)
+
+    @staticmethod
+    def from_result(result: Any, **keywords: Any) -> LikelihoodDisplay:
+        """Plot a fit's profiles, by :meth:`LikelihoodDisplay.from_result`."""
+        return LikelihoodDisplay.from_result(result, **keywords)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
         """Draw the curves.

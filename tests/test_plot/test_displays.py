@@ -22,6 +22,7 @@ from skglobal.benchmarks import Problem, Trace, compare, get_problem
 from skglobal.plot import (
     ConvergenceDisplay,
     LandscapeDisplay,
+    LikelihoodDisplay,
     MinimaDisplay,
     PerformanceProfileDisplay,
     ProfileDisplay,
@@ -108,6 +109,17 @@ def test_a_map_is_the_right_way_round(fitted):
     assert display.values[7, 8] == 0  # at (3, 2)
     assert_array_equal(dots(display.ax_, "minima"), fitted.minima_)
     assert_array_equal(dots(display.ax_, "best"), [fitted.best_x_])
+
+
+@pytest.mark.parametrize(("offset", "most"), [(1, 5), (1e6, len("1.00006e+06"))])
+def test_the_colour_bars_labels_are_short_and_distinct(offset, most):
+    func = lambda x: offset + (1e-6 * x[1] if x[0] < -0.2 else 50 * (x[0] + 1))
+    opt = RandomSearch(max_evals=120, polish=False, random_state=0)
+    figure = LandscapeDisplay.from_estimator(opt.fit(func, [(-1, 2)] * 2)).figure_
+    figure.draw_without_rendering()
+    labels = [text.get_text() for text in figure.axes[-1].get_yticklabels()]
+    assert len(set(labels)) == len(labels) > 3
+    assert max(map(len, labels)) <= most
 
 
 def test_slices_pass_through_the_best_point():
@@ -379,6 +391,12 @@ def test_the_convergence_of_a_side_output_follows_the_best_point():
 def test_a_column_that_cannot_be_drawn_is_explained(display, column, message):
     with pytest.raises(ValueError, match=message):
         display.from_estimator(simulated(2), column=column)
+
+
+def test_the_profile_of_a_fit_is_its_likelihood():
+    residuals = lambda p: p[0] - np.array([1.0, 2.0, 4.0])
+    result = least_squares(residuals, [0.0], effort=0, intervals=0.95)
+    assert isinstance(ProfileDisplay.from_result(result), LikelihoodDisplay)
 
 
 def test_known_points_cost_no_evaluations():
