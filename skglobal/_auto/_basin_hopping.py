@@ -35,6 +35,7 @@ class BasinHoppingArm(Arm):
         self._lengths = list(SETTINGS.walk_lengths)
         self._rises: deque[float] = deque(maxlen=SETTINGS.recent_hops)
         self._low, self._n_hops, self._max_hops = math.inf, 0, SETTINGS.idle_hops
+        self._best_at_restart = math.inf
         self._inverse_curvature: float | None = None
 
     @property
@@ -55,11 +56,7 @@ class BasinHoppingArm(Arm):
         scale = float(np.median(self._rises)) if self._rises else 0.0
         self._n_hops += 1
         if self._n_hops > self._max_hops:
-            self._n_hops, self._max_hops = 0, self._max_hops * SETTINGS.idle_growth
-            x = 0.5 + SETTINGS.start_width * (rng.random(objective.dim) - 0.5)
-            end = self._descend(x, math.inf, scale, None)
-            if end.fun < math.inf:
-                self._walker, self._low = end, end.fun
+            self._restart(scale)
             return
         # Metropolis's test is drawn first, so that a descent that fails it ends early.
         threshold = walker.fun + SETTINGS.temperature * scale * rng.exponential()
@@ -83,9 +80,22 @@ class BasinHoppingArm(Arm):
             self._n_hops = 0
         self._low = min(self._low, walker.fun, end.fun)
         self._walker = end if end.fun < threshold else self._walker or walker
-        has_one_basin = not self._rises and self._n_hops >= SETTINGS.agreeing_descents
-        if has_one_basin and not self.descents.best_is_polished:
+
+    def _restart(self, scale: float) -> None:
+        """Walk on from a fresh minimum or, if that is far too high, from the best.
+
+        A best point that has outlasted a whole walk is polished first.
+        """
+        self._n_hops, self._max_hops = 0, self._max_hops * SETTINGS.idle_growth
+        best, last_best = self.objective.best_fun, self._best_at_restart
+        self._best_at_restart = best
+        has_lasted = last_best - best <= SETTINGS.same_minimum * scale
+        if has_lasted and not self.descents.best_is_polished:
             self.descents.polish()
+        x = 0.5 + SETTINGS.start_width * (self.rng.random(self.objective.dim) - 0.5)
+        threshold = best + SETTINGS.restart_height * scale
+        end = self._descend(x, threshold, scale, None)
+        self._walker, self._low = end if end.fun < threshold else None, math.inf
 
     def _soften(self, x: Array, hop: Array) -> Array:
         """Turn a hop towards low curvature, by descending on its Rayleigh quotient."""
@@ -111,8 +121,10 @@ class BasinHoppingArm(Arm):
             if isinstance(at.inverse_hessian, float):
                 self._inverse_curvature = at.inverse_hessian
             gain = recent_gain(values, at)
+            if at.fun < before - SETTINGS.same_minimum * scale:  # It may be the answer.
+                return at.has_model and at.step_length < SETTINGS.relaxed_step
             unit = scale or values[len(values) // 2] - at.fun
-            is_rough = gain < SETTINGS.loose_gains[int(at.fun < before)] * unit
+            is_rough = gain < SETTINGS.loose_gain * unit
             patience = SETTINGS.descent_patience
             return is_rough or cannot_catch_up(at.fun, threshold, gain, patience)
 

@@ -12,10 +12,9 @@ from skglobal._auto._line_search import LineSearchArm
 from skglobal._auto._multistart import MultistartArm
 from skglobal._auto._noisy import NoisyAutoSearch
 from skglobal._auto._polish import PolishArm
-from skglobal._auto._progress import surrogate_allowance
 from skglobal._auto._search import PortfolioSearch
 from skglobal._auto._settings import SETTINGS
-from skglobal._auto._surrogate import SurrogateArm
+from skglobal._auto._surrogate import SurrogateArm, surrogate_allowance
 from skglobal._checks import check_flag, check_number
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
@@ -98,7 +97,7 @@ pad_batches, random_state, verbose
             limits.ceiling = min(limits.ceiling, affordable)
         if not self.noisy:
             return PortfolioSearch(run, self._arms, self.patience).search()
-        if surrogate_allowance(objective) == objective.remaining:
+        if surrogate_allowance(objective, objective.remaining) == objective.remaining:
             return Driver(run, Parameters(noisy=True)).search()
         explore = lambda: PortfolioSearch(run, self._arms, self.patience).search()
         return NoisyAutoSearch(run, explore, self.patience).search()

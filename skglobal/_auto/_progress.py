@@ -7,23 +7,6 @@ from skglobal._evaluation.objective import Objective
 from skglobal._typing import Array
 
 
-def surrogate_allowance(objective: Objective) -> float:
-    """Return the most evaluations that the surrogate may make.
-
-    A small budget is the sign of a costly function, and the surrogate may have all of
-    it. Beyond that size b, it may have b^2 / budget. So its part shrinks smoothly, and
-    its own time stays bounded.
-    """
-    unit, (usual, least) = objective.space.n_free + 1, SETTINGS.surrogate_efforts
-    small = max(min(usual * (unit - 1), SETTINGS.surrogate_evals), least * unit)
-    if objective.has_gradient or objective.dim > SETTINGS.surrogate_variables:
-        return 0.0
-    if objective.remaining <= small:
-        return objective.remaining
-    allowance = small**2 // objective.remaining
-    return allowance if allowance >= SETTINGS.least_surrogate_effort * unit else 0.0
-
-
 class Progress:
     """What the arms know of the run as a whole.
 
@@ -34,8 +17,6 @@ class Progress:
     unit : float
         The unit of effort: d + 1 evaluations, the cost of a gradient. In many variables
         it grows only as the square root of d, to bound time and memory.
-    surrogate_allowance : float
-        The most evaluations that the surrogate may make.
     typical_gap : float
         How far the ends of searches typically lie above the best value. It is the
         scale of the objective.
@@ -45,11 +26,10 @@ class Progress:
         Whether a run without limits only waits for its unfinished arms.
     """
 
-    def __init__(self, objective: Objective, patience: float, *, noisy: bool) -> None:
+    def __init__(self, objective: Objective, patience: float) -> None:
         self._objective, self.patience = objective, patience
         dim = objective.space.n_free
         self.unit = min(dim, math.sqrt(SETTINGS.many_variables * dim)) + 1
-        self.surrogate_allowance = 0.0 if noisy else surrogate_allowance(objective)
         self.typical_gap, self.has_stalled = 0.0, False
         self.last_move, self._budget = objective.n_evals, objective.remaining
         self._place: Array | None = None
@@ -73,7 +53,9 @@ class Progress:
         """Whether it is time to finish the best point."""
         objective = self._objective
         is_short = objective.remaining < SETTINGS.final_share * self.planned_evals
-        return self.has_stalled or is_short or objective.limits.is_nearly_out_of_time()
+        return bool(
+            self.has_stalled or is_short or objective.limits.is_nearly_out_of_time()
+        )
 
     @property
     def is_noisy(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._auto._settings import SETTINGS
+from skglobal._auto._surrogate import surrogate_allowance
 from skglobal._local.quasi_newton import LONG_STEPS, SHORT_STEPS
 from skglobal._portfolio import Portfolio
 from skglobal._typing import Array
@@ -35,7 +36,8 @@ class PortfolioSearch:
         objective, descents = self._objective, self._descents
         # A given start may lie in a narrow basin, so its first step is short.
         self._steps = SHORT_STEPS._replace(growth=LONG_STEPS.growth)
-        if (allowance := self._progress.surrogate_allowance) > objective.remaining / 2:
+        budget = 0 if self._run.evaluator.noisy else objective.remaining
+        if (allowance := surrogate_allowance(objective, budget)) > budget / 2:
             self._openings = []
         elif not (self._openings or allowance):
             n, self._steps = SETTINGS.opening_samples, descents.fresh_steps(LONG_STEPS)
@@ -86,7 +88,7 @@ class PortfolioSearch:
         arms, progress = self._arms, self._progress
         if not self._objective.limits.set_by_user:
             is_hard = self._modality.is_multimodal or not len(self._run.minima)
-            wait = SETTINGS.stall_waits[is_hard] * progress.unit
+            wait = SETTINGS.stall_waits[int(is_hard)] * progress.unit
             wait += SETTINGS.late_progress * progress.last_move
             progress.has_stalled = progress.n_waited > progress.patience * wait
         if progress.has_stalled:

@@ -94,6 +94,9 @@ class AutoSettings:
     surrogate_efforts: tuple[float, float] = (50.0, 30.0)
     surrogate_evals: int = 500
     surrogate_variables: int = 30
+    # Where the function returns constraints, it has that effort of any budget up to
+    # this one. Without it, 220d runs scored less on design problems than 30(d + 1).
+    simulator_effort: float = 400.0
     # With less effort than this it would not get beyond its first design.
     least_surrogate_effort: float = 10.0
     # With this weight it leads for 30 units even if it gains nothing.
@@ -158,10 +161,12 @@ class AutoSettings:
     softening_distance: float = 0.02
     softening_rate: float = 0.7
     # As shares of the median difference between neighbouring minima: the temperature,
-    # the gain at which a descent ends, and that for a new best, and what is no change.
+    # the gain at which a descent ends, what is no change, and the most that a new walk
+    # may start above the best value.
     temperature: float = 0.8
-    loose_gains: tuple[float, float] = (3e-3, 3e-4)
+    loose_gain: float = 3e-3
     same_minimum: float = 0.03
+    restart_height: float = 3.0
     # A walk ends after so many hops without a new low, and the next lasts this much
     # longer. It starts in this middle part of the box.
     idle_hops: float = 8.0

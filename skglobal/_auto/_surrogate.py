@@ -5,7 +5,27 @@ import math
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._auto._settings import SETTINGS
+from skglobal._evaluation.objective import Objective
 from skglobal.surrogate._driver import Driver
+
+
+def surrogate_allowance(objective: Objective, budget: float) -> float:
+    """Return the most evaluations of a budget that the surrogate may make.
+
+    A small budget is the sign of a costly function, and the surrogate may have all of
+    it. Beyond that size b, it may have b^2 / budget. So its part shrinks smoothly, and
+    its own time stays bounded.
+    """
+    if objective.has_gradient or objective.dim > SETTINGS.surrogate_variables:
+        return 0.0
+    dim, (usual, least) = objective.space.n_free, SETTINGS.surrogate_efforts
+    small = max(min(usual * dim, SETTINGS.surrogate_evals), least * (dim + 1))
+    if budget <= small:
+        return budget
+    allowance = small**2 // budget
+    if objective.log.names and budget <= SETTINGS.simulator_effort * (dim + 1):
+        return max(allowance, least * (dim + 1))
+    return allowance * (allowance >= SETTINGS.least_surrogate_effort * (dim + 1))
 
 
 class SurrogateArm(Arm):
@@ -18,9 +38,8 @@ class SurrogateArm(Arm):
     def __init__(self, descents: Descents) -> None:
         super().__init__(descents)
         self._n_steps = 0
-        self._allowance = self.progress.surrogate_allowance
-        if self._allowance:
-            self._driver = Driver(descents.run, budget=self._allowance)
+        self._budget = 0 if descents.run.evaluator.noisy else self.objective.remaining
+        self._driver: Driver | None = None
 
     @property
     def lead(self) -> float:
@@ -28,18 +47,19 @@ class SurrogateArm(Arm):
 
     @property
     def can_step(self) -> bool:
-        return self._n_steps < self._allowance
+        # The first evaluation may show constraints, and so change the allowance.
+        return self._n_steps < surrogate_allowance(self.objective, self._budget)
 
     def step(self) -> None:
         """Evaluate one point. After the last, descend from the best."""
         objective, before = self.objective, self.objective.best_fun
-        if objective.log.names:  # Models gain most on a simulator, by their restarts.
-            least = SETTINGS.surrogate_efforts[1] * self.progress.unit
-            self._allowance = max(self._allowance, least)
+        if self._driver is None:
+            allowance = surrogate_allowance(objective, self._budget)
+            self._driver = Driver(self.descents.run, budget=allowance)
         self._n_steps += 1
         is_last = not self.can_step
         if not self._driver.step(1):
-            self._allowance = 0
+            self._budget = 0
         self.report_gain(before, objective.best_fun)
         if is_last and objective.best_fun < math.inf:
             self.descents.polish()
