@@ -52,7 +52,7 @@ class Confirmation:
         self._allowed = max(
             SETTINGS.max_evals_per_axis * (self._n_axes + 1), descent_cost
         )
-        self._last_eval: float = objective.scheduler.n_own_evals + self._allowed
+        self._renew_allowance()
 
     def run(self) -> Classification:
         """Return the lowest point reached, and what it is."""
@@ -79,6 +79,9 @@ class Confirmation:
         radius = 2 * self._near if is_blurred else 0.0
         excess = self._slope * SETTINGS.same_point
         return Classification(self._x, self._fun, kind, tie, radius, excess=excess)
+
+    def _renew_allowance(self) -> None:
+        self._last_eval: float = self._objective.scheduler.n_own_evals + self._allowed
 
     @property
     def _n_left(self) -> float:
@@ -118,9 +121,7 @@ class Confirmation:
         if f_start == math.inf:
             return self._miss(widen=False)
         if math.dist(start, x) < SETTINGS.returned * self._size:
-            return self._pass(
-                SETTINGS.returned
-            )  # The constraints allow no move this way.
+            return self._pass(SETTINGS.returned)  # No move this way is feasible.
         rise = abs(f_start - fx)
         if rise <= max(
             SETTINGS.round_offs * round_off(fx), SETTINGS.visible * self._noise
@@ -154,10 +155,8 @@ class Confirmation:
         """Test a lower point next. If it is close by, its place is blurred."""
         distance = math.dist(end.x, self._x)
         self._x, self._fun = end.x, end.fun
-        if (
-            distance > SETTINGS.nearby
-        ):  # The cap is for each place, and this is another.
-            self._last_eval = self._objective.scheduler.n_own_evals + self._allowed
+        if distance > SETTINGS.nearby:  # The cap is for each place.
+            self._renew_allowance()
         if not end.converged:
             return MinimumKind.UNCONFIRMED
         return self._miss() if distance <= self._size else None
@@ -168,6 +167,8 @@ class Confirmation:
         self._solver.reset()
         if is_another_basin:
             self._size = min(self._size, math.dist(end.x, self._x)) * SETTINGS.narrowing
+            if not self._found_neighbour:  # The test begins again, at a finer scale.
+                self._renew_allowance()
             self._found_neighbour = True
         elif end.fun <= self._fun + self._tie:
             # In heavy noise, equal values are no sign of a valley.
