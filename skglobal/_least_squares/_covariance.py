@@ -71,8 +71,10 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     is_noisy, doubt = model.accuracy.is_noisy, _doubt_of_noise(model, fit)
     directions = _tangents(model, fit)
     effects = directions @ rows
-    if model.objective.has_gradient:
-        least = SETTINGS.far_above * model.precision
+    if model.objective.has_gradient or model.problem.sparsity is not None:
+        # Moves in other directions would add nothing, or undo the sparsity.
+        power = 1 if model.objective.has_gradient else 2 / 3
+        least = SETTINGS.far_above * model.precision**power
         return _invert(model, fit, rows, directions, effects, least, doubt)
     # The steps were chosen for the noise that was measured, which may be too low.
     noise, signal = _noise(model, fit, rows), model.signal(fit.values) or np.inf

@@ -61,6 +61,15 @@ class Residuals:
             # Missing data mask the same entries each time. Any other one is a failure.
             is_missing = self._length is None or self._length < vector.size
             self._kept = ~returned.mask if is_missing else None
+        if (
+            self._kept is not None
+            and vector.shape == self._kept.shape
+            and not np.ma.getmaskarray(returned)[~self._kept].all()
+        ):
+            raise ValueError(
+                "fun masked residuals in its first call that it has not masked now. "
+                "Mask only missing data, and return NaN where the model fails."
+            )
         vector = self._as_vector(vector.ravel())
         self.check_length(vector)
         return vector
@@ -178,7 +187,7 @@ class Data(Residuals):
                 f"ydata, but it returned {_describe(returned)}"
             )
         if vector.dtype.kind == "c" and not self._is_complex and vector.imag.all():
-            raise TypeError(
+            raise ValueError(
                 "The model returned complex values, but ydata is real. Return their "
                 "real part or their size, or give complex data."
             )

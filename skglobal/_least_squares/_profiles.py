@@ -61,10 +61,13 @@ class Profiles:
         quantile = stats.f.ppf(level, 1, archive.n_spare)
         if model.problem.absolute_sigma:
             quantile = stats.chi2.ppf(level, 1)
-        rounding = (
-            SETTINGS.far_above * model.precision * np.linalg.norm(best.values)
-        ) ** 2
-        self.rise = float(quantile * archive.variance(best.cost) + rounding)
+        # Exact data have intervals just wide enough to tell from rounding.
+        terms = np.linalg.norm(np.abs(best.p) @ np.abs(uncertainty.rows))
+        rounding = model.noise(best.values) or EPSILON * terms
+        least = (
+            0.0 if model.accuracy.is_noisy else (SETTINGS.far_above**2 * rounding) ** 2
+        )
+        self.rise = float(np.maximum(quantile * archive.variance(best.cost), least))
         # For each parameter, the lower and the upper side from each start.
         self._sides: list[list[tuple[_ProfileSide, _ProfileSide]]] = [
             [] for _ in best.p

@@ -156,6 +156,8 @@ def test_a_value_that_the_model_masks_is_a_failure():
     result = least_squares(lambda x: np.ma.sqrt(x - T) - 3 + NOISE, [9.0], rng=0)
     assert len(result.fun) == 30
     assert result.x > 4
+    with pytest.raises(ValueError, match="Mask only missing data"):
+        least_squares(lambda x: np.ma.sqrt(x - T) - 3 + NOISE, [2.0], rng=0)
 
 
 def test_columns_whose_labels_are_in_other_orders_warn():
