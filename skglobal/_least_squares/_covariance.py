@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import null_space, orth
 
 from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._linear import triangle_of
 from skglobal._least_squares._model import Accuracy, Fit, Model
 from skglobal._least_squares._noise import measure_accuracy
 from skglobal._least_squares._settings import SETTINGS
@@ -309,15 +310,14 @@ def _invert(
     """Invert the effects of moves, with singular values below `least` taken as zero."""
     residuals = fit.values - model.target
     weights = model.loss.curvature_weights(residuals)
-    sizes = np.linalg.norm(effects * weights, axis=1, keepdims=True)
+    pulls = residuals * (model.loss.weights(residuals) / weights) ** 2
+    triangle, k = triangle_of(weights, effects, pulls[None]), len(effects)
+    triangle = np.pad(triangle, [(0, k + 1 - len(triangle)), (0, 0)])[:k]
+    sizes = np.linalg.norm(triangle[:, :k], axis=0)[:, None]
     sizes[sizes == 0] = 1.0
-    k, m = effects.shape
-    padded = np.pad(effects * weights / sizes, [(0, 0), (0, max(k - m, 0))])
-    axes, singular, patterns = np.linalg.svd(padded, full_matrices=False)
+    axes, singular, patterns = np.linalg.svd(triangle[:, :k].T / sizes)
     moves, is_real = axes.T @ (directions / sizes), singular > least
-    newton = -patterns[is_real, :m] @ (
-        residuals * model.loss.weights(residuals) ** 2 / weights
-    )
+    newton = -patterns[is_real] @ triangle[:, k]
     # A parameter is part of a flat direction if its own share would have an effect.
     flat, slopes = moves[~is_real], np.linalg.norm(rows, axis=1)
     parts, lengths = np.abs(flat) * slopes, np.abs(flat) / model.parameters.unit(fit.p)

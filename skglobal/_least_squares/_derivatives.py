@@ -79,8 +79,9 @@ class Derivatives:
         slopes, redo = np.empty(len(p)), np.ones(len(p), dtype=bool)
         without_effect = np.zeros(len(p))
         for _ in range(SETTINGS.step_tries):
-            rows[redo], first = self._quotients(fit, self._which[redo], steps[redo])
-            slopes[redo] = np.linalg.norm(first, axis=1)
+            for some in self._batches(np.flatnonzero(redo)):
+                rows[some], first = self._quotients(fit, self._which[some], steps[some])
+                slopes[some] = np.linalg.norm(first, axis=1)
             wanted = ideal / slopes
             # A slope that a shorter step should have shown, and did not, is a jump.
             is_jump = redo & (without_effect * slopes > SETTINGS.far_above**2 * noise)
@@ -96,6 +97,15 @@ class Derivatives:
             steps[redo] = self._last_steps[redo] = wanted[redo]
         self._last_steps[~rows.any(axis=1)] = np.nan
         return rows
+
+    def _batches(self, indices: Array) -> list[Array]:
+        """Split parameters, so that a batch fills the workers but not the memory."""
+        model = self._model
+        if model.feasible_set or model.problem.sparsity is not None:
+            return [indices]
+        size = SETTINGS.values_at_once // len(model.target)
+        size = max(size, model.objective.batch_size, 1)
+        return np.split(indices, range(size, len(indices), size))
 
     def _quotients(self, fit: Fit, axes: Array, steps: Array) -> Differences:
         model = self._model

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skglobal._least_squares._derivatives import Derivatives
-from skglobal._least_squares._linear import Projection, Projector
+from skglobal._least_squares._linear import Projection, Projector, triangle_of
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._numerics.differences import EPSILON
@@ -141,11 +141,8 @@ class _GaussNewtonRegion:
         residuals = fit.values - model.target
         sizes = np.abs(linear_rows).max(axis=1, keepdims=True)
         linear_rows = (linear_rows / sizes)[sizes[:, 0] > 0]
-        columns = np.vstack([linear_rows, rows, residuals])
-        if model.loss.is_robust:
-            columns *= model.loss.weights(residuals)
-        k = len(linear_rows)
-        triangle = np.asarray(np.linalg.qr(columns.T, mode="r"))[k:, k:]
+        k, weights = len(linear_rows), model.loss.weights(residuals)
+        triangle = triangle_of(weights, linear_rows, rows, residuals[None])[k:, k:]
         self._stretch = np.where(parameters.is_log, fit.p, 1.0)[moving]
         self._jacobian = triangle[:, :-1] * self._stretch
         self._residuals = triangle[:, -1]

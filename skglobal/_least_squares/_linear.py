@@ -176,6 +176,20 @@ class Projector:
         return Projection(Fit(p, values, model.cost(values)), rows[is_interior])
 
 
+def triangle_of(weights: Array, *parts: Array) -> Array:
+    """Return R of the QR factors of the matrix whose columns are these weighted rows.
+
+    It takes the values in blocks, so that a large Jacobian is never copied whole.
+    """
+    n = sum(map(len, parts))
+    size, triangle = max(SETTINGS.values_at_once // n, n), np.empty((0, n))
+    for block in (slice(i, i + size) for i in range(0, len(weights), size)):
+        columns = (np.vstack([part[:, block] for part in parts]) * weights[block]).T
+        columns = np.vstack([triangle, columns]) if len(triangle) else columns
+        triangle = np.asarray(np.linalg.qr(columns, mode="r"))
+    return triangle
+
+
 def _bounded_solution(rows: Array, wanted: Array, lower: Array, upper: Array) -> Array:
     """Return the `x` between the bounds for which ``x @ rows`` is nearest `wanted`."""
     sizes = np.abs(rows).max(axis=1)

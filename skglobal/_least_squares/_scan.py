@@ -10,9 +10,9 @@ import heapq
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import orth
 
 from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._linear import triangle_of
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
@@ -31,9 +31,15 @@ class Screen:
         self._model, self.fit, parameters = model, fit, model.parameters
         self._weights = model.loss.weights(fit.values - model.target)
         self._wanted = (model.target - fit.values) * self._weights
-        rows = Derivatives(model, parameters.smooth)(fit) * self._weights
-        sizes = np.linalg.norm(rows, axis=1)
-        self._basis = orth((rows / np.where(sizes > 0, sizes, 1.0)[:, None]).T)
+        rows = Derivatives(model, parameters.smooth)(fit)
+        triangle = triangle_of(self._weights, rows, self._wanted[None])[:, :-1]
+        sizes = np.maximum(
+            np.linalg.norm(triangle, axis=0), np.finfo(float).tiny ** 0.5
+        )
+        _, singular, axes = np.linalg.svd(triangle / sizes, full_matrices=False)
+        is_real = singular > SETTINGS.mere_rounding
+        self._basis = (axes[is_real] / sizes / singular[is_real, None] @ rows).T
+        self._basis *= self._weights[:, None]
         # A term whose amplitude is zero would show nothing.
         self._is_idle = model.linear & (parameters.active(fit.p) != 0)
         self._signs = rng.choice([-1.0, 1.0], len(fit.values))
@@ -46,7 +52,8 @@ class Screen:
         """
         model, size = self._model, max(SETTINGS.values_at_once // len(self._signs), 1)
         if len(points) > size:
-            parts = zip(self(points[:size]), self(points[size:]), strict=True)
+            batches = np.split(points, range(size, len(points), size))
+            parts = zip(*map(self, batches), strict=True)
             gains, costs, sketches = map(np.concatenate, parts)
             return gains, costs, sketches
         revived = model.parameters.clip(points / 2 + model.parameters.first / 2)

@@ -25,8 +25,9 @@ from skglobal._typing import Array
 class FitSearch:
     """Looks for the best fit, and keeps the others that it meets.
 
-    Four kinds of step share the calls: a start from nothing, a variation of a good fit,
-    a scan along one of its axes, and the examination of a new best fit.
+    Five kinds of step share the calls: a start from nothing, a variation of a good fit,
+    a rearrangement of its terms, a scan along one of its axes, and the examination of a
+    new best fit.
 
     Attributes
     ----------
@@ -98,12 +99,18 @@ class FitSearch:
             not fits or fits[0].cost > self.archive.same_cost(best.cost)
         )
 
-    def descend_from_best(self, points: Array, *, is_independent: bool = False) -> int:
-        """Descend from the best of the rows, and return its index."""
+    def descend_from_best(
+        self, points: Array, *, is_independent: bool = False, parent: Fit | None = None
+    ) -> int:
+        """Descend from the best of the rows, and return its index.
+
+        Variants of a `parent` are dropped if they all fit much worse than it does.
+        """
         with self._model.phase("sample"):
             winner, start = self.projector.lowest(self._model.repair(points))
         self._progress.n_without_gain += 1
-        if (fit := self.descend(start)) is not None:
+        is_hopeless = parent and start.fit.cost > SETTINGS.worst_variant * parent.cost
+        if not is_hopeless and (fit := self.descend(start)) is not None:
             self.enter(fit, is_independent=is_independent)
         return winner
 
@@ -188,6 +195,8 @@ class FitSearch:
             weights[self._start_afresh] = SETTINGS.fresh_share / n_terms**2
         if goes_on and fits and len(self.moving) > 1:
             weights[self._vary] = SETTINGS.vary_share
+        if goes_on and fits and (self._neighbours or self._neighbours is None):
+            weights[self._rearrange] = SETTINGS.rearrange_share
         if fits and len(self.moving) and model.problem.sparsity is None:
             if fits[0].cost < (1 - SETTINGS.rescan_gain) * self._scanned_cost:
                 self._scanned_cost, self._n_passes = fits[0].cost, 0
@@ -234,12 +243,8 @@ class FitSearch:
         self.guesser.reward(guesses, winner)
 
     def _vary(self) -> None:
-        """Descend from a good fit with its terms rearranged, or one drawn again."""
+        """Descend from a good fit with one term split, or drawn again."""
         rng, fits = self._rng, self._fits
-        neighbours = self._untried_neighbours()
-        if neighbours and rng.random() < SETTINGS.neighbour_chance:
-            self.descend_from_best(neighbours.pop()[None])
-            return
         parent = fits[min(rng.geometric(SETTINGS.best_parent_chance), len(fits)) - 1]
         if rng.random() < SETTINGS.split_chance:
             self.descend_from_best(
@@ -251,10 +256,12 @@ class FitSearch:
             gains, costs, _ = self._screen_of(parent)(guesses.points)
         self.guesser.reward(guesses, int(gains.argmax()))
         placed = self.terms.placements(parent.p, guesses.points[gains.argmax()])
-        self.descend_from_best(np.vstack([placed, guesses.points[costs.argmin()]]))
+        self.descend_from_best(
+            np.vstack([placed, guesses.points[costs.argmin()]]), parent=parent
+        )
 
-    def _untried_neighbours(self) -> list[Array]:
-        """Return the best fit with its terms rearranged, the lowest cost last."""
+    def _rearrange(self) -> None:
+        """Descend from the best fit with two terms exchanged, or one split in two."""
         if self._neighbours is None:
             best, self._neighbours = self._fits[0], []
             with self._model.phase("structure"):
@@ -269,7 +276,8 @@ class FitSearch:
             ]
             n_kept = SETTINGS.neighbours_per_term * len(self.terms.groups)
             self._neighbours = list(points[order[:n_kept][::-1]])
-        return self._neighbours
+        if self._neighbours:  # The lowest cost is last.
+            self.descend_from_best(self._neighbours.pop()[None])
 
     def _screen_of(self, fit: Fit) -> Screen:
         if self._screen is None or self._screen.fit is not fit:
@@ -309,7 +317,7 @@ class FitSearch:
                 mates = self.terms.mates(axis, self.moving)
                 variants = guesser.redraw(found, mates, SETTINGS.n_variants, some=True)
                 placed = self.terms.placements(fit.p, found)
-                self.descend_from_best(np.vstack([placed, variants.points]))
+                self.descend_from_best(np.vstack([placed, variants.points]), parent=fit)
             if n_calls > SETTINGS.longest_scan:
                 return
             yield

@@ -20,7 +20,7 @@ class FitSettings:
     move_shares: tuple[float, ...] = (1.0, -0.71, 0.57, 0.87, -0.93, 0.64, -0.79)
     far_move: float = 0.25  # a large move, as a share of a parameter or of its range
     few_values: float = 0.1  # an edge changes a smaller share of the values
-    values_at_once: int = 2**20  # of the model, in one batch or in the archive
+    values_at_once: int = 2**18  # of the model, in one batch or in the archive
 
     # The budget.
     default_calls: int = 200_000  # a safeguard: the search ends long before
@@ -91,8 +91,9 @@ class FitSettings:
 
     # The shares of the search's steps (tuned).
     fresh_share: float = 0.5
-    few_terms: int = 3  # with more, it falls with the square of their number
-    vary_share: float = 0.5
+    few_terms: int = 2  # with more, it falls with the square of their number
+    vary_share: float = 0.4
+    rearrange_share: float = 1.5
     scan_shares: tuple[float, float] = (1.5, 0.3)  # for a first pass, and later ones
     examine_share: float = 0.1
     progress: float = 1e-3  # a fit that is better by a smaller share is no news,
@@ -143,8 +144,8 @@ class FitSettings:
     term_chance: float = 0.85  # parameters that terms share need draws too
     part_sizes: tuple[float, ...] = (0.45, 0.45, 0.1)  # chances of 1 to 3 parameters
     n_screened: int = 20  # draws of one term
-    neighbour_chance: float = 0.5  # while the best fit has untried rearrangements,
-    neighbours_per_term: int = 4  # of which only the lowest are kept
+    neighbours_per_term: int = 4  # rearrangements; only the lowest are tried
+    worst_variant: float = 3.0  # times the cost of its parent
     split_chance: float = 0.25
     split_move: float = 0.3  # of a parameter, by which the halves of a term part,
     split_shares: tuple[float, ...] = (-1.0, -0.3, 0.3, 1.0)  # times one of these

@@ -248,7 +248,7 @@ def main():
     require(
         {
             "curve_fit solves all 27 in every run": solved.all(),
-            "in at most 5,000 calls on average": calls.mean() <= 5000,
+            "in at most 4,000 calls on average": calls.mean() <= 4000,
             "least_squares solves at least 26": by_residuals.sum(axis=0).min() >= 26,
             "in at most 8,000 calls on average": their_calls.mean() <= 8000,
             "standard errors agree to 1e-3": mismatch.max() <= 1e-3,

@@ -120,12 +120,12 @@ def main():
         rows.append(
             [
                 f"{name} ({len(SYSTEMS[name].truth)})",
-                f"{found.sum():.0f} of {len(found)}",
+                f"{found.sum():.0f}/{len(found)}",
                 f"{calls.mean():,.0f}",
                 f"{np.nanmean(tight):,.0f}",
                 f"{worst:.0%}",
                 f"{rivals.sum():.0f}",
-                f"{peer_found.sum():.0f} of {len(found)}",
+                f"{peer_found.sum():.0f}/{len(found)}",
                 f"{peer_worst:.0%}" if peer_found.any() else "",
             ]
         )
@@ -137,5 +137,8 @@ def main():
         }
     header = ["Model (parameters)", "Best fit", "Calls", "Calls if tight"]
     header += ["Worst error bar", "Rivals", "SciPy: best fit", "SciPy: worst error bar"]
-    publish(f"ode-{options.solver}", header, rows, write=options.write)
+    publish("in full", header, rows, write=False)
+    header, *rows = np.array([header, *rows])[:, [0, 1, 2, 4, 6]].tolist()
+    is_listed = options.solver == "odeint"
+    publish(f"ode-{options.solver}", header, rows, write=options.write and is_listed)
     require(claims)
