@@ -11,7 +11,7 @@ import numpy as np
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._residual_features import ResidualFeatures
 from skglobal._least_squares._settings import SETTINGS
-from skglobal._least_squares._terms import Terms, swapped
+from skglobal._least_squares._terms import Terms
 from skglobal._typing import Array
 
 
@@ -74,19 +74,14 @@ class Guesser:
 
     def around(self, p: Array, moving: Array, terms: Terms) -> Guesses:
         """Return variants of `p`, in which one term of the model is drawn again."""
-        return self.redraw(p, self._two_terms(moving, terms)[0], SETTINGS.n_screened)
-
-    def split(self, p: Array, moving: Array, terms: Terms) -> Array:
-        """Return variants of `p`, in which one term splits in two and another goes."""
-        term, other = terms.match(*self._two_terms(moving, terms))
-        points = np.tile(p, (SETTINGS.n_guesses, 1))
-        spreads = 10 ** self._rng.uniform(*SETTINGS.split_powers, points[:, term].shape)
-        shifts = spreads * self._rng.standard_normal(spreads.shape)
-        points[:, other] = p[other] * np.exp(shifts)
-        points[:, term] = p[other] * np.exp(-shifts)
-        if not terms.groups:
-            points[0] = swapped(p, term, other)
-        return self._parameters.clip(np.clip(points, -self._largest, self._largest))
+        rng, n = self._rng, len(moving)
+        if terms.groups and rng.random() < SETTINGS.term_chance:
+            part = terms.groups[rng.integers(len(terms.groups))]
+        else:  # The parameters of a part stand side by side or at even intervals.
+            size = min(1 + rng.choice(3, p=SETTINGS.part_sizes), n - 1)
+            offsets = rng.choice([1, max(n // size, 1)]) * np.arange(size)
+            part = moving[rng.integers(n - offsets[-1]) + offsets]
+        return self.redraw(p, part, SETTINGS.n_screened)
 
     def anywhere(self, which: Array, known: list[Fit]) -> Array:
         """Return a start from which to look for a root that is not yet `known`."""
@@ -131,18 +126,6 @@ class Guesser:
         np.add.at(self._draws, (parameters, roles[rows, parameters]), 1)
         won = np.flatnonzero(roles[winner] >= 0)
         self._wins[won, roles[winner, won]] += 1
-
-    def _two_terms(self, moving: Array, terms: Terms) -> tuple[Array, Array]:
-        """Draw two terms, or else two sets of parameters that may be alike."""
-        rng, n = self._rng, len(moving)
-        if terms.groups and rng.random() < SETTINGS.term_chance:
-            first, second = rng.choice(len(terms.groups), 2, replace=False)
-            return terms.groups[first], terms.groups[second]
-        # The parameters of like parts stand side by side or at even intervals.
-        size = min(1 + rng.choice(3, p=SETTINGS.part_sizes), n - 1)
-        offsets = rng.choice([1, max(n // size, 1)]) * np.arange(size)
-        first, second = rng.choice(n - offsets[-1], 2, replace=n - offsets[-1] < 2)
-        return moving[first + offsets], moving[second + offsets]
 
     def _draw(self, i: int, odds: Array) -> tuple[float, int]:
         lower, upper = self._parameters.lower[i], self._parameters.upper[i]

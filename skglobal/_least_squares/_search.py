@@ -243,14 +243,9 @@ class FitSearch:
         self.guesser.reward(guesses, winner)
 
     def _vary(self) -> None:
-        """Descend from a good fit with one term split, or drawn again."""
+        """Descend from a good fit with one term drawn again."""
         rng, fits = self._rng, self._fits
         parent = fits[min(rng.geometric(SETTINGS.best_parent_chance), len(fits)) - 1]
-        if rng.random() < SETTINGS.split_chance:
-            self.descend_from_best(
-                self.guesser.split(parent.p, self.moving, self.terms)
-            )
-            return
         guesses = self.guesser.around(parent.p, self.moving, self.terms)
         with self._model.phase("sample"):
             gains, costs, _ = self._screen_of(parent)(guesses.points)
@@ -341,6 +336,8 @@ class FitSearch:
                     model.jumps |= (moves > 0) & (end.fit.p != start.fit.p)
                     self._measured = None
                 fit = min(fit, self.descend(end, to_the_end=True) or fit, key=_cost)
+            if self.archive.ties(self._examined_cost, self._progress.hint_cost):
+                self._progress.hint_cost = fit.cost  # The hint's descent has gone on.
             self._examined_cost = fit.cost
             self.enter(fit)
             self.root = self.root or root_at(model, fit)

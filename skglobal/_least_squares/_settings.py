@@ -116,7 +116,6 @@ class FitSettings:
     nearby_powers: tuple[float, float] = (-1.0, 0.2)
     width_powers: tuple[float, float] = (-2.0, 0.3)
     rate_powers: tuple[float, float] = (-0.7, 1.7)
-    split_powers: tuple[float, float] = (-2.5, -0.3)
     by_factor_chance: float = 0.7  # that a value nearby is a multiple, and not a sum
     # The chances of an angular frequency, a plain one, a period and half the first.
     frequency_forms: tuple[float, ...] = (0.35, 0.3, 0.25, 0.1)
@@ -146,7 +145,6 @@ class FitSettings:
     n_screened: int = 20  # draws of one term
     neighbours_per_term: int = 4  # rearrangements; only the lowest are tried
     worst_variant: float = 3.0  # times the cost of its parent
-    split_chance: float = 0.25
     split_move: float = 0.3  # of a parameter, by which the halves of a term part,
     split_shares: tuple[float, ...] = (-1.0, -0.3, 0.3, 1.0)  # times one of these
 
