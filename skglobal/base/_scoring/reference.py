@@ -109,7 +109,8 @@ class SeedSource:
     ) -> dict[int, int]:
         """Return a `random_state` for each number. Another `stream` gives others."""
         order = np.argsort(reference.values, kind="stable").tolist()
-        facts = [problem.name, problem.box.tolist(), [] if reference.spread else order]
+        known_order: list[int] = [] if reference.spread else order
+        facts: list[Any] = [problem.name, problem.box.tolist(), known_order]
         identity = crc32(ascii(facts).encode())
         self._seen[identity] += 1
         entropy = lambda n: [identity, self._seen[identity], n, stream]
