@@ -80,6 +80,9 @@ class BasinHoppingArm(Arm):
             self._n_hops = 0
         self._low = min(self._low, walker.fun, end.fun)
         self._walker = end if end.fun < threshold else self._walker or walker
+        has_one_basin = not self._rises and self._n_hops >= SETTINGS.agreeing_descents
+        if has_one_basin and not self.descents.best_is_polished:
+            self.descents.polish()
 
     def _restart(self, scale: float) -> None:
         """Walk on from a fresh minimum or, if that is far too high, from the best.
