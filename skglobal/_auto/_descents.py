@@ -49,7 +49,9 @@ class Descents:
         self._polished_fun = self._descended_fun = math.inf
         self._polish_length = 0.5
         self._step_cost = 2 if objective.has_gradient else objective.dim + 2
-        self.modality = Modality(run, objective.n_evals + 4 * self._step_cost)
+        self.modality = Modality(
+            run, objective.n_evals + SETTINGS.ray_pause * self._step_cost
+        )
 
     @property
     def best_is_polished(self) -> bool:

@@ -20,7 +20,8 @@ from skglobal._typing import Array
 def draw_subspaces(n: int, dim: int, rng: np.random.Generator) -> Array:
     """Mark a few axes in each of `n` rows; often adjacent, as related variables are."""
     adjacent = (np.arange(dim) + rng.integers(dim, size=(n, 1))) % dim
-    ranks = np.where(rng.random((n, 1)) < 0.5, adjacent, rng.permuted(adjacent, axis=1))
+    is_adjacent = rng.random((n, 1)) < SETTINGS.adjacent_share
+    ranks = np.where(is_adjacent, adjacent, rng.permuted(adjacent, axis=1))
     return ranks < rng.geometric(1 / SETTINGS.subspace_size, (n, 1))
 
 
@@ -43,7 +44,7 @@ class HopArm(Arm):
         (x,), (fx,) = self.objective.sample(self.metric.reflect(best + hop)[None])
         falls_back = self._falls_back(x, fx, best, same_curvature=True)
         length = self._length * SETTINGS.hop_growth ** (1 if falls_back else -1)
-        self._length = sorted([length, *SETTINGS.hop_lengths])[1]
+        self._length = float(np.clip(length, *SETTINGS.hop_lengths))
 
     def _falls_back(
         self, x: Array, fx: float, best: Array, *, same_curvature: bool
@@ -71,7 +72,8 @@ class HopArm(Arm):
             return returns or is_high
 
         shape = self.descents.inverse_hessian if same_curvature else None
-        steps = StepControl(distance / 3, 3.0, inverse_hessian=shape)
+        share, growth = SETTINGS.hop_steps
+        steps = StepControl(share * distance, growth, inverse_hessian=shape)
         end = self.descents.descend(x, fx, steps, self.phase, should_stop)
         self.report_gain(level, end.fun)
         if returns or (end.fun >= level and self.metric.distance(end.x, best) < radius):

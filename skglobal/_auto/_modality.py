@@ -57,9 +57,8 @@ class Modality:
         objective = self._objective
         if objective.n_evals < self._next_ray or objective.best_fun >= INFEASIBLE:
             return
-        self._next_ray = SETTINGS.ray_interval * objective.n_evals + 4 * len(
-            SETTINGS.ray
-        )
+        pause = SETTINGS.ray_pause * len(SETTINGS.ray)
+        self._next_ray = SETTINGS.ray_interval * objective.n_evals + pause
         x, fx = objective.best_x, objective.best_fun
         for _ in range(2):
             crosses = self._ray_crosses_maximum(x, fx)

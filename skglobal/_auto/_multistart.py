@@ -33,7 +33,7 @@ class MultistartArm(Arm):
         return (
             not self.modality.is_multimodal
             and self.descents.n_independent < wanted
-            and self._n_steps < 3 * wanted  # on a plateau none ever starts
+            and self._n_steps < SETTINGS.steps_per_descent * wanted
         )
 
     def step(self) -> None:

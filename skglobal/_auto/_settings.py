@@ -7,9 +7,9 @@ from dataclasses import dataclass
 class AutoSettings:
     """Lengths are in the unit box, and efforts in units of d + 1 evaluations.
 
-    A number marked "raced" is compared with its neighbours by the benchmark `race`. Any
-    other without a source was tuned by hand, on the suites that docs/appendix/auto.md
-    names, or is a judgement where it only bounds time or memory.
+    A number without a source was tuned by hand, on the benchmark suites, or is a
+    judgement where it only bounds time or memory. The benchmark `race` sets those
+    marked "(race)" against half and twice their values.
     """
 
     # Size. A descent keeps d by d matrices, each of 200 MB at this many variables.
@@ -19,14 +19,14 @@ class AutoSettings:
     # Beyond so many variables the unit of effort grows only as the root of d.
     many_variables: int = 100
 
-    # The weights; see `Arm.weight`. This effort without a gain halves a weight. Raced.
+    # The weights; see `Arm.weight`. This effort without a gain halves a weight. (race)
     horizon: float = 30.0
     # A weight is divided by 1 + this times the square of the ruggedness.
     rugged_penalty: float = 12.0
-    # The fastest arm's weight is multiplied by 1 + this. Raced.
+    # The fastest arm's weight is multiplied by 1 + this. (race)
     pace_bonus: float = 6.0
     pace_half_life: float = 5.0
-    # How far a promising population holds back work on the best point. Raced.
+    # How far a promising population holds back work on the best point. (race)
     wait: float = 7.0
     # The effort that an arm, and a population over the whole box, needs for a first
     # gain.
@@ -55,7 +55,7 @@ class AutoSettings:
 
     # Descents. The first starts amid the better half of so many samples.
     opening_samples: int = 12
-    # One is given up if it lies this many times its recent gain above the best. Raced.
+    # One is given up if it lies this many times its recent gain above the best. (race)
     descent_patience: float = 30.0
     # Its most steps, plus so many for each variable: as a rule, and among tiny basins.
     max_steps: tuple[int, int] = (50, 25)
@@ -81,6 +81,8 @@ class AutoSettings:
     # The run grows by this factor from one ray to the next, and each has this weight.
     ray_interval: float = 1.5
     ray_weight: float = 1 / 3
+    # At least the cost of so many steps of a descent, or of rays, comes before each.
+    ray_pause: int = 4
     # The steps of two second differences. At a kink they shrink 10 times, and in a
     # parabola 100 times; the ratio parts the two.
     probe_steps: tuple[float, float] = (1e-4, 1e-5)
@@ -112,6 +114,8 @@ class AutoSettings:
     multistart_step: float = 0.03
     # With so few variables its horizon is doubled, since samples then cover the box.
     few_variables: int = 6
+    # On a plateau no descent starts. Then so many steps stand for one that agrees.
+    steps_per_descent: int = 3
 
     # Hops from the best point. Their first, least and greatest length for each
     # variable.
@@ -121,6 +125,8 @@ class AutoSettings:
     # any other hop it is divided by that factor.
     hop_spread: float = 0.4
     hop_growth: float = 1.12
+    # The first step of its descent as a share of the hop, and the growth of the steps.
+    hop_steps: tuple[float, float] = (1 / 3, 3.0)
     # A new basin may be this many times deeper than the best basin's curvature says.
     hop_patience: float = 3.0
     # A descent falls back if it aims within this share of the hop from the best point,
@@ -130,6 +136,8 @@ class AutoSettings:
     # The mean number of variables in a subspace, and the least move of each.
     subspace_size: float = 2.2
     subspace_hop: float = 0.15
+    # The share of subspaces whose variables are adjacent.
+    adjacent_share: float = 0.5
     # The samples in a subspace, for each of its variables.
     subspace_samples: int = 10
     # This share of the subspaces' lowest points gets a descent, judged on so many.
@@ -214,7 +222,7 @@ class AutoSettings:
 
     # Differential evolution expects this share of the evaluations up to its deadline.
     expected_share: float = 0.5
-    # The evaluations of a run for each of its first members. Raced.
+    # The evaluations of a run for each of its first members. (race)
     evals_per_member: float = 150.0
     # The least members, and the most for each variable as in L-SHADE.
     members: tuple[int, int] = (12, 18)

@@ -64,7 +64,8 @@ class NoisyCMAES:
             self._levels.append(float(quartile))
             if len(finite := values[values < math.inf]) > len(values) / 2:
                 self._keep_spread_above_noise(finite)
-        window = 7 + 30 * strategy.dim // strategy.population
+        fixed, each = SETTINGS.stall_window
+        window = fixed + each * strategy.dim // strategy.population
         levels = self._levels[self._last_doubling :][-2 * window :]
         self.has_converged = strategy.should_stop()
         self.has_stalled = self.has_converged or bool(
@@ -93,7 +94,7 @@ class NoisyCMAES:
         """Say whether `x` could be one of the offspring."""
         offset = self._objective.space.metric.offset(self._strategy.mean, x)
         z = offset @ self._strategy.whitening
-        return math.hypot(*z) < math.sqrt(len(z)) + 3
+        return math.hypot(*z) < math.sqrt(len(z)) + SETTINGS.offspring_reach
 
     def recommend(self) -> Array:
         """Return the best estimate of the minimum, which is a valid point."""
@@ -107,7 +108,7 @@ class NoisyCMAES:
                 x = fitted
         # A long repair ends well inside the constraints, so shorter ones follow it.
         valid = self._objective.domain.project(x)
-        for share in (0.1, 0.01, 0.001):
+        for share in SETTINGS.repair_shares:
             valid = self._objective.domain.project(valid + share * (x - valid))
         return valid
 

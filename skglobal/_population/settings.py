@@ -71,6 +71,12 @@ class PopulationSettings:
     noise_learning_rate: float = 0.4
     # A trend in the values is judged on at least so many generations.
     trend_generations: int = 6
+    # A stall is judged on so many generations, plus so many evaluations a variable.
+    stall_window: tuple[int, int] = (7, 30)
+    # An offspring lies at most this many deviations further out than usual.
+    offspring_reach: float = 3.0
+    # A recommendation is repaired again from these shares of the way back to it.
+    repair_shares: tuple[float, ...] = (0.1, 0.01, 0.001)
     # The quadratic that locates a minimum in noise uses so many of the latest points at
     # most, and grows by this factor from one fit to the next. Its narrowest fit must
     # have residuals below so many noise levels.

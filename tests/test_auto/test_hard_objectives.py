@@ -39,7 +39,8 @@ def test_no_descent_uses_up_the_budget_on_a_penalty():
     def dispatch(x):
         return costs @ x + 3 * np.abs(np.sin(x)).sum() + 1e4 * abs(x.sum() - 100)
 
-    runs = [minimize(dispatch, [(0, 20)] * 12, max_evals=6000, rng=s) for s in range(8)]
+    box = [(0, 20)] * 12
+    runs = [minimize(dispatch, box, max_evals=6000, rng=seed) for seed in range(16)]
     phases = np.array([run.history.phase for run in runs])
     assert np.mean(phases == "descent", axis=1).max() < 0.13
     assert np.mean(np.isin(phases, ["descent", "polish"])) < 0.35

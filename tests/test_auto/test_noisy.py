@@ -81,7 +81,7 @@ def test_tiny_budgets_end_and_claim_no_error_that_is_unknown(max_evals, constrai
 def test_a_curved_valley():
     ends = [
         solve(with_noise(rosen, 0.3, seed), [(-5, 5)] * 3, max_evals=3000, rng=seed).x
-        for seed in range(5)
+        for seed in range(11)
     ]
     values = rosen(np.transpose(ends))
     assert np.median(values) < 0.1
