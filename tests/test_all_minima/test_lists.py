@@ -109,14 +109,21 @@ def test_a_part_of_the_box_may_be_undefined():
 
 @pytest.mark.parametrize(
     "func",
-    [lambda x: (x @ x - 1) ** 2, lambda x: max(x @ x - 1, 0.0), lambda x: 3.0],
-    ids=["ring", "plateau", "constant"],
+    [lambda x: (x @ x - 1) ** 2, lambda x: max(x @ x - 1, 0.0)],
+    ids=["ring", "plateau"],
 )
 def test_a_continuum_of_minima_gives_a_few_rows_and_a_note(func):
     result = find_minima(func, [(-2, 2)] * 2, rng=0)
     assert 1 <= len(result.xl) <= 3
     assert "plateau or a curve" in result.message
     assert result.status == Status.CONVERGED
+    assert result.nfev < 20_000
+
+
+def test_a_constant_has_no_minimum_to_list():
+    result = find_minima(lambda x: 3.0, [(-2, 2)] * 2, rng=0)
+    assert len(result.xl) == 0
+    assert "Only one value was seen" in result.message
     assert result.nfev < 20_000
 
 
