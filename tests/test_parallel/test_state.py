@@ -318,8 +318,13 @@ class Restored:
 
 def restore(): return Kind.A.value
 
+def make():
+    global made
+    made = lambda: Kind.A.value + square(0)
+
 def load():
     global DATA
+    make()
     DATA = Diverged.level = 3
 
 def data(x): return DATA
@@ -363,6 +368,8 @@ if __name__ == "__main__":
             "late class": lambda x: Late.level * DATA / 3,
         }.items():
             found[name] = run(func, workers=pool.map)
+        made = None
+        found["timeout"] = run(lambda x: made(), workers=pool.map, eval_timeout=60)
         choose = lambda p: 3 * (p["kind"] is Kind.A)
         found["enum"] = run(choose, {"kind": Choice(Kind)}, workers=pool.map)
     if sys.platform == "linux":

@@ -14,6 +14,7 @@ import sys
 from collections import defaultdict
 from concurrent.futures import Executor
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from multiprocessing.pool import Pool
 from socket import socket
@@ -134,24 +135,23 @@ class Packer(cloudpickle.Pickler):
         if is_function := not isinstance(obj, type):
             self.functions.append(obj)
         if name in _WRAPPERS and module:
-            cloudpickle.register_pickle_by_value(module)
-            reduced = super().reducer_override(obj)
-            with suppress(ValueError):  # another thread has done so
-                cloudpickle.unregister_pickle_by_value(module)
-            return reduced
+            return self._reduce_by_value(obj, module)
         if name in SCRIPT and variables_of(module).get(obj.__name__) is obj:
             script = self.reach.namespace(vars(module))
             self.reach.add(script, obj.__name__, obj)  # for the objective's own pools
             if not is_function and self._names_classes:
                 self.reach.add_attributes(obj, obj)
                 return getattr, (script, obj.__name__)
+        reduce = super().reducer_override
+        if name in SCRIPT[1:] and module:  # cloudpickle knows only the first name
+            reduce = partial(self._reduce_by_value, module=module)
         try:
-            reduced = super().reducer_override(obj)
+            reduced = reduce(obj)
         except NameError:  # a deferred annotation, of Python 3.14, has no value
             annotations = import_module("annotationlib")
             as_text = annotations.Format.STRING
             obj.__annotations__ = annotations.get_annotations(obj, format=as_text)
-            reduced = super().reducer_override(obj)
+            reduced = reduce(obj)
         if reduced is not NotImplemented:
             return (is_function and self._reduce_function(obj)) or reduced
         if not is_own(module) or is_compiled(module):
@@ -161,6 +161,14 @@ class Packer(cloudpickle.Pickler):
         else:
             self.reach.add_class(obj)
         return reduced
+
+    def _reduce_by_value(self, obj: Any, module: ModuleType) -> Any:
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            return super().reducer_override(obj)
+        finally:
+            with suppress(ValueError):  # another thread has done so
+                cloudpickle.unregister_pickle_by_value(module)
 
     def _reduce_function(self, function: FunctionType) -> Any:
         """Reduce a function that goes by value, so that it shares its module's globals.

@@ -35,7 +35,7 @@ class Reach:
     """
 
     def __init__(self, sender: Any) -> None:
-        self.modules: dict[str, ModuleType] = {}
+        self.modules: dict[str, Any] = {}
         self.names: defaultdict[str, set[str]] = defaultdict(set)
         self._sender = sender
         self._pending: deque[tuple[Any, str, Any]] = deque()
