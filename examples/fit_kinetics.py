@@ -3,7 +3,7 @@ Estimate the rate constants of an ODE
 =====================================
 
 In the reaction A ⇌ B → C all three concentrations are measured. The fit needs no
-guess, and its error bars hold at the default tolerances of ``solve_ivp``.
+guess, and its intervals hold at the default tolerances of ``solve_ivp``.
 """
 
 import matplotlib.pyplot as plt
@@ -33,17 +33,18 @@ measured += np.random.default_rng(0).normal(0, ERROR, measured.shape)
 
 
 def residuals(rates):
-    return ((concentrations(TIMES, *rates) - measured) / ERROR).ravel()
+    return ((concentrations(TIMES, *rates.values()) - measured) / ERROR).ravel()
 
 
-result = least_squares(residuals, bounds=([0, 0, 0], [3, 3, 3]), rng=0)
-print(result.message)
-errors = np.sqrt(np.diag(result.cov))
-for (name, true), value, error in zip(TRUTH.items(), result.x, errors, strict=True):
-    print(f"{name:>9}: {value:.3f} +- {error:.3f} (true {true})")
+bounds = dict.fromkeys(TRUTH, (0.01, 3))
+result = least_squares(
+    residuals, bounds=bounds, absolute_sigma=True, intervals=0.95, rng=0
+)
+print(result.summary())
+print("The true rates:", TRUTH)
 
 display = FitDisplay.from_model(
-    concentrations, TIMES, measured, result.x, sigma=ERROR, names=["A", "B", "C"]
+    concentrations, TIMES, measured, result, sigma=ERROR, names=["A", "B", "C"]
 )
 display.ax_.set_ylabel("Concentration")
 display.residual_ax_.set_xlabel("Time")

@@ -52,7 +52,7 @@ class FitSettings:
 
     # The trust region.
     unit_range: float = 0.25  # a unit step is this share of the range (tuned),
-    unit_effect: float = 1.5  # or changes the values by so many signals (tuned)
+    unit_effect: float = 2.0  # or changes the values by so many signals (tuned)
     scale_memory: float = 0.25  # a unit grows by at most the inverse of this at a time
     first_radius: float = 1.0
     poor_ratio: float = 0.25  # of actual to predicted gain; these two are Moré's,
@@ -184,10 +184,10 @@ class FitSettings:
     )  # factors within which a descent holds
 
     # Stopping (tuned).
-    patience: int = 6  # descents without a gain, for each parameter and two more
+    patience: int = 4  # descents without a gain, for each parameter and two more
     n_hits: int = 3  # after so many independent finds of the best fit, hardly more
-    pattern_factor: int = 3  # for both, if the residuals have a pattern
-    widening_factor: int = 4  # while the guesses on open sides still widen
+    pattern_factor: int = 4  # for both, if the residuals have a pattern
+    widening_factor: int = 5  # while the guesses on open sides still widen
     hint_patience: int = 4  # if the user's start has led to a fit that leaves noise
     unexplained: float = 0.1  # a fit explains data if it leaves less of their variance
 
