@@ -157,25 +157,24 @@ def _holds_over_errors(model: Model, fit: Fit, found: Uncertainty) -> bool:
     move = np.where(room > 0, move, 0.0)
     longest = np.minimum(room, SETTINGS.far_move * parameters.unit(fit.p))
     move /= np.nanmax(np.append(np.abs(move) / longest, 1.0))
-    expected = move @ found.rows
-    is_measurable = (
-        np.linalg.norm(expected) > _noise(model, fit, found.rows) / SETTINGS.same_place
-    )
-    if (
-        not is_measurable
-        or model.feasible_set
-        or model.accuracy.is_noisy
-        or model.objective.remaining < 4
-    ):
+    least = _noise(model, fit, found.rows) / SETTINGS.same_place
+    is_measurable = np.linalg.norm(move @ found.rows) > least
+    if not is_measurable or model.feasible_set or model.accuracy.is_noisy:
         return True
-    a, b, c, d = model(parameters.clip(fit.p + np.outer([-1, -0.5, 0.5, 1], move)))
-    miss = (8 * (c - b) - (d - a)) / 6 - expected  # by Richardson's extrapolation
-    noise = float(np.linalg.norm(miss))
-    # A kink or an edge disturbs only a few of the values.
-    count = lambda v: np.sum(v**2) ** 2 / np.sum(v**4)
-    is_spread = count(miss) > max(2, 2 * SETTINGS.few_values * count(expected))
-    if not (is_spread and noise > SETTINGS.good_agreement * np.linalg.norm(expected)):
-        return True
+    count = lambda v: np.sum(v**2) ** 2 / np.sum(v**4)  # of the values that matter
+    # The miss of a smooth model falls with the fourth power of the step.
+    for step in (move, move / 4):
+        if model.objective.remaining < 4:
+            return True
+        a, b, c, d = model(parameters.clip(fit.p + np.outer([-1, -0.5, 0.5, 1], step)))
+        expected = step @ found.rows
+        miss = (8 * (c - b) - (d - a)) / 6 - expected  # by Richardson's extrapolation
+        share = np.linalg.norm(miss) / np.linalg.norm(expected)
+        # A kink or an edge disturbs only a few of the values.
+        is_spread = count(miss) > max(2, 2 * SETTINGS.few_values * count(expected))
+        if not (is_spread and share > SETTINGS.good_agreement):
+            return True
+    noise = float(share * np.linalg.norm(move @ found.rows))
     coupling = 2 * noise / len(miss) ** 0.5
     model.accuracy = Accuracy(model.accuracy.signal, noise, coupling, is_noisy=True)
     return False

@@ -55,6 +55,7 @@ class FitSearch:
         self._measured: Fit | None = None
         self._examined_cost = self._scanned_cost = np.inf
         self._neighbours: list[Array] | None = None
+        self._n_rearrangements = 0  # how often those have all been tried
         self._scans: deque[Iterator[None]] = deque()
         self._n_passes = 0  # how often the scans of the best fit have begun
         self._screen: Screen | None = None
@@ -152,6 +153,7 @@ class FitSearch:
         elif fit.cost < best:
             progress.note_best(fit, best, is_independent=is_independent)
             self.guesser.features, self._neighbours = progress.features, None
+            self._n_rearrangements = 0
         self.archive.add(fit)
         # Where equations fade away, their residuals may be smaller than at a root.
         is_tiny = fit.cost <= SETTINGS.nearly_zero**2 * self._model.accuracy.signal**2
@@ -192,11 +194,13 @@ class FitSearch:
         if goes_on:
             # A start from nothing seldom gets every one of many terms right.
             n_terms = max(len(self.terms.groups) / SETTINGS.few_terms, 1)
-            weights[self._start_afresh] = SETTINGS.fresh_share / n_terms**2
+            is_lost = bool(self._n_passes > 1 and not self._progress.explains_data())
+            weights[self._start_afresh] = SETTINGS.fresh_shares[is_lost] / n_terms**2
         if goes_on and fits and len(self.moving) > 1:
             weights[self._vary] = SETTINGS.vary_share
-        if goes_on and fits and (self._neighbours or self._neighbours is None):
-            weights[self._rearrange] = SETTINGS.rearrange_share
+        if goes_on and fits and (self.terms.groups or self._neighbours is None):
+            is_repeat = self._n_rearrangements > 0
+            weights[self._rearrange] = SETTINGS.rearrange_shares[is_repeat]
         if fits and len(self.moving) and model.problem.sparsity is None:
             if fits[0].cost < (1 - SETTINGS.rescan_gain) * self._scanned_cost:
                 self._scanned_cost, self._n_passes = fits[0].cost, 0
@@ -257,7 +261,7 @@ class FitSearch:
 
     def _rearrange(self) -> None:
         """Descend from the best fit with two terms exchanged, or one split in two."""
-        if self._neighbours is None:
+        if not self._neighbours:
             best, self._neighbours = self._fits[0], []
             with self._model.phase("structure"):
                 self.terms.learn(best.p)
@@ -273,6 +277,7 @@ class FitSearch:
             self._neighbours = list(points[order[:n_kept][::-1]])
         if self._neighbours:  # The lowest cost is last.
             self.descend_from_best(self._neighbours.pop()[None])
+        self._n_rearrangements += self._neighbours is not None and not self._neighbours
 
     def _screen_of(self, fit: Fit) -> Screen:
         if self._screen is None or self._screen.fit is not fit:

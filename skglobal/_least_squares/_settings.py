@@ -90,10 +90,11 @@ class FitSettings:
     least_singular: float = 1e-15  # a parabola in Unix time comes within 100 of this
 
     # The shares of the search's steps (tuned).
-    fresh_share: float = 0.5
-    few_terms: int = 2  # with more, it falls with the square of their number
+    # While a fit explains the data, and once its scans have failed to.
+    fresh_shares: tuple[float, float] = (0.5, 2.0)
+    few_terms: int = 3  # with more, it falls with the square of their number
     vary_share: float = 0.4
-    rearrange_share: float = 1.5
+    rearrange_shares: tuple[float, float] = (1.5, 0.4)  # as for the scans
     scan_shares: tuple[float, float] = (1.5, 0.3)  # for a first pass, and later ones
     examine_share: float = 0.1
     progress: float = 1e-3  # a fit that is better by a smaller share is no news,
