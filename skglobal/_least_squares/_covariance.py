@@ -174,7 +174,9 @@ def _holds_over_errors(model: Model, fit: Fit, found: Uncertainty) -> bool:
         is_spread = count(miss) > max(2, 2 * SETTINGS.few_values * count(expected))
         if not (is_spread and share > SETTINGS.good_agreement):
             return True
-    noise = float(share * np.linalg.norm(move @ found.rows))
+        # The height of the spike is what a cubic through its neighbours leaves.
+        height = np.linalg.norm(fit.values - (4 * (b + c) - (a + d)) / 6)
+        noise = float(max(height, np.linalg.norm(miss) / SETTINGS.far_above))
     coupling = 2 * noise / len(miss) ** 0.5
     model.accuracy = Accuracy(model.accuracy.signal, noise, coupling, is_noisy=True)
     return False
@@ -270,7 +272,8 @@ def _orthogonal_moves(
     wanted = max(SETTINGS.longest_balanced * balanced, SETTINGS.least_effect * noise)
     if model.accuracy.is_noisy:
         deviation = (fit.cost / len(fit.values)) ** 0.5
-        wanted = max(wanted, SETTINGS.deviations_moved * deviation)
+        least, most = np.multiply(SETTINGS.deviations_moved, deviation)
+        wanted = np.clip(wanted, least, max(most, SETTINGS.least_effect / 4 * noise))
     shares = np.minimum(wanted / np.linalg.norm(effects, axis=1, keepdims=True), 1.0)
     return directions * shares, effects * shares
 

@@ -227,10 +227,12 @@ class FitSettings:
     n_error_steps: int = 5  # along each direction in noise, each half the one before
     longest_balanced: float = 4.0  # the first has so many times the ideal effect,
     least_effect: float = 150.0  # and at least so many noise levels,
-    deviations_moved: float = 3.0  # and in noise, so many of the data,
     longest_move: float = 0.4  # but is at most this share of a parameter
     errors_checked: float = 2.0  # derivatives must hold over so many standard errors
     good_agreement: float = 0.08  # quotients that differ by less agree
+    # In noise it is within these deviations of the data, if that spares a quarter of
+    # those levels. A longer step would see the curvature of the model.
+    deviations_moved: tuple[float, float] = (3.0, 16.0)
     only_noise: float = 0.6  # quotients that differ by this share show no effect
     disagreement: float = 1.25  # the factor between two estimates that brings a warning
     tolerable_shift: float = 3.0  # standard errors by which noise may move a fit
