@@ -91,7 +91,8 @@ class ConstrainedStart:
     ) -> tuple[Array | None, Step]:
         """Return the next point, if a step finds one, and the kind of that step.
 
-        Of the `pending` points, `n_local` came from local steps.
+        Of the `pending` points, `n_local` came from local steps. The other arguments
+        concern only `SurrogateStart`.
         """
         best = min(self._samples, key=lambda sample: sample.rank)
         if not self._can_model(best):
@@ -101,7 +102,7 @@ class ConstrainedStart:
         n_due += self._noisy * (self._n_local + n_local) // SETTINGS.noisy_local_steps
         is_local_turn = n_global >= n_due and n_local <= self._domain.n_free
         if is_local_turn and self._centre.value < math.inf and not self.has_converged:
-            point = self._local_step(least_gain, waiting=n_local > 0)
+            point = self._local_step(waiting=n_local > 0)
             if point is not None or self.has_converged:
                 return point, Step.LOCAL
         problem = self._fit(best, SETTINGS.model_samples[1], 1.0)
@@ -127,7 +128,7 @@ class ConstrainedStart:
         return point, problem.in_user_units(problem.predicted(point).value)
 
     def _can_model(self, centre: Sample) -> bool:
-        return centre.rank[1] < math.inf and any(
+        return centre.is_eligible and any(
             sample.value < math.inf and (sample.point != centre.point).any()
             for sample in self._samples
         )
@@ -137,13 +138,13 @@ class ConstrainedStart:
         return float(np.abs(offset).max())
 
     def _merit(self, sample: Sample) -> tuple[float, float]:
-        if self._problem is None or sample.rank[1] == math.inf:
+        if self._problem is None or not sample.is_eligible:
             return sample.rank
         return 0.0, self._problem.merit(self._problem.observed(sample))
 
     def _likeliest(self, problem: ModelProblem, n_errors: float) -> Sample:
         """Return the sample whose predictions, with some errors added, are best."""
-        own = [sample for sample in self._own if sample.rank[1] < math.inf]
+        own = [sample for sample in self._own if sample.is_eligible]
         own = [self._centre, *own[-SETTINGS.model_samples[1] :]]
         points = np.array([sample.point for sample in own])
         return own[problem.merits(points, n_errors).argmin()]
@@ -184,7 +185,7 @@ class ConstrainedStart:
         chosen = list({id(s): s for s in chosen if s.value < math.inf}.values())
         return ModelProblem(chosen, self._equal, self._domain, radius)
 
-    def _local_step(self, least_gain: float, *, waiting: bool) -> Array | None:
+    def _local_step(self, *, waiting: bool) -> Array | None:
         """Return the next point of the descent, or note that it has converged.
 
         While `waiting` for our own earlier points, the lack of one proves nothing.
@@ -199,12 +200,12 @@ class ConstrainedStart:
         problem.others += crash_plane(domain, self._samples, centre.point)
         is_drawn = waiting or self._noisy or self._n_failures > 0
         solution, gain = problem.improve(self._rng if is_drawn else None)
-        if not is_drawn and self._is_negligible(problem, solution, gain, least_gain):
+        if not is_drawn and self._is_negligible(problem, solution, gain):
             solution, gain = problem.improve(self._rng)
         if self._noisy:
             self._centre = self._likeliest(problem, 0.0)
         elif not waiting:
-            is_negligible = self._is_negligible(problem, solution, gain, least_gain)
+            is_negligible = self._is_negligible(problem, solution, gain)
             self._n_negligible = self._n_negligible + 1 if is_negligible else 0
             self.has_converged = (
                 self._n_negligible >= SETTINGS.negligible_steps
@@ -222,12 +223,10 @@ class ConstrainedStart:
             return point
         self._shrink()
         self.has_converged = self._n_failures > SETTINGS.max_idle_steps
-        return (
-            None if self.has_converged else self._local_step(least_gain, waiting=False)
-        )
+        return None if self.has_converged else self._local_step(waiting=False)
 
     def _is_negligible(
-        self, problem: ModelProblem, solution: Solution, gain: float, least_gain: float
+        self, problem: ModelProblem, solution: Solution, gain: float
     ) -> bool:
         """Say whether a step promises too little to be worth an evaluation."""
         centre, here = self._centre, problem.observed(self._centre)

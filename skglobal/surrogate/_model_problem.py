@@ -55,14 +55,10 @@ class ModelProblem:
     ) -> None:
         self.centre, self.radius = samples[0].point, radius
         points = np.array([sample.point for sample in samples])
-        self.models = models = OutputModels(
-            domain.space.metric.nearest_image(points, self.centre),
-            np.column_stack(
-                [[s.value for s in samples], [s.constraints for s in samples]]
-            ),
-            domain.origins,
-            noisy=domain.may_repeat,
-        )
+        points = domain.space.metric.nearest_image(points, self.centre)
+        outputs = np.array([sample.outputs for sample in samples])
+        models = OutputModels(points, outputs, domain.origins, noisy=domain.may_repeat)
+        self.models = models
         self.fixed, self.penalty = domain.held, SETTINGS.global_penalty
         self.others: list[Inequalities] = []
         self._domain, self._units = domain, radius * models.slopes
@@ -81,14 +77,13 @@ class ModelProblem:
         """Return the rows' merits, with each output so many standard errors worse."""
         points = self._domain.space.metric.nearest_image(points, self.centre)
         means, sd = self.models.posterior(points)
-        bounds = self._scaled(means - self._limits) + n_errors * np.abs(
-            self._scaled(sd)
-        )
+        errors = n_errors * np.abs(self._scaled(sd))
+        bounds = self._scaled(means - self._limits) + errors
         return bounds[:, 0] + self.penalty * bounds[:, 1:].max(axis=1, initial=0.0)
 
     def observed(self, sample: Sample) -> Solution:
         """Return an evaluation on the scale of the predictions."""
-        warped = self.models.warp(np.append(sample.value, sample.constraints))
+        warped = self.models.warp(sample.outputs)
         scaled = self._scaled(warped - self._limits)
         return Solution(sample.point, scaled[0], scaled[1:].max(initial=0.0))
 
@@ -110,9 +105,8 @@ class ModelProblem:
         if rng is not None:
             self.models.draw_gradients(rng)
         solution, integer = self.solve(self.centre), self._domain.integer
-        if (solution.point != self.centre)[
-            integer
-        ].any():  # Rounding may have lost more.
+        if (solution.point != self.centre)[integer].any():
+            # Rounding may have lost more than the other integers gain.
             kept = self.predicted(self._descend(self.centre, integer, np.zeros(0)))
             solution = min(solution, kept, key=self.merit)
         wanted = SETTINGS.penalty_factor * self._multipliers(solution)
@@ -131,9 +125,8 @@ class ModelProblem:
         margins = n_errors * self.models.posterior(solution.point[None])[1][0]
         margins += SETTINGS.least_margin * self.models.slopes
         shifts = self._scaled((margins + _SLACK * self._units) * self._has_margin)
-        inside = self._descend(
-            solution.point, self.fixed | self._domain.integer, shifts
-        )
+        fixed = self.fixed | self._domain.integer
+        inside = self._descend(solution.point, fixed, shifts)
         cost = self.merit(self.predicted(inside)) - self.merit(solution)
         share = max(max_cost, 0) / cost if cost > max(max_cost, 0) else 1.0
         return solution.point + share * (inside - solution.point)

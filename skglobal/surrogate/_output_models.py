@@ -5,6 +5,8 @@ of some logarithmic warps. SACOBRA (Bagheri and others) chooses its one warp lik
 Logarithms on both sides make a power law linear, and engineering is full of those.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from skglobal._evaluation.objective import HUGE
@@ -34,49 +36,51 @@ class OutputModels:
     ) -> None:
         # A constraint of minus infinity is modelled as a value below all the others.
         finite = np.where(outputs > -HUGE, outputs, 0.0)
-        self._stand_ins = (
-            finite.min(axis=0) - np.ptp(finite, axis=0) - ~finite.any(axis=0)
-        )
+        spans = np.ptp(finite, axis=0)
+        self._stand_ins = finite.min(axis=0) - np.where(spans > 0, spans, 1.0)
         outputs = np.where(outputs > -HUGE, outputs, self._stand_ins)
         self._at_centre = outputs[0]
         lengths = np.linalg.norm(points - points[0], axis=1)
-        is_apart = lengths > 0
-        rows = is_apart | noisy
-        changes = (outputs - outputs[0])[rows]
+        rows = (lengths > 0) | noisy  # Without noise, the centre holds by construction.
+        scales = [np.full(len(origins), np.inf)]
+        if not noisy and np.isfinite(origins).any() and (points + origins > 0).all():
+            scales.append(origins)
+        bases = [_Basis(points[0], points[rows], each) for each in scales]
+        fits = [fit for basis in bases for fit in basis.fits(noisy=noisy)]
         # A warp would bias the estimates under noise.
         bends = np.zeros((1, outputs.shape[1])) if noisy else _bends(outputs)
-        warped = _warp(changes[:, None], bends)
+        self._choose(fits, bends, (outputs - outputs[0])[rows])
+        warped = self.warp(outputs)
+        self._solve(warped[rows])
+        secants = np.abs(warped[lengths > 0]).sum(axis=0) / lengths.sum()
+        self.slopes = np.where(secants > 0, secants * np.sqrt(len(origins)), 1.0)
+
+    def _choose(self, fits: list["_Fit"], bends: Array, changes: Array) -> None:
+        """Give each output the fit and the warp of greatest likelihood."""
         bonus = -np.log1p(changes[:, None] * bends).sum(axis=0)  # the warps' Jacobians
         bonus[1:] -= SETTINGS.output_warp_penalty
         # The units cancel in a comparison of likelihoods, and must not overflow.
         units = np.maximum(np.abs(changes).max(axis=0), _TINY)
-        targets = (warped / units).reshape(len(changes), -1)
-        scales = [np.full(len(origins), np.inf)]
-        if not noisy and np.isfinite(origins).any() and (points + origins > 0).all():
-            scales.append(origins)
-        self._bases = [_Basis(points[0], points[rows], each) for each in scales]
-        fits = [fit for basis in self._bases for fit in basis.fits(noisy=noisy)]
-        variances, scores = np.swapaxes(
-            [f.process.likelihood(targets) for f in fits], 0, 1
-        )
-        scores = (scores + bonus.ravel()).reshape(-1, len(units))
-        best, columns = scores.argmax(axis=0), np.arange(len(units))
-        chosen, warps = np.divmod(best, len(bends))
-        self._bends, warped = bends[warps, columns], warped[:, warps, columns]
-        self._sd = units * np.sqrt(variances.reshape(scores.shape)[best, columns])
+        targets = (_warp(changes[:, None], bends) / units).reshape(len(changes), -1)
+        found = np.array([fit.process.likelihood(targets) for fit in fits])
+        variances = found[:, 0].reshape(-1, len(units))
+        best = (found[:, 1] + bonus.ravel()).reshape(variances.shape).argmax(axis=0)
+        (chosen, warps), columns = np.divmod(best, len(bends)), np.arange(len(units))
+        self._bends = bends[warps, columns]
+        self._sd = units * np.sqrt(variances[best, columns])
+        # Each fit that is used, with a mask of its outputs.
         self._groups = [(fits[i], chosen == i) for i in np.unique(chosen)]
-        self._bases = [
-            b for b in self._bases if any(f.basis is b for f, _ in self._groups)
-        ]
-        self._levels = np.zeros(len(units))
+        self._bases = list(dict.fromkeys(fit.basis for fit, _ in self._groups))
+
+    def _solve(self, warped: Array) -> None:
+        n_outputs = warped.shape[1]
+        self._levels = np.zeros(n_outputs)
         for basis in self._bases:
-            basis.coefficients = np.zeros((*basis.shape, len(units)))
-            basis.tilt = np.zeros((len(origins), len(units)))
+            basis.coefficients = np.zeros((*basis.shape, n_outputs))
+            basis.tilt = np.zeros((basis.z.shape[1], n_outputs))
         for fit, members in self._groups:
             self._levels[members], alpha = fit.process.solve(warped[:, members])
             fit.basis.coefficients[..., members] = fit.weights[:, None, None] * alpha
-        secants = np.abs(warped[is_apart[rows]]).sum(axis=0) / lengths.sum()
-        self.slopes = np.where(secants > 0, secants * np.sqrt(len(origins)), 1.0)
 
     def warp(self, outputs: Array) -> Array:
         """Map outputs to the scale of the predictions."""
@@ -91,7 +95,7 @@ class OutputModels:
 
     def predict(self, point: Array) -> tuple[Array, Array]:
         """Return the prediction of each output, and their gradients as rows."""
-        both = sum(basis.predict(point) for basis in self._bases)
+        both = reduce(np.add, (basis.predict(point) for basis in self._bases))
         return self._levels + both[0], both[1:].T
 
     def posterior(self, points: Array) -> tuple[Array, Array]:

@@ -37,10 +37,21 @@ class Sample(NamedTuple):
     is_allowed: bool = True
 
     @property
+    def outputs(self) -> Array:
+        """The value, and then the constraints."""
+        return np.append(self.value, self.constraints)
+
+    @property
+    def is_eligible(self) -> bool:
+        """Whether it may be the best point."""
+        return self.is_allowed and self.value < math.inf
+
+    @property
     def rank(self) -> tuple[float, float]:
         """The key of Deb's order: the least violation first, then the least value."""
-        is_usable = self.is_allowed and self.value < math.inf
-        return (self.violation, self.value) if is_usable else (math.inf, math.inf)
+        return (
+            (self.violation, self.value) if self.is_eligible else (math.inf, math.inf)
+        )
 
 
 def read_samples(log: EvaluationLog, space: Space, rows: slice) -> Iterator[Sample]:

@@ -109,7 +109,7 @@ class SurrogateStart:
         if self._parameters.noisy and not sample.is_allowed:
             return  # The estimate must not fall on it.
         point, value = sample.point, sample.value
-        gain = self.best_fun - value if sample.rank[1] < np.inf else -np.inf
+        gain = self.best_fun - value if sample.is_eligible else -np.inf
         offset = self._domain.space.metric.offset(self.best_x, point)
         self._local.n_foreign += step is Step.TOLD
         self._points.append(point)
