@@ -13,7 +13,7 @@ from skglobal._typing import Array
 from skglobal.surrogate._cobra import cobra_step, neighbour_step
 from skglobal.surrogate._crashes import crash_plane
 from skglobal.surrogate._domain import Domain
-from skglobal.surrogate._model_problem import ModelProblem, Solution
+from skglobal.surrogate._model_problem import ModelPoint, ModelProblem
 from skglobal.surrogate._samples import Sample
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._step import Step
@@ -226,7 +226,7 @@ class ConstrainedStart:
         return None if self.has_converged else self._local_step(waiting=False)
 
     def _is_negligible(
-        self, problem: ModelProblem, solution: Solution, gain: float
+        self, problem: ModelProblem, solution: ModelPoint, gain: float
     ) -> bool:
         """Say whether a step promises too little to be worth an evaluation."""
         centre, here = self._centre, problem.observed(self._centre)
@@ -241,7 +241,7 @@ class ConstrainedStart:
         tolerance = max(SETTINGS.value_tolerance * size, rounding)
         return not centre.violation and centre.value - value <= tolerance
 
-    def _returns_to_an_end(self, problem: ModelProblem, solution: Solution) -> bool:
+    def _returns_to_an_end(self, problem: ModelProblem, solution: ModelPoint) -> bool:
         """Say whether a step leads to where an earlier start ended, and no lower."""
         reach = SETTINGS.same_basin * self._domain.n_free**0.5
         tie = SETTINGS.least_progress * reach * problem.models.slopes[0]

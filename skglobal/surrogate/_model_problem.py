@@ -20,7 +20,7 @@ _ACTIVE = 1e-7  # a constraint this near its limit holds the solution
 _SLACK = 1e-11  # keeps the two sides of an equality compatible despite rounding
 
 
-class Solution(NamedTuple):
+class ModelPoint(NamedTuple):
     """A point, with the scaled objective and the largest violation predicted there."""
 
     point: Array
@@ -69,7 +69,7 @@ class ModelProblem:
         self._limits = models.warp(np.zeros(1 + len(equal)))
         self._limits[0] = 0.0
 
-    def merit(self, solution: Solution) -> float:
+    def merit(self, solution: ModelPoint) -> float:
         """Return the exact penalty function."""
         return solution.value + self.penalty * solution.violation
 
@@ -81,23 +81,23 @@ class ModelProblem:
         bounds = self._scaled(means - self._limits) + errors
         return bounds[:, 0] + self.penalty * bounds[:, 1:].max(axis=1, initial=0.0)
 
-    def observed(self, sample: Sample) -> Solution:
+    def observed(self, sample: Sample) -> ModelPoint:
         """Return an evaluation on the scale of the predictions."""
         warped = self.models.warp(sample.outputs)
         scaled = self._scaled(warped - self._limits)
-        return Solution(sample.point, scaled[0], scaled[1:].max(initial=0.0))
+        return ModelPoint(sample.point, scaled[0], scaled[1:].max(initial=0.0))
 
-    def predicted(self, point: Array) -> Solution:
+    def predicted(self, point: Array) -> ModelPoint:
         """Return what the models expect at a point."""
         point = self._domain.space.metric.nearest_image(point, self.centre)
         values = self._evaluate(point, self.others)[0]
-        return Solution(point, values[0], values[1:].max(initial=0.0))
+        return ModelPoint(point, values[0], values[1:].max(initial=0.0))
 
     def in_user_units(self, value: float) -> float:
         """Return the objective that a scaled value stands for."""
         return float(self.models.unwarp(value * self._units)[0])
 
-    def improve(self, rng: np.random.Generator | None) -> tuple[Solution, float]:
+    def improve(self, rng: np.random.Generator | None) -> tuple[ModelPoint, float]:
         """Solve from the centre, adapt the penalty, and return the gain in merit too.
 
         With `rng`, the models' gradients are first drawn from their posterior.
@@ -114,7 +114,7 @@ class ModelProblem:
         return solution, self.merit(self.predicted(self.centre)) - self.merit(solution)
 
     def with_margin(
-        self, solution: Solution, n_errors: float, max_cost: float
+        self, solution: ModelPoint, n_errors: float, max_cost: float
     ) -> Array:
         """Move a solution inside the inequalities, by so many standard errors.
 
@@ -131,7 +131,7 @@ class ModelProblem:
         share = max(max_cost, 0) / cost if cost > max(max_cost, 0) else 1.0
         return solution.point + share * (inside - solution.point)
 
-    def solve(self, start: Array) -> Solution:
+    def solve(self, start: Array) -> ModelPoint:
         """Solve from `start`, as if integers were real; round them, and solve again."""
         domain, fixed, shifts = self._domain, self.fixed, np.zeros(0)
         point = self._descend(start, fixed, shifts)
@@ -141,7 +141,7 @@ class ModelProblem:
             point = self._descend(whole, domain.integer, shifts)
         return self.predicted(point)
 
-    def _multipliers(self, solution: Solution) -> float:
+    def _multipliers(self, solution: ModelPoint) -> float:
         """Return the sum of the Lagrange multipliers, which a penalty must exceed."""
         if not solution.is_feasible:
             return SETTINGS.largest_penalty

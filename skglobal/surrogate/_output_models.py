@@ -55,7 +55,7 @@ class OutputModels:
         secants = np.abs(warped[lengths > 0]).sum(axis=0) / lengths.sum()
         self.slopes = np.where(secants > 0, secants * np.sqrt(len(origins)), 1.0)
 
-    def _choose(self, fits: list["_Fit"], bends: Array, changes: Array) -> None:
+    def _choose(self, fits: list["_KernelFit"], bends: Array, changes: Array) -> None:
         """Give each output the fit and the warp of greatest likelihood."""
         bonus = -np.log1p(changes[:, None] * bends).sum(axis=0)  # the warps' Jacobians
         bonus[1:] -= SETTINGS.output_warp_penalty
@@ -159,11 +159,11 @@ class _Basis:
             [dot, dot * dot, dot * dot * dot, a**2 @ (b**2).T, spline, additive]
         )
 
-    def fits(self, *, noisy: bool) -> list["_Fit"]:
+    def fits(self, *, noisy: bool) -> list["_KernelFit"]:
         """Return a Gaussian process for each kernel and level of noise."""
         terms = self.terms(self.z, self.z)
         return [
-            _Fit(self, np.array(weights), terms, noise)
+            _KernelFit(self, np.array(weights), terms, noise)
             for weights in SETTINGS.kernel_weights[
                 : SETTINGS.noisy_kernels if noisy else None
             ]
@@ -215,7 +215,7 @@ class _Basis:
         return both
 
 
-class _Fit:
+class _KernelFit:
     """The Gaussian process of one weighted sum of a basis's terms."""
 
     def __init__(self, basis: _Basis, weights: Array, terms: Array, noise: float):
