@@ -130,7 +130,7 @@ def _read_start(start: Any, where: str, variables: Variables) -> Array | None:
         start = variables.encode(start, where)
     if np.iscomplexobj(start):
         raise ValueError(f"{where} must be real, got {start!r}.")
-    hint = np.ma.filled(np.ma.array(start, dtype=float), np.nan).ravel()
+    hint: Array = np.ma.filled(np.ma.array(start, dtype=float), np.nan).ravel()
     if not (hint.size and np.isfinite(hint).all()):
         raise ValueError(f"{where} must hold a finite number per parameter: {hint}.")
     return np.where(is_given, hint, np.nan)

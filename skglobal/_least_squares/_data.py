@@ -254,7 +254,7 @@ def _filled(values: Any, dtype: type, ndmin: int = 0) -> Array:
 def _masked(size: int, *arrays: Any) -> Array:
     """Return which of the observations are masked in any of these."""
     masks = [_as_columns(each.mask, size) for each in arrays if np.ma.is_masked(each)]
-    return np.vstack([np.zeros((1, size)), *masks]).any(axis=0)
+    return np.vstack([np.zeros((1, size)), *masks]).sum(axis=0) > 0
 
 
 def _warn_of_labels(**columns: Any) -> None:

@@ -85,8 +85,8 @@ class LeastSquaresSearch(BaseOptimizer):
     def _setup_options(self) -> dict[str, Any]:
         fit = self.problem
 
-        def describe(_: Problem, space: Space, n_constraints: int) -> ProblemIdentity:
-            fields, _, choices = describe_space(space, n_constraints)
+        def describe(problem: Problem, space: Space, n: int) -> ProblemIdentity:
+            fields, _, choices = describe_space(space, n)
             return ProblemIdentity(
                 fields | {"returns": "residuals"}, fit.identity, choices
             )

@@ -133,21 +133,16 @@ class Solution:
         ):
             self.uncertainty = first_estimate(model, best)
         for _ in range(SETTINGS.max_restarts):
-            self.best, self.uncertainty = (
-                best,
-                (found := estimate_uncertainty(model, best)),
-            )
+            self.uncertainty = found = estimate_uncertainty(model, best)
             gain, p = found.newton @ found.newton, best.p + found.root @ found.newton
             is_rough = model.accuracy.is_noisy or any(model.problem.tolerances)
             is_inside = (model.parameters.clip(p) == p).all()
             if is_rough or not is_inside or gain <= self.archive.tolerance(best.cost):
                 break
-            if (
-                not (best := model.at(model.objective.space.wrap(p))).cost
-                < self.best.cost
-            ):
+            if not (trial := model.at(model.objective.space.wrap(p))).cost < best.cost:
                 break
-        return self.best, found
+            self.best = best = trial
+        return best, found
 
     def _move_onto_bounds(self) -> None:
         """End exactly on the bounds that hold the fit, if the model allows it."""

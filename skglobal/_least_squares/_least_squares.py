@@ -311,7 +311,8 @@ def _read_parameters(x0: Any, bounds: Any, x_scale: Any, kinds: Any) -> FitParam
     parameters = FitParameters(variables, box, hint, **kinds)
     if hint is not None:
         is_open = np.isnan(hint) | parameters.periodic
-        check_inside("x0", np.where(is_open, box[0], hint)[None], *box, variables)
+        start = np.where(is_open, box[0], hint)
+        check_inside("x0", start[None], box[0], box[1], variables)
     is_by_jacobian = isinstance(x_scale, str) and x_scale == "jac"
     if not is_by_jacobian and (sizes := read_scales("x_scale", x_scale, n)) is not None:
         parameters.size = np.where(parameters.is_log, parameters.size, sizes)

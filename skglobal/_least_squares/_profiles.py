@@ -135,7 +135,10 @@ class Profiles:
                 rows = [(q.p[i], q.cost) for q in low.points() + high.points()]
                 branches.append(np.unique(rows, axis=0))
             values, costs = np.unique(np.vstack(branches), axis=0).T
-            others = [np.interp(values, *b.T, np.inf, np.inf) for b in branches]
+            others = [
+                np.interp(values, x, y, np.inf, np.inf)
+                for x, y in map(np.transpose, branches)
+            ]
             kept = (costs <= np.min(others, axis=0)) & (
                 np.diff(values, prepend=-np.inf) > 0
             )
@@ -155,7 +158,7 @@ class Profiles:
     def _follow(
         self, which: Array, starts: list[_ProfilePoint]
     ) -> list["_ProfileSide"]:
-        sides = []
+        sides: list[_ProfileSide] = []
         for start in starts:
             for i in np.flatnonzero(which).tolist():
                 step, tangent = self._first_step(i)

@@ -24,7 +24,7 @@ def build_result(model: Model, solution: Solution, stop: Stop) -> FitResult:
     residuals = best.values - model.target
     rows, cov = np.full((n, m), np.nan), np.full((n, n), np.inf)
     if (uncertainty := solution.uncertainty) is not None:
-        rows, is_flat = uncertainty.rows, uncertainty.flat.any(axis=0)
+        rows, is_flat = uncertainty.rows, np.asarray(uncertainty.flat.any(axis=0))
         cov = uncertainty.root @ uncertainty.root.T * archive.variance(best.cost)
         cov[~np.isfinite(cov) | is_flat | is_flat[:, None]] = np.inf
         cov[~parameters.smooth] = cov[:, ~parameters.smooth] = 0.0
@@ -95,7 +95,7 @@ def _identifiability(model: Model, solution: Solution, best: Fit) -> dict[str, A
     if solution.uncertainty is None:
         return {"identifiable": None, "flat_directions": None}
     flat, unit = solution.uncertainty.flat, model.parameters.unit(best.p)
-    is_flat, directions = flat.any(axis=0), list(flat)
+    is_flat, directions = np.asarray(flat.any(axis=0)), list(flat)
     is_combined = flat[np.count_nonzero(flat, axis=1) > 1].any(axis=0)
     found = solution.profiles.flat_directions() if solution.profiles else {}
     for i, direction in found.items():

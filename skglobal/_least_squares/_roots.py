@@ -52,9 +52,9 @@ def _is_zero(model: Model, fit: Fit) -> bool:
     # Each equation is judged by its own size, lest a large one hide a small one.
     slopes = np.abs(Derivatives(model, free)(fit))
     signal += model.parameters.magnitude(fit.p)[free] @ slopes
-    rounding = SETTINGS.root_ratio * max(EPSILON * scale, noise)
-    rounding = np.minimum(rounding, SETTINGS.nearly_zero * signal)
-    return bool((residuals <= SETTINGS.zero_in_equations * signal + rounding).all())
+    largest = SETTINGS.root_ratio * max(EPSILON * scale, noise)
+    errors = np.minimum(largest, SETTINGS.nearly_zero * signal)
+    return bool((residuals <= SETTINGS.zero_in_equations * signal + errors).all())
 
 
 def _fades_away(model: Model, fit: Fit) -> bool:

@@ -290,7 +290,8 @@ class FitSearch:
             if not (scans := self._scans):
                 self._n_passes += 1
                 screen, is_first = self._screen_of(self._fits[0]), self._n_passes == 1
-                scans.extend(self._scan_axis(screen, i, is_first) for i in self.moving)
+                for axis in self.moving.tolist():
+                    scans.append(self._scan_axis(screen, axis, is_first))
             for _ in (current := scans.popleft()):
                 scans.append(current)
                 break

@@ -269,7 +269,7 @@ class FitDisplay:
         return self
 
 
-def _quantile(level: float | None, result: Any, dof: int) -> float:
+def _quantile(level: float | None, result: Any, dof: float) -> float:
     """Return the standard errors that half a band spans; 0 if there is to be none."""
     if level is None:
         return 0.0
