@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from skglobal._checkpoint.identity import ProblemIdentity, describe_space
 from skglobal._checks import check_count, check_number
-from skglobal._least_squares._finish import Solution, quietly
+from skglobal._least_squares._finish import FitSolution, quietly
 from skglobal._least_squares._fit_result import FitResult
 from skglobal._least_squares._model import FitProblem, Model, ResidualFunction
 from skglobal._least_squares._result import add_intervals, build_result
@@ -111,7 +111,7 @@ class LeastSquaresSearch(BaseOptimizer):
             )
         self._model = Model(self.problem, run)
         self._fits = FitSearch(self._model, run.rng)
-        self._solution = Solution(self._model, self._fits)
+        self._solution = FitSolution(self._model, self._fits)
 
     def _search(self, run: Run) -> str:
         model, search, limits = self._model, self._fits, run.objective.limits

@@ -22,7 +22,7 @@ from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
 
 
-class Solution:
+class FitSolution:
     """What is known of the answer. A run may stop between any two of its steps.
 
     Attributes

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skglobal._least_squares._finish import Solution
+from skglobal._least_squares._finish import FitSolution
 from skglobal._least_squares._fit_result import FitResult
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._settings import SETTINGS
@@ -16,7 +16,7 @@ _BY_CALLBACK, _FAILED, _UNFINISHED = -2, -1, 0
 _BY_TOLERANCE = {"gtol": 1, "ftol": 2, "xtol": 3}
 
 
-def build_result(model: Model, solution: Solution, stop: Stop) -> FitResult:
+def build_result(model: Model, solution: FitSolution, stop: Stop) -> FitResult:
     """Return the result. What the run did not get to is NaN, or inf in `cov`."""
     parameters, log, archive = model.parameters, model.objective.log, solution.archive
     n, m = len(parameters), len(model.target)
@@ -63,7 +63,7 @@ def build_result(model: Model, solution: Solution, stop: Stop) -> FitResult:
     return result
 
 
-def add_intervals(result: FitResult, solution: Solution, level: float) -> None:
+def add_intervals(result: FitResult, solution: FitSolution, level: float) -> None:
     """Add the profiles and the intervals, which are NaN where they are unfinished."""
     result.level, profiles = level, solution.profiles
     if profiles is None:
@@ -90,7 +90,7 @@ def _least_violating(model: Model) -> Fit:
     return Fit(x, values, 2 * fun)
 
 
-def _identifiability(model: Model, solution: Solution, best: Fit) -> dict[str, Any]:
+def _identifiability(model: Model, solution: FitSolution, best: Fit) -> dict[str, Any]:
     """Return which parameters the data determine, and along which moves they do not."""
     if solution.uncertainty is None:
         return {"identifiable": None, "flat_directions": None}
@@ -114,7 +114,7 @@ def _identifiability(model: Model, solution: Solution, best: Fit) -> dict[str, A
     return {"identifiable": ~is_flat, "flat_directions": rows / largest + 0.0}
 
 
-def _status(model: Model, solution: Solution, stop: Stop) -> int:
+def _status(model: Model, solution: FitSolution, stop: Stop) -> int:
     if stop.status == Status.CALLBACK:
         return _BY_CALLBACK
     if stop.status in (Status.ERROR, Status.INTERRUPTED, Status.INFEASIBLE):
@@ -131,7 +131,7 @@ def _optimality(p: Array, gradient: Array, bounds: Array) -> float:
     return float(np.abs(gradient * np.where(distances < np.inf, distances, 1.0)).max())
 
 
-def _message(model: Model, solution: Solution, stop: Stop, n_others: int) -> str:
+def _message(model: Model, solution: FitSolution, stop: Stop, n_others: int) -> str:
     calls = f"{model.objective.n_evals} calls of the model"
     if not solution.converged:
         return f"{stop.message} The fit had not converged after {calls}."

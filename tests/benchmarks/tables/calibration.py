@@ -82,8 +82,8 @@ def compare(name, problems, options):
     rows = [[model, *cells(figures[:, i])] for i, model in enumerate(few(problems))]
     header = ["Model", "skglobal", "SciPy"]
     publish(f"{name}, by model", header, rows, write=False)
-    rows = rows * (problems is WIDE) + [["Geometric mean", *cells(means)]]
-    publish(f"calibration-{name}", header, rows, write=options.write)
+    rows = [[len(rows), *cells(means)]]
+    publish(f"calibration-{name}", ["Models", *header[1:]], rows, write=options.write)
     return figures
 
 

@@ -233,18 +233,7 @@ def main():
     publish("nist", header[:-1], [row[:-1] for row in rows], write=options.write)
     solved, calls, mismatch = outcomes[ours]
     by_residuals, their_calls, _ = outcomes[ours_from_residuals]
-    publish(
-        "nist-errors",
-        ["Standard errors against the certified ones", "Median", "Worst"],
-        [
-            [
-                "Largest relative difference in a fit",
-                f"{np.median(mismatch):.0e}",
-                f"{mismatch.max():.0e}",
-            ]
-        ],
-        write=options.write,
-    )
+    print(f"standard errors differ by at most {mismatch.max():.0e}")
     require(
         {
             "curve_fit solves all 27 in every run": solved.all(),

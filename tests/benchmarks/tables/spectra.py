@@ -103,5 +103,4 @@ def main():
     ]
     header = ["Peaks", "Spectra", "Solved", "Model calls"]
     publish("by the number of peaks", header, rows, write=False)
-    publish("spectra", header[1:], [rows[-1][1:]], write=options.write)
     require({"at least 90% reach the fit": solved.mean() >= 0.9})
