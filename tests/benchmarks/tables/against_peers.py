@@ -223,7 +223,7 @@ def headline(options):
     def row(name):
         cells = [name, "", "", ""]
         if name != OURS:
-            cells[1] = f"{duel(ours, medians(runs_of('real', name, options))):.0%}"
+            cells[1] = f"{duel(ours, medians(runs_of('real', name, options))):.1%}"
         if name in on_bbob:
             cells[2] = f"{score(runs_of('BBOB', on_bbob[name], options), 1000):.3f}"
         if name in (OURS, "ARRDE", "jSO"):
