@@ -19,10 +19,10 @@ def report_estimate(result: OptimizeResult, proposer: Proposer) -> None:
     """Put the best estimate in a result, in place of the lowest noisy value."""
     (point, value), space, history = proposer.estimate(), proposer.space, result.history
     result.fun_err = math.nan
-    if value == math.inf:
-        return
     is_valid = (history.x == space.nearest_valid(history.x)).all(axis=1)
     rows = np.flatnonzero(is_valid & (np.abs(history.fun) < HUGE))
+    if value == math.inf or not len(rows):
+        return
     offsets = space.metric.offset(point, space.to_unit(history.x[rows]))
     order = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")
     values = history.fun[rows[order]]
