@@ -1,18 +1,18 @@
 """Noisy objectives: the true value at the answer."""
 
 import warnings
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from joblib import Parallel, delayed
 
-import skglobal
+from skglobal import AutoSearch
+from skglobal.benchmarks import compare
 from tests.benchmarks.problems.suites import bbob
 from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 
 FUNCTIONS, DIMS = few([1, 6, 8, 10, 14, 17, 19, 21]), few([2, 5, 10])
 EVALS_PER_VARIABLE = sized(500, 50)
-TARGET_GAPS = np.logspace(2, -8, 51)  # those of the COCO platform
 # Each turns the gap to the optimum and a standard normal draw into a noisy gap.
 NOISES = {
     "plus 0.1 z": lambda gap, z: gap + 0.1 * z,
@@ -23,53 +23,45 @@ NOISES = {
 
 def with_noise(problem, noise, seed):
     rng, least = np.random.default_rng([seed, 1]), problem.f_min
-    add = NOISES[noise]
-    return lambda x: least + add(problem.func(x) - least, rng.standard_normal())
+    add, true = NOISES[noise], problem.func
+    func = lambda x: least + add(true(x) - least, rng.standard_normal())
+    return replace(problem, func=func, true_func=true, name=f"{noise}: {problem.label}")
 
 
-def ours(func, bounds, budget, seed, **keywords):
-    return skglobal.minimize(func, bounds, max_evals=budget, rng=seed, **keywords).x
-
-
-def ours_noisy(func, bounds, budget, seed):
-    return ours(func, bounds, budget, seed, noisy=True)
-
-
-def pycma(func, bounds, budget, seed):
+def pycma(problem, budget, seed):
     """Run CMA-ES with four times its usual population, and return its mean."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import cma
-    low, high = np.transpose(bounds)
+    low, high = problem.box.T
     options = {"bounds": [low, high], "popsize_factor": 4, "verbose": -9}
     x0 = np.random.default_rng(seed).uniform(0.8 * low, 0.8 * high)
-    strategy = cma.CMAEvolutionStrategy(x0, 2.0, options | {"seed": seed + 1})
+    strategy = cma.CMAEvolutionStrategy(x0, 2.0, options | {"seed": seed})
     while strategy.countevals + strategy.popsize <= budget and not strategy.stop():
         points = strategy.ask()
-        strategy.tell(points, [func(x) for x in points])
+        strategy.tell(points, [problem(x) for x in points])
     return strategy.result.xfavorite
 
 
-SOLVERS = {"noisy": ours_noisy, "plain": ours, "pycma": pycma}
+SOLVERS = {"noisy": AutoSearch(noisy=True), "plain": AutoSearch(), "pycma": pycma}
 LABELS = {"noisy": "`noisy=True`", "plain": "without it", "pycma": "pycma"}
-
-
-def score(solver, problem, noise, seed, evals_per_variable=EVALS_PER_VARIABLE):
-    """Return the share of the targets that the true value at the answer reaches."""
-    budget = evals_per_variable * problem.dim
-    x = solver(with_noise(problem, noise, seed), problem.bounds, budget, seed)
-    return np.mean(problem.func(x) - problem.f_min <= TARGET_GAPS)
 
 
 def suite(options):
     problems, rows, means = bbob(DIMS, options.instances, FUNCTIONS), [], {}
     for name in options.solvers:
-        runs = enumerate(product(NOISES, problems))
-        scores = Parallel(options.jobs)(
-            delayed(score)(SOLVERS[name], problem, noise, seed)
-            for seed, (noise, problem) in runs
+        pairs = enumerate(product(NOISES, problems))
+        table = compare(
+            [SOLVERS[name]],
+            [with_noise(problem, noise, seed) for seed, (noise, problem) in pairs],
+            max_evals=EVALS_PER_VARIABLE,
+            per_variable=True,
+            seeds=1,
+            restart=False,
+            targets="absolute",
+            n_jobs=options.jobs,
         )
-        by_noise = np.reshape(scores, (len(NOISES), -1)).mean(axis=1)
+        by_noise = table["share"].to_numpy().reshape(len(NOISES), -1).mean(axis=1)
         means[name] = by_noise.mean()
         rows.append([LABELS[name], *(f"{s:.3f}" for s in [means[name], *by_noise])])
     publish("noisy", ["solver", "all", *NOISES], rows, write=options.write)

@@ -22,6 +22,7 @@ from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier
 
 from skglobal import SurrogateSearchCV
+from tests.benchmarks.pairs import paired_wins
 from tests.benchmarks.report import command_line, few, publish, require, sized
 
 N_ITER, FOLDS, N_TRAIN = sized(30, 3), 3, 330
@@ -166,7 +167,7 @@ def run(search, task, seed, tasks=TASKS):
 
 def wins(ours, theirs):
     """Return the share of runs with a better score, ties counting half."""
-    return np.mean(np.sign(np.round(ours - theirs, 10))) / 2 + 0.5
+    return paired_wins(-ours, -theirs, tie=1e-10).win_share
 
 
 def main():
