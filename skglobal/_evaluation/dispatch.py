@@ -56,6 +56,7 @@ class Dispatcher:
         self._is_one_by_one = not (pool or journal or function.vectorized) and (
             batch_size == 1 or not self._pauses
         )
+        self._calls_for_floats = self._is_one_by_one and function.returns_floats
 
     @contextmanager
     def open(self) -> Iterator[None]:
@@ -90,9 +91,8 @@ class Dispatcher:
             return None
         if function.returns_residuals and row not in self._log.errors:
             return evaluator.values.get(x)
-        return (function.returns_pairs and evaluator.values.get(x)) or self._log.record(
-            row
-        )
+        whole = evaluator.values.get(x) if function.returns_pairs else None
+        return whole or self._log.record(row)
 
     def evaluate(
         self, points: Points, phases: Sequence[str], wants_gradient: bool = False
@@ -103,30 +103,58 @@ class Dispatcher:
             return self._differentiate(points)
         n_before = log.n_evals
         if self._is_one_by_one:  # The general way gives the same, but is slower.
-            records, is_plain = [], self.function.returns_floats and evaluator.is_plain
-            call, check, find_row = (
-                self.function.value,
-                self._limits.check,
-                log.points.find,
-            )
-            for x, phase in zip(points, phases, strict=False):
-                is_new = is_plain and find_row(x) < 0
-                if is_new or (record := self.find(x, wants_gradient)) is None:
-                    check(log.n_evals)
-                    if isinstance(outcome := call(x), Failure):
-                        outcome = repeat_if_ended(call, x, outcome)
-                    if is_new and type(outcome) is Record and outcome.names is None:
-                        record, outcome.phase, evaluator.n_cached = outcome, phase, 0
-                        log.append(outcome)
-                    else:
-                        evaluator.enter(record := self._accept(x, phase, outcome))
-                        evaluator.observe()
+            records = []
+            for x, phase in zip(points, phases, strict=True):
+                if (record := self.find(x, wants_gradient)) is None:
+                    self._limits.check(log.n_evals)
+                    record = self._enter(x, phase, self.function.value(x))
                 records.append(record)
         else:
             records = self._evaluate_in_batches(points, phases, wants_gradient)
         if log.n_evals == n_before:
             evaluator.count_cached(len(records))
         return records
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `values` may stand in for `evaluate`."""
+        return self._calls_for_floats and self.evaluator.is_plain
+
+    def values(self, points: Points, phase: str) -> list[float]:
+        """Return only the value of each row.
+
+        This is the usual case. It makes no record of a float, which would take as long
+        as a cheap function does.
+        """
+        evaluator, log, (func, _, args) = self.evaluator, self._log, self.function.parts
+        values, n_before, is_observed = [], log.n_evals, evaluator.is_observed
+        for x in points:
+            if evaluator.noisy or (row := log.points.find(x)) < 0:
+                self._limits.check(log.n_evals)
+                try:
+                    returned, row = func(x.copy(), *args), -1
+                except Exception as error:
+                    returned, row = Failure(error), -1
+                if isinstance(returned, float):
+                    log.append_value(x, returned, phase)
+                    evaluator.n_cached = 0
+                    if is_observed:
+                        evaluator.observe()
+                elif isinstance(returned, Failure):
+                    self._enter(x, phase, returned)
+                else:
+                    self._enter(x, phase, self.function.read("value", x, returned))
+            values.append(log.values[row])
+        if log.n_evals == n_before:
+            evaluator.count_cached(len(values))
+        return values
+
+    def _enter(self, x: Array, phase: str, outcome: Record | Failure) -> Record:
+        """Put a call on record that was made here, with nothing else running."""
+        outcome = repeat_if_ended(self.function.value, x, outcome)
+        self.evaluator.enter(record := self._accept(x, phase, outcome))
+        self.evaluator.observe()
+        return record
 
     def _evaluate_in_batches(
         self, points: Points, phases: Sequence[str], wants_gradient: bool

@@ -72,10 +72,14 @@ class Evaluator:
         return self._table is not None and self._table.has_other_columns
 
     @property
+    def is_observed(self) -> bool:
+        """Whether `observe` has anything to do."""
+        return self.monitor.is_watching or self._n_points < math.inf
+
+    @property
     def is_plain(self) -> bool:
         """Whether a bare value needs nothing but its row in the log."""
-        is_watched = self.monitor.is_watching or self._n_points < math.inf
-        return self._names is _NONE and not (is_watched or self.constraints)
+        return self._names is _NONE and self.constraints is None
 
     def add_known(self, known: KnownData) -> None:
         """Start the history with data that were paid for before the run."""

@@ -20,7 +20,7 @@ class EvaluationLog:
     """Records in columns, without their derivatives and residuals.
 
     `History` is its public view. Read the attributes freely, and write rows only
-    through `append` and `replace`.
+    through the methods.
 
     Attributes
     ----------
@@ -68,19 +68,24 @@ class EvaluationLog:
 
     def append(self, record: Record, *, is_outside: bool = False) -> None:
         """Add a row."""
-        codes, row, phase = self._phase_codes, len(self.values), record.phase
         if record.names is not None or record.error is not None or record.info:
-            self._set_outputs(row, record)
+            self._set_outputs(len(self), record)
         if is_outside:
-            self.outside.add(row)
-        self.points.append(record.x)
-        self._phases.append(codes.setdefault(phase, len(codes)))
-        self.violations.append(record.maxcv)
+            self.outside.add(len(self))
+        self.append_value(record.x, record.fun, record.phase, record.maxcv)
+
+    def append_value(
+        self, x: Array, fun: float, phase: str, maxcv: float = 0.0
+    ) -> None:
+        """Add a row that has no other outputs."""
+        self.points.append(x)
+        self._phases.append(self._phase_codes.setdefault(phase, len(self._phase_codes)))
+        self.violations.append(maxcv)
         # The value comes last, so that Ctrl-C cannot leave half a row in view.
-        self.values.append(record.fun)
+        self.values.append(fun)
         self.n_evals += phase != KNOWN
-        if not record.fun >= self.best_fun:
-            self._rank(row)
+        if not fun >= self.best_fun:
+            self._rank(len(self.values) - 1)
 
     def replace(self, records: Mapping[int, Record]) -> None:
         """Give rows other outcomes. Their points and phases stay."""
@@ -134,11 +139,9 @@ class EvaluationLog:
 
     def record(self, row: int) -> Record:
         """Return a row."""
-        x, phase = (
-            self.points.rows.array[row],
-            list(self._phase_codes)[self._phases[row]],
-        )
-        record = Record(x, self.values[row], phase, self.errors.get(row))
+        phase = list(self._phase_codes)[self._phases[row]]
+        record = Record(self.points.rows.array[row], self.values[row], phase)
+        record.error = self.errors.get(row)
         record.maxcv, record.info = self.violations[row], self.infos.get(row)
         if self.names is not None:
             record.names, stored = self.names, self._constraints.array

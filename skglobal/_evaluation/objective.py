@@ -81,20 +81,20 @@ class Objective:
         themselves, a point that violates them is evaluated where it is.
         """
         if repair and self._region is not None:
-            return (
-                self.sample(u)[1] if u.ndim == 2 else float(self.sample(u[None])[1][0])
-            )
-        x = self.space.to_user(u)
-        if self.scheduler.is_active or not len(x):
-            records = self.ask(np.atleast_2d(x) if u.ndim == 1 else x)
-        else:  # as `ask` would, with one frame less
-            points = [x] if u.ndim == 1 else x
-            records = self._dispatcher.evaluate(
-                points, [self._phase.get()] * len(points)
-            )
-        if u.ndim == 1 and -HUGE < records[0].fun < HUGE and not records[0].maxcv:
-            return records[0].fun
-        values = self.values_of(records)
+            values = self.sample(np.atleast_2d(u))[1]
+            return values if u.ndim == 2 else float(values[0])
+        x, dispatcher = self.space.to_user(u), self._dispatcher
+        points: Any = (x,) if u.ndim == 1 else x
+        if dispatcher.is_plain and len(points) and not self.scheduler.is_active:
+            funs = dispatcher.values(points, self._phase.get())
+            if u.ndim == 1 and -HUGE < funs[0] < HUGE:
+                return funs[0]
+            values = _as_values(funs)
+        else:
+            records = self.ask(points)
+            if u.ndim == 1 and -HUGE < records[0].fun < HUGE and not records[0].maxcv:
+                return records[0].fun
+            values = self._values_of(records)
         return values if u.ndim == 2 else float(values[0])
 
     def sample(self, points: Array) -> tuple[Array, Array]:
@@ -105,30 +105,26 @@ class Objective:
             return points, self(points)
         n_evals = self.n_evals
         points, feasible = region.repair_rows(self.space.snap(points))
-        values = self._values_where(feasible, points)
+        values = np.full(len(points), np.inf)
+        values[feasible] = self(points[feasible], repair=False)
         if len(points) and not region.has_point:
             self(points[0], repair=False)  # the least violating point is the answer
             raise Stop(Status.EXHAUSTED, "Check that they can all hold in the bounds.")
-        n_repairs, self._n_repairs = (
-            region.n_repairs - self._n_repairs,
-            region.n_repairs,
-        )
+        n_repairs = min(region.n_repairs - self._n_repairs, len(points))
+        self._n_repairs = region.n_repairs
         if self.n_evals == n_evals:
-            repairs = SETTINGS.repair_cost * min(n_repairs, len(points))
-            self._dispatcher.evaluator.count_cached(
-                SETTINGS.check_cost * len(points) + repairs
-            )
+            cost = SETTINGS.check_cost * len(points) + SETTINGS.repair_cost * n_repairs
+            self._dispatcher.evaluator.count_cached(cost)
         return points, values
 
     def ask(self, x: Array, *, wants_gradient: bool = False) -> list[Record]:
         """Return the record of each row of the user's points, which must be valid."""
         if not len(x):
             return []
+        phase = self._phase.get()
         if self.scheduler.is_active:
-            return self.scheduler.ask(x, self._phase.get(), wants_gradient)
-        return self._dispatcher.evaluate(
-            x, [self._phase.get()] * len(x), wants_gradient
-        )
+            return self.scheduler.ask(x, phase, wants_gradient)
+        return self._dispatcher.evaluate(x, [phase] * len(x), wants_gradient)
 
     def records(self, points: Array, *, wants_gradient: bool = False) -> list[Record]:
         """Evaluate rows where they are, and return all that each call gave.
@@ -139,19 +135,14 @@ class Objective:
 
     def gradient(self, u: Array) -> Array:
         """Return the user's gradient at a point, with 0 where it is undefined."""
-        gradient: Any = self.ask(self.space.to_user(u)[None], wants_gradient=True)[
-            0
-        ].jac
+        gradient: Any = self.records(u[None], wants_gradient=True)[0].jac
         if not math.hypot(*gradient.tolist()) < HUGE:
             gradient = np.clip(np.nan_to_num(gradient), -HUGE, HUGE)
         return self.space.gradient_to_unit(u, gradient)
 
-    def values_of(self, records: list[Record]) -> Array:
+    def _values_of(self, records: list[Record]) -> Array:
         """Return the values that a call gives for these records."""
-        funs = [record.fun for record in records]
-        values = (
-            np.array(funs) if math.hypot(*funs) < HUGE else clip_values(np.array(funs))
-        )
+        values = _as_values([record.fun for record in records])
         if self.log.names:
             return self._by_feasibility(values, np.array([r.maxcv for r in records]))
         return values
@@ -204,7 +195,7 @@ class Objective:
         log = self.log
         value = log.best_fun
         if value == math.inf and log.names and log.best_row >= 0:
-            return float(self.values_of([log.record(log.best_row)])[0])
+            return float(self._values_of([log.record(log.best_row)])[0])
         return math.inf if value >= HUGE else max(value, -HUGE)
 
     @property
@@ -224,11 +215,10 @@ class Objective:
         return Assignment(self._phase, name)
 
     def _by_feasibility(self, values: Array, violations: Array) -> Array:
+        most = HUGE / INFEASIBLE / 10  # so that the value is not taken for a penalty
         infeasible: Any = np.inf
         if self.log.names:
-            infeasible = INFEASIBLE * (
-                1 + np.minimum(violations, HUGE / INFEASIBLE / 10)
-            )
+            infeasible = INFEASIBLE * (1 + np.minimum(violations, most))
         is_kept = (violations <= self.log.tolerance) | (values == np.inf)
         return np.where(is_kept, values, infeasible)
 
@@ -240,13 +230,10 @@ class Objective:
         values[feasible] = [record.fun for record in self.records(points[feasible])]
         return clip_values(values)
 
-    def _values_where(self, feasible: Array, points: Array) -> Array:
-        """Evaluate the rows that are marked feasible; the others are ``inf``."""
-        if np.count_nonzero(feasible) == len(points):
-            return self(points, repair=False)
-        values = np.full(len(points), np.inf)
-        values[feasible] = self(points[feasible], repair=False)
-        return values
+
+def _as_values(funs: list[float]) -> Array:
+    """Return a list's `clip_values`. Python is quicker to check a few numbers."""
+    return np.array(funs) if math.hypot(*funs) < HUGE else clip_values(np.array(funs))
 
 
 def clip_values(values: Array) -> Array:

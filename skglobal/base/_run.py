@@ -1,6 +1,6 @@
 """The state that all parts of one search share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -39,6 +39,9 @@ class Run:
         called with the result and the rows of `minima` that the result lists.
     polishes : bool
         Whether `finish` may go on with a search that has used `descend`.
+    together, run_copies : callable
+        Those of the `Scheduler`, which interleave searches so that their points fill
+        the workers. If the local method holds a lock, the searches run in turn.
     """
 
     def __init__(
@@ -51,23 +54,11 @@ class Run:
         self.descend = LocalSearch(objective, self.minima, rng, local_method)
         self.report: Callable[[Any, Any], None] | None = None
         self.polishes = True
-        self._is_sequential = local_method in NOT_REENTRANT
-
-    def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
-        """Interleave searches so that their points fill batches; return their results.
-
-        They run one after another if the local method holds a lock.
-        """
-        if self._is_sequential:
-            return [search() for search in searches]
-        return self.objective.scheduler.together(searches)
-
-    def run_copies(self, search: Callable[[], Any], *, wait: bool = True) -> None:
-        """Run as many copies of `search` as fill the workers; see `Scheduler`."""
-        if self._is_sequential:
-            search()
-        else:
-            self.objective.scheduler.run_copies(search, wait=wait)
+        self.together: Callable[..., list[Any]] = objective.scheduler.together
+        self.run_copies: Callable[..., None] = objective.scheduler.run_copies
+        if local_method in NOT_REENTRANT:
+            self.together = lambda searches: [search() for search in searches]
+            self.run_copies = lambda search, wait=True: search()
 
     def limited_to(self, n_evals: float) -> AbstractContextManager[None]:
         """Leave the block after `n_evals` evaluations. Not for use in `together`."""
