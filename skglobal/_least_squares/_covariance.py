@@ -316,12 +316,16 @@ def _invert(
     triangle, k = triangle_of(weights, effects, pulls[None]), len(effects)
     triangle = np.pad(triangle, [(0, k + 1 - len(triangle)), (0, 0)])[:k]
     sizes = np.linalg.norm(triangle[:, :k], axis=0)[:, None]
-    sizes[sizes == 0] = 1.0
-    axes, singular, patterns = np.linalg.svd(triangle[:, :k].T / sizes)
-    moves, is_real = axes.T @ (directions / sizes), singular > least
+    # A move without any effect stays out, or rounding would mix the others into it.
+    acts = sizes[:, 0] > 0
+    axes, singular, patterns = np.linalg.svd(
+        (triangle[:, :k].T / sizes)[acts], full_matrices=False
+    )
+    moves, is_real = axes.T @ (directions / sizes)[acts], singular > least
     newton = -patterns[is_real] @ triangle[:, k]
     # A parameter is part of a flat direction if its own share would have an effect.
-    flat, slopes = moves[~is_real], np.linalg.norm(rows, axis=1)
+    flat = np.vstack([moves[~is_real], directions[~acts]])
+    slopes = np.linalg.norm(rows, axis=1)
     parts, lengths = np.abs(flat) * slopes, np.abs(flat) / model.parameters.unit(fit.p)
     share = SETTINGS.flat_shares[model.accuracy.is_noisy]
     least_part = share * parts.max(axis=1, keepdims=True)

@@ -55,9 +55,9 @@ def descend(
             return
         noise = model.cost_noise(fit.cost)
         least = tolerance * fit.cost + noise / 2
-        region.aim_above(2 * least + SETTINGS.clear_gain * noise)
-        for _ in range(SETTINGS.max_rejections):
-            p, predicted = region.propose()
+        wanted = 2 * least + SETTINGS.clear_gain * noise
+        for n_rejected in range(SETTINGS.max_rejections):
+            p, predicted = region.propose(0.0 if n_rejected else wanted)
             if not predicted > least:
                 return
             trial = projector.at(p)
@@ -143,7 +143,7 @@ class _GaussNewtonRegion:
         linear_rows = (linear_rows / sizes)[sizes[:, 0] > 0]
         k, weights = len(linear_rows), model.loss.weights(residuals)
         triangle = triangle_of(weights, linear_rows, rows, residuals[None])[k:, k:]
-        self._stretch = np.where(parameters.is_log, fit.p, 1.0)[moving]
+        self._stretch = parameters.stretch(fit.p)[moving]
         self._jacobian = triangle[:, :-1] * self._stretch
         self._residuals = triangle[:, -1]
         self._p, self._z = fit.p, parameters.to_even(fit.p)
@@ -160,8 +160,16 @@ class _GaussNewtonRegion:
         remembered = self._scales * SETTINGS.scale_memory
         self._scales = np.maximum(np.maximum(by_effect, by_range), remembered)
 
-    def propose(self) -> tuple[Array, float]:
-        """Return the next parameters, and by how much the cost should fall."""
+    def propose(self, gain: float = 0.0) -> tuple[Array, float]:
+        """Return the next parameters, and by how much the cost should fall.
+
+        The region widens until that is more than `gain`, if it can be.
+        """
+        for _ in range(SETTINGS.max_widenings if gain else 0):
+            p, predicted = self.propose()
+            if predicted > gain or self._length < self._radius / 2:
+                return p, predicted
+            self._radius *= SETTINGS.radius_growth
         model, moving = self._model, self._moving
         step = self._feasible_step() if model.feasible_set else self._bounded_step()
         step /= max((np.abs(step) / self._longest).max(), 1.0)
@@ -172,13 +180,6 @@ class _GaussNewtonRegion:
         p[moving] += np.where(is_log, self._stretch * np.expm1(step), step)
         predicted = -change @ (2 * self._residuals + change)
         return model.parameters.clip(p), float(predicted)
-
-    def aim_above(self, gain: float) -> None:
-        """Widen the region until a step should gain so much, if one can."""
-        for _ in range(SETTINGS.max_widenings):
-            if self.propose()[1] > gain or self._length < self._radius / 2:
-                return
-            self._radius *= SETTINGS.radius_growth
 
     def adapt(self, ratio: float) -> None:
         """Change the radius, given the ratio of actual to predicted reduction."""

@@ -127,13 +127,17 @@ def _combinations(result: FitResult, names: list[str]) -> Table:
     table = [["Not determined", "Changes that leave the fit as good", "Determined"]]
     for move in [] if result.flat_directions is None else result.flat_directions:
         which, kept = np.flatnonzero(move), ""
-        if len(which) == 2:
+        # If another move changes one of the two, what this one keeps is not determined.
+        if len(which) == np.count_nonzero(result.flat_directions[:, which]) == 2:
             (a, b), (u, v), (x, y) = np.take(names, which), move[which], result.x[which]
-            forms = {"*": u * y + v * x, "/": u * y - v * x, "+": u + v, "-": u - v}
-            for (sign, miss), size in zip(
-                forms.items(), [u * y, u * y, u, u], strict=True
-            ):
-                if abs(miss) < SETTINGS.flat_shares[1] * abs(size):
+            forms = {
+                "*": (u * y, v * x),
+                "/": (u * y, -v * x),
+                "+": (u, v),
+                "-": (u, -v),
+            }
+            for sign, (first, second) in forms.items():
+                if abs(first + second) < SETTINGS.flat_shares[1] * abs(first):
                     kept = kept or f"{a} {sign} {b}"
         changes = ", ".join(f"{names[i]} {move[i]:+.3g}" for i in which)
         table.append([", ".join(np.take(names, which)), changes, kept])

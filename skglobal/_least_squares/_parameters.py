@@ -53,6 +53,10 @@ class FitParameters:
         self.periodic = read_mask("periodic", periodic, n, variables)
         lower = np.where(self.integer, np.ceil(bounds[0]), bounds[0])
         upper = np.where(self.integer, np.floor(bounds[1]), bounds[1])
+        for i in np.flatnonzero(lower > upper):
+            raise ValueError(
+                f"{variables.label(i)} is an integer, but none lies between its bounds."
+            )
         self.free = lower < upper
         self.smooth = self.free & ~self.integer
         self.is_closed = np.isfinite(lower) & np.isfinite(upper)
@@ -89,6 +93,10 @@ class FitParameters:
     def from_even(self, z: Array) -> Array:
         """Return the valid parameters that such coordinates stand for."""
         return self.clip(np.exp(z, out=z.copy(), where=self.is_log))
+
+    def stretch(self, p: Array) -> Array:
+        """Return the derivative of each parameter by its even coordinate."""
+        return np.where(self.is_log, p, 1.0)
 
     def scale(self, p: Array) -> Array:
         """Return ``abs(p)``, or its size where that is larger."""

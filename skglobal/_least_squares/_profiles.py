@@ -91,6 +91,15 @@ class Profiles:
         for point in (point for side in whole for point in side.inside):
             points += [point._replace(distance=0.0)] * is_new(point)
         self._follow(parameters.smooth, points)
+        # A point on one profile may lie beyond the end of another, which has then
+        # missed a branch: say, one that begins where a parameter has no effect.
+        for _ in range(SETTINGS.max_restarts):
+            if not (strays := self._strays()):
+                break
+            for i, point in strays:
+                self._follow(
+                    np.arange(len(best.p)) == i, [point._replace(distance=0.0)]
+                )
 
     def point(self, distance: float, cost: float, p: Array) -> _ProfilePoint:
         """Return a point of a profile, with its height."""
@@ -154,6 +163,17 @@ class Profiles:
         ]
         directions = {i: [a.flat(b), b.flat(a)] for i, (a, b) in finished}
         return {i: a if a is not None else b for i, (a, b) in directions.items()}
+
+    def _strays(self) -> list[tuple[int, _ProfilePoint]]:
+        """Return the farthest point beyond each end that is below the threshold."""
+        sides = [side for pairs in self._sides for pair in pairs for side in pair]
+        highest, strays = 1 - SETTINGS.end_height, []
+        points = [q for side in sides for q in side.inside if q.height < highest]
+        for (i, j), end in np.ndenumerate(self.intervals()):
+            beyond = [(2 * j - 1) * (q.p[i] - end) for q in points]
+            if max(beyond, default=0.0) > 0:
+                strays.append((i, points[np.argmax(beyond)]))
+        return strays
 
     def _follow(
         self, which: Array, starts: list[_ProfilePoint]

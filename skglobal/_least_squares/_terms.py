@@ -1,7 +1,8 @@
 """Find the terms of a model that is a sum, such as the peaks of a spectrum.
 
 Two parameters belong to different terms if their effects add up. That is the test
-of differential grouping (Omidvar, Li, Mei and Yao).
+of differential grouping (Omidvar, Li, Mei and Yao). Repeated parts that do not add up,
+such as the layers of a film or the elements of a circuit, show in their equal bounds.
 """
 
 from itertools import combinations
@@ -21,7 +22,7 @@ class Terms:
     Attributes
     ----------
     groups : list of ndarray
-        The parameters of each term; empty unless the model is a sum. A parameter
+        The parameters of each term; empty if the model has no such parts. A parameter
         that several terms share is in none.
     """
 
@@ -57,7 +58,7 @@ class Terms:
             joint = model(parameters.clip(p + moves[i] + moves[others])) - base
             excess = np.linalg.norm(joint - effects[i] - effects[others], axis=1)
             self._interacts[i, others] = self._interacts[others, i] = ~(excess <= error)
-        self.groups = self._group()
+        self.groups = self._group() or self._repeats()
 
     def pairs(self) -> list[tuple[Array, Array]]:
         """Return the corresponding parameters of each two terms."""
@@ -132,6 +133,24 @@ class Terms:
             for row in rows[~np.array(is_shared, dtype=bool)]
         ]
         return sorted(groups, key=min) if len(groups) > 1 else []
+
+    def _repeats(self) -> list[Array]:
+        """Group the parameters by their bounds, if several pairs of those recur.
+
+        The first parameter with each such pair is in the first group, and so on.
+        """
+        parameters = self._model.parameters
+        closed = self._moving[parameters.is_closed[self._moving]]
+        _, kinds, counts = np.unique(
+            parameters.bounds[:, closed],
+            axis=1,
+            return_inverse=True,
+            return_counts=True,
+        )
+        for size in np.unique(counts[counts > 1])[::-1]:
+            if len(alike := np.flatnonzero(counts == size)) > 1:
+                return list(np.sort([closed[kinds == k] for k in alike], 0).T)
+        return []
 
 
 def swapped(p: Array, term: Array, other: Array) -> Array:

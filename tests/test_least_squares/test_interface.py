@@ -235,6 +235,7 @@ def test_broken_model(model, error, message):
         ({"bounds": [(0, 1)] * 3}, r"\(lower bounds, upper bounds\)"),
         ({"bounds": ([0, 0], [1, 1])}, "3 parameters, but"),
         ({"bounds": (1, 0)}, "No value of parameter 0"),
+        ({"bounds": (0.2, [9, 0.7, 9]), "integrality": ["rate"]}, "'rate' is an int"),
         ({"p0": [1, np.nan, 1]}, "finite number"),
         ({"method": "newton"}, "method must be one of"),
         ({"max_evals": 0}, "max_evals"),

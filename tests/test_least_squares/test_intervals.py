@@ -27,6 +27,10 @@ def decay(t, a, rate, level):
     return a * exp(-rate * t) + level
 
 
+def two_decays(t, a, r, b, s):
+    return a * exp(-r * t) + b * exp(-s * t)
+
+
 def saturation(s, top, half):
     return top * s / (half + s)
 
@@ -79,6 +83,26 @@ def test_a_profile_that_flattens_out_is_not_identifiable(bounds):
     assert "top / half" in result.summary()
 
 
+def test_a_parameter_without_effect_leaves_the_others_determined():
+    """The fast term fits the first point alone, and the slow one all the others."""
+    y = 2 * exp(-T) + np.random.default_rng(3).normal(0, 0.05, 30)
+    result = fit(two_decays, y, p0=[0.2, 400, 2, 1], bounds=(1e-3, 1e3), effort=0)
+    assert result.identifiable.tolist() == [True, False, True, True]
+    _, cov = scipy.optimize.curve_fit(lambda t, a, r: decay(t, a, r, 0), T[1:], y[1:])
+    assert_allclose(result.cov[2:, 2:], cov * 27 / 26, rtol=1e-3)
+    # The slow amplitude is least where the fast rate has an effect again.
+    held = lambda q: two_decays(T, *q[:2], result.intervals[2, 0], q[2]) - y
+    least = scipy.optimize.least_squares(held, [0.4, 5, 1]).cost
+    assert least == pytest.approx(result.threshold, rel=1e-3)
+
+
+def test_the_summary_names_no_pair_of_a_longer_product_as_determined():
+    model = lambda t, a, b, c: a * b / c * exp(-T)
+    result = fit(model, exp(-T) + NOISE, bounds=(0.1, 10), intervals=None, effort=0)
+    assert result.flat_directions.shape == (2, 3)
+    assert not {"*", "/"} & set(result.summary())
+
+
 @pytest.mark.parametrize("lowest", [0.49, 0.51])
 def test_a_bound_that_is_met_while_the_profile_rises_is_only_an_open_side(lowest):
     result = fit(decay, decay(T, 2.5, 1.3, 0.5) + NOISE, bounds={"level": (lowest, 3)})
@@ -99,8 +123,8 @@ def test_a_rival_widens_the_interval_and_a_copy_does_not():
 
 
 def test_copies_by_symmetry_are_no_rivals():
-    two = lambda t, a, r, b, s: a * exp(-r * t) + b * exp(-s * t)
-    result = fit(two, two(T, 3, 4, 2, 0.3) + NOISE, bounds=(0.01, 100), max_evals=3000)
+    y = two_decays(T, 3, 4, 2, 0.3) + NOISE
+    result = fit(two_decays, y, bounds=(0.01, 100), max_evals=3000)
     assert len(result.xl) == 1
     assert result.intervals[1, 1] < 1 < result.intervals[3, 0]
 

@@ -97,6 +97,20 @@ def test_rival_of_nearly_equal_quality_is_listed():
     assert "1 rival" in message
 
 
+@pytest.mark.parametrize("rng", range(3))
+def test_parts_with_equal_bounds_are_exchanged_though_they_do_not_add_up(rng):
+    """From the wrong order of two layers, no descent leads to the right one."""
+
+    def layers(x, a, centre, b, other):
+        first, second = peak(x, a, centre, 0.02), peak(x, b, other, 0.024)
+        return np.log(1 + first + second + 1e-3 * (centre * other + a * b))
+
+    x = np.concatenate([np.linspace(c - 0.1, c + 0.1, 30) for c in (2, 7)])
+    y, bounds = observe(layers, x, [3, 2, 5, 7]), (0, [9, 1e4, 9, 1e4])
+    popt = curve_fit(layers, x, y, [5, 7, 3, 2], bounds=bounds, max_evals=600, rng=rng)
+    assert_allclose(popt[0], [3, 2, 5, 7], rtol=0.02)
+
+
 def test_robust_loss_sees_past_outliers():
     y = observe(peak, X, [1, 3, 0.8])
     y[80:83] = 30
