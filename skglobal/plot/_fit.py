@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.linalg import orth
 
 from skglobal._checks import check_count, check_number
+from skglobal._evaluation.history import log_of
 from skglobal._typing import Array
 from skglobal.plot._style import COLOURS, DASHES, VERMILION, pyplot
 from skglobal.plot._text import add_legend
@@ -108,7 +109,8 @@ class FitDisplay:
         Parameters
         ----------
         f, xdata, ydata, sigma
-            As for :func:`skglobal.curve_fit`, with one independent variable.
+            As for :func:`skglobal.curve_fit`, with one independent variable. Complex
+            data are drawn as two series, and masked ones are left out.
         params : array-like of shape (n,), or FitResult
             The parameters, such as ``popt``. A result brings its `cov` too.
         cov : array-like of shape (n, n), optional
@@ -132,12 +134,21 @@ class FitDisplay:
         if result is not None:
             params, cov = result.x, result.cov if cov is None else cov
         x, p = _read_x(xdata), np.asarray(params, dtype=float)
-        factor = _quantile(level, result, np.size(ydata) - len(p))
-        fitted = np.broadcast_to(f(x, *p), np.shape(ydata))
+        variables = log_of(result.history).variables if result else None
+
+        def model(x: Array, p: Array) -> Array:
+            # A result knows which of the parameters are integers or choices.
+            q = p if variables is None else variables.decode(p)
+            values = f(x, *(q.values() if isinstance(q, dict) else q))
+            return _as_reals(values + 0j if np.iscomplexobj(ydata) else values)
+
+        y, sigma = _read_data(ydata, sigma)
+        factor = _quantile(level, result, np.isfinite(y).sum() - len(p))
+        fitted = np.broadcast_to(model(x, p), y.shape)
         n_points = check_count("resolution", resolution, least=2)
         along = np.linspace(np.nanmin(x), np.nanmax(x), n_points)
         along = np.union1d(along, x[~np.isnan(x)])
-        values_at = lambda p: _as_series("f", f(along, *p), len(along)).T
+        values_at = lambda p: _as_series("f", model(along, p), len(along)).T
         try:
             curve = along, values_at(p)
         except (ValueError, IndexError):  # The model is tied to the data's own points.
@@ -146,9 +157,8 @@ class FitDisplay:
         if factor and cov is not None and np.isfinite(cov).all():
             changes = [values_at(p + s) - values_at(p - s) for s in STEP * _axes(cov)]
             band = factor * np.linalg.norm(changes, axis=0) / (2 * STEP)
-        display = cls(
-            x, ydata, fitted, sigma=sigma, curve=curve, names=names, band=band
-        )
+        names = _series_names(ydata, names)
+        display = cls(x, y, fitted, sigma=sigma, curve=curve, names=names, band=band)
         return display.plot(ax, **kwargs)
 
     @classmethod
@@ -181,23 +191,24 @@ class FitDisplay:
         -------
         FitDisplay
         """
-        y = np.asarray(ydata, dtype=float)
-        if np.size(result.fun) != y.size:
+        y, sigma = _read_data(ydata, sigma)
+        if np.size(result.fun) != (kept := ~np.isnan(y)).sum():
             raise ValueError(
                 f"The result has {np.size(result.fun)} residuals, but ydata has "
-                f"{y.size} values."
+                f"{kept.sum()} values."
             )
-        errors = _read_sigma(sigma, y.shape)
-        fitted, band = y + np.reshape(result.fun, y.shape) * errors, None
+        errors, fitted, band = _read_sigma(sigma, y.shape), y.copy(), None
+        fitted[kept] += result.fun * errors[kept]
         jac = result.jac.toarray() if hasattr(result.jac, "toarray") else result.jac
-        dof = result.get("dof", y.size - len(result.x))
+        dof = result.get("dof", kept.sum() - len(result.x))
         if (factor := _quantile(level, result, dof)) and np.isfinite(jac).all():
             # A value's variance is its leverage, even if a parameter is undetermined.
             sizes = np.linalg.norm(jac, axis=0)
             basis = orth(jac / np.where(sizes > 0, sizes, 1.0), rcond=1e-9)
             variance = 1.0 if result.get("absolute_sigma") else 2 * result.cost / dof
-            spread = np.linalg.norm(basis, axis=1).reshape(y.shape) * variance**0.5
-            band = factor * spread * errors
+            band = factor * variance**0.5 * np.where(kept, errors, np.nan)
+            band[kept] *= np.linalg.norm(basis, axis=1)
+        names = _series_names(ydata, names)
         display = cls(xdata, y, fitted, sigma=sigma, names=names, band=band)
         return display.plot(ax, **kwargs)
 
@@ -303,8 +314,30 @@ def _two_panels(ax: Any) -> tuple[Any, Any]:
     return tuple(cells.subplots(sharex=True))
 
 
+def _as_reals(values: Any) -> Array:
+    """Return floats: NaN where masked, and complex ones as pairs on a last axis."""
+    values = np.ma.asarray(values) if np.ma.is_masked(values) else np.asarray(values)
+    if np.iscomplexobj(values):
+        return np.stack([_as_reals(values.real), _as_reals(values.imag)], axis=-1)
+    return np.ma.filled(values.astype(float), np.nan)
+
+
+def _read_data(ydata: Any, sigma: Any) -> tuple[Array, Any]:
+    """Return the data and their errors, with a series for each complex part."""
+    if sigma is not None and np.iscomplexobj(ydata):
+        if not np.iscomplexobj(sigma):
+            sigma = (1 + 1j) * _read_sigma(sigma, np.shape(ydata))
+        sigma = _as_reals(sigma)
+    return _as_reals(ydata), sigma
+
+
+def _series_names(ydata: Any, names: Any) -> Any:
+    is_complex = names is None and np.iscomplexobj(ydata)
+    return ["real part", "imaginary part"] if is_complex else names
+
+
 def _read_x(x: ArrayLike) -> Array:
-    values = np.asarray(x, dtype=float)
+    values = _as_reals(x)
     if values.ndim != 1:
         raise ValueError(
             f"A fit is drawn against one variable, but x has shape {values.shape}. "

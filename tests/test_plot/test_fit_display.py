@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from skglobal import curve_fit, least_squares
+from skglobal import Choice, curve_fit, least_squares
 from skglobal.plot import FitDisplay, LikelihoodDisplay
 
 X = np.array([3.0, 0, 1, 2, 5])
@@ -42,6 +42,40 @@ def test_several_series_from_a_result():
     assert [t.get_text() for t in display.ax_.get_legend().texts] == ["up", "down"]
     with pytest.raises(ValueError, match="10 residuals"):
         FitDisplay.from_result(result, X, Y)
+
+
+def fit(model, y, **keywords):
+    return curve_fit(model, X, y, full_output=True, rng=0, **keywords)[2]["result"]
+
+
+def test_complex_data_are_two_series():
+    model, z = lambda x, a: a * x * (1 - 2j), Y - 2j * Y
+    result = fit(model, z, sigma=1 + X)
+    for display in [
+        FitDisplay.from_model(model, X, z, result, sigma=1 + X),
+        FitDisplay.from_result(result, X, z, sigma=1 + X),
+    ]:
+        along, curve = display.lines_[1].get_data()
+        assert_allclose(curve, -2 * result.x * along, atol=1e-12)
+        assert_allclose(display.residuals_[1].get_ydata(), -result.fun[1::2])
+        assert display.data_[1].get_label() == "imaginary part"
+
+
+def test_masked_data_are_not_drawn():
+    model, y = lambda x, a: a * x, np.ma.masked_greater(Y, 9)
+    result = fit(model, y)
+    for display in [
+        FitDisplay.from_model(model, X, y, result),
+        FitDisplay.from_result(result, X, y),
+    ]:
+        assert_allclose(display.residuals_[0].get_ydata(), [*-result.fun, np.nan])
+
+
+def test_a_model_gets_the_choices_of_a_result():
+    model = lambda x, a, shape: a * shape(x)
+    result = fit(model, Y, bounds={"shape": Choice([np.cos, np.abs])})
+    along, curve = FitDisplay.from_model(model, X, Y, result).lines_[0].get_data()
+    assert_allclose(curve, result.x[0] * along)
 
 
 def test_panels_go_into_the_axes_given():
