@@ -32,6 +32,7 @@ class _Spelling(NamedTuple):
     in_nanoseconds: bool = True  # Otherwise times keep their own unit.
     missing: Any = np.nan  # for None and NaN among objects; `...` keeps either
     is_bare: bool = True  # An array of pandas without labels is like NumPy's.
+    merges_na: bool = True  # pandas' NA is missing too
 
 
 def digest_data(value: Any) -> str:
@@ -41,7 +42,7 @@ def digest_data(value: Any) -> str:
 
 def earlier_digests(value: Any) -> Iterator[str]:
     """Yield what `digest_data` gave in version 0.2, under this pandas or pandas 2."""
-    spellings = product([False, True], [..., np.nan, None], [False, True])
+    spellings = product([False, True], [..., np.nan, None], [False, True], [False])
     for spelling in map(_Spelling._make, spellings):
         yield _digest(value, frozenset(), 0, spelling).hex()[:16]
 
@@ -99,10 +100,8 @@ def _digest(
 def _bytes_of(numbers: Array) -> Any:
     """Return numbers as doubles where that is exact, so that 1 is the same as 1.0."""
     kind = "<c16" if numbers.dtype.kind == "c" else "<f8"
-    if (
-        numbers.dtype.kind in "iu"
-        and np.abs(numbers, dtype=float).max(initial=0) >= 2**53
-    ):
+    is_whole = numbers.dtype.kind in "iu"
+    if is_whole and np.abs(numbers, dtype=float).max(initial=0) >= 2**53:
         kind = "<i8"
     return np.ascontiguousarray(numbers.astype(kind, copy=False)).ravel().view(np.uint8)
 
@@ -141,7 +140,8 @@ def _items(array: Array, spelling: _Spelling) -> list[Any]:
         array = (fine if spelling.in_nanoseconds and is_exact else array).astype(str)
     if spelling.missing is ...:
         return array.tolist()
-    is_missing = lambda v: v is None or (isinstance(v, float) and v != v)
+    is_na = lambda v: spelling.merges_na and type(v).__name__ == "NAType"
+    is_missing = lambda v: v is None or (isinstance(v, float) and v != v) or is_na(v)
     return [spelling.missing if is_missing(v) else v for v in array.tolist()]
 
 

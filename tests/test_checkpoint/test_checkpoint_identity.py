@@ -156,3 +156,4 @@ def test_data_are_the_same_as_pandas_2_and_pandas_3_store_them():
     old, new = dated_table("ns", object, None), dated_table("us", "str", np.nan)
     assert digest_data(old) == digest_data(new)
     assert digest_objects(old) == digest_objects(new)
+    assert digest_data(dated_table("ns", object, pd.NA)) == digest_data(new)

@@ -1,3 +1,4 @@
+import sys
 import threading
 
 import numpy as np
@@ -10,6 +11,11 @@ from tests.helpers import BOX, Spy, bowl, with_run
 def spend(run, n):
     for u in run.rng.random((n, 2)):
         run.objective(u)
+
+
+def test_a_call_adds_two_frames_to_those_of_the_search():
+    caller = lambda x: float(sys._getframe(3).f_code.co_name == "spend")
+    assert with_run(lambda run: spend(run, 3), caller, BOX)[1].history_.fun[-1] == 1
 
 
 def test_an_allowance_ends_its_block_and_not_the_run():

@@ -1,6 +1,7 @@
 """The function sees on a worker what it would see in the caller."""
 
 import ctypes.util
+import dataclasses
 import decimal
 import importlib
 import json
@@ -49,12 +50,21 @@ def values(func, n=2, **keywords):
 
 
 MODEL = """
-    import abc, dataclasses, enum, functools, importlib, os, threading, types, typing
+    import abc, collections, contextvars, dataclasses, enum, functools, importlib
+    import os, sys, threading, types, typing
     from os import environ
     import config
 
     SHIFT, TABLE, WEIGHTS = 0, {"a": 0}, [0]
     LOCKED = types.SimpleNamespace(lock=threading.Lock(), shift=0)
+
+    CONTEXT, LOCAL = contextvars.ContextVar("shift", default=0), threading.local()
+
+    class Slotted:
+        __slots__ = "lock", "shift"
+        def __init__(self): self.lock, self.shift = threading.Lock(), 0
+
+    NESTED = collections.OrderedDict({7: [(Slotted(),), 0]})
 
     class Base:
         shift = 0
@@ -89,6 +99,10 @@ MODEL = """
     def by_helper(x): return helper(x)
     def by_default(x, shift=0): return shift
     def by_locked(x): return LOCKED.shift
+    def by_context(x): return CONTEXT.get()
+    def by_local(x): return getattr(LOCAL, "shift", 0)
+    def by_nested(x): return NESTED[7][0][0].shift + NESTED[7][-1]
+    def by_own_name(x): return sys.modules[__name__].SHIFT
     def by_cache(x): return cached()
     def by_classes(x): return Part().shift
     def by_text(x): return importlib.import_module("config").SHIFT
@@ -137,6 +151,10 @@ MODEL = """
         ("m.helper = m.adder(3)", "m.by_helper"),
         ("m.by_default.__defaults__ = (3,)", "m.by_default"),
         ("m.LOCKED.shift = 3", "m.by_locked"),
+        ("m.CONTEXT.set(3)", "m.by_context"),
+        ("m.LOCAL.shift = 3", "m.by_local"),
+        ("m.NESTED[7][0][0].shift, m.NESTED[7][1] = 1, 2", "m.by_nested"),
+        ("m.SHIFT = 3", "m.by_own_name"),
         ("", "m.functools.partial(m.by_alias, weights=m.WEIGHTS)"),
     ],
 )
@@ -145,6 +163,26 @@ def test_a_change_to_a_module_reaches_the_workers(write, change, func):
     scope = {"m": write("model", MODEL)}
     exec(change, scope)
     assert values(eval(func, scope)) == [3, 3]
+
+
+def test_a_list_that_neither_travels_nor_is_the_workers_own_is_refused(write):
+    write("config", "SHIFT = 0")
+    (model := write("model", MODEL)).NESTED[7].append(3)
+    with pytest.raises(TypeError, match="a list of 3 that is not picklable"):
+        values(model.by_nested)
+
+
+def test_a_module_is_found_where_the_caller_found_it(write, tmp_path, monkeypatch):
+    for level in (1, 2):
+        (folder := tmp_path / str(level)).mkdir()
+        (folder / "plugin.py").write_text(f"def f{level}(x): return {level}")
+        with monkeypatch.context() as patch:
+            patch.syspath_prepend(folder)
+            plugin = importlib.import_module("plugin")
+        try:
+            assert values(getattr(plugin, f"f{level}")) == [level, level]
+        finally:
+            del sys.modules["plugin"]
 
 
 def test_workers_run_the_code_that_the_caller_has_loaded(write, tmp_path):
@@ -209,10 +247,24 @@ def test_the_settings_of_libraries_reach_the_workers(monkeypatch):
     assert values(lambda x: psutil.LEVEL) == [3, 3]
 
 
+def test_a_patch_to_a_library_holds_for_its_run_alone(write, monkeypatch):
+    model = write(
+        "model", "import numpy as np\nf, g = lambda x: np.sinc(0), lambda x: 3"
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "sinc", model.g)
+        assert values(model.f) == [3, 3]
+    assert values(model.f) == [1, 1]
+
+
 @pytest.mark.skipif(sys.version_info < (3, 14), reason="deferred annotations")
 def test_an_annotation_may_name_what_is_not_imported():
     def func(x: OnlyForTypeCheckers):  # noqa: F821
-        return 3
+        return Part().shift
+
+    @dataclasses.dataclass
+    class Part:
+        shift: OnlyForTypeCheckers = 3  # noqa: F821
 
     assert values(func) == [3, 3]
 
@@ -301,11 +353,13 @@ def test_a_pool_keeps_what_its_initializer_set(write):
 
 
 SCRIPT = """
-import ctypes, enum, functools, json, multiprocessing, sys, threading
+import contextvars, ctypes, enum, functools, json, multiprocessing, sys, threading
 import xml.dom.minidom
 from concurrent.futures import ProcessPoolExecutor
 
 DATA, LOCK, SOURCE = None, threading.Lock(), open(__file__, "rb")
+
+CONTEXT = contextvars.ContextVar("level", default=0)
 
 class Kind(enum.Enum):
     A = 3
@@ -365,6 +419,7 @@ if __name__ == "__main__":
             "lambda": lambda x: DATA,
             "class": lambda x: Diverged.level,
             "lock": locked,
+            "cache in a pool": lambda x: triangle(2),
             "late class": lambda x: Late.level * DATA / 3,
         }.items():
             found[name] = run(func, workers=pool.map)
@@ -376,6 +431,8 @@ if __name__ == "__main__":
         libc = ctypes.CDLL(None)
         pointer = ctypes.pointer(ctypes.c_int(-3))
         found["library"] = run(lambda x: libc.abs(pointer[0]), workers=2)
+        CONTEXT.set(3)
+        found["context in a fork"] = run(lambda x: CONTEXT.get(), workers=2)
         found["lock in a fork"] = run(locked, workers=2)
         found["raised in a fork"] = run(lambda x: diverge(libc), workers=2)
     print(json.dumps(found))

@@ -182,6 +182,21 @@ def test_annotations_may_name_what_is_never_imported():
     assert result.nit == 1
 
 
+@pytest.mark.parametrize(
+    "copy", [np.float32, lambda x: np.array(x.tolist()), np.column_stack, np.vstack]
+)
+@pytest.mark.parametrize("indices", [[0, 3], [1, 2], [2, 2], [1, 3]])
+def test_an_array_of_indices_is_never_taken_for_values(copy, indices):
+    starts = [[SIZES[0].values[i], i / 4] for i in indices]
+    x = minimize(sum, SIZES, x0=starts, max_evals=len(set(indices))).history.x
+    x = copy(x.T if copy is np.column_stack else x)
+    search = SurrogateSearch(random_state=0).start(SIZES)
+    try:
+        assert_array_equal(search.tell(x, x[:, 1]).history_.x, x)
+    except ValueError as error:
+        assert "a value or an index" in str(error)  # noqa: PT017
+
+
 def test_the_indices_of_a_result_can_be_passed_back():
     func = lambda p: (p[0] - 4) ** 2 + p[1]
     result = pickle.loads(pickle.dumps(minimize(func, SIZES, max_evals=40, rng=0)))

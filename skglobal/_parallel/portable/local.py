@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from contextvars import copy_context
 from functools import partial
 from typing import Any
 
@@ -52,6 +53,9 @@ class LocalProcesses:
         load = partial(_load, surroundings, is_noisy, size == 1)
         self._inherited, self._loader = None, b""
         if _should_fork(packer, timeout):
+            # The fork is made by a new thread, which has another context.
+            context = [partial(var.set, value) for var, value in copy_context().items()]
+            contents = parts, [*context, *preparations]
             self._inherited = partial(load, (contents, packer.generators, []))
         else:
             self._loader = cloudpickle.dumps(partial(load, packed))
@@ -119,13 +123,9 @@ class LocalProcesses:
         with suppress(IndexError):  # no idle process is left
             while not self._inherited:
                 (process, kind, before), now = _idle().pop(), _module_specs()
-                changed = (
-                    n for n, spec in before.items() if now.get(n, spec) is not spec
-                )
+                new = (n for n in before.keys() & now if now[n] is not before[n])
                 # It imports the user's own modules anew in any case.
-                if kind == self._kind() and all(
-                    is_own(sys.modules[n]) for n in changed
-                ):
+                if kind == self._kind() and all(is_own(sys.modules[n]) for n in new):
                     return process
                 end([process])
         return None

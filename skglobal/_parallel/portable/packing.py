@@ -19,7 +19,7 @@ from importlib import import_module
 from multiprocessing.pool import Pool
 from socket import socket
 from subprocess import Popen
-from threading import Thread
+from threading import Thread, local
 from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
@@ -43,8 +43,8 @@ _WRAPPERS = {
 _LABELS = "__name__", "__qualname__", "__module__", "__doc__", "__annotations__"
 _FUNCTION_ATTRIBUTES = *_LABELS, "__dict__", "__defaults__", "__kwdefaults__"
 _FILES = io.TextIOWrapper, io.BufferedReader, io.BufferedWriter, io.BufferedRandom
-# Forks would share these, or lose their threads.
-_HANDLES = *_FILES, io.FileIO, np.memmap, socket, Popen, Thread, Executor, Pool
+# Forks would share these, or lose their threads and what those hold.
+_HANDLES = *_FILES, io.FileIO, np.memmap, socket, Popen, Thread, local, Executor, Pool
 
 
 class Packer(cloudpickle.Pickler):
@@ -88,7 +88,7 @@ class Packer(cloudpickle.Pickler):
         self.dump(parts)
         self._imports_modules = True
         required = [
-            (holder, name, type(value).__name__)
+            (holder, name, unpacking.kind_of(value))
             for holder, name, value in self.reach
             if not self._assign(holder, name, value)
         ]
@@ -106,6 +106,8 @@ class Packer(cloudpickle.Pickler):
             return obj.function, obj.args
         if kind.__module__ in _WRAPPERS:  # and not by its public name
             return obj.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+        if kind.__module__ == "annotationlib" and kind.__name__ == "ForwardRef":
+            return str, (obj.__forward_arg__,)  # It holds all of its module's globals.
         if _is_library(kind):
             self.has_library, self.is_whole = True, False
             return tuple, ()
@@ -181,10 +183,8 @@ class Packer(cloudpickle.Pickler):
             self.reach.read(function)
             return None
         # Loading may call the function, as numba does, before the assignments are made.
-        used, is_early = (
-            self.reach.add_globals(function),
-            is_script and not self._is_trial,
-        )
+        used = self.reach.add_globals(function)
+        is_early = is_script and not self._is_trial
         early = {n: v for n, v in used.items() if is_early and self._try(v)[0].is_whole}
         # Functions that share a cell get the same box, in which the worker puts it.
         boxes = [self._boxes[id(cell)] for cell in function.__closure__ or ()]
@@ -227,10 +227,8 @@ class Packer(cloudpickle.Pickler):
     def _try(self, value: Any) -> tuple["Packer", Exception | None, Any]:
         """Try a value on another packer, since a failure spoils a pickle."""
         if id(value) not in self._trials:
-            trial, error = (
-                Packer(self._sender, self._names_classes, is_trial=True),
-                None,
-            )
+            trial = Packer(self._sender, self._names_classes, is_trial=True)
+            error = None
             try:
                 trial.dump(value)
             except Exception as raised:

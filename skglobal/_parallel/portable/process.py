@@ -21,6 +21,7 @@ import cloudpickle
 from skglobal._parallel.portable.modules import SCRIPT, is_compiled, is_own
 from skglobal._parallel.portable.remote import Reply, Task, error_reply
 from skglobal._parallel.portable.settings import SETTINGS
+from skglobal._parallel.portable.unpacking import restore_modules
 
 # A worker's programs inherit this variable, by which they are found even as orphans. A
 # process group would hide the workers from Ctrl-Z and from a scheduler's signals.
@@ -232,6 +233,7 @@ def _perform(function: Any, task: Task, timeout: float | None) -> Reply:
 
 def _forget_modules() -> bool:
     """Let the next run import the user's code anew; say whether that is possible."""
+    restore_modules()
     sys.modules.update(dict.fromkeys(SCRIPT, ModuleType(SCRIPT[0])))
     own = [name for name, module in list(sys.modules.items()) if is_own(module)]
     return not any([is_compiled(sys.modules.pop(name)) for name in own])  # noqa: C419

@@ -2,11 +2,21 @@
 
 import dis
 import sys
+import threading
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import suppress
+from contextvars import ContextVar
+from enum import Enum
 from importlib import import_module
-from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from numbers import Number
+from types import (
+    CodeType,
+    FunctionType,
+    MemberDescriptorType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import Any
 
 from skglobal._parallel.portable import unpacking
@@ -24,7 +34,7 @@ class Reach:
     """Yields each variable once, as ``(holder, name, value)``, while more are added.
 
     A holder is a class, a function, or an `OnWorker` that gives the worker's own module
-    or object.
+    or object. The variables of a dict, a list or a tuple are its items.
 
     Attributes
     ----------
@@ -44,7 +54,7 @@ class Reach:
         self._opened: set[int] = set()
 
     def __iter__(self) -> Iterator[tuple[Any, str, Any]]:
-        while self._pending or self._add_submodules():
+        while self._pending or self._add_named():
             yield self._pending.popleft()
 
     def namespace(self, variables: dict[str, Any]) -> OnWorker:
@@ -57,7 +67,7 @@ class Reach:
             holder = OnWorker(unpacking.script, base, is_main, self._sender)
         return self._namespaces.setdefault(None if is_main else id(variables), holder)
 
-    def add(self, holder: Any, name: str, value: Any) -> None:
+    def add(self, holder: Any, name: Any, value: Any) -> None:
         """Add one variable."""
         if (id(holder), name) not in self._added:
             self._added[id(holder), name] = holder
@@ -77,21 +87,17 @@ class Reach:
                 self.add_attributes(base, base)
 
     def add_module(self, module: Any) -> None:
-        """Add the variables of the user's module, or the constants of a library."""
+        """Add the variables of an own module, or a library's constants and patches."""
         variables = variables_of(module)
         name = variables.get("__name__")
-        if (
-            name in (None, *SCRIPT, *self.modules)
-            or sys.modules.get(name) is not module
-        ):
+        if name in (*SCRIPT, *self.modules) or sys.modules.get(name, 0) is not module:
             return
         self.modules[name] = module
         if is_own(module):
             self.add_attributes(self.namespace(variables), module)
         elif name.partition(".")[0] not in LIBRARIES:
             for key, value in list(variables.items()):
-                is_plain = type(value) in (bool, int, float, str) and key[0] != "_"
-                if is_plain and (key.isupper() or key in self.names["LOAD_ATTR"]):
+                if _is_users_code(value) or (key.isupper() and _is_setting(key, value)):
                     self.add(self.namespace(variables), key, value)
 
     def add_function(self, holder: Any, function: FunctionType) -> None:
@@ -108,13 +114,26 @@ class Reach:
         if id(value) in self._opened:
             return
         self._opened.add(id(value))
-        inner, kind = OnWorker(unpacking.attributes_of, holder, name), type(value)
+        inner, kind = OnWorker(unpacking.part_of, holder, name), type(value)
+        is_users = is_own(sys.modules.get(kind.__module__))
         if kind is FunctionType:
             self.add_function(inner, value)
-        elif kind is dict:
-            self.add_attributes(inner, unpacking.view(value))
-        elif kind is SimpleNamespace or is_own(sys.modules.get(kind.__module__)):
-            self.add_attributes(inner, value)
+        elif kind is ContextVar:
+            with suppress(LookupError):
+                self.add(inner, value.name, value.get())
+        elif isinstance(value, dict | list | tuple):
+            items = value.items() if isinstance(value, dict) else enumerate(value)
+            for key, item in list(items):
+                if isinstance(key, str | Number | Enum | tuple):
+                    self.add(inner, key, item)
+        if is_users or kind in (SimpleNamespace, threading.local):
+            variables = getattr(value, "__dict__", {})
+            own = OnWorker(unpacking.variables_in, inner)
+            self.add_attributes(own, unpacking.view(variables))
+            for key, slot in (i for base in kind.__mro__ for i in vars(base).items()):
+                if type(slot) is MemberDescriptorType and hasattr(value, key):
+                    self.add(inner, key, getattr(value, key))
+        if is_users:
             self.add_class(kind)
 
     def add_globals(self, function: FunctionType) -> dict[str, Any]:
@@ -140,6 +159,8 @@ class Reach:
         names["LOAD_ATTR"] |= names["LOAD_METHOD"]
         if (loaded | names["LOAD_ATTR"]) & {"import_module", "__import__", "modules"}:
             names["IMPORT_NAME"] |= names["LOAD_CONST"]
+            if "__name__" in loaded:  # as in ``sys.modules[__name__]``
+                names["IMPORT_NAME"].add(function.__globals__.get("__name__", ""))
         for opname in names:
             self.names[opname] |= names[opname]
         for name in sorted(names["IMPORT_NAME"]):
@@ -148,14 +169,16 @@ class Reach:
                 self.add_module(module)
         return loaded
 
-    def _add_submodules(self) -> bool:
-        """Add those that the code reaches as attributes; say if there were any."""
+    def _add_named(self) -> bool:
+        """Add submodules, patches and settings that code names; say if any is new."""
         for parent, module in list(self.modules.items()):
+            has_settings = parent.partition(".")[0] not in LIBRARIES
             for name in sorted(self.names["LOAD_ATTR"] & vars(module).keys()):
-                if (child := vars(module)[name]) is sys.modules.get(
-                    f"{parent}.{name}", 0
-                ):
-                    self.add(self.namespace(vars(module)), name, child)
+                value = vars(module)[name]
+                is_child = value is sys.modules.get(f"{parent}.{name}", ...)
+                is_setting = has_settings and _is_setting(name, value)
+                if is_child or is_setting or _is_users_code(value):
+                    self.add(self.namespace(vars(module)), name, value)
         return bool(self._pending)
 
 
@@ -164,6 +187,17 @@ def own_module_of(function: FunctionType) -> ModuleType | None:
     module = sys.modules.get(function.__globals__.get("__name__", ""))
     is_home = variables_of(module) is function.__globals__
     return module if is_home and is_own(module) else None
+
+
+def _is_users_code(value: Any) -> bool:
+    """Say whether a value is a function of the user's, as in a patched library."""
+    if type(value) is not FunctionType:
+        return False
+    return value.__globals__.get("__name__") in SCRIPT or bool(own_module_of(value))
+
+
+def _is_setting(name: str, value: Any) -> bool:
+    return type(value) in (bool, int, float, str) and not name.startswith("_")
 
 
 def closure_of(function: FunctionType) -> dict[int, Any]:

@@ -4,7 +4,10 @@ import importlib
 import os
 import sys
 import warnings
+from importlib.util import spec_from_file_location
 from typing import Any
+
+from skglobal._parallel.portable.modules import is_own, variables_of
 
 # For each library: how to read its process-wide settings, and how to restore them.
 _SETTINGS: dict[str, tuple[Any, Any]] = {
@@ -38,6 +41,11 @@ class Surroundings:
         self._imports = {name.partition(".")[0] for name in imports}
         self._folder, self._env = os.getcwd(), os.environ | env
         self._path, self._argv = list(sys.path), list(sys.argv)
+        self._files = {
+            name: variables_of(module).get("__file__") or ""
+            for name, module in list(sys.modules.items())
+            if is_own(module) and variables_of(module)["__name__"] == name
+        }
         self._settings = {
             name: read(sys.modules[name])
             for name, (read, _) in _SETTINGS.items()
@@ -55,13 +63,19 @@ class Surroundings:
         """Take them on, before the function loads. The variable `keep` stays."""
         os.chdir(self._folder)
         sys.path[:], sys.argv[:] = self._path, self._argv
+        # Each run brings a class of its own, so an earlier finder is known by name.
+        others = [f for f in sys.meta_path if type(f).__name__ != type(self).__name__]
+        sys.meta_path[:] = self, *others
         importlib.invalidate_caches()
         for name in os.environ.keys() - self._env.keys() - {keep}:
             del os.environ[name]
-        os.environ.update(
-            item for item in self._env.items() if item[0] and item[0] != keep
-        )
+        os.environ.update({k: v for k, v in self._env.items() if k and k != keep})
         warnings.simplefilter("ignore")  # the caller has seen those of its imports
+
+    def find_spec(self, name: str, *_: Any) -> Any:
+        """Import the user's module from the caller's file, even if off the path."""
+        path = self._files.get(name, "")
+        return spec_from_file_location(name, path) if os.path.isfile(path) else None
 
     def configure(self) -> None:
         """Restore the settings of the libraries that the function uses."""

@@ -6,12 +6,13 @@ import os
 import pickle
 import sys
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import lru_cache
 from multiprocessing import current_process
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
-from skglobal._parallel.portable.modules import SCRIPT, process_state
+from skglobal._parallel.portable.modules import SCRIPT, process_state, variables_of
 from skglobal._parallel.portable.streams import GENERATORS
 
 _ABSENT: Any = ...
@@ -26,30 +27,40 @@ def unpack(packed: bytes, sender: Any) -> tuple[Any, list[Any], list[str]]:
     load, differing = pickle.Unpickler(io.BytesIO(packed)).load, []
     parts, assigned = load(), process_state("assigned")
     for holder, name, value in iter(load, None):
-        held = _attribute(holder, name)
-        is_ours = any(
-            held is each for each in (value, _ABSENT, assigned.get(name, ...))
-        )
+        held, last = part_of(holder, name), assigned.get(name, _ABSENT)
+        is_ours = held is value or held is last or held is _ABSENT
         if sender and not is_ours:
             if sender == this_process():  # as in a cluster of threads
                 continue
             if (expected := _fingerprint(value)) != _fingerprint(held):
                 if expected not in map(_fingerprint, (None, [], {})):
-                    differing.append(name)
+                    differing.append(str(name))
                 continue
         if held is not value:
-            with suppress(AttributeError, TypeError):  # no one can have changed it
-                setattr(holder, name, value)
+            _assign(holder, name, value)
         if sender:
             assigned[name] = value
+        elif isinstance(holder, ModuleType):
+            process_state("replaced").setdefault((holder, name), held)
     for holder, name, kind in load():
-        if type(_attribute(holder, name)).__name__ != kind:
+        if kind_of(part_of(holder, name)) != kind:
             raise TypeError(
                 f"The objective uses {name!r}, a {kind} that is not picklable and that "
                 "the workers lack. Create it inside func or when a module is imported, "
                 "or use threads with joblib.parallel_config(backend='threading')."
             )
     return parts, load(), differing
+
+
+def restore_modules() -> None:
+    """Undo the assignments to modules, so that a patched library is itself again."""
+    replaced = process_state("replaced")
+    while replaced:
+        (module, name), held = replaced.popitem()
+        if held is _ABSENT:
+            vars(module).pop(name, None)
+        else:
+            vars(module)[name] = held
 
 
 def this_process() -> tuple[int, bytes]:
@@ -77,9 +88,8 @@ def _runs_script(ours: dict[str, Any], callers: dict[str, Any]) -> bool:
     # A local Dask cluster runs the script too, but its tasks bring their own globals.
     if current_process().name.startswith("Dask"):
         return False
-    return (
-        len({os.path.basename(v.get("__file__") or "") for v in (ours, callers)}) == 1
-    )
+    file_name = lambda variables: os.path.basename(variables.get("__file__") or "")
+    return file_name(ours) == file_name(callers)
 
 
 class _View:
@@ -93,12 +103,9 @@ def view(variables: dict[str, Any]) -> Any:
     return holder
 
 
-def attributes_of(holder: Any, name: str) -> Any:
-    """Return the holder of the parts of an object that the worker has made itself."""
-    held = _attribute(holder, name)
-    if type(held) is FunctionType:
-        return held
-    return view(held if type(held) is dict else getattr(held, "__dict__", {}))
+def variables_in(obj: Any) -> Any:
+    """Return the holder of an object's attributes, which passes by its own code."""
+    return view(getattr(obj, "__dict__", {}))
 
 
 def cell_of(function: Any, i: int) -> CellType:
@@ -128,19 +135,44 @@ def new_cache(function: Any, parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
 
 
-def _attribute(holder: Any, name: str) -> Any:
+def part_of(holder: Any, name: Any) -> Any:
+    """Return an attribute, an item or a context variable's value, if there is one."""
     try:
+        if isinstance(holder, dict):
+            return holder.get(name, _ABSENT)
+        if isinstance(holder, list | tuple):
+            return holder[name]
+        if type(holder) is ContextVar:
+            return holder.get()
         variables = getattr(holder, "__dict__", {})
         return variables[name] if name in variables else getattr(holder, name)
-    except (AttributeError, ValueError):  # the latter is that of an empty cell
+    except (AttributeError, LookupError, TypeError, ValueError):  # as of an empty cell
         return _ABSENT
+
+
+def _assign(holder: Any, name: Any, value: Any) -> None:
+    # What cannot be assigned here, the caller cannot have assigned either.
+    with suppress(AttributeError, IndexError, TypeError):
+        if isinstance(holder, dict | list):
+            holder[name] = value
+        elif type(holder) is ContextVar:
+            holder.set(value)
+        else:
+            setattr(holder, name, value)
+
+
+def kind_of(value: Any) -> str:
+    """Return what a worker's own object must have in common with the caller's."""
+    size = f" of {len(value)}" if isinstance(value, list | tuple) else ""
+    return type(value).__name__ + size
 
 
 class _Fingerprinter(pickle.Pickler):
     """Leaves out what differs between two processes' copies of one value."""
 
     def persistent_id(self, obj: Any) -> Any:
-        if isinstance(obj, (FunctionType, type, ModuleType, CodeType, *GENERATORS)):
+        is_code = isinstance(obj, FunctionType | type | ModuleType | CodeType)
+        if is_code or isinstance(obj, GENERATORS) or "__wrapped__" in variables_of(obj):
             return getattr(obj, "__name__", "")
         if type(obj) in (set, frozenset):
             return repr(sorted(map(repr, obj)))
