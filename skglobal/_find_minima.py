@@ -99,36 +99,7 @@ workers, asynchronous, eval_timeout, pad_batches, rng, seed, disp, options
     >>> find_minima(tilted_wells, [(-2, 2)], within=0.1, rng=0).xl.round(3)
     array([[-1.024]])
     """
-    if within is not None:
-        options = with_option(method, options, "within", within)
-    return minimize(
-        func,
-        bounds,
-        args,
-        method=method,
-        noisy=noisy,
-        jac=jac,
-        x0=x0,
-        constraints=constraints,
-        integrality=integrality,
-        log_scale=log_scale,
-        periodic=periodic,
-        invariant=invariant,
-        vectorized=vectorized,
-        target=target,
-        callback=callback,
-        checkpoint=checkpoint,
-        known=known,
-        constraint_tol=constraint_tol,
-        max_evals=max_evals,
-        max_time=max_time,
-        on_error=on_error,
-        workers=workers,
-        asynchronous=asynchronous,
-        eval_timeout=eval_timeout,
-        pad_batches=pad_batches,
-        rng=rng,
-        seed=seed,
-        disp=disp,
-        options=options,
-    )
+    given = dict(locals())
+    if given.pop("within") is not None:
+        given["options"] = with_option(method, options, "within", within)
+    return minimize(**given)

@@ -14,7 +14,11 @@ from skglobal._problem.problem import Problem
 from skglobal._typing import Seed
 from skglobal.adjacent import AdjacentMinimaSearch
 from skglobal.base import BaseOptimizer
-from skglobal.base._scipy_conventions import accepts_x0_second
+from skglobal.base._scipy_conventions import (
+    FIT_KEYWORDS,
+    SCIPY_NAMES,
+    accepts_x0_second,
+)
 from skglobal.multistart import AdaptiveMultistart, Multistart, TabooMultistart
 from skglobal.surrogate import SurrogateSearch
 from skglobal.tabu import ContinuousTabuSearch, RandomSearch
@@ -30,6 +34,9 @@ METHODS: dict[str | None, type[BaseOptimizer]] = {
     "tabu": ContinuousTabuSearch,
     "random": RandomSearch,
 }
+# The optimiser's parameter that each keyword on how to run stands for.
+_SAME_NAME = ["max_evals", "max_time", "on_error", "asynchronous", "eval_timeout"]
+_PARAMETERS = {name: name for name in [*_SAME_NAME, "pad_batches"]} | SCIPY_NAMES
 
 
 @accepts_x0_second
@@ -127,42 +134,15 @@ target, callback, checkpoint, known, constraint_tol
     >>> result.x.round(5), round(result.fun, 9)
     (array([1., 1.]), -2.0)
     """
+    given = dict(locals())
     if check_flag("noisy", noisy):
         options = with_option(method, options, "noisy", True)
-    optimizer = build_optimizer(
-        method,
-        options,
-        max_evals=max_evals,
-        max_time=max_time,
-        on_error=on_error,
-        workers=workers,
-        asynchronous=asynchronous,
-        eval_timeout=eval_timeout,
-        pad_batches=pad_batches,
-        rng=rng,
-        seed=seed,
-        disp=disp,
-    )
+    settings = {name: given[name] for name in _PARAMETERS}
+    optimizer = build_optimizer(method, options, **settings)
     if not callable(func):
         raise TypeError(f"func must be callable, got {func!r}.")
-    return optimizer.fit(
-        func,
-        bounds,
-        args=args,
-        jac=jac,
-        x0=x0,
-        constraints=constraints,
-        integrality=integrality,
-        log_scale=log_scale,
-        periodic=periodic,
-        invariant=invariant,
-        vectorized=vectorized,
-        target=target,
-        callback=callback,
-        checkpoint=checkpoint,
-        known=known,
-        constraint_tol=constraint_tol,
-    ).result_
+    problem = {name: given[name] for name in FIT_KEYWORDS}
+    return optimizer.fit(func, bounds, **problem).result_
 
 
 def with_option(
@@ -184,22 +164,10 @@ def with_option(
 
 
 def build_optimizer(
-    method: str | BaseOptimizer,
-    options: Mapping[str, Any] | None = None,
-    *,
-    max_evals: int | None = None,
-    max_time: float | None = None,
-    on_error: str = "raise",
-    workers: Any = None,
-    asynchronous: bool = False,
-    eval_timeout: float | None = None,
-    pad_batches: bool = False,
-    rng: Seed = None,
-    seed: Seed = None,
-    disp: bool = False,
+    method: str | BaseOptimizer, options: Mapping[str, Any] | None = None, **run: Any
 ) -> BaseOptimizer:
     """Return a new optimiser; a keyword at its default leaves the optimiser's own."""
-    if rng is not None and seed is not None:
+    if run.get("rng") is not None and run.get("seed") is not None:
         raise TypeError("rng and seed are two names of one argument: give only one.")
     if isinstance(method, BaseOptimizer):
         optimizer = clone(method)
@@ -207,20 +175,18 @@ def build_optimizer(
         name = method.lower() if isinstance(method, str) else method
         check_choice("method", name, METHODS)
         optimizer = METHODS[name]()
-    if workers == 1 and (optimizer.n_jobs is not None or "n_jobs" in (options or {})):
-        workers = None  # 1 was the default in 0.1, where it left these in force.
-    given = {
-        "max_evals": max_evals,
-        "max_time": max_time,
-        "on_error": None if on_error == "raise" else on_error,
-        "n_jobs": workers,
-        "asynchronous": None if asynchronous is False else asynchronous,
-        "eval_timeout": eval_timeout,
-        "pad_batches": None if pad_batches is False else pad_batches,
-        "random_state": seed if rng is None else rng,
-        "verbose": 1 if disp else None,
+    has_workers = optimizer.n_jobs is not None or "n_jobs" in (options or {})
+    is_default = {
+        "workers": has_workers and run.get("workers") == 1,  # the default in 0.1
+        "on_error": run.get("on_error") == "raise",
+        "asynchronous": run.get("asynchronous") is False,
+        "pad_batches": run.get("pad_batches") is False,
     }
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {
+        _PARAMETERS[name]: value
+        for name, value in (run | {"disp": 1 if run.get("disp") else None}).items()
+        if value is not None and not is_default.get(name)
+    }
     for name in given.keys() & (options or {}).keys():
         raise TypeError(f"{name} is set twice, by a keyword and in options.")
     return optimizer.set_params(**given, **(options or {}))

@@ -71,8 +71,7 @@ class Constraint:
 
     def violations(self, x: Array) -> Array:
         """Return by how much each of the function's values is outside its limits."""
-        margins = self.margins(x[None])[0]
-        misses = np.maximum(np.where(self.equal, np.abs(margins), -margins), 0.0)
+        misses = np.maximum(shortfalls(self.margins(x[None])[0], self.equal), 0.0)
         return np.bincount(self._sources, misses, minlength=self._size or 0)
 
     def jacobian(self, x: Array) -> Array:
@@ -90,10 +89,8 @@ class Constraint:
         """Return the function's values at each row; NaN where a failure is skipped."""
         started = time.perf_counter()
         failed = [np.nan] * (self._size or 0)
-        if (
-            self._vectorized
-            and (whole := self._call(points.T.copy(), failed)) is not failed
-        ):
+        whole = self._call(points.T.copy(), failed) if self._vectorized else failed
+        if whole is not failed:
             values, n_calls = self._as_numbers(whole).T.reshape(len(points), -1), 1
             self._check_size(values.shape[1])
         else:
@@ -240,13 +237,9 @@ class Constraints:
         vectorized: bool = False,
         policy: CallPolicy | None = None,
     ) -> None:
-        if constraints is None:
-            constraints = ()
-        elif isinstance(constraints, Mapping | str) or not np.iterable(constraints):
-            constraints = [constraints]
         self.parts = [
             _read(f"constraints[{i}]", constraint, vectorized)
-            for i, constraint in enumerate(constraints)
+            for i, constraint in enumerate(listed(constraints))
         ]
         for part in self.parts:
             part.policy = policy
@@ -284,8 +277,7 @@ class Constraints:
 
     def violations_of(self, margins: Array) -> Array:
         """Return the `violation` that each row of margins stands for."""
-        misses = -margins
-        np.abs(margins, out=misses, where=self.equal)
+        misses = shortfalls(margins, self.equal)
         return np.fmin(misses.max(axis=1, initial=0.0), np.inf) + 0.0
 
     def remember(self, points: Array, margins: Array, violations: Array) -> None:
@@ -300,6 +292,18 @@ class Constraints:
             margins = self.margins_of(x[None])
             self.remember(x[None], margins, self.violations_of(margins))
         return self._known[key]
+
+
+def listed(constraints: Any) -> list[Any]:
+    """Return one constraint, several or None as a list."""
+    if isinstance(constraints, Mapping | str) or not np.iterable(constraints):
+        return [] if constraints is None else [constraints]
+    return list(constraints)
+
+
+def shortfalls(margins: Array, equal: Array) -> Array:
+    """Return by how much each margin fails; not above 0 if it is met."""
+    return np.where(equal, np.abs(margins), -margins)
 
 
 def _read(name: str, constraint: Any, vectorized: bool) -> Constraint:

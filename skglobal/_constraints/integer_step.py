@@ -46,7 +46,7 @@ def _dive(
     unfixed = space.ordinal.copy()
     while (step := shortest_step(rows, rhs, equal)) is not None:
         whole = space.metric.nearest_image(space.snap(u + step), u + step) - u
-        fractional = unfixed & (np.abs(whole - step) > 1e-6 * spacing)
+        fractional = unfixed & (np.abs(whole - step) > SETTINGS.whole * spacing)
         if not fractional.any():
             return step
         axis = int(np.where(fractional, np.abs(step) / spacing, -1.0).argmax())

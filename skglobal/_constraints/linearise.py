@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skglobal._constraints.constraints import FEASIBLE, Constraint, Constraints
+from skglobal._constraints.constraints import FEASIBLE, Constraints, shortfalls
 from skglobal._constraints.settings import SETTINGS
 from skglobal._numerics.differences import (
     EPSILON,
@@ -121,7 +121,7 @@ class UnitConstraints:
         if np.count_nonzero(is_near) == is_near.size:
             return margins / norms
         # No step changes a flat constraint, so it counts as far on either side.
-        misses = np.where(self.equal, np.abs(margins), -margins)
+        misses = shortfalls(margins, self.equal)
         flat = np.where(misses <= FEASIBLE, np.where(self.equal, 0.0, FAR), -FAR)
         return np.divide(margins, norms, out=flat, where=is_near)
 
@@ -176,18 +176,15 @@ class UnitConstraints:
             first += len(part.equal)
             rows = np.full((len(own), len(axes)), np.nan)
             if part.has_jacobian:
-                rows = self._given_jacobian(part, u)[:, axes]
+                given = part.jacobian(space.to_user(u))
+                with np.errstate(all="ignore"):
+                    rows = space.gradient_to_unit(u, given)[:, axes]
             if not np.isfinite(rows).all():
                 func = lambda points, part=part: part.margins(space.to_user(points))
                 found = differentiate(func, u, own, steps, axes=axes, scheme=scheme)
                 rows = found.derivatives.T
             blocks.append(np.where(np.isfinite(rows), rows, 0.0))
         return np.concatenate(blocks)
-
-    def _given_jacobian(self, part: Constraint, u: Array) -> Array:
-        rows = part.jacobian(self._space.to_user(u))
-        with np.errstate(all="ignore"):
-            return self._space.gradient_to_unit(u, rows)
 
 
 def integer_move(space: Space, u: Array, axis: int, count: int) -> float:

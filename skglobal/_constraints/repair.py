@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.stats import qmc
 
-from skglobal._constraints.constraints import FEASIBLE, Constraints
+from skglobal._constraints.constraints import FEASIBLE, Constraints, shortfalls
 from skglobal._constraints.integer_step import integer_step
 from skglobal._constraints.linearise import Linearisation
 from skglobal._constraints.polytope import shortest_step
@@ -109,15 +109,14 @@ class Region(Restorer):
         axes = np.random.default_rng(crc32(u.tobytes())).permutation(axes)
         points = [u, *(self._space.shift_integer(u, int(axis), 1) for axis in axes)]
         margins = np.array([self.margins(point) for point in points])
-        misses = np.maximum(np.where(self.equal, np.abs(margins), -margins), 0.0)
+        misses = np.maximum(shortfalls(margins, self.equal), 0.0)
         return points[np.nan_to_num(misses.sum(axis=1), nan=np.inf).argmin()]
 
     def _shorten(self, u: Array, v: Array) -> Array:
         """Move the feasible `v` along the boundary, to the point nearest to `u`."""
         share, step, distance = 1.0, None, self._metric.distance
-        for _ in range(
-            SETTINGS.max_tangent_steps if distance(u, v) > SETTINGS.rounding else 0
-        ):
+        has_moved = distance(u, v) > SETTINGS.rounding
+        for _ in range(SETTINGS.max_tangent_steps if has_moved else 0):
             if step is None:
                 model = self.linearise(v)
                 step = _project_step(model, self._metric.offset(v, u)[model.axes])
@@ -159,9 +158,8 @@ class Region(Restorer):
         n_samples = 1 if is_convex else SETTINGS.n_samples
         samples = space.snap(qmc.Sobol(space.dim, rng=0).random(n_samples))
         samples = samples[np.sort(np.unique(samples, axis=0, return_index=True)[1])]
-        ranked = samples[
-            np.argsort(self._constraints.assess(space.to_user(samples))[1])
-        ]
+        violations = self._constraints.assess(space.to_user(samples))[1]
+        ranked = samples[np.argsort(violations)]
         # The least violating samples may all lie in one false basin, so mix others in.
         infeasible = [ranked[0]]
         for pair in zip(ranked[: SETTINGS.n_repairs // 2], samples, strict=False):

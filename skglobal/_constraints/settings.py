@@ -70,6 +70,8 @@ class RepairSettings:
     max_tangent_steps: int = 5
     max_nodes: int = 200
     mip_gap: float = 0.5
+    # A step within this of a whole number is whole, as in HiGHS.
+    whole: float = 1e-6
     # A step along the boundary must shorten the repair to less than this share.
     near_enough: float = 0.995
     # Where Newton's method fails, it starts again at these shares of the way from the

@@ -28,7 +28,11 @@ from skglobal.base._noisy import report_estimate
 from skglobal.base._outputs import add_outputs
 from skglobal.base._result import build_result
 from skglobal.base._run import Run
-from skglobal.base._scipy_conventions import run_as_method
+from skglobal.base._scipy_conventions import (
+    FIT_KEYWORDS,
+    PROBLEM_KEYWORDS,
+    run_as_method,
+)
 from skglobal.base._scoring.problems import check_problems
 from skglobal.base._stored_minima import RunMinima
 
@@ -223,29 +227,13 @@ class BaseOptimizer(BaseEstimator, ABC):
         self
             The fitted optimiser.
         """
+        given = dict(locals())
         self._forget_fit()
-        description = {
-            "bounds": bounds,
-            "args": args,
-            "jac": jac,
-            "x0": x0,
-            "constraints": constraints,
-            "integrality": integrality,
-            "log_scale": log_scale,
-            "periodic": periodic,
-            "invariant": invariant,
-            "vectorized": vectorized,
-        }
+        description = {name: given[name] for name in ("bounds", *PROBLEM_KEYWORDS)}
         if isinstance(func, Sequence | np.ndarray) and bounds is None:
             self.n_problems_ = len(check_problems(func))
-            given = _without_defaults(
-                **description,
-                target=target,
-                callback=callback,
-                checkpoint=checkpoint,
-                known=known,
-            )
-            if given:
+            keywords = {k: given[k] for k in FIT_KEYWORDS if k != "constraint_tol"}
+            if given := _without_defaults(keywords):
                 warnings.warn(
                     f"fit only checks a list of problems, so {', '.join(given)} had no "
                     "effect. Describe each problem in a Problem, and pass a Scorer as "
@@ -417,7 +405,7 @@ class BaseOptimizer(BaseEstimator, ABC):
         return tags
 
 
-def _without_defaults(**arguments: Any) -> dict[str, Any]:
+def _without_defaults(arguments: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments of `fit` that the caller has set."""
     is_default = lambda v: v is None or v is False or (isinstance(v, tuple) and not v)
     return {name: value for name, value in arguments.items() if not is_default(value)}
@@ -426,7 +414,7 @@ def _without_defaults(**arguments: Any) -> dict[str, Any]:
 def _describe(func: Any, description: dict[str, Any]) -> Problem:
     """Return the problem that the arguments of `fit` describe."""
     if isinstance(func, Problem):
-        return replace(func, **_without_defaults(**description))
+        return replace(func, **_without_defaults(description))
     return Problem(func, **description)
 
 

@@ -27,10 +27,12 @@ def build_result(
     noise: NoiseLevel | None = None,
 ) -> tuple[OptimizeResult, Array]:
     """Return the result, and the rows of `minima` that it lists."""
-    x, fun, violation = np.full(space.n_features, np.nan), math.nan, math.inf
     history, log = evaluator.history, evaluator.log
+    x, fun, violation = np.full(space.n_features, np.nan), math.nan, math.inf
     if log.best_row >= 0:
         x, fun, violation = log.best()
+    elif len(log):
+        violation = min(log.violations)
     status, message = _status_and_message(stop, fun, violation, log.tolerance)
 
     rows = minima.ranked(fun)

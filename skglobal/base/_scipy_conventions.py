@@ -7,37 +7,27 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import NonlinearConstraint, OptimizeResult, OptimizeWarning
 from sklearn.base import clone
 
 from skglobal._checks import check_count, parameters_of
-from skglobal._constraints.constraints import DICT_KEYS, FEASIBLE
+from skglobal._constraints.constraints import DICT_KEYS, FEASIBLE, listed
 from skglobal._problem.bounds import read_bounds, read_mask, read_starts, read_variables
 from skglobal._problem.choice import Choice
 from skglobal._record.stop import Status
 from skglobal._typing import Array
+from skglobal.base._settings import SETTINGS
 
 _Minimizer = TypeVar("_Minimizer", bound=Callable[..., OptimizeResult])
 
-_RENAMED_OPTIONS = {
-    "maxfev": "max_evals",
-    "maxfun": "max_evals",
-    "workers": "n_jobs",
-    "disp": "verbose",
-    "rng": "random_state",
-    "seed": "random_state",
-}
-_FIT_OPTIONS: tuple[str, ...] = (
-    "integrality",
-    "log_scale",
-    "vectorized",
-    "target",
-    "checkpoint",
-)
-_FIT_OPTIONS += ("periodic", "invariant", "known", "constraint_tol")
-# No global search ends by itself within this many evaluations for each variable, so a
-# lower limit is treated as a budget to be planned for.
-_FEW_EVALS = 60
+SCIPY_NAMES = {"workers": "n_jobs", "disp": "verbose"}
+SCIPY_NAMES |= {"rng": "random_state", "seed": "random_state"}
+_RENAMED_OPTIONS = SCIPY_NAMES | {"maxfev": "max_evals", "maxfun": "max_evals"}
+# The keywords of `fit`: first those that are fields of a Problem too.
+PROBLEM_KEYWORDS = ["args", "jac", "x0", "constraints", "integrality", "log_scale"]
+PROBLEM_KEYWORDS += ["periodic", "invariant", "vectorized"]
+FIT_KEYWORDS = [*PROBLEM_KEYWORDS, "target", "callback", "checkpoint", "known"]
+FIT_KEYWORDS += ["constraint_tol"]
 _STOPPED_BY_CALLBACK = 99  # SciPy's status
 
 
@@ -72,11 +62,19 @@ def as_scipy_reads(bounds: Any, x0: Any) -> Any:
 
 def without_other_keys(constraints: Any) -> Any:
     """Drop the keys of a constraint's dict that SciPy passes over, such as a name."""
-    if isinstance(constraints, Mapping):
-        return {key: constraints[key] for key in DICT_KEYS if key in constraints}
-    if isinstance(constraints, str) or not np.iterable(constraints):
-        return constraints
-    return [without_other_keys(each) for each in constraints]
+    known = lambda one: {key: one[key] for key in DICT_KEYS if key in one}
+    return [known(c) if isinstance(c, Mapping) else c for c in listed(constraints)]
+
+
+def without_dicts(constraints: Any) -> list[Any]:
+    """Return the constraints as objects, since differential evolution takes no dict."""
+
+    def convert(one: Mapping[str, Any]) -> NonlinearConstraint:
+        fun, args = one["fun"], one.get("args", ())
+        upper = 0.0 if one["type"].lower() == "eq" else np.inf
+        return NonlinearConstraint(lambda x: fun(x, *args), 0.0, upper)
+
+    return [convert(c) if isinstance(c, Mapping) else c for c in listed(constraints)]
 
 
 def clip_start(x0: Any, bounds: Any, periodic: Any = False) -> Array | None:
@@ -96,17 +94,14 @@ def run_as_method(
     template: Any, fun: Callable[..., Any], x0: Any, options: dict[str, Any]
 ) -> OptimizeResult:
     """Run a clone of an optimiser on what SciPy passes to a custom method."""
-    problem = {
-        name: options.pop(name)
-        for name in ("args", "jac", "bounds", "constraints", *_FIT_OPTIONS)
-        if name in options
-    }
+    names = options.keys() & {"bounds", *FIT_KEYWORDS}
+    problem = {name: options.pop(name) for name in names}
     if (pair := _unsplit(fun, problem.get("jac"))) is not None:
         fun, problem["jac"] = pair, True
     problem["bounds"] = as_scipy_reads(problem.get("bounds"), x0)
     problem["constraints"] = without_other_keys(problem.get("constraints"))
     problem["x0"] = clip_start(x0, problem.get("bounds"), problem.get("periodic"))
-    if (callback := options.pop("callback", None)) is not None:
+    if (callback := problem.get("callback")) is not None:
         problem["callback"] = on_new_best(in_minimize_form(callback))
     options.pop("tol", None)  # every descent goes on until rounding stops it
     maxiter = options.pop("maxiter", None)
@@ -148,7 +143,7 @@ def _with_options(template: Any, options: dict[str, Any]) -> Any:
 def cap(optimizer: Any, n_evals: int, n_features: int) -> None:
     """Limit an optimiser's evaluations; it uses them all only if they are few."""
     has_limit = optimizer.max_evals is not None or optimizer.max_time is not None
-    if has_limit or n_evals <= _FEW_EVALS * n_features:
+    if has_limit or n_evals <= SETTINGS.few_evals * n_features:
         optimizer.max_evals = min(optimizer.max_evals or n_evals, n_evals)
     else:
         optimizer._default_max_evals = min(optimizer._default_max_evals, n_evals)

@@ -1,4 +1,4 @@
-"""The tuned numbers of a run's result."""
+"""The tuned numbers of a run and its result."""
 
 from dataclasses import dataclass
 
@@ -30,6 +30,9 @@ class ResultSettings:
     most_widening : float
         The factor by which they may widen the error, since they hold some of the
         function's slope too.
+    few_evals : int
+        No global search ends by itself within this many evaluations for each variable,
+        so a lower limit of SciPy's is a budget to be planned for.
     """
 
     active: float = 1e-4
@@ -40,6 +43,7 @@ class ResultSettings:
     n_neighbours: int = 30
     signal: float = 8.0
     most_widening: float = 2.5
+    few_evals: int = 60
 
 
 SETTINGS = ResultSettings()

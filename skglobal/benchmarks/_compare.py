@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from traceback import format_tb
 from typing import TYPE_CHECKING, Any
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator, clone
 
 from skglobal._checks import check_choice, check_count
@@ -18,9 +17,10 @@ from skglobal.base._scoring.measure import optimizer_in
 from skglobal.base._scoring.problems import check_problems
 from skglobal.base._scoring.targets import check_targets
 from skglobal.benchmarks._scipy_optimizer import ScipyOptimizer, checked_solver
-from skglobal.benchmarks._study import PlannedRun, Study
+from skglobal.benchmarks._study import Study
 from skglobal.benchmarks._study_file import StudyFile
 from skglobal.benchmarks._table import pandas
+from skglobal.benchmarks._workers import in_workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +94,9 @@ def compare(
     progress : bool, default=False
         Whether to show a progress bar.
     n_jobs : int, optional
-        The number of processes that share the runs; -1 means all cores.
+        The number of processes that share the runs; -1 means all cores. Each run on a
+        problem with a `true_func` then gets its own seeds for the random generators
+        that are sent with the function.
 
     Returns
     -------
@@ -158,7 +160,7 @@ def _run(study: Study, n_jobs: int | None, *, skip: bool, progress: bool) -> Non
         outcomes: Any = (run(skip=skip) for run in study.runs_left())
     else:
         # A list, since joblib would sample the problems in a thread of its own.
-        outcomes = _in_workers(list(study.runs_left()), n_jobs, skip=skip)
+        outcomes = in_workers(list(study.runs_left()), n_jobs, skip=skip)
     total = len(study.optimizers) * len(study.problems) * len(study.seeds)
     with progress_bar(total, unit=" runs", disable=not progress) as bar:
         for name, run in outcomes:
@@ -167,33 +169,12 @@ def _run(study: Study, n_jobs: int | None, *, skip: bool, progress: bool) -> Non
         bar.update(len(study.done) - bar.n)
 
 
-def _in_workers(runs: list[PlannedRun], n_jobs: int | None, *, skip: bool) -> Any:
-    """Yield runs as they finish. After an error, those under way still may."""
-    errors: list[Exception] = []
-    jobs = (delayed(_outcome)(run, skip=skip) for run in runs if not errors)
-    for outcome in Parallel(n_jobs, return_as="generator_unordered")(jobs):
-        if isinstance(outcome, Exception):
-            errors.append(outcome)
-        else:
-            yield outcome
-    if errors:
-        raise errors[0]
-
-
-def _outcome(run: PlannedRun, *, skip: bool) -> Any:
-    try:
-        return run(skip=skip)
-    except Exception as error:  # If it were raised, joblib would drop finished runs.
-        error.add_note("In the worker:\n" + "".join(format_tb(error.__traceback__)))
-        return error
-
-
 def _check_seeds(seeds: Any) -> list[int]:
     if not isinstance(seeds, Iterable):
         return list(range(check_count("seeds", seeds)))
     if not (listed := [check_count("A seed", seed, least=0) for seed in seeds]):
         raise ValueError("seeds is empty: give their number, or at least one.")
-    return listed
+    return list(dict.fromkeys(listed))  # A run made twice would count twice.
 
 
 def _label_optimizers(

@@ -20,7 +20,7 @@ from skglobal.base._scoring.counter import CallCounter, RunFinished
 from skglobal.base._scoring.problems import check_problems
 from skglobal.base._scoring.scorer import Scorer
 from skglobal.benchmarks._scipy_problem import ScipyProblem
-from skglobal.benchmarks._scipy_solvers import DETERMINISTIC, SEARCHES, ScipySolver
+from skglobal.benchmarks._scipy_solvers import DETERMINISTIC, GLOBAL, ScipySolver
 
 # Some solvers take only a 32-bit signed seed, and read 0 as "use the clock".
 SEED_RANGE = (1, 2**31 - 1)
@@ -126,9 +126,8 @@ class ScipyOptimizer(BaseEstimator):
         description |= {} if bounds is None else {"bounds": bounds}
         (problem,) = check_problems([replace(problem, **description)])
         solver = checked_solver(self, [problem])
-        budget = (
-            inf if self.max_evals is None else check_count("max_evals", self.max_evals)
-        )
+        limit = self.max_evals
+        budget = inf if limit is None else check_count("max_evals", limit)
         counter = CallCounter(numeric_problem(problem), budget, gradient=True)
         self.result_ = result = self._solve(solver, counter)
         self.best_x_ = counter.improvements[-1][1] if counter.improvements else None
@@ -149,9 +148,8 @@ class ScipyOptimizer(BaseEstimator):
     def _solve(self, solver: Any, counter: CallCounter) -> Any:
         """Start the solver until the budget is spent, and return its best answer."""
         restarts = check_flag("restart", self.restart) and counter.max_evals < inf
-        restarts &= not (
-            isinstance(solver, ScipySolver) and solver.name in DETERMINISTIC
-        )
+        is_scipys = isinstance(solver, ScipySolver)
+        restarts &= not (is_scipys and solver.name in DETERMINISTIC)
         seed, problem = draw_seed(self.random_state), ScipyProblem(counter)
         answer = optimize.OptimizeResult(fun=inf)
         for start in count():
@@ -174,7 +172,8 @@ class ScipyOptimizer(BaseEstimator):
 def checked_solver(estimator: ScipyOptimizer, problems: Iterable[Problem]) -> Any:
     """Return the estimator's solver as a function, if it can take these problems."""
     solver = estimator.solver
-    solver = next((n for n in SEARCHES if solver is getattr(optimize, n)), solver)
+    solver = next((n for n in GLOBAL if solver is getattr(optimize, n)), solver)
+    is_ours = str(getattr(solver, "__module__", "")).startswith("skglobal.")
     if isinstance(solver, str):
         solver = ScipySolver(solver)
         solver.check_options(estimator._options)
@@ -185,9 +184,9 @@ def checked_solver(estimator: ScipyOptimizer, problems: Iterable[Problem]) -> An
             f"{solver!r} is an estimator already. To let a search choose among "
             "estimators, make them the one step of a Pipeline."
         )
-    elif isinstance(solver, type) or not callable(solver):
+    elif isinstance(solver, type) or is_ours or not callable(solver):
         raise TypeError(
-            "An optimizer is an estimator instance, the name of a SciPy solver or a "
-            f"function solver(problem, max_evals, seed), got {solver!r}."
+            "An optimizer is an estimator such as AutoSearch(), the name of a SciPy "
+            f"solver or a function solver(problem, max_evals, seed), got {solver!r}."
         )
     return solver

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from skglobal._constraints.constraints import listed
 from skglobal._record.evaluation import as_numbers
 from skglobal._record.record import ConstraintNames, Record
 from skglobal._typing import Array
 from skglobal.base._scoring.counter import CallCounter
-from skglobal.benchmarks._scipy_solvers import ScipySolver, listed
+from skglobal.benchmarks._scipy_solvers import ScipySolver
 
 
 class _FoundConstraints(BaseException):

@@ -12,7 +12,10 @@ from skglobal._checks import check_choice
 from skglobal._problem.numeric import numeric_problem
 from skglobal._problem.problem import Problem
 from skglobal._typing import Array
+from skglobal.base._scipy_conventions import without_dicts
+from skglobal.base._scoring.settings import SETTINGS
 
+GLOBAL = ("basinhopping", "differential_evolution", "direct", "dual_annealing", "shgo")
 LOCAL = ("COBYLA", "COBYQA", "L-BFGS-B", "Nelder-Mead", "Powell", "SLSQP", "TNC")
 DETERMINISTIC = ("direct", "shgo")
 TAKE_GRADIENTS = ("L-BFGS-B", "SLSQP", "TNC")
@@ -22,11 +25,6 @@ TAKE_INTEGERS = ("differential_evolution",)
 NOT_OPTIONS = ["func", "bounds", "args", "x0", "constraints", "integrality"]
 NOT_OPTIONS += ["rng", "seed", "vectorized", "workers"]
 
-# DIRECT has no local search, so it keeps this share of its budget for one.
-DIRECT_POLISH_SHARE = 0.1
-# By default SLSQP stops at changes of 1e-6, well short of the last target.
-SLSQP_FTOL = 1e-11
-
 
 @dataclass(frozen=True)
 class ScipySolver:
@@ -35,7 +33,7 @@ class ScipySolver:
     name: str
 
     def __post_init__(self) -> None:
-        check_choice("The name of a SciPy solver", self.name, [*SEARCHES, *LOCAL])
+        check_choice("The name of a SciPy solver", self.name, GLOBAL + LOCAL)
 
     def check(self, problem: Problem) -> None:
         """Refuse a problem that the solver cannot honour."""
@@ -54,7 +52,7 @@ class ScipySolver:
 
     def check_options(self, options: dict[str, Any]) -> None:
         """Refuse an option that a global solver does not have."""
-        if self.name in SEARCHES:
+        if self.name in GLOBAL:
             known = signature(getattr(optimize, self.name)).parameters
             allowed = [name for name in known if name not in NOT_OPTIONS]
             for name in options:
@@ -67,26 +65,35 @@ class ScipySolver:
             # SciPy's remarks on clipped steps and the like, from thousands of runs.
             warnings.filterwarnings("ignore", module=r"scipy\.")
             warnings.filterwarnings("error", "Unknown solver options")
-            if self.name in LOCAL:
-                return _descend(problem, _start(problem, seed), self.name, options)
-            return SEARCHES[self.name](problem, max_evals, seed, options)
+            return _solve(self.name, problem, max_evals, seed, options)
 
 
-def listed(constraints: Any) -> list[Any]:
-    """Return one constraint, several or none as a list."""
-    is_one = isinstance(constraints, dict) or not np.iterable(constraints)
-    return [constraints] * (constraints is not None) if is_one else list(constraints)
-
-
-def _given_start(problem: Problem) -> Array | None:
-    return None if problem.x0 is None else np.atleast_2d(problem.x0)[0]
-
-
-def _start(problem: Problem, seed: int) -> Array:
-    x0, (low, high) = _given_start(problem), problem.box.T
-    return (
-        np.random.default_rng(seed).uniform(low, high, len(low)) if x0 is None else x0
-    )
+def _solve(
+    name: str, problem: Problem, max_evals: int | None, seed: int, options: Any
+) -> Any:
+    func, box, jac = problem.func, problem.box, problem.jac
+    x0 = None if problem.x0 is None else np.atleast_2d(problem.x0)[0]
+    start = np.random.default_rng(seed).uniform(*box.T, len(box)) if x0 is None else x0
+    if name in LOCAL:
+        return _descend(problem, start, name, options)
+    if name == "direct":
+        return _direct(problem, max_evals, options)
+    if name == "shgo":
+        inner = ({"jac": jac} if jac else {}) | (options.get("options") or {})
+        given = {"constraints": problem.constraints or None, "options": inner or None}
+        return optimize.shgo(func, box, **options | given)
+    if name == "differential_evolution":
+        given = {"x0": x0, "integrality": problem.integrality, "rng": seed}
+        given["constraints"] = without_dicts(problem.constraints)
+        return optimize.differential_evolution(func, box, **given, **options)
+    # The other two leave the bounds and the gradient to their local search.
+    local = options.get("minimizer_kwargs") or {}
+    if jac or local or name == "basinhopping":
+        local = {"method": "L-BFGS-B", "jac": jac, "bounds": box} | local
+        options = options | {"minimizer_kwargs": local}
+    if name == "basinhopping":
+        return optimize.basinhopping(func, start, rng=seed, **options)
+    return optimize.dual_annealing(func, box, x0=x0, rng=seed, **options)
 
 
 def _descend(problem: Problem, x0: Array, method: str, options: Any) -> Any:
@@ -97,89 +104,14 @@ def _descend(problem: Problem, x0: Array, method: str, options: Any) -> Any:
         jac=problem.jac if method in TAKE_GRADIENTS else None,
         bounds=problem.box,
         constraints=problem.constraints,
-        options=({"ftol": SLSQP_FTOL} if method == "SLSQP" else {}) | options,
+        options=({"ftol": SETTINGS.slsqp_ftol} if method == "SLSQP" else {}) | options,
     )
 
 
-def _with_local_search(problem: Problem, options: Any) -> dict[str, Any]:
-    """Add the bounds and the gradient to the options' local search."""
-    local = {"method": "L-BFGS-B", "jac": problem.jac, "bounds": problem.box}
-    return options | {
-        "minimizer_kwargs": local | (options.get("minimizer_kwargs") or {})
-    }
-
-
-def _basinhopping(
-    problem: Problem, max_evals: int | None, seed: int, options: Any
-) -> Any:
-    x0, options = _start(problem, seed), _with_local_search(problem, options)
-    return optimize.basinhopping(problem.func, x0, rng=seed, **options)
-
-
-def _differential_evolution(
-    problem: Problem, max_evals: int | None, seed: int, options: Any
-) -> Any:
-    return optimize.differential_evolution(
-        problem.func,
-        problem.box,
-        x0=_given_start(problem),
-        constraints=[
-            _as_object(constraint) for constraint in listed(problem.constraints)
-        ],
-        integrality=problem.integrality,
-        rng=seed,
-        **options,
-    )
-
-
-def _as_object(constraint: Any) -> Any:
-    """Differential evolution takes no dicts."""
-    if not isinstance(constraint, dict):
-        return constraint
-    return optimize.NonlinearConstraint(
-        lambda x: constraint["fun"](x, *constraint.get("args", ())),
-        0,
-        0 if constraint["type"] == "eq" else np.inf,
-    )
-
-
-def _direct(problem: Problem, max_evals: int | None, seed: int, options: Any) -> Any:
+def _direct(problem: Problem, max_evals: int | None, options: Any) -> Any:
     bounds = optimize.Bounds(*problem.box.T)
     if max_evals is None:
         return optimize.direct(problem.func, bounds, **options)
-    maxfun = max(1, round((1 - DIRECT_POLISH_SHARE) * max_evals))
+    maxfun = max(1, round((1 - SETTINGS.direct_polish_share) * max_evals))
     rough = optimize.direct(problem.func, bounds, **{"maxfun": maxfun} | options)
     return _descend(problem, rough.x, "SLSQP", {})
-
-
-def _dual_annealing(
-    problem: Problem, max_evals: int | None, seed: int, options: Any
-) -> Any:
-    if problem.jac or options.get("minimizer_kwargs"):
-        options = _with_local_search(problem, options)
-    return optimize.dual_annealing(
-        problem.func,
-        problem.box,
-        x0=_given_start(problem),
-        rng=seed,
-        **options,
-    )
-
-
-def _shgo(problem: Problem, max_evals: int | None, seed: int, options: Any) -> Any:
-    gradient = {"jac": problem.jac} if problem.jac else {}
-    return optimize.shgo(
-        problem.func,
-        problem.box,
-        constraints=problem.constraints or None,
-        **options | {"options": gradient | (options.get("options") or {}) or None},
-    )
-
-
-SEARCHES = {
-    "basinhopping": _basinhopping,
-    "differential_evolution": _differential_evolution,
-    "direct": _direct,
-    "dual_annealing": _dual_annealing,
-    "shgo": _shgo,
-}

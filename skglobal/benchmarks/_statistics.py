@@ -53,12 +53,8 @@ def over_seeds(
         ranks = np.tile(rankdata([*a, *b]), (SETTINGS.n_resamples, 1))
         their_sums = rng.permuted(ranks, axis=1)[:, :m].sum(axis=1)
         null.append((their_sums - m * (m + 1) / 2) / (n * m))  # Mann and Whitney's U
-    return _win_share(
-        float(np.mean(shares)),
-        np.mean(resampled, axis=0),
-        np.mean(null, axis=0),
-        confidence,
-    )
+    share, nulls = float(np.mean(shares)), np.mean(null, axis=0)
+    return _win_share(share, np.mean(resampled, axis=0), nulls, confidence)
 
 
 def holm(p_values: Array) -> Array:
@@ -80,15 +76,10 @@ def _bootstrap_weights(n: int, rng: np.random.Generator) -> Array:
 def _win_share(
     share: float, resampled: Array, null: Array, confidence: float
 ) -> WinShare:
-    low, high = np.quantile(
-        resampled, [(1 - confidence) / 2, (1 + confidence) / 2]
-    ).clip(0, 1)
+    low, high = np.quantile(resampled, (1 + np.array([-1, 1]) * confidence) / 2)
     excess = np.abs(null - 0.5) - abs(share - 0.5)
-    n_further, n_equal = (
-        np.sum(excess > ROUNDING),
-        np.sum(np.abs(excess) <= ROUNDING) + 1,
-    )
+    n_further, n_equal = np.sum(excess > ROUNDING), np.sum(abs(excess) <= ROUNDING) + 1
     # Lancaster's mid-p keeps a test on few runs near its level. It would overstate the
     # most extreme outcome that there is.
     p_value = (n_further + n_equal / (2 if n_further else 1)) / (len(null) + 1)
-    return WinShare(share, min(low, share), max(high, share), p_value)
+    return WinShare(share, np.clip(low, 0, share), np.clip(high, share, 1), p_value)

@@ -2,7 +2,6 @@
 
 import json
 import os
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -38,16 +37,13 @@ class StudyFile:
         """Return what is stored under `key` as an instance of `cls`, or None."""
         if (entry := self._stored.get(key)) is None:
             return None
-        return cls(
-            **{k: np.array(v) if type(v) is list else v for k, v in entry.items()}
-        )
+        as_array = lambda v: np.array(v) if isinstance(v, list) else v
+        return cls(**{name: as_array(value) for name, value in entry.items()})
 
     def save(self, key: str, piece: Any) -> None:
         """Add a dataclass of numbers, text and arrays."""
         if self._path is not None:
-            line = json.dumps(
-                {"key": key, **asdict(piece)}, default=lambda a: a.tolist()
-            )
+            line = json.dumps({"key": key, **vars(piece)}, default=lambda a: a.tolist())
             self._append(line.encode() + b"\n")
 
     def _append(self, data: bytes) -> None:

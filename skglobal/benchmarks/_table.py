@@ -79,13 +79,8 @@ def _share_least_value(table: Any, runs: Any) -> None:
 
 def scores_of(trace: Trace) -> dict[str, Any]:
     """Return the cells of a row that follow from its trace."""
-    gap, share = trace.gap(), trace.share()
-    return {
-        "trace": trace,
-        "gap": gap,
-        "share": share,
-        "success": gap <= trace.tolerance,
-    }
+    cells = {"trace": trace, "gap": trace.gap(), "share": trace.share()}
+    return cells | {"success": cells["gap"] <= trace.tolerance}
 
 
 def pandas() -> Any:

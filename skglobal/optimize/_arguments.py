@@ -17,6 +17,7 @@ from skglobal._record.evaluation import Evaluation
 from skglobal._typing import Seed
 from skglobal.base._scipy_conventions import without_other_keys
 
+_LOCAL, _OF_THE_PROBLEM = "minimizer_kwargs", ("args", "jac", "bounds", "constraints")
 _TWO_SEEDS = "rng and seed are two names of one argument: give only one."
 
 
@@ -34,7 +35,9 @@ def read_seed(rng: Any, seed: Any) -> Seed:
     given = seed if rng is None else rng
     if given is None or given is np.random:
         return int(np.random.randint(2**31 - 1))  # noqa: NPY002
-    is_ours = isinstance(given, int | np.integer | np.random.RandomState)
+    if isinstance(given, int | np.integer):
+        return int(given)
+    is_ours = isinstance(given, np.random.RandomState)
     return given if is_ours else np.random.default_rng(given)
 
 
@@ -66,25 +69,17 @@ def describe(
     return problem | more | {"jac": jac, "constraints": without_other_keys(constraints)}
 
 
-def tuning_in(minimizer_kwargs: Any) -> list[str]:
-    """Return the names in `minimizer_kwargs` that do not describe the problem."""
-    return [
-        f"minimizer_kwargs[{name!r}]"
-        for name in minimizer_kwargs or ()
-        if name not in ("args", "jac", "bounds", "constraints")
-    ]
-
-
 def warn_of_tuning(
-    solver: Callable[..., Any], others: Iterable[str] = (), /, **tuning: Any
+    solver: Callable[..., Any],
+    given: dict[str, Any],
+    tuning: Iterable[str],
+    *others: str,
 ) -> None:
-    """Warn once of all the `tuning` that differs from its default, and of `others`."""
-    parameters = inspect.signature(solver).parameters
-    names = [
-        name
-        for name, value in tuning.items()
-        if not np.array_equal(value, parameters[name].default)
-    ]
+    """Warn once of all `tuning` and local settings that were given, and of `others`."""
+    parameters, local = inspect.signature(solver).parameters, given.get(_LOCAL) or ()
+    is_set = lambda name: not np.array_equal(given[name], parameters[name].default)
+    names = [*filter(is_set, tuning)]
+    names += [f"{_LOCAL}[{key!r}]" for key in local if key not in _OF_THE_PROBLEM]
     if names := [*names, *others]:
         warnings.warn(
             f"{solver.__name__} searches with skglobal, so settings of SciPy's "
@@ -96,7 +91,7 @@ def warn_of_tuning(
 
 def leave_to_scipy(solver: str, given: dict[str, Any]) -> OptimizeResult:
     """Let SciPy's own function answer a call that has the user's algorithm in it."""
-    local = [given.get(name) or {} for name in ("minimizer_kwargs", "options")]
+    local = [given.get(name) or {} for name in (_LOCAL, "options")]
     with_jac = any(each.get("jac") is True for each in local)
     given = given | {"func": _ValueOnly(given["func"], with_jac)}
     if "seed" in given:
@@ -128,4 +123,4 @@ class _ValueOnly:
 
 def target(f_min: float, rtol: float) -> float:
     """Return the highest value that SciPy takes for `f_min`."""
-    return f_min + rtol * (abs(f_min) or 1.0) if f_min > -math.inf else f_min
+    return f_min + rtol * (abs(f_min) or 1.0) if math.isfinite(f_min) else -math.inf

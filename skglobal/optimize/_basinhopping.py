@@ -89,7 +89,7 @@ target_accept_rate, stepwise_factor
     _check(given)
     if take_step is not None or callable(local.get("method")):
         return arguments.leave_to_scipy("basinhopping", given)
-    arguments.warn_of_tuning(basinhopping, arguments.tuning_in(local))
+    arguments.warn_of_tuning(basinhopping, given, ())
     start = np.ravel(np.asarray(x0))
     bounds = read_bounds(as_scipy_reads(local.get("bounds"), start), len(start))
     problem = arguments.describe(func, Bounds(*bounds), (), local)

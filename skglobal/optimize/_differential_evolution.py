@@ -3,14 +3,14 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult
 
 from skglobal._checks import check_choice
 from skglobal._constraints.constraints import FEASIBLE, Constraints
@@ -20,7 +20,7 @@ from skglobal._problem.bounds import read_starts
 from skglobal._record.evaluation import Evaluation
 from skglobal._record.stop import Status
 from skglobal._typing import Array
-from skglobal.base._scipy_conventions import wants_result
+from skglobal.base._scipy_conventions import wants_result, without_dicts
 from skglobal.optimize import _arguments as arguments
 from skglobal.optimize import _translation as translation
 from skglobal.optimize._long_search import long_search
@@ -101,29 +101,21 @@ vectorized
     """
     given = dict(locals())
     if callable(strategy) or callable(polish):
-        given["constraints"] = _without_dicts(constraints)
+        given["constraints"] = without_dicts(constraints)
         return arguments.leave_to_scipy("differential_evolution", given)
     box = arguments.read_box(bounds)
     _check_tuning(strategy, mutation, init)
     vectorized = _is_vectorized(vectorized, workers, updating)
     is_design = isinstance(init, str)
-    arguments.warn_of_tuning(
-        differential_evolution,
-        strategy=strategy,
-        mutation=mutation,
-        recombination=recombination,
-        polish=polish,
-        init=init if is_design else "latinhypercube",
-        updating="immediate" if vectorized or workers != 1 else updating,
-    )
+    tuning = ["strategy", "mutation", "recombination", "polish"]
+    tuning += ["init"] if is_design else []
+    tuning += [] if vectorized or workers != 1 else ["updating"]
+    arguments.warn_of_tuning(differential_evolution, given, tuning)
     starts = _read_starts(x0, None if is_design else init, box)
     size = popsize * max(np.sum(box.lb < box.ub), 1) if is_design else len(init)
     size = max(int(size), 5)
-    iterations = translation.IterationCount(
-        size,
-        size,
-        arguments.read_limit("maxiter", _MAXITER if maxiter is None else maxiter),
-    )
+    limit = arguments.read_limit("maxiter", _MAXITER if maxiter is None else maxiter)
+    iterations = translation.IterationCount(size, size, limit)
     objective = _CheckedFunction(func, vectorized)
     problem = arguments.describe(objective, box, args, constraints=constraints)
     constraints = Constraints(problem["constraints"], vectorized=vectorized)
@@ -248,20 +240,6 @@ def _check_tuning(strategy: Any, mutation: Any, init: Any) -> None:
         check_choice("init, unless an array,", init, _DESIGNS)
 
 
-def _without_dicts(constraints: Any) -> Any:
-    """Return the constraints in the forms that SciPy's solver takes."""
-
-    def convert(one: Any) -> Any:
-        if not isinstance(one, Mapping):
-            return one
-        fun, args = one["fun"], one.get("args", ())
-        upper = 0.0 if one["type"].lower() == "eq" else np.inf
-        return NonlinearConstraint(lambda x: fun(x, *args), 0.0, upper)
-
-    is_sequence = isinstance(constraints, list | tuple)
-    return [*map(convert, constraints)] if is_sequence else convert(constraints)
-
-
 def _is_vectorized(vectorized: bool, workers: Any, updating: str) -> bool:
     """Settle the conflicts among three keywords as SciPy does, with its warnings."""
     if vectorized and (workers != 1 or updating == "immediate"):
@@ -276,6 +254,7 @@ def _is_vectorized(vectorized: bool, workers: Any, updating: str) -> bool:
 
 def _read_starts(x0: Any, population: Any, box: Bounds) -> Array | None:
     """Return `x0` in place of the first row of the population, as SciPy has it."""
+    x0 = np.full(len(box.lb), x0) if np.isscalar(x0) else x0
     start, rows = (
         a if a is None else read_starts(np.asarray(a)) for a in (x0, population)
     )

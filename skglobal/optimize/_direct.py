@@ -15,6 +15,7 @@ from skglobal.optimize import _translation as translation
 from skglobal.optimize._settings import SETTINGS
 
 _MAXFUN_EACH = 1000  # SciPy's default, for each variable
+_TUNING = "eps", "locally_biased", "vol_tol", "len_tol"
 # SciPy's statuses, and the messages that scripts may compare with.
 _FAILED, _MAXFUN, _MAXITER, _F_MIN = -1, 1, 2, 3
 _CONVERGED = 6  # ours; 4 and 5 would claim DIRECT's tolerances
@@ -52,7 +53,7 @@ def direct(
         As in :func:`scipy.optimize.direct`.
     maxfun : int, default=None
         A hard limit on evaluations, by default ``1000 * N``. Above that, the search
-        also waits longer for a better minimum.
+        also waits longer for a better minimum. As for `maxiter`, 0 means no limit.
     maxiter : int, default=1000
         Allows ``8 * N`` evaluations each.
     callback : callable, default=None
@@ -74,17 +75,18 @@ def direct(
     >>> direct(wells, [(-4, 4)] * 2).x.round(4)
     array([-2.9035, -2.9035])
     """
-    box = _read_box(bounds)
+    given, box = dict(locals()), _read_box(bounds)
     _check_counts(maxfun=0 if maxfun is None else maxfun, maxiter=maxiter)
     _check_shares(f_min_rtol=f_min_rtol, vol_tol=vol_tol, len_tol=len_tol)
     if not isinstance(locally_biased, bool | np.bool_):
         raise ValueError("locally_biased must be True or False.")
-    arguments.warn_of_tuning(
-        direct, eps=eps, locally_biased=locally_biased, vol_tol=vol_tol, len_tol=len_tol
-    )
+    arguments.warn_of_tuning(direct, given, _TUNING)
     n = len(box.lb)
-    iterations = translation.IterationCount(1, SETTINGS.direct_iteration * n, maxiter)
-    max_evals = _MAXFUN_EACH * n if maxfun is None else max(maxfun, 1)
+    # In SciPy, a limit of 0 is none.
+    each = SETTINGS.direct_iteration * n
+    iterations = translation.IterationCount(1, each, maxiter or math.inf)
+    max_evals = _MAXFUN_EACH * n if maxfun is None else maxfun or math.inf
+    effort = max((maxfun or 0) / (_MAXFUN_EACH * n), 1.0)
 
     def call_back(state: OptimizeResult, run: Any = None) -> None:
         if callback is not None:
@@ -93,9 +95,7 @@ def direct(
     problem = arguments.describe(func, box, args)
     result = translation.search(
         {**problem, "target": arguments.target(f_min, f_min_rtol)},
-        partial(
-            translation.auto_search, effort=max(max_evals / (_MAXFUN_EACH * n), 1.0)
-        ),
+        partial(translation.auto_search, effort=effort),
         ceiling=min(iterations.ceiling, max_evals),
         run_callback=None if callback is None else iterations.each_iteration(call_back),
         from_centre=True,

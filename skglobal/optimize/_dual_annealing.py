@@ -16,6 +16,7 @@ from skglobal.optimize._long_search import long_search
 from skglobal.optimize._settings import SETTINGS
 
 _MAXITER = 1000  # SciPy's default
+_TUNING = "initial_temp", "restart_temp_ratio", "visit", "accept", "no_local_search"
 
 
 def dual_annealing(
@@ -80,15 +81,7 @@ def dual_annealing(
     box = arguments.read_box(bounds)
     if not 0 < restart_temp_ratio < 1:
         raise ValueError("Restart temperature ratio has to be in range (0, 1).")
-    arguments.warn_of_tuning(
-        dual_annealing,
-        arguments.tuning_in(minimizer_kwargs),
-        initial_temp=initial_temp,
-        restart_temp_ratio=restart_temp_ratio,
-        visit=visit,
-        accept=accept,
-        no_local_search=no_local_search,
-    )
+    arguments.warn_of_tuning(dual_annealing, given, _TUNING)
     n, n_iterations = len(box.lb), arguments.read_limit("maxiter", maxiter)
     iterations = translation.IterationCount(
         SETTINGS.annealing_descents * (n + 1),
@@ -103,12 +96,10 @@ def dual_annealing(
         return bool(callback(state.x, state.fun, int(context)))
 
     x0 = None if x0 is None else clip_start(np.asarray(x0), box)
+    effort = np.clip(n_iterations / _MAXITER, 1, SETTINGS.most_effort)
     result = translation.search(
         arguments.describe(func, box, args, minimizer_kwargs, x0=x0),
-        partial(
-            long_search,
-            effort=np.clip(n_iterations / _MAXITER, 1, SETTINGS.most_effort),
-        ),
+        partial(long_search, effort=effort),
         ceiling=min(iterations.ceiling, max_evals),
         run_callback=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),

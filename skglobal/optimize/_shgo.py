@@ -86,11 +86,7 @@ def shgo(
     box = arguments.read_box(_nan_as_open(bounds), is_closed=False)
     check_choice("sampling_method", sampling_method, _SAMPLERS)
     unused = [f"options[{name!r}]" for name in options if name not in _HONOURED]
-    arguments.warn_of_tuning(
-        shgo,
-        [*arguments.tuning_in(minimizer_kwargs), *unused],
-        sampling_method=sampling_method,
-    )
+    arguments.warn_of_tuning(shgo, given, ["sampling_method"], *unused)
     limits = {
         name: arguments.read_limit(name, options.get(name), least=1)
         for name in ("maxfev", "maxev", "maxiter")
@@ -101,14 +97,8 @@ def shgo(
     ceiling = min(
         limits["maxfev"], iterations.first + limits["maxev"], iterations.ceiling
     )
-    problem = arguments.describe(
-        func,
-        box,
-        args,
-        minimizer_kwargs,
-        jac=options.get("jac"),
-        constraints=constraints,
-    )
+    more = {"jac": options.get("jac"), "constraints": constraints}
+    problem = arguments.describe(func, box, args, minimizer_kwargs, **more)
     effort = max((n or _N) * (iters or 1) / _N, 1.0)
     if ceiling == math.inf:
         ceiling = SETTINGS.shgo_limit * effort * (len(box.lb) + 1)
@@ -142,12 +132,8 @@ def shgo(
 
 def _nan_as_open(bounds: Any) -> Any:
     with suppress(TypeError, ValueError):
-        pairs = np.array(bounds, float)
-        return (
-            np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
-            if pairs.ndim == 2
-            else bounds
-        )
+        if (pairs := np.array(bounds, float)).ndim == 2:
+            return np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
     return bounds
 
 

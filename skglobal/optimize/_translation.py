@@ -172,10 +172,8 @@ def has_converged(result: OptimizeResult) -> bool:
     earlier = result.nfev - min(max(result.nfev // 2, least), most)
     if earlier <= 0:
         return False
-    return bool(
-        result.history.best_fun[earlier] - result.fun
-        <= SETTINGS.least_gain * abs(result.fun)
-    )
+    gain = result.history.best_fun[earlier] - result.fun
+    return bool(gain <= SETTINGS.least_gain * abs(result.fun))
 
 
 def reason(result: OptimizeResult) -> str:

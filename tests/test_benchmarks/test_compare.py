@@ -1,3 +1,4 @@
+import random
 import sys
 import time
 from dataclasses import replace
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from skglobal import Choice, Evaluation, RandomSearch, TabooMultistart
+from skglobal import Choice, Evaluation, RandomSearch, TabooMultistart, minimize
 from skglobal.benchmarks import Problem, Scorer, compare, get_problem
 
 LINE = Problem(lambda x: x[0], [(0, 1000)], f_min=0, name="line")
@@ -31,7 +32,7 @@ def one_run(optimizer, problem, **options):
 
 
 def test_there_is_a_row_for_each_optimizer_problem_and_seed():
-    table = compare({"a": visiting(1), "b": visiting(2)}, [LINE, LINE], seeds=[7, 9])
+    table = compare({"a": visiting(1), "b": visiting(2)}, [LINE, LINE], seeds=[7, 9, 7])
     assert table.optimizer.tolist() == ["a"] * 4 + ["b"] * 4
     assert table.problem.tolist() == ["line", "line", "line (2)", "line (2)"] * 2
     assert table.seed.tolist() == [7, 9] * 4
@@ -153,10 +154,21 @@ def test_processes_change_nothing():
 
 
 @pytest.mark.parametrize(
+    "kind", [np.random.default_rng, np.random.RandomState, random.Random]
+)
+def test_each_run_in_a_worker_has_its_own_noise(kind):
+    draw = kind(0).random
+    problem = replace(LINE, func=lambda x: draw(), true_func=LINE.func)
+    table = compare([visiting(*range(1000))], [problem], seeds=4, n_jobs=2)
+    assert table.fun.nunique() == 4  # Each is the place of a run's luckiest draw.
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"optimizers": ["dual_anealing"]}, "Did you mean 'dual_annealing'"),
         ({"optimizers": [3]}, "An optimizer is"),
+        ({"optimizers": [minimize]}, "such as AutoSearch"),
         ({"optimizers": []}, "no optimizers"),
         ({"problems": []}, "no problems"),
         ({"problems": [abs, [(0, 1)]]}, "Item 0"),

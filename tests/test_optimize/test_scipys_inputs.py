@@ -9,7 +9,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 
 from skglobal import AutoSearch, BaseOptimizer, Evaluation, optimize
-from tests.helpers import BOX, OPTIMUM, Spy, bowl
+from tests.helpers import BOX, OPTIMUM, Spy, bowl, bowl_gradient
 from tests.test_optimize.test_solvers import NAMES, solve
 
 DE, ANNEALING = "differential_evolution", "dual_annealing"
@@ -25,6 +25,9 @@ CALLS = {
     "any true flag": (DE, {"integrality": [2, 0]}),
     "no true flag": (DE, {"integrality": []}),
     "no maxiter": (DE, {"maxiter": None}),
+    "one number as the start": (DE, {"x0": 0.5, "rng": True}),
+    "0 for no limit": ("direct", {"maxfun": 0, "maxiter": 0, "f_min": np.nan}),
+    "infinite f_min": ("direct", {"f_min": np.inf, "maxfun": 200}),
     "start outside": (ANNEALING, {"x0": [9, 9]}),
     "local bounds": (ANNEALING, {"minimizer_kwargs": {"bounds": [(1, 2)] * 2}}),
     "scheme of differences": ("shgo", {"options": {"jac": "3-point"}}),
@@ -38,7 +41,7 @@ CALLS = {
 def test_the_answer_is_scipys(name, keywords):
     func = lambda x, shift=0: bowl(x - shift)
     call = {"x0": [1, 1], "niter": 3} if name == "basinhopping" else {"bounds": BOX}
-    call |= {} if name == "shgo" else {"rng": 0}
+    call |= {} if name in ("shgo", "direct") else {"rng": 0}
     call |= {"maxiter": 100} if name == ANNEALING else {}
     with warnings.catch_warnings(action="ignore"):
         theirs = getattr(scipy.optimize, name)(func, **call | keywords)
@@ -73,9 +76,21 @@ def test_a_function_may_return_an_evaluation(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_no_feasible_evaluation_is_no_success(name):
-    limit = {"maxiter": 10} if name in (DE, ANNEALING, "direct") else {}
-    never = lambda x: Evaluation(bowl(x), constraints=1 + x @ x)
-    assert not solve(name, never, **limit).success
+    limit = {"maxiter": 1} if name in (DE, ANNEALING, "direct") else {}
+    if name == "basinhopping":  # With a gradient, no time goes into surrogate models.
+        limit = {"niter": 2, "minimizer_kwargs": {"jac": True}}
+    never = lambda x: Evaluation(
+        bowl(x), constraints=1 + x @ x, jac=bowl_gradient(x), constraints_jac=2 * x
+    )
+    result = solve(name, never, **limit)
+    assert not result.success
+    assert result.maxcv == 1 + result.x @ result.x
+
+
+def test_only_infinite_values_are_no_violation():
+    result = solve(DE, lambda x: np.inf, maxiter=2)
+    assert not result.success
+    assert "no finite value" in result.message
 
 
 def test_vectorized_evaluation():

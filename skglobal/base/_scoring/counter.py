@@ -15,6 +15,7 @@ from skglobal._typing import Array
 
 # Solvers that rescale the box overshoot its sides by rounding errors of this order.
 ROUNDING = 1e-12
+_SOLUTION = "name", "f_min", "x_min", "n_minima", "true_func"
 
 
 class RunFinished(BaseException):
@@ -51,9 +52,7 @@ class CallCounter:
     def counted(self) -> Problem:
         """Return the problem as a solver sees it: counted, and without its solution."""
         jac: Any = (self._returns_pairs or self.jac) if self._gradient else None
-        unknown: Any = dict.fromkeys(
-            ["name", "f_min", "x_min", "n_minima", "true_func"]
-        )
+        unknown: Any = dict.fromkeys(_SOLUTION)
         return replace(self.problem, func=self.func, jac=jac, args=(), **unknown)
 
     def func(self, x: Any) -> Any:

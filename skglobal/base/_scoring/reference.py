@@ -64,22 +64,16 @@ class Reference:
         search = _ReferenceSearch(
             max_evals=SETTINGS.n_samples + n_search, n_jobs=1, random_state=0
         )
-        if limits := list(
-            filter(None, (getattr(e, "eval_timeout", 0) for e in estimators))
-        ):
-            search.set_params(eval_timeout=max(limits), on_error="skip")
+        if limit := max(getattr(e, "eval_timeout", None) or 0 for e in estimators):
+            search.set_params(eval_timeout=limit, on_error="skip")
         history = search.fit(sampled).history_
         values, spread = history.fun[: SETTINGS.n_samples], 0.0
         for row in np.flatnonzero(np.isfinite(values))[:1]:
             change = abs(sampled(history.x[row]) - values[row])
             spread = change if change > ROUNDING * abs(values[row]) else 0.0
         least = history.best_fun.min(initial=np.inf)
-        return cls(
-            values,
-            least,
-            float(spread),
-            bool(problem.constraints or history.maxcv.any()),
-        )
+        is_constrained = bool(problem.constraints or history.maxcv.any())
+        return cls(values, least, float(spread), is_constrained)
 
     def scale(self, optimum: float) -> float:
         """Return a typical gap to the optimum.

@@ -36,6 +36,10 @@ class StudySettings:
     # fewer than this number. A bootstrap over fewer seeds than that says nothing.
     least_problems: int = 10
     least_seeds: int = 3
+    # DIRECT has no local search, so it keeps this share of its budget for one.
+    direct_polish_share: float = 0.1
+    # By default SLSQP stops at changes of 1e-6, well short of the last target.
+    slsqp_ftol: float = 1e-11
 
 
 SETTINGS = StudySettings()
