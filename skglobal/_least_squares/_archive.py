@@ -11,12 +11,6 @@ from skglobal._minima.archive import Classification, MinimaArchive
 from skglobal._typing import Array
 
 
-def place_of(model: Model, p: Array) -> Array:
-    """Return coordinates for an archive, in which distances are relative changes."""
-    unit = SETTINGS.share_at_zero * np.minimum(model.parameters.size, 1.0)
-    return np.arcsinh(model.objective.space.wrap(p) / unit)
-
-
 class FitArchive:
     """The ends of descents, with the statistics that compare their costs.
 
@@ -53,12 +47,9 @@ class FitArchive:
 
     def add(self, fit: Fit) -> None:
         """Keep a fit, or the better of it and a known one at the same place."""
-        model, ends = self._model, self._ends
-        fit = fit._replace(p=model.objective.space.wrap(fit.p))
-        radius = SETTINGS.same_place
-        ends.enter(
-            Classification(self._place(fit), fit.cost, radius=radius, payload=fit)
-        )
+        fit, ends, radius = self._model.wrapped(fit), self._ends, SETTINGS.same_place
+        end = Classification(self._place(fit), fit.cost, radius=radius, payload=fit)
+        ends.enter(end)
         order = np.argsort(ends.values, kind="stable")
         n_kept = max(SETTINGS.values_at_once // len(fit.values), SETTINGS.max_copies)
         for row in order[n_kept:]:
@@ -110,6 +101,10 @@ class FitArchive:
         return float(chi2.ppf(SETTINGS.rival_level, max(self.n_fitted, 1)))
 
     def _place(self, fit: Fit) -> Array:
-        """Add the cost, which parts positions that are near only relative to zero."""
+        """Return coordinates in which distances are relative changes.
+
+        The last is the cost, which parts positions that are near only relative to zero.
+        """
+        unit = SETTINGS.share_at_zero * np.minimum(self._model.parameters.size, 1.0)
         level = np.log(fit.cost + np.finfo(float).tiny)
-        return np.append(place_of(self._model, fit.p), level)
+        return np.append(np.arcsinh(self._model.wrapped(fit).p / unit), level)

@@ -1,24 +1,16 @@
-"""Read the bounds, the start and SciPy's settings, in the forms that fits take."""
+"""Read the bounds, the start and scales, in the forms that fits take."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeWarning
+from scipy.optimize import Bounds
 
-from skglobal._checks import check_number
-from skglobal._least_squares._model import Tolerances
 from skglobal._problem.bounds import read_bounds, read_variables
 from skglobal._problem.choice import Choice
-from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._problem.variables import Variables
 from skglobal._typing import Array
-
-SCHEMES = (None, "2-point", "3-point", "cs")
-METHODS = (None, "trf", "dogbox", "lm")
-_SCIPY_TOLERANCE = 1e-8
 
 
 @np.errstate(all="ignore")
@@ -79,24 +71,6 @@ def read_scales(name: str, scales: Any, n: int) -> Array | None:
         f"{name} must be a positive number, or one for each of the {n} parameters; "
         f"got {scales!r}."
     )
-
-
-def read_tolerances(**given: Any) -> Tolerances:
-    """Return the tolerances that differ from SciPy's default; the others are 0."""
-    return Tolerances(
-        **{
-            name: check_number(name, value)
-            for name, value in given.items()
-            if value is not None and value != _SCIPY_TOLERANCE
-        }
-    )
-
-
-def warn_of_unused(function: str, **settings: Any) -> None:
-    """Warn of the settings of SciPy's solvers that were given."""
-    if unused := [name for name, value in settings.items() if value is not None]:
-        message = f"{function} searches with skglobal, and ignores {', '.join(unused)}."
-        warnings.warn(message, OptimizeWarning, stacklevel=user_stacklevel())
 
 
 def _is_dict(value: Any) -> bool:

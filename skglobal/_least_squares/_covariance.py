@@ -80,19 +80,15 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
     # The steps were chosen for the noise that was measured, which may be too low.
     noise, signal = _noise(model, fit, rows), model.signal(fit.values) or np.inf
     step = balanced_step(model.noise(fit.values) / signal or EPSILON, order=2)
-    least = max(
-        SETTINGS.well_conditioned, SETTINGS.far_above**2 * noise / signal / step
-    )
+    least = SETTINGS.far_above**2 * noise / signal / step
+    least = max(SETTINGS.well_conditioned, least)
     plain = _invert(model, fit, rows, directions, effects, least)
     has_combination = (np.count_nonzero(plain.flat, axis=1) > 1).any()
     if not rows.any() or not (is_noisy or has_combination):
         doubt = "the model is not smooth at the fit" if is_at_jump else doubt
         found = _invert(model, fit, rows, directions, effects, 0.0, doubt)
-        return (
-            found
-            if _holds_over_errors(model, fit, found)
-            else estimate_uncertainty(model, fit)
-        )
+        holds = _holds_over_errors(model, fit, found)
+        return found if holds else estimate_uncertainty(model, fit)
     for n_rounds in range(1, SETTINGS.max_restarts + 1):
         directions, expected = _orthogonal_moves(model, fit, rows, directions, effects)
         pairs, is_real = _measure_effects(model, fit, directions, expected, noise)
@@ -109,11 +105,8 @@ def estimate_uncertainty(model: Model, fit: Fit) -> Uncertainty:
         _invert(model, fit, rows, directions, each * is_real[:, None], least)
         for each in (effects, *pairs)
     )
-    first, second = (np.linalg.norm(each.root, axis=1) for each in others)
-    is_apart = np.maximum(first, second) > SETTINGS.disagreement * np.minimum(
-        first, second
-    )
-    if (is_apart & ~best.flat.any(axis=0)).any():
+    low, high = np.sort([np.linalg.norm(each.root, axis=1) for each in others], axis=0)
+    if ((high > SETTINGS.disagreement * low) & ~best.flat.any(axis=0)).any():
         doubt = "they depend on the steps of the differences"
     return best._replace(doubt=doubt)
 
@@ -131,11 +124,9 @@ def _tangents(model: Model, fit: Fit) -> Array:
     if model.feasible_set is None:
         return axes
     _, normals, equal = model.feasible_set.linearise(fit.p, smooth)
-    return (
-        null_space(_unit_rows(normals[equal] * units[smooth])).T @ axes
-        if equal.any()
-        else axes
-    )
+    if not equal.any():
+        return axes
+    return null_space(_unit_rows(normals[equal] * units[smooth])).T @ axes
 
 
 def _holds_over_errors(model: Model, fit: Fit, found: Uncertainty) -> bool:
@@ -147,9 +138,8 @@ def _holds_over_errors(model: Model, fit: Fit, found: Uncertainty) -> bool:
     parameters, rank = model.parameters, found.root.shape[1]
     deviation = (fit.cost / len(fit.values)) ** 0.5
     # Of several mixtures of directions, that is taken which moves every parameter most.
-    shares = np.resize(SETTINGS.move_shares, (len(SETTINGS.move_shares), rank + 1))[
-        :, :rank
-    ]
+    shape = len(SETTINGS.move_shares), rank + 1
+    shares = np.resize(SETTINGS.move_shares, shape)[:, :rank]
     in_errors = np.abs(shares @ _unit_rows(found.root[found.root.any(axis=1)]).T)
     shares = shares[in_errors.min(axis=1, initial=np.inf).argmax()]
     move = SETTINGS.errors_checked * deviation * found.root @ shares
@@ -217,16 +207,13 @@ def _measure_effects(
     for i in range(len(directions)):
         # An error rests on the part of an effect that the others cannot mimic.
         is_other = is_clear & (np.arange(len(effects)) != i)
-        others = (
-            orth(_unit_rows(effects[is_other]).T) if is_other.any() else effects[:0].T
-        )
+        others = orth(_unit_rows(effects[is_other]).T)
         own = quotients[:, i] - quotients[:, i] @ others @ others.T
         sizes = np.linalg.norm(own, axis=1)
         gaps = np.linalg.norm(np.diff(own, axis=0), axis=1)
         gaps = np.nan_to_num(gaps / np.maximum(sizes[:-1], sizes[1:]), nan=np.inf)
-        best = (
-            gaps <= max(gaps.min(), SETTINGS.good_agreement * model.accuracy.is_noisy)
-        ).argmax()
+        enough = SETTINGS.good_agreement * model.accuracy.is_noisy
+        best = (gaps <= max(gaps.min(), enough)).argmax()
         is_real[i] = gaps[best] < SETTINGS.only_noise and sizes[best] > 2 * noise
         mimicked = 0.0 if is_real[i] else own[best : best + 2]
         pairs[:, i] = quotients[best : best + 2, i] - mimicked
@@ -241,18 +228,15 @@ def _orthogonal_moves(
     noise = _noise(model, fit, rows)
     signal = model.signal(fit.values) or noise / EPSILON or 1.0
     slopes = np.linalg.norm(rows, axis=1)
-    longest = SETTINGS.longest_move * np.clip(
-        signal / slopes, np.abs(p), parameters.scale(p)
-    )
+    reach = np.clip(signal / slopes, np.abs(p), parameters.scale(p))
+    longest = SETTINGS.longest_move * reach
     # A parameter near a bound moves only in its own direction, which can be one-sided.
     room = np.minimum(p - parameters.lower, parameters.upper - p)
     is_near = room < longest / SETTINGS.far_above
     longest = np.where(is_near, longest, np.minimum(longest, room))
     lengths = lambda moves: np.abs(moves / longest).max(axis=1, keepdims=True)
-    directions, effects = (
-        directions / lengths(directions),
-        effects / lengths(directions),
-    )
+    length = lengths(directions)
+    directions, effects = directions / length, effects / length
     sizes = np.linalg.norm(effects, axis=1)
     is_alone = directions[:, is_near].any(axis=1)
     order, earlier = np.lexsort([-sizes, is_alone]), list[int]()
@@ -263,9 +247,8 @@ def _orthogonal_moves(
             effects[i] -= share * effects[j]
         length = lengths(directions[i : i + 1])[0]
         directions[i], effects[i] = directions[i] / length, effects[i] / length
-        least = max(
-            SETTINGS.noise_levels * noise, SETTINGS.mere_rounding * sizes[i] / length
-        )
+        rounding = SETTINGS.mere_rounding * sizes[i] / length
+        least = max(SETTINGS.noise_levels * noise, rounding)
         if not is_alone[i] and np.linalg.norm(effects[i]) > least:
             earlier.append(i)
     balanced = signal * balanced_step(noise, signal, order=2)
@@ -291,13 +274,11 @@ def _quotients(model: Model, fit: Fit, directions: Array) -> Array:
     origin, bounds = np.zeros(len(directions)), (-behind, ahead)
     n_steps = SETTINGS.n_error_steps if model.accuracy.is_noisy else 2
     quotients = [
-        differentiate(along, origin, fit.values, step, bounds=bounds, scheme="central")[
-            0
-        ]
+        differentiate(along, origin, fit.values, step, bounds=bounds, scheme="central")
         for step in np.outer(0.5 ** np.arange(n_steps), first)
     ]
     model.n_jacobians += 1
-    return np.nan_to_num(quotients, posinf=0, neginf=0)
+    return np.nan_to_num([each.derivatives for each in quotients], posinf=0, neginf=0)
 
 
 def _invert(
@@ -318,9 +299,8 @@ def _invert(
     sizes = np.linalg.norm(triangle[:, :k], axis=0)[:, None]
     # A move without any effect stays out, or rounding would mix the others into it.
     acts = sizes[:, 0] > 0
-    axes, singular, patterns = np.linalg.svd(
-        (triangle[:, :k].T / sizes)[acts], full_matrices=False
-    )
+    scaled = (triangle[:, :k].T / sizes)[acts]
+    axes, singular, patterns = np.linalg.svd(scaled, full_matrices=False)
     moves, is_real = axes.T @ (directions / sizes)[acts], singular > least
     newton = -patterns[is_real] @ triangle[:, k]
     # A parameter is part of a flat direction if its own share would have an effect.
@@ -330,9 +310,7 @@ def _invert(
     share = SETTINGS.flat_shares[model.accuracy.is_noisy]
     least_part = share * parts.max(axis=1, keepdims=True)
     if model.accuracy.is_noisy:
-        least_part = np.maximum(
-            least_part, SETTINGS.noise_levels * model.accuracy.noise
-        )
+        least_part = least_part.clip(SETTINGS.noise_levels * model.accuracy.noise)
     is_part = (parts > least_part) | (lengths == lengths.max(axis=1, keepdims=True))
     is_part |= (slopes == 0) & (lengths > share * lengths.max(axis=1, keepdims=True))
     root = moves[is_real].T / singular[is_real]

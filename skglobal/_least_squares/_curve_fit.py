@@ -8,37 +8,19 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeWarning
 
-from skglobal._checks import (
-    check_choice,
-    check_count,
-    check_flag,
-    check_number,
-    parameters_of,
-)
-from skglobal._least_squares._arguments import (
-    METHODS,
-    SCHEMES,
-    read_box,
-    read_scales,
-    read_tolerances,
-    warn_of_unused,
-)
+from skglobal._checks import check_count, check_number, parameters_of
+from skglobal._least_squares._arguments import read_box
 from skglobal._least_squares._data import Data
-from skglobal._least_squares._estimator import LeastSquaresSearch
-from skglobal._least_squares._least_squares import read_sparsity, warn_if_infinite
-from skglobal._least_squares._loss import Loss
-from skglobal._least_squares._model import FitProblem
 from skglobal._least_squares._parameters import FitParameters
-from skglobal._typing import Array, Seed
+from skglobal._least_squares._solve import solve, warn_if_infinite
+from skglobal._typing import Seed
 
 _UNUSED = ("factor", "diag", "x_scale", "tr_solver", "tr_options")
-_TOLERANCES = ("ftol", "xtol", "gtol")
-_KEYWORDS = {
-    *("loss", "f_scale", "col_deriv", "maxfev", "max_nfev", "diff_step", "epsfcn"),
-    *("jac_sparsity", "verbose", "seed", *_TOLERANCES, *_UNUSED),
-}
+_OPTIONAL = "col_deriv maxfev max_nfev diff_step epsfcn jac_sparsity verbose seed"
+_KEYWORDS = dict.fromkeys([*_OPTIONAL.split(), "ftol", "xtol", "gtol", *_UNUSED])
+_KEYWORDS |= {"loss": "linear", "f_scale": 1.0}
 _CONVERGED, _OUT_OF_CALLS = 1, 5  # MINPACK's values of ier
 
 
@@ -174,17 +156,16 @@ def curve_fit(
     >>> popt.round(1)
     array([ 2.5,  0.3, 17. ])
     """
+    given = _KEYWORDS | kwargs | locals()
     if not callable(f):
         raise TypeError(f"f must be callable, got {f!r}.")
-    check_choice("method", method, METHODS)
     _check_keywords(kwargs, rng)
     if intervals is not None and not full_output:
         raise ValueError(
             "curve_fit returns what SciPy's does, so intervals needs full_output=True. "
             "They are then in infodict['result']."
         )
-    kinds = {"log_scale": log_scale, "integrality": integrality, "periodic": periodic}
-    parameters = _read_parameters(f, p0, bounds, kinds)
+    parameters = FitParameters(*_read_box(f, p0, bounds), given)
     n, is_bounded = len(parameters), np.isfinite(parameters.bounds).any()
     data = Data(xdata, ydata, sigma, check_finite, nan_policy)
     if not is_bounded and method in (None, "lm") and n > len(data.target):
@@ -192,52 +173,30 @@ def curve_fit(
             f"The number of func parameters={n} must not exceed the number of data "
             f"points={len(data.target)}."
         )
-    loss = kwargs.get("loss", "linear"), kwargs.get("f_scale", 1.0)
-    problem = FitProblem(
+    is_minpack = method == "lm" or (method is None and not is_bounded)
+    limit = _read_call_limit(given, n, is_minpack and not callable(jac))
+    given["diff_step"] = _read_diff_step(given)
+    given["rng"] = given["seed"] if rng is None else rng
+    if parameters.variables.names and not isinstance(bounds, Mapping):
+        given["constraints"] = _taking_arrays(constraints)
+    result = solve(
+        _at_data(f, data.x),
+        _at_data(jac, data.x, given["col_deriv"]) if callable(jac) else None,
         data,
         parameters,
-        Loss(*loss),
-        identity=(data.x, data.y, sigma, *loss),
-        # With an open side the user has not promised that the model is defined.
-        forgiven=(ArithmeticError, *[ValueError] * (not parameters.is_closed.all())),
-        diff_step=_read_diff_step(kwargs, n),
-        central=jac in ("3-point", "cs"),
-        absolute_sigma=bool(absolute_sigma),
-        tolerances=read_tolerances(**{name: kwargs.get(name) for name in _TOLERANCES}),
-        sparsity=None
-        if callable(jac)
-        else read_sparsity(kwargs.get("jac_sparsity"), n),
+        given,
+        identity=(data.x, data.y, sigma),
+        call_limit=limit,
+        unused={name: given[name] for name in ("method", *_UNUSED)},
     )
-    is_minpack = method == "lm" or (method is None and not is_bounded)
-    search = LeastSquaresSearch(
-        problem=problem,
-        effort=effort,
-        intervals=intervals,
-        call_limit=_read_call_limit(kwargs, n, is_minpack and not callable(jac)),
-        max_evals=max_evals,
-        max_time=max_time,
-        on_error=on_error,
-        n_jobs=workers,
-        asynchronous=asynchronous,
-        eval_timeout=eval_timeout,
-        random_state=kwargs.get("seed") if rng is None else rng,
-        verbose=int(check_flag("disp", disp) or bool(kwargs.get("verbose"))),
-    )
-    jac = _read_jac(jac, data.x, kwargs.get("col_deriv", False))
-    warn_of_unused("curve_fit", method=method, **{k: kwargs.get(k) for k in _UNUSED})
-    if parameters.variables.names and not isinstance(bounds, Mapping):
-        constraints = _taking_arrays(constraints)
-    result = search.solve(
-        _at_data(f, data.x),
-        jac,
-        callback,
-        constraints=constraints,
-        constraint_tol=constraint_tol,
-        known=known,
-        checkpoint=checkpoint,
-    )
+    # As in SciPy, it is an error if SciPy's kind of limit ends the fit too soon.
+    if result.status == 0 and limit and limit < (max_evals or np.inf) and not max_time:
+        raise RuntimeError(
+            f"Optimal parameters not found: the limit of {limit} calls came before "
+            "the fit had converged. Raise maxfev."
+        )
     if result.status in (0, -1):
-        _report_unfinished(result, search)
+        warnings.warn(result.message, OptimizeWarning, stacklevel=2)
     warn_if_infinite(result.cov)
     if not full_output:
         return result.x, result.cov
@@ -245,21 +204,6 @@ def curve_fit(
     infodict |= {key: result[key] for key in ("nfev", "xl", "noise", "history")}
     ier = _CONVERGED if result.success else _OUT_OF_CALLS
     return result.x, result.cov, infodict, result.message, ier
-
-
-def _report_unfinished(result: OptimizeResult, search: LeastSquaresSearch) -> None:
-    """Raise, as SciPy does, if SciPy's kind of limit was the cause, and else warn."""
-    limit = search.call_limit or np.inf
-    if (
-        result.status == 0
-        and limit < (search.max_evals or np.inf)
-        and not search.max_time
-    ):
-        raise RuntimeError(
-            f"Optimal parameters not found: the limit of {limit} calls came before "
-            "the fit had converged. Raise maxfev."
-        )
-    warnings.warn(result.message, OptimizeWarning, stacklevel=3)
 
 
 def _check_keywords(keywords: dict[str, Any], rng: Seed) -> None:
@@ -271,10 +215,8 @@ def _check_keywords(keywords: dict[str, Any], rng: Seed) -> None:
         raise TypeError("rng and seed are two names of one argument: give only one.")
 
 
-def _read_parameters(
-    f: Any, p0: Any, bounds: Any, kinds: dict[str, Any]
-) -> FitParameters:
-    """Return the parameters, which the signature names unless they are starred."""
+def _read_box(f: Any, p0: Any, bounds: Any) -> tuple[Any, Any, Any]:
+    """Read the bounds and start; the signature names the parameters, unless starred."""
     given = parameters_of(f)
     names = tuple(p.name for p in given if p.kind < p.VAR_POSITIONAL)[1:]
     is_starred = not given or any(p.kind == p.VAR_POSITIONAL for p in given)
@@ -283,26 +225,26 @@ def _read_parameters(
         names = names[: np.size(p0)] if np.size(p0) <= len(names) else ()
     elif is_starred:
         if isinstance(bounds, Mapping) or p0 is not None:
-            return FitParameters(*read_box(bounds, p0, "p0"), **kinds)
+            return read_box(bounds, p0, "p0")
         with suppress(ValueError):
             if (found := read_box(bounds, None, "p0"))[1].shape[1] > 1:
-                return FitParameters(*found, **kinds)
+                return found
     if p0 is None and not names:
         raise ValueError(
             "Unable to determine number of fit parameters. Name them, as in "
             "f(x, a, b), or give p0 or bounds with an entry for each."
         )
     start = p0 if hasattr(p0, "keys") or np.ndim(p0) < 2 else np.ravel(p0)
-    return FitParameters(*read_box(bounds, start, "p0", names), **kinds)
+    return read_box(bounds, start, "p0", names)
 
 
-def _at_data(f: Callable[..., Any], x: Any) -> Callable[[Any], Any]:
+def _at_data(f: Any, x: Any, transposed: bool = False) -> Callable[[Any], Any]:
     # A closure travels as code, so that a worker need not import this package.
     def call(p: Any) -> Any:
         if isinstance(p, dict):  # Unlike NumPy's floats, Python's raise on overflow.
             p = [np.float64(v) if type(v) is float else v for v in p.values()]
         with np.errstate(all="ignore"):  # most trial parameters are far off
-            return f(x, *p)
+            return np.transpose(f(x, *p)) if transposed else f(x, *p)
 
     return call
 
@@ -337,20 +279,13 @@ def _taking_arrays(constraints: Any) -> list[Any]:
     return copies
 
 
-def _read_jac(jac: Any, x: Any, by_columns: bool) -> Callable[[Array], Any] | None:
-    if not callable(jac):
-        check_choice("jac, unless callable,", jac, SCHEMES)
-        return None
-    return _at_data((lambda *args: np.transpose(jac(*args))) if by_columns else jac, x)
-
-
-def _read_diff_step(keywords: dict[str, Any], n: int) -> Array | None:
+def _read_diff_step(keywords: dict[str, Any]) -> Any:
     """Return the relative steps; MINPACK's `epsfcn` is their square, if not tiny."""
     steps = keywords.get("diff_step")
     if steps is None and keywords.get("epsfcn") is not None:
         error = check_number("epsfcn", keywords["epsfcn"])
         steps = error**0.5 if error > np.finfo(float).eps else None
-    return read_scales("diff_step", steps, n)
+    return steps
 
 
 def _read_call_limit(keywords: dict[str, Any], n: int, counts_all: bool) -> int | None:

@@ -53,19 +53,14 @@ class Residuals:
                 "fun must return a 1-d array of real numbers, or of complex ones, but "
                 f"it returned {_describe(returned)}"
             )
-        if (
-            self._kept is None
-            and np.ma.is_masked(returned)
-            and not np.all(returned.mask)
-        ):
+        mask = np.ma.getmask(returned)
+        if self._kept is None and mask.any() and not mask.all():
             # Missing data mask the same entries each time. Any other one is a failure.
             is_missing = self._length is None or self._length < vector.size
-            self._kept = ~returned.mask if is_missing else None
-        if (
-            self._kept is not None
-            and vector.shape == self._kept.shape
-            and not np.ma.getmaskarray(returned)[~self._kept].all()
-        ):
+            self._kept = ~mask if is_missing else None
+        kept = self._kept
+        has_missing = kept is not None and vector.shape == kept.shape
+        if has_missing and not (mask | kept).all():
             raise ValueError(
                 "fun masked residuals in its first call that it has not masked now. "
                 "Mask only missing data, and return NaN where the model fails."
@@ -93,10 +88,8 @@ class Residuals:
             returned = returned @ np.eye(returned.shape[1])
         matrix, shape = _as_numbers(returned), (len(self.target), n)
         if matrix is not None and matrix.ndim and matrix.size % n == 0:
-            matrix = (
-                matrix.reshape(-1, n) if matrix.shape[-1] == n or n == 1 else matrix
-            )
-            matrix = self._as_vector(matrix)
+            is_rows = matrix.shape[-1] == n or n == 1
+            matrix = self._as_vector(matrix.reshape(-1, n) if is_rows else matrix)
         is_flat = matrix is not None and 1 in shape and matrix.size == max(shape)
         if matrix is None or not (is_flat or matrix.shape == shape):
             raise ValueError(
@@ -191,9 +184,8 @@ class Data(Residuals):
                 "The model returned complex values, but ydata is real. Return their "
                 "real part or their size, or give complex data."
             )
-        return self._as_vector(
-            vector.ravel() if vector.size > 1 else vector.repeat(size)
-        )
+        vector = vector.ravel() if vector.size > 1 else vector.repeat(size)
+        return self._as_vector(vector)
 
     def _check_finite(self, kept: Array) -> None:
         is_whole = isinstance(self.x, np.ndarray) and kept.all()
@@ -226,9 +218,8 @@ def _as_numbers(returned: Any) -> Array | None:
     """Return real or complex numbers as an array, NaN where masked; and else None."""
     try:
         numbers = np.asarray(returned)
-        if numbers.dtype.kind == "O" and all(
-            isinstance(n, Complex) for n in numbers.flat
-        ):
+        is_object = numbers.dtype.kind == "O"
+        if is_object and all(isinstance(n, Complex) for n in numbers.flat):
             numbers = numbers.astype(complex)
             numbers = numbers if numbers.imag.any() else numbers.real
     except (TypeError, ValueError):
@@ -237,11 +228,8 @@ def _as_numbers(returned: Any) -> Array | None:
         return None
     if numbers.dtype.kind != "c" and numbers.dtype != np.float32:
         numbers = numbers.astype(float, copy=False)
-    return (
-        np.where(returned.mask, np.nan, numbers)
-        if np.ma.is_masked(returned)
-        else numbers
-    )
+    is_masked = np.ma.is_masked(returned)
+    return np.where(returned.mask, np.nan, numbers) if is_masked else numbers
 
 
 def _filled(values: Any, dtype: type, ndmin: int = 0) -> Array:
@@ -287,12 +275,8 @@ def _as_columns(x: Any, size: int) -> Array:
         values = np.abs(x) if np.iscomplexobj(x) else _filled(x, float)
     except (TypeError, ValueError):
         return np.empty((0, size))
-    is_table = hasattr(x, "columns")
-    if (
-        values.ndim == 2
-        and len(values) == size
-        and (is_table or values.shape[1] != size)
-    ):
+    is_by_rows = values.ndim == 2 and len(values) == size
+    if is_by_rows and (hasattr(x, "columns") or values.shape[1] != size):
         return values.T
     if size and values.size % size == 0:
         return values.reshape(-1, size)

@@ -21,6 +21,13 @@ from skglobal._numerics.differences import (
 from skglobal._typing import Array
 
 
+def slopes_at(model: Model, fit: Fit, which: Array) -> Array:
+    """Return the norm of the derivatives by `which` parameters, and 0 for the rest."""
+    slopes = np.zeros(len(fit.p))
+    slopes[which] = np.linalg.norm(Derivatives(model, which)(fit), axis=1)
+    return slopes
+
+
 class Derivatives:
     """Differentiates with respect to some parameters, and remembers good steps.
 
@@ -65,9 +72,8 @@ class Derivatives:
             least = noise / SETTINGS.solver_noise
             signal = np.clip(np.linalg.norm(fit.values), least, signal)
         # The ideal effect balances the error of noise against that of curvature.
-        share = balanced_step(
-            noise / signal if signal else model.precision, order=self._order
-        )
+        error = noise / signal if signal else model.precision
+        share = balanced_step(error, order=self._order)
         ideal = share * signal or np.nan
         tolerated = SETTINGS.step_tolerances[int(is_noisy)]
         size = np.maximum(p, model.parameters.size[self._which])
@@ -88,9 +94,8 @@ class Derivatives:
             rows[is_jump] = 0.0
             without_effect = np.where(slopes == 0, steps, without_effect)
             wanted = np.clip(np.where(wanted >= 0, wanted, steps), shortest, longest)
-            wanted = np.minimum(
-                wanted, np.maximum(SETTINGS.step_growth * steps, share * size)
-            )
+            most = np.maximum(SETTINGS.step_growth * steps, share * size)
+            wanted = np.minimum(wanted, most)
             redo &= ~is_jump & (np.maximum(wanted / steps, steps / wanted) > tolerated)
             if not redo.any():
                 break
@@ -108,23 +113,15 @@ class Derivatives:
         return np.split(indices, range(size, len(indices), size))
 
     def _quotients(self, fit: Fit, axes: Array, steps: Array) -> Differences:
-        model = self._model
-        if model.feasible_set is not None:
-            moves = np.eye(len(fit.p))[axes] * steps[:, None]
-            points = model.parameters.clip(fit.p + np.vstack([moves, -moves]))
-            if any(map(model.evaluator.constraints.violation, points)):  # type: ignore[union-attr]
-                return self._within_constraints(fit, axes, steps)
+        model, p = self._model, fit.p
+        constraints, around = model.evaluator.constraints, model.parameters.around
+        if constraints and any(map(constraints.violation, around(p, axes, steps))):
+            return self._within_constraints(fit, axes, steps)
         if model.problem.sparsity is not None:
             return self._by_groups(fit, axes, steps)
         bounds = model.parameters.lower, model.parameters.upper
         both = differentiate(
-            model,
-            fit.p,
-            fit.values,
-            steps,
-            axes=axes,
-            bounds=bounds,
-            scheme=self._scheme,
+            model, p, fit.values, steps, axes=axes, bounds=bounds, scheme=self._scheme
         )
         if self._order == 1:
             return both
@@ -142,8 +139,7 @@ class Derivatives:
         model, which, n = self._model, self._which, len(self._which)
         self._all_steps[axes] = steps
         units = self._all_steps[which]
-        moves = np.eye(len(fit.p))[which] * units[:, None]
-        points = model.parameters.clip(fit.p + np.vstack([moves, -moves]))
+        points = model.parameters.around(fit.p, which, units)
         points = model.restore(points, np.isin(np.arange(len(fit.p)), which))
         changes = model(points) - fit.values
         kept = np.isfinite(changes).all(axis=1)
@@ -177,9 +173,7 @@ class Derivatives:
             scheme=self._scheme,
         )
         shares = pattern[axes] / steps[:, None]
-        return Differences(
-            both.derivatives[groups] * shares, both.first[groups] * shares
-        )
+        return Differences(*(rows[groups] * shares for rows in both))
 
     @cached_property
     def _groups(self) -> Array:

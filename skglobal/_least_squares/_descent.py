@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._feasible import FeasibleSet
 from skglobal._least_squares._linear import Projection, Projector, triangle_of
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._settings import SETTINGS
@@ -24,10 +25,10 @@ def descend(
     model: Model,
     projector: Projector,
     start: Projection,
-    *,
-    tolerance: float,
-    central: bool = False,
+    tolerance: float = SETTINGS.tolerance,
     patience: int = SETTINGS.crawl,
+    *,
+    central: bool = False,
 ) -> Iterator[Fit]:
     """Yield ever better fits, until the gain is below that share or the noise.
 
@@ -82,14 +83,8 @@ def end_of(fits: Iterator[Fit]) -> Fit:
 def polish(model: Model, fit: Fit) -> Iterator[Fit]:
     """Descend to rounding error by central differences, assuming nothing linear."""
     start = Projection(fit, np.empty((0, len(fit.values))))
-    return descend(
-        model,
-        Projector(model),
-        start,
-        tolerance=EPSILON / 2,
-        central=True,
-        patience=SETTINGS.last_crawl,
-    )
+    projector, share, patience = Projector(model), EPSILON / 2, SETTINGS.last_crawl
+    return descend(model, projector, start, share, patience, central=True)
 
 
 def _meets_tolerance(model: Model, before: Fit, after: Fit, ratio: float) -> bool:
@@ -171,7 +166,8 @@ class _GaussNewtonRegion:
                 return p, predicted
             self._radius *= SETTINGS.radius_growth
         model, moving = self._model, self._moving
-        step = self._feasible_step() if model.feasible_set else self._bounded_step()
+        feasible = model.feasible_set
+        step = self._feasible_step(feasible) if feasible else self._bounded_step()
         step /= max((np.abs(step) / self._longest).max(), 1.0)
         self._length = float(np.linalg.norm(step * self._scales))
         change, p = self._jacobian @ step, self._p.copy()
@@ -210,18 +206,15 @@ class _GaussNewtonRegion:
         self._blocked = ~unblocked
         return step
 
-    def _feasible_step(self) -> Array:
+    def _feasible_step(self, feasible_set: FeasibleSet) -> Array:
         """Solve the damped problem under the linearised constraints."""
-        assert self._model.feasible_set is not None
         n, stretch = len(self._scales), self._stretch
         step, damping = self._solve(np.ones(n, dtype=bool), self._residuals)
         scaled = self._jacobian / self._scales
         damping = max(damping, EPSILON * np.sum(scaled**2)) or 1.0
         root = np.linalg.qr(np.vstack([scaled, damping**0.5 * np.eye(n)]), mode="r")
         basis = np.linalg.inv(root) * (stretch / self._scales)[:, None]
-        move = self._model.feasible_set.step(
-            self._p, self._moving, basis, step * stretch
-        )
+        move = feasible_set.step(self._p, self._moving, basis, step * stretch)
         if move is None:
             return 0 * step
         # The constraints were linearised in the parameters, and not in logarithms.
@@ -233,15 +226,12 @@ class _GaussNewtonRegion:
     def _solve(self, unblocked: Array, residuals: Array) -> tuple[Array, float]:
         """Return the best step within the radius, and the damping that gives it."""
         scales = self._scales[unblocked]
-        left, singular, right = np.linalg.svd(
-            self._jacobian[:, unblocked] / scales, full_matrices=False
-        )
+        scaled = self._jacobian[:, unblocked] / scales
+        left, singular, right = np.linalg.svd(scaled, full_matrices=False)
         unit = singular.max(initial=0.0) or 1.0
         squares, pulls = (singular / unit) ** 2, residuals @ left * singular / unit**2
         # Newton's method on 1 / length approaches the damping from below.
-        damping = max(
-            EPSILON**2, (np.abs(pulls) / self._radius - squares).max(initial=0)
-        )
+        damping = (np.abs(pulls) / self._radius - squares).max(initial=EPSILON**2)
         while True:
             step = pulls / (squares + damping)
             length = np.linalg.norm(step)

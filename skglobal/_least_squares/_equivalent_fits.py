@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._derivatives import slopes_at
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._search import FitSearch
 from skglobal._least_squares._settings import SETTINGS
@@ -29,8 +29,7 @@ class EquivalentFits:
     def __init__(self, model: Model, search: FitSearch) -> None:
         self._model, self._search, self._archive = model, search, search.archive
         self._sensitivities: dict[bytes, Array] = {}
-        self._is_angle = np.zeros(len(model.parameters), dtype=bool)
-        self._is_angle |= model.parameters.periodic
+        self._is_angle = model.parameters.periodic.copy()
         self._moving = np.flatnonzero(search.projector.moving)
         self.preferred = search.archive.fits[0]
 
@@ -67,17 +66,14 @@ class EquivalentFits:
 
     def _find_angles(self, fit: Fit) -> None:
         """Mark the parameters that may turn by 2 pi without changing the values."""
-        model, each = self._model, np.arange(len(fit.p))
+        model, parameters = self._model, self._model.parameters
         for axis in self._moving.tolist():
             for turn in (2 * np.pi, -2 * np.pi):
-                points = fit.p + np.outer(
-                    [turn, SETTINGS.odd_shares[0] * turn], each == axis
-                )
-                if (model.parameters.clip(points) == points)[:, axis].all():
+                values = fit.p[axis] + turn * np.array([1, SETTINGS.odd_shares[0]])
+                points = parameters.with_value(fit.p, axis, values)
+                if (points[:, axis] == values).all():
                     whole, part = np.linalg.norm(model(points) - fit.values, axis=1)
-                    self._is_angle[axis] = (
-                        self._is_angle[axis] or SETTINGS.far_above**2 * whole < part
-                    )
+                    self._is_angle[axis] |= SETTINGS.far_above**2 * whole < part
                     break
 
     def _choose(self) -> None:
@@ -116,11 +112,7 @@ class EquivalentFits:
     def _sensitivity(self, fit: Fit) -> Array:
         """Return the change in the values for a relative change of each parameter."""
         if (key := fit.p.tobytes()) not in self._sensitivities:
-            moving = np.isin(np.arange(len(fit.p)), self._moving)
-            slopes = np.zeros(len(fit.p))
-            slopes[moving] = np.linalg.norm(
-                Derivatives(self._model, moving)(fit), axis=1
-            )
+            slopes = slopes_at(self._model, fit, self._search.projector.moving)
             self._sensitivities[key] = slopes * np.abs(fit.p)
         return self._sensitivities[key]
 
@@ -130,18 +122,15 @@ class EquivalentFits:
         for x in self._model.data.columns:
             gaps = np.diff(np.unique(x))
             # Beyond the Nyquist frequency, a wave turns about once for each point.
-            if (
-                not len(gaps)
-                or self._sensitivity(fit)[axis] <= len(gaps) * fit.cost**0.5
-            ):
+            least = len(gaps) * fit.cost**0.5
+            if not len(gaps) or self._sensitivity(fit)[axis] <= least:
                 continue
             for unit, power in [(2 * np.pi, 1), (np.pi, 1), (1.0, 1), (1.0, -1)]:
                 turns = (value / unit) ** power * gaps.min()
                 folded = abs(turns - round(turns)) / gaps.min()
                 if turns > 0.5 and folded > 0:
-                    alias = fit.p.copy()
-                    alias[axis] = np.copysign(unit * folded**power, fit.p[axis])
-                    yield parameters.clip(alias)
+                    alias = np.copysign(unit * folded**power, fit.p[axis])
+                    yield parameters.with_value(fit.p, axis, alias)
 
     def _symmetric_images(self, p: Array) -> Array:
         """Return `p` with signs flipped, angles turned by pi, and terms exchanged."""
@@ -158,8 +147,7 @@ class EquivalentFits:
                 for j in moving[moving != i]:
                     both = np.where((each == i) | (each == j), -p, p)
                     images += [both, both + np.pi * (each == j)]
-        points = np.array(images)
-        points = self._model.objective.space.wrap(points)
+        points = self._model.objective.space.wrap(np.array(images))
         return points[(parameters.clip(points) == points)[:, moving].all(axis=1)]
 
 

@@ -1,25 +1,23 @@
 """The optimiser that `least_squares` and `curve_fit` build and fit."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult
 
 from skglobal._checkpoint.identity import ProblemIdentity, describe_space
 from skglobal._checks import check_count, check_number
 from skglobal._least_squares._finish import FitSolution, quietly
-from skglobal._least_squares._fit_result import FitResult
 from skglobal._least_squares._model import FitProblem, Model, ResidualFunction
 from skglobal._least_squares._result import add_intervals, build_result
 from skglobal._least_squares._search import FitSearch
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
-from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._record.stop import Status, Stop
 from skglobal.base._optimizer import BaseOptimizer
 from skglobal.base._run import Run
@@ -51,53 +49,16 @@ class LeastSquaresSearch(BaseOptimizer):
             "problem": [*steering, problem.tolerances, problem.absolute_sigma],
         }
 
-    def solve(self, func: Any, jac: Any, callback: Any, **keywords: Any) -> FitResult:
-        """Fit with the problem's bounds and start; `keywords` are those of `fit`."""
-        parameters = self.problem.parameters
-        bounds, variables = parameters.bounds, parameters.variables
-        needs_start = parameters.has_hint or not parameters.is_closed.all()
-        # Far from the fit, overflow is ordinary and every step checks its outcome.
-        with np.errstate(all="ignore"):
-            self.fit(
-                func,
-                Bounds(*bounds)
-                if variables.is_plain
-                else variables.bounds(map(tuple, bounds.T)),
-                jac=jac,
-                x0=parameters.first if needs_start else None,
-                integrality=parameters.integer,
-                log_scale=parameters.is_log,
-                periodic=parameters.periodic,
-                callback=None if callback is None else self._each_iteration(callback),
-                **keywords,
-            )
-        uncertainty = self._solution.uncertainty
-        if uncertainty and uncertainty.doubt and np.isfinite(self.result_.cov).any():
-            warnings.warn(
-                f"The standard errors cannot be trusted: {uncertainty.doubt}. If the "
-                "model calls a solver, tighten its tolerances; if it draws random "
-                "numbers, fix their seed.",
-                OptimizeWarning,
-                stacklevel=user_stacklevel(),
-            )
-        return self.result_
-
     def _setup_options(self) -> dict[str, Any]:
         fit = self.problem
 
         def describe(problem: Problem, space: Space, n: int) -> ProblemIdentity:
             fields, _, choices = describe_space(space, n)
-            return ProblemIdentity(
-                fields | {"returns": "residuals"}, fit.identity, choices
-            )
+            fields = fields | {"returns": "residuals"}
+            return ProblemIdentity(fields, fit.identity, choices)
 
-        return {
-            "make_function": lambda problem: ResidualFunction(
-                problem, fit.data, fit.loss
-            ),
-            "describe": describe,
-            "forgiven": fit.forgiven,
-        }
+        make = partial(ResidualFunction, data=fit.data, loss=fit.loss)
+        return {"make_function": make, "describe": describe, "forgiven": fit.forgiven}
 
     def _check_params(self, run: Run) -> None:
         if self.effort is not None and check_number("effort", self.effort) < 0:
@@ -111,7 +72,7 @@ class LeastSquaresSearch(BaseOptimizer):
             )
         self._model = Model(self.problem, run)
         self._fits = FitSearch(self._model, run.rng)
-        self._solution = FitSolution(self._model, self._fits)
+        self.solution_ = FitSolution(self._model, self._fits)
 
     def _search(self, run: Run) -> str:
         model, search, limits = self._model, self._fits, run.objective.limits
@@ -128,17 +89,18 @@ class LeastSquaresSearch(BaseOptimizer):
                 from_hint = search.descend_from_hint()
             with limits.reserving(n_calls, time_share):
                 search.run(effort, from_hint)
-                self._solution.list_roots(effort)
+                self.solution_.list_roots(effort)
         if model.best is not None:
-            self._solution.complete(explore=effort > 0, level=self.intervals)
+            self.solution_.complete(explore=effort > 0, level=self.intervals)
         return ""
 
     def _finish(self, run: Run, stop: Stop) -> Stop:
-        model, log, solution = self._model, run.objective.log, self._solution
+        model, log, solution = self._model, run.objective.log, self.solution_
         # Without a real parameter, the run may end when each point has been tried.
         is_grid = stop.status == Status.EXHAUSTED and not model.parameters.smooth.any()
         if is_grid and model.best is not None:
-            solution.without_derivatives(self.intervals)
+            solution.archive.add(model.best)
+            solution.complete(explore=False, level=self.intervals)
         if model.best is not None or stop.status == Status.CALLBACK:
             return stop
         if model.feasible_set and not any(v <= log.tolerance for v in log.violations):
@@ -153,9 +115,9 @@ class LeastSquaresSearch(BaseOptimizer):
         )
 
     def _store_result(self, run: Run, stop: Stop) -> None:
-        self.result_ = build_result(self._model, self._solution, stop)
+        self.result_ = build_result(self._model, self.solution_, stop)
         if self.intervals is not None:
-            add_intervals(self.result_, self._solution, self.intervals)
+            add_intervals(self.result_, self.solution_, self.intervals)
         self.n_evals_ = self.result_.nfev
 
     def _effort(self, run: Run) -> float:
@@ -173,12 +135,13 @@ class LeastSquaresSearch(BaseOptimizer):
         n_calls = SETTINGS.finishing_calls * len(self.problem.parameters)
         if self.intervals is not None:
             least = most = SETTINGS.profile_share
-        return int(np.clip(n_calls, least * ceiling, most * ceiling)), max(
-            least, 2 * SETTINGS.finishing_shares[0]
-        )
+        time_share = max(least, 2 * SETTINGS.finishing_shares[0])
+        return int(np.clip(n_calls, least * ceiling, most * ceiling)), time_share
 
-    def _each_iteration(self, callback: Callable[..., Any]) -> Callable[..., bool]:
+    def each_iteration(self, callback: Any) -> Callable[..., bool] | None:
         """Adapt SciPy's kinds of callback to a monitor, which reports every call."""
+        if callback is None:
+            return None
         if not callable(callback):
             raise TypeError(f"callback must be callable or None, got {callback!r}.")
         adapted, reported = in_minimize_form(callback), 0
@@ -189,13 +152,8 @@ class LeastSquaresSearch(BaseOptimizer):
             if model.n_jacobians == reported or model.best is None:
                 return False
             reported, (p, values, cost) = model.n_jacobians, model.best
-            state = OptimizeResult(
-                x=p.copy(),
-                fun=values - model.target,
-                cost=cost / 2,
-                nfev=state.nfev,
-                nit=reported,
-            )
+            state = OptimizeResult(x=p.copy(), nfev=state.nfev, nit=reported)
+            state.fun, state.cost = values - model.target, cost / 2
             if not variables.is_plain:
                 state.params = variables.decode(p)
             return adapted(state)

@@ -74,10 +74,8 @@ class FeasibleSet:
             step = self.step(p, which, np.diag(parameters.unit(p)[which]))
             if step is None:
                 break
-            is_rounding = np.abs(step) <= SETTINGS.clearance / 2 * np.spacing(
-                abs(p[which])
-            )
-            if is_rounding.all() and self.allows(p):
+            rounding = SETTINGS.clearance / 2 * np.spacing(abs(p[which]))
+            if (np.abs(step) <= rounding).all() and self.allows(p):
                 break
             p = p.copy()
             p[which] += step

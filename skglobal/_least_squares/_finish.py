@@ -19,7 +19,6 @@ from skglobal._least_squares._rivals import LowerFit, Rivals
 from skglobal._least_squares._roots import RootSearch, is_system
 from skglobal._least_squares._search import FitSearch
 from skglobal._least_squares._settings import SETTINGS
-from skglobal._typing import Array
 
 
 class FitSolution:
@@ -63,22 +62,19 @@ class FitSolution:
         """Take all the steps, and begin again if one of them finds a better fit."""
         model, search = self._model, self._search
         while True:
-            self.uncertainty = self.rivals = self.profiles = None
             with quietly(), model.phase("equivalents"):
                 best = self._choose(explore and not (self.roots and is_system(model)))
             with self._leaving(jacobian_cost(model)), model.phase("polish"):
                 self._polish(best)
             with model.phase("covariance"):
-                best, uncertainty = self._differentiate()
+                best, errors = self._differentiate()
             try:
                 if self.roots is None:
                     self.rivals = Rivals(model, search, best)
                     with quietly(), model.phase("rivals"):
                         self.rivals.confirm()
                 if level is not None:
-                    self.profiles = Profiles(
-                        model, self.archive, best, uncertainty, level
-                    )
+                    self.profiles = Profiles(model, self.archive, best, errors, level)
                     with quietly(), model.phase("profile"):
                         self.profiles.trace(self.rivals.fits if self.rivals else [])
                 return
@@ -87,14 +83,6 @@ class FitSolution:
                 self.uncertainty = self.rivals = self.profiles = None
                 with quietly():
                     search.settle(found.fit)
-
-    def without_derivatives(self, level: float | None) -> None:
-        """Complete a fit that has no real parameter, once each point has been tried."""
-        model = self._model
-        self.best, self.converged = model.best, True
-        assert self.best is not None
-        self.archive.add(self.best)
-        self.complete(explore=False, level=level)
 
     def _choose(self, explore: bool) -> Fit:
         """Take the best fit so far, or the preferred one of those that tie with it."""
@@ -105,9 +93,8 @@ class FitSolution:
         self.best = search.root if is_root else self.best
         if self.converged and explore:
             equivalents = EquivalentFits(model, search)
-            with self._leaving(
-                SETTINGS.polish_calls * len(model.parameters) + jacobian_cost(model)
-            ):
+            n_calls = SETTINGS.polish_calls * len(model.parameters)
+            with self._leaving(n_calls + jacobian_cost(model)):
                 equivalents.explore()
             self.best = equivalents.preferred
         assert self.best is not None
@@ -119,7 +106,7 @@ class FitSolution:
         if model.accuracy.is_noisy or not self.converged:
             self._search.measure(start)
         for fit in polish(model, start):
-            self.best = fit._replace(p=model.objective.space.wrap(fit.p))
+            self.best = model.wrapped(fit)
         self.converged = True
         self._move_onto_bounds()
 
@@ -127,10 +114,8 @@ class FitSolution:
         """Find the Jacobian, and take the steps that only its accuracy makes plain."""
         model, best = self._model, self.best
         assert best is not None
-        if (
-            model.objective.remaining < jacobian_cost(model)
-            and not model.accuracy.is_noisy
-        ):
+        is_short = model.objective.remaining < jacobian_cost(model)
+        if is_short and not model.accuracy.is_noisy:
             self.uncertainty = first_estimate(model, best)
         for _ in range(SETTINGS.max_restarts):
             self.uncertainty = found = estimate_uncertainty(model, best)
@@ -149,9 +134,7 @@ class FitSolution:
         assert self.best is not None
         p, parameters = self.best.p, self._model.parameters
         sides = parameters.active(p) * ~parameters.integer
-        exact: Array = np.choose(
-            sides + 1, [parameters.bounds[0], p, parameters.bounds[1]]
-        )
+        exact = np.where(sides, np.where(sides < 0, *parameters.bounds), p)
         if (exact != p).any():
             failures = self._model.evaluator.failures
             usual, failures.forgiven = failures.forgiven, (Exception,)

@@ -75,13 +75,16 @@ def _as_text(table: Table) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
 
 
-def _numbers(result: FitResult, x: Any) -> list[str]:
-    """Return a point's values, with digits enough to show their errors."""
-    variables = log_of(result.history).variables
-    values = variables.decode(x)
+def _digits(result: FitResult, x: Any) -> Any:
+    """Return how many digits show the error of each value."""
     with np.errstate(all="ignore"):
         spans = np.log10(np.abs(x) / np.sqrt(result.cov.diagonal()))
-    digits = np.clip(np.nan_to_num(spans, posinf=0) + 3, 6, 17).astype(int)
+    return np.clip(np.nan_to_num(spans, posinf=0) + 3, 6, 17).astype(int)
+
+
+def _numbers(result: FitResult, x: Any) -> list[str]:
+    variables = log_of(result.history).variables
+    values, digits = variables.decode(x), _digits(result, x)
     values = values.values() if variables.names else values
     return [
         str(value) if i in variables.choices else f"{value:.{digits[i]}g}"
@@ -91,22 +94,17 @@ def _numbers(result: FitResult, x: Any) -> list[str]:
 
 def _parameters(result: FitResult, names: list[str]) -> Table:
     variables, errors = log_of(result.history).variables, np.sqrt(result.cov.diagonal())
-    is_fixed = ~result.cov.any(axis=0) & ~_dense(result.jac).any(axis=0)
+    is_fixed = ~result.cov.any(axis=0) & (abs(result.jac).sum(axis=0) == 0)
     columns = {"Parameter": names, "Value": _numbers(result, result.x)}
     columns["Standard error"] = [
         "" if fixed else f"{error:.3g}"
         for error, fixed in zip(errors, is_fixed, strict=True)
     ]
     if "intervals" in result:
-        digits = [
-            max(len(text.split("e")[0].strip("-0.")) - 1, 6)
-            for text in columns["Value"]
-        ]
+        ends = zip(result.intervals, _digits(result, result.x), strict=True)
         columns[f"{100 * result.level:g}% interval"] = [
-            ""
-            if i in variables.choices
-            else f"{low:.{digits[i]}g} to {high:.{digits[i]}g}"
-            for i, (low, high) in enumerate(result.intervals)
+            "" if i in variables.choices else f"{low:.{n}g} to {high:.{n}g}"
+            for i, ((low, high), n) in enumerate(ends)
         ]
 
     def notes(i: int) -> Iterator[str]:
@@ -167,10 +165,7 @@ def _statistics(result: FitResult) -> Table:
     figures = {"Residuals": m, "Degrees of freedom": result.dof, "Chi-squared": squares}
     figures["Reduced chi-squared"] = squares / result.dof if result.dof > 0 else np.nan
     figures |= {"AIC": deviance + 2 * k, "BIC": deviance + k * np.log(m)}
-    return [
-        ["Statistic", "Value"],
-        *([name, f"{v:.6g}"] for name, v in figures.items()),
-    ]
+    return [["Statistic", "Value"]] + [[k, f"{v:.6g}"] for k, v in figures.items()]
 
 
 def _rivals(result: FitResult, names: list[str]) -> Table:
@@ -179,7 +174,3 @@ def _rivals(result: FitResult, names: list[str]) -> Table:
         [str(i), f"{2 * cost:.6g}", *_numbers(result, x)]
         for i, (x, cost) in enumerate(rows, start=1)
     ]
-
-
-def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if hasattr(matrix, "toarray") else matrix

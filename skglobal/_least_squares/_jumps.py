@@ -5,7 +5,7 @@ Such are the position of an edge among the data points, and a count of terms.
 
 import numpy as np
 
-from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._derivatives import slopes_at
 from skglobal._least_squares._linear import Projection, Projector
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._settings import SETTINGS
@@ -20,13 +20,12 @@ def find_jumps(model: Model, fit: Fit, which: Array) -> Array:
     parameters, axes = model.parameters, np.flatnonzero(which)
     if not len(axes):
         return np.zeros(len(fit.p))
-    slopes = np.linalg.norm(Derivatives(model, which)(fit), axis=1)
+    slopes = slopes_at(model, fit, which)[axes]
     size = parameters.unit(fit.p)[axes]
     by_effect = SETTINGS.far_move * np.minimum(model.signal(fit.values) / slopes, size)
     moves = np.zeros(len(fit.p))
     moves[axes] = np.where(slopes > 0, by_effect, size)
-    steps = np.diag(moves)[axes]
-    points = parameters.clip(fit.p + np.vstack([steps, -steps]))
+    points = parameters.around(fit.p, axes, moves[axes])
     effects = np.linalg.norm(model(points) - fit.values, axis=1).reshape(2, -1)
     noise = SETTINGS.far_above * model.noise(fit.values)
     is_large = effects > 2 * slopes * moves[axes] + noise
@@ -41,14 +40,14 @@ def find_counts(model: Model, fit: Fit, which: Array) -> Array:
     """
     parameters, is_count = model.parameters, np.zeros_like(which)
     for axis in np.flatnonzero(which & (parameters.upper - parameters.lower > 1)):
-        value, points = fit.p[axis], np.tile(fit.p, (5, 1))
+        value = fit.p[axis]
         lower, upper = parameters.lower[axis], parameters.upper[axis]
         whole = np.floor(max(lower, min(1.0, upper - 2)))
         # No rounding rule changes its result between a whole number and a half.
         towards = np.sign(0.25 - value % 0.5)
         nearby = value + SETTINGS.same_place * min(abs(value), 1) * towards
-        points[:, axis] = nearby, *(whole + np.array([1, 3, 9, 11]) / 8)
-        points = parameters.clip(points)
+        values = [nearby, *(whole + np.array([1, 3, 9, 11]) / 8)]
+        points = parameters.with_value(fit.p, axis, values)
         if (model(points[:1]) == fit.values).all():
             changes = np.diff(model(points[1:]), axis=0) != 0
             within, across, later = changes.mean(axis=1)
@@ -61,12 +60,12 @@ def compass_search(
 ) -> Projection:
     """Search along each axis that has a move, halving it down to a plateau's width."""
     best = start
+    moved = lambda i, by: model.parameters.with_value(best.fit.p, i, best.fit.p[i] + by)
 
     def try_offsets(axis: int, offsets: Array) -> tuple[bool, bool]:
         """Say whether one of the moves gained, and whether any had an effect."""
         nonlocal best
-        points = best.fit.p + np.outer(offsets, np.arange(len(moves)) == axis)
-        trials = list(projector(model.parameters.clip(points)))
+        trials = list(projector(moved(axis, offsets)))
         changes = np.array([trial.fit.cost for trial in trials]) - best.fit.cost
         least = SETTINGS.tolerance * best.fit.cost + model.cost_noise(best.fit.cost)
         if has_gained := changes.min() < -least:
@@ -83,9 +82,8 @@ def compass_search(
             move /= 1 if has_gained else 2
         # The last move may end on a plateau's edge, far shorter than the plateau.
         while has_had_effect and move < moves[axis] / 2:
-            both = best.fit.p + np.outer([-move, move], np.arange(len(moves)) == axis)
             here = model.at(best.fit.p).values
-            if (model(model.parameters.clip(both)) != here).any(axis=1).all():
+            if (model(moved(axis, np.array([-move, move]))) != here).any(axis=1).all():
                 break
             move *= 2
         offsets = move / 2 * np.arange(-SETTINGS.n_plateaus, SETTINGS.n_plateaus + 1)

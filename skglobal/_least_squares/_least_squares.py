@@ -1,33 +1,21 @@
 """SciPy's `least_squares`, with a global search behind it."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array
 
 from skglobal._checks import check_choice, check_count, check_flag
-from skglobal._least_squares._arguments import (
-    METHODS,
-    SCHEMES,
-    read_box,
-    read_scales,
-    read_tolerances,
-    warn_of_unused,
-)
+from skglobal._least_squares._arguments import read_box, read_scales
 from skglobal._least_squares._data import Residuals
-from skglobal._least_squares._estimator import LeastSquaresSearch
 from skglobal._least_squares._fit_result import FitResult
-from skglobal._least_squares._loss import Loss
-from skglobal._least_squares._model import FitProblem
 from skglobal._least_squares._parameters import FitParameters
 from skglobal._least_squares._settings import SETTINGS
+from skglobal._least_squares._solve import solve, warn_if_infinite
 from skglobal._problem.bounds import check_inside
-from skglobal._problem.stacklevel import user_stacklevel
-from skglobal._typing import Array, Seed
+from skglobal._typing import Seed
 
 
 def least_squares(
@@ -209,65 +197,32 @@ def least_squares(
     >>> sorted(result.xl.round(6).tolist())
     [[-2.0, -1.0], [-1.0, -2.0], [1.0, 2.0], [2.0, 1.0]]
     """
+    given = dict(locals())
     if not callable(fun):
         raise TypeError(f"fun must be callable, got {fun!r}.")
-    if not callable(jac):
-        check_choice("jac, unless callable,", jac, SCHEMES)
-    check_choice("method", method, METHODS)
     check_choice("tr_solver", tr_solver, (None, "exact", "lsmr"))
     if verbose not in (0, 1, 2):
         raise ValueError(f"verbose must be 0, 1 or 2, got {verbose!r}.")
     if np.ndim(x0) > 1:
         raise ValueError(f"x0 must have at most 1 dimension, got shape {np.shape(x0)}.")
-    kinds = {"log_scale": log_scale, "integrality": integrality, "periodic": periodic}
-    parameters = _read_parameters(x0, bounds, x_scale, kinds)
+    check_flag("absolute_sigma", absolute_sigma)
+    parameters, data = _read_parameters(x0, bounds, x_scale, given), Residuals()
     n, args, kwargs = len(parameters), tuple(args), dict(kwargs or {})
-    problem = FitProblem(
-        Residuals(),
-        parameters,
-        Loss(loss, f_scale),
-        identity=(args, kwargs, loss, f_scale),
-        # With an open side the user has not promised that the function is defined.
-        forgiven=() if parameters.is_closed.all() else (ArithmeticError, ValueError),
-        diff_step=read_scales("diff_step", diff_step, n),
-        central=jac in ("3-point", "cs"),
-        absolute_sigma=check_flag("absolute_sigma", absolute_sigma),
-        tolerances=read_tolerances(ftol=ftol, xtol=xtol, gtol=gtol),
-        sparsity=None if callable(jac) else read_sparsity(jac_sparsity, n),
-    )
     limit = None if max_nfev is None else check_count("max_nfev", max_nfev) * (n + 1)
-    search = LeastSquaresSearch(
-        problem=problem,
-        effort=effort,
-        intervals=intervals,
-        call_limit=limit,
-        max_evals=max_evals,
-        max_time=max_time,
-        on_error=on_error,
-        n_jobs=workers,
-        asynchronous=asynchronous,
-        eval_timeout=eval_timeout,
-        random_state=rng,
-        verbose=int(check_flag("disp", disp) or verbose == 2),
-    )
-    warn_of_unused(
-        "least_squares",
-        method=None if method == "trf" else method,
-        tr_solver=tr_solver,
-        tr_options=tr_options or None,
-    )
-    result = search.solve(
+    unused = {"method": None if method == "trf" else method, "tr_solver": tr_solver}
+    result = solve(
         _with_arguments(fun, args, kwargs),
         _with_arguments(jac, args, kwargs) if callable(jac) else None,
-        callback,
-        constraints=constraints,
-        constraint_tol=constraint_tol,
-        known=known,
-        checkpoint=checkpoint,
+        data,
+        parameters,
+        given | {"verbose": verbose == 2},
+        identity=(args, kwargs),
+        call_limit=limit,
+        unused=unused | {"tr_options": tr_options or None},
     )
     if result.success and result.dof > 0:
         warn_if_infinite(result.cov)
-    if problem.data.has_sparse_jacobian or jac_sparsity is not None:
+    if data.has_sparse_jacobian or jac_sparsity is not None:
         result.jac = csr_array(result.jac)
     if verbose:
         first = result.history.fun[len(result.history) - result.nfev]
@@ -279,36 +234,14 @@ def least_squares(
     return result
 
 
-def warn_if_infinite(covariance: Array) -> None:
-    """Warn, in SciPy's words, if some variance is not known."""
-    if not np.isfinite(covariance).all():
-        message = "Covariance of the parameters could not be estimated"
-        warnings.warn(message, OptimizeWarning, stacklevel=user_stacklevel())
-
-
-def read_sparsity(pattern: Any, n: int) -> Array | None:
-    """Return a row for each parameter, of the residuals that may depend on it."""
-    if pattern is None:
-        return None
-    dense = (
-        (pattern != 0).toarray() if issparse(pattern) else np.atleast_2d(pattern) != 0
-    )
-    if dense.ndim != 2 or dense.shape[1] != n:
-        raise ValueError(
-            f"jac_sparsity must have a row for each residual and {n} columns, got "
-            f"shape {dense.shape}."
-        )
-    return dense.T
-
-
-def _read_parameters(x0: Any, bounds: Any, x_scale: Any, kinds: Any) -> FitParameters:
+def _read_parameters(x0: Any, bounds: Any, x_scale: Any, given: Any) -> FitParameters:
     variables, box, hint = read_box(bounds, x0, "x0")
     if (n := box.shape[1]) > SETTINGS.max_parameters:
         raise ValueError(
             f"A global search cannot handle {n} variables. For large sparse problems "
             "use scipy.optimize.least_squares."
         )
-    parameters = FitParameters(variables, box, hint, **kinds)
+    parameters = FitParameters(variables, box, hint, given)
     if hint is not None:
         is_open = np.isnan(hint) | parameters.periodic
         start = np.where(is_open, box[0], hint)

@@ -54,9 +54,8 @@ def find_linear(model: Model, points: Iterable[Array]) -> Array:
             rounding = _rounding(model, base.values, far)
             if np.abs(near - shares[1] * far).max() <= rounding:
                 effects[i] = far
-                clear = min(
-                    SETTINGS.clear_effect * rounding, np.abs([base.values, far]).max()
-                )
+                largest = np.abs([base.values, far]).max()
+                clear = min(SETTINGS.clear_effect * rounding, largest)
                 confirmations[i] += np.abs(far).max() > clear / SETTINGS.far_above
         # Of a * (b + c), either a is linear or b and c are, so two orders are tried.
         chosen = _additive(model, base, moves, effects)
@@ -110,9 +109,8 @@ class Projector:
         self, model: Model, linear: Array | None = None, fixed: int | None = None
     ) -> None:
         self._model, parameters = model, model.parameters
-        self.is_open = is_open = parameters.smooth & (
-            np.arange(len(parameters)) != fixed
-        )
+        is_fixed = np.arange(len(parameters)) == fixed
+        self.is_open = is_open = parameters.smooth & ~is_fixed
         self.linear = linear = is_open & (False if linear is None else linear)
         self.moving = is_open & ~linear
         self._lower, self._upper = parameters.lower[linear], parameters.upper[linear]

@@ -17,7 +17,7 @@ from skglobal.base._run import Run
 
 
 class Fit(NamedTuple):
-    """FitParameters, with the model's weighted values there and their cost.
+    """Parameters, with the model's weighted values there and their cost.
 
     The cost is the sum of the losses, and so twice what SciPy calls the cost.
     """
@@ -41,13 +41,13 @@ class FitProblem(NamedTuple):
     data: Residuals
     parameters: FitParameters
     loss: Loss
-    identity: tuple[Any, ...] = ()  # the objects for which a checkpoint is written
-    forgiven: tuple[type, ...] = ()  # exceptions that count as failed points
-    diff_step: Array | None = None
-    central: bool = False  # whether every difference is to be central
-    absolute_sigma: bool = False
-    tolerances: Tolerances = Tolerances()
-    sparsity: Any = None  # a row for each parameter: which residuals depend on it
+    identity: tuple[Any, ...]  # the objects for which a checkpoint is written
+    forgiven: tuple[type, ...]  # exceptions that count as failed points
+    diff_step: Array | None
+    central: bool  # whether every difference is to be central
+    absolute_sigma: bool
+    tolerances: Tolerances
+    sparsity: Any  # a row for each parameter: which residuals depend on it
 
 
 class ResidualFunction(Function):
@@ -180,6 +180,17 @@ class Model:
             if self.feasible_set and not self.feasible_set.allows(p):
                 p[:] = space.to_user(self.objective.domain.project(space.to_unit(p)))
         return points
+
+    def revived(self, points: Array, at: Array) -> Array:
+        """Move the amplitudes that a bound holds `at` a fit, which hides a term."""
+        parameters = self.parameters
+        is_idle = self.linear & (parameters.active(at) != 0)
+        halfway = parameters.clip(points / 2 + parameters.first / 2)
+        return np.where(is_idle, halfway, points)
+
+    def wrapped(self, fit: Fit) -> Fit:
+        """Return the fit with its periodic parameters between their bounds."""
+        return fit._replace(p=self.objective.space.wrap(fit.p))
 
     def cost(self, values: Array) -> float:
         """Return the cost of the model's values."""

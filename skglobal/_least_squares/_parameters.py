@@ -13,7 +13,8 @@ from skglobal._typing import Array
 class FitParameters:
     """What is known about the parameters before the model is called.
 
-    A fit works in the user's units, since a unit box would cost it digits.
+    A fit works in the user's units, since a unit box would cost it digits. `given`
+    holds the user's `integrality`, `periodic` and `log_scale`.
 
     Attributes
     ----------
@@ -38,19 +39,14 @@ class FitParameters:
 
     @np.errstate(all="ignore")
     def __init__(
-        self,
-        variables: Variables,
-        bounds: Array,
-        hint: Array | None = None,
-        *,
-        log_scale: Any = None,
-        integrality: Any = None,
-        periodic: Any = False,
+        self, variables: Variables, bounds: Array, hint: Array | None, given: Any
     ) -> None:
         self.variables, self.bounds, n = variables, bounds, bounds.shape[1]
-        self.integer = read_mask("integrality", integrality, n, variables)
+        self.integer, self.periodic, self.is_log = (
+            read_mask(kind, given[kind], n, variables)
+            for kind in ("integrality", "periodic", "log_scale")
+        )
         self.integer[list(variables.choices)] = True
-        self.periodic = read_mask("periodic", periodic, n, variables)
         lower = np.where(self.integer, np.ceil(bounds[0]), bounds[0])
         upper = np.where(self.integer, np.floor(bounds[1]), bounds[1])
         for i in np.flatnonzero(lower > upper):
@@ -60,8 +56,8 @@ class FitParameters:
         self.free = lower < upper
         self.smooth = self.free & ~self.integer
         self.is_closed = np.isfinite(lower) & np.isfinite(upper)
-        self.is_log = read_mask("log_scale", log_scale, n, variables)
-        if not _is_mask(log_scale):
+        # A mask decides for every parameter, which names and None do not.
+        if np.asarray(given["log_scale"]).dtype.kind not in "biu":
             is_wide = (lower > 0) & (upper >= SETTINGS.log_ratio * lower)
             self.is_log |= is_wide & self.is_closed & ~self.periodic & ~self.integer
         self.has_hint = hint is not None
@@ -85,6 +81,16 @@ class FitParameters:
         """Move a point or rows inside the bounds, and onto whole numbers."""
         p = np.where(self.integer, np.rint(p) + 0.0, p)
         return np.minimum(np.maximum(p, self.lower), self.upper)
+
+    def with_value(self, p: Array, axis: int, values: Any) -> Array:
+        """Return `p` with a valid value on one axis; a row for each, if several."""
+        is_axis = np.arange(len(p)) == axis
+        return np.where(is_axis, self.clip(np.asarray(values)[..., None] + 0 * p), p)
+
+    def around(self, p: Array, axes: Array, steps: Array) -> Array:
+        """Return valid points a step ahead on each of the axes, and then behind."""
+        moves = np.eye(len(p))[axes] * steps[:, None]
+        return self.clip(p + np.vstack([moves, -moves]))
 
     def to_even(self, p: Array) -> Array:
         """Return the coordinates in which steps are taken: values or logarithms."""
@@ -119,8 +125,3 @@ class FitParameters:
         middle = np.where(self.is_log, lower**0.5 * upper**0.5, lower / 2 + upper / 2)
         beside = np.where(lower > -np.inf, lower + 1, upper - 1)
         return np.where(self.is_closed, middle, np.where(np.isinf(beside), 1.0, beside))
-
-
-def _is_mask(log_scale: Any) -> bool:
-    """Say whether `log_scale` decides for every parameter, which names do not."""
-    return log_scale is not None and np.asarray(log_scale).dtype.kind in "biu"

@@ -12,7 +12,7 @@ that of the threshold. For a linear model, the height grows in a straight line.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -42,8 +42,6 @@ class Profiles:
 
     Attributes
     ----------
-    level : float
-        The confidence level.
     rise : float
         By how much the threshold is above the best cost; NaN without spare data.
     """
@@ -56,7 +54,7 @@ class Profiles:
         uncertainty: Uncertainty,
         level: float,
     ) -> None:
-        self.model, self.archive, self.best, self.level = model, archive, best, level
+        self.model, self.archive, self.best = model, archive, best
         self._uncertainty = uncertainty
         quantile = stats.f.ppf(level, 1, archive.n_spare)
         if model.problem.absolute_sigma:
@@ -64,60 +62,42 @@ class Profiles:
         # Exact data have intervals just wide enough to tell from rounding.
         terms = np.linalg.norm(np.abs(best.p) @ np.abs(uncertainty.rows))
         rounding = model.noise(best.values) or EPSILON * terms
-        least = (
-            0.0 if model.accuracy.is_noisy else (SETTINGS.far_above**2 * rounding) ** 2
-        )
+        least = (SETTINGS.far_above**2 * rounding) ** 2 * (not model.accuracy.is_noisy)
         self.rise = float(np.maximum(quantile * archive.variance(best.cost), least))
         # For each parameter, the lower and the upper side from each start.
-        self._sides: list[list[tuple[_ProfileSide, _ProfileSide]]] = [
-            [] for _ in best.p
-        ]
+        self._sides: list[list[list[_ProfileSide]]] = [[] for _ in best.p]
 
     def trace(self, rivals: list[Fit]) -> None:
         """Follow each profile from the best fit and the rivals below the threshold."""
         if not self.rise > 0:
             return
         parameters, best = self.model.parameters, self.best
-        starts = [best.p] + [r.p for r in rivals if r.cost < best.cost + self.rise]
-        costs = [best.cost] + [r.cost for r in rivals]
-        points = [
-            self.point(0.0, cost, p) for cost, p in zip(costs, starts, strict=False)
-        ]
+        starts = [best, *(fit for fit in rivals if fit.cost < best.cost + self.rise)]
+        points = [self.point(0.0, fit) for fit in starts]
         # A descent holds the integers fixed, so each of their values is a start too.
-        whole = self._follow(parameters.free & parameters.integer, points)
-        is_new = lambda q: all(
-            (q.p != each.p)[parameters.integer].any() for each in points
-        )
-        for point in (point for side in whole for point in side.inside):
-            points += [point._replace(distance=0.0)] * is_new(point)
-        self._follow(parameters.smooth, points)
+        integer = parameters.integer
+        for side in self._follow(np.flatnonzero(parameters.free & integer), points):
+            for point in side.inside:
+                if all((point.p != each.p)[integer].any() for each in points):
+                    points.append(point)
+        self._follow(np.flatnonzero(parameters.smooth), points)
         # A point on one profile may lie beyond the end of another, which has then
         # missed a branch: say, one that begins where a parameter has no effect.
         for _ in range(SETTINGS.max_restarts):
             if not (strays := self._strays()):
                 break
             for i, point in strays:
-                self._follow(
-                    np.arange(len(best.p)) == i, [point._replace(distance=0.0)]
-                )
+                self._follow([i], [point])
 
-    def point(self, distance: float, cost: float, p: Array) -> _ProfilePoint:
+    def point(self, distance: float, fit: Fit) -> _ProfilePoint:
         """Return a point of a profile, with its height."""
-        height = (max(cost - self.best.cost, 0.0) / self.rise) ** 0.5
-        return _ProfilePoint(distance, height, cost, p)
+        height = (max(fit.cost - self.best.cost, 0.0) / self.rise) ** 0.5
+        return _ProfilePoint(distance, height, fit.cost, fit.p)
 
     def descend(self, projector: Projector, start: Projection) -> Fit:
         """Return where a descent ends, unless that is below the best fit."""
         share = SETTINGS.profile_tolerance * self.rise / (self.best.cost + self.rise)
-        fit = end_of(
-            descend(
-                self.model,
-                projector,
-                start,
-                tolerance=share,
-                patience=SETTINGS.last_crawl,
-            )
-        )
+        fit = end_of(descend(self.model, projector, start, share, SETTINGS.last_crawl))
         margin = SETTINGS.end_tolerance * self.rise + self.archive.tolerance(fit.cost)
         if fit.cost + margin < self.best.cost:
             raise LowerFit(fit)
@@ -144,25 +124,21 @@ class Profiles:
                 rows = [(q.p[i], q.cost) for q in low.points() + high.points()]
                 branches.append(np.unique(rows, axis=0))
             values, costs = np.unique(np.vstack(branches), axis=0).T
-            others = [
-                np.interp(values, x, y, np.inf, np.inf)
-                for x, y in map(np.transpose, branches)
-            ]
-            kept = (costs <= np.min(others, axis=0)) & (
-                np.diff(values, prepend=-np.inf) > 0
-            )
+            others = [np.interp(values, *each.T, np.inf, np.inf) for each in branches]
+            is_new = np.diff(values, prepend=-np.inf) > 0
+            kept = is_new & (costs <= np.min(others, axis=0))
             curves.append((values[kept], costs[kept]))
         return curves
 
     def flat_directions(self) -> dict[int, Array | None]:
         """Return, for each finished profile, where it heads if flat, or None."""
-        finished = [
-            (i, pairs[0])
-            for i, pairs in enumerate(self._sides)
-            if pairs and not np.isnan([side.end for side in pairs[0]]).any()
-        ]
-        directions = {i: [a.flat(b), b.flat(a)] for i, (a, b) in finished}
-        return {i: a if a is not None else b for i, (a, b) in directions.items()}
+        found = {}
+        for i, pairs in enumerate(self._sides):
+            for low, high in pairs[:1]:
+                if not np.isnan([low.end, high.end]).any():
+                    direction = low.flat(high)
+                    found[i] = high.flat(low) if direction is None else direction
+        return found
 
     def _strays(self) -> list[tuple[int, _ProfilePoint]]:
         """Return the farthest point beyond each end that is below the threshold."""
@@ -175,17 +151,11 @@ class Profiles:
                 strays.append((i, points[np.argmax(beyond)]))
         return strays
 
-    def _follow(
-        self, which: Array, starts: list[_ProfilePoint]
-    ) -> list["_ProfileSide"]:
+    def _follow(self, axes: Any, starts: list[_ProfilePoint]) -> list["_ProfileSide"]:
         sides: list[_ProfileSide] = []
         for start in starts:
-            for i in np.flatnonzero(which).tolist():
-                step, tangent = self._first_step(i)
-                pair = (
-                    _ProfileSide(self, i, start, -1, step, tangent),
-                    _ProfileSide(self, i, start, 1, step, tangent),
-                )
+            for i in axes:
+                pair = [_ProfileSide(self, i, start, sign) for sign in (-1, 1)]
                 self._sides[i].append(pair)
                 sides += pair
         scheduler = self.model.objective.scheduler
@@ -195,15 +165,14 @@ class Profiles:
             side.walk()
         return sides
 
-    def _first_step(self, i: int) -> tuple[float, Array]:
+    def first_step(self, i: int) -> tuple[float, Array]:
         """Return a step and the path's tangent, in even coordinates."""
         parameters, p = self.model.parameters, self.best.p
-        stretch = np.where(parameters.is_log, p, 1.0)
+        stretch = parameters.stretch(p)
         root, flat = self._uncertainty.root, self._uncertainty.flat
         tangent = root @ root[i] / stretch
-        step = (
-            SETTINGS.height_step * np.linalg.norm(root[i]) * self.rise**0.5 / stretch[i]
-        )
+        step = SETTINGS.height_step * np.linalg.norm(root[i])
+        step = step * self.rise**0.5 / stretch[i]
         if flat[:, i].any() or not step > 0:
             tangent = flat.T @ flat[:, i] / stretch
             step = SETTINGS.term_move * parameters.unit(p)[i] / stretch[i]
@@ -222,18 +191,13 @@ class _ProfileSide:
     """
 
     def __init__(
-        self,
-        owner: Profiles,
-        axis: int,
-        start: _ProfilePoint,
-        sign: int,
-        step: float,
-        tangent: Array,
+        self, owner: Profiles, axis: int, start: _ProfilePoint, sign: int
     ) -> None:
+        step, tangent = owner.first_step(axis)
         self._owner, self._axis, self._sign = owner, axis, sign
         self._parameters = parameters = owner.model.parameters
         self._projector = Projector(owner.model, owner.model.linear, fixed=axis)
-        self.inside, self.end = [start], np.nan
+        self.inside, self.end = [start._replace(distance=0.0)], np.nan
         self._outside: _ProfilePoint | None = None
         self._origin, self._tangent = parameters.to_even(start.p)[axis], sign * tangent
         bound = parameters.to_even(parameters.upper if sign > 0 else parameters.lower)
@@ -242,10 +206,8 @@ class _ProfileSide:
         self._unit = max(parameters.scale(start.p)[axis], step)
         self._room = abs(bound[axis] - self._origin)
         if self._room == np.inf:
-            is_round = parameters.periodic[axis]
-            self._room = (
-                width / 2 if is_round else SETTINGS.open_reaches[1] * self._unit
-            )
+            far = SETTINGS.open_reaches[1] * self._unit
+            self._room = width / 2 if parameters.periodic[axis] else far
         self._longest = SETTINGS.far_move * width
         if parameters.is_log[axis]:
             self._longest = min(self._longest, np.log(SETTINGS.step_factor))
@@ -290,12 +252,10 @@ class _ProfileSide:
         """
         parameters, inside = self._parameters, self.inside
         bounds = parameters.to_even(np.array([parameters.lower, parameters.upper]))
-        gaps = lambda q: np.abs(bounds - parameters.to_even(q.p))[
-            :, self._projector.is_open
-        ]
-        held = lambda q: (
-            gaps(q) < SETTINGS.term_move * gaps(inside[0]) + EPSILON * (gaps(q) == 0)
-        )
+        is_open = self._projector.is_open
+        gaps = lambda q: np.abs(bounds - parameters.to_even(q.p))[:, is_open]
+        near = SETTINGS.term_move * gaps(inside[0])
+        held = lambda q: (gaps(q) < near) | (gaps(q) == 0)
         is_held = [held(q) for q in [other.points()[-1], *self.points()]]
         is_met = [(now & ~before).any() for before, now in pairwise(is_held)]
         ends = [max(k, 1) for k in np.flatnonzero(is_met).tolist()]
@@ -309,7 +269,7 @@ class _ProfileSide:
             whole = max(np.ptp(heights), SETTINGS.no_height)
             if len(path) > 1 and abs(heights[-1] - inner) < SETTINGS.flat_rise * whole:
                 a, b = parameters.to_even(path[-2].p), parameters.to_even(path[-1].p)
-                return (b - a) * np.where(parameters.is_log, self._owner.best.p, 1.0)
+                return (b - a) * parameters.stretch(self._owner.best.p)
         return None
 
     def _is_open(self) -> bool:
@@ -327,15 +287,11 @@ class _ProfileSide:
     ) -> bool:
         """Set the end, if the latest point has located it."""
         last, outside, axis = self.inside[-1], self._outside, self._axis
-        size = np.inf if self._parameters.is_log[axis] else abs(new.p[axis])
-        size = np.clip(size, SETTINGS.term_move * new.distance, new.distance)
-        tolerance = SETTINGS.end_tolerance * (
-            min(size, 1) if self._parameters.is_log[axis] else size
-        )
-        is_close = (
-            abs(new.height - 1) < SETTINGS.end_height
-            and abs(crossing - new.distance) < tolerance
-        )
+        size = max(abs(new.p[axis]), SETTINGS.term_move * new.distance)
+        size = 1.0 if self._parameters.is_log[axis] else size
+        tolerance = SETTINGS.end_tolerance * min(size, new.distance)
+        is_close = abs(new.height - 1) < SETTINGS.end_height
+        is_close &= abs(crossing - new.distance) < tolerance
         if is_close and not self._is_whole:
             self.end = self._value(min(crossing, self._room))
         elif outside and self._is_whole and abs(outside.p[axis] - last.p[axis]) <= 1:
@@ -353,24 +309,17 @@ class _ProfileSide:
         if outside is None:
             left, step = 1 - new.height, new.distance - before.distance
             n_steps = max(np.floor(left / SETTINGS.height_step), 1)
-            wanted = (
-                (crossing - new.distance) / n_steps
-                if crossing > new.distance
-                else np.inf
-            )
-            return new.distance + min(
-                wanted, SETTINGS.step_factor * step, self._longest
-            )
+            longest = min(SETTINGS.step_factor * step, self._longest)
+            wanted = (crossing - new.distance) / n_steps
+            return new.distance + (min(wanted, longest) if wanted > 0 else longest)
         if n_inside >= 2 and not last.distance < crossing < outside.distance:
             return outside.distance  # The corrector may have lost the path out there.
         if not (n_inside and last.distance < crossing < outside.distance):
             crossing = _crossing(last, outside)
-        gap = outside.distance - last.distance
-        is_usable = (
-            outside.height < SETTINGS.usable_height
-            and last.distance < crossing < outside.distance
-        )
-        return crossing if is_usable else last.distance + gap / 2
+        is_between = last.distance < crossing < outside.distance
+        if is_between and outside.height < SETTINGS.usable_height:
+            return crossing
+        return last.distance + (outside.distance - last.distance) / 2
 
     def _rounded(self, distance: float) -> float:
         """Return a distance that leads an integer to a new value."""
@@ -379,9 +328,8 @@ class _ProfileSide:
         axis, sign, outside = self._axis, self._sign, self._outside
         value = max(sign * self._value(distance), sign * self.inside[-1].p[axis] + 1)
         value = sign * (min(value, sign * outside.p[axis] - 1) if outside else value)
-        return abs(
-            (np.log(value) if self._parameters.is_log[axis] else value) - self._origin
-        )
+        z = np.log(value) if self._parameters.is_log[axis] else value
+        return abs(z - self._origin)
 
     def _value(self, distance: float) -> float:
         z = np.full(len(self._tangent), self._origin + self._sign * distance)
@@ -395,18 +343,15 @@ class _ProfileSide:
         if not (other and other.height < SETTINGS.usable_height):
             other = self.inside[-2] if len(self.inside) > 1 else None
         if other:
-            tangent = (parameters.to_even(other.p) - z) / (
-                other.distance - last.distance
-            )
-        points = np.array(
-            [parameters.from_even(z + tangent * (distance - last.distance)), last.p]
-        )
+            way = other.distance - last.distance
+            tangent = (parameters.to_even(other.p) - z) / way
+        predicted = parameters.from_even(z + tangent * (distance - last.distance))
+        points = np.array([predicted, last.p])
         points[:, self._axis] = self._value(distance)
         start = projector.at(points[0])
-        if owner.point(0.0, start.fit.cost, last.p).height > SETTINGS.usable_height:
+        if owner.point(0.0, start.fit).height > SETTINGS.usable_height:
             start = min(start, projector.at(points[1]), key=lambda each: each.fit.cost)
-        fit = owner.descend(projector, start)
-        return owner.point(distance, fit.cost, fit.p)
+        return owner.point(distance, owner.descend(projector, start))
 
 
 def _crossing(a: _ProfilePoint, b: _ProfilePoint) -> float:

@@ -86,6 +86,5 @@ def _strongest_frequencies(x: Array, y: Array) -> tuple[Array, Array]:
     inner = power[1:-1]
     score = np.where((inner >= power[:-2]) & (inner >= power[2:]), inner, 0.0)
     peaks = np.argsort(-score, kind="stable")[: SETTINGS.n_peaks]
-    return (peaks + 1) / (SETTINGS.oversampling * span), score[peaks] + np.finfo(
-        float
-    ).tiny
+    powers = score[peaks] + np.finfo(float).tiny
+    return (peaks + 1) / (SETTINGS.oversampling * span), powers

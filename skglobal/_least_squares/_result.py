@@ -102,15 +102,12 @@ def _identifiability(model: Model, solution: FitSolution, best: Fit) -> dict[str
         # The position of an edge has no derivative, and yet a profile that rises.
         is_flat[i] = direction is not None or is_combined[i]
         if direction is not None and not any(each[i] for each in directions):
-            is_part = np.abs(direction / unit) > SETTINGS.flat_shares[1] * abs(
-                direction[i] / unit[i]
-            )
+            shares = np.abs(direction / unit)
+            is_part = shares > SETTINGS.flat_shares[1] * shares[i]
             directions.append(direction * is_part)
     rows = np.reshape(directions, (-1, len(unit))) * is_flat
     rows = rows[rows.any(axis=1)]
-    largest = np.take_along_axis(
-        rows / unit, np.abs(rows / unit).argmax(axis=1)[:, None], 1
-    )
+    largest = np.reshape([max(row / unit, key=abs) for row in rows], (-1, 1))
     return {"identifiable": ~is_flat, "flat_directions": rows / largest + 0.0}
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._derivatives import slopes_at
 from skglobal._least_squares._descent import descend, end_of
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._noise import both_sides, generic_move
@@ -79,15 +79,8 @@ class Rivals:
 
     def _descend(self, p: Array) -> Fit:
         model, projector = self._model, self._search.projector
-        end = end_of(
-            descend(
-                model,
-                projector,
-                projector.at(p),
-                tolerance=SETTINGS.rival_tolerance,
-                patience=SETTINGS.last_crawl,
-            )
-        )
+        limits = SETTINGS.rival_tolerance, SETTINGS.last_crawl
+        end = end_of(descend(model, projector, projector.at(p), *limits))
         if self._archive.same_cost(end.cost) < self._best.cost:
             raise LowerFit(end)
         return end
@@ -99,10 +92,13 @@ class Rivals:
         """
         model, projector = self._model, self._search.projector
         parameters, moving = model.parameters, projector.moving
-        lengths = np.zeros(len(fit.p))
-        slopes = np.linalg.norm(Derivatives(model, moving)(fit), axis=1)
-        lengths[moving] = self._variance**0.5 / slopes
-        lengths /= np.where(parameters.is_log, fit.p, 1.0)
+        if model.accuracy.is_noisy:
+            # A solver's jumps also stop descents on the slope that leads to the best.
+            between = fit.p + np.outer(SETTINGS.odd_shares, self._best.p - fit.p)
+            if max(map(model.cost, model(parameters.clip(between)))) < fit.cost:
+                return False
+        lengths = self._variance**0.5 / slopes_at(model, fit, moving)
+        lengths /= parameters.stretch(fit.p)
         low, high = parameters.to_even(parameters.bounds)
         most = np.where(parameters.is_closed, (high - low) / 2, parameters.scale(fit.p))
         move = generic_move(model, moving, np.fmin(lengths, most))
@@ -119,9 +115,8 @@ class Rivals:
         """Exchange like terms while that brings the parameters nearer to the best's."""
         model, parameters = self._model, self._model.parameters
         unit = parameters.unit(self._best.p)
-        distance = lambda p: np.abs(
-            np.arcsinh(p / unit) - np.arcsinh(self._best.p / unit)
-        ).sum()
+        origin = np.arcsinh(self._best.p / unit)
+        distance = lambda p: np.abs(np.arcsinh(p / unit) - origin).sum()
         moving = self._search.projector.moving
         for pair in self._search.terms.pairs() * 2:
             p = parameters.clip(swapped(fit.p, *pair))
@@ -129,4 +124,4 @@ class Rivals:
                 image = self._search.projector.at(p).fit
                 if self._archive.ties(image.cost, fit.cost):
                     fit = model.at(image.p)
-        return fit._replace(p=model.objective.space.wrap(fit.p))
+        return model.wrapped(fit)

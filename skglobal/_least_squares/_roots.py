@@ -69,9 +69,8 @@ def _fades_away(model: Model, fit: Fit) -> bool:
         return False
     residuals_at = lambda x: np.abs(model(parameters.clip(x)) - model.target)
     here = np.abs(fit.values - model.target)
-    move = generic_move(
-        model, parameters.smooth, SETTINGS.same_place * parameters.unit(p)
-    )
+    lengths = SETTINGS.same_place * parameters.unit(p)
+    move = generic_move(model, parameters.smooth, lengths)
     beside = np.fmax(*residuals_at(p + both_sides(model, p, move)))
     if (beside < SETTINGS.root_ratio * here).any():
         return True
@@ -147,23 +146,21 @@ class RootSearch:
 
     def _keep(self, root: Fit) -> None:
         self._archive.add(self._place(root.p), root.cost)
-        self._roots.append(root._replace(p=self._model.objective.space.wrap(root.p)))
+        self._roots.append(self._model.wrapped(root))
 
     def _descend(self, p: Array, projector: Projector) -> Fit | None:
         """Return the root to which `p` leads, unless it is plainly a known one."""
         model, logs, tolerance = self._model, [], SETTINGS.negligible_gain
         # The start sets the scale for a root at zero.
         points = np.array([root.p for root in self._roots])
-        near = SETTINGS.nearly_zero * np.maximum(
-            abs(points), SETTINGS.same_place * abs(p)
-        )
-        for fit in descend(model, projector, projector.at(p), tolerance=tolerance):
+        sizes = np.maximum(abs(points), SETTINGS.same_place * abs(p))
+        near = SETTINGS.nearly_zero * sizes
+        for fit in descend(model, projector, projector.at(p), tolerance):
             logs.append(np.log(fit.cost))
             if fit.cost == np.inf or (abs(points - fit.p) <= near).all(axis=1).any():
                 return None
             is_slow = cannot_catch_up(1, 0, recent_gain(logs), SETTINGS.root_horizon)
-            is_slow &= len(logs) > SETTINGS.root_short_run
-            if is_slow:
+            if is_slow and len(logs) > SETTINGS.root_short_run:
                 break
         # Most descents that end at no root are spared the test, which costs calls.
         has_stalled = len(logs) > 1 and logs[-1] > logs[0] + np.log(tolerance)
@@ -178,9 +175,7 @@ class RootSearch:
         def is_parted(row: int) -> bool:
             known = self._roots[row]
             way, period = known.p - root.p, np.ptp(parameters.bounds, axis=0)
-            way = np.where(
-                parameters.periodic, way - period * np.rint(way / period), way
-            )
+            way -= np.where(parameters.periodic, period * np.rint(way / period), 0.0)
             between = parameters.clip(root.p + np.outer(SETTINGS.odd_shares, way))
             highest = max(map(model.cost, model(between)))
             noise = SETTINGS.root_ratio * model.noise(root.values)

@@ -8,6 +8,7 @@ Scargle, and for a position a matched filter, but it needs no knowledge of the m
 
 import heapq
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from skglobal._least_squares._linear import triangle_of
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
+
+_TINY = np.finfo(float).tiny
 
 
 class Screen:
@@ -33,17 +36,12 @@ class Screen:
         self._wanted = (model.target - fit.values) * self._weights
         rows = Derivatives(model, parameters.smooth)(fit)
         triangle = triangle_of(self._weights, rows, self._wanted[None])[:, :-1]
-        sizes = np.maximum(
-            np.linalg.norm(triangle, axis=0), np.finfo(float).tiny ** 0.5
-        )
+        sizes = np.maximum(np.linalg.norm(triangle, axis=0), _TINY**0.5)
         _, singular, axes = np.linalg.svd(triangle / sizes, full_matrices=False)
         is_real = singular > SETTINGS.mere_rounding
         self._basis = (axes[is_real] / sizes / singular[is_real, None] @ rows).T
         self._basis *= self._weights[:, None]
-        # A term whose amplitude is zero would show nothing.
-        self._is_idle = model.linear & (parameters.active(fit.p) != 0)
         self._signs = rng.choice([-1.0, 1.0], len(fit.values))
-        self._cells = np.arange(len(fit.values)) % SETTINGS.sketch_size
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
         """Return the gain that each row promises, its cost, and a sketch of its effect.
@@ -56,8 +54,7 @@ class Screen:
             parts = zip(*map(self, batches), strict=True)
             gains, costs, sketches = map(np.concatenate, parts)
             return gains, costs, sketches
-        revived = model.parameters.clip(points / 2 + model.parameters.first / 2)
-        values = model(np.where(self._is_idle, revived, points))
+        values = model(model.revived(points, self.fit.p))
         costs = np.array([model.cost(row) for row in values])
         effects = (values - self.fit.values) * self._weights
         effects[costs == np.inf] = 0.0
@@ -67,49 +64,42 @@ class Screen:
         least = SETTINGS.far_above * model.noise(self.fit.values)
         is_real = sizes > least + SETTINGS.own_effect * whole
         effects *= np.where(is_real, 1 / sizes, 0.0)[:, None]
-        sketches = np.array(
-            [np.bincount(self._cells, e * self._signs) for e in effects]
-        )
-        sketches /= np.maximum(
-            np.linalg.norm(sketches, axis=1, keepdims=True), np.finfo(float).tiny
-        )
+        cells = np.arange(len(self._signs)) % SETTINGS.sketch_size
+        sketches = np.array([np.bincount(cells, e * self._signs) for e in effects])
+        sketches /= np.maximum(np.linalg.norm(sketches, axis=1, keepdims=True), _TINY)
         return (effects @ self._wanted) ** 2, costs, sketches
 
 
 def scan(
     model: Model, screen: Screen, points: Array, axis: int
-) -> Iterator[tuple[Array, Array, Array]]:
+) -> Iterator[tuple[Array, Array]]:
     """Score points along one axis, ever denser where neighbours differ in effect.
 
     The first `points` differ only on that axis. It yields batches of points with their
-    gains and costs, and ends when the axis is resolved.
+    gains, and ends when the axis is resolved.
     """
     parameters, start = model.parameters, points[0]
     places = np.unique(parameters.to_even(points)[:, axis])
-    pairs = list(zip(places[:-1].tolist(), places[1:].tolist(), strict=True))
+    # A gap holds how often it was halved, minus its width, and its two ends.
+    new = [(0, a - b, a, b) for a, b in pairwise(places.tolist())]
     sketches: dict[float, Array] = {}
-    gaps: list[tuple[int, float, float, float]] = []  # the least halved comes first
-    depths = [0] * len(pairs)
+    gaps: list[tuple[int, float, float, float]] = []
     while len(places):
-        rows = np.tile(parameters.to_even(start), (len(places), 1))
-        rows[:, axis] = places
-        rows = np.where(
-            np.arange(len(start)) == axis, parameters.from_even(rows), start
-        )
-        gains, costs, new = screen(rows)
-        sketches |= zip(places.tolist(), new, strict=True)
-        for (low, high), depth in zip(pairs, depths, strict=True):
+        values = np.exp(places) if parameters.is_log[axis] else places
+        rows = parameters.with_value(start, axis, values)
+        gains, _, found = screen(rows)
+        sketches |= zip(places.tolist(), found, strict=True)
+        for gap in new:
+            depth, _, low, high = gap
             a, b = sketches[low], sketches[high]
             differs = (a.any() or b.any()) and abs(a @ b) < SETTINGS.resolved_cosine
             has_room = high - low > parameters.integer[axis]
             if differs and has_room and depth < SETTINGS.max_halvings:
-                heapq.heappush(gaps, (depth + 1, low - high, low, high))
-        yield rows, gains, costs
-        split = [
-            heapq.heappop(gaps) for _ in range(min(len(gaps), SETTINGS.scan_batch))
-        ]
-        places = np.array([low / 2 + high / 2 for *_, low, high in split])
-        pairs, depths = [], []
-        for (depth, _, low, high), middle in zip(split, places.tolist(), strict=True):
-            pairs += [(low, middle), (middle, high)]
-            depths += [depth, depth]
+                heapq.heappush(gaps, gap)
+        yield rows, gains
+        middles, new = [], []
+        for _ in range(min(len(gaps), SETTINGS.scan_batch)):
+            depth, _, low, high = heapq.heappop(gaps)
+            middles.append(middle := low / 2 + high / 2)
+            new += [(depth + 1, a - b, a, b) for a, b in pairwise([low, middle, high])]
+        places = np.array(middles)

@@ -120,7 +120,7 @@ class FitSearch:
         model, costs = self._model, list[float]()
         untried = self.projector.moving & model.parameters.is_closed
         untried &= ~model.parameters.is_log & (not to_the_end)
-        fits = descend(model, self.projector, start, tolerance=SETTINGS.tolerance)
+        fits = descend(model, self.projector, start)
         with model.phase("descent"):
             while new := next(fits, None):
                 costs.append((fit := new).cost)
@@ -129,10 +129,7 @@ class FitSearch:
                 if known := self.archive.destination(fit):
                     return known
                 if opposite := self._across_bound(fit, untried):
-                    fits = descend(
-                        model, self.projector, opposite, tolerance=SETTINGS.tolerance
-                    )
-                    costs.clear()
+                    fits, costs = descend(model, self.projector, opposite), []
                 elif self._is_too_slow(costs):
                     return None
                 elif self._is_settled_rival(costs):
@@ -167,9 +164,7 @@ class FitSearch:
         before = model.noise(fit.values)
         accuracy = measure_accuracy(model, fit)
         # A solver's jumps are uneven, and a second table nearby may miss them.
-        is_nearby = last is not None and np.allclose(
-            fit.p, last.p, SETTINGS.near_point, 0
-        )
+        is_nearby = last and np.allclose(fit.p, last.p, SETTINGS.near_point, 0)
         if not is_nearby or accuracy.noise > model.accuracy.noise:
             model.accuracy = accuracy
         self._measured, (low, high) = fit, SETTINGS.same_noise
@@ -235,11 +230,8 @@ class FitSearch:
         elif also is None:
             self.guesser.widen(explains_data=self._progress.explains_data())
         # The best of many guesses is seldom in a basin with steep walls.
-        n = (
-            SETTINGS.n_guesses
-            if also is not None
-            else self._rng.choice(SETTINGS.fresh_guesses)
-        )
+        counts = SETTINGS.fresh_guesses
+        n = self._rng.choice(counts) if also is None else SETTINGS.n_guesses
         guesses = self.guesser.afresh(self.moving, n)
         if also is not None:
             guesses.points[0], guesses.roles[0] = also, -1
@@ -255,9 +247,8 @@ class FitSearch:
             gains, costs, _ = self._screen_of(parent)(guesses.points)
         self.guesser.reward(guesses, int(gains.argmax()))
         placed = self.terms.placements(parent.p, guesses.points[gains.argmax()])
-        self.descend_from_best(
-            np.vstack([placed, guesses.points[costs.argmin()]]), parent=parent
-        )
+        lowest = guesses.points[costs.argmin()]
+        self.descend_from_best(np.vstack([placed, lowest]), parent=parent)
 
     def _rearrange(self) -> None:
         """Descend from the best fit with two terms exchanged, or one split in two."""
@@ -268,11 +259,8 @@ class FitSearch:
                 points = self.terms.neighbours(best, self._rng)
                 costs = [start.fit.cost for start in self.projector(points)]
             # An exchange of like terms changes nothing.
-            order = [
-                i
-                for i in np.argsort(costs)
-                if not self.archive.ties(costs[i], best.cost)
-            ]
+            is_new = lambda i: not self.archive.ties(costs[i], best.cost)
+            order = list(filter(is_new, np.argsort(costs)))
             n_kept = SETTINGS.neighbours_per_term * len(self.terms.groups)
             self._neighbours = list(points[order[:n_kept][::-1]])
         if self._neighbours:  # The lowest cost is last.
@@ -307,13 +295,11 @@ class FitSearch:
         variance = fit.cost / max(self.archive.n_spare, 1)
         record = min(SETTINGS.clear_scan_gain * variance, fit.cost / SETTINGS.far_above)
         first = guesser.along(p, axis)
-        for points, gains, _ in scan(self._model, screen, first, axis):
+        for points, gains in scan(self._model, screen, first, axis):
             n_calls += len(points)
             if gains.max() > record and n_calls > SETTINGS.smooth_scan:
-                record, found = (
-                    SETTINGS.new_record * gains.max(),
-                    points[gains.argmax()],
-                )
+                record = SETTINGS.new_record * gains.max()
+                found = points[gains.argmax()]
                 self.terms.learn(fit.p)
                 mates = self.terms.mates(axis, self.moving)
                 variants = guesser.redraw(found, mates, SETTINGS.n_variants, some=True)
@@ -353,15 +339,13 @@ class FitSearch:
 
     def _step_integer(self, axis: int) -> None:
         """Descend from the values next to the best fit's, and on while that gains."""
-        parameters = self._model.parameters
+        parameters, origin = self._model.parameters, self._fits[0]
         choice = parameters.variables.choices.get(axis)
-        index = self._fits[0].p[axis]
-        steps = np.arange(len(choice.values)) - index if choice else [-1.0, 1.0]
-        origin = self._fits[0]
+        steps = np.arange(len(choice.values)) - origin.p[axis] if choice else [-1, 1]
         for step in steps:
             fit = origin
             while True:
-                p = parameters.clip(fit.p + step * (np.arange(len(fit.p)) == axis))
+                p = parameters.with_value(fit.p, axis, fit.p[axis] + step)
                 start = self.projector.at(p) if p[axis] != fit.p[axis] else None
                 if not (end := start and self.descend(start, to_the_end=True)):
                     break
@@ -374,9 +358,8 @@ class FitSearch:
         """Return the fit at the opposite bound, if that is as good: it is an angle."""
         parameters = self._model.parameters
         for axis in np.flatnonzero(untried & (parameters.active(fit.p) != 0)):
-            untried[axis], p = False, fit.p.copy()
-            is_low = p[axis] <= parameters.lower[axis]
-            p[axis] = (parameters.upper if is_low else parameters.lower)[axis]
+            untried[axis], is_low = False, fit.p[axis] <= parameters.lower[axis]
+            p = parameters.with_value(fit.p, axis, np.inf if is_low else -np.inf)
             if self._model.at(p).cost <= (1 + SETTINGS.near_cost) * fit.cost:
                 return self.projector.at(p)
         return None

@@ -179,10 +179,8 @@ class FitSettings:
     mere_rounding: float = 1e-9
     solver_noise: float = 1e-6
     compensated: float = 1e4  # linear parameters make up for all but 1/this of a signal
-    same_noise: tuple[float, float] = (
-        0.25,
-        1e3,
-    )  # factors within which a descent holds
+    # A descent stands while the noise changes by a factor between these.
+    same_noise: tuple[float, float] = (0.25, 1e3)
 
     # Stopping (tuned).
     patience: int = 4  # descents without a gain, for each parameter and two more

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from skglobal._least_squares._derivatives import Derivatives
+from skglobal._least_squares._derivatives import slopes_at
 from skglobal._least_squares._model import Fit, Model
 from skglobal._least_squares._settings import SETTINGS
 from skglobal._typing import Array
@@ -40,9 +40,7 @@ class Terms:
             return
         self._tries_left -= 1
         model, parameters = self._model, self._model.parameters
-        # A term whose amplitude is zero would show nothing.
-        is_idle = model.linear & (parameters.active(p) != 0)
-        p = np.where(is_idle, parameters.clip(p / 2 + parameters.first / 2), p)
+        p = model.revived(p, p)
         moves = SETTINGS.term_move * parameters.unit(p)
         moves = np.diag(np.where(p + moves < parameters.upper, moves, -moves))[moving]
         base = model.at(p).values
@@ -52,9 +50,8 @@ class Terms:
         has_effect = np.linalg.norm(effects, axis=1) > SETTINGS.far_above**2 * error
         np.fill_diagonal(self._interacts, is_known | has_effect)
         for i in np.flatnonzero(has_effect & ~is_known):
-            others = np.flatnonzero(
-                has_effect & (is_known | (np.arange(len(moving)) > i))
-            )
+            is_later = np.arange(len(moving)) > i
+            others = np.flatnonzero(has_effect & (is_known | is_later))
             joint = model(parameters.clip(p + moves[i] + moves[others])) - base
             excess = np.linalg.norm(joint - effects[i] - effects[others], axis=1)
             self._interacts[i, others] = self._interacts[others, i] = ~(excess <= error)
@@ -98,29 +95,20 @@ class Terms:
         most sensitive parameter of a term is given the effect of the next one.
         """
         is_moving = np.isin(np.arange(len(fit.p)), self._moving)
-        moves, effects = SETTINGS.split_move * np.abs(fit.p), np.zeros(len(fit.p))
-        effects[is_moving] = np.linalg.norm(
-            Derivatives(self._model, is_moving)(fit), axis=1
-        )
-        effects *= moves
-        for term in self.groups:
-            *_, second, first = term[np.argsort(effects[term])].repeat(
-                1 + (len(term) == 1)
-            )
+        moves = SETTINGS.split_move * np.abs(fit.p)
+        effects = slopes_at(self._model, fit, is_moving) * moves
+        for term in (term for term in self.groups if len(term) > 1):
+            *_, second, first = term[np.argsort(effects[term])]
             if effects[second] > 0:
                 moves[first] *= effects[second] / effects[first]
         return moves
 
     def match(self, term: Array, other: Array) -> tuple[Array, Array]:
         """Pair the parameters of two terms: by equal bounds, and else in order."""
-        lower, upper = self._model.parameters.bounds
-        differs = (lower[term, None] != lower[other]) | (
-            upper[term, None] != upper[other]
-        )
-        ranks = np.subtract.outer(np.arange(len(term)), np.arange(len(other)))
-        rows, columns = linear_sum_assignment(
-            differs + ranks**2 / (1 + np.sum(ranks**2))
-        )
+        bounds = self._model.parameters.bounds
+        differs = (bounds[:, term, None] != bounds[:, None, other]).any(axis=0)
+        gaps = np.subtract.outer(np.arange(len(term)), np.arange(len(other))) ** 2
+        rows, columns = linear_sum_assignment(differs + gaps / (1 + gaps.sum()))
         return term[rows], other[columns]
 
     def _group(self) -> list[Array]:
@@ -141,12 +129,9 @@ class Terms:
         """
         parameters = self._model.parameters
         closed = self._moving[parameters.is_closed[self._moving]]
-        _, kinds, counts = np.unique(
-            parameters.bounds[:, closed],
-            axis=1,
-            return_inverse=True,
-            return_counts=True,
-        )
+        pairs = parameters.bounds[:, closed]
+        kinds = np.unique(pairs, axis=1, return_inverse=True)[1].ravel()
+        counts = np.bincount(kinds)
         for size in np.unique(counts[counts > 1])[::-1]:
             if len(alike := np.flatnonzero(counts == size)) > 1:
                 return list(np.sort([closed[kinds == k] for k in alike], 0).T)

@@ -179,7 +179,7 @@ def test_warnings_of_the_model_at_absurd_values_are_not_shown():
 def test_undetermined_parameters_have_infinite_variance():
     redundant = lambda x, a, b, level: a * b * x + level
     with pytest.warns(OptimizeWarning, match="Covariance") as caught:
-        popt, pcov = curve_fit(redundant, X, Y, rng=0)
+        popt, pcov = curve_fit(redundant, X, Y, effort=0.2, rng=0)
     assert_array_equal(np.isinf(pcov.diagonal()), [True, True, False])
     assert_allclose([popt[0] * popt[1], popt[2]], np.polyfit(X, Y, 1))
     assert caught[0].filename == __file__

@@ -66,7 +66,7 @@ def test_decades_are_searched_in_logarithms_unasked(log_scale, is_log):
     ids=["equality", "vertex", "curved"],
 )
 def test_constraints_hold_in_every_call_and_agree_with_slsqp(constraint):
-    result = fit(bounds=(0, 9), constraints=constraint)
+    result = fit(bounds=(0, 9), constraints=constraint, effort=0.3)
     cost = lambda p: np.sum((decay(T, *p) - Y) ** 2)
     expected = scipy.optimize.minimize(cost, BEST, constraints=constraint, tol=1e-14)
     assert_allclose(result.x, expected.x, rtol=1e-5)
@@ -77,7 +77,7 @@ def test_constraints_hold_in_every_call_and_agree_with_slsqp(constraint):
 def test_an_equality_determines_what_the_data_do_not():
     mixture = lambda t, a, u, v: a * (u * np.exp(-1.3 * t) + v)
     whole = {"type": "eq", "fun": lambda p: p["u"] + p[2] - 1}
-    result = fit(mixture, bounds=(0, 9), constraints=whole)
+    result = fit(mixture, bounds=(0, 9), constraints=whole, effort=0.3)
     reduced = lambda t, a, u: mixture(t, a, u, 1 - u)
     expected = scipy.optimize.curve_fit(reduced, T, Y, [3, 0.8])
     assert_allclose(result.x[:2], expected[0], rtol=1e-6)

@@ -225,8 +225,9 @@ def test_a_checkpoint_is_refused_for_other_data_or_another_loss(tmp_path):
 
 
 def test_undetermined_variables_warn():
+    redundant = lambda p: p[0] * p[1] * T + p[2] - Y
     with pytest.warns(OptimizeWarning, match="Covariance") as caught:
-        result = least_squares(lambda p: p[0] * p[1] * T + p[2] - Y, [1, 1, 1], rng=0)
+        result = least_squares(redundant, [1, 1, 1], effort=0.2, rng=0)
     assert_array_equal(np.isinf(result.cov.diagonal()), [True, True, False])
     assert caught[0].filename == __file__
 

@@ -49,19 +49,20 @@ def test_roots_on_the_bounds():
     ids=["double", "double at 0", "close", "near miss", "tiny", "float32"],
 )
 def test_awkward_roots(fun, roots):
-    assert_lists(least_squares(fun, bounds=([-5], [5]), rng=0), roots, atol=1e-5)
+    result = least_squares(fun, bounds=([-5], [5]), effort=0.4, rng=0)
+    assert_lists(result, roots, atol=1e-5)
 
 
 def test_equations_of_very_different_sizes():
     fun = lambda x: [1e6 * (x[0] ** 2 - 2), 1e-3 * (x[1] ** 2 - x[0] - 1)]
     y = (1 + 2**0.5) ** 0.5
-    result = least_squares(fun, bounds=([-5, -5], 5), rng=0)
+    result = least_squares(fun, bounds=([-5, -5], 5), effort=0.3, rng=0)
     assert_lists(result, [(2**0.5, y), (2**0.5, -y)])
 
 
 def test_powells_badly_scaled_system():
     fun = lambda x: [1e4 * x[0] * x[1] - 1, exp(-x[0]) + exp(-x[1]) - 1.0001]
-    result = least_squares(fun, [0, 1], effort=0.5, rng=0)
+    result = least_squares(fun, [0, 1], effort=0.3, rng=0)
     root = [1.098159e-5, 9.106146]
     assert_lists(result, [root, root[::-1]], atol=1e-5)
     assert_allclose(result.x, root, rtol=1e-6)
