@@ -15,7 +15,7 @@ from skglobal._checks import check_number
 from skglobal._problem.bounds import read_bounds
 from skglobal._record.evaluation import Evaluation
 from skglobal._typing import Seed
-from skglobal.base._scipy_conventions import without_other_keys
+from skglobal.base._scipy_conventions import as_scipy_reads, without_other_keys
 
 _LOCAL, _OF_THE_PROBLEM = "minimizer_kwargs", ("args", "jac", "bounds", "constraints")
 _TWO_SEEDS = "rng and seed are two names of one argument: give only one."
@@ -87,6 +87,17 @@ def warn_of_tuning(
             OptimizeWarning,
             stacklevel=3,
         )
+
+
+def warn_if_outside(x: Any, minimizer_kwargs: Any) -> None:
+    """Warn of an answer beyond the local bounds, which a user may take for limits."""
+    if (bounds := (minimizer_kwargs or {}).get("bounds")) is not None:
+        lower, upper = read_bounds(as_scipy_reads(bounds, x), len(x))
+        if np.any((x < lower) | (x > upper)):
+            message = (
+                "As in SciPy, minimizer_kwargs['bounds'] did not limit the answer."
+            )
+            warnings.warn(message, OptimizeWarning, stacklevel=3)
 
 
 def leave_to_scipy(solver: str, given: dict[str, Any]) -> OptimizeResult:

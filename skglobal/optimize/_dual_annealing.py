@@ -56,7 +56,7 @@ def dual_annealing(
         local search and otherwise 0. Returning True ends the search.
     minimizer_kwargs : dict, default=None
         Its ``args``, ``jac`` and ``constraints`` describe the problem. Its ``bounds``
-        are passed over, since in SciPy they do not limit the answer.
+        do not limit the answer, as in SciPy; one outside them brings a warning.
         A callable ``method`` hands the whole call to SciPy. Other entries are
         accepted with a warning.
     initial_temp, restart_temp_ratio, visit, accept, no_local_search
@@ -104,6 +104,7 @@ def dual_annealing(
         run_callback=None if callback is None else on_new_best(call_back),
         rng=arguments.read_seed(rng, seed),
     )
+    arguments.warn_if_outside(result.x, minimizer_kwargs)
     success, message = _outcome(result, max_evals)
     return translation.fields(
         result,

@@ -58,7 +58,7 @@ def shgo(
         for local searches. Other entries are accepted with a warning.
     minimizer_kwargs : dict, default=None
         Its ``args``, ``jac`` and ``constraints`` describe the problem. Its ``bounds``
-        are passed over, since in SciPy they do not limit the answer.
+        do not limit the answer, as in SciPy; one outside them brings a warning.
         A callable ``method`` hands the whole call to SciPy. Other entries are
         accepted with a warning.
     n, iters : int, default=100 and 1
@@ -112,6 +112,7 @@ def shgo(
         rng=0,
         disp=bool(options.get("disp")),
     )
+    arguments.warn_if_outside(result.x, minimizer_kwargs)
     success, message = result.success, translation.reason(result)
     if result.status == Status.CALLBACK:
         message = "Stopped by the callback, maxtime or f_min."

@@ -37,6 +37,7 @@ CALLS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*did not limit the answer")
 @pytest.mark.parametrize(("name", "keywords"), CALLS.values(), ids=CALLS)
 def test_the_answer_is_scipys(name, keywords):
     func = lambda x, shift=0: bowl(x - shift)
@@ -66,7 +67,9 @@ def simulate(x):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_function_may_return_an_evaluation(name):
-    result = solve(name, spy := Spy(simulate))
+    # In a long run, no time goes into a surrogate.
+    length = {"niter": 15} if name == "basinhopping" else {}
+    result = solve(name, spy := Spy(simulate), **length)
     assert_allclose(result.x, [1, OPTIMUM[1]], atol=1e-4)
     assert (result.success, result.nfev) == (True, len(spy))
     assert result.maxcv <= 1e-6
@@ -76,9 +79,13 @@ def test_a_function_may_return_an_evaluation(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_no_feasible_evaluation_is_no_success(name):
-    limit = {"maxiter": 1} if name in (DE, ANNEALING, "direct") else {}
-    if name == "basinhopping":  # With a gradient, no time goes into surrogate models.
-        limit = {"niter": 2, "minimizer_kwargs": {"jac": True}}
+    local = {"minimizer_kwargs": {"jac": True}}  # It saves the time of a surrogate.
+    limit = {
+        DE: {"maxiter": 2, "popsize": 3},
+        ANNEALING: {"maxiter": 10} | local,
+        "direct": {"maxiter": 1},
+        "basinhopping": local,
+    }.get(name, {})
     never = lambda x: Evaluation(
         bowl(x), constraints=1 + x @ x, jac=bowl_gradient(x), constraints_jac=2 * x
     )

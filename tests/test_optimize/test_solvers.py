@@ -1,6 +1,7 @@
 """The five solvers keep SciPy's calls, callbacks and fields."""
 
 import inspect
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -127,8 +128,10 @@ def test_problem_inside_minimizer_kwargs(name):
     both = lambda x, c: (bowl(x) + c, bowl_gradient(x))
     local = {"args": (5,), "jac": True, "bounds": [(1, 2), (None, None)]}
     local["constraints"] = {"type": "ineq", "fun": lambda x: -x[1]}
-    result = solve(name, both, minimizer_kwargs=local)
     # In SciPy, those bounds limit the answer only where there are no others.
+    warning = pytest.warns(OptimizeWarning, match="did not limit the answer")
+    with nullcontext() if name == "basinhopping" else warning:
+        result = solve(name, both, minimizer_kwargs=local)
     best = [1 if name == "basinhopping" else OPTIMUM[0], 0]
     assert_allclose([*result.x, result.fun], [*best, bowl(best) + 5], atol=1e-7)
 
