@@ -116,7 +116,7 @@ class ProfileDisplay:
         ]
         self.lines_ = sorted(lines, key=lambda line: -line.get_ydata()[-1])
         self._set_up(ax)
-        ax.set_ylim(0, 1.02)
+        ax.set_ylim(-0.02, 1.02)  # The frame would hide a curve at 0 or 1.
         ax.margins(x=0)
         finish(ax, [line for line in ax.lines if line not in lines] + self.lines_)
         self.ax_, self.figure_ = ax, ax.figure

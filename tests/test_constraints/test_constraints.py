@@ -139,7 +139,8 @@ def test_a_slow_constraint_brings_one_warning_and_the_same_search(monkeypatch):
         clock = itertools.count(0, seconds_a_call)
         monkeypatch.setattr("time.perf_counter", lambda: next(clock))
         ball = {"type": "ineq", "fun": lambda x: 1 - x @ x}
-        return minimize(np.sum, [(-3, 3)] * 3, constraints=ball, max_evals=99, rng=0)
+        run = {"method": "multistart", "max_evals": 99, "rng": 0}
+        return minimize(np.sum, [(-3, 3)] * 3, constraints=ball, **run)
 
     with pytest.warns(UserWarning, match="return Evaluation") as caught:
         slow = run(1.0)
