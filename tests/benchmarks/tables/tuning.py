@@ -74,6 +74,21 @@ def family(n, dim, seed):
     return [Problem(rippled_bowl, [(-5, 5)] * dim, args=(c,), f_min=0) for c in centres]
 
 
+def peak_misfit(x, signal):
+    return np.sum((peak(*x) - signal) ** 2)
+
+
+def peak(height, centre, width):
+    return height / (1 + ((np.linspace(0, 10, 60) - centre) / width) ** 2)
+
+
+def peaks(n, dim, seed):
+    """Return fits of one narrow Lorentzian peak, which few starts overlap."""
+    truths = np.random.default_rng(seed).uniform([1, 1, 0.1], [4, 9, 0.4], (n, dim))
+    bounds = [(0, 5), (0, 10), (0.05, 3)]
+    return [Problem(peak_misfit, bounds, args=(peak(*t),), f_min=0) for t in truths]
+
+
 def on_unseen(search, params, problems, options):
     """Return for each problem the default's and the winner's solved runs and share."""
     tuned = clone(search.estimator).set_params(**params)
@@ -103,7 +118,7 @@ def on_the_suite(search, options):
     return pd.concat(means)["solved"]
 
 
-def on_the_family(search, options):
+def on_the_family(search, options, family=family):
     seen, unseen = family(sized(12, 2), 3, seed=0), family(sized(24, 2), 3, seed=1)
     horizon = min(search.scoring.horizon, FAMILY_HORIZON)
     search.set_params(scoring=replace(search.scoring, horizon=horizon))
@@ -112,19 +127,26 @@ def on_the_family(search, options):
     return on_unseen(search, winner, unseen, options)["share"]
 
 
+def grid_search(name, options):
+    default, grid, horizon = SEARCHES[name]
+    scorer = Scorer(horizon=sized(horizon, 10), n_seeds=sized(3, 1))
+    search = GridSearchCV(default, grid, scoring=scorer, n_jobs=options.jobs)
+    return search.set_params(refit=False, error_score="raise")
+
+
+def cells(means):
+    """Return the default's mean, and the gain with its standard error."""
+    change = means["tuned"] - means["default"]
+    return f"{means['default'].mean():.2f}", f"{change.mean():+.2f}±{change.sem():.2f}"
+
+
 def gains(options):
     rows, claims, n_gaining = [], {}, 0
     for name in options.methods:
-        default, grid, horizon = SEARCHES[name]
-        scorer = Scorer(horizon=sized(horizon, 10), n_seeds=sized(3, 1))
-        search = GridSearchCV(default, grid, scoring=scorer, n_jobs=options.jobs)
-        search.set_params(refit=False, error_score="raise")
-        rows.append([f"`{name}`"])
+        search = grid_search(name, options)
         both = on_the_suite(search, options), on_the_family(search, options)
-        suite, own = changes = [means["tuned"] - means["default"] for means in both]
-        for means, change in zip(both, changes, strict=True):
-            rows[-1].append(f"{means['default'].mean():.2f}")
-            rows[-1].append(f"{change.mean():+.2f}±{change.sem():.2f}")
+        suite, own = (means["tuned"] - means["default"] for means in both)
+        rows.append([f"`{name}`", *cells(both[0]), *cells(both[1])])
         print(*rows[-1], flush=True)
         claims[f"{name}: no fewer solved, beyond noise"] = (
             suite.mean() >= -2 * suite.sem()
@@ -135,6 +157,19 @@ def gains(options):
     return claims | {
         "three of ours gain on the family beyond the error": n_gaining >= 3
     }
+
+
+def blind_family(options):
+    """Tune on a family that was fixed before any run on it, with the same grids."""
+    rows, n_gaining = [], 0
+    for name in options.methods:
+        means = on_the_family(grid_search(name, options), options, peaks)
+        rows.append([f"`{name}`", *cells(means)])
+        change = means["tuned"] - means["default"]
+        n_gaining += change.mean() > change.sem() and name != "ScipyOptimizer"
+        print(*rows[-1], flush=True)
+    publish("tuning-blind", ["Method", "Score", "Gain"], rows, write=options.write)
+    return {"three of ours gain on the blind family beyond the error": n_gaining >= 3}
 
 
 def false_alarms(options):
@@ -205,4 +240,4 @@ def invariance(options):
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--methods", nargs="+", choices=SEARCHES, default=few(SEARCHES))
-    run_parts(parser, gains, false_alarms, invariance)
+    run_parts(parser, gains, blind_family, false_alarms, invariance)
