@@ -143,15 +143,18 @@ class _CheckedFunction:
         if not callable(func):
             raise TypeError(f"func must be callable, got {func!r}.")
         self._func, self.vectorized, self.n_calls = func, vectorized, 0
+        self._mismatch = ""
 
     def __call__(self, x: Array, *args: Any) -> Any:
         self.n_calls += 1
         returned = self._func(x, *args)
         value = returned.fun if isinstance(returned, Evaluation) else returned
         if self.vectorized and np.size(value) != x.shape[1]:
+            self._mismatch = f"For {x.shape} it returned shape {np.shape(value)}."
+        if self._mismatch:  # It is kept, since a failed batch is tried point by point.
             raise RuntimeError(
                 "The vectorized function must return S values when given an array of "
-                f"shape (N, S). For {x.shape} it returned shape {np.shape(value)}."
+                f"shape (N, S). {self._mismatch}"
             )
         if not (self.vectorized or isinstance(value, float) or np.size(value) == 1):
             raise RuntimeError(

@@ -163,6 +163,11 @@ def test_vectorized_counts_calls():
     assert result.nfev == len(spy) < sum(call.shape[1] for call in spy.calls)
 
 
+def test_vectorized_function_that_sums_over_its_points_is_refused():
+    with pytest.raises(RuntimeError, match="must return S values"):
+        solve("differential_evolution", np.sum, vectorized=True, updating="deferred")
+
+
 def test_violations_of_each_constraint():
     far = NonlinearConstraint(lambda x: x, [5, -9], np.inf)
     result = solve("differential_evolution", constraints=[far])
