@@ -59,6 +59,25 @@ def markdown(header, rows):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
+def _place(name):
+    """Return the pattern of a table's place in the docs, and the page that has it."""
+    place = re.compile(
+        rf"(<!-- table: {re.escape(name)} -->\n)(.*?)(<!-- end -->)", re.S
+    )
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        if place.search(page.read_text("utf-8")):
+            return place, page
+    sys.exit(f"no page has a place for the table {name!r}")
+
+
+def published(name):
+    """Return a table of the docs: each row's cells by column, under its first cell."""
+    place, page = _place(name)
+    lines = place.search(page.read_text("utf-8"))[2].strip().splitlines()
+    header, _, *rows = ([c.strip() for c in line.split("|")[1:-1]] for line in lines)
+    return {row[0]: dict(zip(header, row, strict=True)) for row in rows}
+
+
 def publish(name, header, rows, *, write):
     """Print a table; with `write`, put it wherever the docs mark its place.
 
@@ -66,18 +85,12 @@ def publish(name, header, rows, *, write):
     """
     table = markdown(header, rows)
     print(f"\n{name}\n{table}", flush=True)
-    if not write:
-        return
-    place = re.compile(rf"(<!-- table: {re.escape(name)} -->\n).*?(<!-- end -->)", re.S)
-    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
-    marked = [page for page in pages if place.search(page.read_text("utf-8"))]
-    if not marked:
-        sys.exit(f"no page has a place for the table {name!r}")
-    for page in marked:
-        text = place.sub(
-            lambda m: f"{m[1]}\n{table}\n\n{m[2]}", page.read_text("utf-8")
+    if write:
+        place, page = _place(name)
+        text = page.read_text("utf-8")
+        page.write_text(
+            place.sub(lambda m: f"{m[1]}\n{table}\n\n{m[3]}", text), "utf-8"
         )
-        page.write_text(text, "utf-8")
 
 
 def require(claims):

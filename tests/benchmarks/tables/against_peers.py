@@ -14,12 +14,20 @@ from skglobal import AutoSearch
 from skglobal.benchmarks import compare
 from tests.benchmarks.peers.general import ALL_PEERS, PEERS, REAL_PEERS
 from tests.benchmarks.problems import models, real_problems, suites
-from tests.benchmarks.report import ROOT, command_line, few, publish, run_parts, sized
+from tests.benchmarks.report import (
+    ROOT,
+    command_line,
+    few,
+    publish,
+    published,
+    run_parts,
+    sized,
+)
 
 OURS = "**skglobal**"
 DIMS = few([2, 5, 10, 20])
 # AutoSearch was tuned on other instances and boxes than these.
-INSTANCES, BOXES, SEEDS = (13, 14), (101, 102, 103), range(5)
+INSTANCES, BOXES, SEEDS = (13, 14), (101, 102, 103), range(10)
 SELF_STOPPING = "`direct`", "`dual_annealing`", "`differential_evolution`"
 
 
@@ -34,8 +42,8 @@ class Suite(NamedTuple):
 
 SUITES = {
     "real": Suite(real_problems.published, 20_000, seeds=SEEDS),
-    "our own": Suite(models.held_out, 20_000, seeds=SEEDS),
-    "large": Suite(real_problems.large, 50_000, seeds=SEEDS),
+    "our own": Suite(models.held_out, 20_000, seeds=SEEDS[:5]),
+    "large": Suite(real_problems.large, 50_000, seeds=SEEDS[:5]),
     "CEC2017": Suite(partial(suites.cec, 2017), 20_000, seeds=SEEDS[:2]),
     "CEC2022": Suite(partial(suites.cec, 2022), 100_000, seeds=SEEDS[:3]),
     "mixint": Suite(partial(suites.mixint, (5, 10), INSTANCES[:1]), 1000, True),
@@ -99,10 +107,28 @@ def solved(runs):
     return (runs["gap"] <= 1e-6 * f_min.abs().clip(lower=1)).mean()
 
 
-def medians(runs):
+def medians(suite, name, options):
     """Return each problem's median value, to six digits."""
-    values = runs.groupby("problem", sort=False)["fun"].median()
+    if options.only_ours and name != OURS:
+        rows, problems = published("real-medians"), medians(suite, OURS, options).index
+        return pd.Series({p: float(rows[p][name].strip("*")) for p in problems})
+    values = (
+        runs_of(suite, name, options).groupby("problem", sort=False)["fun"].median()
+    )
     return values.map(lambda value: float(f"{value:.6g}"))
+
+
+def publish_solvers(table, header, names, cells, options):
+    """Publish a row of `cells(name)` for each solver, and return the rows."""
+    kept = published(table) if options.only_ours else {}
+    rows = [
+        [*kept[name].values()]
+        if name in kept and name != OURS
+        else [name, *cells(name)]
+        for name in names
+    ]
+    publish(table, ["solver", *header], rows, write=options.write)
+    return rows
 
 
 def duel(ours, theirs):
@@ -112,15 +138,15 @@ def duel(ours, theirs):
 
 def real(options):
     names = [OURS, *REAL_PEERS]
-    published, own, large = (
-        pd.DataFrame({n: medians(runs_of(suite, n, options)) for n in names[:count]})
+    outside, own, large = (
+        pd.DataFrame({n: medians(suite, n, options) for n in names[:count]})
         for suite, count in [("real", None), ("our own", None), ("large", 3)]
     )
-    is_tuned = published.index.isin(real_problems.TUNED_ON)
+    is_tuned = outside.index.isin(real_problems.TUNED_ON)
     groups = {
-        "published": published,
-        "of those, tuned on": published[is_tuned],
-        "of those, held out": published[~is_tuned],
+        "published": outside,
+        "of those, tuned on": outside[is_tuned],
+        "of those, held out": outside[~is_tuned],
         "our own, held out": own,
         "large": large,
     }
@@ -130,18 +156,18 @@ def real(options):
     }
     rows = [
         [f"{group} ({len(groups[group])})"]
-        + [f"{shares[n]:.2f}" if n in shares else "" for n in REAL_PEERS]
+        + [f"{shares[n]:.1%}" if n in shares else "" for n in REAL_PEERS]
         for group, shares in duels.items()
     ]
     publish("real-duels", ["problems", *REAL_PEERS], rows, write=options.write)
     rows = [
         [name, "yes" if name in real_problems.TUNED_ON else "no"]
         + [format_median(value, values.min()) for value in values]
-        for name, values in pd.concat([published, own, large]).iterrows()
+        for name, values in pd.concat([outside, own, large]).iterrows()
     ]
     publish("real-medians", ["problem", "tuned on", *names], rows, write=options.write)
     return {
-        "each duel on real problems is 0.65": min(duels["published"].values()) >= 0.65,
+        "each duel on real problems is 0.70": min(duels["published"].values()) >= 0.7,
         "each duel on large problems is 0.6": min(duels["large"].values()) >= 0.6,
     }
 
@@ -153,88 +179,90 @@ def format_median(value, least):
 
 def more_suites(options):
     floors = {"CEC2017": 0.28, "CEC2022": 0.53, "mixint": 0.81}
-    shares = {suite: runs_of(suite, OURS, options)["share"].mean() for suite in floors}
-    rows = [[OURS, *(f"{share:.3f}" for share in shares.values())]] + [
-        [
-            n,
-            *(f"{runs_of(s, n, options)['share'].mean():.3f}" for s in [*floors][:2]),
-            "",
+    share = lambda suite, name: runs_of(suite, name, options)["share"].mean()
+
+    def cells(name):  # These peers have no integer variables.
+        return [
+            f"{share(s, name):.3f}" if name == OURS or s != "mixint" else ""
+            for s in floors
         ]
-        for n in ("ARRDE", "jSO")
-    ]
-    header = ["solver", "CEC2017", "CEC2022", "bbob-mixint"]
-    publish("more-suites", header, rows, write=options.write)
-    return {
-        f"{s} is at least {floor}": shares[s] >= floor for s, floor in floors.items()
-    }
+
+    header = ["CEC2017", "CEC2022", "bbob-mixint"]
+    publish_solvers("more-suites", header, [OURS, "ARRDE", "jSO"], cells, options)
+    return {f"{s} is at least {n}": share(s, OURS) >= n for s, n in floors.items()}
 
 
 def bbob(options):
-    runs = {name: runs_of("BBOB", name, options) for name in [OURS, *PEERS]}
-    rows = [
-        [name, f"{score(r, 100):.3f}", f"{score(r, 1000):.3f}"]
-        + [f"{score(r[r['dim'] == d], 1000):.3f}" for d in DIMS]
-        for name, r in runs.items()
-    ]
-    header = ["solver", "100d", "1000d", *(f"d = {d}" for d in DIMS)]
-    publish("bbob", header, rows, write=options.write)
+    def cells(name):
+        runs = runs_of("BBOB", name, options)
+        by_dim = [score(runs[runs["dim"] == d], 1000) for d in DIMS]
+        return [f"{s:.3f}" for s in (score(runs, 100), score(runs, 1000), *by_dim)]
+
+    header = ["100d", "1000d", *(f"d = {d}" for d in DIMS)]
+    publish_solvers("bbob", header, [OURS, *PEERS], cells, options)
+    ours = runs_of("BBOB", OURS, options)
     return {
-        "BBOB at 1000d is at least 0.785": score(runs[OURS], 1000) >= 0.785,
-        "BBOB at 100d is at least 0.52": score(runs[OURS], 100) >= 0.52,
+        "BBOB at 1000d is at least 0.785": score(ours, 1000) >= 0.785,
+        "BBOB at 100d is at least 0.52": score(ours, 100) >= 0.52,
     }
 
 
 def classic(options):
+    def cells(name):
+        share = f"{solved(runs_of('classic', name, options)):.3f}"
+        if name not in (OURS, *SELF_STOPPING):
+            return [share, ""]
+        alone = runs_of("no options", name, options)
+        return [share, f"{solved(alone):.2f} in {alone['nfev'].mean():,.0f}"]
+
     names = [OURS, "BiteOpt", "NLopt MLSL", "restarted SLSQP", *SELF_STOPPING]
-    shares = {n: solved(runs_of("classic", n, options)) for n in names}
-    alone = {n: runs_of("no options", n, options) for n in [OURS, *SELF_STOPPING]}
-    ended = {n: f"{solved(r):.2f} in {r['nfev'].mean():,.0f}" for n, r in alone.items()}
-    rows = [[n, f"{share:.3f}", ended.get(n, "")] for n, share in shares.items()]
-    header = ["solver", "2,000 evaluations", "no options"]
-    publish("classic", header, rows, write=options.write)
+    publish_solvers(
+        "classic", ["2,000 evaluations", "no options"], names, cells, options
+    )
+    ours, alone = (runs_of(s, OURS, options) for s in ("classic", "no options"))
     return {
-        "0.89 of the classic functions are solved": shares[OURS] >= 0.89,
-        "with no options, 0.90 in at most 3,000": solved(alone[OURS]) >= 0.9
-        and alone[OURS]["nfev"].mean() <= 3000,
+        "0.89 of the classic functions are solved": solved(ours) >= 0.89,
+        "with no options, 0.90 in at most 3,000": solved(alone) >= 0.9
+        and alone["nfev"].mean() <= 3000,
     }
 
 
 def narrow(options):
-    names = [OURS, "NLopt MLSL", "restarted SLSQP", "`dual_annealing`"]
-    shares = {}
-    for name in names:
+    def cells(name):
         runs = runs_of("narrow", name, options)
         is_found = runs["gap"] < 1e-3
-        shares[name] = [*is_found.groupby(runs["dim"]).mean(), is_found.mean()]
-    rows = [[name, *(f"{s:.2f}" for s in row)] for name, row in shares.items()]
-    header = ["solver", "d = 2", "d = 3", "d = 4", "all"]
-    publish("narrow-basins", header, rows, write=options.write)
-    return {
-        "narrow basins are found as often as by MLSL": shares[OURS][-1]
-        >= shares["NLopt MLSL"][-1]
-    }
+        shares = [*is_found.groupby(runs["dim"]).mean(), is_found.mean()]
+        return [f"{share:.2f}" for share in shares]
+
+    names = [OURS, "NLopt MLSL", "restarted SLSQP", "`dual_annealing`"]
+    header = ["d = 2", "d = 3", "d = 4", "all"]
+    rows = publish_solvers("narrow-basins", header, names, cells, options)
+    ours, peer = (float(row[-1]) for row in rows[:2])
+    return {"narrow basins are found as often as by MLSL": ours >= peer}
 
 
 def headline(options):
-    ours = medians(runs_of("real", OURS, options))
-    on_bbob = {"pycma": "pycma, BIPOP", "SciPy's DE": "`differential_evolution`"}
-    on_bbob |= {OURS: OURS, "BiteOpt": "BiteOpt"}
-
-    def row(name):
-        cells = [name, "", "", ""]
-        if name != OURS:
-            cells[1] = f"{duel(ours, medians(runs_of('real', name, options))):.1%}"
-        if name in on_bbob:
-            cells[2] = f"{score(runs_of('BBOB', on_bbob[name], options), 1000):.3f}"
-        if name in (OURS, "ARRDE", "jSO"):
-            cells[3] = f"{runs_of('CEC2022', name, options)['share'].mean():.3f}"
-        return cells
-
+    """Repeat the main figures of the docs in the README."""
+    duels = published("real-duels")["published (17)"]
+    on_bbob, on_cec = published("bbob"), published("more-suites")
+    long_names = {"pycma": "pycma, BIPOP", "SciPy's DE": "`differential_evolution`"}
+    rows = [
+        [
+            name,
+            duels.get(name, ""),
+            on_bbob.get(long_names.get(name, name), {}).get("1000d", ""),
+            on_cec.get(name, {}).get("CEC2022", ""),
+        ]
+        for name in [OURS, *REAL_PEERS]
+    ]
     header = ["solver", "real problems on which skglobal wins", "BBOB", "CEC2022"]
-    publish("headline", header, map(row, [OURS, *REAL_PEERS]), write=options.write)
+    publish("headline", header, rows, write=options.write)
 
 
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--cache", type=Path, help="a folder that keeps the runs")
+    parser.add_argument(
+        "--only-ours", action="store_true", help="take the peers' figures from the docs"
+    )
     run_parts(parser, real, more_suites, bbob, classic, narrow, headline)
