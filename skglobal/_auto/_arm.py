@@ -94,8 +94,11 @@ class Arm(ABC):
         promise of those that pay late.
         """
         weight = promise * (self.lead or 1.0)
-        if self.pace:
-            weight *= 1 + SETTINGS.pace_bonus * self.pace / top_pace
+        if self.pace:  # The less budget is left, the less a later gain can repay.
+            left = max(self.progress.share_left, SETTINGS.final_share)
+            bonus = SETTINGS.pace_bonus / left * self.pace / top_pace
+            # Without this, the arm that gained last would stay the fastest for ever.
+            weight *= 1 + bonus * self._faded(self._n_idle, SETTINGS.bonus_half_life)
         if self.explores or (self.is_unfinished and self.progress.is_late):
             return weight
         # Work on the best point is lost if a population then finds a better basin.
@@ -106,9 +109,16 @@ class Arm(ABC):
         self.n_evals += n_evals
         self.step_cost = (self.step_cost + n_evals) / 2
         self._n_idle = 0.0 if self._has_gained else self._n_idle + n_evals
-        kept = 0.5 ** (n_evals / (SETTINGS.pace_half_life * self.progress.unit))
+        kept = self._faded(n_evals, SETTINGS.pace_half_lives[0])
         self.pace = kept * self.pace + (1 - kept) * self._fall / n_evals
         self._has_gained, self._fall = False, 0.0
+
+    def wait(self, n_evals: float) -> None:
+        """Let its pace fade while another arm makes `n_evals` evaluations."""
+        self.pace *= self._faded(n_evals, SETTINGS.pace_half_lives[1])
+
+    def _faded(self, n_evals: float, half_life: float) -> float:
+        return 0.5 ** (n_evals / (half_life * self.progress.unit))
 
     def report_gain(self, before: float, after: float) -> None:
         """Note that the best value was `before`, and that it has reached `after`."""
@@ -122,13 +132,21 @@ class PopulationArm(Arm):
 
     _lowest_median = math.inf
 
-    def report_generation(self, best_before: float, values: Array) -> None:
-        """Note a generation. Over the whole box it gains if its median is a new low."""
+    def report_generation(
+        self, best_before: float, values: Array, *, has_led: bool = False
+    ) -> None:
+        """Note a generation. Over the whole box it gains if its median is a new low.
+
+        A run that `has_led` keeps its pace while a polish is only just ahead of it.
+        """
         self.report_gain(best_before, float(values.min()))
         if self.explores and (finite := sorted(values[values < math.inf].tolist())):
             median = finite[len(finite) // 2]
-            if self.progress.is_gain(self._lowest_median, median):
+            if self.progress.is_gain(last := self._lowest_median, median):
                 self._has_gained, self._lowest_median = True, median
+                is_close = finite[0] - self.objective.best_fun <= median - finite[0]
+                if has_led and is_close and last < INFEASIBLE:
+                    self._fall = max(self._fall, last - median)
 
     def has_returned(self, points: Array) -> bool:
         """Say whether the points have gathered at a best point that is finished."""

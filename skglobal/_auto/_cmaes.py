@@ -12,11 +12,15 @@ from skglobal._typing import Array
 
 
 class CMAESArm(PopulationArm):
-    """Restarts CMA-ES whenever a run has converged or cannot catch up."""
+    """Restarts CMA-ES whenever a run has converged or cannot catch up.
+
+    The population shrinks with the budget that is left, so that a run ends in time.
+    """
 
     needs_smoothness = False
     _search: CMAESSearch | None = None
     _n_runs = 0
+    _has_led = False  # whether the current run has lowered the best value
 
     @abstractmethod
     def _choose_start(self) -> tuple[Array, float, int]:
@@ -30,8 +34,10 @@ class CMAESArm(PopulationArm):
         """Advance by a generation."""
         search = self._search = self._search or self._restart()
         before = self.objective.best_fun
+        search.shrink(self._affordable_population(SETTINGS.least_populations[1]))
         points, values = search.step()
-        self.report_generation(before, values)
+        self._has_led |= bool(values.min() < before)
+        self.report_generation(before, values, has_led=self._has_led)
         if self._is_over(search) or self.has_returned(points):
             self.descents.record(search.best_x, search.best_fun)
             self._search = None
@@ -44,18 +50,24 @@ class CMAESArm(PopulationArm):
             or spread < self.objective.noise.tie(search.best_fun)
         )
 
+    def _affordable_population(self, least: float) -> int:
+        """Return what the budget allows, or `least` times the usual population."""
+        dim = self.objective.space.n_free
+        size = self.objective.remaining / (SETTINGS.generations * (dim + 1))
+        size = max(size, least * default_population(dim))
+        return int(min(size, SETTINGS.max_population))
+
     def _restart(self) -> CMAESSearch:
-        objective, dim = self.objective, self.objective.space.n_free
-        (mean, sigma, factor), usual = self._choose_start(), default_population(dim)
-        affordable = objective.remaining / (SETTINGS.generations * (dim + 1))
-        affordable = max(affordable, SETTINGS.least_population * usual)
-        self._n_runs += 1
+        objective, (mean, sigma, factor) = self.objective, self._choose_start()
+        wanted = factor * default_population(objective.space.n_free)
+        affordable = self._affordable_population(SETTINGS.least_populations[0])
+        self._n_runs, self._has_led = self._n_runs + 1, False
         return CMAESSearch(
             objective,
             mean,
             sigma,
             self.rng,
-            population=int(min(factor * usual, affordable, SETTINGS.max_population)),
+            population=min(wanted, affordable),
             accelerated=objective.dim >= SETTINGS.accelerated_from,
             use_model=objective.dim <= SETTINGS.model_variables,
         )

@@ -138,11 +138,12 @@ class Descents:
         def count(at: Iterate) -> bool:
             nonlocal last, n_steps
             last, n_steps = at, n_steps + 1
-            return False
+            return n_steps > max_steps
 
-        steps = SHORT_STEPS._replace(
-            max_steps=max_steps, inverse_hessian=self.inverse_hessian
-        )
+        steps = SHORT_STEPS._replace(inverse_hessian=self.inverse_hessian)
+        # Confirming a kink takes many more steps, which only a single basin can spare.
+        if self.modality.is_multimodal:
+            steps = steps._replace(max_steps=max_steps)
         end = self.run.descend(
             x, fx, step_control=steps, should_stop=count, phase="polish"
         )

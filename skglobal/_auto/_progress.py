@@ -49,6 +49,13 @@ class Progress:
         return min(max(nominal, 2 * self._objective.n_evals), self._budget)
 
     @property
+    def share_left(self) -> float:
+        """The share of the budget that is left; 1 if there is no budget."""
+        if self._objective.limits.max_evals is None:
+            return 1.0
+        return self._objective.remaining / max(self._budget, 1)
+
+    @property
     def is_late(self) -> bool:
         """Whether it is time to finish the best point."""
         objective = self._objective

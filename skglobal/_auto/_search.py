@@ -47,7 +47,8 @@ class PortfolioSearch:
         if not len(self._run.minima) and not self._modality.is_rugged:
             # A kink takes more steps to confirm than a turn allows.
             self._run.polish()
-        seen = "Several basins" if self._modality.is_multimodal else "No second basin"
+        is_several = self._modality.has_hill or len(self._run.minima) > 1
+        seen = "Several basins" if is_several else "No second basin"
         return (
             f"{seen} showed, and {self._progress.n_waited} evaluations found no better "
             "place. Set max_evals to search for longer."
@@ -81,7 +82,9 @@ class PortfolioSearch:
                 self._progress.update()
                 if not cost():  # An arm that finds no new point must make way.
                     portfolio.credit[arm] -= SETTINGS.idle_cost
-                arm.count(cost() or SETTINGS.idle_cost)
+                n_evals = cost() or SETTINGS.idle_cost
+            for other in self._arms:
+                (other.count if other is arm else other.wait)(n_evals)
 
     def _weigh_arms(self) -> dict[Arm, float]:
         """Return the weights of the arms that may go on; none if the search is over."""

@@ -23,9 +23,13 @@ class AutoSettings:
     horizon: float = 30.0
     # A weight is divided by 1 + this times the square of the ruggedness.
     rugged_penalty: float = 12.0
-    # The fastest arm's weight is multiplied by 1 + this. (race)
+    # The fastest arm's weight is multiplied by 1 + this, over the share of the budget
+    # that is left or `final_share` if that is more. (race)
     pace_bonus: float = 6.0
-    pace_half_life: float = 5.0
+    # This effort without a gain halves that bonus.
+    bonus_half_life: float = 20.0
+    # The efforts that halve an arm's pace: its own, and that of the other arms.
+    pace_half_lives: tuple[float, float] = (5.0, 10.0)
     # How far a promising population holds back work on the best point. (race)
     wait: float = 7.0
     # The effort that an arm, and a population over the whole box, needs for a first
@@ -194,11 +198,11 @@ class AutoSettings:
     cmaes_variables: int = 300
     model_variables: int = 100
     accelerated_from: int = 12
-    # Times the usual population: the first global run, a local run, a
-    # finishing run, and the least. And the most in all.
+    # Times the usual population: the first global run, a local run, a finishing run,
+    # and the least at a run's start and at its end. And the most in all.
     global_population: int = 4
     local_populations: tuple[int, int] = (4, 2)
-    least_population: float = 2.5
+    least_populations: tuple[float, float] = (2.5, 1.5)
     max_population: int = 2000
     # The budget that is left must allow so many generations for each variable.
     generations: int = 20

@@ -42,8 +42,7 @@ class CMAESSearch(CMAES):
             mean,
             sigma,
             rng,
-            population=math.ceil(population / objective.batch_size)
-            * objective.batch_size,
+            population=self._in_batches(population),
             covariance=covariance,
             accelerated=accelerated,
             periodic=objective.space.periodic,
@@ -53,6 +52,15 @@ class CMAESSearch(CMAES):
         self._model_points = np.empty((0, objective.dim))
         self._model_values = np.empty(0)
         self._n_failures = self._pause = 0
+
+    def shrink(self, population: int) -> None:
+        """Let the coming generations have no more than so many members."""
+        if (size := self._in_batches(population)) < self.population:
+            self.population = size
+            self._set_constants()
+
+    def _in_batches(self, n: int) -> int:
+        return math.ceil(n / self._objective.batch_size) * self._objective.batch_size
 
     def step(
         self, rank: Callable[[Array, Array], Array] | None = None

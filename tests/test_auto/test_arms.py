@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
-from skglobal._auto._cmaes import LocalCMAESArm
+from skglobal._auto._cmaes import GlobalCMAESArm, LocalCMAESArm
 from skglobal._auto._descents import Descents
 from skglobal._auto._differential_evolution import DifferentialEvolutionArm
 from skglobal._auto._hopping import HopArm, MutationArm, SubspaceHopArm
@@ -196,3 +196,30 @@ def test_lucky_values_in_noise_earn_no_share(size, is_noisy):
 
     noisy_bowl = lambda x: bowl(x) + size * rng.normal()
     assert with_run(step, noisy_bowl, BOX)[0] == is_noisy
+
+
+def test_the_lead_of_the_arm_that_gained_last_fades():
+    def step(run):
+        arm = MultistartArm(Descents(run))
+        arm.report_gain(2.0, 1.0)
+        arm.count(10)
+        fresh = arm.weight(1.0, arm.pace, 0.0)
+        arm.count(600)
+        return fresh, arm.weight(1.0, arm.pace, 0.0)
+
+    fresh, stale = with_run(step, bowl, BOX)[0]
+    assert fresh >= 7
+    assert stale == pytest.approx(1, abs=0.01)
+
+
+def test_cmaes_shrinks_as_the_budget_runs_out():
+    def step(run):
+        arm, sizes = GlobalCMAESArm(Descents(run)), []
+        while run.objective.remaining > 50:
+            arm.step()
+            sizes += [arm._search.population] if arm._search else []
+        return sizes
+
+    rough = lambda x: bowl(x) ** 0.1 * (2 + np.sin(1e6 * x).prod())
+    sizes = with_run(step, rough, BOX, params={"max_evals": 1500})[0]
+    assert (sizes[0], sizes[-1]) == (24, 9)

@@ -86,3 +86,15 @@ def test_ripples_on_a_steep_trend_are_not_taken_for_one_basin(seed):
 
     result = minimize(func, [(-5, 5)] * 6, rng=seed, callback=lambda s: s.nfev > 2000)
     assert result.status == Status.CALLBACK
+
+
+@pytest.mark.parametrize("order", [1, 2, np.inf])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_tip_of_a_cone_is_listed_within_a_budget(dim, order):
+    cone = lambda x: np.linalg.norm(x - 0.3, order)
+    result = minimize(cone, [(-1, 1)] * dim, max_evals=500 * dim, rng=dim)
+    np.testing.assert_allclose(result.xl, [[0.3] * dim], atol=1e-6)
+
+
+def test_a_constant_shows_no_second_basin():
+    assert "No second basin" in minimize(lambda x: 1.0, [(0, 1)] * 2, rng=0).message
