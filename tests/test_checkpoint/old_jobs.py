@@ -18,7 +18,15 @@ import skglobal
 from tests.test_checkpoint.old_runs import wells
 
 TIMES = np.linspace(0, 4, 12)
-DATA = 3 * np.exp(-0.7 * TIMES) + 0.05 * np.sin(9 * TIMES)
+# The files hold a digest of these bits, and `exp` rounds by the processor.
+# fmt: off
+DATA = np.array([
+    3.0, 2.319268483193309, 1.8160888391547056,
+    1.3787400070008455, 1.1087941703701876, 0.8097156373430843,
+    0.6867862145883062, 0.4652777650282406, 0.43485538860975714,
+    0.2572890005594131, 0.2836387311275193, 0.1328412452034981,
+])
+# fmt: on
 BOX = [(-4, 5)] * 2
 
 
