@@ -43,7 +43,7 @@ class Descents:
         self.ends = MinimaArchive(objective.space.metric)
         self.n_independent = 0
         self._recent_values: deque[float] = deque(maxlen=SETTINGS.recent_ends)
-        self.progress = Progress(objective, patience)
+        self.progress = Progress(run, patience)
         self.inverse_hessian: Array | None = None
         # The best value when a descent last finished there, and last ended there.
         self._polished_fun = self._descended_fun = math.inf

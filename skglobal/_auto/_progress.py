@@ -3,8 +3,8 @@
 import math
 
 from skglobal._auto._settings import SETTINGS
-from skglobal._evaluation.objective import Objective
 from skglobal._typing import Array
+from skglobal.base._run import Run
 
 
 class Progress:
@@ -26,8 +26,10 @@ class Progress:
         Whether a run without limits only waits for its unfinished arms.
     """
 
-    def __init__(self, objective: Objective, patience: float) -> None:
-        self._objective, self.patience = objective, patience
+    def __init__(self, run: Run, patience: float) -> None:
+        self._objective = objective = run.objective
+        # With noisy=True, another search refines what the arms have found.
+        self.patience, self._only_explores = patience, run.evaluator.noisy
         dim = objective.space.n_free
         self.unit = min(dim, math.sqrt(SETTINGS.many_variables * dim)) + 1
         self.typical_gap, self.has_stalled = 0.0, False
@@ -50,8 +52,8 @@ class Progress:
 
     @property
     def share_left(self) -> float:
-        """The share of the budget that is left; 1 if there is no budget."""
-        if self._objective.limits.max_evals is None:
+        """The share of the budget that is left; 1 if no budget ends the run."""
+        if self._objective.limits.max_evals is None or self._only_explores:
             return 1.0
         return self._objective.remaining / max(self._budget, 1)
 
