@@ -4,7 +4,7 @@ from skglobal import SurrogateSearch
 from skglobal.benchmarks import compare, get_problem
 from tests.benchmarks.report import command_line, publish, require, sized
 
-RUNS = sized(30, 1)
+RUNS = sized(20, 1)
 # The paper gives no budgets. Its figures are like those of these.
 BUDGETS = sized({2: 100, 10: 500}, {2: 10, 10: 30})
 # The mean, median, standard deviation, best and worst of each landscape and threshold.
@@ -66,7 +66,7 @@ def main():
     header = ["landscape", "mean", "median", "deviation", "best", "worst"]
     medians, summary = {}, []
     for name, table in PAPER.items():
-        problem, rows = get_problem(name, suite="surrogate"), []
+        problem, rows, found = get_problem(name, suite="surrogate"), [], []
         for (g, c), printed in table.items():
             method = SurrogateSearch(
                 landscape=g, threshold=c, temperature=1, refine=False
@@ -76,9 +76,13 @@ def main():
             cells = [f"{figure(theirs)} / {figure(mine)}" for theirs, mine in pairs]
             rows.append([f"{g}, {c}" if g else "none", *cells])
             medians[name, g, c] = ours["median"]
+            found.append(ours.tolist())
         publish(name, header, rows, write=False)
-        summary.append([name, *(row[header.index("median")] for row in rows)])
-    publish("surrogate-paper", ["function", *LANDSCAPES], summary, write=options.write)
+        for source, runs in {"paper": table.values(), "ours": found}.items():
+            cells = [f"{figure(mean)}/{figure(worst)}" for mean, *_, worst in runs]
+            summary.append([name if source == "paper" else "", source, *cells])
+    header = ["function", "", *LANDSCAPES]
+    publish("surrogate-paper", header, summary, write=options.write)
     plain, linear = (
         medians["dixon_price_10d", g, "adaptive"] for g in (None, "linear")
     )
