@@ -7,6 +7,7 @@ from skglobal._auto._descents import Descents
 from skglobal._auto._settings import SETTINGS
 from skglobal._evaluation.objective import Objective
 from skglobal.surrogate._driver import Driver
+from skglobal.surrogate._parameters import Parameters
 
 
 def surrogate_allowance(objective: Objective, budget: float) -> float:
@@ -55,7 +56,7 @@ class SurrogateArm(Arm):
         objective, before = self.objective, self.objective.best_fun
         if self._driver is None:
             allowance = surrogate_allowance(objective, self._budget)
-            self._driver = Driver(self.descents.run, budget=allowance)
+            self._driver = Driver(self.descents.run, Parameters(), allowance)
         self._n_steps += 1
         is_last = not self.can_step
         if not self._driver.step(1):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -11,6 +12,7 @@ from skglobal._evaluation.objective import clip_values
 from skglobal._problem.choice import Choice, distinct, is_same
 from skglobal._problem.space import Space
 from skglobal._typing import Array
+from skglobal.model_selection._expected_improvement import ExpectedImprovement
 from skglobal.model_selection._settings import SETTINGS
 from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
@@ -93,20 +95,11 @@ class _DictSearch:
             self._values[name], n = values, len(values)
             bounds.append((0, n - 1) if is_ordered else Choice(range(n)))
         self._space = space = Space(bounds or [(0, 0)], integrality=True)
-        n_initial = int(
-            min(
-                space.n_free + SETTINGS.extra_design,
-                max(SETTINGS.design_share * budget, 2),
-            )
-        )
-        parameters = Parameters(
-            refine=False, n_initial=n_initial, expected_improvement=True
-        )
-        self._proposer = (
-            Proposer(space, rng, budget=budget, parameters=parameters)
-            if space.dim
-            else None
-        )
+        most = max(SETTINGS.design_share * budget, 2)
+        n_initial = int(min(space.n_free + SETTINGS.extra_design, most))
+        steps = partial(ExpectedImprovement, rng=rng, budget=budget)
+        parameters = Parameters(refine=False, n_initial=n_initial, global_steps=steps)
+        self._proposer = Proposer(space, rng, parameters) if space.dim else None
         self.n_asked, self.best_loss = 0, math.inf
 
     def ask(self) -> tuple[Array, Params] | None:
@@ -155,13 +148,11 @@ def _read_values(
 
 def _quantiles(name: str, distribution: Any, rng: np.random.Generator) -> list[Any]:
     """Return distinct quantiles or, where there is only ``rvs``, distinct samples."""
-    state = np.random.RandomState(rng.integers(2**32))
+    state, n = np.random.RandomState(rng.integers(2**32)), SETTINGS.n_quantiles
     draw = lambda: distribution.rvs(random_state=state)
     if not hasattr(distribution, "ppf"):
-        return distinct(draw() for _ in range(SETTINGS.n_quantiles))
-    values = distribution.ppf(
-        (np.arange(SETTINGS.n_quantiles) + 0.5) / SETTINGS.n_quantiles
-    )
+        return distinct(draw() for _ in range(n))
+    values = distribution.ppf((np.arange(n) + 0.5) / n)
     if not np.isfinite(values).all():
         raise ValueError(
             f"The distribution of {name!r} has no finite quantiles: check its "

@@ -1,18 +1,17 @@
 """Choose a local step by the expected improvement of the local model."""
 
 import numpy as np
-from scipy.special import ndtr
 
 from skglobal._numerics.distances import BoxMetric
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
+from skglobal.surrogate._gaussian_process import normal_improvement
 from skglobal.surrogate._local_model import LocalModel
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._subproblem import constrained_step
 
 # Shares of the radius. They differ from 1 because `ball_step` is exact only to 2%.
 _AT_THE_EDGE, _NEWTON_REACH, _SAMPLE_REACH = 0.97, 1.03, 1.05
-_TAIL = 35  # the normal density underflows beyond this many standard deviations
 _ROUNDING = 1e-9  # the error of a computed step, as a share of its length
 
 
@@ -70,20 +69,13 @@ class LocalAcquisition:
         self, point: Array, radius: float, rng: np.random.Generator
     ) -> Array:
         """Return `point` and others around it, at any distance up to `radius`."""
-        n, dim, reach = (
-            SETTINGS.local_candidates,
-            len(self._backward),
-            radius / self.scale,
-        )
-        lengths = (
-            reach
-            / np.sqrt(dim)
-            * 10 ** rng.uniform(-SETTINGS.candidate_decades, 0, (n, 1))
-        )
+        n, dim = SETTINGS.local_candidates, len(self._backward)
+        reach = radius / self.scale
+        shares = 10 ** rng.uniform(-SETTINGS.candidate_decades, 0, (n, 1))
+        lengths = reach / np.sqrt(dim) * shares
         offsets = lengths * rng.standard_normal((n, dim)) @ self._backward
-        moves = (self._box.room(point) > 0) | (
-            rng.random((n, 1)) < SETTINGS.leaves_bounds
-        )
+        may_leave = rng.random((n, 1)) < SETTINGS.leaves_bounds
+        moves = (self._box.room(point) > 0) | may_leave
         others = self._box.clip(point + offsets * moves)
         return np.vstack([point, self._within(others, _SAMPLE_REACH * reach)])
 
@@ -93,9 +85,8 @@ class LocalAcquisition:
         Pending points are assumed to turn out as predicted (the kriging believer).
         """
         k = 1 + len(pending)
-        means, covariance = self.posterior(
-            np.vstack([self.centre, pending, candidates])
-        )
+        points = np.vstack([self.centre, pending, candidates])
+        means, covariance = self.posterior(points)
         variances, noise = covariance.diagonal()[k:], self.model.noise
         if len(pending):
             among = covariance[1:k, 1:k] + noise**2 * np.eye(k - 1)
@@ -129,10 +120,8 @@ class LocalAcquisition:
                 break
             point, step_limit = trials[best], 2 * moved
             z = self.to_model(point)
-            if (
-                moved > _AT_THE_EDGE * reach
-                or moved < SETTINGS.newton_tolerance * np.linalg.norm(z)
-            ):
+            is_exact = moved < SETTINGS.newton_tolerance * np.linalg.norm(z)
+            if is_exact or moved > _AT_THE_EDGE * reach:
                 break
         return point
 
@@ -141,13 +130,6 @@ class LocalAcquisition:
         lengths = np.linalg.norm(self.to_model(points), axis=1, keepdims=True)
         shares = reach / np.maximum(lengths, reach)
         return points - (1 - shares) * self._box.offset(self.centre, points)
-
-
-def normal_improvement(gains: Array, sd: Array) -> Array:
-    """Return the mean of ``max(gain, 0)`` for normal gains with these means."""
-    u = np.maximum(gains / sd, -_TAIL)
-    density = np.exp(-(np.minimum(u, _TAIL) ** 2) / 2) / np.sqrt(2 * np.pi)
-    return sd * (u * ndtr(u) + density)
 
 
 def _onto_bounds(points: Array, start: Array) -> Array:

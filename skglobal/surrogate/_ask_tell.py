@@ -37,7 +37,7 @@ from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._proposer import Proposer
 from skglobal.surrogate._replay import learn_rows, replay
-from skglobal.surrogate._step import Step
+from skglobal.surrogate._samples import Step
 from skglobal.surrogate._told import match, read_points
 
 
@@ -104,7 +104,8 @@ class AskTellState:
 
     def set_state(self, state: dict[str, Any]) -> Self:
         """Take up what `get_state` of any release returned."""
-        parameters, rows = state["settings"], log_of(state["history"])
+        parameters, rows = dict(state["settings"]), log_of(state["history"])
+        parameters.pop("expected_improvement", None)  # always False, up to version 0.2
         landscape = Landscape(**parameters["landscape"])
         self.space = Space.from_arguments(state["space"])
         self.constraints, self.budget = state["constraints"], state["budget"]
@@ -112,9 +113,8 @@ class AskTellState:
         self.constraint_tol = state.get("constraint_tol", FEASIBLE)
         self.on_error = state.get("on_error", "raise")
         state = state | {"records": [rows.record(row) for row in range(len(rows))]}
-        self.log = copy(
-            AskTellLog(**{f.name: state[f.name] for f in fields(AskTellLog)})
-        )
+        stored = {f.name: state[f.name] for f in fields(AskTellLog)}
+        self.log = copy(AskTellLog(**stored))
         if state.get("known"):
             history, awaits_names = state["known"]
             self.known = KnownData(history, self.space)
@@ -211,10 +211,8 @@ class AskTellState:
         records, outcomes = self.log.records, outcomes[::-1]
         told = self._as_rows([record.x for record in reversed(records)])
         points = np.array([outcome.x for outcome in outcomes])
-        found = self._find(
-            points, told, "was never told, so it has no value to replace"
-        )
-        rows = [len(records) - 1 - row for row in found]
+        fault = "was never told, so it has no value to replace"
+        rows = [len(records) - 1 - row for row in self._find(points, told, fault)]
         for row, outcome in zip(rows, outcomes, strict=True):
             outcome.x, outcome.phase = records[row].x, records[row].phase
         for row, record in zip(rows, self._accept(outcomes), strict=True):
@@ -304,13 +302,8 @@ class AskTellState:
 
     @cached_property
     def _proposer(self) -> Proposer:
-        proposer = Proposer(
-            self.space,
-            np.random.default_rng(self.log.seed),
-            budget=self.budget,
-            region=self._region,
-            parameters=self.parameters,
-        )
+        rng = np.random.default_rng(self.log.seed)
+        proposer = Proposer(self.space, rng, self.parameters, self.budget, self._region)
         with one_blas_thread():
             replay(proposer, self.log, self._evaluator)
         return proposer

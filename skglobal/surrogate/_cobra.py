@@ -8,7 +8,6 @@ import numpy as np
 from skglobal._numerics.distances import BoxMetric
 from skglobal._typing import Array
 from skglobal.surrogate._crashes import nearer_to_a_success, nearest_few
-from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._model_problem import ModelProblem
 from skglobal.surrogate._samples import Sample
 from skglobal.surrogate._settings import SETTINGS
@@ -16,7 +15,6 @@ from skglobal.surrogate._settings import SETTINGS
 
 def cobra_step(
     problem: ModelProblem,
-    domain: Domain,
     samples: list[Sample],
     pending: Array,
     share: float,
@@ -28,6 +26,7 @@ def cobra_step(
     no feasible point is so far. The solver starts from the random points that are best
     if the models err in their favour.
     """
+    domain = problem.domain
     space, metric = domain.space, domain.space.metric
     samples = samples[-SETTINGS.max_surface_points :]
     known = np.vstack([[sample.point for sample in samples], pending])
@@ -49,14 +48,12 @@ def cobra_step(
     return domain.first_new(domain.make_valid(np.vstack([*found, starts])))
 
 
-def neighbour_step(
-    problem: ModelProblem, domain: Domain, rng: np.random.Generator
-) -> Array | None:
+def neighbour_step(problem: ModelProblem, rng: np.random.Generator) -> Array | None:
     """Return a point that differs from the centre in one integer, if it seems better.
 
     Its continuous variables are solved for anew, which a rounded step cannot foresee.
     """
-    space, centre = domain.space, problem.centre
+    domain, space, centre = problem.domain, problem.domain.space, problem.centre
     shifts = product(np.flatnonzero(space.integer).tolist(), (-1, 1))
     starts = np.array([space.shift_integer(centre, *shift) for shift in shifts])
     starts = rng.permutation(starts[(starts != centre).any(axis=1)])

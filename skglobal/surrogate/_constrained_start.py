@@ -14,9 +14,8 @@ from skglobal.surrogate._cobra import cobra_step, neighbour_step
 from skglobal.surrogate._crashes import crash_plane
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._model_problem import ModelPoint, ModelProblem
-from skglobal.surrogate._samples import Sample
+from skglobal.surrogate._samples import Sample, Step
 from skglobal.surrogate._settings import SETTINGS
-from skglobal.surrogate._step import Step
 
 
 class ConstrainedStart:
@@ -47,11 +46,8 @@ class ConstrainedStart:
         self._samples, self._ends, self._equal = samples, ends, equal
         self._earlier_best = min((fun for _, fun in ends), default=math.inf)
         self._best = self._centre = Sample(np.full(domain.dim, np.nan), math.inf)
-        self.best_x, self.best_fun, self.has_converged = (
-            self._best.point,
-            math.inf,
-            False,
-        )
+        self.best_x, self.best_fun = self._best.point, math.inf
+        self.has_converged = False
         self._radius, self._margin = SETTINGS.first_box, SETTINGS.first_margin
         self._problem: ModelProblem | None = None  # the latest, which judges samples
         self._own: list[Sample] = []
@@ -109,14 +105,12 @@ class ConstrainedStart:
         if self._problem is None and self._ends:
             self._problem = problem
         if self._ends and not n_global and self._domain.integer.any():
-            point = neighbour_step(problem, self._domain, self._rng)
+            point = neighbour_step(problem, self._rng)
             if point is not None:
                 return point, Step.GLOBAL
         cycle = SETTINGS.distance_cycle[bool(self._ends)]
         share = cycle[(n_global + len(self._ends)) % len(cycle)]
-        point = cobra_step(
-            problem, self._domain, self._samples, pending, share, self._rng
-        )
+        point = cobra_step(problem, self._samples, pending, share, self._rng)
         return point, Step.GLOBAL
 
     def estimate(self) -> tuple[Array, float]:
@@ -177,11 +171,8 @@ class ConstrainedStart:
         nearest = self._domain.nearest(self._samples, centre.point)
         usable = [sample for sample in nearest if sample.value < math.inf]
         n_at_centre = sum((s.point == centre.point).all() for s in usable[:size])
-        chosen = [
-            centre,
-            *usable[: size + n_at_centre],
-            *self._own[-SETTINGS.latest_samples :],
-        ]
+        latest = self._own[-SETTINGS.latest_samples :]
+        chosen = [centre, *usable[: size + n_at_centre], *latest]
         chosen = list({id(s): s for s in chosen if s.value < math.inf}.values())
         return ModelProblem(chosen, self._equal, self._domain, radius)
 
@@ -194,9 +185,8 @@ class ConstrainedStart:
         size = SETTINGS.samples_per_coefficient * (dim + 1) * (dim + 2) / 2
         size = np.clip(np.inf if self._noisy else size, *SETTINGS.model_samples)
         problem = self._problem = self._fit(centre, int(size), self._radius)
-        problem.fixed = domain.held | (
-            domain.integer_steps(centre.point) > 2 * self._radius
-        )
+        is_out_of_reach = domain.integer_steps(centre.point) > 2 * self._radius
+        problem.fixed = domain.held | is_out_of_reach
         problem.others += crash_plane(domain, self._samples, centre.point)
         is_drawn = waiting or self._noisy or self._n_failures > 0
         solution, gain = problem.improve(self._rng if is_drawn else None)

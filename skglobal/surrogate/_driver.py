@@ -31,21 +31,11 @@ class Driver:
     """
 
     def __init__(
-        self,
-        run: Run,
-        parameters: Parameters | None = None,
-        *,
-        budget: float | None = None,
+        self, run: Run, parameters: Parameters, budget: float | None = None
     ) -> None:
-        objective, parameters = run.objective, parameters or Parameters()
-        self._run, self._parameters = run, parameters
-        self.proposer = Proposer(
-            objective.space,
-            run.rng,
-            budget=objective.remaining if budget is None else budget,
-            region=objective.domain.region,
-            parameters=parameters,
-        )
+        self._run, self._parameters, objective = run, parameters, run.objective
+        budget, region = budget or objective.remaining, objective.domain.region
+        self.proposer = Proposer(objective.space, run.rng, parameters, budget, region)
         self._n_told = self._n_ends = 0
         self._confirmed = self._tried_on_bounds = math.inf
         self._being_confirmed: int | None = None  # the number of the start
@@ -93,9 +83,8 @@ class Driver:
         while not self._has_given_up and self._step_and_review(1):
             pass
 
-    def step(self, size: int | None = None) -> bool:
-        """Evaluate up to `size` new points, or a batch; say whether there were any."""
-        size = size or self._run.objective.batch_size
+    def step(self, size: int) -> bool:
+        """Evaluate up to `size` new points, and say whether there were any."""
         objective, proposer = self._run.objective, self.proposer
         self.update_proposer()
         if proposer.start.has_converged or objective.remaining <= size:
@@ -152,10 +141,9 @@ class Driver:
             is_due = left >= SETTINGS.ample_budget * size * n_budgets
         else:
             is_last_chance = left < cost + objective.batch_size
-            is_last_chance &= (
-                objective.n_evals + left >= SETTINGS.budget_to_confirm * size
-            )
-            is_due = left >= SETTINGS.ample_budget * size or is_last_chance
+            is_long = objective.n_evals + left >= SETTINGS.budget_to_confirm * size
+            is_ample = left >= SETTINGS.ample_budget * size
+            is_due = is_ample or (is_long and is_last_chance)
         if not is_due:
             return
         is_current = start.best_fun == best

@@ -164,14 +164,9 @@ pad_batches, random_state, verbose
             invariant=invariant,
         )
         log = AskTellLog(draw_seed(self.random_state))
+        parameters, on_error = self._parameters(), self.on_error
         search = AskTellState(
-            space,
-            constraints,
-            self._parameters(),
-            budget,
-            log,
-            constraint_tol,
-            self.on_error,
+            space, constraints, parameters, budget, log, constraint_tol, on_error
         )
         search.begin(known, checkpoint, self.get_params(deep=False))
         self._forget_fit()
@@ -254,9 +249,8 @@ pad_batches, random_state, verbose
     def _show(self, search: AskTellState) -> Self:
         """Update the attributes. Another process may have told values, too."""
         is_current = getattr(self, "history_", None) is search.history
-        if len(search.history) and not (
-            is_current and self.n_iter_ == search.log.n_tells
-        ):
+        is_current = is_current and self.n_iter_ == search.log.n_tells
+        if len(search.history) and not is_current:
             self._set_result(search.result())
         self.pending_ = self._space.variables.decode_rows(search.pending)
         return self

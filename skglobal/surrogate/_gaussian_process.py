@@ -9,8 +9,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import ndtr
 
 from skglobal._typing import Array
+
+_TAIL = 35  # the normal density underflows beyond this many standard deviations
 
 
 class GaussianProcess:
@@ -67,6 +70,13 @@ class GaussianProcess:
         if prior.ndim == 1:
             return np.maximum(prior - np.square(explained).sum(axis=1) + of_level**2, 0)
         return prior - explained @ explained.T + np.outer(of_level, of_level)
+
+
+def normal_improvement(gains: Array, sd: Array) -> Array:
+    """Return the mean of ``max(gain, 0)`` for normal gains with these means."""
+    u = np.maximum(gains / sd, -_TAIL)
+    density = np.exp(-(np.minimum(u, _TAIL) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return sd * (u * ndtr(u) + density)
 
 
 def damped_cholesky(matrix: Array, damping: float = 1e-13) -> Array:

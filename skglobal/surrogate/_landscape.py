@@ -62,10 +62,10 @@ class Landscape:
 
 def spread(values: Array) -> float:
     """Return how far the better values typically lie above the least; never 0."""
-    heights = np.sort(values[values > values.min()]) - values.min()
-    return (
-        heights[int(SETTINGS.spread_quantile * len(heights))] if len(heights) else 1.0
-    )
+    least = values.min(initial=np.inf)
+    heights = np.sort(values[values > least]) - least
+    rank = int(SETTINGS.spread_quantile * len(heights))
+    return heights[rank] if len(heights) else 1.0
 
 
 def is_usable(points: Array, values: Array) -> Array:
@@ -80,10 +80,8 @@ def is_usable(points: Array, values: Array) -> Array:
     for last in np.flatnonzero(ordered[1:] > SETTINGS.penalty_jump * size[:-1]):
         below = values <= ordered[last]
         extent = np.ptp(points[below], axis=0).max()
-        if (
-            size[last] > 0
-            and extent > SETTINGS.cluster_extent * np.ptp(points, axis=0).max()
-        ):
+        is_wide = extent > SETTINGS.cluster_extent * np.ptp(points, axis=0).max()
+        if size[last] > 0 and is_wide:
             return below
     return usable
 

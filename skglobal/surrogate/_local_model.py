@@ -52,9 +52,8 @@ class LocalModel:
         self._changes = np.empty((n, 0)) if changes is None else changes
         if self._changes.size:
             shared = self._changes @ self._changes.T
-            terms[LINEAR] += shared + SETTINGS.other_choice_noise * np.diag(
-                shared.diagonal()
-            )
+            noise = SETTINGS.other_choice_noise * np.diag(shared.diagonal())
+            terms[LINEAR] += shared + noise
         np.fill_diagonal(terms[DISTANT], np.square(z).sum(axis=1) ** 3)
         np.fill_diagonal(terms[NOISE], 1)
         flat_terms = terms.reshape(len(weights), -1)
@@ -81,26 +80,20 @@ class LocalModel:
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
         """Return the gradient and the Hessian of the prediction at a point."""
-        offsets = (z - self._z) / SETTINGS.matern_length
+        offsets = (z - self._z) / (length := SETTINGS.matern_length)
         r = np.sqrt(np.square(offsets).sum(axis=1))
         decay = self._alpha * np.exp(-r)
         smooth, rough = self._weights[SMOOTH] / 3, self._weights[ROUGH]
         first = decay * (smooth * (1 + r) + rough)
         second = decay * (smooth + rough / np.maximum(r, 1e-12))
-        gradient = (
-            self._gradient
-            + self._hessian @ z
-            - first @ offsets / SETTINGS.matern_length
-        )
+        gradient = self._gradient + self._hessian @ z - first @ offsets / length
         residual = (offsets.T * second) @ offsets - first.sum() * np.eye(len(z))
-        return gradient, self._hessian + residual / SETTINGS.matern_length**2
+        return gradient, self._hessian + residual / length**2
 
     def _terms(self, a: Array, b: Array) -> list[Array]:
         """Return the kernel's terms from LINEAR to ROUGH."""
-        dot = a @ b.T
-        squares = squared_distances(
-            a / SETTINGS.matern_length, b / SETTINGS.matern_length
-        )
+        dot, length = a @ b.T, SETTINGS.matern_length
+        squares = squared_distances(a / length, b / length)
         r = np.sqrt(squares)
         decay = np.exp(-r)
         matern_3_2 = decay * (1 + r)
@@ -134,19 +127,15 @@ class LocalModel:
         """
         expected = np.maximum(terms @ self._process.precision.ravel(), 1e-100)
         explained = terms @ np.outer(self._alpha, self._alpha / self._variance).ravel()
-        ratios = np.clip(
-            explained / expected, 1 / SETTINGS.largest_ratio, SETTINGS.largest_ratio
-        )
+        most, least = SETTINGS.largest_ratio, SETTINGS.least_share
+        ratios = np.clip(explained / expected, 1 / most, most)
         weights = self._weights * ratios**SETTINGS.learning_rate
-        weights = np.maximum(
-            weights, np.minimum(SETTINGS.least_share / expected, SETTINGS.least_share)
-        )
+        weights = np.maximum(weights, np.minimum(least / expected, least))
         weights /= weights[QUADRATIC]
         weights[LINEAR] = SETTINGS.initial_weights[LINEAR]
         weights[ISOTROPIC:SMOOTH] = np.minimum(weights[ISOTROPIC:SMOOTH], 1)
-        weights[SMOOTH:] *= min(
-            1, SETTINGS.max_residual_weight / weights[SMOOTH:].max()
-        )
+        residual = weights[SMOOTH:]
+        residual *= min(1, SETTINGS.max_residual_weight / residual.max())
         return np.maximum(weights, 1e-20)
 
     def _polynomial(self) -> tuple[Array, Array]:

@@ -32,9 +32,8 @@ class Metric:
         curvatures = np.abs(curvatures)
         logs = np.log(curvatures + SETTINGS.least_curvature * curvatures.max() + 1e-300)
         change = SETTINGS.curvature_rate / 2 * (logs - logs.mean())
-        change = np.clip(
-            change, -SETTINGS.largest_axis_change, SETTINGS.largest_axis_change
-        )
+        most = SETTINGS.largest_axis_change
+        change = change.clip(-most, most)
         self._transform((directions * np.exp(change)) @ directions.T)
 
     def learn_step(self, offset: Array) -> None:
@@ -44,10 +43,8 @@ class Metric:
         the model's Hessian overestimates the curvature.
         """
         direction = offset @ self.matrix / self.length(offset)
-        path = (
-            SETTINGS.path_memory * self._path
-            + np.sqrt(1 - SETTINGS.path_memory**2) * direction
-        )
+        memory = SETTINGS.path_memory
+        path = memory * self._path + np.sqrt(1 - memory**2) * direction
         self._path, square = path, path @ path
         if square > SETTINGS.path_threshold:
             change = np.expm1(-SETTINGS.path_rate * (square - SETTINGS.path_threshold))
@@ -57,6 +54,5 @@ class Metric:
         left, sizes, right = np.linalg.svd(self.matrix[self._axes] @ change)
         sizes = np.maximum(sizes, sizes[0] / SETTINGS.max_condition)
         self.matrix = np.zeros_like(self.matrix)
-        self.matrix[self._axes] = (
-            left * (sizes / np.exp(np.log(sizes).mean()))
-        ) @ right
+        sizes /= np.exp(np.log(sizes).mean())
+        self.matrix[self._axes] = (left * sizes) @ right

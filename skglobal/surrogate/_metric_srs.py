@@ -7,6 +7,7 @@ import numpy as np
 from skglobal._typing import Array
 from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._domain import Domain
+from skglobal.surrogate._parameters import Parameters
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._surface import ResponseSurface
 
@@ -25,9 +26,11 @@ class MetricSRS:
     """
 
     def __init__(
-        self, domain: Domain, surface: ResponseSurface, rng: np.random.Generator
+        self, domain: Domain, parameters: Parameters, rng: np.random.Generator
     ) -> None:
-        self._domain, self._surface, self._rng = domain, surface, rng
+        self._domain, self._rng = domain, rng
+        dim, surrogate = domain.dim + domain.space.periodic.sum(), parameters.surrogate
+        self._surface = ResponseSurface(surrogate, parameters.landscape, dim, rng)
         self._n_steps = self._n_successes = self.n_failures = 0
         self.sigma = SETTINGS.largest_sigma
         self.patience = max(domain.dim, SETTINGS.least_patience)

@@ -61,7 +61,7 @@ class ModelProblem:
         self.models = models
         self.fixed, self.penalty = domain.held, SETTINGS.global_penalty
         self.others: list[Inequalities] = []
-        self._domain, self._units = domain, radius * models.slopes
+        self.domain, self._units = domain, radius * models.slopes
         # An equality is two inequalities, so the outputs are taken in this order.
         self._order = np.append(np.arange(1 + len(equal)), 1 + np.flatnonzero(equal))
         self._signs = np.where(np.arange(len(self._order)) <= len(equal), 1.0, -1.0)
@@ -75,7 +75,7 @@ class ModelProblem:
 
     def merits(self, points: Array, n_errors: float) -> Array:
         """Return the rows' merits, with each output so many standard errors worse."""
-        points = self._domain.space.metric.nearest_image(points, self.centre)
+        points = self.domain.space.metric.nearest_image(points, self.centre)
         means, sd = self.models.posterior(points)
         errors = n_errors * np.abs(self._scaled(sd))
         bounds = self._scaled(means - self._limits) + errors
@@ -89,7 +89,7 @@ class ModelProblem:
 
     def predicted(self, point: Array) -> ModelPoint:
         """Return what the models expect at a point."""
-        point = self._domain.space.metric.nearest_image(point, self.centre)
+        point = self.domain.space.metric.nearest_image(point, self.centre)
         values = self._evaluate(point, self.others)[0]
         return ModelPoint(point, values[0], values[1:].max(initial=0.0))
 
@@ -104,7 +104,7 @@ class ModelProblem:
         """
         if rng is not None:
             self.models.draw_gradients(rng)
-        solution, integer = self.solve(self.centre), self._domain.integer
+        solution, integer = self.solve(self.centre), self.domain.integer
         if (solution.point != self.centre)[integer].any():
             # Rounding may have lost more than the other integers gain.
             kept = self.predicted(self._descend(self.centre, integer, np.zeros(0)))
@@ -125,7 +125,7 @@ class ModelProblem:
         margins = n_errors * self.models.posterior(solution.point[None])[1][0]
         margins += SETTINGS.least_margin * self.models.slopes
         shifts = self._scaled((margins + _SLACK * self._units) * self._has_margin)
-        fixed = self.fixed | self._domain.integer
+        fixed = self.fixed | self.domain.integer
         inside = self._descend(solution.point, fixed, shifts)
         cost = self.merit(self.predicted(inside)) - self.merit(solution)
         share = max(max_cost, 0) / cost if cost > max(max_cost, 0) else 1.0
@@ -133,7 +133,7 @@ class ModelProblem:
 
     def solve(self, start: Array) -> ModelPoint:
         """Solve from `start`, as if integers were real; round them, and solve again."""
-        domain, fixed, shifts = self._domain, self.fixed, np.zeros(0)
+        domain, fixed, shifts = self.domain, self.fixed, np.zeros(0)
         point = self._descend(start, fixed, shifts)
         if (domain.integer & ~fixed).any():
             whole = np.where(domain.integer, domain.space.snap(point), point)
@@ -161,7 +161,7 @@ class ModelProblem:
 
     def _box(self, start: Array, fixed: Array) -> tuple[Array, Array]:
         """Return the bounds of a step from the centre, in radii."""
-        metric, step = self._domain.space.metric, (start - self.centre) / self.radius
+        metric, step = self.domain.space.metric, (start - self.centre) / self.radius
         lower = np.maximum((metric.lower - self.centre) / self.radius, -1)
         upper = np.minimum((metric.upper - self.centre) / self.radius, 1)
         return np.where(fixed, step, lower), np.where(fixed, step, upper)
@@ -183,7 +183,7 @@ class ModelProblem:
         """Make the largest violation least and then, if it is gone, the objective."""
         if fixed.all():
             return start
-        free, others = ~fixed, self.others + self._domain.linear_inequalities(start)
+        free, others = ~fixed, self.others + self.domain.linear_inequalities(start)
         lower, upper = (side[free] for side in self._box(start, fixed))
 
         def point_of(step: Array) -> Array:
@@ -199,10 +199,8 @@ class ModelProblem:
         def violation(both: Array) -> tuple[Array, Array]:
             """Minimise a last variable t, subject to each inequality being below t."""
             values, gradients = outputs(both[:-1])
-            values, gradients = (
-                values - both[-1],
-                np.c_[gradients, -np.ones(len(values))],
-            )
+            values = values - both[-1]
+            gradients = np.c_[gradients, -np.ones(len(values))]
             values[0], gradients[0] = both[-1], np.eye(len(both))[-1]
             return values, gradients
 
@@ -218,10 +216,9 @@ class ModelProblem:
 def _slsqp(outputs: Inequalities, start: Array, lower: Array, upper: Array) -> Array:
     """Minimise the first output, with the others at most 0; return the best iterate."""
     cached = lru_cache(1)(lambda key: outputs(np.frombuffer(key)))
+    at = lambda v: cached(v.tobytes())
+    slack = lambda v: _SLACK - at(v)[0][1:]
     merits: list[tuple[float, Array]] = []
-
-    def at(v: Array) -> tuple[Array, Array]:
-        return cached(v.tobytes())
 
     def objective(v: Array) -> float:
         values = at(v)[0]
@@ -235,14 +232,8 @@ def _slsqp(outputs: Inequalities, start: Array, lower: Array, upper: Array) -> A
         jac=lambda v: at(v)[1][0].copy(),
         method="SLSQP",
         bounds=Bounds(lower, upper),
-        constraints={
-            "type": "ineq",
-            "fun": lambda v: _SLACK - at(v)[0][1:],
-            "jac": lambda v: -at(v)[1][1:],
-        },
-        options={
-            "ftol": SETTINGS.model_tolerance,
-            "maxiter": SETTINGS.model_iterations,
-        },
+        constraints={"type": "ineq", "fun": slack, "jac": lambda v: -at(v)[1][1:]},
+        tol=SETTINGS.model_tolerance,
+        options={"maxiter": SETTINGS.model_iterations},
     )
     return min(merits, key=lambda pair: pair[0])[1]

@@ -35,11 +35,8 @@ class NoisyTrustRegion(TrustRegion):
         if len(points) == self._n_seen:
             return
         if self._n_seen:
-            is_significant = (
-                values[self._n_seen :].min()
-                < self.estimate[1] - SETTINGS.significance * self._noise
-            )
-            centre = centre if is_significant else self.estimate[0]
+            bar = self.estimate[1] - SETTINGS.significance * self._noise
+            centre = centre if values[self._n_seen :].min() < bar else self.estimate[0]
         super().observe(points, values, centre)
         self.smoothed, rows, acquisition = values.copy(), self._rows, self._acquisition
         best = rows[values[rows].argmin()]
@@ -49,10 +46,8 @@ class NoisyTrustRegion(TrustRegion):
             upper_bounds = means + np.sqrt(np.abs(covariance.diagonal()))
             best = rows[upper_bounds.argmin()]
             self._noise = acquisition.model.unit * acquisition.model.noise
-            self._is_noise_dominated = (
-                self._typical_change(acquisition)
-                < SETTINGS.significance * acquisition.model.noise
-            )
+            least = SETTINGS.significance * acquisition.model.noise
+            self._is_noise_dominated = self._typical_change(acquisition) < least
         self.estimate = points[best], float(self.smoothed[best])
 
     def record(self, step: Array, *, improved: bool) -> None:
@@ -63,16 +58,10 @@ class NoisyTrustRegion(TrustRegion):
             super().record(step, improved=improved)
 
     def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
-        lengths = np.linalg.norm(
-            self._box.offset(centre, points) @ self._metric.matrix, axis=1
-        )
-        within = np.flatnonzero(
-            (lengths < SETTINGS.noisy_reach * self.radius) & (values < np.inf)
-        )
-        return np.union1d(
-            within[-SETTINGS.max_noisy_points :],
-            super()._model_rows(points, values, centre),
-        )
+        z = self._box.offset(centre, points) @ self._metric.matrix
+        is_near = np.linalg.norm(z, axis=1) < SETTINGS.noisy_reach * self.radius
+        near = np.flatnonzero(is_near & (values < np.inf))[-SETTINGS.max_noisy_points :]
+        return np.union1d(near, super()._model_rows(points, values, centre))
 
     def _typical_change(self, acquisition: LocalAcquisition) -> float:
         """Return how much the prediction typically changes within one radius."""

@@ -6,6 +6,7 @@ Logarithms on both sides make a power law linear, and engineering is full of tho
 """
 
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -161,14 +162,11 @@ class _Basis:
 
     def fits(self, *, noisy: bool) -> list["_KernelFit"]:
         """Return a Gaussian process for each kernel and level of noise."""
-        terms = self.terms(self.z, self.z)
-        return [
-            _KernelFit(self, np.array(weights), terms, noise)
-            for weights in SETTINGS.kernel_weights[
-                : SETTINGS.noisy_kernels if noisy else None
-            ]
-            for noise in (SETTINGS.noise_weights if noisy else (0.0,))
-        ]
+        terms, kernels = self.terms(self.z, self.z), np.array(SETTINGS.kernel_weights)
+        if not noisy:
+            return [_KernelFit(self, weights, terms, 0.0) for weights in kernels]
+        pairs = product(kernels[: SETTINGS.noisy_kernels], SETTINGS.noise_weights)
+        return [_KernelFit(self, weights, terms, noise) for weights, noise in pairs]
 
     def predict(self, point: Array) -> Array:
         """Return a row of predictions, and below it their derivatives."""
@@ -176,37 +174,24 @@ class _Basis:
         dot, offsets, p = z @ samples, z[:, None] - samples, np.sqrt(z @ z)
         r = np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
         spline = r * r * r - p**3 - q * q * q + 3 * (p + q) * dot
-        signed, moves = z * np.abs(z), offsets * np.abs(offsets)
+        column, signed, moves = z[:, None], z * np.abs(z), offsets * np.abs(offsets)
         additive = np.einsum("ij,ij->j", moves, offsets) - signed @ z - self._cubes
         additive += 3 * (signed @ samples + z @ self._signed)
-        values = [
-            dot,
-            dot * dot,
-            dot * dot * dot,
-            self._squares @ z**2,
-            spline,
-            additive,
-        ]
-        derivatives = [
-            samples,
-            2 * dot * samples,
-            3 * dot * dot * samples,
-            2 * z[:, None] * self._squares.T,
-            3
-            * (r * offsets + (p + q) * samples + z[:, None] * (dot / (p + _TINY) - p)),
-            3
-            * (
-                moves
-                - signed[:, None]
-                + 2 * np.abs(z)[:, None] * samples
-                + self._signed
-            ),
-        ]
-        features = np.empty((1 + len(z), self.shape[0] * len(dot)))
-        features[0], features[1:] = (
-            np.concatenate(values),
-            np.concatenate(derivatives, 1),
+        by_spline = r * offsets + (p + q) * samples
+        by_spline += column * (dot / (p + _TINY) - p)
+        by_additive = moves - signed[:, None] + 2 * np.abs(column) * samples
+        values, derivatives = zip(
+            (dot, samples),
+            (dot * dot, 2 * dot * samples),
+            (dot * dot * dot, 3 * dot * dot * samples),
+            (self._squares @ z**2, 2 * column * self._squares.T),
+            (spline, 3 * by_spline),
+            (additive, 3 * (by_additive + self._signed)),
+            strict=True,
         )
+        features = np.empty((1 + len(z), self.shape[0] * len(dot)))
+        features[0] = np.concatenate(values)
+        features[1:] = np.concatenate(derivatives, axis=1)
         both = features @ self.coefficients.reshape(features.shape[1], -1)
         both[0] += z @ self.tilt
         both[1:] += self.tilt
@@ -226,15 +211,9 @@ class _KernelFit:
 
     def variances(self, z: Array, cross: Array) -> Array:
         """Return the variances at rows, whose terms with the samples are `cross`."""
-        squares, cubes = np.square(z).sum(axis=1), _cubes(z)
-        own = (
-            squares,
-            squares**2,
-            squares**3,
-            (z**4).sum(axis=1),
-            4 * squares**1.5,
-            4 * cubes,
-        )
+        squares = np.square(z).sum(axis=1)
+        polynomials = squares, squares**2, squares**3, (z**4).sum(axis=1)
+        own = *polynomials, 4 * squares**1.5, 4 * _cubes(z)
         kernel = np.einsum("t,tij->ij", self.weights, cross)
         return self.process.posterior(kernel, self.weights @ own)
 

@@ -1,6 +1,7 @@
 """What the user has chosen for a search."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,10 @@ from skglobal.surrogate._surface import check_surrogate
 
 @dataclass(frozen=True)
 class Parameters:
-    """The parameters of `SurrogateSearch` that a `Proposer` needs, checked."""
+    """The parameters of `SurrogateSearch` that a `Proposer` needs, checked.
+
+    `global_steps` makes, for a `Domain`, something to take the place of `MetricSRS`.
+    """
 
     surrogate: Any = "rbf"
     landscape: Landscape = field(default_factory=Landscape)
@@ -21,7 +25,7 @@ class Parameters:
     dycors: bool | None = None
     n_initial: int | None = None
     noisy: bool = False
-    expected_improvement: bool = False  # as the global step, for `SurrogateSearchCV`
+    global_steps: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         check_surrogate(self.surrogate)

@@ -15,10 +15,9 @@ from skglobal.surrogate._design import initial_design
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._metric_srs import dycors_share
 from skglobal.surrogate._parameters import Parameters
-from skglobal.surrogate._samples import Sample, read_samples
+from skglobal.surrogate._samples import Sample, Step, read_samples
 from skglobal.surrogate._settings import SETTINGS
 from skglobal.surrogate._start import SurrogateStart
-from skglobal.surrogate._step import Step
 from skglobal.surrogate._surface import least_samples
 from skglobal.surrogate._told import match
 
@@ -56,13 +55,12 @@ class Proposer:
         self,
         space: Space,
         rng: np.random.Generator,
-        *,
+        parameters: Parameters,
         budget: float = math.inf,
         region: Region | None = None,
-        parameters: Parameters | None = None,
     ) -> None:
-        self.parameters = parameters or Parameters()
-        self._domain = Domain(space, region, may_repeat=self.parameters.noisy)
+        self.parameters = parameters
+        self._domain = Domain(space, region, may_repeat=parameters.noisy)
         self.space, self.rng, self._budget = space, rng, budget
         self._samples: list[Sample] = []
         self._equal: Array | None = None  # which modelled constraints are equalities
@@ -72,7 +70,7 @@ class Proposer:
         self.pending: list[Proposal] = []
         self.ends: list[tuple[Array, float]] = []
         self.n_asked, self.noise_level = 0, 0.0
-        self._least_samples = least_samples(self.parameters.surrogate, space.dim)
+        self._least_samples = least_samples(parameters.surrogate, space.dim)
         self.start = self._new_start()
 
     def ask(self, n: int = 1) -> Array:
@@ -194,33 +192,28 @@ class Proposer:
         if self._equal is not None:
             return ConstrainedStart(domain, rng, self._samples, self.ends, self._equal)
         left, least = self._budget - self.n_asked, self._least_samples
-        self._n_initial = max(parameters.design_size(domain.n_free, left), least)
-        self._design = list(initial_design(self._n_initial, domain, rng))
-        return SurrogateStart(
-            domain, parameters, rng, left, self._n_initial, least, self.ends
-        )
+        self._n_initial = n = max(parameters.design_size(domain.n_free, left), least)
+        self._design = list(initial_design(n, domain, rng))
+        return SurrogateStart(domain, parameters, rng, n, least, self.ends)
 
     def _perturbed_share(self) -> float:
         dim = self._domain.n_free
         if not self.parameters.uses_dycors(dim):
             return 1.0
         n_initial = self.parameters.design_size(dim, self._budget)
-        horizon = (
-            SETTINGS.dycors_horizon * dim if self._budget == math.inf else self._budget
-        )
+        is_open = self._budget == math.inf
+        horizon = SETTINGS.dycors_horizon * dim if is_open else self._budget
         return dycors_share(dim, max(self.n_asked - n_initial, 0), horizon - n_initial)
 
     def _space_filling_point(self) -> Array | None:
         """Return a point far from the others, for when no model has one to offer."""
-        domain = self._domain
+        domain, space = self._domain, self.space
         latest = self._samples[-SETTINGS.max_surface_points :] + self.pending
         known = np.array([each.point for each in latest])
         for _ in range(SETTINGS.random_draws):
-            points = domain.space.snap(
-                self.rng.random((SETTINGS.random_points, domain.dim))
-            )
+            points = space.snap(self.rng.random((SETTINGS.random_points, space.dim)))
             if len(known):
-                gaps = domain.space.metric.pairwise(points, known).min(axis=1)
+                gaps = space.metric.pairwise(points, known).min(axis=1)
                 points = points[np.argsort(-gaps)]
             if (point := domain.first_new(domain.make_valid(points))) is not None:
                 return point

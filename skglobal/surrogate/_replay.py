@@ -6,8 +6,8 @@ from skglobal._evaluation.evaluator import Evaluator
 from skglobal._evaluation.log import EvaluationLog
 from skglobal.surrogate._ask_tell_log import AskTellLog
 from skglobal.surrogate._proposer import Proposer
+from skglobal.surrogate._samples import Step
 from skglobal.surrogate._settings import SETTINGS
-from skglobal.surrogate._step import Step
 
 
 def replay(proposer: Proposer, log: AskTellLog, evaluator: Evaluator) -> None:

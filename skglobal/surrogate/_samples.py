@@ -1,7 +1,7 @@
 """Evaluations as the models see them: in the unit box, with their constraints."""
 
-import math
 from collections.abc import Iterator
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,16 @@ from skglobal._evaluation.log import EvaluationLog
 from skglobal._evaluation.objective import HUGE, clip_values
 from skglobal._problem.space import Space
 from skglobal._typing import Array
+
+
+class Step(Enum):
+    """What chose a point. The value is the point's phase in the history."""
+
+    X0 = "x0"
+    DESIGN = "design"
+    GLOBAL = "global"
+    LOCAL = "local"
+    TOLD = "told"  # it was never asked for
 
 
 class Sample(NamedTuple):
@@ -44,14 +54,12 @@ class Sample(NamedTuple):
     @property
     def is_eligible(self) -> bool:
         """Whether it may be the best point."""
-        return self.is_allowed and self.value < math.inf
+        return self.is_allowed and self.value < np.inf
 
     @property
     def rank(self) -> tuple[float, float]:
         """The key of Deb's order: the least violation first, then the least value."""
-        return (
-            (self.violation, self.value) if self.is_eligible else (math.inf, math.inf)
-        )
+        return (self.violation, self.value) if self.is_eligible else (np.inf, np.inf)
 
 
 def read_samples(log: EvaluationLog, space: Space, rows: slice) -> Iterator[Sample]:
@@ -81,6 +89,5 @@ def _to_unit(space: Space, x: Array) -> Array:
     is_fixed = (excess != 0) & (space.lower == space.upper)
     excess[is_fixed.any(axis=1)] = np.inf
     beyond = np.where(space.periodic, 0.0, excess[:, space.free] / space.width)
-    return np.nan_to_num(
-        space.to_unit(valid) + beyond, nan=HUGE, posinf=HUGE, neginf=HUGE
-    )
+    points = space.to_unit(valid) + beyond
+    return np.where(np.isfinite(points), points, HUGE)

@@ -161,23 +161,6 @@ class SurrogateSettings:
     budget_to_confirm: int = 30  # a shorter run confirms none
     workers_per_budget: int = 3  # so many asynchronous workers need one ample budget
 
-    # Expected improvement: tuned on the tasks of the benchmark `search_cv`. A prior is
-    # log-normal, and given by its median and the spread of its logarithm.
-    length_prior: tuple[float, float] = (0.7, 0.8)  # with three variables
-    signal_prior: tuple[float, float] = (1.35, 0.7)  # in deviations of the values
-    noise_prior: tuple[float, float] = (0.03, 1.0)
-    prior_reach: float = 3.0  # the bounds of the fit, in spreads
-    fit_iterations: int = 4  # at each step, going on from the last estimate
-    pessimism: float = 0.7  # how much worse than the mean it expects far from any point
-    sd_schedule: tuple[float, float] = (2.0, 0.4)  # scales error bars, first to last
-    near_candidates: int = 700
-    uniform_candidates: int = 300
-    candidate_centres: int = 3  # the best points
-    step_decades: tuple[float, float] = (-2.2, -0.3)  # of a near candidate
-    redrawn: float = 0.25  # the chance that a variable with few values is drawn anew
-    few_values: int = 12
-    improvement_distance: float = 4e-3  # from a known point, if any candidate is so far
-
     # Ask and tell: judgements.
     rounding: float = 0.02  # of a told point; this allows two significant digits
     max_replayed: int = 300  # proposals, which keeps a replay to a few seconds
@@ -191,7 +174,6 @@ class SurrogateSettings:
     pruned_surface_points: int = 300
     max_local_points: int = 300
     max_noisy_points: int = 200
-    max_improvement_points: int = 100
     max_refits: int = 8
     max_repairs: int = 6
     gp_retuning: float = 1.3  # the growth of the data that calls for a new fit

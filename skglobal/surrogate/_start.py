@@ -5,16 +5,13 @@ import numpy as np
 from skglobal._numerics.table import Rows
 from skglobal._typing import Array
 from skglobal.surrogate._domain import Domain
-from skglobal.surrogate._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._landscape import is_usable, spread
 from skglobal.surrogate._metric_srs import MetricSRS
 from skglobal.surrogate._noisy_trust_region import NoisyTrustRegion
 from skglobal.surrogate._parameters import Parameters
-from skglobal.surrogate._samples import Sample
+from skglobal.surrogate._samples import Sample, Step
 from skglobal.surrogate._settings import SETTINGS
-from skglobal.surrogate._step import Step
-from skglobal.surrogate._surface import ResponseSurface
-from skglobal.surrogate._trust_region import ImprovementTolerances, TrustRegion
+from skglobal.surrogate._trust_region import TrustRegion
 
 
 class SurrogateStart:
@@ -31,32 +28,19 @@ class SurrogateStart:
         domain: Domain,
         parameters: Parameters,
         rng: np.random.Generator,
-        budget: float,
         n_initial: int,
         least_samples: int,
         ends: list[tuple[Array, float]],
     ) -> None:
-        dim = domain.dim
         self._domain, self._parameters = domain, parameters
-        self._points, self._values = Rows(dim), Rows()
+        self._points, self._values = Rows(domain.dim), Rows()
         self._n_initial, self._ends = n_initial, ends
-        self._n_needed = max(self._n_initial / 2, least_samples)
-        self._global: MetricSRS | ExpectedImprovement
-        if parameters.expected_improvement:
-            self._global = ExpectedImprovement(domain, rng, budget)
-        else:
-            surface = ResponseSurface(
-                parameters.surrogate,
-                parameters.landscape,
-                dim + int(domain.space.periodic.sum()),
-                rng,
-            )
-            self._global = MetricSRS(domain, surface, rng)
-        self._local = (NoisyTrustRegion if parameters.noisy else TrustRegion)(
-            domain, rng
-        )
-        self._n_local_failures = 0
-        self.best_x, self.best_fun = np.full(dim, np.nan), np.inf
+        self._n_needed = max(n_initial / 2, least_samples)
+        make = parameters.global_steps
+        self._global = make(domain) if make else MetricSRS(domain, parameters, rng)
+        region = NoisyTrustRegion if parameters.noisy else TrustRegion
+        self._local, self._n_local_failures = region(domain, rng), 0
+        self.best_x, self.best_fun = np.full(domain.dim, np.nan), np.inf
 
     def __len__(self) -> int:
         return len(self._values)
@@ -97,12 +81,11 @@ class SurrogateStart:
         if self._is_local_turn(len(pending), n_local):
             self._local.observe(points, values, self.best_x)
             tolerances = self._tolerances(values, least_gain)
-            point = self._local.propose(pending, tolerances, waiting=n_local > 0)
+            point = self._local.propose(pending, *tolerances, waiting=n_local > 0)
             if point is not None:
                 return point, Step.LOCAL
-        return self._global.propose(
-            points, values, self.best_x, pending, share
-        ), Step.GLOBAL
+        point = self._global.propose(points, values, self.best_x, pending, share)
+        return point, Step.GLOBAL
 
     def record(self, sample: Sample, step: Step) -> None:
         """Learn from an evaluation, which `step` asked for."""
@@ -139,10 +122,8 @@ class SurrogateStart:
         # Under noise there is no restart, so these steps must stay wide to explore.
         if not (self._parameters.noisy and self._parameters.refine):
             values = self._values.array
-            progress = gain > 0 and gain > SETTINGS.least_progress * spread(
-                values[values < np.inf]
-            )
-            self._global.record(progress=progress)
+            least = SETTINGS.least_progress * spread(values[values < np.inf])
+            self._global.record(progress=gain > least)
 
     def _evaluations(self) -> tuple[Array, Array]:
         """Return the points and values to model: smoothed, and infinite if unusable."""
@@ -165,14 +146,10 @@ class SurrogateStart:
             self.has_converged or is_early or is_failing or has_enough_pending
         )
 
-    def _tolerances(self, values: Array, least_gain: float) -> ImprovementTolerances:
-        first = np.sort(
-            values[values < np.inf][
-                : SETTINGS.design_per_variable * (self._domain.n_free + 1)
-            ]
-        )
+    def _tolerances(self, values: Array, least_gain: float) -> tuple[float, float]:
+        """Return the least gain that is worth any step, and a step for more digits."""
+        n_design = SETTINGS.design_per_variable * (self._domain.n_free + 1)
+        first = np.sort(values[values < np.inf][:n_design])
         height = first[len(first) // 2] - self.best_fun
         rounding = 4 * np.spacing(abs(self.best_fun))
-        return ImprovementTolerances(
-            max(rounding, least_gain), SETTINGS.precision * height
-        )
+        return max(rounding, least_gain), SETTINGS.precision * height

@@ -55,9 +55,8 @@ class ResponseSurface:
         rows = np.append(self._rows, np.arange(self._n_seen, len(points)))
         if len(rows) > SETTINGS.max_surface_points:
             squares = np.square(points - centre).sum(axis=1)
-            rows = np.sort(
-                np.argsort(squares, kind="stable")[: SETTINGS.pruned_surface_points]
-            )
+            order = np.argsort(squares, kind="stable")
+            rows = np.sort(order[: SETTINGS.pruned_surface_points])
         self._rows, self._n_seen = rows, len(points)
 
     def _targets(self, values: Array) -> Array:

@@ -51,9 +51,8 @@ def _gaps(points: Array, others: Array, space: Space) -> Array:
     """
     a, b, free = space.to_unit(points), space.to_unit(others), space.free
     even = np.abs(space.metric.offset(a[:, None], b))
-    linear = (
-        np.abs(points[:, None] - others)[..., free] / (space.upper - space.lower)[free]
-    )
+    width = (space.upper - space.lower)[free]
+    linear = np.abs(points[:, None] - others)[..., free] / width
     is_log = space.log_scale[free] & ~space.integer
     return np.where(is_log, np.minimum(even, linear), even).max(axis=2)
 

@@ -1,7 +1,5 @@
 """Trust-region steps on a local model of the evaluations."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from skglobal._typing import Array
@@ -10,13 +8,6 @@ from skglobal.surrogate._algebra import nearest_distances
 from skglobal.surrogate._domain import Domain
 from skglobal.surrogate._metric import Metric
 from skglobal.surrogate._settings import SETTINGS
-
-
-class ImprovementTolerances(NamedTuple):
-    """The expected gains below which a step is not worth an evaluation."""
-
-    any_step: float
-    tiny_step: float
 
 
 class TrustRegion:
@@ -48,10 +39,8 @@ class TrustRegion:
     @property
     def has_converged(self) -> bool:
         """Whether further steps are pointless until the centre moves."""
-        return (
-            self._n_negligible >= SETTINGS.steps_to_converge
-            or self.radius < SETTINGS.least_radius
-        )
+        is_idle = self._n_negligible >= SETTINGS.steps_to_converge
+        return is_idle or self.radius < SETTINGS.least_radius
 
     def observe(self, points: Array, values: Array, centre: Array) -> None:
         """Fit the model to all evaluations so far; failed values are infinite."""
@@ -61,10 +50,11 @@ class TrustRegion:
             self._fit(points, values, centre)
 
     def propose(
-        self, pending: Array, tolerances: ImprovementTolerances, *, waiting: bool
+        self, pending: Array, least_gain: float, tiny_gain: float, *, waiting: bool
     ) -> Array | None:
         """Return the next point, if there is one worth trying.
 
+        A step must expect more than `least_gain` and, if it is tiny, than `tiny_gain`.
         While `waiting` for our own earlier points, the lack of one proves nothing.
         """
         acquisition, domain = self._acquisition, self._domain
@@ -72,18 +62,14 @@ class TrustRegion:
             self._n_negligible += not waiting
             return None
         least = acquisition.model_minimum(self.radius, domain)
-        candidates = domain.make_valid(
-            acquisition.sample_around(least, self.radius, self._rng)
-        )
+        candidates = acquisition.sample_around(least, self.radius, self._rng)
+        candidates = domain.make_valid(candidates)
         candidates = candidates[self._is_away_from_failures(acquisition, candidates)]
         gains = acquisition.expected_improvement(candidates, pending)
         order = [i for i in np.argsort(-gains) if np.isfinite(gains[i])]
         best = next((i for i in order if domain.is_new(candidates[i])), None)
-        is_tiny = (
-            np.abs(self._box.offset(acquisition.centre, least)).max()
-            < SETTINGS.tiny_step
-        )
-        negligible = max(tolerances.any_step, tolerances.tiny_step if is_tiny else 0)
+        length = np.abs(self._box.offset(acquisition.centre, least)).max()
+        negligible = max(least_gain, tiny_gain if length < SETTINGS.tiny_step else 0)
         is_negligible = best is None or gains[best] <= negligible
         if waiting:
             return None if is_negligible else candidates[best]
@@ -97,10 +83,8 @@ class TrustRegion:
         """Adapt to the outcome of one of our own steps."""
         if improved and self._metric.length(step):
             self._metric.learn_step(step)
-            wanted = max(
-                SETTINGS.radius_kept * self.radius,
-                SETTINGS.radius_growth * self._metric.length(step),
-            )
+            wanted = SETTINGS.radius_growth * self._metric.length(step)
+            wanted = max(wanted, SETTINGS.radius_kept * self.radius)
             self.radius = min(wanted, np.sqrt(self._dim))
         else:
             self._shrink()
@@ -139,9 +123,8 @@ class TrustRegion:
                 may_warp=self._may_warp,
             )
             self._weights = acquisition.model.updated_weights
-            self._metric.learn_curvature(
-                acquisition.model.derivatives(np.zeros(self._dim))[1]
-            )
+            _, hessian = acquisition.model.derivatives(np.zeros(self._dim))
+            self._metric.learn_curvature(hessian)
 
     def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
         """Return the rows to model: a few more than determine a quadratic."""

@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 
 from skglobal import Choice
 from skglobal._problem.space import Space
+from skglobal.model_selection._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._design import symmetric_latin_hypercube
 from skglobal.surrogate._domain import Domain
-from skglobal.surrogate._expected_improvement import ExpectedImprovement
 from skglobal.surrogate._landscape import Landscape
 from skglobal.surrogate._local_model import LocalModel
 from skglobal.surrogate._metric import Metric
@@ -26,7 +26,7 @@ INITIAL_WEIGHTS = np.array(SETTINGS.initial_weights)
 def metric_srs(dim):
     rng = np.random.default_rng(0)
     domain = Domain(Space([(0, 1)] * dim), None, may_repeat=False)
-    return MetricSRS(domain, ResponseSurface("rbf", Landscape(), dim, rng), rng)
+    return MetricSRS(domain, Parameters(), rng)
 
 
 def trained_model(z, values):
@@ -162,5 +162,5 @@ def test_expected_improvement_learns_which_variables_matter():
 def test_a_design_uses_the_values_of_a_choice_equally_often():
     space = Space([Choice(range(5)), (0, 1)])
     parameters = Parameters(n_initial=10)
-    points = Proposer(space, np.random.default_rng(0), parameters=parameters).ask(10)
+    points = Proposer(space, np.random.default_rng(0), parameters).ask(10)
     assert np.bincount(space.to_user(points)[:, 0].astype(int)).tolist() == [2] * 5

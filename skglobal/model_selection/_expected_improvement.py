@@ -9,14 +9,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from skglobal._typing import Array
-from skglobal.surrogate._acquisition import normal_improvement
-from skglobal.surrogate._algebra import (
-    nearest_distances,
-    squared_distances,
-)
+from skglobal.model_selection._settings import SETTINGS
+from skglobal.surrogate._algebra import nearest_distances, squared_distances
 from skglobal.surrogate._domain import Domain
-from skglobal.surrogate._gaussian_process import GaussianProcess
-from skglobal.surrogate._settings import SETTINGS
+from skglobal.surrogate._gaussian_process import GaussianProcess, normal_improvement
 
 
 class ExpectedImprovement:
@@ -26,13 +22,10 @@ class ExpectedImprovement:
 
     def __init__(self, domain: Domain, rng: np.random.Generator, budget: float) -> None:
         self._domain, self._rng, self._budget = domain, rng, budget
-        dim = domain.n_free
-        lengths = [
-            (SETTINGS.length_prior[0] * np.sqrt(dim / 3), SETTINGS.length_prior[1])
-        ] * dim
-        medians, self._prior_sd = np.array(
-            [*lengths, SETTINGS.signal_prior, SETTINGS.noise_prior]
-        ).T
+        dim, (length, spread) = domain.n_free, SETTINGS.length_prior
+        priors = [(length * np.sqrt(dim / 3), spread)] * dim
+        priors += [SETTINGS.signal_prior, SETTINGS.noise_prior]
+        medians, self._prior_sd = np.transpose(priors)
         self._prior_mean = self._logs = np.log(medians)
 
     def record(self, *, progress: bool) -> None:
@@ -43,12 +36,9 @@ class ExpectedImprovement:
     ) -> Array | None:
         """Return the next point. `centre` and `share` concern only `MetricSRS`."""
         used = min(len(points) / self._budget, 1.0)
-        rows = np.argsort(values, kind="stable")[: SETTINGS.max_improvement_points]
-        known, points, y = (
-            np.vstack([points, pending]),
-            points[rows],
-            _warp(values[rows]),
-        )
+        rows = np.argsort(values, kind="stable")[: SETTINGS.max_points]
+        known = np.vstack([points, pending])
+        points, y = points[rows], _warp(values[rows])
         self._fit(points, y)
         # Pending points are assumed to be middling (the constant liar).
         points = np.vstack([points, pending])
@@ -58,25 +48,21 @@ class ExpectedImprovement:
             means, sd = self._predict(points, y, candidates)
             # Exploring helps only while there is time to use what it finds.
             sd *= np.interp(used, (0, 1), SETTINGS.sd_schedule)
-            is_near = (
-                nearest_distances(candidates, known) < SETTINGS.improvement_distance
-            )
+            is_near = nearest_distances(candidates, known) < SETTINGS.least_distance
             gains = normal_improvement(y[0] - means, sd)
             return candidates[np.lexsort([-gains, is_near])]
 
         return self._domain.best_new(self._candidates(points[: len(rows)]), rank)
 
     def _candidates(self, best_first: Array) -> Array:
-        space, rng = self._domain.space, self._rng
-        centres = rng.choice(
-            best_first[: SETTINGS.candidate_centres], SETTINGS.near_candidates
-        )
-        sizes = 10 ** rng.uniform(*SETTINGS.step_decades, (SETTINGS.near_candidates, 1))
+        space, rng, n = self._domain.space, self._rng, SETTINGS.near_candidates
+        centres = rng.choice(best_first[: SETTINGS.candidate_centres], n)
+        sizes = 10 ** rng.uniform(*SETTINGS.step_decades, (n, 1))
         near = centres + sizes * rng.standard_normal(centres.shape)
         near = space.metric.reflect(near)
         redrawn = (
-            rng.random((SETTINGS.near_candidates, space.n_free)) < SETTINGS.redrawn
-        )[:, self._domain.owner]
+            rng.random((n, space.n_free))[:, self._domain.owner] < SETTINGS.redrawn
+        )
         has_few = space.integer & (space.width < SETTINGS.few_values)
         near = np.where(redrawn & has_few, rng.random(near.shape), near)
         return np.vstack([near, rng.random((SETTINGS.uniform_candidates, space.dim))])
