@@ -14,12 +14,10 @@ from skglobal._auto._noisy import NoisyAutoSearch
 from skglobal._auto._polish import PolishArm
 from skglobal._auto._search import PortfolioSearch
 from skglobal._auto._settings import SETTINGS
-from skglobal._auto._surrogate import SurrogateArm, surrogate_allowance
+from skglobal._auto._surrogate import SurrogateArm, finish_on_models
 from skglobal._checks import check_flag, check_number
 from skglobal.base import BaseOptimizer
 from skglobal.base._run import Run
-from skglobal.surrogate._driver import Driver
-from skglobal.surrogate._parameters import Parameters
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -97,7 +95,7 @@ pad_batches, random_state, verbose
             limits.ceiling = min(limits.ceiling, affordable)
         if not self.noisy:
             return PortfolioSearch(run, self._arms, self.patience).search()
-        if surrogate_allowance(objective, objective.remaining) == objective.remaining:
-            return Driver(run, Parameters(noisy=True)).search()
         explore = lambda: PortfolioSearch(run, self._arms, self.patience).search()
-        return NoisyAutoSearch(run, explore, self.patience).search()
+        return finish_on_models(
+            run, NoisyAutoSearch(run, explore, self.patience).search
+        )

@@ -1,11 +1,13 @@
 """The steps of SurrogateSearch, as an arm."""
 
 import math
+from collections.abc import Callable
 
 from skglobal._auto._arm import Arm
 from skglobal._auto._descents import Descents
 from skglobal._auto._settings import SETTINGS
 from skglobal._evaluation.objective import Objective
+from skglobal.base._run import Run
 from skglobal.surrogate._driver import Driver
 from skglobal.surrogate._parameters import Parameters
 
@@ -27,6 +29,20 @@ def surrogate_allowance(objective: Objective, budget: float) -> float:
     if objective.log.names and budget <= SETTINGS.simulator_effort * (dim + 1):
         return max(allowance, least * (dim + 1))
     return allowance * (allowance >= SETTINGS.least_surrogate_effort * (dim + 1))
+
+
+def finish_on_models(run: Run, noisy_search: Callable[[], str]) -> str:
+    """Run a search under noise, and leave its last evaluations to the surrogate.
+
+    It goes last, since its models can average all the values, whoever asked for them.
+    """
+    budget = run.objective.remaining
+    if not (allowance := surrogate_allowance(run.objective, budget)):
+        return noisy_search()
+    if allowance < budget:
+        with run.limited_to(budget - allowance):
+            noisy_search()
+    return Driver(run, Parameters(noisy=True)).search()
 
 
 class SurrogateArm(Arm):
