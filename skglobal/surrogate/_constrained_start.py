@@ -52,6 +52,7 @@ class ConstrainedStart:
         self._problem: ModelProblem | None = None  # the latest, which judges samples
         self._own: list[Sample] = []
         self._n_global = self._n_local = self._n_failures = self._n_negligible = 0
+        self._violation, self._halved_at = math.inf, 0  # by the count of local steps
 
     def __len__(self) -> int:
         return len(self._samples)
@@ -81,6 +82,8 @@ class ConstrainedStart:
         if sample.rank < self._best.rank:
             self._best, self.best_x = sample, sample.point
             self.best_fun = math.inf if sample.violation else sample.value
+            if sample.violation <= self._violation / 2:
+                self._violation, self._halved_at = sample.violation, self._n_local
 
     def propose(
         self, pending: Array, n_local: int, share: float, least_gain: float
@@ -201,6 +204,7 @@ class ConstrainedStart:
                 self._n_negligible >= SETTINGS.negligible_steps
                 or self._radius < SETTINGS.least_radius
                 or self._returns_to_an_end(problem, solution)
+                or self._is_stuck_infeasible()
             )
         if self.has_converged:
             return None
@@ -230,6 +234,15 @@ class ConstrainedStart:
         rounding = 4 * np.spacing(abs(centre.value))
         tolerance = max(SETTINGS.value_tolerance * size, rounding)
         return not centre.violation and centre.value - value <= tolerance
+
+    def _is_stuck_infeasible(self) -> bool:
+        """Say whether the least violation has long ceased to halve.
+
+        Each fit weighs the constraints anew, so near a local minimum of the violation
+        the centre can go round in circles, with every step seeming to gain.
+        """
+        patience = SETTINGS.steps_to_halve * (self._domain.n_free + 1)
+        return self._violation > 0 and self._n_local - self._halved_at > patience
 
     def _returns_to_an_end(self, problem: ModelProblem, solution: ModelPoint) -> bool:
         """Say whether a step leads to where an earlier start ended, and no lower."""

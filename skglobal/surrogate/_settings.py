@@ -48,7 +48,10 @@ class SurrogateSettings:
     points_per_coefficient: float = 1.15  # of a full quadratic
     points_per_variable: float = 4.5
     least_points: int = 6
-    thinning: float = 0.2  # the spacing of known points, in radii; a judgement
+
+    # Known points: tuned on smooth functions and BBOB, as in the benchmark `design`.
+    thinning: float = 0.05  # their spacing in the local model, in radii
+    max_warmth: float = 2.0  # see `TrustRegion.warmth`
 
     # The trust region and its metric: BBOB.
     initial_radius: float = 0.18  # as a share of the box's diagonal
@@ -125,6 +128,7 @@ class SurrogateSettings:
     value_tolerance: float = 2e-8  # a negligible gain, as a share of the value,
     least_size: float = 1e-3  # or of this share of its slope if the value is smaller
     least_repair: float = 0.01  # a negligible share of the violation
+    steps_to_halve: int = 5  # the violation, times d + 1, or else the start ends
     catch_up: float = 0.1  # a negligible share of the lag behind an earlier start
     noisy_margin: float = 1.5  # in standard errors
     caution: float = 1.0  # standard errors that a noisy answer keeps to spare

@@ -94,7 +94,7 @@ class SurrogateStart:
         point, value = sample.point, sample.value
         gain = self.best_fun - value if sample.is_eligible else -np.inf
         offset = self._domain.space.metric.offset(self.best_x, point)
-        self._local.n_foreign += step is Step.TOLD
+        self._local.is_foreign.append(step is Step.TOLD)
         self._points.append(point)
         self._values.append(value)
         if step is Step.LOCAL:
@@ -138,9 +138,9 @@ class SurrogateStart:
     def _is_local_turn(self, n_pending: int, n_local: int) -> bool:
         dim = self._domain.n_free
         is_early = len(self) + n_pending < self._n_initial + dim
-        is_failing = self._n_local_failures >= SETTINGS.local_failures
+        patience = int(SETTINGS.local_failures * self._local.warmth)
         # One global step follows a run of failures, even in a batch.
-        is_failing = is_failing and n_pending == n_local
+        is_failing = self._n_local_failures >= patience and n_pending == n_local
         has_enough_pending = n_local > dim
         return self._parameters.refine and not (
             self.has_converged or is_early or is_failing or has_enough_pending

@@ -1,5 +1,7 @@
 """Trust-region steps on a local model of the evaluations."""
 
+from itertools import takewhile
+
 import numpy as np
 
 from skglobal._typing import Array
@@ -17,8 +19,8 @@ class TrustRegion:
     ----------
     radius : float
         Its size, in the learnt metric.
-    n_foreign : int
-        How many of the points come from another search.
+    is_foreign : list of bool
+        Which of the points come from another search. The caller appends to it.
     """
 
     _may_warp = True
@@ -33,7 +35,12 @@ class TrustRegion:
         self._rows = np.empty(0, dtype=int)
         self._failed = self._modelled = np.empty((0, domain.dim))
         self._n_seen = self._n_negligible = 0
-        self.n_foreign = 0
+        self.is_foreign: list[bool] = []
+        dim = self._dim
+        size = SETTINGS.points_per_coefficient * (dim + 1) * (dim + 2) / 2
+        self._size = max(
+            size, SETTINGS.points_per_variable * dim, SETTINGS.least_points
+        )
         self.radius = SETTINGS.initial_radius * np.sqrt(self._dim)
 
     @property
@@ -42,8 +49,20 @@ class TrustRegion:
         is_idle = self._n_negligible >= SETTINGS.steps_to_converge
         return is_idle or self.radius < SETTINGS.least_radius
 
+    @property
+    def warmth(self) -> float:
+        """A factor from 1 up, which grows with the points known from the outset.
+
+        Those lie to one side, so the model needs more of them than of our own. In
+        return it is right sooner, given shorter first steps and more patience.
+        """
+        n_known = sum(takewhile(bool, self.is_foreign))
+        return min(1 + n_known / self._size, SETTINGS.max_warmth)
+
     def observe(self, points: Array, values: Array, centre: Array) -> None:
         """Fit the model to all evaluations so far; failed values are infinite."""
+        if not self._n_seen:
+            self.radius /= self.warmth
         n_new, self._n_seen = len(points) - self._n_seen, len(points)
         # The metric and the weights learn a little at each fit.
         for _ in range(int(np.ceil(min(n_new / (self._dim + 1), SETTINGS.max_refits)))):
@@ -128,19 +147,18 @@ class TrustRegion:
 
     def _model_rows(self, points: Array, values: Array, centre: Array) -> Array:
         """Return the rows to model: a few more than determine a quadratic."""
-        dim = self._dim
-        wanted = SETTINGS.points_per_coefficient * (dim + 1) * (dim + 2) / 2
-        wanted = max(wanted, SETTINGS.points_per_variable * dim, SETTINGS.least_points)
-        size = int(min(wanted, SETTINGS.max_local_points))
+        size = int(min(self.warmth * self._size, SETTINGS.max_local_points))
         rows = np.flatnonzero(values < np.inf)
         offsets = self._box.offset(centre, points[rows])
         squares = np.square(offsets @ self._metric.matrix).sum(axis=1)
         squares += np.square(offsets[:, self._domain.held]).sum(axis=1)
         order = np.argsort(squares, kind="stable")[: SETTINGS.max_surface_points]
-        if self.n_foreign > size:
-            # An earlier run's cluster would crowd out all other points, so thin it.
+        if (is_foreign := np.array(self.is_foreign)[rows[order]]).any():
+            # Another search's cluster would crowd out all other points, so thin it.
             cells = np.rint(offsets[order] / (SETTINGS.thinning * self.radius)) + 0.0
-            order = order[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
+            is_kept = ~is_foreign
+            is_kept[np.unique(cells, axis=0, return_index=True)[1]] = True
+            order = order[is_kept]
         return rows[order[:size]]
 
     def _is_away_from_failures(

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, approx_fprime
 
-from skglobal import Choice, Evaluation, Status, SurrogateSearch
+from skglobal import Choice, Evaluation, Status, SurrogateSearch, minimize
 from skglobal.surrogate._output_models import OutputModels
 from tests.benchmarks.problems import simulators
 
@@ -57,6 +57,13 @@ def test_with_no_feasible_point_it_gives_the_least_violation():
     result = fit(apart, BOX, 20)
     assert result.status == Status.INFEASIBLE
     assert result.maxcv == pytest.approx(1, abs=0.05)
+
+
+def test_a_start_that_circles_round_a_least_violation_is_given_up():
+    arm = DESIGNS["arm_round_an_obstacle"]
+    history = minimize(arm, arm.bounds, max_evals=44, rng=105).history
+    assert history.maxcv.min() > 0.1  # The obstacle keeps the arm from its target.
+    assert "global" in history.phase[12:]
 
 
 def test_integers_and_choices():

@@ -71,7 +71,8 @@ def test_values_that_rise_by_many_decades_do_not_end_the_local_steps():
 @pytest.mark.parametrize("name", ["branin", "six_hump_camel"])
 def test_many_digits_in_few_evaluations(name):
     problem = get_problem(name)
-    assert search().fit(problem).best_fun_ < problem.f_min + 1e-6
+    target = problem.f_min + 1e-6
+    assert search().fit(problem, target=target).best_fun_ < target
 
 
 @pytest.mark.parametrize(
@@ -112,8 +113,9 @@ def test_the_surrogates_parameters_can_be_tuned():
 @pytest.mark.parametrize("bad", [np.nan, 1e20, 1e300])
 def test_penalties_do_not_flatten_the_plain_landscape(bad, refine):
     func = lambda x: bad if x[0] < 0 else bowl(x)
-    opt = search(landscape=None, refine=refine).fit(func, BOX)
-    assert opt.best_fun_ < (1e-10 if refine else 2e-3)
+    target = 1e-10 if refine else 2e-3
+    opt = search(landscape=None, refine=refine).fit(func, BOX, target=target)
+    assert opt.best_fun_ < target
 
 
 @pytest.mark.parametrize("refine", [True, False])
@@ -167,6 +169,16 @@ def test_under_noise_points_are_repeated():
     opt = search(noisy=True).fit(func, [(0, 2)] * 2, integrality=True)
     assert opt.n_evals_ == 60
     assert_array_equal(opt.best_x_, (1, 0))
+
+
+@pytest.mark.parametrize("max_evals", [101, 130])
+def test_under_noise_the_default_search_has_no_cliff_above_a_small_budget(max_evals):
+    problem, rng = get_problem("six_hump_camel"), np.random.default_rng(0)
+    func = lambda x: problem.func(x) + rng.normal(0, 0.1)
+    result = minimize(func, problem.bounds, noisy=True, max_evals=max_evals, rng=0)
+    assert result.nfev == max_evals
+    assert problem.func(result.x) < problem.f_min + 0.03
+    assert abs(result.fun - problem.func(result.x)) < 3 * result.fun_err
 
 
 def test_noisy_without_noise_still_converges():
@@ -255,3 +267,14 @@ def test_the_cluster_at_an_earlier_runs_end_does_not_blind_the_model():
     known = X, list(map(bowl, X))
     search = SurrogateSearch(max_evals=14, random_state=0)
     assert search.fit(bowl, [(-1, 1)] * 3, known=known, target=1e-5).best_fun_ <= 1e-5
+
+
+def test_points_known_from_a_smaller_box_save_half_the_runs():
+    axes, at = special_ortho_group.rvs(4, random_state=4), [0.8, 0.3, -0.7, 0.6]
+    func = lambda x: np.arange(1, 5) @ (np.exp(z := 2 * axes @ (x - at)) - 1 - z)
+    known = search(max_evals=100).fit(func, [(-0.5, 0.5)] * 4).result_
+    cold, warm = (
+        search(max_evals=100).fit(func, [(-1, 1)] * 4, known=k, target=1e-6).n_evals_
+        for k in (None, known)
+    )
+    assert warm <= cold / 2
