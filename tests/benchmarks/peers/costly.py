@@ -1,11 +1,9 @@
 """Other optimisers for costly functions, at their defaults, as `compare` takes them."""
 
-from functools import partial
-
 import numpy as np
 
 
-def _pysot(strategy_name, problem, max_evals, seed):
+def pysot_dycors(problem, max_evals, seed):
     from poap.controller import SerialController
     from pySOT import strategy
     from pySOT.experimental_design import SymmetricLatinHypercube
@@ -17,17 +15,13 @@ def _pysot(strategy_name, problem, max_evals, seed):
     box.int_var, box.cont_var = np.array([], dtype=int), np.arange(dim)
     np.random.seed(seed % 2**32)  # noqa: NPY002 (pySOT has no other seed)
     controller = SerialController(problem.func)
-    controller.strategy = getattr(strategy, strategy_name)(
+    controller.strategy = strategy.DYCORSStrategy(
         max_evals=max_evals,
         opt_prob=box,
         exp_design=SymmetricLatinHypercube(dim, 2 * (dim + 1)),
         surrogate=RBFInterpolant(dim, box.lb, box.ub),
     )
     controller.run()
-
-
-pysot_dycors = partial(_pysot, "DYCORSStrategy")
-pysot_srbf = partial(_pysot, "SRBFStrategy")
 
 
 def dlib_lipo(problem, max_evals, seed):

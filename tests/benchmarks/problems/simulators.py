@@ -71,6 +71,19 @@ def bulkhead(width, depth, length, t):
     )
 
 
+def penalised_beam(h, length, t, b):
+    """The welded beam, with its constraints as a quadratic penalty."""
+    radius, direct = np.hypot(length, h + t) / 2, 6000 / (sqrt(2) * h * length)
+    polar = 2 * sqrt(2) * h * length * (length**2 / 12 + (h + t) ** 2 / 4)
+    twist = 6000 * (14 + length / 2) * radius / polar
+    shear = sqrt(direct**2 + direct * twist * length / radius + twist**2)
+    buckling = 4.013 * 30e6 * t * b**3 / 6 / 14**2 * (1 - t / 28 * sqrt(30 / 48))
+    ratios = shear / 13600, 16.8 / (b * t**2), 8.7808 / (b * t**3)
+    excess = [*np.subtract(ratios, 1), h - b, 0.125 - h, 1 - buckling / 6000]
+    cost = 1.10471 * h**2 * length + 0.04811 * t * b * (14 + length)
+    return [cost + 100 * np.square(np.maximum(excess, 0)).sum()]
+
+
 def reactors(a, b, v, w):
     """Two stirred tanks in series, after Ryoo and Sahinidis."""
     k1, k2, k3, k4 = 0.09755988, 0.99 * 0.09755988, 0.0391908, 0.9 * 0.0391908

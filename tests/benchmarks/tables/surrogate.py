@@ -4,7 +4,7 @@ import pandas as pd
 
 from skglobal import SurrogateSearch
 from skglobal.benchmarks import compare
-from tests.benchmarks.peers.costly import dlib_lipo, pysot_dycors, pysot_srbf
+from tests.benchmarks.peers.costly import dlib_lipo, pysot_dycors
 from tests.benchmarks.problems.suites import bbob
 from tests.benchmarks.report import command_line, few, publish, require, sized
 
@@ -15,7 +15,6 @@ PEERS = {
     "restarted SLSQP": "SLSQP",
     "dlib": dlib_lipo,
     "pySOT DYCORS": pysot_dycors,
-    "pySOT SRBF": pysot_srbf,
 }
 
 
@@ -23,16 +22,9 @@ def main():
     options = command_line(__doc__).parse_args()
     problems = few(bbob(DIMS, INSTANCES))
     rules = {"max_evals": sized(30, 8), "per_variable": True, "stop_at_target": True}
-    runs = pd.concat(
-        compare(
-            optimizers,
-            problems,
-            seeds=seeds,
-            targets="absolute",
-            n_jobs=options.jobs,
-            **rules,
-        )
-        for optimizers, seeds in [({OURS: SurrogateSearch()}, 2), (PEERS, 1)]
+    optimizers = {OURS: SurrogateSearch()} | PEERS
+    runs = compare(
+        optimizers, problems, seeds=1, targets="absolute", n_jobs=options.jobs, **rules
     )
     score = lambda rows: rows.groupby("optimizer", sort=False).share.mean()
     rugged = {problem.name for problem in bbob(DIMS, INSTANCES, range(15, 25))}
@@ -40,8 +32,13 @@ def main():
         {"all": score(runs), "f15-f24": score(runs[runs.problem.isin(rugged)])}
         | {f"d={dim}": score(runs[runs.dim == dim]) for dim in DIMS}
     )
-    rows = [[name, *(f"{v:.3f}" for v in row)] for name, row in table.iterrows()]
-    publish("surrogate-bbob", ["optimiser", *table], rows, write=options.write)
+    spent = runs.groupby("optimizer")[["cpu_time", "nfev"]].sum()
+    step = 1e3 * spent.cpu_time / spent.nfev
+    rows = [
+        [name, *(f"{v:.3f}" for v in row), f"{step[name]:.1f}"]
+        for name, row in table.iterrows()
+    ]
+    publish("surrogate-bbob", ["optimiser", *table, "ms"], rows, write=options.write)
     ours = table.loc[OURS]
     require(
         {
