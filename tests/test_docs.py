@@ -3,10 +3,12 @@
 import inspect
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import skglobal
@@ -24,7 +26,24 @@ PUBLIC = {
 }
 
 
-def run_script(path, folder):
+@pytest.fixture
+def run_script(tmp_path, monkeypatch, capsys):
+    """Return a function that runs a script in an empty folder, and gives its output."""
+
+    def run(path):
+        if re.search("workers|n_jobs|eval_timeout", path.read_text("utf-8")):
+            return run_in_new_process(path, tmp_path)
+        # A new process would spend longer on its imports than on the script.
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(plt, "show", lambda: None)
+        runpy.run_path(str(path), run_name="__main__")
+        plt.close("all")
+        return capsys.readouterr().out
+
+    return run
+
+
+def run_in_new_process(path, folder):
     environment = {**os.environ, "MPLBACKEND": "agg", "OMP_NUM_THREADS": "1"}
     done = subprocess.run(
         [sys.executable, path],
@@ -42,10 +61,10 @@ def run_script(path, folder):
     [p for p in PAGES if CODE.search(p.read_text("utf-8"))],
     ids=lambda p: p.stem,
 )
-def test_the_code_on_a_page_runs(page, tmp_path):
+def test_the_code_on_a_page_runs(page, tmp_path, run_script):
     script = tmp_path / "page.py"
     script.write_text("\n".join(CODE.findall(page.read_text("utf-8"))), "utf-8")
-    run_script(script, tmp_path)
+    run_script(script)
 
 
 def anchors(page):
@@ -79,8 +98,8 @@ def test_each_measured_table_stands_once_and_is_filled():
 @pytest.mark.parametrize(
     "script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.stem
 )
-def test_an_example_runs(script, tmp_path):
-    assert run_script(script, tmp_path)
+def test_an_example_runs(script, run_script):
+    assert run_script(script)
 
 
 def test_every_public_name_has_an_example_and_a_place_in_the_manual():

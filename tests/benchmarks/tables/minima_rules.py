@@ -151,4 +151,4 @@ def main():
                 rows.append([rule, *count(runs)])
             print(*rows[-1], sep=" | ", flush=True)
     header = ["functions, and the rule switched off", "minima found", "calls"]
-    publish("minima-rules", header, rows, write=options.write)
+    publish("minima-rules", header, rows, write=False)
