@@ -87,7 +87,8 @@ class GlobalCMAESArm(CMAESArm):
         n = SETTINGS.global_samples + min(
             2 * self.objective.dim, SETTINGS.many_variables
         )
-        mean = self.descents.sample_start(n, max(n // 4 >> self._n_runs, 1))
+        n_best = max(int(SETTINGS.global_share * n) >> self._n_runs, 1)
+        mean = self.descents.sample_start(n, n_best)
         return mean, SETTINGS.global_sigma, SETTINGS.global_population << self._n_runs
 
 

@@ -182,9 +182,9 @@ class Descents:
 
         One basin of many is rarely the best, so there those are left to the polish.
         """
-        # The first steps may only have reached the floor of a long valley.
+        first = SETTINGS.first_steps
         return (
             self.modality.is_multimodal
-            and len(values) > max(SETTINGS.cheap_descent / self._step_cost, 3)
-            and gain < SETTINGS.nearly_done * (values[3] - values[-1])
+            and len(values) > max(SETTINGS.cheap_descent / self._step_cost, first)
+            and gain < SETTINGS.nearly_done * (values[first] - values[-1])
         )

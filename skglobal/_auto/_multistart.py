@@ -24,7 +24,8 @@ class MultistartArm(Arm):
         self._points, self._values = descents.known
         self._untried = self._values < math.inf
         self._n_ends = self._n_steps = 0
-        self.horizon *= 1 + (SETTINGS.few_variables / self.objective.space.n_free) ** 3
+        coverage = SETTINGS.few_variables / self.objective.space.n_free
+        self.horizon *= 1 + coverage**SETTINGS.coverage_power
 
     @property
     def is_unfinished(self) -> bool:

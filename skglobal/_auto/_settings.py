@@ -73,6 +73,8 @@ class AutoSettings:
     # cost so many evaluations, and its recent gain is this share of its whole gain.
     cheap_descent: int = 100
     nearly_done: float = 2e-2
+    # That leaves out so many first steps, which may only reach the floor of a valley.
+    first_steps: int = 3
     # With a gradient in many variables, once its next step is this short.
     relaxed_step: float = 1e-6
     # The place of an end is in doubt by this much, since most have not converged.
@@ -117,7 +119,9 @@ class AutoSettings:
     neighbours: int = 6
     multistart_step: float = 0.03
     # With so few variables its horizon is doubled, since samples then cover the box.
+    # What is added falls with this power of their number.
     few_variables: int = 6
+    coverage_power: int = 3
     # On a plateau no descent starts. Then so many steps stand for one that agrees.
     steps_per_descent: int = 3
 
@@ -208,8 +212,9 @@ class AutoSettings:
     generations: int = 20
     # A run is given up if it lies this many times its range of values above the best.
     cmaes_patience: float = 10.0
-    # A global run starts amid the best quarter of so many samples, plus two for each
+    # A global run starts amid this best share of so many samples, plus two for each
     # variable, with this step size.
+    global_share: float = 0.25
     global_samples: int = 20
     global_sigma: float = 0.2
     # The logarithms of the first step size of a local run, and of a finishing run.

@@ -143,7 +143,8 @@ def count(runs):
 
 
 def main():
-    options, rows = command_line(__doc__).parse_args(), []
+    command_line(__doc__).parse_args()
+    rows = []
     for family, (runs, rules) in FAMILIES.items():
         rows.append([f"**{cell}**" for cell in (family, *count(runs))])
         for rule, switched_off in rules.items():
