@@ -238,7 +238,7 @@ def _read_box(f: Any, p0: Any, bounds: Any) -> tuple[Any, Any, Any]:
     return read_box(bounds, start, "p0", names)
 
 
-def _at_data(f: Any, x: Any, transposed: bool = False) -> Callable[[Any], Any]:
+def _at_data(f: Any, x: Any, transposed: Any = False) -> Callable[[Any], Any]:
     # A closure travels as code, so that a worker need not import this package.
     def call(p: Any) -> Any:
         if isinstance(p, dict):  # Unlike NumPy's floats, Python's raise on overflow.

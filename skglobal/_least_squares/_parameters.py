@@ -49,7 +49,7 @@ class FitParameters:
         self.integer[list(variables.choices)] = True
         lower = np.where(self.integer, np.ceil(bounds[0]), bounds[0])
         upper = np.where(self.integer, np.floor(bounds[1]), bounds[1])
-        for i in np.flatnonzero(lower > upper):
+        for i in np.flatnonzero(lower > upper).tolist():
             raise ValueError(
                 f"{variables.label(i)} is an integer, but none lies between its bounds."
             )
@@ -82,7 +82,7 @@ class FitParameters:
         p = np.where(self.integer, np.rint(p) + 0.0, p)
         return np.minimum(np.maximum(p, self.lower), self.upper)
 
-    def with_value(self, p: Array, axis: int, values: Any) -> Array:
+    def with_value(self, p: Array, axis: Any, values: Any) -> Array:
         """Return `p` with a valid value on one axis; a row for each, if several."""
         is_axis = np.arange(len(p)) == axis
         return np.where(is_axis, self.clip(np.asarray(values)[..., None] + 0 * p), p)

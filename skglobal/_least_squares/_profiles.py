@@ -119,12 +119,12 @@ class Profiles:
         """Return each parameter's values in order, with the least cost at each."""
         curves = []
         for i, pairs in enumerate(self._sides):
-            branches = [np.array([[self.best.p[i], self.best.cost]])]
+            branches = [np.array([[self.best.p[i]], [self.best.cost]])]
             for low, high in pairs:
                 rows = [(q.p[i], q.cost) for q in low.points() + high.points()]
-                branches.append(np.unique(rows, axis=0))
-            values, costs = np.unique(np.vstack(branches), axis=0).T
-            others = [np.interp(values, *each.T, np.inf, np.inf) for each in branches]
+                branches.append(np.unique(rows, axis=0).T)
+            values, costs = np.unique(np.hstack(branches), axis=1)
+            others = [np.interp(values, x, y, np.inf, np.inf) for x, y in branches]
             is_new = np.diff(values, prepend=-np.inf) > 0
             kept = is_new & (costs <= np.min(others, axis=0))
             curves.append((values[kept], costs[kept]))

@@ -194,7 +194,8 @@ class FitSearch:
         if goes_on and fits and len(self.moving) > 1:
             weights[self._vary] = SETTINGS.vary_share
         if goes_on and fits and (self.terms.groups or self._neighbours is None):
-            is_repeat = self._n_rearrangements > 0
+            # While the residuals have a pattern, some term is likely to be misplaced.
+            is_repeat = self._n_rearrangements > 0 and self._progress.is_adequate()
             weights[self._rearrange] = SETTINGS.rearrange_shares[is_repeat]
         if fits and len(self.moving) and model.problem.sparsity is None:
             if fits[0].cost < (1 - SETTINGS.rescan_gain) * self._scanned_cost:

@@ -94,7 +94,7 @@ class FitSettings:
     fresh_shares: tuple[float, float] = (0.5, 2.0)
     few_terms: int = 3  # with more, it falls with the square of their number
     vary_share: float = 0.4
-    rearrange_shares: tuple[float, float] = (1.5, 0.4)  # as for the scans
+    rearrange_shares: tuple[float, float] = (1.5, 0.4)  # until only noise is left
     scan_shares: tuple[float, float] = (1.5, 0.3)  # for a first pass, and later ones
     examine_share: float = 0.1
     progress: float = 1e-3  # a fit that is better by a smaller share is no news,

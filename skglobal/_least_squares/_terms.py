@@ -79,29 +79,42 @@ class Terms:
     def neighbours(self, fit: Fit, rng: np.random.Generator) -> Array:
         """Return `fit` with each two terms exchanged, and each split by another."""
         p, pairs = fit.p, self.pairs()
-        points = [swapped(p, *pair) for pair in pairs]
-        moves = self._splitting_moves(fit) if pairs else p
+        if not pairs:
+            return np.empty((0, len(p)))
+        clip, (moves, is_lead) = self._model.parameters.clip, self._splitting_moves(fit)
+        # Values that lie outside another term's bounds belong to a different kind.
+        points = [q for pair in pairs if (clip(q := swapped(p, *pair)) == q).all()]
         for spare, split in [*pairs, *(pair[::-1] for pair in pairs)]:
-            point, shares = p.copy(), rng.choice(SETTINGS.split_shares, len(split))
-            move = moves[split] * shares
-            point[spare], point[split] = p[split] + move, p[split] - move
-            points.append(point)
-        return self._model.parameters.clip(np.reshape(points, (-1, len(p))))
+            point = p.copy()
+            point[spare] = p[split]
+            if (clip(point) == point).all():
+                move = moves[split] * rng.choice(SETTINGS.split_shares, len(split))
+                # The halves part in the most sensitive parameter, such as a position.
+                # In the others, such as a width, they may both shrink instead.
+                is_common = (rng.random(len(split)) < 0.5) & ~is_lead[split]
+                shrunk = p[split] - np.copysign(move, p[split])
+                halves = np.where(is_common, shrunk, [p[split] + move, p[split] - move])
+                point[spare], point[split] = halves
+                points.append(point)
+        return clip(np.reshape(points, (-1, len(p))))
 
-    def _splitting_moves(self, fit: Fit) -> Array:
+    def _splitting_moves(self, fit: Fit) -> tuple[Array, Array]:
         """Return moves that change each term by a moderate share of itself.
 
         The same share of each parameter would move a narrow peak much too far. So the
-        most sensitive parameter of a term is given the effect of the next one.
+        most sensitive parameter of a term is given the effect of the next one. A mask
+        of those is returned too.
         """
         is_moving = np.isin(np.arange(len(fit.p)), self._moving)
         moves = SETTINGS.split_move * np.abs(fit.p)
         effects = slopes_at(self._model, fit, is_moving) * moves
-        for term in (term for term in self.groups if len(term) > 1):
-            *_, second, first = term[np.argsort(effects[term])]
-            if effects[second] > 0:
-                moves[first] *= effects[second] / effects[first]
-        return moves
+        is_lead = np.zeros_like(is_moving)
+        for term in self.groups:
+            *others, first = term[np.argsort(effects[term])]
+            is_lead[first] = True
+            if others and effects[others[-1]] > 0:
+                moves[first] *= effects[others[-1]] / effects[first]
+        return moves, is_lead
 
     def match(self, term: Array, other: Array) -> tuple[Array, Array]:
         """Pair the parameters of two terms: by equal bounds, and else in order."""
