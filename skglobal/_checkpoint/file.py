@@ -12,10 +12,7 @@ from tempfile import NamedTemporaryFile
 from weakref import WeakSet
 
 from skglobal._checkpoint.reader import Contents
-
-# A line survives the process as soon as it is written, and the machine once it is
-# synced. Syncing gets this share of the time: enough for each line of a slow objective.
-_SYNC_SHARE = 0.02
+from skglobal._checkpoint.settings import SETTINGS
 
 _open_files: WeakSet[io.FileIO] = WeakSet()
 
@@ -56,7 +53,9 @@ class LockedFile:
             if not self._has_written and contents.intact < self.size:
                 self.size = self._file.truncate(contents.intact)  # the torn last line
             _write(self._file, lines)
-            if self._sync_time <= _SYNC_SHARE * (time.monotonic() - self._opened):
+            if self._sync_time <= SETTINGS.sync_share * (
+                time.monotonic() - self._opened
+            ):
                 self._sync()
         except OSError as error:
             with suppress(OSError):
@@ -175,6 +174,8 @@ if sys.platform == "win32":
 else:
     import fcntl
 
+    _HOLD = fcntl.LOCK_EX | fcntl.LOCK_NB
+
     def _close_inherited() -> None:
         """Keep a fork that outlives a killed run from holding its lock."""
         for file in list(_open_files):
@@ -184,9 +185,7 @@ else:
 
     def _lock(descriptor: int, *, hold: bool) -> None:
         try:
-            fcntl.flock(
-                descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB if hold else fcntl.LOCK_UN
-            )
+            fcntl.flock(descriptor, _HOLD if hold else fcntl.LOCK_UN)
         except BlockingIOError:
             raise
         except OSError:

@@ -11,26 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skglobal._checkpoint.digest import (
-    HAS_EXACT_TEXT,
-    digest_numbers,
-    digest_objects,
-    earlier_digests,
-)
+from skglobal._checkpoint import digest
 from skglobal._checkpoint.format import number
 from skglobal._problem.problem import Problem
 from skglobal._problem.space import Space
 from skglobal._version import __version__
 
 # These either have a key of their own or do not steer the search.
-_NOT_PARAMS = {"max_evals", "max_time", "on_error", "n_jobs", "batch_size"}
-_NOT_PARAMS |= {
-    "random_state",
-    "verbose",
-    "eval_timeout",
-    "asynchronous",
-    "pad_batches",
-}
+_NOT_PARAMS = {"max_evals", "max_time", "on_error", "n_jobs", "batch_size", "verbose"}
+_NOT_PARAMS |= {"random_state", "eval_timeout", "asynchronous", "pad_batches"}
 
 
 class ProblemIdentity(NamedTuple):
@@ -49,7 +38,7 @@ class ProblemIdentity(NamedTuple):
         fields = self.fields
         if version == 1:
             if self.args is not None:
-                fields = fields | {"args": digest_numbers(self.args)}
+                fields = fields | {"args": digest.digest_numbers(self.args)}
             stored = stored | {"returns": "value", "choices": {}}
         for key, value in stored.items():
             if (given := fields.get(key, value)) == value:
@@ -61,7 +50,7 @@ class ProblemIdentity(NamedTuple):
                     return "it has the values of a Choice in another order"
                 continue  # An object may have changed only in a counter or a cache.
             if key == "args":
-                if value in earlier_digests(self.args):
+                if value in digest.earlier_digests(self.args):
                     continue
                 return (
                     "it was written with other data in args (if that makes no "
@@ -85,9 +74,8 @@ def describe_problem(
 ) -> ProblemIdentity:
     """Describe the problem of an optimiser."""
     fields, _, choices = describe_space(space, n_constraints)
-    return ProblemIdentity(
-        {"name": plain(problem.name)} | fields, problem.args, choices
-    )
+    fields = {"name": plain(problem.name)} | fields
+    return ProblemIdentity(fields, problem.args, choices)
 
 
 def describe_space(space: Space, n_constraints: int) -> ProblemIdentity:
@@ -105,7 +93,7 @@ def describe_space(space: Space, n_constraints: int) -> ProblemIdentity:
     }
     if choices:
         fields["choice_digests"] = {
-            str(i): [digest_objects(value) for value in values]
+            str(i): [digest.digest_objects(value) for value in values]
             for i, values in choices.items()
         }
     return ProblemIdentity(fields, None, choices)
@@ -153,15 +141,13 @@ def describe_value(value: Any) -> str:
         return value.as_posix()
     if isinstance(value, Enum):
         return f"{type(value).__name__}.{value.name}"
-    if isinstance(value, HAS_EXACT_TEXT | bytes):
+    if isinstance(value, digest.HAS_EXACT_TEXT | bytes):
         return str(value)
     text = lambda each: repr(plain(each, describe_value))
     if isinstance(value, Set):
         return f"{{{', '.join(sorted(map(text, value)))}}}"
     if is_dataclass(value) and not isinstance(value, type):
-        names = [
-            field.name for field in fields_of(value) if field.init and field.compare
-        ]
+        names = [each.name for each in fields_of(value) if each.init and each.compare]
         items = (f"{name}={text(getattr(value, name))}" for name in names)
         return f"{type(value).__name__}({', '.join(items)})"
     return _name_of(value)

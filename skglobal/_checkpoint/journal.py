@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, Protocol
 
 from skglobal._checkpoint import format as lines
@@ -95,12 +95,8 @@ class Journal:
 
         `known` is a digest of the data that the search starts from.
         """
-        self._run = run = self._run | {
-            "seed": seed,
-            "batch_size": batch_size,
-            "known": known,
-        }
-        records, latest = self._records, self._latest
+        records, latest, run = self._records, self._latest, self._run
+        run.update(seed=seed, batch_size=batch_size, known=known)
         is_whole = not any(map(_lacks_residuals, self._segments))
         if is_whole and agree(run, latest.run, "batch_size", "asynchronous"):
             self._end = latest.end
@@ -120,14 +116,10 @@ class Journal:
             segment.records = {}  # so that what is handed over can be freed
         # A replay needs each segment's own batch size, and ends with this call's.
         sizes = [s.run.get("batch_size", 1) for s in self._segments] + [batch_size]
-        starts = [0, *self._segment_ends]
-        for start, end, size in zip(
-            starts, [*starts[1:], math.inf], sizes, strict=True
-        ):
-            is_replayed = max(start, self._foreign_end) < end
-            if is_replayed and (
-                not self._batch_sizes or self._batch_sizes[-1][1] != size
-            ):
+        rows = pairwise([0, *self._segment_ends, math.inf])
+        for (start, end), size in zip(rows, sizes, strict=True):
+            is_new = not self._batch_sizes or self._batch_sizes[-1][1] != size
+            if is_new and max(start, self._foreign_end) < end:
                 self._batch_sizes.append((start, size))
 
     @property
@@ -137,10 +129,8 @@ class Journal:
 
     def next_batch_size(self, n_rows: int) -> int | None:
         """Return the batch size from here on, if it is the first or has changed."""
-        size = None
-        while self._batch_sizes and self._batch_sizes[0][0] <= max(
-            n_rows, self._foreign_end
-        ):
+        size, row = None, max(n_rows, self._foreign_end)
+        while self._batch_sizes and self._batch_sizes[0][0] <= row:
             size = self._batch_sizes.pop(0)[1]
         return size
 
@@ -156,11 +146,10 @@ class Journal:
 
     def reassess(self, violation: Callable[[Record], float]) -> None:
         """Judge the stored records anew, in case the cheap constraints have changed."""
+        tolerances = {"abs_tol": SETTINGS.no_violation, "rel_tol": SETTINGS.same_value}
         for record in self._records.values():
             before, record.maxcv = record.maxcv, violation(record)
-            if not math.isclose(
-                record.maxcv, before, abs_tol=1e-9, rel_tol=SETTINGS.same_value
-            ):
+            if not math.isclose(record.maxcv, before, **tolerances):
                 self._end = None
 
     def verify(self, evaluate: Callable[[Array], float]) -> None:
@@ -262,9 +251,9 @@ class Journal:
             return
         text = self._minima_lines(0)
         # A search that kept evaluations for a polish may end with a few of them left.
-        is_over = stop.status in (Status.CONVERGED, Status.EXHAUSTED) or (
-            stop.status == Status.MAX_EVALS and not self._is_budget_spent()
-        )
+        has_left = self._n_stored < (self._run["max_evals"] or math.inf)
+        is_over = stop.status in (Status.CONVERGED, Status.EXHAUSTED)
+        is_over |= stop.status == Status.MAX_EVALS and has_left
         if is_over and not own.end:
             text += lines.end_line(int(stop.status), stop.message)
         self._append(text)
@@ -288,17 +277,12 @@ class Journal:
     def _is_worth_its_room(self, array: Array) -> bool:
         """Say whether an array is small, or took long to compute for its size."""
         before, self._saved_at = self._saved_at, time.monotonic()
-        seconds = self._saved_at - before
-        return array.nbytes <= max(
-            SETTINGS.small_array, SETTINGS.bytes_per_second * seconds
-        )
+        earned = SETTINGS.bytes_per_second * (self._saved_at - before)
+        return array.nbytes <= max(SETTINGS.small_array, earned)
 
     def withdraw_failures(self, function: str) -> None:
         """Let the next call try again where "func" or "jac" has failed."""
         self._store.append(lines.retry_line(function))
-
-    def _is_budget_spent(self) -> bool:
-        return self._n_stored >= (self._run["max_evals"] or math.inf)
 
     def _minima_lines(self, first: int) -> bytes:
         """Return the lines of those minima from row `first` on that have changed."""
@@ -329,6 +313,5 @@ def _lacks_residuals(segment: Segment) -> bool:
 
 def _can_replay(run: dict[str, Any], stored: Segment) -> bool:
     """Say whether a call is likely to ask for a segment's points, at least at first."""
-    return bool(stored.run) and agree(
-        run, stored.run, "max_evals", "max_time", "batch_size"
-    )
+    ignored = "max_evals", "max_time", "batch_size"
+    return bool(stored.run) and agree(run, stored.run, *ignored)

@@ -214,9 +214,7 @@ def _record(fields: dict[str, Any], bounds: list[Any]) -> Record:
     if "constraints" in fields:
         record.set_constraints(fields["constraints"], fields["equalities"])
     if "info" in fields:
-        record.info = {
-            name: _side_output(v) for name, v in dict(fields["info"]).items()
-        }
+        record.info = {k: _side_output(v) for k, v in dict(fields["info"]).items()}
     for name in fields.keys() & {"residuals", "constraints_jac"}:
         setattr(record, name, _unpacked(fields[name]))
     return record

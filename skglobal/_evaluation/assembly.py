@@ -74,11 +74,9 @@ class EvaluationSetup:
         journal = None
         if checkpoint is not None:
             call = describe_call(problem, space, method, settings)
-            journal = Journal(
-                checkpoint,
-                describe(problem, space, len(constraints)),
-                call | {"constraint_tol": float(constraint_tol)},
-            )
+            call["constraint_tol"] = float(constraint_tol)
+            identity = describe(problem, space, len(constraints))
+            journal = Journal(checkpoint, identity, call)
         self.evaluator = Evaluator(
             history,
             limits=Limits(settings["max_evals"], settings["max_time"], default_evals),
@@ -107,9 +105,7 @@ class EvaluationSetup:
             if domain.region is not None:
                 starts = space.to_unit(x0)
                 feasible = np.array([domain.is_feasible(u) for u in starts], bool)
-                domain.project(
-                    starts[feasible]
-                )  # The repair remembers feasible points.
+                domain.project(starts[feasible])  # The repair remembers them.
                 objective.sample(domain.project(starts[~feasible]))
                 x0 = x0[feasible]
             objective.ask(x0)
@@ -174,6 +170,4 @@ def dispatch(
         batch_size = chosen or journal.batch_size_for(seed, batch_size)
         journal.resume(seed, batch_size, known)
     follows = chosen is None and pool is not None and pool.may_grow
-    return kind(
-        function, evaluator, pool, batch_size, follows_pool=follows, pads=pads
-    ), seed
+    return kind(function, evaluator, pool, batch_size, follows, pads), seed

@@ -14,12 +14,12 @@ from skglobal._checkpoint.journal import Journal
 from skglobal._evaluation.batches import Request
 from skglobal._evaluation.dispatch import Dispatcher, Points
 from skglobal._evaluation.settings import SETTINGS
-from skglobal._parallel.pool import Job, Pool
+from skglobal._parallel.pool import Pool
 from skglobal._record.record import Record
 from skglobal._record.stop import Stop
 from skglobal._typing import Array
 
-# The method of `Function` that a point needs, and the point's bytes.
+# The kind of call that a point needs, and the point's bytes.
 Key = tuple[str, bytes]
 
 
@@ -61,17 +61,17 @@ class AsynchronousDispatcher(Dispatcher):
     def submit(self, request: Request) -> None:
         """Answer what is known of a request, and queue its other rows."""
         is_separate = request.wants_gradient and not self.function.returns_pairs
-        method, journal = "gradient" if is_separate else "value", self._journal
+        method = "gradient" if is_separate else "value"
         for i, x in enumerate(request.points):
-            if i in request.arrived:
+            if i in request.answers:
                 continue
-            if is_separate and journal and (stored := journal.take_gradient(x)):
-                self.evaluator.enter_gradient(stored)
+            if is_separate:
+                self.evaluator.replay_gradient(x)
             if record := self.find(x, request.wants_gradient):
-                request.answer(i, record)
+                request.answers[i] = record
             else:
-                self._waiting.setdefault(key := (method, x.tobytes()), [])
-                self._waiting[key].append((request, i))
+                key = method, x.tobytes()
+                self._waiting.setdefault(key, []).append((request, i))
                 rank = not request.is_urgent, request.step, next(self._order)
                 heapq.heappush(self._queue, (rank, (key, x, request.phase)))
                 self.load += 1
@@ -86,9 +86,8 @@ class AsynchronousDispatcher(Dispatcher):
             self.evaluator.count_cached(n_known)
         # Known points come first, but a search that only repeats itself must not
         # hold up the others.
-        if self._waiting and (
-            not self._answered or self.evaluator.n_cached >= SETTINGS.patience
-        ):
+        is_patient = self.evaluator.n_cached < SETTINGS.patience
+        if self._waiting and not (self._answered and is_patient):
             self._advance()
         answered, self._answered = self._answered, []
         return answered
@@ -105,23 +104,16 @@ class AsynchronousDispatcher(Dispatcher):
     def evaluate(
         self, points: Points, phases: Sequence[str], wants_gradient: bool = False
     ) -> list[Record]:
-        """Return a record for each row, making as many calls as the limits allow."""
-        rows: dict[str, list[int]] = {}
-        for i, phase in enumerate(phases):
-            rows.setdefault(phase, []).append(i)
-        points = np.asarray(points)
-        requests = [Request(points[i], p, wants_gradient) for p, i in rows.items()]
+        """Return a record for each row. Outside the scheduler they share one phase."""
         try:
-            for request in requests:
-                self.submit(request)
+            self.submit(
+                request := Request(np.asarray(points), phases[0], wants_gradient)
+            )
             while self._waiting or self._answered:
                 self.serve()
         finally:
             self.withdraw()
-        answers: dict[int, Any] = {}
-        for request in requests:
-            answers |= dict(zip(rows[request.phase], request.answers, strict=True))
-        return [answers[i] for i in range(len(points))]
+        return request.records
 
     def _resubmit(self) -> None:
         """Look at the open requests anew."""
@@ -193,9 +185,7 @@ class AsynchronousDispatcher(Dispatcher):
             if not self._running[key]:
                 del self._running[key]
             if key[0] == "gradient":
-                record = self.evaluator.accept_gradient(x, outcome)
-                self.evaluator.enter_gradient(record)
-                self._answer(key, record)
+                self._answer(key, self.evaluator.add_gradient(x, outcome))
                 return
             record = self._accept(x, phase, outcome)
             try:
@@ -207,10 +197,7 @@ class AsynchronousDispatcher(Dispatcher):
         self._announce()
         self._running[key] += 1
         check = partial(self._limits.check, self._log.n_evals + self._pool.n_running)
-        if key[0] == "gradient":
-            self._pool.start(Job(("gradient", x), check, receive))
-        else:
-            self._pool.start(self._blocks.job(x, check, receive))
+        self._pool.start(self._blocks.job(x, check, receive, key[0]))
 
     def _hand_over(self, record: Record) -> None:
         self.evaluator.enter(record)
@@ -224,7 +211,7 @@ class AsynchronousDispatcher(Dispatcher):
                 self._waiting.setdefault(key, []).append((request, row))
                 continue
             is_used |= self._is_repeated(request)
-            request.answer(row, record)
+            request.answers[row] = record
             self.load -= 1
             if request.is_answered:
                 self._answered.append(request)

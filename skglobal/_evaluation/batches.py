@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from skglobal._evaluation.dispatch import Dispatcher
 from skglobal._evaluation.settings import SETTINGS
+from skglobal._record.record import Record
 from skglobal._typing import Array
 
 
@@ -19,19 +19,17 @@ class Request:
     wants_gradient: bool
     is_urgent: bool = False
     step: int = 0  # asynchronously, the requests of an earlier step go first
-    answers: list[Any] = field(default_factory=list)
-    arrived: dict[int, Any] = field(default_factory=dict)  # by row, if in any order
-
-    def answer(self, row: int, answer: Any) -> None:
-        """Take the answer for any one row."""
-        self.arrived[row] = answer
-        if len(self.arrived) == len(self.points):
-            self.answers = [self.arrived[i] for i in range(len(self.points))]
+    answers: dict[int, Record] = field(default_factory=dict)  # by row
 
     @property
     def is_answered(self) -> bool:
         """Whether the search can go on."""
         return len(self.answers) == len(self.points)
+
+    @property
+    def records(self) -> list[Record]:
+        """The answers in the order of the rows."""
+        return [self.answers[row] for row in range(len(self.points))]
 
 
 # One point of a request, and whether it needs an evaluation.
@@ -89,14 +87,13 @@ def _serve(dispatcher: Dispatcher, requests: Sequence[Request]) -> None:
     points, phases = [x for _, x, _ in items], [request.phase for request, *_ in items]
     answers = dispatcher.evaluate(points, phases, bool(gradients))
     for (request, *_), answer in zip(items, answers, strict=True):
-        request.answers.append(answer)
+        request.answers[len(request.answers)] = answer
 
 
 def _open_items(dispatcher: Dispatcher, request: Request) -> list[_Item]:
     points = request.points[len(request.answers) :]
-    return [
-        (request, x, not dispatcher.find(x, request.wants_gradient)) for x in points
-    ]
+    is_new = lambda x: not dispatcher.find(x, request.wants_gradient)
+    return [(request, x, is_new(x)) for x in points]
 
 
 def _new(items: list[_Item]) -> list[int]:

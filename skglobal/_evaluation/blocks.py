@@ -25,11 +25,15 @@ class Blocks:
     width: int | None = None
 
     def job(
-        self, x: Array, check: Callable[[], None], deliver: Callable[..., Any]
+        self,
+        x: Array,
+        check: Callable[[], None],
+        deliver: Callable[..., Any],
+        method: str = "value",
     ) -> Job:
         """Return the job of one point."""
-        if not self.vectorized:
-            return Job(("value", x), check, deliver)
+        if method == "gradient" or not self.vectorized:
+            return Job((method, x), check, deliver)
         unwrap = lambda block: block if isinstance(block, Failure) else block[0]
         return Job(self._task([x]), check, lambda block: deliver(unwrap(block)))
 
@@ -59,10 +63,8 @@ class Blocks:
                 receive(numbers[0], outcomes)
 
         def block_job(numbers: list[int]) -> Job:
-            task = self._task([points[n] for n in numbers])
-            return Job(
-                task, partial(check, numbers[0]), partial(receive_block, numbers)
-            )
+            task, first = self._task([points[n] for n in numbers]), numbers[0]
+            return Job(task, partial(check, first), partial(receive_block, numbers))
 
         if self.vectorized:
             numbers = list(points)

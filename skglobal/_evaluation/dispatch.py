@@ -1,7 +1,7 @@
 """Have the calls made that a search asks for: here, by workers or by a checkpoint."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
@@ -35,11 +35,10 @@ class Dispatcher:
         self,
         function: Function,
         evaluator: Evaluator,
-        pool: Pool | None = None,
-        batch_size: int = 1,
-        *,
-        follows_pool: bool = False,
-        pads: bool = False,
+        pool: Pool | None,
+        batch_size: int,
+        follows_pool: bool,
+        pads: bool,
     ) -> None:
         self.function, self.evaluator = function, evaluator
         self._log, self._limits = evaluator.log, evaluator.limits
@@ -53,9 +52,8 @@ class Dispatcher:
         # A target or a callback is consulted between batches. Without one, the
         # workers need not wait for each other there.
         self._pauses = evaluator.monitor.can_stop and not function.vectorized
-        self._is_one_by_one = not (pool or journal or function.vectorized) and (
-            batch_size == 1 or not self._pauses
-        )
+        is_direct = not (pool or journal or function.vectorized)
+        self._is_one_by_one = is_direct and (batch_size == 1 or not self._pauses)
         self._calls_for_floats = self._is_one_by_one and function.returns_floats
 
     @contextmanager
@@ -107,7 +105,7 @@ class Dispatcher:
             for x, phase in zip(points, phases, strict=True):
                 if (record := self.find(x, wants_gradient)) is None:
                     self._limits.check(log.n_evals)
-                    record = self._enter(x, phase, self.function.value(x))
+                    record = self._enter(x, phase, self.function("value", x))
                 records.append(record)
         else:
             records = self._evaluate_in_batches(points, phases, wants_gradient)
@@ -151,7 +149,7 @@ class Dispatcher:
 
     def _enter(self, x: Array, phase: str, outcome: Record | Failure) -> Record:
         """Put a call on record that was made here, with nothing else running."""
-        outcome = repeat_if_ended(self.function.value, x, outcome)
+        outcome = repeat_if_ended(self.function, "value", x, outcome)
         self.evaluator.enter(record := self._accept(x, phase, outcome))
         self.evaluator.observe()
         return record
@@ -237,25 +235,19 @@ class Dispatcher:
 
     def _differentiate(self, points: Points) -> list[Record]:
         """Return the records of a separate `jac`, from the checkpoint or by calls."""
-        evaluator, journal, jobs = self.evaluator, self._journal, []
-        unique = {x.tobytes(): x for x in points}
+        evaluator, unique = self.evaluator, {x.tobytes(): x for x in points}
         records: dict[bytes, Any] = {k: self.find(x, True) for k, x in unique.items()}
         if all(records.values()):
             evaluator.count_cached(len(points))
 
         def receive(key: bytes, outcome: Record | Failure) -> None:
-            records[key] = evaluator.accept_gradient(unique[key], outcome)
-            evaluator.enter_gradient(records[key])
+            records[key] = evaluator.add_gradient(unique[key], outcome)
 
-        check: Callable[[], None] = partial(self._limits.check, self._log.n_evals)
-        for key in [key for key, record in records.items() if record is None]:
-            if journal is not None and (stored := journal.take_gradient(unique[key])):
-                evaluator.enter_gradient(stored)
-                records[key] = stored
-            else:
-                jobs.append(
-                    Job(("gradient", unique[key]), check, partial(receive, key))
-                )
+        check, jobs = partial(self._limits.check, self._log.n_evals), []
+        for key, x in unique.items():
+            records[key] = records[key] or evaluator.replay_gradient(x)
+            if records[key] is None:
+                jobs.append(Job(("gradient", x), check, partial(receive, key)))
         if jobs:
             self._announce()
             self._run_jobs(jobs)

@@ -85,14 +85,20 @@ class Evaluator:
         """Start the history with data that were paid for before the run."""
         self._names = known.names
         self._table = known if known.names is None else None
-        for record, is_outside in zip(known.records(), known.outside, strict=True):
-            record.maxcv = (
-                record.own_violation if is_outside else self.violation(record)
-            )
+        for record, is_outside in zip(self._judged(known), known.outside, strict=True):
             self.log.append(record, is_outside=is_outside)
         if not self.noisy and self._n_points < math.inf:
             inside = self.log.x[self.log.rows_inside()]
             self._n_points += len(self.log) - len(np.unique(inside, axis=0))
+
+    def _judged(
+        self, known: KnownData, names: ConstraintNames | None = None
+    ) -> list[Record]:
+        """Return known rows with violations. No constraint is called out of bounds."""
+        records = known.records(names)
+        for each, is_outside in zip(records, known.outside, strict=True):
+            each.maxcv = each.own_violation if is_outside else self.violation(each)
+        return records
 
     def violation(self, record: Record) -> float:
         """Return a record's largest violation, of its own and the cheap constraints."""
@@ -102,9 +108,8 @@ class Evaluator:
 
     def accept(self, x: Array, phase: str, outcome: Record | Failure) -> Record:
         """Return the record of an outcome; raise a failure unless it is tolerated."""
-        if type(outcome) is Record and (
-            outcome.names is not None or self._names is not _NONE
-        ):
+        has_names = self._names is not _NONE
+        if type(outcome) is Record and (has_names or outcome.names is not None):
             outcome = self._check_constraints(outcome)
         if isinstance(outcome, Failure):
             outcome = Record(x, error=self.failures.tolerate("func", outcome))
@@ -178,27 +183,27 @@ class Evaluator:
     def _complete_known(self, names: ConstraintNames) -> None:
         """Read the known rows' constraints, now that their names are known."""
         table, self._table, self._names = self._table, None, names
-        if table is None or not names:
-            return
-        records = table.records(names)
-        for record, is_outside in zip(records, table.outside, strict=True):
-            record.maxcv = (
-                record.own_violation if is_outside else self.violation(record)
-            )
-        self.log.replace(dict(enumerate(records)))
-        table.check_has(names)
+        if table is not None and names:
+            self.log.replace(dict(enumerate(self._judged(table, names))))
+            table.check_has(names)
 
-    def accept_gradient(self, x: Array, outcome: Record | Failure) -> Record:
-        """Return the record of a call of a separate `jac`, and save it."""
+    def add_gradient(self, x: Array, outcome: Record | Failure) -> Record:
+        """Save and enter the outcome of a separate `jac`, and return its record."""
         if isinstance(outcome, Failure):
             error = self.failures.tolerate("jac", outcome)
             outcome = Record(x, error=error, jac=np.full_like(x, np.nan))
         if self.journal is not None:
             self.journal.save_gradient(outcome)
+        self._enter_gradient(outcome)
         return outcome
 
-    def enter_gradient(self, record: Record) -> None:
-        """Count the record of a separate `jac`, and keep it for a while."""
+    def replay_gradient(self, x: Array) -> Record | None:
+        """Enter and return the checkpoint's gradient at a point, if it has one."""
+        if record := self.journal and self.journal.take_gradient(x):
+            self._enter_gradient(record)
+        return record
+
+    def _enter_gradient(self, record: Record) -> None:
         self.n_gradients += 1
         self.gradients.add(record)
         if record.error is not None:

@@ -9,10 +9,6 @@ from skglobal._parallel.deaths import shutdown_behind
 from skglobal._problem.stacklevel import user_stacklevel
 from skglobal._record.record import Failure
 
-# These keep a line of the checkpoint, and the warning, short enough to read.
-_LONGEST_MESSAGE = 300
-_KINDS_IN_WARNING = 3
-
 
 class Failures:
     """The `on_error` policy, and the tally of failures of "func" and of "jac".
@@ -52,7 +48,7 @@ class Failures:
             self._first_error.setdefault(function, error)
         else:
             raise error
-        return f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
+        return f"{type(error).__name__}: {error}"[: SETTINGS.longest_message]
 
     def count(self, function: str, message: str) -> None:
         """Add a failure, new or from a checkpoint, to the tally."""
@@ -81,7 +77,7 @@ class Failures:
         shares = [f"{len(func)} of {n_evals} evaluations"] if func else []
         shares += [f"{len(jac)} of {n_gradients} gradients"] if jac else []
         kinds = Counter(func + jac)
-        listed = [f"{n} x {text}" for text, n in kinds.most_common(_KINDS_IN_WARNING)]
+        listed = [f"{n} x {text}" for text, n in kinds.most_common(SETTINGS.n_kinds)]
         if len(kinds) > len(listed):
             listed.append("and others; see the history's `errors`")
         warnings.warn(

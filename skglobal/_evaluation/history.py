@@ -196,18 +196,13 @@ class History:
         if self.maxcv.any() or log.names:
             columns["maxcv"] = self.maxcv
         labels = log.names.labels if log.names else ()
-        outputs: list[tuple[str, Any]] = list(
-            zip(labels, log.constraints.T, strict=True)
-        )
+        outputs: list[Any] = [
+            *columns.items(),
+            *zip(labels, log.constraints.T, strict=True),
+        ]
         for name in dict.fromkeys(name for info in infos for name in info):
             outputs.append((name, [info.get(name, np.nan) for info in infos]))
-        frame = log.variables.frame(self.x, **columns)
-        others: dict[str, Any] = {}
-        for name, column in outputs:
-            while name in frame or name in others:
-                name += "_"
-            others[name] = column
-        return frame.join(type(frame)(others)) if others else frame
+        return log.variables.frame(self.x, outputs)
 
 
 def log_of(history: History) -> EvaluationLog:

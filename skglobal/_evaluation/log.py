@@ -145,10 +145,8 @@ class EvaluationLog:
         record.maxcv, record.info = self.violations[row], self.infos.get(row)
         if self.names is not None:
             record.names, stored = self.names, self._constraints.array
-            is_stored = row < len(stored)
-            record.constraints = (
-                stored[row] if is_stored else np.full(len(self.names), np.nan)
-            )
+            missing = np.full(len(self.names), np.nan)
+            record.constraints = stored[row] if row < len(stored) else missing
         return record
 
     def best(self) -> tuple[Array, float, float]:

@@ -153,9 +153,8 @@ class Objective:
         Known points are among them if they lie inside the bounds.
         """
         log, rows = self.log, self.log.rows_inside(start)
-        column = lambda c: (
-            np.array(c[rows]) if isinstance(rows, slice) else np.array(c)[rows]
-        )
+        is_slice = isinstance(rows, slice)  # which spares a copy of the whole column
+        column = lambda c: np.array(c[rows]) if is_slice else np.array(c)[rows]
         values, violations = clip_values(column(log.values)), column(log.violations)
         return self.space.to_unit(log.x[rows]), self._by_feasibility(values, violations)
 

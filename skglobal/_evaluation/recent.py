@@ -6,8 +6,6 @@ from skglobal._evaluation.settings import SETTINGS
 from skglobal._record.record import Record
 from skglobal._typing import Array
 
-_BYTES_PER_RECORD = 600  # for the objects around its arrays
-
 
 class RecentRecords:
     """Whole records by their points. The oldest go first, but never the best."""
@@ -38,4 +36,4 @@ class RecentRecords:
 
 def _size(record: Record) -> int:
     arrays = record.x, record.jac, record.residuals, record.constraints_jac
-    return _BYTES_PER_RECORD + sum(a.nbytes for a in arrays if a is not None)
+    return SETTINGS.record_bytes + sum(a.nbytes for a in arrays if a is not None)

@@ -9,11 +9,10 @@ on the order of the answers. The dispatcher is called on the caller's thread.
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from typing import Any
 
-from skglobal._evaluation.asynchronous import AsynchronousDispatcher
 from skglobal._evaluation.batches import BatchQueue, Request
 from skglobal._evaluation.dispatch import Dispatcher
 from skglobal._record.record import Record
@@ -116,10 +115,8 @@ class Scheduler:
         self._dispatcher = dispatcher
         self._unfinished: dict[threading.Thread, _PausedSearch] = {}
         self._waiting: dict[Request, _PausedSearch] = {}
-        self._queue = (
-            dispatcher
-            if isinstance(dispatcher, AsynchronousDispatcher)
-            else BatchQueue(dispatcher)
+        self._queue: Any = (
+            dispatcher if self.is_asynchronous else BatchQueue(dispatcher)
         )
 
     @property
@@ -130,11 +127,7 @@ class Scheduler:
     def n_own_evals(self) -> int:
         """A count that rises only with the evaluations of the search that reads it."""
         search = self._current
-        return (
-            self._dispatcher.evaluator.log.n_evals
-            if search is None
-            else search.n_points
-        )
+        return search.n_points if search else self._dispatcher.evaluator.log.n_evals
 
     def urgent(self, is_urgent: bool = True) -> AbstractContextManager[None]:
         """Let the block's requests go first, and not wait for those of the others."""
@@ -142,16 +135,15 @@ class Scheduler:
 
     def ask(self, points: Array, phase: str, wants_gradient: bool) -> list[Record]:
         """Wait for the records of rows, while the other searches go on."""
-        request = Request(
-            points, phase, wants_gradient, self._is_urgent.get(), self._step
-        )
+        is_urgent = self._is_urgent.get()
+        request = Request(points, phase, wants_gradient, is_urgent, self._step)
         if (search := self._current) is not None:
             search.ask(request)
         else:
             self._queue.submit(request)
             while not request.is_answered:
                 self._serve()
-        return request.answers
+        return request.records
 
     def together(self, searches: Sequence[Callable[[], Any]]) -> list[Any]:
         """Run searches in step, which fills batches; return what each returned."""
@@ -184,14 +176,9 @@ class Scheduler:
             if wait:
                 self._wait_for(copies)
 
-    @contextmanager
-    def overlapping(self) -> Iterator[None]:
+    def overlapping(self) -> AbstractContextManager[None]:
         """In an asynchronous run, let searches run on until the end of the block."""
-        if self._dispatcher.is_asynchronous:
-            with self._activated():
-                yield
-        else:
-            yield
+        return self._activated() if self.is_asynchronous else nullcontext()
 
     @contextmanager
     def _activated(self) -> Iterator[None]:

@@ -28,6 +28,11 @@ class RunSettings:
     cache_bytes : int
         The room for residuals and derivatives. A search asks for them soon after the
         value, or at the best point.
+    record_bytes : int
+        What the objects around a record's arrays take of that room.
+    longest_message, n_kinds : int
+        The characters of a failure that are kept, and how many kinds of failure the
+        warning lists. Both keep the text short enough to read.
     """
 
     max_cached: int = 20_000
@@ -38,6 +43,9 @@ class RunSettings:
     first_calls: int = 10
     polish_time: float = 0.1
     cache_bytes: int = 2**24
+    record_bytes: int = 600
+    longest_message: int = 300
+    n_kinds: int = 3
 
 
 SETTINGS = RunSettings()

@@ -1,12 +1,12 @@
 """Turn `n_jobs` and joblib's active backend into a pool."""
 
-import multiprocessing.pool
 import re
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from multiprocessing.pool import Pool as ProcessPool
 from numbers import Integral
 from typing import Any
 
@@ -25,10 +25,7 @@ from skglobal._parallel.workers import (
 )
 from skglobal._problem.function import Function
 
-_POOL_MAPS = [
-    getattr(multiprocessing.pool.Pool, name)
-    for name in ("map", "imap", "imap_unordered")
-]
+_POOL_MAPS = ProcessPool.map, ProcessPool.imap, ProcessPool.imap_unordered
 
 
 def choose_pool(
@@ -75,11 +72,8 @@ def _users_workers(mapper: Any, default_size: int) -> Workers:
     owner: Any = getattr(mapper, "__self__", None)
     if isinstance(owner, Executor) and mapper == owner.map:
         # Only mpi4py's executor has a public size, so this reads what Dask reads.
-        size = getattr(owner, "num_workers", None) or getattr(
-            owner, "_max_workers", None
-        )
-        size = size if isinstance(size, int) else default_size
-        return ExecutorWorkers(size, owner)
+        size = getattr(owner, "num_workers", 0) or getattr(owner, "_max_workers", None)
+        return ExecutorWorkers(size if isinstance(size, int) else default_size, owner)
     if getattr(mapper, "__func__", None) in _POOL_MAPS:
         found = re.search(r"pool_size=(\d+)", repr(owner))
         return MultiprocessingWorkers(int(found[1]) if found else default_size, owner)

@@ -8,15 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from uuid import uuid4
 
-from distributed import (
-    Client,
-    KilledWorker,
-    SchedulerPlugin,
-    WorkerPlugin,
-    get_worker,
-    rejoin,
-    secede,
-)
+import distributed
+from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin
 
 from skglobal._parallel.deaths import worker_death
 from skglobal._parallel.portable import shared
@@ -62,13 +55,12 @@ class DaskWorkers(Workers):
         function = self._function
         with ExitStack() as stack:
             if is_inside_task():
-                secede()  # or waiting runs could occupy every thread of the cluster
-                stack.callback(rejoin)
+                distributed.secede()  # or waiting runs could occupy every thread
+                stack.callback(distributed.rejoin)
             if function.is_large:
-                stack.callback(self._clear_up, _plugin_name(function.token))
-                for plugin in _plugins(
-                    function.token, function.loader(), self._client.id
-                ):
+                token = function.token
+                stack.callback(self._clear_up, token)
+                for plugin in _plugins(token, function.loader(), self._client.id):
                     self._client.register_plugin(plugin)
             yield
 
@@ -132,27 +124,22 @@ class DaskWorkers(Workers):
             self._client.unregister_scheduler_plugin(name)
 
 
-def _plugin_name(token: str) -> str:
-    return f"skglobal-{token}"
-
-
 def _plugins(token: str, loader: bytes, owner: str) -> tuple[Any, Any]:
     """Return plugins that keep a function on every worker while its client lives."""
-    discard, label = shared.discard, _plugin_name(token)
+    discard = shared.discard
 
     # These classes are local, and so pickled by value.
     class CleanUpPlugin(SchedulerPlugin):
-        name = label
+        name = token
 
         def remove_client(self, scheduler: Any, client: str) -> None:
             if client == owner:
-                scheduler.loop.add_callback(scheduler.remove_plugin, label)
-                scheduler.loop.add_callback(
-                    scheduler.unregister_worker_plugin, None, label
-                )
+                later = scheduler.loop.add_callback
+                later(scheduler.remove_plugin, token)
+                later(scheduler.unregister_worker_plugin, None, token)
 
     class FunctionPlugin(WorkerPlugin):
-        name = label
+        name = token
 
         def __init__(self, loader: bytes) -> None:
             self.loader = loader
@@ -169,7 +156,7 @@ def _plugins(token: str, loader: bytes, owner: str) -> tuple[Any, Any]:
 def is_inside_task() -> bool:
     """Say whether this thread is itself running a task of a cluster."""
     try:
-        get_worker().get_current_task()
+        distributed.get_worker().get_current_task()
     except (ValueError, AttributeError, KeyError):
         return False
     return True

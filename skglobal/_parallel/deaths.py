@@ -1,11 +1,11 @@
 """Tell whether a process died of its point, or was ended from outside."""
 
 import signal
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from skglobal._parallel.portable.settings import SETTINGS
+from skglobal._problem.function import Function
 from skglobal._record.record import Failure
 from skglobal._record.stop import Status, Stop
 from skglobal._typing import Array
@@ -71,18 +71,17 @@ def tries_allowed(error: BaseException, most_kills: int = SETTINGS.most_kills) -
     """Return how often a point may end with `error` before it counts as the cause."""
     if number := _signal_behind(error):
         return most_kills if number.name == "SIGKILL" else SETTINGS.most_signals
-    return (
-        most_kills if isinstance(error, WorkerDied) and error.returncode is None else 1
-    )
+    has_no_cause = isinstance(error, WorkerDied) and error.returncode is None
+    return most_kills if has_no_cause else 1
 
 
-def repeat_if_ended(call: Callable[[Array], Any], x: Array, outcome: Any) -> Any:
-    """Return the `outcome` of ``call(x)``, or a new one if a signal ended it."""
+def repeat_if_ended(function: Function, method: str, x: Array, outcome: Any) -> Any:
+    """Return the `outcome` of a call, or a new one if a signal ended it."""
     n_tries = 1
     while isinstance(outcome, Failure) and n_tries < tries_allowed(outcome.error):
         if shutdown_behind(outcome.error):
             break
-        outcome, n_tries = call(x), n_tries + 1
+        outcome, n_tries = function(method, x), n_tries + 1
     return outcome
 
 

@@ -18,7 +18,7 @@ from skglobal._typing import Array
 
 
 class Job(NamedTuple):
-    """A method of `Function` and its argument, a check of the limits, a receiver."""
+    """The arguments of a `Function`, a check of the limits, a receiver."""
 
     task: tuple[str, Array]
     check: Callable[[], None]
@@ -30,8 +30,7 @@ def run_here(function: Function, jobs: Iterable[Job]) -> None:
     """Run jobs one after the other on this thread."""
     for (method, x), check, deliver, _ in jobs:
         check()
-        call = getattr(function, method)
-        deliver(repeat_if_ended(call, x, call(x)))
+        deliver(repeat_if_ended(function, method, x, function(method, x)))
 
 
 class Pool:

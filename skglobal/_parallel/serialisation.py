@@ -61,7 +61,7 @@ class SerialisedFunction:
     @property
     def token(self) -> str:
         """The name under which workers keep the function in its present form."""
-        return f"{self._run}-{self.is_isolated:d}{self.names_classes:d}"
+        return f"skglobal-{self._run}-{self.is_isolated:d}{self.names_classes:d}"
 
     def loader(self) -> bytes:
         """Return the pickle of what a worker calls to load the function."""
@@ -141,7 +141,7 @@ class RemoteCall:
         try:
             if serialised.is_isolated:
                 return number, serialised.perform_isolated(task)
-            return number, getattr(serialised.function, method)(x)
+            return number, serialised.function(method, x)
         except BaseException as error:
             return number, Failure(error, is_fatal=True)
 

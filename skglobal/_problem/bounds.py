@@ -181,12 +181,10 @@ def read_mask(name: str, mask: Any, n_features: int, variables: Variables) -> Ar
         named = [i for i, flag in flagged.items() if flag]
     elif isinstance(mask, Iterator):
         mask = list(mask)
-    is_names = (
-        (variables.names or variables.labels) and np.iterable(mask) and not list(mask)
-    )
-    is_names = is_names or (np.iterable(mask) and any(isinstance(k, str) for k in mask))
-    if named is None and is_names:
-        named = [variables.position(key, name) for key in mask]
+    if named is None and np.iterable(mask):
+        names_none = (variables.names or variables.labels) and not list(mask)
+        if names_none or any(isinstance(key, str) for key in mask):
+            named = [variables.position(key, name) for key in mask]
     if named is not None:
         for i in variables.choices.keys() & named:
             raise ValueError(f"{name} names {variables.label(i)}, which is a Choice.")
@@ -216,10 +214,8 @@ def check_inside(
             f"{name} has {points.shape[1]} variables, but bounds has {len(lower)}."
         )
     for row, i in np.argwhere(~((lower <= points) & (points <= upper))):
-        note = " A number that is no value of a Choice is an index." * (
-            i in variables.choices
-        )
+        note = " A number that is no value of a Choice is an index."
         raise ValueError(
             f"{name} lies outside the bounds: {variables.label(i)} = {points[row, i]} "
-            f"is not in [{lower[i]}, {upper[i]}].{note}"
+            f"is not in [{lower[i]}, {upper[i]}].{note * (i in variables.choices)}"
         )

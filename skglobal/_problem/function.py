@@ -15,8 +15,8 @@ from skglobal._typing import Array
 class Function:
     """The user's objective and gradient, with their arguments.
 
-    The methods hand copies to the user's code and return its exceptions as
-    `Failure`. They raise only when what came back cannot be a value. A function that
+    A call hands a copy to the user's code and returns its exceptions as `Failure`.
+    It raises only when what came back cannot be a value. A function that
     returns something else than a value overrides `read`.
 
     Attributes
@@ -33,48 +33,30 @@ class Function:
     returns_residuals = False
 
     def __init__(self, problem: Problem) -> None:
-        func, jac, args = problem.func, problem.jac, problem.args
-        if not callable(func):
-            raise TypeError(f"func must be callable, got {reprlib.repr(func)}.")
+        jac = problem.jac
         if not (jac is None or isinstance(jac, bool | np.bool_) or callable(jac)):
             raise TypeError(
                 "jac must be a callable, True if func returns (value, gradient), or "
                 f"None for finite differences; got {reprlib.repr(jac)}."
             )
-        self._func = func
-        self._jac: Any = jac
-        self._args = args if isinstance(args, tuple) else (args,)
-        self.parts = func, jac, self._args
+        self.parts: tuple[Any, Any, tuple[Any, ...]] = problem.func, jac, problem.args
         self.vectorized = check_flag("vectorized", problem.vectorized)
         self.has_gradient = callable(jac) or bool(jac)
         self.returns_pairs = self.has_gradient and not callable(jac)
         self.returns_floats = not (self.returns_pairs or self.returns_residuals)
 
-    def value(self, x: Array) -> Record | Failure:
-        """Evaluate one point of a function that is not vectorised."""
-        try:
-            returned = self._func(x.copy(), *self._args)
-        except Exception as error:
-            return Failure(error)
-        if isinstance(returned, float) and self.returns_floats:  # the usual case
-            return Record(x, float(returned))
-        return self.read("value", x, returned)
+    def __call__(self, method: str, x: Array) -> Any:
+        """Return the "value" of a point, the "values" of rows or a "gradient".
 
-    def values(self, points: Array) -> list[Record] | Failure:
-        """Evaluate rows in one call of a vectorised function."""
+        Only a vectorised function has "values", for which it gives a list of records.
+        A "gradient" is that of a separate `jac`, which always gets a single point.
+        """
+        func, jac, args = self.parts
         try:
-            returned = self._func(points.T.copy(), *self._args)
+            returned = (jac if method == "gradient" else func)(x.T.copy(), *args)
         except Exception as error:
             return Failure(error)
-        return self.read("values", points, returned)
-
-    def gradient(self, x: Array) -> Record | Failure:
-        """Call a separate `jac`. It always gets a single point."""
-        try:
-            returned = self._jac(x.copy(), *self._args)
-        except Exception as error:
-            return Failure(error)
-        return self.read("gradient", x, returned)
+        return self.read(method, x, returned)
 
     def read(self, method: str, x: Array, returned: Any) -> Any:
         """Return the outcome of the named method, given what the user's code gave."""

@@ -18,9 +18,8 @@ from skglobal._typing import Array
 
 def numeric_problem(problem: Problem) -> Problem:
     """Return the problem in terms of `x`, in which a choice is an integer."""
-    if (
-        variables := read_variables(problem.bounds)[0]
-    ).is_plain and not variables.labels:
+    variables = read_variables(problem.bounds)[0]
+    if variables.is_plain and not variables.labels:
         return problem
     space = Space.of(problem)
     variables, jac = space.variables, problem.jac

@@ -26,10 +26,7 @@ def read_points(
     """Return the records of the rows that a vectorised function got in one call."""
     if isinstance(returned, Evaluation):
         parts = _split(returned, len(points), with_jac)
-        return [
-            _read_evaluation(*pair, with_jac)
-            for pair in zip(points, parts, strict=True)
-        ]
+        return [_read_evaluation(x, parts[i], with_jac) for i, x in enumerate(points)]
     gradients: Any = [None] * len(points)
     if with_jac:
         returned, columns = _as_pair(returned)
@@ -40,9 +37,8 @@ def read_points(
 
 def read_derivatives(returned: Any, shape: tuple[int, ...], name: str = "jac") -> Array:
     """Return a gradient or a Jacobian in `shape`; axes of length 1 may be left out."""
-    numbers = as_numbers(
-        returned.toarray() if hasattr(returned, "toarray") else returned
-    )
+    dense = returned.toarray() if hasattr(returned, "toarray") else returned
+    numbers = as_numbers(dense)
     if numbers is not None and numbers.shape == shape:
         return numbers
     if numbers is None or numbers.squeeze().shape != tuple(n for n in shape if n != 1):
@@ -55,10 +51,8 @@ def _read_evaluation(x: Array, evaluation: Evaluation, with_jac: bool) -> Record
     record = Record(x, _as_number(evaluation.fun))
     if evaluation.info is not None:  # The function may return the same object again.
         record.info = dict(evaluation.info)
-    constraints, equalities = (
-        _flat(evaluation.constraints),
-        _flat(evaluation.equalities),
-    )
+    constraints = _flat(evaluation.constraints)
+    equalities = _flat(evaluation.equalities)
     record.set_constraints(constraints, equalities)
     if not with_jac:
         return record
@@ -118,9 +112,7 @@ def _split(whole: Evaluation, n: int, with_jac: bool) -> list[Evaluation]:
     fields = ["constraints", "equalities", "info"]
     fields += ["jac", "constraints_jac", "equalities_jac"] * with_jac
     return [
-        Evaluation(
-            fun, **{name: column(getattr(whole, name), i, name) for name in fields}
-        )
+        Evaluation(fun, **{k: column(getattr(whole, k), i, k) for k in fields})
         for i, fun in enumerate(_as_values(whole.fun, n))
     ]
 

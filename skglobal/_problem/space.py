@@ -238,22 +238,16 @@ class Space:
         self.width[short] = np.nextafter(self.width[short], np.inf)
         self.resolution = np.spacing(np.maximum(-self._origin, end)) / self.width
         if self._scales:
-            open_ends = self._from_even_scale(np.array([self._origin, end]))
-            self._low = np.where(np.isinf(self._low), open_ends[0].round(), self._low)
-            self._high = np.where(
-                np.isinf(self._high), open_ends[1].round(), self._high
-            )
+            low, high = self._from_even_scale(np.array([self._origin, end])).round()
+            self._low = np.where(np.isinf(self._low), low, self._low)
+            self._high = np.where(np.isinf(self._high), high, self._high)
 
     def _move_ends_inside(self) -> None:
         bounds = np.array([self.lower, self.upper])[:, self.free]
         ends, inwards = np.array([self._low, self._high]), np.array([[1.0], [-1.0]])
-        near = (
-            self._origin
-            + np.array([[SETTINGS.margin], [1 - SETTINGS.margin]]) * self.width
-        )
-        margin = np.minimum(
-            np.abs(self._from_even_scale(near) - ends), SETTINGS.largest_margin
-        )
+        shares = np.array([[SETTINGS.margin], [1 - SETTINGS.margin]])
+        near = self._from_even_scale(self._origin + shares * self.width)
+        margin = np.minimum(np.abs(near - ends), SETTINGS.largest_margin)
         least = SETTINGS.margin_floats * np.spacing(np.abs(ends))
         inner = ends + inwards * np.maximum(margin, least)
         can_move = np.isfinite(bounds) & ~self.integer & (inner[0] <= inner[1])
@@ -335,16 +329,13 @@ class Space:
         """
         t = self._origin + u * self.width
         scales = [scale for scale in self._scales if isinstance(scale, OpenScale)]
-        return max(
-            (scale.stretch(t[scale.columns]).max() for scale in scales), default=1.0
-        )
+        return max((s.stretch(t[s.columns]).max() for s in scales), default=1.0)
 
     def at_open_end(self, x: Array) -> Array:
         """Return the variables of a user's point that are at an open side's far end."""
-        at_end = (np.isinf(self.lower[self.free]) & (x[self.free] <= self._low)) | (
-            np.isinf(self.upper[self.free]) & (x[self.free] >= self._high)
-        )
-        return self.free[at_end]
+        at_low = np.isinf(self.lower[self.free]) & (x[self.free] <= self._low)
+        at_high = np.isinf(self.upper[self.free]) & (x[self.free] >= self._high)
+        return self.free[at_low | at_high]
 
     def nearest_valid(self, x: Array) -> Array:
         """Round the integers of the user's points, and wrap or clip to the bounds."""
@@ -368,15 +359,14 @@ class Space:
         A periodic one wraps around. On a one-hot axis, adding selects that value and
         subtracting does nothing.
         """
+        shifted = u.copy()
         if self.one_hot[axis]:
-            shifted = u.copy()
             if count > 0:
                 shifted[self.blocks[self.free[axis]]] = _OFF
                 shifted[axis] = _ON
             return shifted
         x = self.to_user(u)
         x[self.free[axis]] += count
-        shifted = u.copy()
         shifted[axis] = self.to_unit(self.nearest_valid(x))[axis]
         return shifted
 

@@ -18,6 +18,7 @@ from skglobal._typing import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+_NUMBER = Real | np.bool_
 _INDICES = np.dtype(float, metadata={"choices": "indices"})
 
 
@@ -146,7 +147,7 @@ class Variables:
     @property
     def _is_ambiguous(self) -> bool:
         return any(
-            isinstance(value, Real | np.bool_)
+            isinstance(value, _NUMBER)
             and value != index
             and value in range(len(choice.values))
             for choice in self.choices.values()
@@ -162,9 +163,7 @@ class Variables:
             return x
         by_value, are_indices = x.copy(), True
         for i, choice in self.choices.items():
-            values = [
-                v if isinstance(v, Real | np.bool_) else np.nan for v in choice.values
-            ]
+            values = [v if isinstance(v, _NUMBER) else np.nan for v in choice.values]
             matches = x[..., i, None] == np.array(values, points.dtype)
             if not matches.any(axis=-1).all():
                 return x
@@ -183,7 +182,9 @@ class Variables:
             )
         return by_value
 
-    def frame(self, points: Array, **columns: Any) -> "pd.DataFrame":
+    def frame(
+        self, points: Array, others: Iterable[tuple[str, Any]] = (), /, **columns: Any
+    ) -> "pd.DataFrame":
         """Return a table of rows of `x` by name and value, and then other columns.
 
         A variable keeps its name; another column of that name gets a trailing "_".
@@ -197,7 +198,7 @@ class Variables:
         names = self.names or [f"x{i}" for i in range(points.shape[1])]
         values = points.T if self.is_plain else self._columns(points.T)
         table = dict(zip(names, values, strict=True))
-        for name, column in columns.items():
+        for name, column in [*others, *columns.items()]:
             while name in table:
                 name += "_"
             table[name] = column

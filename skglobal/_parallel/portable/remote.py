@@ -10,7 +10,7 @@ import cloudpickle
 from skglobal._parallel.portable.modules import process_state
 from skglobal._parallel.portable.streams import Streams
 
-# The name of a method of `Function`, its argument, and the task's number in the run.
+# The two arguments of a `Function`, and the task's number in the run.
 Task = tuple[str, Any, int]
 Reply = dict[str, Any]
 
@@ -27,7 +27,7 @@ class LoadedFunction:
         call = jac if method == "gradient" else func
         self._streams.start(x, number)
         try:
-            returned = call((x.T if method == "values" else x).copy(), *args)
+            returned = call(x.T.copy(), *args)
         except BaseException as error:
             return error_reply(error, is_fatal=not isinstance(error, Exception))
         try:
