@@ -199,7 +199,8 @@ class Evaluator:
 
     def replay_gradient(self, x: Array) -> Record | None:
         """Enter and return the checkpoint's gradient at a point, if it has one."""
-        if record := self.journal and self.journal.take_gradient(x):
+        record = self.journal.take_gradient(x) if self.journal else None
+        if record is not None:
             self._enter_gradient(record)
         return record
 

@@ -109,8 +109,8 @@ class Variables:
         if isinstance(points, np.ndarray) and points.dtype.kind == "f":
             return self.marked(self._encode_floats(points, where))
         if hasattr(points, "columns"):
-            rows = (self._in_order(row, where) for row in rows_of(points))
-            return self.marked(np.array([self._encode_one(row, where) for row in rows]))
+            table = (self._in_order(row, where) for row in rows_of(points))
+            return self.marked(np.array([self._encode_one(r, where) for r in table]))
         items = self._in_order(points, where)
         try:
             return self.marked(self._encode_one(items, where))

@@ -106,6 +106,7 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
 
 def test_a_point_that_kills_every_worker_is_one_failure(client):
     def func(x):
+        time.sleep(float(x[0] == 0))  # Dask gives up a worker that dies as it starts.
         return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 0 else ripples(x)
 
     opt = taboo(n_jobs=client.map, on_error="skip", max_evals=6)
@@ -142,7 +143,7 @@ def test_a_crash_spares_the_other_threads_of_its_worker():
     import dask
 
     def func(x):
-        time.sleep(0.1 if x[0] == 0 else 0.5)
+        time.sleep(0.5 if x[0] == 0 else 1)
         return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 0 else ripples(x)
 
     with (

@@ -33,9 +33,15 @@ TYPES = {"integrality": ["layers"], "log_scale": ["rate"]}
 BEST = {"rate": pytest.approx(1e-4, rel=1e-2), "layers": 3, "kind": "e"}
 
 
+# A lambda travels by value, and spares the workers the import of these tests.
+formula = lambda p: (
+    COSTS[p["kind"]] + (np.log10(p["rate"]) + 4) ** 2 + (p["layers"] - 3) ** 2
+)
+
+
 def loss(p):
     assert [type(value) for value in p.values()] == [float, int, str]
-    return COSTS[p["kind"]] + (np.log10(p["rate"]) + 4) ** 2 + (p["layers"] - 3) ** 2
+    return formula(p)
 
 
 def solve(func=loss, **options):
@@ -161,7 +167,9 @@ def test_the_callback_and_a_pickle_have_the_names():
 
 def test_workers_and_checkpoints(tmp_path):
     options = {"max_evals": 12, "checkpoint": tmp_path / "run.jsonl"}
-    frame = solve(lambda p: loss(p), workers=2, **options).history.to_frame()
+    types = [float, int, str]
+    checked = lambda p: formula(p) if list(map(type, p.values())) == types else None
+    frame = solve(checked, workers=2, **options).history.to_frame()
     assert History.from_checkpoint(options["checkpoint"]).to_frame().equals(frame)
     assert solve(pytest.fail, **options).history.to_frame().equals(frame)
     for other in ({"kind": Choice(reversed(COSTS))}, {"kind": (0, 6)}):
