@@ -51,38 +51,36 @@ LANDSCAPES += ["quadratic, adaptive", "quadratic, fixed"]
 STATISTICS = ["mean", "median", "std", "min", "max"]
 
 
-def measure(optimizer, problem, jobs):
-    budget = BUDGETS[problem.dim]
-    runs = compare([optimizer], [problem], max_evals=budget, seeds=RUNS, n_jobs=jobs)
-    return runs.fun.agg(STATISTICS)
-
-
 def figure(value):
     return f"{value:.4f}" if value < 0 else f"{value:.3g}"
 
 
 def main():
-    options = command_line(__doc__).parse_args()
+    parser = command_line(__doc__)
+    parser.add_argument("--all", action="store_true", help="run all five landscapes")
+    parser.add_argument("--checkpoint", help="a file that keeps the finished runs")
+    options = parser.parse_args()
+    study = {"seeds": RUNS, "n_jobs": options.jobs, "checkpoint": options.checkpoint}
     header = ["landscape", "mean", "median", "deviation", "best", "worst"]
-    medians, summary = {}, []
+    medians, summary, landscapes = {}, [], LANDSCAPES[: None if options.all else 2]
     for name, table in PAPER.items():
-        problem, rows, found = get_problem(name, suite="surrogate"), [], []
-        for (g, c), printed in table.items():
+        problem, rows, brief = get_problem(name, suite="surrogate"), [], [name]
+        for label, ((g, c), printed) in zip(landscapes, table.items(), strict=False):
             method = SurrogateSearch(
                 landscape=g, threshold=c, temperature=1, refine=False
             )
-            ours = measure(method, problem, options.jobs)
+            budget = BUDGETS[problem.dim]
+            runs = compare({label: method}, [problem], max_evals=budget, **study)
+            ours = runs.fun.agg(STATISTICS)
             pairs = zip(printed, ours, strict=True)
             cells = [f"{figure(theirs)} / {figure(mine)}" for theirs, mine in pairs]
-            rows.append([f"{g}, {c}" if g else "none", *cells])
+            rows.append([label, *cells])
+            brief += [cells[0], cells[-1]]
             medians[name, g, c] = ours["median"]
-            found.append(ours.tolist())
         publish(name, header, rows, write=False)
-        for source, runs in {"paper": table.values(), "ours": found}.items():
-            cells = [f"{figure(mean)}/{figure(worst)}" for mean, *_, worst in runs]
-            summary.append([name if source == "paper" else "", source, *cells])
-    header = ["function", "", *LANDSCAPES]
-    publish("surrogate-paper", header, summary, write=options.write)
+        summary.append(brief)
+    columns = [column for each in landscapes for column in (f"{each}: mean", "worst")]
+    publish("surrogate-paper", ["function", *columns], summary, write=options.write)
     plain, linear = (
         medians["dixon_price_10d", g, "adaptive"] for g in (None, "linear")
     )
