@@ -114,7 +114,7 @@ def trajectories(options):
         )
     ]
     header = ["Problem", "Median", "SciPy's", "p-value"]
-    publish("import-trajectories", header, rows, write=options.write)
+    publish("import-trajectories", header, rows, write=False)
 
 
 def main():
