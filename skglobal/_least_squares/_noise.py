@@ -46,10 +46,10 @@ def measure_accuracy(model: Model, fit: Fit) -> Accuracy:
     elif n_rough >= max(SETTINGS.few_values * np.count_nonzero(effects), n_at_edge):
         # Beyond rounding in float32, a solver is at work, whose larger jumps are rarer.
         if np.linalg.norm(levels) > SETTINGS.solver_noise * signal:
-            # Either estimate may take some of the curve itself for noise.
-            coarse = np.minimum(noise_in_table(tables[0]), _roughness(tables[0]))
+            coarse = noise_in_table(tables[0])
             most = SETTINGS.unresolved * signal
-            if np.linalg.norm(levels) < np.linalg.norm(coarse) < most:
+            # A small excess may be the slope of the curve itself.
+            if 2 * np.linalg.norm(levels) < np.linalg.norm(coarse) < most:
                 table, levels = tables[0], coarse
         noise = float(np.linalg.norm(levels))
         # Noise that is unrelated to the residuals changes the cost by the first of
