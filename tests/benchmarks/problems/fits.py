@@ -14,7 +14,8 @@ import scipy.optimize
 from numpy import cos, pi, sin
 from scipy.special import exprel
 
-WIDE, PERIODIC = {}, {}
+# No setting or rule of the search was chosen on the held-out models.
+WIDE, PERIODIC, HELD_OUT = {}, {}, {}
 
 
 @dataclass
@@ -24,6 +25,7 @@ class Calibration:
     low: np.ndarray
     truth: np.ndarray
     high: np.ndarray
+    start: object = None  # in the best fit's basin, if the truth is not
 
     @cached_property
     def data(self):
@@ -36,10 +38,13 @@ class Calibration:
 
     @cached_property
     def target(self):
-        """The cost of a descent from the truth, and one part in 10,000 more."""
-        bounds, scales = (self.low, self.high), np.abs(self.truth)
+        """The cost of a descent to the best fit, and one part in 10,000 more."""
+        start = self.truth if self.start is None else self.start
+        # SciPy takes a tiny parameter to be on its bound, so all are given the size 1.
+        unit = np.abs(start)
+        bounds = self.low / unit, self.high / unit
         fit = scipy.optimize.least_squares(
-            self, self.truth, bounds=bounds, x_scale=scales
+            lambda z: self(z * unit), start / unit, bounds=bounds
         )
         return fit.cost * (1 + 1e-4)
 
@@ -112,6 +117,8 @@ def impedance(series, film, q1, n1, transfer, q2, n2, warburg):
     return np.concatenate([z.real, z.imag])
 
 
+# These data are fitted a little better with the two arcs exchanged.
+WIDE["impedance"].start = WIDE["impedance"].truth[[0, 4, 5, 6, 1, 2, 3, 7]]
 CHANNELS = np.linspace(0, 100, 200)
 LINES = [(60, 33, 3.5), (35, 40, 5), (12, 49, 2.2)]
 LINES = [((0.1, a, 1e4), (0, c, 100), (0.1, w, 50)) for a, c, w in LINES]
@@ -318,3 +325,131 @@ VOLTS = np.linspace(0.05, 0.75, 50)
 def two_diodes(i1, n1, i2, n2, shunt):
     diodes = i1 * np.expm1(VOLTS / n1 / 0.02585) + i2 * np.expm1(VOLTS / n2 / 0.02585)
     return np.log(diodes + VOLTS / shunt)
+
+
+SCREEN = np.linspace(-20, 20, 240)
+
+
+@among(
+    HELD_OUT,
+    0.03,
+    (0.01, 1.6, 100),
+    (-10, 1.3, 10),
+    (0.01, 0.11, 1),
+    (0.05, 0.83, 2.5),
+    (0, 0.8, 1),
+)
+def double_slit(height, centre, width, spacing, visibility):
+    u = SCREEN - centre
+    return (
+        height * np.sinc(width * u) ** 2 * (1 + visibility * cos(2 * pi * spacing * u))
+    )
+
+
+DETUNINGS = np.linspace(0, 50, 300)
+
+
+@among(
+    HELD_OUT,
+    0.03,
+    (0.01, 0.9, 10),
+    (2, 7.7, 40),
+    (0.1, 25, 1000),
+    (0, 0.62, 1),
+    (-1, 0.05, 1),
+)
+def etalon(height, spacing, finesse, offset, level):
+    """Airy's transmission peaks."""
+    return level + height / (
+        1 + finesse * sin(pi * (DETUNINGS / spacing - offset)) ** 2
+    )
+
+
+@among(HELD_OUT, 0.04, (0, 31.4, 50), (0.05, 1.7, 20), (0.1, 5.3, 12), (0.1, 0.85, 1))
+def rabi(resonance, coupling, duration, contrast):
+    """The excitation by a pulse of fixed length, against its frequency."""
+    rate = np.hypot(coupling, DETUNINGS - resonance)
+    return contrast * (coupling / rate * sin(rate * duration / 2)) ** 2
+
+
+READINGS = uneven(120, 300, 3)
+
+
+@among(
+    HELD_OUT,
+    0.15,
+    (3, 12.42, 100),
+    (0.01, 1.4, 10),
+    (-pi, 2.3, pi),
+    (0, 0.3, 1),
+    (5, 71, 400),
+    (-pi, -0.9, pi),
+)
+def tide(period, height, phase, depth, slow_period, slow_phase):
+    """A wave whose height swells and fades, read at uneven times."""
+    swell = 1 + depth * cos(2 * pi * READINGS / slow_period + slow_phase)
+    return height * swell * cos(2 * pi * READINGS / period + phase)
+
+
+WAVENUMBERS = np.linspace(3, 14, 150)
+SHELLS = [
+    ((0.1, n, 20), (1, r, 5), (1e-4, s, 0.1))
+    for n, r, s in [(6, 1.96, 4e-3), (4, 3.31, 7e-3)]
+]
+
+
+@among(HELD_OUT, 0.3, (-pi, 0.7, pi), *np.vstack(SHELLS))
+def exafs(phase, *p):
+    """The fine structure of X-ray absorption, from two shells of atoms."""
+    k = WAVENUMBERS[:, None]
+    waves = k * np.exp(-2 * k**2 * p[2::3]) * sin(2 * k * p[1::3] + phase)
+    return (waves / np.square(p[1::3])) @ p[::3]
+
+
+HERTZ = np.geomspace(5, 2000, 200)[:, None]
+MODES = [
+    ((1e-3, a, 1e3), (5, f, 2000), (1e-3, z, 0.5))
+    for a, f, z in [(2, 47, 0.02), (0.7, 212, 0.012), (1.1, 655, 0.03)]
+]
+
+
+@among(HELD_OUT, 0.05, *np.vstack(MODES))
+def vibration(*p):
+    """The logarithm of a structure's response, from three modes."""
+    modes = 1 / (np.square(p[1::3]) - HERTZ**2 + 2j * HERTZ * p[1::3] * p[2::3])
+    return np.log(np.abs(modes @ p[::3]))
+
+
+@among(
+    HELD_OUT,
+    0.01,
+    (1, 3.1, 20),
+    (0.01, 42, 1e4),
+    (1e-8, 2e-3, 100),
+    (0.1, 0.8, 1),
+    (0.1, 0.55, 1),
+    (1e-6, 0.3, 1e3),
+)
+def dielectric(limit, strength, time, broadening, skew, conduction):
+    """Havriliak and Negami's relaxation."""
+    relaxation = strength / (1 + (LAPLACE * time) ** broadening) ** skew
+    permittivity = limit + relaxation + conduction / LAPLACE
+    return np.log(np.concatenate([permittivity.real, -permittivity.imag]))
+
+
+SHEAR_RATES = np.geomspace(1e-3, 1e5, 45)
+
+
+@among(
+    HELD_OUT,
+    0.02,
+    (1e-2, 310, 1e6),
+    (1e-5, 0.08, 100),
+    (1e-5, 2.4, 1e4),
+    (0.1, 1.3, 5),
+    (0, 0.27, 1),
+)
+def viscosity(at_rest, at_speed, time, sharpness, index):
+    """Carreau and Yasuda's shear thinning."""
+    thinning = (1 + (time * SHEAR_RATES) ** sharpness) ** ((index - 1) / sharpness)
+    return np.log(at_speed * (1 - thinning) + at_rest * thinning)

@@ -1,12 +1,11 @@
 """The calls that it takes to calibrate a model from wide bounds and no first guess.
 
-    python -m tests.benchmarks calibration [--parts wide periodic alone]
+    python -m tests.benchmarks calibration [--groups Wide Periodic Held-out]
 
-A run is cut when it comes within one part in 10,000 of the cost at which a descent from
-the true parameters ends, or after 20,000 calls. A model's expected calls are all its
-calls over its successes, or twice all its calls if it has none. The peer is SciPy's
-`least_squares` from Latin hypercubes of starts, in the logarithms of what spans two
-decades.
+A run is cut when it comes within one part in 10,000 of the best known cost, or after
+20,000 calls. A model's expected calls are all its calls over its successes, or twice
+all its calls if it has none. The peer is SciPy's `least_squares` from Latin hypercubes
+of starts, in the logarithms of what spans two decades.
 """
 
 import warnings
@@ -17,8 +16,11 @@ import scipy.optimize
 from scipy.stats import gmean, qmc
 
 import skglobal
-from tests.benchmarks.problems.fits import PERIODIC, WIDE
-from tests.benchmarks.report import command_line, few, publish, run_parts, sized
+from tests.benchmarks.problems.fits import HELD_OUT, PERIODIC, WIDE
+from tests.benchmarks.report import command_line, few, publish, require, sized
+
+GROUPS = {"Wide": WIDE, "Periodic": PERIODIC, "Held-out": HELD_OUT}
+HEADER = ["Models", "skglobal", "SciPy", "skglobal, left to stop"]
 
 
 class Cut(BaseException):
@@ -68,65 +70,57 @@ def measure(solver, problem, n_seeds):
     return calls / (n_solved or 0.5), n_solved / n_seeds
 
 
+def left_alone(problem):
+    """Return the calls of a fit that stops by itself, and its cost over the target."""
+    with warnings.catch_warnings(action="ignore"):
+        bounds, effort = (problem.low, problem.high), sized(None, 0)
+        fit = skglobal.least_squares(problem, bounds=bounds, effort=effort, rng=0)
+    return fit.nfev, fit.cost / problem.target
+
+
 def compare(name, problems, options):
-    """Publish a row for each model, and return the figures by solver and model."""
-    solvers = [(ours, options.seeds), (scipy_in_logarithms, options.peer_seeds)]
-    figures = np.array(
-        [
-            [measure(solver, p, n) for p in few(problems).values()]
-            for solver, n in solvers
-        ]
+    """Print a row for each model; return a row for them all, and the claims."""
+    problems = few(problems)
+    peer_seeds = options.seeds if name == "Wide" else options.peer_seeds
+    own, peer = (
+        np.array([measure(solver, problem, n) for problem in problems.values()])
+        for solver, n in [(ours, options.seeds), (scipy_in_logarithms, peer_seeds)]
     )
-    means = [(gmean(each[:, 0]), each[:, 1].mean()) for each in figures]
-    cells = lambda pairs: [f"{calls:,.0f} ({share:.0%})" for calls, share in pairs]
-    rows = [[model, *cells(figures[:, i])] for i, model in enumerate(few(problems))]
-    header = ["Model", "skglobal", "SciPy"]
-    publish(f"{name}, by model", header, rows, write=False)
-    rows = [[len(rows), *cells(means)]]
-    publish(f"calibration-{name}", ["Models", *header[1:]], rows, write=options.write)
-    return figures
-
-
-def wide(options):
-    own, peer = compare("wide", WIDE, options)
-    return {
-        "every run is solved": own[:, 1].min() == 1,
-        "at most 700 expected calls": gmean(own[:, 0]) <= 700,
-        "no model takes over 1.5 times SciPy's": (own <= 1.5 * peer)[:, 0].all(),
-    }
-
-
-def periodic(options):
-    own, peer = compare("periodic", PERIODIC, options)
-    return {
-        "90% of the other runs are solved": own[:, 1].mean() >= 0.9,
+    alone = np.array([left_alone(problem) for problem in problems.values()])
+    is_best = alone[:, 1] <= 1
+    cells = lambda rows: [
+        f"{gmean(each[rows, 0]):,.0f} ({each[rows, 1].mean():.0%})"
+        for each in (own, peer, np.column_stack([alone[:, 0], is_best]))
+    ]
+    rows = [[model, *cells([i])] for i, model in enumerate(problems)]
+    publish(f"{name}, by model", HEADER, rows, write=False)
+    claims = {
+        "90% of runs are solved": own[:, 1].mean() >= 0.9,
         "at half of SciPy's expected calls": gmean(own[:, 0] / peer[:, 0]) <= 0.5,
+        "left alone, 90% are solved": is_best.mean() >= 0.9,
+        "no fit is better than the best known": alone[:, 1].min() > 1 - 2e-4,
     }
-
-
-def alone(options):
-    """Let each fit stop by itself."""
-    rows, solved = [], []
-    for name, problems in [("Wide", WIDE), ("Periodic and others", PERIODIC)]:
-        runs = {}
-        for model, p in few(problems).items():
-            with warnings.catch_warnings(action="ignore"):
-                fit = skglobal.least_squares(
-                    p, bounds=(p.low, p.high), effort=sized(None, 0), rng=0
-                )
-            runs[model] = fit.nfev, fit.cost <= p.target
-        print(runs, flush=True)
-        calls, found = np.transpose(list(runs.values()))
-        rows.append([name, f"{found.sum()} of {len(found)}", f"{gmean(calls):,.0f}"])
-        solved.extend(found)
-    publish(
-        "calibration-alone", ["Models", "Solved", "Calls"], rows, write=options.write
-    )
-    return {"left alone, 90% are solved": np.mean(solved) >= 0.9}
+    if name == "Wide":
+        claims |= {
+            "every run is solved": own[:, 1].min() == 1,
+            "at most 700 expected calls": gmean(own[:, 0]) <= 700,
+            "no model takes over 1.5 times SciPy's": (own <= 1.5 * peer)[:, 0].all(),
+            "left alone, all are solved": is_best.all(),
+        }
+    row = [f"{name} ({len(problems)})", *cells(slice(None))]
+    return row, {f"{name}: {claim}": holds for claim, holds in claims.items()}
 
 
 def main():
     parser = command_line(__doc__)
+    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
     parser.add_argument("--seeds", type=int, default=sized(5, 1))
-    parser.add_argument("--peer-seeds", type=int, default=sized(5, 1))
-    run_parts(parser, wide, periodic, alone)
+    parser.add_argument(
+        "--peer-seeds", type=int, default=sized(2, 1), help="except for Wide"
+    )
+    options, rows, claims = parser.parse_args(), [], {}
+    for name in options.groups:
+        row, found = compare(name, GROUPS[name], options)
+        rows, claims = [*rows, row], claims | found
+    publish("calibration", HEADER, rows, write=options.write)
+    require(claims)

@@ -180,12 +180,12 @@ def scipy_from_far_start(case, seed):
 # The solver, what it is given, and whether it is run with every seed.
 SOLVERS = [
     ("skglobal", "bounds", ours, True),
-    ("skglobal's `least_squares`", "bounds", ours_from_residuals, True),
+    ("skglobal's `least_squares`", "bounds", ours_from_residuals, False),
     ("SciPy, from the centre", "bounds", scipy_centre, False),
     ("SciPy, 20 random starts", "bounds", scipy_twenty, False),
-    ("skglobal", "NIST's far start", ours_from_far_start, True),
+    ("skglobal", "NIST's far start", ours_from_far_start, False),
     ("SciPy", "NIST's far start", scipy_from_far_start, False),
-    ("skglobal", "nothing", ours_unbounded, True),
+    ("skglobal", "nothing", ours_unbounded, False),
     ("SciPy", "nothing", scipy_unbounded, False),
 ]
 
@@ -213,7 +213,7 @@ def main():
     parser = command_line(__doc__)
     parser.add_argument("--data", type=Path, default=DATA, help="NIST's .dat files")
     parser.add_argument(
-        "--seeds", type=int, default=sized(3, 1), help="runs of each problem"
+        "--seeds", type=int, default=sized(3, 1), help="runs of the first row"
     )
     options = parser.parse_args()
     if not options.data.is_dir():

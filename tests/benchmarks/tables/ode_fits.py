@@ -137,8 +137,5 @@ def main():
         }
     header = ["Model (parameters)", "Best fit", "Calls", "Calls if tight"]
     header += ["Worst error bar", "Rivals", "SciPy: best fit", "SciPy: worst error bar"]
-    publish("in full", header, rows, write=False)
-    header, *rows = np.array([header, *rows])[:, [0, 1, 2, 4, 6]].tolist()
-    is_listed = options.solver == "odeint"
-    publish(f"ode-{options.solver}", header, rows, write=options.write and is_listed)
+    publish(options.solver, header, rows, write=False)
     require(claims)
