@@ -59,6 +59,7 @@ class LocalProcesses:
             self._inherited = partial(load, (contents, packer.generators, []))
         else:
             self._loader = cloudpickle.dumps(partial(load, packed))
+        self._specs = _module_specs()
         self._free: deque[WorkerProcess] = deque()
         self._living: list[WorkerProcess] = []
         self._lock, self._is_closed = threading.Lock(), False
@@ -105,7 +106,7 @@ class LocalProcesses:
             self._free.append(process)
         else:
             self._living.remove(process)
-            _idle().append((process, self._kind(), _module_specs()))
+            _idle().append((process, self._kind(), self._specs))
 
     def _kind(self) -> Any:
         return self._env, self._size > 1
@@ -122,10 +123,12 @@ class LocalProcesses:
         """Return a process of an earlier run, unless a library was reloaded since."""
         with suppress(IndexError):  # no idle process is left
             while not self._inherited:
-                (process, kind, before), now = _idle().pop(), _module_specs()
+                (process, kind, before), now = _idle().pop(), self._specs
                 new = (n for n in before.keys() & now if now[n] is not before[n])
                 # It imports the user's own modules anew in any case.
-                if kind == self._kind() and all(is_own(sys.modules[n]) for n in new):
+                if kind == self._kind() and all(
+                    is_own(sys.modules.get(n)) for n in new
+                ):
                     return process
                 end([process])
         return None

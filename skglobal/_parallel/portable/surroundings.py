@@ -7,7 +7,7 @@ import warnings
 from importlib.util import spec_from_file_location
 from typing import Any
 
-from skglobal._parallel.portable.modules import is_own, variables_of
+from skglobal._parallel.portable.modules import LIBRARIES, is_own, variables_of
 
 # For each library: how to read its process-wide settings, and how to restore them.
 _SETTINGS: dict[str, tuple[Any, Any]] = {
@@ -44,7 +44,9 @@ class Surroundings:
         self._files = {
             name: variables_of(module).get("__file__") or ""
             for name, module in list(sys.modules.items())
-            if is_own(module) and variables_of(module)["__name__"] == name
+            if name.partition(".")[0] not in LIBRARIES  # which is quick to see
+            and is_own(module)
+            and variables_of(module)["__name__"] == name
         }
         self._settings = {
             name: read(sys.modules[name])
