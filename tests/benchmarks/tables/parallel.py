@@ -47,7 +47,7 @@ def rate(method, kind, n_jobs, budget):
     return opt.n_evals_ / (time.perf_counter() - start)
 
 
-def speed_up(methods, kind, write):
+def speed_up(methods, kind):
     counts = (2, *MANY) if kind == "sleeping" else (2,)
     gains = {}
     for method in methods:
@@ -57,7 +57,7 @@ def speed_up(methods, kind, write):
         ]
     header = ["Method", *(f"{n} workers" for n in counts)]
     rows = [[name, *(f"{gain:.2f}" for gain in row)] for name, row in gains.items()]
-    publish(f"speed-up, {kind}", header, rows, write=write)
+    publish(f"speed-up, {kind}", header, rows, write=False)
     return {
         f"{name}, {kind}: two workers give 1.5 times the rate": row[0] >= 1.5
         for name, row in gains.items()
@@ -104,5 +104,5 @@ def main():
         if part == "batching":
             batching(options.methods)
         else:
-            claims |= speed_up(options.methods, part, options.write)
+            claims |= speed_up(options.methods, part)
     require(claims)

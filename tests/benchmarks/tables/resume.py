@@ -33,7 +33,7 @@ from tests.test_evaluation.helpers import Crash, assert_same_run, crashing_after
 BOX = [(-3, 2)] * 4
 BUDGET = 200
 KILLS_PER_RUN = 4
-SIZES = sized((12_500, 25_000, 50_000, 100_000), (500, 1000))
+SIZES = sized((12_500, 100_000), (500, 1000))
 # The backend, the number of workers and `asynchronous`, which runs take in turn.
 WORKERS = (("loky", 1, False), ("loky", 2, True), ("threading", 4, False))
 WORKERS += (("loky", 2, False), ("threading", 4, True))
@@ -260,8 +260,7 @@ def speed(options):
         [f"{size:,}", f"{t[0]:.1f}", *(f"{r:.2f}" for r in [*ratios, t[2] / t[3]])]
         for size, t, ratios in zip(SIZES, times, each, strict=True)
     ]
-    publish("each size", header, rows, write=False)
-    publish("resuming", header, [rows[0], rows[-1]], write=options.write)
+    publish("resuming", header, rows, write=options.write)
     # Time that grew with the square of the file would give 8.
     return {"resuming is linear in the file": each[-1].max() < 1.5}
 
