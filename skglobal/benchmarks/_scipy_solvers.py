@@ -73,7 +73,8 @@ def _solve(
 ) -> Any:
     func, box, jac = problem.func, problem.box, problem.jac
     x0 = None if problem.x0 is None else np.atleast_2d(problem.x0)[0]
-    start = np.random.default_rng(seed).uniform(*box.T) if x0 is None else x0
+    rng = np.random.default_rng(seed)
+    start = rng.uniform(box[:, 0], box[:, 1], len(box)) if x0 is None else x0
     if name in LOCAL:
         return _descend(problem, start, name, options)
     if name == "direct":

@@ -104,7 +104,7 @@ class AskTellState:
 
     def set_state(self, state: dict[str, Any]) -> Self:
         """Take up what `get_state` of any release returned."""
-        parameters, rows = dict(state["settings"]), log_of(state["history"])
+        parameters, rows = state["settings"].copy(), log_of(state["history"])
         parameters.pop("expected_improvement", None)  # always False, up to version 0.2
         landscape = Landscape(**parameters["landscape"])
         self.space = Space.from_arguments(state["space"])
