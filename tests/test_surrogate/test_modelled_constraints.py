@@ -61,9 +61,10 @@ def test_with_no_feasible_point_it_gives_the_least_violation():
 
 def test_a_start_that_circles_round_a_least_violation_is_given_up():
     arm = DESIGNS["arm_round_an_obstacle"]
-    history = minimize(arm, arm.bounds, max_evals=44, rng=105).history
-    assert history.maxcv.min() > 0.1  # The obstacle keeps the arm from its target.
-    assert "global" in history.phase[12:]
+    history = minimize(arm, arm.bounds, max_evals=75, rng=105).history
+    # Rounding decides when the violation last halves, and so when the start ends.
+    restart = history.phase.tolist().index("global", 12)
+    assert history.maxcv[:restart].min() > 0.1  # The obstacle is in the arm's way.
 
 
 def test_integers_and_choices():
