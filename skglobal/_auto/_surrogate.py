@@ -70,8 +70,8 @@ class SurrogateArm(Arm):
     def step(self) -> None:
         """Evaluate one point. After the last, descend from the best."""
         objective, before = self.objective, self.objective.best_fun
+        allowance = surrogate_allowance(objective, self._budget)
         if self._driver is None:
-            allowance = surrogate_allowance(objective, self._budget)
             self._driver = Driver(self.descents.run, Parameters(), allowance)
         self._n_steps += 1
         is_last = not self.can_step
@@ -80,3 +80,6 @@ class SurrogateArm(Arm):
         self.report_gain(before, objective.best_fun)
         if is_last and objective.best_fun < math.inf:
             self.descents.polish()
+        elif allowance > self._budget / 2 and not objective.log.names:
+            # No descent may come after it. A design has no runs to spare for one.
+            self._driver.confirm_minimum()

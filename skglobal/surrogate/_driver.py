@@ -107,7 +107,7 @@ class Driver:
         if self._parameters.noisy:
             self._replication.estimate_if_due()
         else:
-            self._confirm_minimum()
+            self.confirm_minimum()
         if not objective.limits.set_by_user and self._n_ends < len(proposer.ends):
             self._n_ends = len(proposer.ends)
             self._has_given_up |= self._restarts_have_failed()
@@ -121,7 +121,7 @@ class Driver:
             with objective.phase("polish"):
                 objective.finish_on_bounds(objective.best_x)
 
-    def _confirm_minimum(self) -> None:
+    def confirm_minimum(self) -> None:
         """Descend from a new best point at which a start converged, to list it.
 
         That costs many evaluations and seldom lowers the value. So it is done at once

@@ -34,6 +34,13 @@ def test_it_uses_a_budget_to_the_end_and_every_arm_gets_a_part():
     assert set(opt.history_.phase) - {"polish"} == arms
 
 
+@pytest.mark.parametrize("max_evals", [90, 100, 101, 110, 130])
+def test_a_small_budget_lists_the_bottom_of_a_bowl(max_evals):
+    func = lambda x: (x[0] - 0.3) ** 2 + x[1] ** 2
+    result = solve(func, [(-1, 1)] * 2, max_evals=max_evals).result_
+    assert_allclose(result.xl, [[0.3, 0]], atol=1e-6)
+
+
 def test_a_tiny_budget_goes_to_the_surrogate():
     opt = solve(bowl, BOX, max_evals=25)
     assert set(opt.history_.phase) <= {"design", "global", "local", "polish"}
