@@ -108,7 +108,7 @@ def _check_format(path: Path, line: bytes) -> None:
             return  # a damaged checkpoint, which `read` reports as such
         raise ValueError(
             f"{os.fspath(path)!r} is not a skglobal checkpoint, and was left as it "
-            "is. Give the path of a checkpoint, or of a file that does not exist yet."
+            "is. A new checkpoint needs the path of a file that does not exist yet."
         )
     if header.get("version") not in range(1, VERSION + 1):
         raise ValueError(

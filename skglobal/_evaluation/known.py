@@ -53,7 +53,7 @@ class KnownData:
         if isinstance(known, Mapping) and "history" in known:
             known = known["history"]
         if isinstance(known, str | os.PathLike):
-            known = History.from_checkpoint(known)
+            known = _read_checkpoint(known)
         if isinstance(known, History):
             records = self._read_history(known)
         elif hasattr(known, "columns"):
@@ -104,10 +104,13 @@ class KnownData:
         return records
 
     def check_has(self, names: ConstraintNames) -> None:
-        """Refuse data that say nothing about one of the function's constraints."""
+        """Refuse data that lack one of the function's constraints, or garble it."""
         finite = [r.info or {} for r in self._records if np.isfinite(r.fun)]
         for name in names.labels:
-            if finite and all(_pop(dict(info), name) is None for info in finite):
+            cells = [_pop(dict(info), name) for info in finite]
+            for cell in cells:
+                _check_is_no_garbled_number(cell, name, "A row")
+            if cells and all(cell is None for cell in cells):
                 raise ValueError(
                     f"The function returns the constraint {name!r}, but known has no "
                     "values of it. Give a table a column of that name, or give (X, y) "
@@ -164,7 +167,8 @@ class KnownData:
                         f"{names[i]!r}, which is no value of that variable."
                     )
                 strangers.add(f"{point[i]!r} for {names[i]!r}")
-            fun = _value(row.pop(value), value, label)
+            _check_is_no_garbled_number(row[value], value, f"Row {label!r}")
+            fun = _number(row.pop(value))
             info = {
                 k: v
                 for k, v in row.items()
@@ -228,6 +232,16 @@ def read_outcomes(points: Array, y: Any, where: str) -> list[Record]:
     ]
 
 
+def _read_checkpoint(path: str | os.PathLike[str]) -> History:
+    try:
+        return History.from_checkpoint(path)
+    except ValueError as error:
+        error.add_note(
+            "To pass a table as known, read it first, as by pandas.read_csv."
+        )
+        raise
+
+
 def _is_blank(cell: Any) -> bool:
     is_missing = cell is None or type(cell).__name__ == "NAType"
     return is_missing or (isinstance(cell, str) and not cell.strip())
@@ -247,14 +261,13 @@ def _number(cell: Any) -> float:
         return np.nan
 
 
-def _value(cell: Any, column: str, label: Any) -> float:
-    """Return a run's value. A word such as "failed" says that it gave none."""
+def _check_is_no_garbled_number(cell: Any, column: str, row: str) -> None:
+    """Refuse a text such as "1,5". Only a word such as "failed" means no value."""
     if np.isnan(_number(cell)) and re.match(r"\W*\d", str(cell)):
         raise ValueError(
-            f"Row {label!r} of known has the text {cell!r} in the column "
-            f"{column!r}. Read the table so that it holds numbers."
+            f"{row} of known has the text {cell!r} in the column {column!r}. Read the "
+            "table so that it holds numbers."
         )
-    return _number(cell)
 
 
 def _coordinate(variables: Variables, i: int, value: Any) -> float:

@@ -80,6 +80,8 @@ def test_a_table_as_people_save_it():
         ("w,metal,fun\nwide,tin,1", "'wide' in the column 'w'"),
         ('w,metal,fun\n1,tin,"1,5"', "'1,5' in the column 'fun'"),
         ("w,metal,fun\n1,tin,(0.75)", "0.75.* in the column 'fun'"),
+        ('w,metal,fun,stress\n1,tin,1,"-0,5"', "'-0,5' in the column 'stress'"),
+        ("w,metal,fun,stress\n1,tin,1,(0.5)", "0.5.* in the column 'stress'"),
         ("w,metal,fun,hz\n1,tin,1,7", "constraint 'stress'"),
         ("w,metal,fun\n1,tin,1", "constraint 'stress'"),
     ],
@@ -87,6 +89,12 @@ def test_a_table_as_people_save_it():
 def test_a_table_is_refused_by_name(text, message):
     with pytest.raises(ValueError, match=message):
         run(known=table(text))
+
+
+def test_the_path_of_a_table_points_to_pandas(tmp_path):
+    (path := tmp_path / "runs.csv").write_text("w,metal,fun,stress\n1,tin,1,0\n")
+    with pytest.raises(ValueError, match="read_csv"):
+        run(known=path)
 
 
 def test_variables_and_choices_match_by_name_and_value():
