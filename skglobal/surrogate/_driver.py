@@ -135,13 +135,15 @@ class Driver:
         if not (self._parameters.refine and has_converged and is_new):
             return
         size, left = objective.space.n_free + 1, objective.remaining
+        budget = objective.n_evals + left
         cost = SETTINGS.confirmation_cost * size
+        cost = int(min(cost, SETTINGS.confirmation_share * budget))
         if objective.scheduler.is_asynchronous:  # every worker spends as much meanwhile
             n_budgets = max(objective.batch_size // SETTINGS.workers_per_budget, 1)
             is_due = left >= SETTINGS.ample_budget * size * n_budgets
         else:
             is_last_chance = left < cost + objective.batch_size
-            is_long = objective.n_evals + left >= SETTINGS.budget_to_confirm * size
+            is_long = budget >= SETTINGS.budget_to_confirm * size
             is_ample = left >= SETTINGS.ample_budget * size
             is_due = is_ample or (is_long and is_last_chance)
         if not is_due:

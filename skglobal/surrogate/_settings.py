@@ -160,7 +160,8 @@ class SurrogateSettings:
     failed_restarts: int = 3  # this many in a row end a search that has no limit
     same_value: float = 1e-6  # as a share of the way from the median to the least
     same_in_noise: float = 4.0  # in standard deviations of the noise
-    confirmation_cost: int = 10
+    confirmation_cost: int = 16  # of smooth minima, 10 confirm a quarter and 16 most
+    confirmation_share: float = 1 / 3  # of the budget, at most
     ample_budget: int = 50  # with this much left, a minimum is confirmed at once
     budget_to_confirm: int = 30  # a shorter run confirms none
     workers_per_budget: int = 3  # so many asynchronous workers need one ample budget

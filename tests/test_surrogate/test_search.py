@@ -278,3 +278,10 @@ def test_points_known_from_a_smaller_box_save_half_the_runs():
         for k in (None, known)
     )
     assert warm <= cold / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_what_is_kept_for_confirming_a_minimum_suffices(seed):
+    waves = lambda x: -np.cos(x[0] - 1) - np.cos(2 * x[1] - 1)
+    opt = SurrogateSearch(max_evals=150, random_state=seed).fit(waves, [(-3, 3)] * 2)
+    assert_allclose([waves(x) for x in opt.minima_], [-2])
