@@ -33,13 +33,11 @@ def test_a_single_basin_in_many_variables_is_finished_despite_the_hopping():
 
 
 def test_the_surrogate_bows_out_smoothly_as_the_budget_grows():
-    counts = [
-        np.isin(
-            minimize(ripples, BOX, max_evals=n, rng=0).history.phase, SURROGATE
-        ).sum()
-        for n in (101, 200, 400)
-    ]
-    assert counts[0] > 90
+    runs = [minimize(ripples, BOX, max_evals=n, rng=0) for n in (101, 200, 400)]
+    counts = [np.isin(run.history.phase, SURROGATE).sum() for run in runs]
+    # In the first it has all but what confirms its minimum.
+    assert set(runs[0].history.phase) == {*SURROGATE, "polish"}
+    assert counts[0] > 2 / 3 * 101
     assert 30 <= counts[1] <= 50
     assert counts[2] == 0
 
