@@ -89,7 +89,7 @@ def main():
         ),
     ]
     rows = [[name, f"{ratio:.2f}"] for name, ratio, _ in measured]
-    publish("evaluator", ["measure", "ratio"], rows, write=options.write)
+    publish("evaluator", ["measure", "ratio"], rows, write=False)
     require(
         {f"{name} is below {limit}": ratio < limit for name, ratio, limit in measured}
     )

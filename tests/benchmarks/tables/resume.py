@@ -260,7 +260,7 @@ def speed(options):
         [f"{size:,}", f"{t[0]:.1f}", *(f"{r:.2f}" for r in [*ratios, t[2] / t[3]])]
         for size, t, ratios in zip(SIZES, times, each, strict=True)
     ]
-    publish("resuming", header, rows, write=options.write)
+    publish("resuming", header, rows, write=False)
     # Time that grew with the square of the file would give 8.
     return {"resuming is linear in the file": each[-1].max() < 1.5}
 
