@@ -75,8 +75,8 @@ def cost(options):
     rows = [[name, f"{value:.2f}"] for name, value in figures.items()]
     publish("auto-cost", ["measure", "value"], rows, write=options.write)
     return {
-        "an evaluation costs under 0.8 of differential_evolution's": plain
-        < 0.8 * theirs
+        "an evaluation costs under 0.6 of differential_evolution's": plain
+        < 0.6 * theirs
     }
 
 
