@@ -56,6 +56,8 @@ class FitSearch:
         self._examined_cost = self._scanned_cost = np.inf
         self._neighbours: list[Array] | None = None
         self._n_rearrangements = 0  # how often those have all been tried
+        self._tried: set[bytes] = set()  # the neighbours so far
+        self._has_neighbours = True  # whether the best fit may have untried ones
         self._scans: deque[Iterator[None]] = deque()
         self._n_passes = 0  # how often the scans of the best fit have begun
         self._screen: Screen | None = None
@@ -150,7 +152,7 @@ class FitSearch:
         elif fit.cost < best:
             progress.note_best(fit, best, is_independent=is_independent)
             self.guesser.features, self._neighbours = progress.features, None
-            self._n_rearrangements = 0
+            self._n_rearrangements, self._has_neighbours = 0, True
         self.archive.add(fit)
         # Where equations fade away, their residuals may be smaller than at a root.
         is_tiny = fit.cost <= SETTINGS.nearly_zero**2 * self._model.accuracy.signal**2
@@ -193,7 +195,7 @@ class FitSearch:
             weights[self._start_afresh] = SETTINGS.fresh_shares[is_lost] / n_terms**2
         if goes_on and fits and len(self.moving) > 1:
             weights[self._vary] = SETTINGS.vary_share
-        if goes_on and fits and (self.terms.groups or self._neighbours is None):
+        if goes_on and fits and self._has_neighbours:
             # While the residuals have a pattern, some term is likely to be misplaced.
             is_repeat = self._n_rearrangements > 0 and self._progress.is_adequate()
             weights[self._rearrange] = SETTINGS.rearrange_shares[is_repeat]
@@ -260,12 +262,18 @@ class FitSearch:
                 points = self.terms.neighbours(best, self._rng)
                 costs = [start.fit.cost for start in self.projector(points)]
             # An exchange of like terms changes nothing.
-            is_new = lambda i: not self.archive.ties(costs[i], best.cost)
-            order = list(filter(is_new, np.argsort(costs)))
+            order = [
+                i
+                for i in np.argsort(costs)
+                if not self.archive.ties(costs[i], best.cost)
+                and points[i].tobytes() not in self._tried
+            ]
             n_kept = SETTINGS.neighbours_per_term * len(self.terms.groups)
             self._neighbours = list(points[order[:n_kept][::-1]])
+            self._has_neighbours = bool(self._neighbours)
         if self._neighbours:  # The lowest cost is last.
-            self.descend_from_best(self._neighbours.pop()[None])
+            self._tried.add((point := self._neighbours.pop()).tobytes())
+            self.descend_from_best(point[None])
         self._n_rearrangements += self._neighbours is not None and not self._neighbours
 
     def _screen_of(self, fit: Fit) -> Screen:

@@ -6,6 +6,7 @@ from numpy import exp, sin
 from numpy.testing import assert_allclose
 
 from skglobal import curve_fit
+from skglobal._least_squares._search import FitSearch
 
 X = np.linspace(0, 10, 100)
 
@@ -109,6 +110,24 @@ def test_parts_with_equal_bounds_are_exchanged_though_they_do_not_add_up(rng):
     y, bounds = observe(layers, x, [3, 2, 5, 7]), (0, [9, 1e4, 9, 1e4])
     popt = curve_fit(layers, x, y, [5, 7, 3, 2], bounds=bounds, max_evals=600, rng=rng)
     assert_allclose(popt[0], [3, 2, 5, 7], rtol=0.02)
+
+
+def test_no_start_is_repeated(monkeypatch):
+    # A repeat costs no call, so repeats would use up the search's patience at once.
+    starts, descend = [], FitSearch.descend_from_best
+
+    def spy(search, points, **options):
+        starts.append(points.tobytes())
+        return descend(search, points, **options)
+
+    def model(x, a, rate, b, centre, width):
+        return a * exp(-rate * x) + b * exp(-(((x - centre) / width) ** 2))
+
+    monkeypatch.setattr(FitSearch, "descend_from_best", spy)
+    x = np.linspace(0, 10, 80)
+    y = model(x, 5, 0.3, 4, 3, 0.7) + sin(x) / 2  # a pattern keeps the search going
+    curve_fit(model, x, y, bounds=(0, [50, 3, 50, 30, 7]), rng=0)
+    assert len(set(starts)) == len(starts) > 20
 
 
 def test_robust_loss_sees_past_outliers():
