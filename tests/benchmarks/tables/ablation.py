@@ -89,7 +89,8 @@ def parts(options):
 
 def budgets(options):
     """More budget must not give a worse answer, also where the surrogate bows out."""
-    problems, sizes = few(suites.bbob([3], [3])), few([30, 60, 100, 300, 1000], 2)
+    problems = few(suites.bbob([3], range(3, 8)))
+    sizes = few([30, 60, 100, 300, 1000], 2)
     tables = [
         compare(
             {f"{size}d": AutoSearch()},

@@ -132,7 +132,7 @@ def warm_start(options):
     }
     rows, claims = [], {}
     for label, designs in groups.items():
-        counts = np.array([cold_and_warm(d, SEEDS[0]) for d in few(designs())])
+        counts = np.array([cold_and_warm(d, s) for d in few(designs()) for s in SEEDS])
         cold, warm = counts.sum(axis=0)
         harder = counts[counts[:, 1] > 0, 0].sum()  # The known points do not suffice.
         shares = [f"{warm / max(total, 1):.2f}" for total in (cold, harder)]

@@ -7,8 +7,9 @@ from tests.benchmarks.problems.g_problems import G_PROBLEMS
 from tests.benchmarks.problems.suites import bbob, classic
 from tests.benchmarks.report import command_line, few, publish, require, sized
 
-# These have steps, or ripples at ever finer scales, which may pass for noise.
-ROUGH = ("f7 ", "f16 ", "f17 ", "f18 ", "f23 ")
+# These have steps, or ripples at ever finer scales, which may pass for noise. The last
+# takes the cosine of numbers up to exp(500), so it differs between adjacent floats.
+ROUGH = ("f7 ", "f16 ", "f17 ", "f18 ", "f23 ", "DeVilliersGlasser02")
 
 
 def reported_noise(problem, seed):

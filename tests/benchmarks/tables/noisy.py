@@ -12,6 +12,7 @@ from tests.benchmarks.problems.suites import bbob
 from tests.benchmarks.report import command_line, few, publish, run_parts, sized
 
 FUNCTIONS, DIMS = few([1, 6, 8, 10, 14, 17, 19, 21]), few([2, 5, 10])
+INSTANCES = range(101, 111)  # the search was tuned on others
 EVALS_PER_VARIABLE = sized(500, 50)
 # Each turns the gap to the optimum and a standard normal draw into a noisy gap.
 NOISES = {
@@ -76,5 +77,5 @@ def suite(options):
 def main():
     parser = command_line(__doc__)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--instances", nargs="+", type=int, default=few([1, 2]))
+    parser.add_argument("--instances", nargs="+", type=int, default=few(INSTANCES))
     run_parts(parser, suite)

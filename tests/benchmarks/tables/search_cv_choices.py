@@ -123,7 +123,7 @@ def quietly(search, task, seed):
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--seeds", type=int, default=sized(8, 1), help="for each task")
+    parser.add_argument("--seeds", type=int, default=sized(40, 1), help="for each task")
     options = parser.parse_args()
     tasks, seeds = few(TASKS), range(options.seeds)  # We tuned on the seeds from 100.
     ours, theirs = (

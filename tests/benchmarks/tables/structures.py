@@ -71,7 +71,7 @@ def calls(solver, energy, n_atoms, lowest, seed):
 
 
 def main():
-    options, seeds = command_line(__doc__).parse_args(), few(range(10))
+    options, seeds = command_line(__doc__).parse_args(), few(range(100))
     rows, expected = [], []
     for name, cluster in few(CLUSTERS).items():
         totals = [

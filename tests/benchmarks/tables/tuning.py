@@ -137,7 +137,7 @@ def grid_search(name, options):
 def cells(means):
     """Return the default's mean, and the gain with its standard error."""
     change = means["tuned"] - means["default"]
-    return f"{means['default'].mean():.2f}", f"{change.mean():+.2f}±{change.sem():.2f}"
+    return f"{means['default'].mean():.2f}", f"{change.mean():+z.2f}±{change.sem():.2f}"
 
 
 def gains(options):
