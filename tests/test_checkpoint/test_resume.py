@@ -236,7 +236,7 @@ def test_retracing_much_adopted_work_is_not_going_in_circles(path, monkeypatch):
 
 def test_the_point_that_raised_is_tried_again(path):
     opt = Sampler(random_state=0, max_evals=30)
-    with pytest.raises(ValueError, match="math domain|nonnegative input"):
+    with pytest.raises(ValueError, match=r"math domain|nonnegative input"):
         opt.fit(lambda x: bowl(x) + 0 * math.sqrt(x[0] + 2), BOX, checkpoint=path)
     opt.fit(bowl, BOX, checkpoint=path)
     assert_same_run(opt, Sampler(random_state=0, max_evals=30).fit(bowl, BOX))

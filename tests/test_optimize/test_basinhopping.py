@@ -82,7 +82,7 @@ def test_cluster_takes_fewer_evaluations_than_with_scipy():
 
 def test_domain_error_beyond_scipys_steps_is_survived():
     assert hop(lambda x: x[0] - 2 * math.log(x[0]), [3], niter=40).x == pytest.approx(2)
-    with pytest.raises(ValueError, match="math domain|expected a"):
+    with pytest.raises(ValueError, match=r"math domain|expected a"):
         hop(lambda x: math.log(x[0]), [-3])
 
 

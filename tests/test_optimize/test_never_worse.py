@@ -60,7 +60,7 @@ def test_rounding_beside_a_bound_is_survived(vectorized):
 
 @each_bounded
 def test_errors_inside_the_box_come_out(name):
-    with pytest.raises(ValueError, match="math domain|expected a"):
+    with pytest.raises(ValueError, match=r"math domain|expected a"):
         solve(name, lambda x: x[0] + math.sqrt(x[0] - 0.25), [(0, 1)])
 
 
