@@ -14,6 +14,7 @@ from skglobal._auto._descents import Descents
 from skglobal._auto._settings import SETTINGS
 from skglobal._local.quasi_newton import StepControl
 from skglobal._local.termination import Iterate, cannot_catch_up, heads_for
+from skglobal._problem.space import Space
 from skglobal._typing import Array
 
 
@@ -23,6 +24,11 @@ def draw_subspaces(n: int, dim: int, rng: np.random.Generator) -> Array:
     is_adjacent = rng.random((n, 1)) < SETTINGS.adjacent_share
     ranks = np.where(is_adjacent, adjacent, rng.permuted(adjacent, axis=1))
     return ranks < rng.geometric(1 / SETTINGS.subspace_size, (n, 1))
+
+
+def within_reach(space: Space, start: Array, points: Array) -> Array:
+    """Undo the moves from `start` to `points` that go too far out on an open axis."""
+    return np.where(space.reach(start, points - start) < 1, start, points)
 
 
 class HopArm(Arm):
@@ -41,7 +47,8 @@ class HopArm(Arm):
         hop = rng.standard_normal(len(best))
         size = self._length * rng.lognormal(0, SETTINGS.hop_spread)
         hop *= size * math.sqrt(len(hop)) / math.hypot(*hop)
-        (x,), (fx,) = self.objective.sample(self.metric.reflect(best + hop)[None])
+        x = within_reach(self.objective.space, best, self.metric.reflect(best + hop))
+        (x,), (fx,) = self.objective.sample(x[None])
         falls_back = self._falls_back(x, fx, best, same_curvature=True)
         length = self._length * SETTINGS.hop_growth ** (1 if falls_back else -1)
         self._length = float(np.clip(length, *SETTINGS.hop_lengths))
@@ -98,6 +105,7 @@ class SubspaceHopArm(HopArm):
         axes = np.flatnonzero(draw_subspaces(1, len(best), rng))
         points = np.tile(best, (SETTINGS.subspace_samples * (k := len(axes)), 1))
         points[:, axes] = rng.random((len(points), k))
+        points = within_reach(objective.space, best, points)
         is_far = self.metric.distances(best, points) > SETTINGS.subspace_hop * k**0.5
         points, values = objective.sample(points[is_far])
         if (fx := values.min(initial=math.inf)) == math.inf:
@@ -131,5 +139,7 @@ class MutationArm(Arm):
         excess = transfers * (steps @ widths) / n_moving
         steps = (steps - moves * excess[:, None] / widths).clip(-1, 1)
         for generation in steps.reshape(*shape, -1):
-            level, points = objective.best_fun, objective.best_x + generation
-            self.report_gain(level, objective(self.metric.reflect(points)).min())
+            best, level = objective.best_x, objective.best_fun
+            points = self.metric.reflect(best + generation)
+            points = within_reach(objective.space, best, points)
+            self.report_gain(level, objective(points).min())

@@ -99,7 +99,7 @@ class BoundedBFGS(QuasiNewton):
             self._step,
             shortest=shortest / math.sqrt(self._step @ self._step),
             longest=self._longest(
-                self._step, longest if self._is_limited else min(longest, 2.0)
+                x, self._step, longest if self._is_limited else min(longest, 2.0)
             ),
             growth=min(self._step_control.growth, SETTINGS.max_growth),
             exact=self._gradient_is_costly and not self._is_kinked,

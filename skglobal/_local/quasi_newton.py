@@ -157,9 +157,10 @@ class QuasiNewton(ABC):
         self._max_length = max(self._max_length, SETTINGS.restart_step / 10)
         return SETTINGS.kink_step
 
-    def _longest(self, step: Array, longest: float) -> float:
-        """Return the most by which `step` may be multiplied."""
+    def _longest(self, x: Array, step: Array, longest: float) -> float:
+        """Return the most by which a `step` from `x` may be multiplied."""
         factor, max_move = longest / math.sqrt(step @ step), self._step_control.max_move
+        factor = min(factor, float(np.min(self._objective.space.reach(x, step))))
         if max_move < math.inf:
             return min(factor, max_move / np.abs(step).max())
         return factor

@@ -157,6 +157,7 @@ class SQP(QuasiNewton):
         approach = -linear.rows @ qp.step
         ahead = (approach > PARALLEL * length) & ~linear.equal
         to_boundary = (room[ahead] / approach[ahead]).min(initial=math.inf)
+        step = self._full(qp.step)
         # There is no basin to stay in while the constraints are far away.
         longest = max(longest, min(2 * shortfalls(linear, room).max(), 2.0))
         return partial(
@@ -165,9 +166,9 @@ class SQP(QuasiNewton):
             x,
             fx,
             self._full(here.gradient - self._relief / length**2 * qp.step),
-            self._full(qp.step),
+            step,
             shortest=shortest / length,
-            longest=min(self._longest(qp.step, longest), max(to_boundary, 1.0)),
+            longest=min(self._longest(x, step, longest), max(to_boundary, 1.0)),
             growth=min(self._step_control.growth, SETTINGS.max_growth),
             across=self._is_kinked,
             noise=self._noise,

@@ -58,3 +58,8 @@ class OpenScale:
     def stretch(self, t: Array) -> Array:
         """Return the derivative of `inverse`, as a multiple of that at the start."""
         return np.cosh(SETTINGS.open_growth * np.tan(t)) / np.cos(t) ** 2
+
+    def furthest(self, t: Array) -> Array:
+        """Return how far from 0, on either side, one step from `t` may end."""
+        gain = np.log(SETTINGS.open_step) / SETTINGS.open_growth
+        return np.arctan(np.abs(np.tan(t)) + gain)

@@ -19,6 +19,9 @@ class SpaceSettings:
     open_reach: float = 1e9
     # With this growth, half of the samples fall within about twice the size of x0.
     open_growth: float = 1.5
+    # A step or a hop multiplies the distance from x0 by at most about this. Without
+    # the limit, 43 of 120 runs on unbounded angles ended too far out to be polished.
+    open_step: float = 10.0
     # A start in this range suggests small units. A larger one may be a round guess, and
     # a smaller one stands for 0.
     small_units: tuple[float, float] = (1e-100, 1e-3)

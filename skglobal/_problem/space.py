@@ -222,13 +222,15 @@ class Space:
 
     def _lay_out_axes(self) -> None:
         self._scales: list[LogScale | OpenScale] = []
+        self._open: OpenScale | None = None
         is_log = self.log_scale[self.free]
         is_open = np.isinf(self._low) | np.isinf(self._high)
         if is_log.any():
             self._scales.append(LogScale(np.flatnonzero(is_log)))
         if is_open.any():
             starts = self.x0[:, self.free[is_open]]
-            self._scales.append(OpenScale(np.flatnonzero(is_open), starts))
+            self._open = OpenScale(np.flatnonzero(is_open), starts)
+            self._scales.append(self._open)
         self.linear = ~(is_log | is_open)
         self._origin = self._to_even_scale(self._low - 0.5 * self.integer)
         end = self._to_even_scale(self._high + 0.5 * self.integer)
@@ -327,9 +329,22 @@ class Space:
 
         Far out, a short step of the unit box may span many periods of a function.
         """
-        t = self._origin + u * self.width
-        scales = [scale for scale in self._scales if isinstance(scale, OpenScale)]
-        return max((s.stretch(t[s.columns]).max() for s in scales), default=1.0)
+        if (scale := self._open) is None:
+            return 1.0
+        return scale.stretch((self._origin + u * self.width)[scale.columns]).max()
+
+    def reach(self, u: Array, steps: Array) -> Array | float:
+        """Return the multiple of `steps` from `u` that each axis allows.
+
+        A modest step of the unit box can cross many decades of an open axis. It would
+        pass over the minima near x0, and end where differences are too coarse.
+        """
+        if (scale := self._open) is None:
+            return math.inf
+        t, room = self._origin + u * self.width, np.full(self.dim, np.inf)
+        room[scale.columns] = scale.furthest(t[scale.columns])
+        with np.errstate(divide="ignore", over="ignore"):
+            return (room - np.sign(steps) * t) / np.abs(steps * self.width)
 
     def at_open_end(self, x: Array) -> Array:
         """Return the variables of a user's point that are at an open side's far end."""

@@ -48,11 +48,26 @@ def test_a_staircase_is_walked_down():
     assert OneDescent(random_state=0).fit(stairs, SQUARE).minima_fun_.tolist() == [0]
 
 
-def test_unbounded_angles_are_not_noise():
-    def torsions(degrees):
-        twist = np.radians(degrees % 360) - 0.1
-        return np.sum(1 - np.cos(3 * twist) + 0.4 * (1 - np.cos(twist)))
+def torsions(degrees):
+    twist = np.radians(degrees % 360) - 0.1
+    return np.sum(1 - np.cos(3 * twist) + 0.4 * (1 - np.cos(twist)))
 
+
+def test_many_unbounded_angles_end_where_they_can_be_polished():
+    # About one run in 200 still ends far out; without a limit on steps, most do.
+    results = [minimize(torsions, x0=[180] * 8, rng=seed) for seed in range(8)]
+    assert sum(result.fun < 1e-8 for result in results) >= 7
+
+
+def test_a_descent_crosses_an_open_axis_a_decade_at_a_time():
+    result = minimize(lambda x: np.sum((x / 1e7 - 1) ** 2), x0=[1, 1], rng=0)
+    assert result.x == pytest.approx([1e7, 1e7])
+    opening = result.history.x[: np.argmax(result.history.fun < 0.1) + 1]
+    farthest = np.maximum.accumulate(np.abs(opening).max(axis=1))
+    assert np.max(farthest[1:] / farthest[:-1]) < 12
+
+
+def test_unbounded_angles_are_not_noise():
     for seed in range(2):
         result = minimize(torsions, x0=[180] * 4, max_evals=3000, rng=seed)
         assert (result.fun, result.noise) == (pytest.approx(0, abs=1e-8), 0)
